@@ -1,0 +1,39 @@
+BIN := .venv/bin
+UV := $(shell command -v uv || echo .bootstrap/bin/uv)
+
+.PHONY: install lazio lazio-all test lint bench lock wheel
+
+install: .venv/.installed
+
+lazio lazio-all: install
+	$(BIN)/cernita run $@
+
+test: install
+	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadgroup
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	CERNITA_OFFLINE=1 $(BIN)/python -m benchmarks $(ARGS)
+
+lock: | $(UV)
+	$(UV) pip compile --quiet --universal --extra dev --no-header --no-annotate pyproject.toml -o requirements.txt
+
+wheel: | $(UV)
+	$(UV) build --quiet --wheel
+
+# uv finds a Python 3.12 whatever python3 is, and fetches one if there is none.
+.venv/.installed: pyproject.toml requirements.txt | $(UV)
+	$(UV) venv --quiet --allow-existing .venv
+	$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	$(BIN)/cernita compile
+	touch $@
+
+# Made from outside the checkout, where pyenv does not insist on .python-version.
+.bootstrap/bin/uv:
+	cd / && python3 -m venv "$(CURDIR)/.bootstrap"
+	.bootstrap/bin/pip install --quiet uv==0.13.15

@@ -1,0 +1,95 @@
+"""Reading and writing the versioned JSON files."""
+
+import difflib
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from optim.errors import InputError
+
+MAX_FILE_BYTES = 4 * 10**9
+_MAX_FAULTS_SHOWN = 8
+
+
+class Record(BaseModel):
+    """An immutable part of a file. Other programs may add fields, but a near miss of a known one is a typo."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_misspelt_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            absent = cls.model_fields.keys() - given.keys()
+            for key in given.keys() - cls.model_fields.keys():
+                if meant := difflib.get_close_matches(key.lower(), absent, n=1, cutoff=0.8):
+                    raise ValueError(f"unknown key {key!r}; did you mean {meant[0]!r}?")
+        return given
+
+
+def describe(error: ValidationError) -> str:
+    """Name the place and cause of each fault, as in `clients[3].demand: ...`."""
+    faults = []
+    for fault in error.errors()[:_MAX_FAULTS_SHOWN]:
+        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+        cause = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            cause = "unknown key"
+        elif isinstance(fault["input"], str | int | float):
+            cause += f" (found {fault['input']!r:.60})"
+        faults.append(f"{place}: {cause}" if place else cause)
+    return "; ".join(faults)
+
+
+def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:
+    """Read a JSON file that must declare `format_name`, at `version` or older."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: damaged JSON ({error.msg})") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a JSON text file") from error
+    if not isinstance(document, dict) or document.get("format") != format_name:
+        raise InputError(f'{path}: not a {format_name} file (it must have "format": "{format_name}")')
+    if document.get("version") not in range(1, version + 1):
+        raise InputError(f"{path}: version {document.get('version')!r}, but this Cernita reads up to version {version}")
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise InputError(f"{path}: {describe(error)}") from error
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file so that a reader finds the old content or the new, never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_document(path: Path, document: dict[str, Any]) -> None:
+    """Write JSON with one list item to a line, which people can read and git can compare."""
+
+    def compact(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+
+    def spread(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
+        return compact(value)
+
+    write_whole(path, "{\n" + ",\n".join(f' "{key}": {spread(value)}' for key, value in document.items()) + "\n}\n")

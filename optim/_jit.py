@@ -1,0 +1,31 @@
+"""How kernels are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+
+# Kernels only work on arrays made in Python, so they can do without Numba's runtime. With it, every call would
+# count references to each array of the state, which costs more than the kernels' own work.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """Compile a small or hot kernel into its callers."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry[F: Callable[..., Any]](function: F) -> F:
+    """Compile a kernel that Python calls, and cache it on disk."""
+    # Numba notices changes to the function's own file only. The digest in the name covers the kernels it calls.
+    sources = [Path(__file__), *sorted(Path(function.__code__.co_filename).parent.glob("*.py"))]
+    kernels = [text for text in map(Path.read_bytes, sources) if b"_jit" in text or b"numba" in text]
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(kernels)).hexdigest()[:12]
+    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))

@@ -1,0 +1,133 @@
+"""The annealing loop, and the kernels through which Python starts it."""
+
+import math
+
+from optim._jit import entry, inlined, kernel
+from optim._search.edit import add_stop, collect, finish, keep_changes, set_site, start_route, undo_changes
+from optim._search.nudge import dispatch_idle_trucks, force_visit, retruck
+from optim._search.prices import MINUTE_NOISE, PRICE_PERIOD, adapt_prices, overfill, overload, overtime
+from optim._search.recreate import recreate
+from optim._search.ruin import choose_centre, ruin
+from optim._search.state import Problem, Records, State, uniform
+from optim._search.tidy import tidy
+
+_IDLE_TRUCK_LEGS = 1e9
+
+
+@inlined
+def _cost(p: Problem, s: State, minutes: float, tonnes_over: float, minutes_over: float) -> float:
+    tally = s.tally[0]
+    cost: float = minutes + tally.overload_price * tonnes_over + tally.overtime_price * minutes_over
+    cost += tally.overfill_price * overfill(p, s)
+    return cost + (_IDLE_TRUCK_LEGS * p.leg * tally.idle if p.use_all else 0.0)
+
+
+@inlined
+def _totals_after_step(s: State) -> tuple[float, float, float]:
+    tally = s.tally[0]
+    minutes, tonnes_over, minutes_over = tally.minutes, tally.overload, tally.overtime
+    for i in range(tally.touched):
+        new, old = s.now.routes[s.journal.touched[i]], s.journal.routes[i]
+        minutes += new.outbound + new.tail - old.outbound - old.tail
+        tonnes_over += overload(new) - overload(old)
+        minutes_over += overtime(new) - overtime(old)
+    return minutes, tonnes_over, minutes_over if minutes_over > MINUTE_NOISE else 0.0
+
+
+@inlined
+def _recount(s: State) -> None:
+    """Sum the totals afresh, which clears the rounding of many small updates."""
+    tally = s.tally[0]
+    tally.minutes = tally.overload = tally.overtime = 0.0
+    for r in range(tally.slots):
+        route = s.now.routes[r]
+        tally.minutes += route.outbound + route.tail
+        tally.overload += overload(route)
+        tally.overtime += overtime(route)
+
+
+@kernel
+def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
+    """Keep routes that break no limit if they are the shortest yet, or as short with less safety penalty."""
+    now, tally = s.now, s.tally[0]
+    if overfill(p, s) > 0 or (p.use_all and tally.idle):
+        return
+    safety = 0.0
+    for site in range(len(p.sites)):
+        safety += p.sites[site].penalty_rate * max(0.0, now.site_load[site] - p.sites[site].safe_load)
+    if minutes > tally.best_minutes - MINUTE_NOISE and safety >= tally.best_safety:
+        return
+    if now.visits.sum() > len(s.best):
+        return
+    tally.best_minutes, tally.best_safety, tally.best_visits = minutes, safety, 0
+    for r in range(tally.slots):
+        for position in range(now.routes[r].length):
+            visit = s.best[tally.best_visits]
+            visit.route, visit.kind, visit.site = r, now.routes[r].kind, now.routes[r].site
+            visit.client = now.stops[r, position]
+            visit.amount = now.amount[r, visit.client]
+            tally.best_visits += 1
+
+
+@inlined
+def _step(p: Problem, s: State, temperature: float) -> None:
+    tally = s.tally[0]
+    threshold = _cost(p, s, tally.minutes, tally.overload, tally.overtime) - temperature * math.log(1 - uniform(s))
+    centre = choose_centre(p, s)
+    ruin(p, s, centre)
+    if len(p.kinds) > 1 and uniform(s) < p.tuning.retruck_chance:
+        retruck(p, s, centre)
+    while uniform(s) < max(p.tuning.force_chance, 1 / (1 + len(p.clients))):
+        force_visit(p, s, centre)
+    if p.use_all and tally.idle:
+        dispatch_idle_trucks(p, s)
+    recreate(p, s, False)
+    tidy(p, s)
+    minutes, tonnes_over, minutes_over = _totals_after_step(s)
+    if tonnes_over == 0 and minutes_over == 0 and minutes < tally.best_minutes + MINUTE_NOISE:
+        _remember_if_best(p, s, minutes)
+    if _cost(p, s, minutes, tonnes_over, minutes_over) <= threshold:
+        tally.minutes, tally.overload, tally.overtime = minutes, tonnes_over, minutes_over
+        keep_changes(s)
+    else:
+        undo_changes(p, s)
+
+
+@entry
+def anneal(p: Problem, s: State, steps: int, temperature: float) -> None:
+    tally = s.tally[0]
+    for _ in range(steps):
+        _step(p, s, temperature)
+        tally.steps += 1
+        tally.overloaded += tally.overload > 0
+        tally.overfilled += overfill(p, s) > 0
+        tally.late += tally.overtime > 0
+        if tally.steps % PRICE_PERIOD == 0:
+            adapt_prices(p, s)
+            _recount(s)
+
+
+@entry
+def begin(p: Problem, s: State, start: Records) -> None:
+    """Fill an empty state with the given visits, which come route by route, and place whatever they leave."""
+    tally, r = s.tally[0], 0
+    for i in range(len(start)):
+        visit = start[i]
+        if i == 0 or visit.route != start[i - 1].route:
+            r = start_route(p, s, visit.kind)
+        add_stop(s, r, s.now.routes[r].length, visit.client)
+        collect(s, r, visit.client, visit.amount)
+        finish(p, s, r)
+        if visit.site >= 0:
+            set_site(p, s, r, visit.site)
+    for client in range(len(p.clients)):
+        if s.now.waiting[client] > 0:
+            s.scratch.queue[tally.queued].client = client
+            tally.queued += 1
+    recreate(p, s, True)
+    if p.use_all:
+        dispatch_idle_trucks(p, s)
+    keep_changes(s)
+    _recount(s)
+    if tally.overload == 0 and tally.overtime == 0:
+        _remember_if_best(p, s, tally.minutes)

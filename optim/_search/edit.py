@@ -1,0 +1,205 @@
+"""The elementary changes to routes, and the journal that undoes them."""
+
+from optim._jit import inlined, kernel
+from optim._search.prices import best_ending
+from optim._search.state import ABSENT, Problem, State
+
+
+@inlined
+def least_pickup(p: Problem, client: int, capacity: float) -> float:
+    return float(int(p.min_share * min(p.clients[client].demand, capacity)))
+
+
+@inlined
+def depot_of(s: State, client: int) -> int:
+    """The depot that the client's visits tie it to, or -1."""
+    return int(s.now.routes[s.now.visitors[client, 0]].depot) if s.now.visits[client] else -1
+
+
+@inlined
+def position_of(s: State, r: int, client: int) -> int:
+    position = 0
+    while s.now.stops[r, position] != client:
+        position += 1
+    return position
+
+
+@inlined
+def touch(s: State, r: int) -> None:
+    """Journal a route before its first change in this step."""
+    now, journal, tally = s.now, s.journal, s.tally[0]
+    if journal.is_touched[r]:
+        return
+    journal.is_touched[r] = True
+    journal.touched[tally.touched] = r
+    journal.routes[tally.touched] = now.routes[r]
+    for position in range(now.routes[r].length):
+        journal.stops[tally.touched, position] = now.stops[r, position]
+        journal.amounts[tally.touched, position] = now.amount[r, now.stops[r, position]]
+    tally.touched += 1
+
+
+@inlined
+def _link(s: State, r: int, client: int, amount: float) -> None:
+    now = s.now
+    now.amount[r, client] = amount
+    now.visitors[client, now.visits[client]] = r
+    now.visits[client] += 1
+
+
+@inlined
+def _unlink(s: State, r: int, client: int) -> None:
+    now = s.now
+    now.amount[r, client] = ABSENT
+    now.visits[client] -= 1
+    for i in range(now.visits[client]):
+        if now.visitors[client, i] == r:
+            now.visitors[client, i] = now.visitors[client, now.visits[client]]
+            break
+
+
+@inlined
+def _count_idle(s: State, kind: int, change: int) -> None:
+    s.now.idle[kind] += change
+    s.tally[0].idle += change
+
+
+@inlined
+def collect(s: State, r: int, client: int, more: float) -> None:
+    """Change what an existing visit picks up."""
+    now = s.now
+    touch(s, r)
+    now.amount[r, client] += more
+    now.waiting[client] -= more
+    now.routes[r].load += more
+    now.site_load[now.routes[r].site] += more
+
+
+@inlined
+def set_site(p: Problem, s: State, r: int, site: int) -> None:
+    route = s.now.routes[r]
+    s.now.site_load[route.site] -= route.load
+    s.now.site_load[site] += route.load
+    route.site = site
+    route.tail = p.time[s.now.stops[r, route.length - 1], p.sites[site].node] + p.homeward[route.depot, site]
+
+
+@inlined
+def _measure(p: Problem, s: State, r: int) -> None:
+    route = s.now.routes[r]
+    previous, outbound, service = p.kinds[route.kind].node, 0.0, 0.0
+    for position in range(route.length):
+        client = s.now.stops[r, position]
+        leg = p.time[previous, client]
+        s.now.legs[r, position] = leg
+        outbound += leg
+        service += p.clients[client].service
+        previous = client
+    route.outbound, route.service = outbound, service
+
+
+@inlined
+def finish(p: Problem, s: State, r: int) -> None:
+    """Bring a changed route's times up to date, and send it to the facility that now suits it."""
+    route = s.now.routes[r]
+    _measure(p, s, r)
+    if route.length == 0:
+        route.tail = 0.0
+        return
+    slack = route.shift - route.outbound - route.service
+    site, _ = best_ending(p, s, r, route.depot, s.now.stops[r, route.length - 1], route.load, slack)
+    set_site(p, s, r, site)
+
+
+@inlined
+def set_kind(p: Problem, s: State, r: int, kind: int) -> None:
+    touch(s, r)
+    route = s.now.routes[r]
+    if route.length:
+        _count_idle(s, route.kind, 1)
+        _count_idle(s, kind, -1)
+    route.kind, route.depot = kind, p.kinds[kind].depot
+    route.capacity, route.shift = p.kinds[kind].capacity, p.kinds[kind].shift
+
+
+@inlined
+def start_route(p: Problem, s: State, kind: int) -> int:
+    """Give a free slot to an idle truck. There is a slot for every truck."""
+    r = 0
+    while s.now.routes[r].length:
+        r += 1
+    s.tally[0].slots = max(s.tally[0].slots, r + 1)
+    set_kind(p, s, r, kind)
+    return r
+
+
+@inlined
+def add_stop(s: State, r: int, position: int, client: int) -> None:
+    """Add a visit that picks up nothing yet. Call `finish` after the last change."""
+    touch(s, r)
+    route = s.now.routes[r]
+    if route.length == 0:
+        _count_idle(s, route.kind, -1)
+    for later in range(route.length, position, -1):
+        s.now.stops[r, later] = s.now.stops[r, later - 1]
+    s.now.stops[r, position] = client
+    route.length += 1
+    _link(s, r, client, 0.0)
+
+
+@inlined
+def enqueue(s: State, client: int) -> None:
+    """Queue a client for `recreate`, just before it first has waste waiting."""
+    if s.now.waiting[client] == 0:
+        s.scratch.queue[s.tally[0].queued].client = client
+        s.tally[0].queued += 1
+
+
+@inlined
+def drop_stop(s: State, r: int, position: int) -> None:
+    """Remove a visit and leave its waste waiting. Call `finish` after the last change."""
+    route, client = s.now.routes[r], s.now.stops[r, position]
+    if s.now.amount[r, client] > 0:
+        enqueue(s, client)
+    collect(s, r, client, -s.now.amount[r, client])
+    _unlink(s, r, client)
+    route.length -= 1
+    for later in range(position, route.length):
+        s.now.stops[r, later] = s.now.stops[r, later + 1]
+    if route.length == 0:
+        _count_idle(s, route.kind, 1)
+
+
+@kernel
+def drop_client(p: Problem, s: State, client: int) -> None:
+    while s.now.visits[client]:
+        r = int(s.now.visitors[client, 0])
+        drop_stop(s, r, position_of(s, r, client))
+        finish(p, s, r)
+
+
+@inlined
+def keep_changes(s: State) -> None:
+    for i in range(s.tally[0].touched):
+        s.journal.is_touched[s.journal.touched[i]] = False
+    s.tally[0].touched = 0
+
+
+@kernel
+def undo_changes(p: Problem, s: State) -> None:
+    now, journal = s.now, s.journal
+    for i in range(s.tally[0].touched):
+        r = journal.touched[i]
+        route = now.routes[r]
+        for position in range(route.length):
+            _unlink(s, r, now.stops[r, position])
+        now.site_load[route.site] -= route.load
+        _count_idle(s, route.kind, min(route.length, 1))
+        now.routes[r] = journal.routes[i]
+        for position in range(route.length):
+            now.stops[r, position] = journal.stops[i, position]
+            _link(s, r, journal.stops[i, position], journal.amounts[i, position])
+        now.site_load[route.site] += route.load
+        _count_idle(s, route.kind, -min(route.length, 1))
+        _measure(p, s, r)
+    keep_changes(s)

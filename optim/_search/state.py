@@ -1,0 +1,171 @@
+"""The arrays that the kernels work on.
+
+Tonnes are scaled to whole numbers, held in floats, so that adding and removing pickups never drifts.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optim._jit import inlined
+
+type Records = NDArray[Any]
+
+
+def _record(ints: str = "", floats: str = "") -> np.dtype[np.void]:
+    return np.dtype([(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()], align=True)
+
+
+CLIENT = _record("can_split", "demand service remoteness")
+KIND = _record("depot node count", "capacity shift")  # alike trucks at one depot
+SITE = _record("node", "capacity safe_load penalty_rate")  # an open facility
+ENDING = _record("site", "minutes")  # the quickest way from a last stop through a facility to a depot
+
+# `outbound` is the driving up to the last stop, and `tail` the driving after it. A route with no stops is a free slot.
+ROUTE = _record("kind depot site length", "capacity shift load outbound tail service")
+VISIT = _record("route kind site client", "amount")
+OFFER = _record("route kind depot position copies", "cost room")
+LINK = _record("route parent client")
+PENDING = _record("client", "key")
+TALLY = _record(
+    "slots touched queued offers scan chain idle best_visits steps overloaded overfilled late",
+    "minutes overload overtime overload_price overfill_price overtime_price best_minutes best_safety",
+)
+
+ABSENT = -1.0
+
+
+class Tuning(NamedTuple):
+    """The search's parameters. One set serves every instance; temperatures are fractions of a mean leg."""
+
+    mean_removed: float = 10.0
+    longest_string: float = 10.0
+    gap_chance: float = 0.5
+    gap_end_chance: float = 0.1
+    whole_client_chance: float = 0.5
+    blink_chance: float = 0.01
+    nearby_clients: float = 20.0
+    full_scan_chance: float = 0.1
+    retruck_chance: float = 0.05
+    force_chance: float = 0.03
+    violated_share: float = 0.3
+    hot: float = 0.3
+    cold: float = 0.005
+    round_length: float = 2000.0
+
+
+class Problem(NamedTuple):
+    """The routing problem of one layout. It never changes, and threads share it."""
+
+    time: NDArray[np.float64]
+    time_into: NDArray[np.float64]  # the transpose, so that both directions are read along a row
+    clients: Records
+    neighbours: NDArray[np.uint32]  # by client: itself, then the others from near to far
+    kinds: Records
+    sites: Records
+    homeward: NDArray[np.float64]  # by depot and site
+    endings: Records  # by client and depot
+    trucks: int
+    min_share: float
+    any_split: bool
+    use_all: bool
+    leg: float  # a typical leg's minutes, which scales temperatures and prices
+    tonne: float  # a typical pickup
+    tuning: Tuning
+
+
+class Routing(NamedTuple):
+    """The routes being changed."""
+
+    routes: Records
+    stops: NDArray[np.uint32]  # by route and position
+    legs: NDArray[np.float64]  # the minutes into each stop
+    amount: NDArray[np.float64]  # by route and client; ABSENT without a visit
+    visitors: NDArray[np.uint32]  # by client: the routes that visit it
+    visits: NDArray[np.int64]
+    waiting: NDArray[np.float64]  # by client: what no route collects yet
+    site_load: NDArray[np.float64]
+    idle: NDArray[np.int64]  # by kind
+
+
+class Journal(NamedTuple):
+    """The routes that this step has touched, as they were before it."""
+
+    is_touched: NDArray[np.bool_]
+    touched: NDArray[np.int64]
+    routes: Records
+    stops: NDArray[np.uint32]
+    amounts: NDArray[np.float64]
+
+
+class Scratch(NamedTuple):
+    """Working space. A mark equal to the tally's `scan` or `chain` means seen in the current one."""
+
+    queue: Records
+    offers: Records
+    links: Records
+    spare: NDArray[np.float64]
+    shortlist: NDArray[np.int64]
+    scan_mark: NDArray[np.int64]
+    route_mark: NDArray[np.int64]
+    client_mark: NDArray[np.int64]
+
+
+class State(NamedTuple):
+    now: Routing
+    journal: Journal
+    scratch: Scratch
+    best: Records
+    tally: Records
+    rng: NDArray[np.uint64]
+
+
+def new_state(problem: Problem, slots: int, seed: np.random.SeedSequence) -> State:
+    """A state with no routes, and room for `slots` of them."""
+    n = len(problem.clients)
+    now = Routing(
+        routes=np.zeros(slots, ROUTE),
+        stops=np.zeros((slots, n), np.uint32),
+        legs=np.zeros((slots, n)),
+        amount=np.full((slots, n), ABSENT),
+        visitors=np.zeros((n, slots), np.uint32),
+        visits=np.zeros(n, np.int64),
+        waiting=problem.clients["demand"].copy(),
+        site_load=np.zeros(len(problem.sites)),
+        idle=problem.kinds["count"].copy(),
+    )
+    journal = Journal(
+        is_touched=np.zeros(slots, np.bool_),
+        touched=np.zeros(slots, np.int64),
+        routes=np.zeros(slots, ROUTE),
+        stops=np.zeros((slots, n), np.uint32),
+        amounts=np.zeros((slots, n)),
+    )
+    scratch = Scratch(
+        queue=np.zeros(n, PENDING),
+        offers=np.zeros(2 * (slots + len(problem.kinds)) + 1, OFFER),
+        links=np.zeros(slots, LINK),
+        spare=np.zeros(n),
+        shortlist=np.zeros(slots, np.int64),
+        scan_mark=np.zeros(slots, np.int64),
+        route_mark=np.zeros(slots, np.int64),
+        client_mark=np.zeros(n, np.int64),
+    )
+    tally = np.zeros(1, TALLY)
+    tally["idle"] = now.idle.sum()
+    tally["best_minutes"] = np.inf
+    best = np.zeros(min(n * slots, 4 * (n + slots) + 100), VISIT)
+    return State(now, journal, scratch, best, tally, seed.generate_state(1, np.uint64))
+
+
+@inlined
+def uniform(s: State) -> float:
+    """A number in [0, 1) from the top bits of Knuth's 64-bit congruential generator."""
+    s.rng[0] = s.rng[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(np.int64(s.rng[0] >> np.uint64(11))) / 2.0**53
+
+
+@inlined
+def below(s: State, limit: int) -> int:
+    return int(uniform(s) * limit)

@@ -1,0 +1,158 @@
+"""The plan checker, and the only way to write a plan."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from optim._files import write_document
+from optim.errors import BrokenPlanError
+from optim.instance import Client, Instance, Size
+from optim.plan import Plan, full_objective, travel_time
+
+__all__ = ["check_plan", "require_valid", "write_plan"]
+
+
+def tolerance(limit: float) -> float:
+    """How far a figure may pass its limit through rounding."""
+    return 1e-6 * max(1.0, abs(limit))
+
+
+def exceeds(value: float, limit: float | None) -> bool:
+    return limit is not None and value > limit + tolerance(limit)
+
+
+def _differ(a: float, b: float) -> bool:
+    return exceeds(a, b) or exceeds(b, a)
+
+
+def check_plan(instance: Instance, plan: Plan) -> list[str]:
+    """Every rule that the plan breaks and every figure that it misstates."""
+    if unknown := list(_name_faults(instance, plan)):
+        return unknown
+    faults = [*_route_faults(instance, plan), *_collection_faults(instance, plan), *_total_faults(instance, plan)]
+    if plan.clusters is not None:
+        faults += [*_layout_faults(instance, plan), *_cluster_faults(instance, plan, plan.clusters)]
+        faults += _objective_faults(instance, plan, plan.clusters)
+    elif plan.objective is not None:
+        faults.append("the plan states an objective but has no clusters")
+    return faults
+
+
+def require_valid(instance: Instance, plan: Plan) -> None:
+    if faults := check_plan(instance, plan):
+        raise BrokenPlanError("the plan breaks these rules:\n" + "\n".join(f"  {fault}" for fault in faults))
+
+
+def write_plan(instance: Instance, plan: Plan, path: Path | str) -> None:
+    """Write a plan, unless it breaks a rule of its instance."""
+    require_valid(instance, plan)
+    write_document(Path(path), plan.model_dump(mode="json", exclude_none=True) | {"lower_bound": plan.lower_bound})
+
+
+def _name_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    for site in plan.facilities:
+        if site.id not in instance.facility:
+            yield f"facility {site.id!r} is not in the instance"
+        elif all(size.name != site.size for size in instance.facility[site.id].sizes):
+            yield f"facility {site.id} has no size {site.size!r}"
+    layout = plan.layout
+    if len(layout) < len(plan.facilities):
+        yield "a facility is listed twice"
+    for number, route in enumerate(plan.routes, 1):
+        if route.vehicle not in instance.vehicle:
+            yield f"route {number}: vehicle {route.vehicle!r} is not in the instance"
+        if route.facility not in layout:
+            yield f"route {number}: facility {route.facility!r} is not open"
+        yield from (f"route {number}: unknown client {c!r}" for c in route.clients if c not in instance.client)
+    yield from (f"clusters: unknown client {c!r}" for c in plan.clusters or {} if c not in instance.client)
+
+
+def _route_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    for number, route in enumerate(plan.routes, 1):
+        truck = instance.vehicle[route.vehicle]
+        if not route.stops:
+            yield f"route {number} has no stop"
+        if len(set(route.clients)) < len(route.stops):
+            yield f"route {number} visits a client twice"
+        for stop in route.stops:
+            least = instance.least_pickup(instance.client[stop.client], truck)
+            if exceeds(least, stop.amount):
+                yield f"route {number} picks up {stop.amount:g} t at {stop.client}, under the least of {least:g} t"
+        if exceeds(route.load, truck.capacity):
+            yield f"route {number} carries {route.load:g} t in a truck of {truck.capacity:g} t"
+        if exceeds(shift := route.shift(instance), truck.max_duration):
+            yield f"route {number} takes {shift:g} minutes in a shift of {truck.max_duration:g}"
+
+
+def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    collected: dict[str, float] = defaultdict(float)
+    depots = defaultdict(set)
+    for route in plan.routes:
+        for stop in route.stops:
+            collected[stop.client] += stop.amount
+            depots[stop.client].add(instance.vehicle[route.vehicle].depot)
+    for client in instance.clients:
+        if _differ(collected[client.id], client.demand):
+            yield f"{client.label} has {client.demand:g} t, but {collected[client.id]:g} t are collected"
+        if len(depots[client.id]) > 1:
+            yield f"{client.label} is served from several depots: {', '.join(sorted(depots[client.id]))}"
+
+
+def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    sent = Counter(route.vehicle for route in plan.routes)
+    for truck in instance.vehicles:
+        if sent[truck.id] > truck.count:
+            yield f"vehicle {truck.id} drives {sent[truck.id]} routes with {truck.count} trucks"
+        if sent[truck.id] < truck.count and instance.rules.use_all_vehicles:
+            yield f"vehicle {truck.id} leaves {truck.count - sent[truck.id]} trucks at home, against use_all_vehicles"
+    loads = plan.loads
+    for site, size in instance.sizes(plan.layout).items():
+        if exceeds(loads[site], size.capacity):
+            yield f"facility {site} receives {loads[site]:g} t with a capacity of {size.capacity:g} t"
+    minutes = travel_time(instance, plan.routes)
+    if _differ(plan.travel_time, minutes):
+        yield f"travel_time is stated as {plan.travel_time}, but the routes take {minutes}"
+    if plan.lower_bound is not None and exceeds(plan.lower_bound, minutes):
+        yield f"lower_bound {plan.lower_bound} is above the travel time {minutes}"
+
+
+def _layout_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    sizes = instance.sizes(plan.layout)
+    for site in instance.facilities:
+        if site.id not in sizes and site.status == "existing":
+            yield f"facility {site.id} exists, but the plan closes it"
+        if site.id in sizes and sizes[site.id] not in site.allowed_sizes:
+            yield f"facility {site.id} may not open at size {sizes[site.id].name}"
+    if exceeds(cost := sum(size.cost for size in sizes.values()), instance.rules.budget):
+        yield f"the facilities cost {cost:g}, over the budget of {instance.rules.budget:g}"
+
+
+def _cluster_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) -> Iterator[str]:
+    sizes = instance.sizes(plan.layout)
+    plants: dict[int | None, list[Size]] = defaultdict(list)
+    members: dict[int | None, list[Client]] = defaultdict(list)
+    for site in plan.facilities:
+        plants[site.cluster].append(sizes[site.id])
+    for client in instance.clients:
+        members[clusters.get(client.id)].append(client)
+    yield from (f"{client.label} is in no cluster" for client in members.pop(None, []))
+    if plants.pop(None, []):
+        yield "an open facility is in no cluster"
+    if len(plants) > instance.cluster_limit:
+        yield f"there are {len(plants)} clusters, over the limit of {instance.cluster_limit}"
+    most = instance.rules.max_facilities_per_cluster
+    for cluster in plants.keys() | members.keys():
+        if not 1 <= len(plants[cluster]) <= most:
+            yield f"cluster {cluster} has {len(plants[cluster])} facilities, not 1 to {most}"
+        need, capacity = instance.capacity_needed(members[cluster]), sum(size.capacity for size in plants[cluster])
+        if exceeds(need, capacity):
+            yield f"cluster {cluster} needs {need:g} t with a capacity of {capacity:g} t"
+
+
+def _objective_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) -> Iterator[str]:
+    if plan.objective is None:
+        yield "the plan has clusters but states no objective"
+        return
+    for term, value in full_objective(instance, plan.layout, plan.routes, clusters):
+        if _differ(stated := getattr(plan.objective, term), value):
+            yield f"objective.{term} is stated as {stated}, but is {value}"
