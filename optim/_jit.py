@@ -22,6 +22,11 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def merged[F: Callable[..., Any]](function: F) -> F:
+    """Paste a large kernel into its only caller, which saves compiling it twice."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def entry[F: Callable[..., Any]](function: F) -> F:
     """Compile a kernel that Python calls, and cache it on disk."""
     # Numba notices changes to the function's own file only. The digest in the name covers the kernels it calls.

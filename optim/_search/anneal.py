@@ -2,8 +2,9 @@
 
 import math
 
-from optim._jit import entry, inlined, kernel
+from optim._jit import entry, inlined, kernel, merged
 from optim._search.edit import add_stop, collect, finish, keep_changes, set_site, start_route, undo_changes
+from optim._search.harvest import write_visits
 from optim._search.nudge import dispatch_idle_trucks, force_visit, retruck
 from optim._search.prices import MINUTE_NOISE, PRICE_PERIOD, adapt_prices, overfill, overload, overtime
 from optim._search.recreate import recreate
@@ -61,15 +62,10 @@ def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
         return
     tally.best_minutes, tally.best_safety, tally.best_visits = minutes, safety, 0
     for r in range(tally.slots):
-        for position in range(now.routes[r].length):
-            visit = s.best[tally.best_visits]
-            visit.route, visit.kind, visit.site = r, now.routes[r].kind, now.routes[r].site
-            visit.client = now.stops[r, position]
-            visit.amount = now.amount[r, visit.client]
-            tally.best_visits += 1
+        tally.best_visits = write_visits(s, r, s.best, tally.best_visits)
 
 
-@inlined
+@merged
 def _step(p: Problem, s: State, temperature: float) -> None:
     tally = s.tally[0]
     threshold = _cost(p, s, tally.minutes, tally.overload, tally.overtime) - temperature * math.log(1 - uniform(s))

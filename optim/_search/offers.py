@@ -1,80 +1,102 @@
 """The places where a client's waiting waste could go, and what each would cost.
 
 Offer 0 is the cheapest way to take all of it in one truck, at a price if that truck is then overloaded.
-The other offers each take a part.
+The other offers each take a part. The tally holds the cost of the best way found yet, its `ceiling`, and the offer
+that is `chosen` to begin it.
 """
 
 import numpy as np
 
-from optim._jit import inlined, kernel
+from optim._jit import inlined
 from optim._search.edit import depot_of, least_pickup
 from optim._search.prices import best_ending, ending_cost, extra_excess, site_room
-from optim._search.shift import movable, total_spare
+from optim._search.shift import donor_bit, movable, total_spare
 from optim._search.state import ABSENT, Problem, State, below, uniform
 
 TOP_UP = -1  # in place of a position: the route already visits the client
 
+type Place = tuple[int, int, int]  # route or -1 for an idle truck, kind, position
+
 
 @inlined
 def cheapest_position(p: Problem, s: State, r: int, client: int) -> tuple[int, float]:
-    """Where a visit adds least driving, and how much. Each position is overlooked now and then."""
+    """Where a visit adds least driving, and how much. Now and then one position is overlooked."""
     route, stops, legs = s.now.routes[r], s.now.stops, s.now.legs
+    overlooked = int(uniform(s) * max(route.length, 1 / p.tuning.blink_chance))
     best, lowest = 0, np.inf
     inbound = p.time_into[client, p.kinds[route.kind].node]
     for position in range(route.length):
         following = stops[r, position]
         detour = inbound + p.time[client, following] - legs[r, position]
-        if detour < lowest and uniform(s) >= p.tuning.blink_chance:
-            best, lowest = position, detour
+        better = (detour < lowest) & (position != overlooked)
+        best, lowest = (position, detour) if better else (best, lowest)
         inbound = p.time_into[client, following]
     last = stops[r, route.length - 1]
     detour = inbound + p.endings[client, route.depot].minutes - p.endings[last, route.depot].minutes
-    if detour < lowest and (lowest == np.inf or uniform(s) >= p.tuning.blink_chance):
-        return route.length, detour
-    return best, lowest
+    return (route.length, detour) if (detour < lowest) & (route.length != overlooked) else (best, lowest)
 
 
 @inlined
-def _record(p: Problem, s: State, whole: bool, place: tuple[int, int, int], cost: float, room: float) -> None:
-    offers, tally = s.scratch.offers, s.tally[0]
-    if cost >= offers[0].cost:
-        return
-    offer = offers[0 if whole else tally.offers]
-    tally.offers += not whole
+def _write(p: Problem, s: State, index: int, place: Place, cost: float, room: float) -> None:
+    offer = s.scratch.offers[index]
     offer.route, offer.kind, offer.position = place
     offer.depot, offer.cost, offer.room = p.kinds[offer.kind].depot, cost, room
     offer.copies = 1 if offer.route >= 0 else s.now.idle[offer.kind]
 
 
 @inlined
-def _offer(
-    p: Problem, s: State, client: int, place: tuple[int, int, int], last: int, slack: float, base: float
-) -> None:
-    """Price a place, which is (route or -1 for an idle truck, kind, position). `base` is its cost bar the ending."""
+def _record_part(p: Problem, s: State, wanted: float, place: Place, cost: float, room: float, donors: int) -> None:
+    """Add a part offer, and see whether it makes the best pair yet with an earlier one."""
+    offers, tally = s.scratch.offers, s.tally[0]
+    if cost >= tally.ceiling:
+        return
+    _write(p, s, tally.offers, place, cost, room)
+    new = offers[tally.offers]
+    new.donors = donors
+    for i in range(1, tally.offers):
+        old = offers[i]
+        if old.room + room >= wanted and old.cost + cost < tally.ceiling:
+            if old.depot == new.depot and not old.donors & donors:
+                tally.ceiling, tally.chosen = old.cost + cost, i if old.room > room else tally.offers
+    tally.offers += 1
+
+
+@inlined
+def _offer(p: Problem, s: State, client: int, place: Place, last: int, slack: float, base: float) -> None:
+    """Price a place. `base` is its cost apart from the ending, and `slack` the shift that is left for the ending."""
     r, kind, position = place
-    depot, capacity = p.kinds[kind].depot, p.kinds[kind].capacity
+    tally, depot, capacity = s.tally[0], p.kinds[kind].depot, p.kinds[kind].capacity
     load = s.now.routes[r].load if r >= 0 else 0.0
     wanted, free = s.now.waiting[client], max(0.0, capacity - load)
-    moved = movable(p, s, r, wanted - free, client, False) if p.any_split and r >= 0 and wanted > free else 0.0
-    cost = base + s.tally[0].overload_price * extra_excess(load, wanted - moved, capacity)
-    if cost + p.endings[last, depot].minutes < s.scratch.offers[0].cost:
+    moved, donors = 0.0, 0
+    if p.any_split and r >= 0 and wanted > free:
+        moved, donors = movable(p, s, r, wanted - free, client, False)
+    excess = extra_excess(load, wanted - moved, capacity)
+    cost = base + tally.overload_price * excess
+    if p.clients[client].can_split and excess < capacity / 2 and load <= capacity:
+        cost = min(cost, base + tally.split_cost * (0.5 + excess / p.tonne))
+    if cost + p.endings[last, depot].minutes < tally.ceiling:
         cost += best_ending(p, s, r, depot, last, load + wanted - moved, slack)[1]
-        _record(p, s, True, place, cost, wanted)
-    if not p.clients[client].can_split:
+        if cost < tally.ceiling:
+            _write(p, s, 0, place, cost, wanted)
+            tally.ceiling, tally.chosen = cost, 0
+    if not p.clients[client].can_split or free + moved == 0:
         return
+    donors |= donor_bit(r) if r >= 0 and free > 0 else 0
     least = 1.0 if position == TOP_UP else max(1.0, least_pickup(p, client, capacity))
     if least <= free + moved < wanted:
-        _record(p, s, False, place, base + best_ending(p, s, r, depot, last, load + free, slack)[1], free + moved)
+        ending = best_ending(p, s, r, depot, last, load + free, slack)[1]
+        _record_part(p, s, wanted, place, base + ending, free + moved, donors)
     if site_room(p, s, p.endings[last, depot].site, r) - load < min(wanted, free):
         site, ending = best_ending(p, s, r, depot, last, load + least, slack)
         room = site_room(p, s, site, r) - load
         if least <= room < min(wanted, free):
-            _record(p, s, False, place, base + ending, room)
+            _record_part(p, s, wanted, place, base + ending, room, donors)
 
 
 @inlined
 def _offer_route(p: Problem, s: State, client: int, r: int, depot: int, available: float) -> None:
-    route, limit = s.now.routes[r], s.scratch.offers[0].cost
+    route, limit = s.now.routes[r], s.tally[0].ceiling
     if route.length == 0 or (depot >= 0 and route.depot != depot):
         return
     if not p.any_split:
@@ -102,7 +124,7 @@ def _offer_idle_trucks(p: Problem, s: State, client: int, depot: int, available:
         kind = kind + 1 if kind + 1 < len(p.kinds) else 0
         truck = p.kinds[kind]
         outbound = p.time_into[client, truck.node]
-        if outbound + p.endings[client, truck.depot].minutes >= s.scratch.offers[0].cost or not s.now.idle[kind]:
+        if outbound + p.endings[client, truck.depot].minutes >= s.tally[0].ceiling or not s.now.idle[kind]:
             continue
         if (depot < 0 or truck.depot == depot) and least_pickup(p, client, truck.capacity) <= available:
             slack = truck.shift - outbound - p.clients[client].service
@@ -119,7 +141,7 @@ def _shortlist(s: State, r: int, size: int) -> int:
 
 
 @inlined
-def _shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
+def shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
     """List the routes worth a look, likeliest first: those of nearby clients, and those changed in this step."""
     s.tally[0].scan += 1
     size = 0
@@ -135,11 +157,12 @@ def _shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
     return size
 
 
-@kernel
+@inlined
 def gather_offers(p: Problem, s: State, client: int, scan_all: bool) -> None:
-    s.scratch.offers[0].cost = np.inf
-    s.tally[0].offers = 1
+    s.tally[0].ceiling, s.tally[0].offers = np.inf, 1
     depot, available = depot_of(s, client), s.now.waiting[client] + total_spare(p, s, client)
-    for i in range(_shortlist_routes(p, s, client, scan_all)):
-        _offer_route(p, s, client, s.scratch.shortlist[i], depot, available)
+    overlooked = int(uniform(s) / (p.tuning.route_blink + 1e-9))
+    for i in range(shortlist_routes(p, s, client, scan_all)):
+        if i != overlooked:
+            _offer_route(p, s, client, s.scratch.shortlist[i], depot, available)
     _offer_idle_trucks(p, s, client, depot, available)

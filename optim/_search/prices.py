@@ -1,5 +1,6 @@
 """What it costs to exceed a limit, and how those prices adapt."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def best_ending(p: Problem, s: State, r: int, depot: int, last: int, load: float
 
 @inlined
 def _adapted(p: Problem, price: float, unit: float, violated_steps: int) -> float:
-    price *= 1.05 if violated_steps > p.tuning.violated_share * PRICE_PERIOD else 1 / 1.05
+    price *= math.exp(p.tuning.price_rate * (violated_steps / PRICE_PERIOD - p.tuning.violated_share))
     return min(max(price, _PRICE_RANGE[0] * unit), _PRICE_RANGE[1] * unit)
 
 

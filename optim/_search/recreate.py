@@ -16,12 +16,12 @@ def _cover(s: State, depot: int, wanted: float, limit: float) -> tuple[int, floa
     A greedy knapsack: add parts by cost per tonne, and at each point try to close with one more.
     """
     offers = s.scratch.offers
-    best, largest, spent = 0, 0, 0.0
+    best, largest, spent, donors = 0, 0, 0.0, 0
     while True:
         following, rate = 0, np.inf
         for i in range(1, s.tally[0].offers):
             offer = offers[i]
-            if offer.depot != depot or offer.copies == 0 or spent + offer.cost >= limit:
+            if offer.depot != depot or offer.copies == 0 or offer.donors & donors or spent + offer.cost >= limit:
                 continue
             if offer.room >= wanted:
                 limit = spent + offer.cost
@@ -32,7 +32,7 @@ def _cover(s: State, depot: int, wanted: float, limit: float) -> tuple[int, floa
             return best, limit
         offer = offers[following]
         offer.copies -= 1
-        spent, wanted = spent + offer.cost, wanted - offer.room
+        spent, wanted, donors = spent + offer.cost, wanted - offer.room, donors | offer.donors
         if largest == 0 or offer.room > offers[largest].room:
             largest = following
         if spent + s.tally[0].overload_price * wanted < limit:
@@ -41,9 +41,9 @@ def _cover(s: State, depot: int, wanted: float, limit: float) -> tuple[int, floa
 
 @inlined
 def _choose_offer(s: State, wanted: float) -> int:
-    """Offer 0, unless parts from one depot together cost less."""
+    """The best single offer or pair, unless more parts from one depot cost less."""
     offers = s.scratch.offers
-    best, lowest = 0, offers[0].cost
+    best, lowest = s.tally[0].chosen, s.tally[0].ceiling
     for i in range(1, s.tally[0].offers):
         depot = offers[i].depot
         if depot < 0 or offers[i].cost >= lowest:
@@ -74,15 +74,16 @@ def _accept(p: Problem, s: State, client: int, chosen: int) -> None:
 @inlined
 def _order_queue(p: Problem, s: State, largest_first: bool) -> None:
     """Sort the queue by one of four keys, drawn at random: chance, tonnes, far first or near first."""
-    queue, draw = s.scratch.queue, 11 * uniform(s)
+    queue, draw = s.scratch.queue, uniform(s)
+    by_tonnes = largest_first or uniform(s) < p.tuning.large_first
     for i in range(s.tally[0].queued):
         client = queue[i].client
-        if largest_first or draw < 4:
+        if by_tonnes:
             key = -s.now.waiting[client] * (1 + 1e-3 * uniform(s))
-        elif draw < 8:
+        elif draw > 1.2 * p.tuning.far_first:
             key = uniform(s)
         else:
-            key = p.clients[client].remoteness * (-1 if draw < 10 else 1)
+            key = p.clients[client].remoteness * (-1 if draw < p.tuning.far_first else 1)
         place = i
         while place and queue[place - 1].key > key:
             queue[place] = queue[place - 1]
@@ -94,12 +95,14 @@ def _order_queue(p: Problem, s: State, largest_first: bool) -> None:
 def recreate(p: Problem, s: State, from_scratch: bool) -> None:
     """Place all waiting waste. It always finds a place, if need be in an overloaded truck."""
     _order_queue(p, s, from_scratch)
+    defers = p.any_split and not from_scratch and uniform(s) < p.tuning.defer_chance
+    s.tally[0].split_cost = p.leg * p.tuning.defer_cost * uniform(s) if defers else np.inf
     scan_all = from_scratch or uniform(s) < p.tuning.full_scan_chance
     for i in range(s.tally[0].queued):
         client = s.scratch.queue[i].client
         while s.now.waiting[client] > 0:
             gather_offers(p, s, client, scan_all)
-            if s.scratch.offers[0].cost == np.inf:
+            if s.tally[0].ceiling == np.inf:
                 scan_all = True
             else:
                 _accept(p, s, client, _choose_offer(s, s.now.waiting[client]))

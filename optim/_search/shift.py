@@ -30,11 +30,22 @@ def collect_at_least(p: Problem, s: State, r: int, client: int, wanted: float) -
 
 
 @inlined
-def _hand_over(p: Problem, s: State, end: int, wanted: float, commit: bool) -> float:
-    """Move as much as the chain from the root to link `end` can pass on."""
+def donor_bit(r: int) -> int:
+    """A route's bit in a set of routes. A rare clash only makes the search overlook one combination."""
+    return 1 << (r & 63)
+
+
+@inlined
+def _hand_over(p: Problem, s: State, end: int, wanted: float, commit: bool, settled: bool) -> float:
+    """Move as much as the chain from the root to link `end` can pass on.
+
+    Unless all waste is `settled`, the room is wanted for more, which must fit the facility too.
+    """
     links, spare = s.scratch.links, s.scratch.spare
     route = s.now.routes[links[end].route]
-    moved: float = min(wanted, route.capacity - route.load, p.sites[route.site].capacity - s.now.site_load[route.site])
+    moved: float = min(wanted, route.capacity - route.load)
+    if not settled or route.site != s.now.routes[links[0].route].site:
+        moved = min(moved, p.sites[route.site].capacity - s.now.site_load[route.site])
     link = end
     while link and moved > 0:
         moved = min(moved, spare[links[link].client])
@@ -53,16 +64,17 @@ def _hand_over(p: Problem, s: State, end: int, wanted: float, commit: bool) -> f
 
 
 @inlined
-def movable(p: Problem, s: State, root: int, wanted: float, fixed_client: int, commit: bool) -> float:
+def movable(p: Problem, s: State, root: int, wanted: float, fixed_client: int, commit: bool) -> tuple[float, int]:
     """How much of `wanted` can leave route `root` for trucks with room, through the clients that routes share.
 
     A breadth-first search for augmenting paths. With `commit`, the waste is moved.
+    Also returns the `donor_bit`s of the trucks whose room it counts on.
     """
     now, scratch, tally = s.now, s.scratch, s.tally[0]
     tally.chain += 1
     scratch.links[0].route = root
     scratch.route_mark[root] = tally.chain
-    head, size, moved = 0, 1, 0.0
+    head, size, moved, donors = 0, 1, 0.0, 0
     while head < size:
         r = scratch.links[head].route
         for position in range(now.routes[r].length):
@@ -78,12 +90,15 @@ def movable(p: Problem, s: State, root: int, wanted: float, fixed_client: int, c
                 scratch.route_mark[other] = tally.chain
                 link = scratch.links[size]
                 link.route, link.parent, link.client = other, head, client
-                moved += _hand_over(p, s, size, wanted - moved, commit)
                 size += 1
-                if moved >= wanted:
-                    return moved
+                if now.routes[other].load < now.routes[other].capacity:
+                    more = _hand_over(p, s, size - 1, wanted - moved, commit, fixed_client < 0)
+                    moved, donors = moved + more, donors | (donor_bit(other) if more > 0 else 0)
+                    if moved >= wanted:
+                        return moved, donors
         head += 1
-    return moved
+    tally.links = size
+    return moved, donors
 
 
 @kernel

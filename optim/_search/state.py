@@ -25,12 +25,13 @@ ENDING = _record("site", "minutes")  # the quickest way from a last stop through
 # `outbound` is the driving up to the last stop, and `tail` the driving after it. A route with no stops is a free slot.
 ROUTE = _record("kind depot site length", "capacity shift load outbound tail service")
 VISIT = _record("route kind site client", "amount")
-OFFER = _record("route kind depot position copies", "cost room")
+GROUP = _record("key first size", "minutes context")
+OFFER = _record("route kind depot position copies donors", "cost room")
 LINK = _record("route parent client")
 PENDING = _record("client", "key")
 TALLY = _record(
-    "slots touched queued offers scan chain idle best_visits steps overloaded overfilled late",
-    "minutes overload overtime overload_price overfill_price overtime_price best_minutes best_safety",
+    "slots touched queued offers chosen scan chain links idle best_visits steps overloaded overfilled late",
+    "ceiling split_cost minutes overload overtime overload_price overfill_price overtime_price best_minutes best_safety",
 )
 
 ABSENT = -1.0
@@ -39,19 +40,27 @@ ABSENT = -1.0
 class Tuning(NamedTuple):
     """The search's parameters. One set serves every instance; temperatures are fractions of a mean leg."""
 
-    mean_removed: float = 10.0
+    mean_removed: float = 7.0
     longest_string: float = 10.0
     gap_chance: float = 0.5
     gap_end_chance: float = 0.1
     whole_client_chance: float = 0.5
     blink_chance: float = 0.01
-    nearby_clients: float = 20.0
+    nearby_clients: float = 14.0
     full_scan_chance: float = 0.1
     retruck_chance: float = 0.05
     force_chance: float = 0.03
-    violated_share: float = 0.3
-    hot: float = 0.3
-    cold: float = 0.005
+    violated_share: float = 0.15
+    spills: float = 2.0
+    needless: float = 1.0
+    defer_chance: float = 0.5
+    defer_cost: float = 1.0
+    price_rate: float = 0.1
+    far_first: float = 0.33
+    large_first: float = 0.36
+    route_blink: float = 0.0
+    hot: float = 0.5
+    cold: float = 0.015
     round_length: float = 2000.0
 
 
@@ -107,6 +116,7 @@ class Scratch(NamedTuple):
     links: Records
     spare: NDArray[np.float64]
     shortlist: NDArray[np.int64]
+    sources: NDArray[np.int64]
     scan_mark: NDArray[np.int64]
     route_mark: NDArray[np.int64]
     client_mark: NDArray[np.int64]
@@ -148,6 +158,7 @@ def new_state(problem: Problem, slots: int, seed: np.random.SeedSequence) -> Sta
         links=np.zeros(slots, LINK),
         spare=np.zeros(n),
         shortlist=np.zeros(slots, np.int64),
+        sources=np.zeros(slots, np.int64),
         scan_mark=np.zeros(slots, np.int64),
         route_mark=np.zeros(slots, np.int64),
         client_mark=np.zeros(n, np.int64),

@@ -1,25 +1,10 @@
 """Cheap improvements to the routes that a step has touched."""
 
 from optim._jit import inlined, kernel
-from optim._search.edit import drop_stop, finish, set_site, touch
+from optim._search.edit import set_site, touch
 from optim._search.prices import MINUTE_NOISE, ending_cost, overload
-from optim._search.shift import make_room
+from optim._search.spill import drop_needless_visits, spill
 from optim._search.state import Problem, State
-
-
-@inlined
-def _drop_empty_visits(p: Problem, s: State, r: int) -> None:
-    """Drop visits that pick up nothing, unless they are shortcuts or all that keeps a truck out."""
-    route, stops = s.now.routes[r], s.now.stops
-    for position in range(route.length - 1, -1, -1):
-        client = stops[r, position]
-        if s.now.amount[r, client] > 0 or (route.length == 1 and p.use_all):
-            continue
-        previous = int(stops[r, position - 1]) if position else p.kinds[route.kind].node
-        following = int(stops[r, position + 1]) if position + 1 < route.length else p.sites[route.site].node
-        if route.length == 1 or p.time[previous, following] <= p.time[previous, client] + p.time[client, following]:
-            drop_stop(s, r, position)
-            finish(p, s, r)
 
 
 @inlined
@@ -60,11 +45,14 @@ def _trade_sites(p: Problem, s: State, r: int) -> None:
 
 @kernel
 def tidy(p: Problem, s: State) -> None:
-    for i in range(s.tally[0].touched):
-        r = s.journal.touched[i]
-        if p.any_split:
+    touched = s.journal.touched
+    if p.any_split:
+        for r in touched[: s.tally[0].touched]:
             if overload(s.now.routes[r]) > 0:
-                make_room(p, s, r, overload(s.now.routes[r]), -1)
-            _drop_empty_visits(p, s, r)
-        if s.now.routes[r].length and len(p.sites) > 1:
-            _trade_sites(p, s, r)
+                spill(p, s, r)
+        for r in touched[: s.tally[0].touched]:
+            drop_needless_visits(p, s, r)
+    if len(p.sites) > 1:
+        for r in touched[: s.tally[0].touched]:
+            if s.now.routes[r].length:
+                _trade_sites(p, s, r)

@@ -1,0 +1,78 @@
+"""A linear program that grows by rows and columns, and is solved again from its last basis."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from optim._mip import new_highs
+from optim.effort import Effort
+
+type Floats = NDArray[np.float64]
+
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
+
+class Lp:
+    def __init__(self) -> None:
+        self._highs = new_highs(presolve="off")
+        self.lower, self.upper = np.zeros(0), np.zeros(0)
+        self.objective = np.nan
+
+    def add_rows(self, lower: Floats, upper: Floats, rows: Any) -> None:
+        """`rows` is a CSR matrix."""
+        self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data.astype(float))
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
+    def add_columns(self, costs: Floats, columns: Any) -> None:
+        """`columns` is a CSC matrix."""
+        if count := len(costs):
+            entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data.astype(float)
+            self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
+            self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+
+    def delete_rows(self, rows: NDArray[np.int64]) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+        self.lower, self.upper = np.delete(self.lower, rows), np.delete(self.upper, rows)
+
+    def limit_columns(self, columns: NDArray[np.int64], upper: float) -> None:
+        count = len(columns)
+        self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count), np.full(count, upper))
+        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    def solve(self, effort: Effort) -> bool:
+        """Whether an optimum was reached within the effort."""
+        if effort.seconds_left <= 0:
+            return False
+        # HiGHS counts its time limit over all the runs of one model.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + effort.seconds_left)
+        self._highs.run()
+        self.objective = self._highs.getObjectiveValue()
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def activities(self) -> Floats:
+        return np.array(self._highs.getSolution().row_value)
+
+    def duals(self) -> Floats:
+        """The row duals, with any that rounding has given the wrong sign set to zero."""
+        duals = np.array(self._highs.getSolution().row_dual)
+        duals[((duals > 0) & np.isinf(self.lower)) | ((duals < 0) & np.isinf(self.upper))] = 0
+        return duals
+
+    def dual_values(self, duals: Floats) -> Floats:
+        """Each row's term in the Lagrangian."""
+        return duals * np.where(duals > 0, self.lower, np.where(duals < 0, self.upper, 0))

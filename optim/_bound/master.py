@@ -1,0 +1,145 @@
+"""The linear program over routes at one node of the search tree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix, csr_matrix, vstack
+
+from optim._bound.columns import Column, Generator, Prices
+from optim._bound.lp import Lp
+from optim.effort import Effort
+
+type Floats = NDArray[np.float64]
+
+_KEPT_COLUMNS_PER_CLIENT = 15
+
+
+@dataclass(frozen=True, eq=False)
+class ArcRow:
+    """Limits on how often the arcs of a set are driven: a cut, or one side of a branch."""
+
+    arcs: NDArray[np.bool_]  # flattened
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    branches: tuple[ArcRow, ...]
+    barred: NDArray[np.bool_]  # by depot and client
+    cuts: tuple[ArcRow, ...]
+    columns: tuple[Column, ...]
+
+
+class Master:
+    """Each row that needs one has a costly stand-in column, so that the program is feasible whatever routes it has."""
+
+    def __init__(self, generator: Generator, node: Node, stand_in_cost: float) -> None:
+        self.generator, self.node, self.lp = generator, node, Lp()
+        self.stand_in_cost = stand_in_cost
+        self._fixed = len(generator.lower)
+        self._arcs = generator.relaxation.nodes**2
+        self.rows: list[ArcRow] = []
+        self._row_arcs = np.zeros((0, self._arcs), np.int8)
+        self.columns: list[Column] = []
+        self._known: set[Column] = set()
+        self._places = np.zeros(0, np.int64)  # of the columns among the program's variables
+        self._incidence = csr_matrix((0, self._arcs))  # by variable and arc
+        self.lp.add_rows(generator.lower, generator.upper, csr_matrix((self._fixed, 0)))
+        self._add_stand_ins(np.flatnonzero(generator.lower > 0))
+        self.add_rows([*node.branches, *node.cuts])
+        self.add_columns([c for c in node.columns if not self.is_barred(c, node.barred)])
+
+    def depot_of(self, column: Column) -> int:
+        relaxation = self.generator.relaxation
+        return int(relaxation.depot[column.path[0] - relaxation.first_kind])
+
+    def is_barred(self, column: Column, barred: NDArray[np.bool_]) -> bool:
+        clients = barred[self.depot_of(column)]
+        return any(clients[client] for client in column.clients)
+
+    def _add_stand_ins(self, rows: NDArray[np.int64]) -> None:
+        count = len(rows)
+        matrix = csc_matrix((np.ones(count), rows, np.arange(count + 1)), shape=(len(self.lp.lower), count))
+        self.lp.add_columns(np.full(count, self.stand_in_cost), matrix)
+        self._incidence = vstack([self._incidence, csr_matrix((count, self._arcs))], format="csr")
+
+    def _add_to_program(self, rows: Sequence[ArcRow]) -> NDArray[np.int8]:
+        arcs = np.array([row.arcs for row in rows], np.int8).reshape(len(rows), self._arcs)
+        lower, upper = np.array([row.lower for row in rows], float), np.array([row.upper for row in rows], float)
+        self.lp.add_rows(lower, upper, csr_matrix((self._incidence @ arcs.T).T))
+        return arcs
+
+    def add_rows(self, rows: Sequence[ArcRow]) -> None:
+        first = len(self.lp.lower)
+        self._row_arcs = np.vstack([self._row_arcs, self._add_to_program(rows)])
+        self.rows += rows
+        self._add_stand_ins(first + np.flatnonzero(self.lp.lower[first:] > 0))
+
+    def add_columns(self, columns: Sequence[Column]) -> int:
+        if not (columns := [column for column in columns if column not in self._known]):
+            return 0
+        self._known.update(columns)
+        arcs = _sparse_rows([c.arcs for c in columns], None, self._arcs)
+        fixed = _sparse_rows([c.path[1:] for c in columns], [c.entries for c in columns], self._fixed)
+        matrix = vstack([fixed.T, csr_matrix((arcs @ self._row_arcs.T).T)], format="csc")
+        self.lp.add_columns(np.array([column.minutes for column in columns]), matrix)
+        self._places = np.append(self._places, self._incidence.shape[0] + np.arange(len(columns)))
+        self._incidence = vstack([self._incidence, arcs], format="csr")
+        self.columns += columns
+        return len(columns)
+
+    def price(self, slack: float) -> tuple[int, float | None]:
+        """Add columns that pay. Returns how many, and a lower bound for this node where the pricing proves one."""
+        generator, duals = self.generator, self.lp.duals()
+        time = generator.relaxation.time
+        binding = np.flatnonzero(duals[self._fixed :])
+        arc_costs = time - (duals[self._fixed + binding] @ self._row_arcs[binding]).reshape(time.shape)
+        columns, fleet_term = generator.generate(Prices(duals[: self._fixed], arc_costs), self.node.barred, slack)
+        # The fleet's rows stay constraints in the Lagrangian.
+        duals[generator.relaxation.kinds] = 0
+        bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term)
+        return self.add_columns(columns), bound
+
+    def used(self) -> list[tuple[Column, float]]:
+        values = self.lp.values()[self._places]
+        return [(self.columns[i], float(values[i])) for i in np.flatnonzero(values > 1e-7)]
+
+    def flow(self) -> Floats:
+        flow: Floats = self._incidence.T @ self.lp.values()
+        return flow.reshape(self.generator.relaxation.time.shape)
+
+    def essentials(self) -> Node:
+        """This node with only the cuts that bind and the columns that are nearly worth using."""
+        first = len(self.node.branches)
+        duals = self.lp.duals()[self._fixed + first :]
+        cuts = tuple(row for row, dual in zip(self.rows[first:], duals, strict=True) if dual > 1e-9)
+        cheapest = np.argsort(self.lp.reduced_costs()[self._places], kind="stable")
+        kept = cheapest[: 100 + _KEPT_COLUMNS_PER_CLIENT * self.generator.relaxation.n]
+        return Node(self.node.branches, self.node.barred, cuts, tuple(self.columns[i] for i in kept))
+
+    def trial(self, child: Node, effort: Effort) -> float:
+        """The program's value under a child's further restriction, without new columns. A guide, not a bound."""
+        basis, rows = self.lp.basis(), child.branches[len(self.node.branches) :]
+        lost = np.zeros(0, np.int64)
+        if rows:
+            self._add_to_program(rows)
+        else:
+            lost = self._places[[self.is_barred(column, child.barred) for column in self.columns]]
+            self.lp.limit_columns(lost, 0)
+        value = self.lp.objective if self.lp.solve(effort) else np.inf
+        self.lp.delete_rows(np.arange(len(self.lp.lower) - len(rows), len(self.lp.lower)))
+        self.lp.limit_columns(lost, np.inf)
+        self.lp.restore(basis)
+        return value
+
+
+def _sparse_rows(indices: Sequence[Sequence[int]], entries: list[list[float]] | None, width: int) -> csr_matrix:
+    starts = np.cumsum([0, *map(len, indices)])
+    values = np.fromiter(chain(*entries), float) if entries else np.ones(starts[-1])
+    matrix = csr_matrix((values, np.fromiter(chain(*indices), np.int32), starts), shape=(len(indices), width))
+    matrix.sum_duplicates()
+    return matrix

@@ -1,0 +1,109 @@
+"""Branch, cut and price over routes. The bound is the least over the tree's leaves."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optim._bound.branching import branch
+from optim._bound.columns import Column, Generator
+from optim._bound.cuts import violated_sets
+from optim._bound.master import ArcRow, Master, Node
+from optim._bound.relaxation import Relaxation
+from optim.effort import Effort
+from optim.plan import Route, Stop
+
+_QUICK_SLACK = 0.02  # of a mean leg
+_PRICINGS_BETWEEN_CUTS = 6
+_CUTS_A_ROUND = 25
+_ROOT_ROUNDS, _NODE_ROUNDS = 40, 2
+
+
+class Tree:
+    """`cutoff` gives the bound from which a node can hold nothing better than the best plan known."""
+
+    def __init__(self, relaxation: Relaxation, routes: Sequence[Route], cutoff: Callable[[], float]) -> None:
+        self._relaxation, self._cutoff = relaxation, cutoff
+        self._generator = Generator(relaxation)
+        self._rng, self._order = np.random.default_rng(0), itertools.count()
+        self._stand_in_cost = 10 * max(1.0, cutoff())
+        self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
+        barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
+        self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))))
+        self.hint: list[Route] = []
+        """The routes that the latest node's program mostly uses. They need not make a plan."""
+
+    def bounds(self, effort: Effort, nodes: float) -> Iterator[float]:
+        """Yield a valid bound whenever there is a new one, taking the weakest leaf first."""
+        leaves, closed = [(0.0, next(self._order), self._root)], np.inf
+        while leaves and nodes > 0 and effort.seconds_left > 0:
+            bound, _, node = heapq.heappop(leaves)
+            elsewhere, nodes = min(closed, leaves[0][0] if leaves else np.inf), nodes - 1
+            children = None
+            if bound < self._cutoff():
+                master = Master(self._generator, node, self._stand_in_cost)
+                is_proven = False
+                for master, proven in self._solve(master, effort):  # noqa: B020
+                    bound, is_proven = max(bound, proven), True
+                    yield min(bound, elsewhere)
+                if is_proven and bound < self._cutoff() and master.lp.solve(effort):
+                    self.hint = self._heavy_routes(master)
+                    children = branch(master, self._cutoff(), effort)
+            if children is None:
+                closed = min(closed, bound)
+            for child in children or ():
+                heapq.heappush(leaves, (bound, next(self._order), child))
+            if not leaves or closed <= leaves[0][0]:
+                yield closed
+                return
+
+    def _solve(self, master: Master, effort: Effort) -> Iterator[tuple[Master, float]]:
+        """Price and cut. Yields the program and its bound after each exact pricing."""
+        rounds = _ROOT_ROUNDS if master.node is self._root else _NODE_ROUNDS
+        for step in itertools.count(1):
+            if not master.lp.solve(effort):
+                return
+            flow = master.flow()
+            if step % _PRICINGS_BETWEEN_CUTS and master.price(self._quick_slack)[0]:
+                continue
+            if rounds > 0 and (cuts := self._cuts(flow)):
+                rounds -= 1
+                if rounds % 3 == 0 and rounds:
+                    master = Master(self._generator, master.essentials(), self._stand_in_cost)
+                master.add_rows(cuts)
+                continue
+            if step % _PRICINGS_BETWEEN_CUTS == 0:
+                continue
+            added, bound = master.price(0.0)
+            if bound is None:  # routes are too long to price exactly
+                return
+            yield master, bound
+            if not added or bound >= self._cutoff():
+                return
+
+    def _cuts(self, flow: NDArray[np.float64]) -> list[ArcRow]:
+        sets = violated_sets(self._relaxation, flow, _CUTS_A_ROUND, self._rng)
+        return [ArcRow(self._relaxation.entering(members).ravel(), needed, np.inf) for members, needed in sets]
+
+    def _as_column(self, route: Route) -> Column:
+        r = self._relaxation
+        path, demands = r.path(route), [r.instance.client[client].demand for client in route.clients]
+        shares = [stop.amount / (demand or 1) for stop, demand in zip(route.stops, demands, strict=True)]
+        amounts = [float(r.demand[c] * (1 if s > 1 - 1e-9 else s)) for c, s in zip(path[1:-2], shares, strict=True)]
+        return self._generator.column(path, amounts)
+
+    def _heavy_routes(self, master: Master) -> list[Route]:
+        r, instance = self._relaxation, self._relaxation.instance
+        alike: dict[tuple[int, ...], list[tuple[Column, float]]] = {}
+        for column, value in master.used():
+            alike.setdefault(column.path, []).append((column, value))
+        routes = []
+        for path, columns in alike.items():
+            weights = [value for _, value in columns]
+            amounts = np.average([column.amounts for column, _ in columns], axis=0, weights=weights)
+            stops = tuple(Stop(client=instance.clients[c].id, amount=a) for c, a in zip(path[1:-2], amounts, strict=True))
+            vehicle, site = instance.fleet[path[0] - r.first_kind].id, r.site_ids[path[-2] - r.n]
+            routes += [Route(vehicle=vehicle, stops=stops, facility=site)] * int(sum(weights) + 0.5)
+        return routes

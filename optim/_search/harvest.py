@@ -1,0 +1,102 @@
+"""Collecting the groups of routes that the search passes through.
+
+A group is a set of routes joined by split clients, so it serves each of its clients in full. Groups from different
+moments can therefore be combined into a plan.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optim._jit import entry, inlined
+from optim._search.prices import overload, overtime
+from optim._search.state import GROUP, VISIT, Records, State
+
+_TABLE = 1 << 16
+_VISITS = 1 << 19
+
+
+class Pool(NamedTuple):
+    """A hash table of the shortest group seen for each set of clients, trucks and facilities."""
+
+    groups: Records
+    visits: Records
+    used: Records  # how many groups, and how many visits
+
+
+def new_pool() -> Pool:
+    return Pool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(2, np.int64))
+
+
+@inlined
+def _scramble(value: int) -> int:
+    value = (value + 1) * 6364136223846793005
+    value = (value ^ (value >> 29)) * 1442695040888963407
+    return value ^ (value >> 32)
+
+
+@inlined
+def _connect(s: State, first: int) -> int:
+    """List the group of route `first` in the scratch shortlist, and return its size."""
+    now, members, marks = s.now, s.scratch.shortlist, s.scratch.scan_mark
+    members[0], marks[first] = first, s.tally[0].scan
+    head, size = 0, 1
+    while head < size:
+        for position in range(now.routes[members[head]].length):
+            client = now.stops[members[head], position]
+            for i in range(now.visits[client]):
+                other = now.visitors[client, i]
+                if marks[other] != s.tally[0].scan:
+                    members[size], marks[other] = other, s.tally[0].scan
+                    size += 1
+        head += 1
+    return size
+
+
+@inlined
+def write_visits(s: State, r: int, visits: Records, at: int) -> int:
+    """Copy a route into `visits` from index `at`, and return the next free index."""
+    route = s.now.routes[r]
+    for position in range(route.length):
+        visit = visits[at + position]
+        visit.route, visit.kind, visit.site = r, route.kind, route.site
+        visit.client = s.now.stops[r, position]
+        visit.amount = s.now.amount[r, visit.client]
+    return int(at + route.length)
+
+
+@inlined
+def _store(s: State, pool: Pool, size: int, context: float) -> None:
+    key, minutes, visits = 0, 0.0, 0
+    for i in range(size):
+        r = s.scratch.shortlist[i]
+        route = s.now.routes[r]
+        if overload(route) > 0 or overtime(route) > 0:
+            return
+        minutes, visits = minutes + route.outbound + route.tail, visits + route.length
+        key += _scramble(-2 - route.kind - (route.site << 20))
+        for position in range(route.length):
+            client = s.now.stops[r, position]
+            key += _scramble(client) if s.now.visitors[client, 0] == r else 0
+    place = key & (_TABLE - 1)
+    while pool.groups[place].size and pool.groups[place].key != key:
+        place = (place + 1) & (_TABLE - 1)
+    group = pool.groups[place]
+    is_new = group.size == 0
+    group.context = context if is_new else min(context, group.context)
+    if (is_new or minutes < group.minutes) and pool.used[0] < _TABLE * 0.8 and pool.used[1] + visits <= _VISITS:
+        group.key, group.minutes, group.first, group.size = key, minutes, pool.used[1], visits
+        pool.used[0] += is_new
+        for i in range(size):
+            pool.used[1] = write_visits(s, s.scratch.shortlist[i], pool.visits, pool.used[1])
+
+
+@entry
+def harvest(s: State, pool: Pool) -> None:
+    """Store the current groups that break no limit. Their `context` is the cost of the state they came from."""
+    tally = s.tally[0]
+    tally.scan += 1
+    context = tally.minutes + tally.overload_price * tally.overload + tally.overtime_price * tally.overtime
+    for r in range(tally.slots):
+        if s.now.routes[r].length and s.scratch.scan_mark[r] != tally.scan:
+            _store(s, pool, _connect(s, r), context)
