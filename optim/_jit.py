@@ -12,14 +12,28 @@ import numba
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _OneVersion(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
+    """Widens literal and narrow arguments, for which Numba would otherwise compile a kernel again."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        plain = map(numba.types.unliteral, args)
+        widened = tuple(numba.int64 if isinstance(arg, numba.types.Integer) else arg for arg in plain)
+        return super().get_call_template(widened, kws)
+
+
+def _compiled[F: Callable[..., Any]](function: F, forceinline: bool) -> F:
+    options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline, **_OPTIONS}
+    return cast(F, _OneVersion(function, targetoptions=options))
+
+
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, forceinline=False)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """Compile a small or hot kernel into its callers."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True)
 
 
 def merged[F: Callable[..., Any]](function: F) -> F:

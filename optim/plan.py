@@ -15,7 +15,7 @@ __all__ = [
     "FacilityRisk", "Iteration", "Objective", "OpenFacility", "Plan", "Route", "Stop", "Stress", "read_plan",
 ]  # fmt: skip
 
-_CLOSED_GAP = 1e-7
+_CLOSED_GAP = 1e-7  # rounding
 
 
 class Stop(Record):
@@ -160,11 +160,16 @@ def travel_time(instance: Instance, routes: Iterable[Route]) -> float:
     return sum((route.travel_time(instance) for route in routes), 0.0)
 
 
+def safety_penalty(instance: Instance, layout: Layout, routes: Iterable[Route]) -> float:
+    loads, sizes = facility_loads(routes), instance.sizes(layout)
+    return sum(instance.facility[site].penalty * size.safety_used(loads[site]) for site, size in sizes.items())
+
+
 def full_objective(instance: Instance, layout: Layout, routes: Sequence[Route], clusters: Mapping[str, int]) -> Objective:
     """Equations (38) and (45) of the paper. Empty `clusters` count as one cluster, in which no leg crosses."""
-    sizes, loads = instance.sizes(layout), facility_loads(routes)
-    emissions = sum(size.emissions for size in sizes.values()) + sum(route.emissions(instance) for route in routes)
-    safety = sum(instance.facility[site].penalty * size.safety_used(loads[site]) for site, size in sizes.items())
+    emissions = sum(size.emissions for size in instance.sizes(layout).values())
+    emissions += sum(route.emissions(instance) for route in routes)
+    safety = safety_penalty(instance, layout, routes)
     legs = [leg for route in routes for leg in pairwise(route.clients)]
     mismatch = sum(clusters.get(a) != clusters.get(b) for a, b in legs)
     if instance.rules.mismatch == "literal":

@@ -52,10 +52,10 @@ def violated_sets(
     """Sets of nodes that `flow` enters too seldom, worst first, each with the entries it needs."""
     n = relaxation.n
     shared, visits = flow[:n, :n] + flow[:n, :n].T, flow[:, :n].sum(axis=0)
-    fill, pull = relaxation.demand / relaxation.capacity.max(), np.zeros(n)
+    fill, pull, everyone = relaxation.demand / relaxation.capacity.max(), np.zeros(n), np.arange(n)
     found: dict[bytes, tuple[float, NDArray[np.bool_], int]] = {}
-    for attempt in range(max(n, 400)):
-        order = np.roll(np.arange(n), -attempt)
+    for attempt in range(max(n, min(5 * n, 200))):
+        order = (everyone + attempt) % n
         if size := grow_set(shared, visits, fill, rng.uniform(0, rng.uniform(0, 2), n), order, pull):
             members = np.zeros(relaxation.nodes, bool)
             members[order[:size]] = True

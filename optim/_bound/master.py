@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix, vstack
 
 from optim._bound.columns import Column, Generator, Prices
-from optim._bound.lp import Lp
+from optim._lp import Lp
 from optim.effort import Effort
 
 type Floats = NDArray[np.float64]

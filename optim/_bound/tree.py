@@ -22,18 +22,20 @@ _ROOT_ROUNDS, _NODE_ROUNDS = 40, 2
 
 
 class Tree:
-    """`cutoff` gives the bound from which a node can hold nothing better than the best plan known."""
+    """`cutoff` gives the bound from which a node can hold nothing better than the best plan known.
 
-    def __init__(self, relaxation: Relaxation, routes: Sequence[Route], cutoff: Callable[[], float]) -> None:
-        self._relaxation, self._cutoff = relaxation, cutoff
+    `give_hint` receives the routes that each node's program mostly uses, which need not make a plan.
+    """
+
+    def __init__(self, relaxation: Relaxation, routes: Sequence[Route], cutoff: Callable[[], float], give_hint: Callable[[Sequence[Route]], None]) -> None:
+        self._relaxation, self._cutoff, self._give_hint = relaxation, cutoff, give_hint
         self._generator = Generator(relaxation)
         self._rng, self._order = np.random.default_rng(0), itertools.count()
         self._stand_in_cost = 10 * max(1.0, cutoff())
         self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
         barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
         self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))))
-        self.hint: list[Route] = []
-        """The routes that the latest node's program mostly uses. They need not make a plan."""
+        self.has_bounded = False
 
     def bounds(self, effort: Effort, nodes: float) -> Iterator[float]:
         """Yield a valid bound whenever there is a new one, taking the weakest leaf first."""
@@ -47,9 +49,10 @@ class Tree:
                 is_proven = False
                 for master, proven in self._solve(master, effort):  # noqa: B020
                     bound, is_proven = max(bound, proven), True
+                    self.has_bounded = True
                     yield min(bound, elsewhere)
                 if is_proven and bound < self._cutoff() and master.lp.solve(effort):
-                    self.hint = self._heavy_routes(master)
+                    self._give_hint(self._heavy_routes(master))
                     children = branch(master, self._cutoff(), effort)
             if children is None:
                 closed = min(closed, bound)

@@ -3,8 +3,8 @@
 import math
 
 from optim._jit import entry, inlined, kernel, merged
-from optim._search.edit import add_stop, collect, finish, keep_changes, set_site, start_route, undo_changes
-from optim._search.harvest import write_visits
+from optim._search.edit import add_stop, collect, finish, keep_changes, minutes_now, set_site, start_route, undo_changes
+from optim._search.harvest import Pool, harvest, write_visits
 from optim._search.nudge import dispatch_idle_trucks, force_visit, retruck
 from optim._search.prices import MINUTE_NOISE, PRICE_PERIOD, adapt_prices, overfill, overload, overtime
 from optim._search.recreate import recreate
@@ -13,6 +13,7 @@ from optim._search.state import Problem, Records, State, uniform
 from optim._search.tidy import tidy
 
 _IDLE_TRUCK_LEGS = 1e9
+_HARVEST_PERIOD = 32
 
 
 @inlined
@@ -26,13 +27,12 @@ def _cost(p: Problem, s: State, minutes: float, tonnes_over: float, minutes_over
 @inlined
 def _totals_after_step(s: State) -> tuple[float, float, float]:
     tally = s.tally[0]
-    minutes, tonnes_over, minutes_over = tally.minutes, tally.overload, tally.overtime
+    tonnes_over, minutes_over = tally.overload, tally.overtime
     for i in range(tally.touched):
         new, old = s.now.routes[s.journal.touched[i]], s.journal.routes[i]
-        minutes += new.outbound + new.tail - old.outbound - old.tail
         tonnes_over += overload(new) - overload(old)
         minutes_over += overtime(new) - overtime(old)
-    return minutes, tonnes_over, minutes_over if minutes_over > MINUTE_NOISE else 0.0
+    return minutes_now(s), tonnes_over, minutes_over if minutes_over > MINUTE_NOISE else 0.0
 
 
 @inlined
@@ -66,23 +66,37 @@ def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
 
 
 @merged
-def _step(p: Problem, s: State, temperature: float) -> None:
-    tally = s.tally[0]
-    threshold = _cost(p, s, tally.minutes, tally.overload, tally.overtime) - temperature * math.log(1 - uniform(s))
+def _ruin_and_nudge(p: Problem, s: State) -> None:
     centre = choose_centre(p, s)
     ruin(p, s, centre)
     if len(p.kinds) > 1 and uniform(s) < p.tuning.retruck_chance:
         retruck(p, s, centre)
     while uniform(s) < max(p.tuning.force_chance, 1 / (1 + len(p.clients))):
         force_visit(p, s, centre)
-    if p.use_all and tally.idle:
+    if p.use_all and s.tally[0].idle:
         dispatch_idle_trucks(p, s)
-    recreate(p, s, False)
+
+
+@merged
+def _step(p: Problem, s: State, pool: Pool, temperature: float) -> None:
+    tally = s.tally[0]
+    before = _cost(p, s, tally.minutes, tally.overload, tally.overtime)
+    threshold = before - temperature * p.leg * math.log(1 - uniform(s))
+    _ruin_and_nudge(p, s)
+    # More stops rarely shorten a route, so most steps may give up early.
+    if not recreate(p, s, False, threshold + p.tuning.harvest_margin * p.leg if uniform(s) < 0.95 else math.inf):
+        undo_changes(p, s)
+        return
     tidy(p, s)
     minutes, tonnes_over, minutes_over = _totals_after_step(s)
     if tonnes_over == 0 and minutes_over == 0 and minutes < tally.best_minutes + MINUTE_NOISE:
         _remember_if_best(p, s, minutes)
-    if _cost(p, s, minutes, tonnes_over, minutes_over) <= threshold:
+    after = _cost(p, s, minutes, tonnes_over, minutes_over)
+    if temperature < 2 * p.tuning.warm and after < before + p.tuning.harvest_margin * p.leg:
+        everything = tally.steps % _HARVEST_PERIOD == 0 or minutes == tally.best_minutes != tally.minutes
+        if everything or abs(after - before) > MINUTE_NOISE:
+            harvest(s, pool, after, everything)
+    if after <= threshold:
         tally.minutes, tally.overload, tally.overtime = minutes, tonnes_over, minutes_over
         keep_changes(s)
     else:
@@ -90,10 +104,11 @@ def _step(p: Problem, s: State, temperature: float) -> None:
 
 
 @entry
-def anneal(p: Problem, s: State, steps: int, temperature: float) -> None:
+def anneal(p: Problem, s: State, pool: Pool, steps: int, temperature: float) -> None:
+    """Take steps at one temperature, which is a fraction of a typical leg."""
     tally = s.tally[0]
     for _ in range(steps):
-        _step(p, s, temperature)
+        _step(p, s, pool, temperature)
         tally.steps += 1
         tally.overloaded += tally.overload > 0
         tally.overfilled += overfill(p, s) > 0
@@ -120,7 +135,7 @@ def begin(p: Problem, s: State, start: Records) -> None:
         if s.now.waiting[client] > 0:
             s.scratch.queue[tally.queued].client = client
             tally.queued += 1
-    recreate(p, s, True)
+    recreate(p, s, True, math.inf)
     if p.use_all:
         dispatch_idle_trucks(p, s)
     keep_changes(s)

@@ -179,6 +179,16 @@ def drop_client(p: Problem, s: State, client: int) -> None:
 
 
 @inlined
+def minutes_now(s: State) -> float:
+    """The total driving, this step's changes included."""
+    minutes: float = s.tally[0].minutes
+    for i in range(s.tally[0].touched):
+        new, old = s.now.routes[s.journal.touched[i]], s.journal.routes[i]
+        minutes += new.outbound + new.tail - old.outbound - old.tail
+    return minutes
+
+
+@inlined
 def keep_changes(s: State) -> None:
     for i in range(s.tally[0].touched):
         s.journal.is_touched[s.journal.touched[i]] = False
@@ -202,4 +212,7 @@ def undo_changes(p: Problem, s: State) -> None:
         now.site_load[route.site] += route.load
         _count_idle(s, route.kind, -min(route.length, 1))
         _measure(p, s, r)
+    for i in range(s.tally[0].queued):
+        now.waiting[s.scratch.queue[i].client] = 0
+    s.tally[0].queued = 0
     keep_changes(s)

@@ -1,7 +1,7 @@
 """Translation between instances and routes on one side, and the kernels' arrays on the other."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby
@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._search.state import CLIENT, ENDING, KIND, SITE, VISIT, Problem, Records, Tuning
+from optim._search.state import CLIENT, ENDING, KIND, SITE, TUNING, VISIT, Problem, Records
 from optim.instance import Instance, Layout, Vehicle
 from optim.plan import Route, Stop
 
@@ -33,7 +33,7 @@ def _network(instance: Instance) -> tuple[NDArray[np.float64], NDArray[np.uint32
 class Encoding:
     """One layout's routing problem as arrays."""
 
-    def __init__(self, instance: Instance, layout: Layout, tuning: Tuning) -> None:
+    def __init__(self, instance: Instance, layout: Layout) -> None:
         self.instance = instance
         self.sizes = instance.sizes(layout)
         self.scale = 10.0 ** (_DIGITS - math.ceil(math.log10(max(1.0, instance.total_demand))))
@@ -60,7 +60,7 @@ class Encoding:
             use_all=instance.rules.use_all_vehicles,
             leg=self._typical_leg(clients, neighbours, tonne / kinds["capacity"].mean()),
             tonne=tonne,
-            tuning=tuning,
+            tuning=TUNING,
         )
 
     def _units(self, tonnes: float) -> float:
@@ -116,32 +116,21 @@ class Encoding:
         return float(near.mean() + min(1.0, fill) * clients["remoteness"].mean() / 2) or 1.0
 
     def encode(self, routes: Sequence[Route]) -> Records:
-        """The visits of earlier routes that are still lawful, with their pickups scaled to today's demand."""
-        instance, problem = self.instance, self.problem
+        """The visits of earlier routes that still have a truck and a client, scaled to today's demand."""
+        instance, demands = self.instance, self.problem.clients["demand"]
         kinds = {truck.id: kind for kind, truck in enumerate(instance.fleet)}
         sites = {site: index for index, site in enumerate(self.sizes)}
         collected: dict[str, float] = defaultdict(float)
         for stop in (stop for route in routes for stop in route.stops):
             collected[stop.client] += max(0.0, stop.amount)
-        left, sent, visits = problem.clients["demand"].copy(), Counter[int](), []
-        depots: dict[str, str] = {}
+        visits = []
         for number, route in enumerate(routes):
-            kind = kinds.get(route.vehicle)
-            if kind is None or sent[kind] >= problem.kinds[kind]["count"]:
-                continue
-            sent[kind] += 1
-            depot, capacity = instance.fleet[kind].depot, problem.kinds[kind]["capacity"]
-            for client, tonnes in {stop.client: max(0.0, stop.amount) for stop in route.stops}.items():
-                if client not in instance.client or depots.setdefault(client, depot) != depot:
-                    continue
-                row = instance.row[client]
-                demand = problem.clients[row]["demand"]
-                least = math.floor(problem.min_share * min(demand, capacity))
-                amount = min(left[row], max(least, round(demand * tonnes / (collected[client] or 1))))
-                if amount >= least:
-                    left[row] -= amount
-                    visits.append((number, kind, sites.get(route.facility, -1), row, amount))
-        return np.array(visits[: 4 * (len(left) + problem.trucks)], VISIT)
+            for stop in route.stops:
+                if route.vehicle in kinds and stop.client in instance.client:
+                    client, share = instance.row[stop.client], stop.amount / (collected[stop.client] or 1)
+                    amount = round(demands[client] * share)
+                    visits.append((number, kinds[route.vehicle], sites.get(route.facility, -1), client, amount))
+        return np.array(visits, VISIT)
 
     def decode(self, visits: Records) -> tuple[Route, ...]:
         instance, sites = self.instance, list(self.sizes)
@@ -153,3 +142,27 @@ class Encoding:
             )
             for (_, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:3])
         )
+
+
+def lawful(problem: Problem, visits: Records) -> Records:
+    """Cut visits down to what the kernels take for granted, first come first served.
+
+    That is: a truck for each route, one depot for each client, one call at a client on a route, and pickups that
+    are large enough and add up to no more than the demand.
+    """
+    demands, kinds = problem.clients["demand"].tolist(), problem.kinds[["depot", "capacity"]].tolist()
+    left, idle = list(demands), problem.kinds["count"].tolist()
+    depots: dict[int, int] = {}
+    kept = []
+    for (number, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:3]):
+        if not idle[kind]:
+            continue
+        (depot, capacity), before = kinds[kind], len(kept)
+        for client, amount in dict(stop[3:] for stop in stops).items():
+            least = int(problem.min_share * min(demands[client], capacity))
+            taken = min(left[client], max(least, amount))
+            if taken >= least and (taken or amount <= 0) and depots.setdefault(client, depot) == depot:
+                left[client] -= taken
+                kept.append((number, kind, site, client, taken))
+        idle[kind] -= len(kept) > before
+    return np.array(kept, VISIT)

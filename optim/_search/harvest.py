@@ -8,24 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim._jit import entry, inlined
+from optim._jit import inlined, kernel
 from optim._search.prices import overload, overtime
 from optim._search.state import GROUP, VISIT, Records, State
 
-_TABLE = 1 << 16
-_VISITS = 1 << 19
+_TABLE = 1 << 14
+_VISITS = 1 << 18
 
 
 class Pool(NamedTuple):
-    """A hash table of the shortest group seen for each set of clients, trucks and facilities."""
+    """A hash table of the shortest group seen for each set of clients, trucks and facilities.
+
+    Of two groups with one slot, the one seen in the better state stays.
+    """
 
     groups: Records
     visits: Records
-    used: Records  # how many groups, and how many visits
+    used: Records  # how many of the visits
 
 
 def new_pool() -> Pool:
-    return Pool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(2, np.int64))
+    return Pool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(1, np.int64))
 
 
 @inlined
@@ -78,25 +81,29 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
         for position in range(route.length):
             client = s.now.stops[r, position]
             key += _scramble(client) if s.now.visitors[client, 0] == r else 0
-    place = key & (_TABLE - 1)
-    while pool.groups[place].size and pool.groups[place].key != key:
-        place = (place + 1) & (_TABLE - 1)
-    group = pool.groups[place]
-    is_new = group.size == 0
-    group.context = context if is_new else min(context, group.context)
-    if (is_new or minutes < group.minutes) and pool.used[0] < _TABLE * 0.8 and pool.used[1] + visits <= _VISITS:
-        group.key, group.minutes, group.first, group.size = key, minutes, pool.used[1], visits
-        pool.used[0] += is_new
-        for i in range(size):
-            pool.used[1] = write_visits(s, s.scratch.shortlist[i], pool.visits, pool.used[1])
+    group = pool.groups[key & (_TABLE - 1)]
+    if group.size and group.key == key:
+        group.context = context = min(context, group.context)
+        if minutes >= group.minutes:
+            return
+    elif group.size and group.context <= context:
+        return
+    if visits > group.space:
+        if pool.used[0] + visits > _VISITS:
+            return
+        group.first, group.space = pool.used[0], visits
+        pool.used[0] += visits
+    group.key, group.minutes, group.context, group.size, at = key, minutes, context, visits, group.first
+    for i in range(size):
+        at = write_visits(s, s.scratch.shortlist[i], pool.visits, at)
 
 
-@entry
-def harvest(s: State, pool: Pool) -> None:
-    """Store the current groups that break no limit. Their `context` is the cost of the state they came from."""
+@kernel
+def harvest(s: State, pool: Pool, context: float, everything: bool) -> None:
+    """Store the groups that this step has touched, or all. `context` is the cost of the state they are part of."""
     tally = s.tally[0]
     tally.scan += 1
-    context = tally.minutes + tally.overload_price * tally.overload + tally.overtime_price * tally.overtime
-    for r in range(tally.slots):
+    for i in range(tally.slots if everything else tally.touched):
+        r = i if everything else s.journal.touched[i]
         if s.now.routes[r].length and s.scratch.scan_mark[r] != tally.scan:
             _store(s, pool, _connect(s, r), context)

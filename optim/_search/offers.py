@@ -161,8 +161,6 @@ def shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
 def gather_offers(p: Problem, s: State, client: int, scan_all: bool) -> None:
     s.tally[0].ceiling, s.tally[0].offers = np.inf, 1
     depot, available = depot_of(s, client), s.now.waiting[client] + total_spare(p, s, client)
-    overlooked = int(uniform(s) / (p.tuning.route_blink + 1e-9))
     for i in range(shortlist_routes(p, s, client, scan_all)):
-        if i != overlooked:
-            _offer_route(p, s, client, s.scratch.shortlist[i], depot, available)
+        _offer_route(p, s, client, s.scratch.shortlist[i], depot, available)
     _offer_idle_trucks(p, s, client, depot, available)

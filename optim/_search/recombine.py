@@ -1,55 +1,78 @@
 """Choosing the best plan that can be put together from pooled groups of routes: a set-partitioning problem."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix, csr_matrix, vstack
 
-from optim._mip import Model, ones
+from optim._lp import Lp
+from optim._mip import Model
 from optim._search.harvest import Pool
 from optim._search.state import Problem, Records
 from optim.effort import Effort
 
+_PRICED_PER_RECOMBINED = 4
 
-def _promising(pools: Sequence[Pool], most: int) -> list[tuple[float, Records]]:
+
+def _merged(pools: Sequence[Pool], most: int) -> tuple[NDArray[np.float64], list[Records]]:
     """The minutes and visits of the groups that were seen in the best states."""
     shortest: dict[int, tuple[float, Records]] = {}
     context: dict[int, float] = {}
     for pool in pools:
         groups = pool.groups[pool.groups["size"] > 0]
-        for key, first, size, minutes, seen_at in groups[np.argsort(groups["context"], kind="stable")[:most]].tolist():
-            context[key] = min(seen_at, context.get(key, np.inf))
+        for key, first, size, _, minutes, seen in groups[np.argsort(groups["context"], kind="stable")[:most]].tolist():
+            context[key] = min(seen, context.get(key, np.inf))
             if key not in shortest or minutes < shortest[key][0]:
                 shortest[key] = minutes, pool.visits[first : first + size]
-    return [shortest[key] for key in sorted(context, key=context.__getitem__)[:most]]
+    best = [shortest[key] for key in sorted(context, key=context.__getitem__)[:most]]
+    return np.array([minutes for minutes, _ in best]), [visits for _, visits in best]
 
 
-def recombine(problem: Problem, pools: Sequence[Pool], below: float, most: int, effort: Effort) -> Records | None:
+def _constraints(problem: Problem, groups: Sequence[Records]) -> tuple[NDArray[np.float64], csc_matrix, NDArray[np.float64]]:
+    """Lower limits, matrix and upper limits: each client once, the trucks of each kind, each facility's tonnes."""
+    visits, group = np.concatenate(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+
+    def block(values: NDArray[np.float64], field: str, rows: Records) -> csr_matrix:
+        return csr_matrix((values, (visits[field], group)), shape=(len(rows), len(groups)))
+
+    starts_route = np.append(True, (np.diff(visits["route"]) != 0) | (np.diff(group) != 0))
+    demands, counts, capacities = problem.clients["demand"], problem.kinds["count"], problem.sites["capacity"]
+    may_fill = capacities < demands.sum()
+    serving = block(np.ones(len(visits)), "client", problem.clients).minimum(1)
+    driving = block(1.0 * starts_route, "kind", problem.kinds)
+    unloading = block(visits["amount"] / problem.tonne, "site", problem.sites)[may_fill]
+    lower = np.concatenate([demands > 0, counts * problem.use_all, np.zeros(may_fill.sum())])
+    upper = np.concatenate([np.ones(len(demands)), counts, capacities[may_fill] / problem.tonne])
+    return lower, vstack([serving, driving, unloading], format="csc"), upper
+
+
+def recombine(problem: Problem, pools: Sequence[Pool], below: float, effort: Effort) -> Records | None:
     """The visits of a combination that takes less than `below` minutes, if one is found."""
-    groups = _promising(pools, most)
+    most = int(problem.tuning.recombined_groups)
+    minutes, groups = _merged(pools, _PRICED_PER_RECOMBINED * most)
+    if not groups:
+        return None
+    lower, matrix, upper = _constraints(problem, groups)
+    relaxed = Lp()
+    relaxed.add_rows(lower, upper, csr_matrix((len(lower), 0)))
+    relaxed.add_columns(minutes, matrix)
+    if not relaxed.solve(effort) or relaxed.objective >= below:
+        return None
+    # Groups of the very best states keep the program feasible; the rest must look cheap to the relaxation.
+    reduced = relaxed.reduced_costs()
+    order = np.argsort(np.where(np.arange(len(groups)) < most // 4, -1, reduced), kind="stable")
+    kept = order[reduced[order] < below - relaxed.objective][:most]
+
     model = Model()
-    chosen = {index: model.binary() for index in range(len(groups))}
-    serving, driving, unloading = defaultdict(list), defaultdict(list), defaultdict(list)
-    for variable, (_, visits) in zip(chosen.values(), groups, strict=True):
-        rows = visits.tolist()
-        for client in {client for *_, client, _ in rows}:
-            serving[client].append(variable)
-        for _, kind in {row[:2] for row in rows}:
-            driving[kind].append(variable)
-        for _, _, site, _, amount in rows:
-            unloading[site].append((variable, amount / problem.tonne))
-    for client, demand in enumerate(problem.clients["demand"]):
-        model.between(float(demand > 0), ones(serving[client]), 1)
-    for kind, count in enumerate(problem.kinds["count"]):
-        model.between(count * problem.use_all, ones(driving[kind]), count)
-    for site, capacity in enumerate(problem.sites["capacity"]):
-        if capacity < problem.clients["demand"].sum():
-            model.at_most(unloading[site], capacity / problem.tonne)
-    model.minimise((chosen[index], minutes) for index, (minutes, _) in enumerate(groups))
+    chosen = {int(group): model.binary() for group in kept}
+    for low, row, high in zip(lower, matrix[:, kept].tocsr(), upper, strict=True):
+        model.between(low, zip(row.indices.tolist(), row.data.tolist(), strict=True), high)
+    model.minimise(enumerate(minutes[kept]))
     solution = model.solve(effort, cutoff=below)
     if solution.values is None or solution.objective >= below:
         return None
-    parts = [groups[index][1].copy() for index in solution.chosen(chosen)]
+    parts = [groups[group].copy() for group in solution.chosen(chosen)]
     for number, part in enumerate(parts):
         part["route"] += number * problem.trucks
-    return np.concatenate(parts)
+    return np.concatenate(parts) if parts else None

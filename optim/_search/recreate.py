@@ -3,7 +3,7 @@
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.edit import add_stop, finish, start_route
+from optim._search.edit import add_stop, finish, minutes_now, start_route
 from optim._search.offers import TOP_UP, gather_offers
 from optim._search.shift import collect_at_least, make_room
 from optim._search.state import Problem, State, uniform
@@ -73,17 +73,17 @@ def _accept(p: Problem, s: State, client: int, chosen: int) -> None:
 
 @inlined
 def _order_queue(p: Problem, s: State, largest_first: bool) -> None:
-    """Sort the queue by one of four keys, drawn at random: chance, tonnes, far first or near first."""
+    """Sort the queue by one of four keys, drawn at random: large first, chance, far first or near first."""
     queue, draw = s.scratch.queue, uniform(s)
-    by_tonnes = largest_first or uniform(s) < p.tuning.large_first
+    by_tonnes = largest_first or uniform(s) < p.tuning.large_first_chance
     for i in range(s.tally[0].queued):
         client = queue[i].client
         if by_tonnes:
             key = -s.now.waiting[client] * (1 + 1e-3 * uniform(s))
-        elif draw > 1.2 * p.tuning.far_first:
+        elif draw > 1.2 * p.tuning.far_first_chance:
             key = uniform(s)
         else:
-            key = p.clients[client].remoteness * (-1 if draw < p.tuning.far_first else 1)
+            key = p.clients[client].remoteness * (-1 if draw < p.tuning.far_first_chance else 1)
         place = i
         while place and queue[place - 1].key > key:
             queue[place] = queue[place - 1]
@@ -92,8 +92,8 @@ def _order_queue(p: Problem, s: State, largest_first: bool) -> None:
 
 
 @kernel
-def recreate(p: Problem, s: State, from_scratch: bool) -> None:
-    """Place all waiting waste. It always finds a place, if need be in an overloaded truck."""
+def recreate(p: Problem, s: State, from_scratch: bool, hopeless: float) -> bool:
+    """Place all waiting waste, if need be in overloaded trucks. Give up if the driving passes `hopeless` minutes."""
     _order_queue(p, s, from_scratch)
     defers = p.any_split and not from_scratch and uniform(s) < p.tuning.defer_chance
     s.tally[0].split_cost = p.leg * p.tuning.defer_cost * uniform(s) if defers else np.inf
@@ -106,4 +106,7 @@ def recreate(p: Problem, s: State, from_scratch: bool) -> None:
                 scan_all = True
             else:
                 _accept(p, s, client, _choose_offer(s, s.now.waiting[client]))
+        if hopeless < np.inf and minutes_now(s) > hopeless:
+            return False
     s.tally[0].queued = 0
+    return True

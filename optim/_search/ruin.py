@@ -48,7 +48,8 @@ def _remove_string(p: Problem, s: State, r: int, client: int, longest: float) ->
 def ruin(p: Problem, s: State, centre: int) -> None:
     now, tally = s.now, s.tally[0]
     longest = min(p.tuning.longest_string, max(1.0, len(p.clients) / max(1, p.trucks - tally.idle)))
-    strings = 1 + int(uniform(s) * (4 * p.tuning.mean_removed / (1 + longest) - 1))
+    removed = min(p.tuning.most_mean_removed, p.tuning.least_mean_removed + 0.75 * longest)
+    strings = 1 + int(uniform(s) * (4 * removed / (1 + longest) - 1))
     for rank in range(p.neighbours.shape[1]):
         client = int(p.neighbours[centre, rank])
         first = below(s, now.visits[client])

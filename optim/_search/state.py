@@ -25,7 +25,7 @@ ENDING = _record("site", "minutes")  # the quickest way from a last stop through
 # `outbound` is the driving up to the last stop, and `tail` the driving after it. A route with no stops is a free slot.
 ROUTE = _record("kind depot site length", "capacity shift load outbound tail service")
 VISIT = _record("route kind site client", "amount")
-GROUP = _record("key first size", "minutes context")
+GROUP = _record("key first size space", "minutes context")
 OFFER = _record("route kind depot position copies donors", "cost room")
 LINK = _record("route parent client")
 PENDING = _record("client", "key")
@@ -40,28 +40,41 @@ ABSENT = -1.0
 class Tuning(NamedTuple):
     """The search's parameters. One set serves every instance; temperatures are fractions of a mean leg."""
 
-    mean_removed: float = 7.0
+    # Ruin
+    least_mean_removed: float = 2.5  # plus a share of a mean route's stops, up to the most
+    most_mean_removed: float = 10.0
     longest_string: float = 10.0
     gap_chance: float = 0.5
     gap_end_chance: float = 0.1
-    whole_client_chance: float = 0.5
-    blink_chance: float = 0.01
-    nearby_clients: float = 14.0
-    full_scan_chance: float = 0.1
+    whole_client_chance: float = 0.25
     retruck_chance: float = 0.05
-    force_chance: float = 0.03
-    violated_share: float = 0.15
-    spills: float = 2.0
-    needless: float = 1.0
-    defer_chance: float = 0.5
-    defer_cost: float = 1.0
-    price_rate: float = 0.1
-    far_first: float = 0.33
-    large_first: float = 0.36
-    route_blink: float = 0.0
-    hot: float = 0.5
-    cold: float = 0.015
-    round_length: float = 2000.0
+    force_chance: float = 0.1
+    # Recreate
+    large_first_chance: float = 0.35
+    far_first_chance: float = 0.45
+    blink_chance: float = 0.012
+    nearby_clients: float = 14.0
+    full_scan_chance: float = 0.05
+    defer_chance: float = 0.5  # of leaving splits to `spill`, which sees all the routes of the step
+    defer_cost: float = 0.5
+    # Prices
+    violated_share: float = 0.25
+    price_rate: float = 0.3
+    # Schedule
+    hot: float = 0.45
+    warm: float = 0.12
+    cold: float = 0.01
+    run_steps: float = 25.0  # of a full run, times clients to the power of 1.5
+    population: float = 10.0
+    children: float = 5.0  # for each founder
+    founding_share: float = 0.4
+    closing_share: float = 0.15
+    hint_chance: float = 0.3
+    harvest_margin: float = 0.5
+    recombined_groups: float = 1200.0
+
+
+TUNING = Tuning()
 
 
 class Problem(NamedTuple):
@@ -131,9 +144,9 @@ class State(NamedTuple):
     rng: NDArray[np.uint64]
 
 
-def new_state(problem: Problem, slots: int, seed: np.random.SeedSequence) -> State:
-    """A state with no routes, and room for `slots` of them."""
-    n = len(problem.clients)
+def new_state(problem: Problem, rng: np.random.Generator) -> State:
+    """A state with no routes, and a slot for every truck."""
+    n, slots = len(problem.clients), problem.trucks
     now = Routing(
         routes=np.zeros(slots, ROUTE),
         stops=np.zeros((slots, n), np.uint32),
@@ -166,8 +179,8 @@ def new_state(problem: Problem, slots: int, seed: np.random.SeedSequence) -> Sta
     tally = np.zeros(1, TALLY)
     tally["idle"] = now.idle.sum()
     tally["best_minutes"] = np.inf
-    best = np.zeros(min(n * slots, 4 * (n + slots) + 100), VISIT)
-    return State(now, journal, scratch, best, tally, seed.generate_state(1, np.uint64))
+    best = np.zeros(min(n * slots, 8 * (n + slots) + 100), VISIT)
+    return State(now, journal, scratch, best, tally, rng.integers(2**63, size=1, dtype=np.uint64))
 
 
 @inlined

@@ -3,7 +3,7 @@
 from optim._jit import inlined, kernel
 from optim._search.edit import set_site, touch
 from optim._search.prices import MINUTE_NOISE, ending_cost, overload
-from optim._search.spill import drop_needless_visits, spill
+from optim._search.spill import drop_empty_visits, spill
 from optim._search.state import Problem, State
 
 
@@ -50,8 +50,8 @@ def tidy(p: Problem, s: State) -> None:
         for r in touched[: s.tally[0].touched]:
             if overload(s.now.routes[r]) > 0:
                 spill(p, s, r)
-        for r in touched[: s.tally[0].touched]:
-            drop_needless_visits(p, s, r)
+    for r in touched[: s.tally[0].touched]:
+        drop_empty_visits(p, s, r)
     if len(p.sites) > 1:
         for r in touched[: s.tally[0].touched]:
             if s.now.routes[r].length:

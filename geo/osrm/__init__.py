@@ -1,0 +1,1 @@
+"""Truck times, distances and paths from a real OSRM server."""

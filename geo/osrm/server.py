@@ -1,0 +1,67 @@
+"""Building a truck's road graph, and serving it on loopback."""
+
+import contextlib
+import importlib.util
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from geo.errors import RoutingServerError
+from geo.process import free_port, last_words, running, wait_for_port
+
+_START_SECONDS = 120
+
+
+class TruckProfile(BaseModel):
+    """Metres, gross tonnes and km/h."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    height: float = Field(3.6, gt=0)
+    width: float = Field(2.5, gt=0)
+    length: float = Field(9.5, gt=0)
+    weight: float = Field(26, gt=0)
+    max_speed: float = Field(80, gt=0)
+
+
+def _installed(*parts: str) -> Path:
+    spec = importlib.util.find_spec("osrm")
+    assert spec is not None
+    assert spec.origin is not None
+    return Path(spec.origin).parent.joinpath(*parts)
+
+
+def profile_script() -> str:
+    return Path(__file__).with_name("truck.lua").read_text(encoding="utf-8")
+
+
+def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
+    """Write the files of a multi-level Dijkstra graph into `folder`."""
+    settings = ", ".join(f"{name} = {value}" for name, value in truck)
+    profile, graph, log_file = folder / "truck.lua", folder / "roads.osrm", folder / "build.log"
+    header = f"truck = {{ {settings}, profiles = [==[{_installed('share', 'profiles')}]==] }}\n"
+    profile.write_text(header + profile_script(), encoding="utf-8")
+    steps: list[list[str | Path]] = [
+        ["osrm-extract", "--profile", profile, "--output", graph, extract],
+        ["osrm-partition", graph],
+        ["osrm-customize", graph],
+    ]
+    for tool, *arguments in steps:
+        with running([_installed("bin", str(tool)), *arguments], log_file) as child:
+            if child.wait():
+                raise RoutingServerError(f"{tool} failed on {extract.name}: {last_words(log_file)}")
+
+
+@contextlib.contextmanager
+def serving(folder: Path) -> Iterator[str]:
+    """Run `osrm-routed` on a graph, and yield its URL."""
+    port = free_port()
+    options = ["--algorithm", "mld", "--ip", "127.0.0.1", "--port", str(port), "--max-table-size", "1000"]
+    with tempfile.TemporaryDirectory() as scratch:
+        log_file = Path(scratch, "osrm-routed.log")
+        with running([_installed("bin", "osrm-routed"), *options, folder / "roads.osrm"], log_file) as child:
+            if not wait_for_port(child, port, _START_SECONDS):
+                raise RoutingServerError(f"osrm-routed did not start: {last_words(log_file)}")
+            yield f"http://127.0.0.1:{port}"

@@ -1,0 +1,50 @@
+"""Proposing sites for facilities and depots on OpenStreetMap's industrial zones."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geo.errors import BadFileError
+from geo.osm import read_features
+
+_ZONES_PER_SITE = 8
+
+
+def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
+    """A point in each zone on the region's main land mass, largest zone first, named after its municipality."""
+    mainland = max(shapely.get_parts(places.union_all().buffer(0.002)), key=lambda part: part.area)
+    zones = read_features(osm, {"landuse": ("industrial",)}, mainland)
+    zones = zones[zones.geom_type.isin(["Polygon", "MultiPolygon"])]
+    hectares = zones.to_crs(places.estimate_utm_crs()).area / 1e4
+    points = gpd.GeoDataFrame({"hectares": hectares}, geometry=zones.representative_point())
+    points = points.sjoin(places[["name", "geometry"]], predicate="within")
+    if points.empty:
+        raise BadFileError("OpenStreetMap shows no industrial zone in this region, so there is no site to propose")
+    return points.sort_values("hectares", ascending=False, kind="stable", ignore_index=True)
+
+
+def kilometres(clients: pd.DataFrame, sites: gpd.GeoDataFrame) -> NDArray[np.float64]:
+    """Straight-line distances by client and site."""
+    crs = sites.estimate_utm_crs()
+    towns = gpd.points_from_xy(clients["lon"], clients["lat"], crs=sites.crs).to_crs(crs)
+    metres: NDArray[np.float64] = shapely.distance(np.asarray(towns)[:, None], np.asarray(sites.geometry.to_crs(crs)))
+    return metres / 1000
+
+
+def well_spread(zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Series, count: int) -> gpd.GeoDataFrame:
+    """Of the largest zones, those that in turn bring the weighted clients nearest. Squared distance keeps the
+    region's far corners from being forgotten."""
+    large = zones.drop_duplicates("name").head(_ZONES_PER_SITE * count)
+    costs = weights.to_numpy()[:, None] * kilometres(clients, large) ** 2
+    chosen: list[int] = []
+    nearest = np.full(len(clients), np.inf)
+    for _ in range(min(count, len(large))):
+        totals = np.minimum(costs, nearest[:, None]).sum(axis=0)
+        totals[chosen] = np.inf
+        chosen.append(int(totals.argmin()))
+        nearest = np.minimum(nearest, costs[:, chosen[-1]])
+    return large.iloc[chosen].reset_index(drop=True)

@@ -1,0 +1,68 @@
+"""Italy's regions, and the provinces that lead from a municipality's ISTAT code to its region."""
+
+import re
+from typing import NamedTuple
+
+from geo.errors import BadFileError
+from geo.text import folded
+
+
+class Region(NamedTuple):
+    number: int
+    name: str  # as in file names
+    provinces: tuple[int, ...]
+
+
+REGIONS = (
+    Region(1, "piemonte", (*range(1, 7), 96, 103)),
+    Region(2, "valle-d-aosta", (7,)),
+    Region(3, "lombardia", (*range(12, 21), 97, 98, 108)),
+    Region(4, "trentino-alto-adige", (21, 22)),
+    Region(5, "veneto", (*range(23, 30),)),
+    Region(6, "friuli-venezia-giulia", (30, 31, 32, 93)),
+    Region(7, "liguria", (*range(8, 12),)),
+    Region(8, "emilia-romagna", (*range(33, 41), 99)),
+    Region(9, "toscana", (*range(45, 54), 100)),
+    Region(10, "umbria", (54, 55)),
+    Region(11, "marche", (*range(41, 45), 109)),
+    Region(12, "lazio", (*range(56, 61),)),
+    Region(13, "abruzzo", (*range(66, 70),)),
+    Region(14, "molise", (70, 94)),
+    Region(15, "campania", (*range(61, 66),)),
+    Region(16, "puglia", (*range(71, 76), 110)),
+    Region(17, "basilicata", (76, 77)),
+    Region(18, "calabria", (78, 79, 80, 101, 102)),
+    Region(19, "sicilia", (*range(81, 90),)),
+    Region(20, "sardegna", (90, 91, 92, 95, *range(104, 108), *range(111, 120))),
+)
+
+_OTHER_NAMES = {
+    "piedmont": 1, "aosta valley": 2, "valle aosta": 2, "lombardy": 3, "tuscany": 9, "latium": 12, "apulia": 16,
+    "sicily": 19, "sardinia": 20,
+}  # fmt: skip
+_OF_PROVINCE = {province: region for region in REGIONS for province in region.provinces}
+
+
+def find_region(name: str) -> Region:
+    """By ISTAT number, or by Italian or English name in any spelling."""
+    wanted = folded(name.split("/")[0])
+    number = int(wanted) if wanted.isdecimal() else _OTHER_NAMES.get(wanted)
+    for region in REGIONS:
+        if region.number == number or folded(region.name).replace(" ", "") == wanted.replace(" ", ""):
+            return region
+    raise BadFileError(f"there is no region {name!r}; the regions are {', '.join(r.name for r in REGIONS)}")
+
+
+def parse_code(text: str) -> tuple[str, int] | None:
+    """The six-digit code and the region's number, from six or eight digits that may have lost leading zeros."""
+    # A spreadsheet may also have given the code a decimal part, thousands marks or a formula's quotes.
+    digits = re.sub(r"[.,]0{1,2}$", "", text.strip("=\"' "))
+    if re.fullmatch(r"\d{1,2}([., ]\d{3}){1,2}", digits):
+        digits = re.sub(r"\D", "", digits)
+    if not re.fullmatch(r"[0-9]{4,8}", digits):
+        return None
+    prefix, code = divmod(int(digits), 10**6)
+    region = _OF_PROVINCE.get(code // 1000)
+    if prefix > len(REGIONS) or not (prefix or region):
+        return None
+    return f"{code:06d}", prefix or (region.number if region else 0)

@@ -1,0 +1,146 @@
+"""The register of sources, and where their files are found."""
+
+import json
+import logging
+import os
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from geo import http
+from geo.boundaries import read_boundaries
+from geo.errors import BadFileError, NotPublishedError, SourceError
+from geo.mergers import read_mergers
+from geo.osm import check_extract
+from geo.provenance import SourceRecord
+from geo.regions import Region
+from geo.waste import check_download, regions_in
+
+log = logging.getLogger("cernita")
+
+
+class Source(NamedTuple):
+    url: str
+    licence: str
+    credit: str
+
+
+REGISTER = {
+    "waste": Source(
+        "https://www.catasto-rifiuti.isprambiente.it/get/getDettaglioComunale.csv.php?&aa={year}",
+        "unconfirmed: cited both as CC BY 4.0 and as non-commercial",
+        "ISPRA, Catasto Nazionale Rifiuti",
+    ),
+    "boundaries": Source(
+        "https://raw.githubusercontent.com/openpolis/geojson-italy/master/geojson/limits_R_{number}_municipalities.geojson",
+        "CC BY 4.0",
+        "ISTAT, through openpolis/geojson-italy",
+    ),
+    "mergers": Source(
+        "https://www.istat.it/storage/codici-unita-amministrative/Elenco-comuni-soppressi.zip", "CC BY 4.0", "ISTAT"
+    ),
+    "osm": Source(
+        "https://download.openstreetmap.fr/extracts/europe/italy/{region}-latest.osm.pbf",
+        "ODbL 1.0",
+        "© OpenStreetMap contributors",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class RawData:
+    """Looks in `folder`, then in $CERNITA_RAW, and then downloads into `folder`. `urls` replace the register's."""
+
+    folder: Path
+    urls: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def _folders(self) -> list[Path]:
+        shared = os.environ.get("CERNITA_RAW")
+        return [self.folder, Path(shared).absolute()] if shared else [self.folder]
+
+    def _url(self, source: str, **parts: object) -> str:
+        url = self.urls.get(source, REGISTER[source].url)
+        for name, value in parts.items():
+            url = url.replace(f"{{{name}}}", str(value))
+        return url
+
+    def _on_disk(self, names: Sequence[str]) -> Path | None:
+        """Of several files for the same thing in one folder, the one changed last."""
+        for folder in self._folders:
+            if found := [folder / name for name in names if (folder / name).is_file()]:
+                return max(found, key=lambda path: path.stat().st_mtime)
+        return None
+
+    def _find(self, names: Sequence[str], url: str, vet: Callable[[Path], object]) -> Path:
+        if found := self._on_disk(names):
+            return found
+        try:
+            if not http.is_offline():
+                log.info("Downloading %s", url)
+            http.download(url, self.folder / names[0], vet)
+        except SourceError as error:
+            raise type(error)(f"{names[0]} is not in data/raw or $CERNITA_RAW, and {error}") from error
+        return self.folder / names[0]
+
+    def waste(self, year: int, region: Region) -> Path:
+        names = [f"ispra/{year}-{area}.csv" for area in ("italy", region.name)]
+        return self._find(names, self._url("waste", year=year), lambda path: check_download(path, year))
+
+    def download_waste(self, year: int) -> None:
+        """Fetch a year again, in case it was revised."""
+        target = self.folder / f"ispra/{year}-italy.csv"
+        http.download(self._url("waste", year=year), target, lambda path: check_download(path, year))
+
+    def latest_year(self, region: Region, after: int, until: int) -> int | None:
+        """The last year with data for the region, on disk or at ISPRA."""
+        for year in range(until, after, -1):
+            try:
+                if region.number in regions_in(self.waste(year, region)):
+                    return year
+            except SourceError as error:
+                if not http.is_offline() and not isinstance(error, NotPublishedError):
+                    raise
+        return None
+
+    def boundaries(self, region: Region) -> Path:
+        names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
+        return self._find(names, self._url("boundaries", number=region.number), read_boundaries)
+
+    def mergers(self) -> Path:
+        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_mergers)
+
+    def extract(self, region: Region) -> Path:
+        url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
+        return self._find([f"osm/{region.name}.osm.pbf"], url, check_extract)
+
+    def describe(self, path: Path, source: str | None) -> SourceRecord:
+        """A file's origin, in words that name no path of this machine. `source` is None for the user's own."""
+        checksum, origin = http.sha256(path), "the study's own file"
+        for folder, name in zip(self._folders, ("data/raw", "$CERNITA_RAW"), strict=False):
+            if path.is_relative_to(folder):
+                origin = f"found in {name}"
+                break
+        try:
+            record = json.loads(http.record_path(path).read_bytes())
+            if record["sha256"] == checksum:
+                origin = f"downloaded from {record['url']} at {record['retrieved']}"
+        except (OSError, ValueError, KeyError):
+            pass  # it was put there by hand
+        _, licence, credit = REGISTER[source] if source else Source("", "the study's own", "the study's author")
+        return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
+
+
+def _unpack_mergers(path: Path) -> None:
+    if zipfile.is_zipfile(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                table = next(item for item in archive.infolist() if item.filename.lower().endswith(".csv"))
+                with archive.open(table) as file:
+                    content = file.read(10**8)
+        except (zipfile.BadZipFile, StopIteration) as error:
+            raise BadFileError(f"{path}: the archive is damaged or holds no CSV file") from error
+        path.write_bytes(content)
+    read_mergers(path)

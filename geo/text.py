@@ -1,0 +1,14 @@
+"""Comparing text the way people mean it."""
+
+import re
+import unicodedata
+
+
+def folded(text: str) -> str:
+    """Lower case, without accents, and with single spaces in place of all punctuation."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[\W_]+", " ", letters.casefold()).strip()
+
+
+def listed(names: list[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

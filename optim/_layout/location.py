@@ -1,0 +1,107 @@
+"""Which facilities to open and how large, with clusters left out: a relaxation of the strategic stage."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optim._diagnose import shift_overrun
+from optim._mip import Model, Terms, ones
+from optim.instance import Instance, Layout, Size
+
+_ZONES = 50
+_MOST_CLIENTS_FOR_REACH = 1000
+
+
+class LocationModel:
+    """opens[j, size]  facility j is open at that size
+    used[j, size]   the fraction of its safety capacity in use
+    sends[z, j]     the share of zone z's waste that goes to j, where a zone is a few neighbouring clients
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.model = instance, Model()
+        self.sites = [site for site in instance.facilities if site.allowed_sizes]
+        self.opens = {(site.id, size): self.model.binary() for site in self.sites for size in site.allowed_sizes}
+        self.used = {option: self.model.variable(upper=1) for option in self.opens}
+        for site in self.sites:
+            self.model.between(site.status == "existing", ones(self._is_open(site.id)), 1)
+        for option, opens in self.opens.items():
+            self.model.at_most([(self.used[option], 1), (opens, -1)], 0)
+        rules = instance.rules
+        self.model.between(1, ones(self.opens.values()), instance.cluster_limit * rules.max_facilities_per_cluster)
+        if rules.budget is not None:
+            self.model.at_most([(opens, size.cost) for (_, size), opens in self.opens.items()], rules.budget)
+
+    def _is_open(self, site: str) -> list[int]:
+        return [self.opens[site, size] for size in self.instance.facility[site].allowed_sizes]
+
+    def capacity(self) -> list[tuple[int, float]]:
+        return [(opens, size.capacity) for (_, size), opens in self.opens.items()]
+
+    def _usable(self, site: str, size: Size) -> Terms:
+        return (self.opens[site, size], size.capacity - size.safety), (self.used[site, size], size.safety)
+
+    def cover_demand(self) -> None:
+        instance = self.instance
+        self.model.at_least(self.capacity(), instance.capacity_needed(instance.clients))
+        self.model.at_least([term for option in self.opens for term in self._usable(*option)], instance.total_demand)
+        self._fit_the_largest_client()
+        if len(instance.clients) <= _MOST_CLIENTS_FOR_REACH:
+            self._reach_every_client()
+
+    def _fit_the_largest_client(self) -> None:
+        """One cluster's few facilities must hold it."""
+        in_its_cluster = {option: self.model.binary() for option in self.opens}
+        for option, variable in in_its_cluster.items():
+            self.model.at_most([(variable, 1), (self.opens[option], -1)], 0)
+        self.model.at_most(ones(in_its_cluster.values()), self.instance.rules.max_facilities_per_cluster)
+        need = max(self.instance.capacity_needed([client]) for client in self.instance.clients)
+        self.model.at_least([(variable, size.capacity) for (_, size), variable in in_its_cluster.items()], need)
+
+    def _reach_every_client(self) -> None:
+        ids = [site.id for site in self.sites]
+        within_shift = shift_overrun(self.instance, ids, with_shortcuts=True)[self._demand > 0] <= 1e-3
+        for sites in np.unique(within_shift, axis=0):
+            self.model.at_least(ones(v for j in np.flatnonzero(sites) for v in self._is_open(ids[j])), 1)
+
+    def reduced_objective(self) -> list[tuple[int, float]]:
+        """Equation (46)."""
+        w1, w2, _ = self.instance.rules.weights
+        emissions = [(opens, w1 * size.emissions) for (_, size), opens in self.opens.items()]
+        return emissions + [(used, w2 * self.instance.facility[site].penalty) for (site, _), used in self.used.items()]
+
+    def transport(self, per_tonne: NDArray[np.float64]) -> list[tuple[int, float]]:
+        """Send all waste to open facilities, and return its cost. `per_tonne` is by client and any facility."""
+        instance, model, zones = self.instance, self.model, list(self._zones())
+        sends = {(zone, site.id): model.variable(upper=1) for zone in range(len(zones)) for site in self.sites}
+        for zone in range(len(zones)):
+            model.equal(ones(sends[zone, site.id] for site in self.sites), 1)
+        for (_, site), share in sends.items():
+            model.at_most([(share, 1), *ones(self._is_open(site), -1)], 0)
+        for site in self.sites:
+            usable = [term for size in site.allowed_sizes for term in self._usable(site.id, size)]
+            arriving = [(sends[zone, site.id], -self._demand[members].sum()) for zone, members in enumerate(zones)]
+            model.at_least([*usable, *arriving], 0)
+        costs = [self._demand[members] @ per_tonne[members] for members in zones]
+        return [(share, costs[zone][instance.row[site] - len(self._demand)]) for (zone, site), share in sends.items()]
+
+    def exclude(self, layout: Layout) -> None:
+        chosen = [layout.get(site) == size.name for site, size in self.opens]
+        self.model.at_most(zip(self.opens.values(), np.where(chosen, 1.0, -1.0), strict=True), len(layout) - 1)
+
+    @cached_property
+    def _demand(self) -> NDArray[np.float64]:
+        return np.array([client.demand for client in self.instance.clients])
+
+    def _zones(self) -> Iterator[NDArray[np.bool_]]:
+        """Group the clients around well-spread centres, with more centres where there is more waste."""
+        n, time = len(self._demand), self.instance.duration
+        centre, zone, distance = int(self._demand.argmax()), np.zeros(n, int), np.full(n, np.inf)
+        for number in range(min(n, _ZONES)):
+            to_centre = time[centre, :n] + time[:n, centre]
+            to_centre[centre] = 0
+            zone[to_centre < distance], distance = number, np.minimum(distance, to_centre)
+            centre = int((distance * np.sqrt(self._demand)).argmax())
+        return (zone == number for number in np.unique(zone))

@@ -1,0 +1,101 @@
+"""Solving the strategic stage on the reduced objective, with its ties broken by proximity."""
+
+from collections.abc import Callable, Sequence
+
+from optim._diagnose import tonnes
+from optim._layout.cluster_model import Clustering, ClusterModel
+from optim._layout.location import LocationModel
+from optim._mip import Solution
+from optim.check import exceeds, tolerance
+from optim.effort import Effort
+from optim.errors import InfeasibleError, NoPlanFoundError
+from optim.instance import Instance, Layout
+
+_STEP_SHARE = 0.03
+_TIE_GAP = 1e-3
+
+
+def _patiently(solve: Callable[[Effort], Solution], effort: Effort) -> Solution:
+    """Allow a step its small share, and more only if that gave no answer at all."""
+    solution = solve(effort.take(_STEP_SHARE))
+    return solve(effort.take(0.5)) if solution.values is None and not solution.is_final else solution
+
+
+def solve_strategic(instance: Instance, effort: Effort, excluded: Sequence[Layout] = ()) -> Clustering:
+    """The location model is a relaxation, so its best layout is optimal if clusters can match its value.
+    They nearly always can; only otherwise is the whole program solved."""
+    layout, target = _relaxed_layout(instance, effort, excluded)
+    clusters = ClusterModel(instance, layout)
+    solution = _minimise_reduced(clusters, effort)
+    if exceeds(solution.objective, target):
+        whole = ClusterModel(instance)
+        for refused in excluded:
+            signs = [(v, 1 if refused.get(site) == size.name else -1) for (site, size, _), v in whole.opens.items()]
+            whole.model.at_most(signs, len(refused) - 1)
+        better = _minimise_reduced(whole, effort)
+        if better.values is None and better.is_final:
+            raise InfeasibleError(_why_no_clusters(instance))
+        if better.objective < solution.objective - tolerance(better.objective):
+            clusters, solution = whole, better
+    if solution.values is None:
+        raise NoPlanFoundError("no clusters were found in the time, though some may exist: allow more time")
+    clusters.model.at_most(clusters.reduced_objective(), solution.objective + tolerance(solution.objective) / 10)
+    clusters.model.minimise(clusters.proximity())
+    compact = clusters.solve(effort.take(_STEP_SHARE), _TIE_GAP, start=solution)
+    return clusters.clustering(solution if compact.values is None else compact)
+
+
+def _minimise_reduced(clusters: ClusterModel, effort: Effort) -> Solution:
+    clusters.model.minimise(clusters.reduced_objective())
+    return _patiently(clusters.solve, effort)
+
+
+def _relaxed_layout(instance: Instance, effort: Effort, excluded: Sequence[Layout]) -> tuple[dict[str, str], float]:
+    location, n = LocationModel(instance), len(instance.clients)
+    location.cover_demand()
+    for layout in excluded:
+        location.exclude(layout)
+    location.model.minimise(location.reduced_objective())
+    best = _patiently(location.model.solve, effort)
+    if best.values is None:
+        if best.is_final:
+            raise InfeasibleError(_why_no_layout(instance))
+        raise NoPlanFoundError("no layout was found in the time, though one may exist: allow more time")
+    location.model.at_most(location.reduced_objective(), best.objective + tolerance(best.objective) / 10)
+    location.model.minimise(location.transport(instance.duration[:n, n : n + len(instance.facilities)]))
+    nearest = _patiently(lambda share: location.model.solve(share, _TIE_GAP), effort)
+    chosen = (best if nearest.values is None else nearest).chosen(location.opens)
+    return {site: size.name for site, size in chosen}, best.objective
+
+
+def _why_no_layout(instance: Instance) -> str:
+    rules, location = instance.rules, LocationModel(instance)
+    existing = [site for site in instance.facilities if site.status == "existing"]
+    most = instance.cluster_limit * rules.max_facilities_per_cluster
+    if exceeds(cost := sum(min(size.cost for size in site.allowed_sizes) for site in existing), rules.budget):
+        return f"the existing facilities cost {cost:g}, and the budget is {rules.budget:g}"
+    if len(existing) > most:
+        return f"{len(existing)} facilities exist, and the clusters can hold {most}"
+    location.model.minimise((variable, -capacity) for variable, capacity in location.capacity())
+    largest = location.model.solve(Effort(iterations=10**7))
+    capacity, need = 0.0 if largest.values is None else -largest.objective, instance.capacity_needed(instance.clients)
+    if exceeds(need, capacity):
+        demand = f"demand is {tonnes(instance.total_demand)}"
+        demand += f", or {tonnes(need)} at the service level" if rules.service_z else ""
+        unlimited = sorted((site.allowed_sizes[-1].capacity for site in location.sites), reverse=True)[:most]
+        if exceeds(sum(unlimited), capacity):
+            return f"the budget of {rules.budget:g} buys {tonnes(capacity)}, {demand}"
+        return f"the {len(unlimited)} facilities that may open take {tonnes(capacity)}, {demand}"
+    return _why_no_clusters(instance) + ", and a facility within a shift of every client"
+
+
+def _why_no_clusters(instance: Instance) -> str:
+    rules = instance.rules
+    client = max(instance.clients, key=lambda client: instance.capacity_needed([client]))
+    capacities = sorted((site.allowed_sizes[-1].capacity for site in instance.facilities if site.allowed_sizes), reverse=True)
+    budget = "" if rules.budget is None else f" within the budget of {rules.budget:g}"
+    return (
+        f"{client.label} needs {tonnes(instance.capacity_needed([client]))}, and the largest cluster of "
+        f"{rules.max_facilities_per_cluster} facilities takes {tonnes(sum(capacities[: rules.max_facilities_per_cluster]))}: "
+        f"no layout{budget} has room for all {tonnes(instance.total_demand)} in at most {instance.cluster_limit} clusters"
+    )

@@ -1,0 +1,41 @@
+"""What the threads of one routing solve share."""
+
+import math
+import threading
+from collections.abc import Sequence
+
+from optim._search.encode import Encoding
+from optim._search.state import Records
+from optim.instance import Instance, Layout
+from optim.plan import Route
+
+
+class Board:
+    """The best routes yet, the best bound yet, and the bound's latest hint to the search."""
+
+    def __init__(self, instance: Instance, layout: Layout) -> None:
+        self.instance, self.layout = instance, layout
+        self.encoding = Encoding(instance, layout)
+        self.minutes = self._safety = math.inf
+        self.visits: Records | None = None
+        self.lower_bound = -math.inf
+        self.hint: Sequence[Route] = ()
+        self.first_plan = threading.Event()
+        self._lock = threading.Lock()
+
+    def post(self, minutes: float, safety: float, visits: Records) -> None:
+        """Keep routes that are shorter, or as short with less safety penalty."""
+        with self._lock:
+            if minutes < self.minutes - 1e-7 or (minutes < self.minutes + 1e-7 and safety < self._safety):
+                self.minutes, self._safety, self.visits = minutes, safety, visits.copy()
+                self.first_plan.set()
+
+    def take_hint(self, routes: Sequence[Route]) -> None:
+        self.hint = routes
+
+    @property
+    def is_closed(self) -> bool:
+        return self.lower_bound >= self.minutes * (1 - 1e-7)
+
+    def routes(self) -> tuple[Route, ...] | None:
+        return None if self.visits is None else self.encoding.decode(self.visits)

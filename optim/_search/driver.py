@@ -1,0 +1,129 @@
+"""Spending an effort on annealing runs.
+
+Each thread anneals a few routings from scratch, then anneals children of those at a lower temperature. The groups of
+routes that all threads met are recombined by an integer program, and the best routing is polished. The less effort
+there is for the instance's size, the fewer the routings, down to one long run.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from optim._search.anneal import anneal, begin
+from optim._search.board import Board
+from optim._search.crossover import cross
+from optim._search.encode import lawful
+from optim._search.harvest import new_pool
+from optim._search.recombine import recombine
+from optim._search.state import VISIT, Records, State, new_state
+from optim.effort import Effort
+from optim.plan import Route
+
+_UNTIMED_THREADS = 2  # fixed, so that the plan does not depend on the machine
+_CHUNK_STEPS = 1000
+_FIRST_PRICE = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
+_PRICES = ["overload_price", "overfill_price", "overtime_price"]
+
+
+class _Member(NamedTuple):
+    minutes: float
+    visits: Records
+
+
+class _Thread:
+    def __init__(self, board: Board, seed: np.random.SeedSequence) -> None:
+        self.board, self.problem, self.tuning = board, board.encoding.problem, board.encoding.problem.tuning
+        self.rng, self.pool = np.random.default_rng(seed), new_pool()
+        per_tonne = _FIRST_PRICE * self.problem.leg / self.problem.tonne
+        self._first_prices = self._prices = (per_tonne, per_tonne, _FIRST_PRICE)
+        self.steps_per_second = math.inf
+
+    def _begin(self, start: Records) -> State:
+        state = new_state(self.problem, self.rng)
+        state.tally[_PRICES] = tuple(map(max, self._first_prices, self._prices))
+        begin(self.problem, state, lawful(self.problem, start))
+        state.tally[_PRICES] = self._prices
+        self._post(state)
+        return state
+
+    def _post(self, state: State) -> None:
+        tally = state.tally[0]
+        if tally["best_minutes"] < math.inf:
+            self.board.post(float(tally["best_minutes"]), float(tally["best_safety"]), state.best[: tally["best_visits"]])
+
+    def anneal(self, start: Records, effort: Effort, hot: float, cold: float) -> _Member:
+        state = self._begin(start)
+        began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
+        chunk, done = int(min(_CHUNK_STEPS, 1 + steps / 30, 1 + seconds * 2000)), 0
+        while done < steps and effort.seconds_left > 0 and not self.board.is_closed:
+            progress = max(done / steps, (time.monotonic() - began) / seconds)
+            anneal(self.problem, state, self.pool, chunk, hot * (cold / hot) ** progress)
+            done += chunk
+            self._post(state)
+        if done:
+            self.steps_per_second = done / (time.monotonic() - began)
+        tally = state.tally[0]
+        self._prices = state.tally[_PRICES].item()
+        return _Member(float(tally["best_minutes"]), state.best[: tally["best_visits"]].copy())
+
+    def evolve(self, start: Records, effort: Effort, runs: float) -> None:
+        """`runs` is how many full annealing runs the effort is worth."""
+        tuning, nothing = self.tuning, np.zeros(0, VISIT)
+        size = int(min(tuning.population, runs * tuning.founding_share))
+        # A short run from a good start must not melt it.
+        first_hot = tuning.hot * min(1.0, max(0.1, math.sqrt(runs))) if len(start) else tuning.hot
+        if size < 2:
+            self.anneal(start, effort, first_hot, tuning.cold)
+            return
+        founding = effort.take(tuning.founding_share)
+        members = [
+            self.anneal(nothing if i else start, founding.take(1 / (size - i)), tuning.hot, tuning.cold)
+            for i in range(size)
+        ]
+        children = int(tuning.children * size)
+        for child in range(children):
+            if effort.is_spent or self.board.is_closed:
+                return
+            members.sort(key=lambda member: member.minutes)
+            # The choice of parents narrows to the best two.
+            base, other = self.rng.choice(max(2, round(size * (1 - child / children))), 2, replace=False)
+            takes_hint = self.board.hint and self.rng.random() < tuning.hint_chance
+            donor = self.board.encoding.encode(self.board.hint) if takes_hint else members[other].visits
+            visits = cross(self.problem, members[base].visits, donor, self.rng)
+            new = self.anneal(visits, effort.take(1 / (children - child)), tuning.warm, tuning.cold)
+            if new.minutes < members[base].minutes and all(abs(new.minutes - m.minutes) > 1e-7 for m in members):
+                members[base] = new
+
+
+def _on_each(threads: Sequence[_Thread], effort: Effort, work: Callable[[_Thread, Effort], object]) -> None:
+    efforts = effort.split(len(threads), len(threads))
+    with ThreadPoolExecutor(len(threads)) as executor:
+        list(executor.map(work, threads, efforts))
+
+
+def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
+    """Post the routings found to the board."""
+    problem, tuning = board.encoding.problem, board.encoding.problem.tuning
+    threads = [_Thread(board, seed) for seed in seed.spawn(workers if effort.is_timed else _UNTIMED_THREADS)]
+    n, visits = len(problem.clients), board.encoding.encode(start)
+    effort = effort.take(1, iterations=len(threads) * (20_000 + 5000 * n**2))  # beyond this a small instance gains nothing
+
+    steps = effort.iterations_left / len(threads)
+    if effort.is_timed:
+        threads[0].anneal(visits, effort.take(0.02, iterations=2 * _CHUNK_STEPS), tuning.warm, tuning.warm)
+        steps = min(steps, threads[0].steps_per_second * effort.seconds_left) if effort.seconds_left else 0
+    runs = steps / (tuning.run_steps * n**1.5)
+    if runs < 1:
+        _on_each(threads, effort, lambda thread, share: thread.evolve(visits, share, runs))
+        return
+
+    _on_each(threads, effort.take(1 - tuning.closing_share), lambda thread, share: thread.evolve(visits, share, runs))
+    best = board.visits if board.visits is not None else visits
+    if not board.is_closed and not effort.is_spent:
+        combined = recombine(problem, [thread.pool for thread in threads], board.minutes - 1e-6, effort.take(0.7))
+        best = best if combined is None else combined
+    _on_each(threads, effort, lambda thread, share: thread.anneal(best, share, tuning.warm / 2, tuning.cold / 2))

@@ -1,0 +1,108 @@
+"""The routing stage: the carriers' shortest routes for a given layout."""
+
+import math
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Literal
+
+import numpy as np
+
+from optim._bound.prove import can_bound, lower_bounds
+from optim._diagnose import largest_layout, require_routable
+from optim._milp import route_exactly
+from optim._redivide import redivide
+from optim._search.board import Board
+from optim._search.driver import search
+from optim.check import require_valid
+from optim.effort import Effort
+from optim.errors import NoPlanFoundError
+from optim.instance import Instance, Layout
+from optim.plan import OpenFacility, Plan, Route, travel_time
+
+__all__ = ["route"]
+
+_SEARCH_SHARE_BEFORE_BOUND = 0.6
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def route(
+    instance: Instance,
+    layout: Layout | None = None,
+    *,
+    effort: Effort,
+    seed: int = 0,
+    engine: Literal["search", "milp"] = "search",
+    workers: int | None = None,
+    bound: bool = True,
+    start: Plan | None = None,
+) -> Plan:
+    """Route a layout, by default every facility at its largest size.
+
+    The search can `start` from a plan for another layout or other demands. `workers` defaults to every core.
+    Raises InfeasibleError with the cause, or NoPlanFoundError if the effort ran out first.
+    """
+    layout = largest_layout(instance) if layout is None else layout
+    require_routable(instance, layout)
+    routes: Sequence[Route] | None
+    if engine == "milp":
+        routes, lower_bound = route_exactly(instance, layout, effort)
+    else:
+        board = Board(instance, layout)
+        _search_and_bound(board, start.routes if start else (), effort, seed, workers or available_cores(), bound)
+        routes, lower_bound = board.routes(), board.lower_bound
+    if routes is None:
+        raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
+    routes = redivide(instance, layout, routes)
+    minutes = travel_time(instance, routes)
+    plan = Plan(
+        facilities=tuple(OpenFacility(id=site, size=size.name) for site, size in instance.sizes(layout).items()),
+        routes=routes,
+        travel_time=minutes,
+        lower_bound=_stated_bound(lower_bound, minutes) if bound else None,
+        seed=seed,
+    )
+    require_valid(instance, plan)
+    return plan
+
+
+def _stated_bound(bound: float, minutes: float) -> float | None:
+    """Trim rounding only: a bound that is really above the routes must fail the check."""
+    if not math.isfinite(bound) or (bound <= 0 < minutes):
+        return None
+    return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound
+
+
+def _search_and_bound(board: Board, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool) -> None:
+    seeds = np.random.SeedSequence(seed).spawn(2)
+    if not bound or not can_bound(board.instance):
+        search(board, start, effort, seeds[0], workers)
+    elif workers == 1 or not effort.is_timed:
+        search(board, start, effort.take(_SEARCH_SHARE_BEFORE_BOUND), seeds[0], workers)
+        _bound_then_search(board, effort, seeds[1], workers)
+    else:
+        with ThreadPoolExecutor(1) as lane:
+            bounding = lane.submit(_bound_then_search, board, effort.take(1), seeds[1], 1, after_first_plan=True)
+            try:
+                search(board, start, effort, seeds[0], workers - 1)
+            finally:
+                board.first_plan.set()
+            bounding.result()
+
+
+def _bound_then_search(
+    board: Board, effort: Effort, seed: np.random.SeedSequence, workers: int, after_first_plan: bool = False
+) -> None:
+    if after_first_plan:
+        board.first_plan.wait()
+    if (routes := board.routes()) is not None:
+        bounds = lower_bounds(board.instance, board.layout, routes, lambda: board.minutes, board.take_hint, effort)
+        for bound in bounds:
+            board.lower_bound = max(board.lower_bound, bound)
+            if board.is_closed:
+                return
+    if not effort.is_spent:
+        search(board, board.routes() or (), effort, seed, workers)

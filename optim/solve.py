@@ -1,0 +1,96 @@
+"""Both stages together: choose a layout and clusters, knowing how the carriers will route."""
+
+import logging
+from typing import Literal
+
+from optim._diagnose import largest_layout, require_routable
+from optim._layout.explore import Explorer
+from optim._layout.moves import Layouts
+from optim._layout.paper import run_paper
+from optim._layout.stress import stress_test
+from optim._layout.trials import Trial, Trials
+from optim.check import require_valid
+from optim.effort import Effort
+from optim.errors import InputError
+from optim.instance import Instance
+from optim.plan import Plan
+from optim.route import available_cores
+from optim.settings import PaperSettings
+
+__all__ = ["solve"]
+
+log = logging.getLogger("cernita")
+
+# Shares of what is left when each phase begins.
+_PAPER_ALONE, _PAPER_FIRST, _EXPLORE, _FINAL = 0.6, 0.2, 0.5, 0.8
+_HEATS = ((6, 0.2), (2, 0.2))  # how many finalists, and their share
+_NOISE = 0.005  # an earlier plan's layout stays unless another is better by more than this
+
+
+def solve(
+    instance: Instance,
+    *,
+    effort: Effort,
+    seed: int = 0,
+    method: Literal["search", "paper"] = "search",
+    workers: int | None = None,
+    start: Plan | None = None,
+    paper: PaperSettings | None = None,
+) -> Plan:
+    """A full plan. With `start`, method `search` keeps that plan's layout unless it finds a clearly better one.
+
+    Raises InfeasibleError with the cause, or NoPlanFoundError if the effort ran out first.
+    """
+    if instance.emissions is None:
+        raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
+    require_routable(instance, largest_layout(instance))
+    trials = Trials(instance, seed, workers or available_cores())
+    papers_best = run_paper(trials, paper or PaperSettings(), effort, _PAPER_ALONE if method == "paper" else _PAPER_FIRST)
+    first_answer = trials.history[0]
+    finalists, earlier = [papers_best], None
+    if method == "search":
+        earlier = _earlier_layout(trials, start, effort.take(0.05)) if start else None
+        explorer = Explorer(trials, papers_best)
+        explorer.run(effort.take(_EXPLORE))
+        finalists = explorer.confirmed
+        log.info("search: routed %d layouts; re-routing the best with full effort", len(trials.by_layout))
+    winner = _run_finals(trials, finalists, earlier, effort)
+
+    trials.record(winner.as_iteration(method, kept=True, move="final routing"))
+    comparison = {"paper_first": first_answer, "paper_best": papers_best.as_iteration("paper", kept=True)}
+    if method == "search":
+        comparison["search"] = winner.as_iteration("search", kept=True)
+    plan = winner.as_plan()
+    record = {"method": method, "seed": seed, "comparison": comparison, "iterations": tuple(trials.history)}
+    plan = plan.model_copy(update=record | {"stress": stress_test(trials, plan, effort, seed)})
+    require_valid(instance, plan)
+    return plan
+
+
+def _earlier_layout(trials: Trials, start: Plan, effort: Effort) -> Trial | None:
+    if not Layouts(trials.instance).may_be_feasible(start.layout):
+        return None
+    trial = trials.get(start.layout, "the earlier plan's layout")
+    trials.route(trial, effort.take(0.7), start)
+    trials.recluster(trial, effort)
+    return trial if trial.clustering and trial.routing else None
+
+
+def _run_finals(trials: Trials, finalists: list[Trial], earlier: Trial | None, effort: Effort) -> Trial:
+    """Shorter routes may raise a layout's objective, so a lead counts only once it has survived more routing."""
+
+    def standing(trial: Trial) -> float:
+        return trial.total * (1 - _NOISE * (trial is earlier))
+
+    for places, share in _HEATS if len(finalists) > 1 else ():
+        heat, heat_effort = sorted(finalists, key=standing)[:places], effort.take(share)
+        trials.route_each(heat, heat_effort.take(0.85), None)
+        for trial, part in zip(heat, heat_effort.split(len(heat), 1), strict=True):
+            trials.recluster(trial, part)
+    finished: list[Trial] = []
+    while (leader := min(finalists, key=standing)) not in finished and not effort.is_spent:
+        final = effort.take(_FINAL)
+        trials.route(leader, final.take(0.93), bound=True)
+        trials.recluster(leader, final)
+        finished.append(leader)
+    return leader
