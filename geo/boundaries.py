@@ -17,4 +17,6 @@ def read_boundaries(path: Path) -> gpd.GeoDataFrame:
     if codes.duplicated().any():
         raise BadFileError(f"{path}: the code {codes[codes.duplicated()].iloc[0]} has two features")
     geometry = frame.geometry.make_valid(method="structure", keep_collapsed=False)
-    return gpd.GeoDataFrame({"id": codes, "name": frame["name"]}, geometry=geometry).sort_values("id", ignore_index=True)
+    return gpd.GeoDataFrame({"id": codes, "name": frame["name"]}, geometry=geometry).sort_values(
+        "id", ignore_index=True
+    )

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 
@@ -14,13 +14,10 @@ from geo.waste import Municipality
 log = logging.getLogger("cernita")
 
 
-def regional_demand(
-    years: Sequence[Sequence[Municipality]], known: Collection[str], get_mergers: Callable[[], Mergers]
-) -> pd.DataFrame:
+def regional_demand(years: Sequence[Sequence[Municipality]], known: Collection[str], mergers: Mergers) -> pd.DataFrame:
     """Columns id, name, population, tonnes, tonnes_sd and is_placed, the last False for a code that is not `known`
     and leads to no known one. A mean counts only the years in which there is a value."""
     strangers = {municipality.code for year in years for municipality in year} - set(known)
-    mergers = get_mergers() if strangers else {}
     placed = {code: place_code(code, known, mergers) or code for code in strangers}
     names: dict[str, str] = {}
     population: dict[str, int | None] = {}
@@ -38,6 +35,8 @@ def regional_demand(
         log.info("Codes followed through mergers: %s", listed(followed))
     for code in names.keys() - set(known):  # it lacks the other years because they give its waste another code
         tonnes[code] += [0.0] * (len(years) - len(tonnes[code])) * bool(tonnes[code])
-    rows = [(code, names[code], population[code], *mean_and_spread(tonnes[code]), code in known) for code in sorted(names)]
+    rows = [
+        (code, names[code], population[code], *mean_and_spread(tonnes[code]), code in known) for code in sorted(names)
+    ]
     frame = pd.DataFrame(rows, columns=["id", "name", "population", "tonnes", "tonnes_sd", "is_placed"])
     return frame.astype({"population": float, "tonnes": float, "tonnes_sd": float})

@@ -47,7 +47,10 @@ def measure(
 ) -> Matrices:
     """A point without a road link is set aside if it is `dispensable`, and otherwise an error."""
     minutes, km, snaps = osrm.table([(point.lon, point.lat) for point in points])
-    reasons = {int(i): f"the nearest connected road is {snaps[i] / 1000:,.1f} km away" for i in np.flatnonzero(snaps > max_snap)}
+    reasons = {
+        int(i): f"the nearest connected road is {snaps[i] / 1000:,.1f} km away"
+        for i in np.flatnonzero(snaps > max_snap)
+    }
     gaps = np.isnan(minutes) | np.isnan(minutes.T)
     gaps[list(reasons)] = gaps[:, list(reasons)] = False
     while gaps.any():  # the point that is cut off from most others is the one at fault

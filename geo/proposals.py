@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from geo.errors import BadFileError
 from geo.osm import read_features
 
-_ZONES_PER_SITE = 8
+_ZONES_PER_SITE = 2.5
+_LEAST_SPACING_KM = 8
 
 
 def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
@@ -35,10 +36,20 @@ def kilometres(clients: pd.DataFrame, sites: gpd.GeoDataFrame) -> NDArray[np.flo
     return metres / 1000
 
 
+def _largest_apart(zones: gpd.GeoDataFrame, count: int) -> gpd.GeoDataFrame:
+    """The largest zones, passing over those beside a larger one."""
+    points = zones.geometry.to_crs(zones.estimate_utm_crs())
+    kept: list[int] = []
+    for row, point in enumerate(points):
+        if len(kept) < count and not points.iloc[kept].dwithin(point, 1000 * _LEAST_SPACING_KM).any():
+            kept.append(row)
+    return zones.iloc[kept]
+
+
 def well_spread(zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Series, count: int) -> gpd.GeoDataFrame:
     """Of the largest zones, those that in turn bring the weighted clients nearest. Squared distance keeps the
     region's far corners from being forgotten."""
-    large = zones.drop_duplicates("name").head(_ZONES_PER_SITE * count)
+    large = _largest_apart(zones, round(_ZONES_PER_SITE * count))
     costs = weights.to_numpy()[:, None] * kilometres(clients, large) ** 2
     chosen: list[int] = []
     nearest = np.full(len(clients), np.inf)

@@ -3,7 +3,7 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import cos, hypot, radians
 from pathlib import Path
 from typing import Literal
@@ -21,7 +21,12 @@ _POINT = {
     "lon": ("lon", "longitude", "longitudine", "lng", "long", "x"),
     "lat": ("lat", "latitude", "latitudine", "y"),
 }
-_STATUSES: dict[str, Status] = {"": "candidate", "candidate": "candidate", "existing": "existing", "ruled out": "ruled_out"}
+_STATUSES: dict[str, Status] = {
+    "": "candidate",
+    "candidate": "candidate",
+    "existing": "existing",
+    "ruled out": "ruled_out",
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Point:
     name: str
     lon: float
     lat: float
-    origin: str
+    origin: str = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -138,7 +143,12 @@ def read_clients(path: Path, years: Sequence[int] = (), layer: str | None = None
         latest[point[0]] = row, point
         tonnes[point[0]] += [] if (value := table.number(row, "tonnes")) is None else [value]
     return [
-        ClientSite(*point, *mean_and_spread(tonnes[point[0]]), table.whole_number(row, "population"), table.number(row, "service_time"))
+        ClientSite(
+            *point,
+            *mean_and_spread(tonnes[point[0]]),
+            table.whole_number(row, "population"),
+            table.number(row, "service_time"),
+        )
         for row, point in latest.values()
     ]
 

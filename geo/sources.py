@@ -129,7 +129,7 @@ class RawData:
                 origin = f"downloaded from {record['url']} at {record['retrieved']}"
         except (OSError, ValueError, KeyError):
             pass  # it was put there by hand
-        _, licence, credit = REGISTER[source] if source else Source("", "the study's own", "the study's author")
+        _, licence, credit = REGISTER[source] if source else Source("", "the study's own", "")
         return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
 
 

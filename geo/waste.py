@@ -77,7 +77,9 @@ def read_waste(path: Path, fraction: str, year: int | None = None, region: Regio
         values = [value for column in columns if (value := table.number(row, column)) is not None]
         union = _union(table, row)
         name, population = table.text(row, "name"), table.whole_number(row, "population")
-        municipalities[code] = Municipality(code, region_number, name, population, sum(values) if values else None, union)
+        municipalities[code] = Municipality(
+            code, region_number, name, population, sum(values) if values else None, union
+        )
     if not municipalities:
         raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
     _share_unions(list(municipalities.values()))
@@ -133,7 +135,9 @@ def _rows_of_year(table: Table, rows: list[tuple[Row, str, int]], year: int | No
         if None in years:
             raise table.error(rows[years.index(None)][0], "year", "the year is missing")
     else:
-        stated = re.search(r"anno (\d{4})", table.title, re.IGNORECASE) or re.match(r"((?:19|20)\d\d)-", table.path.name)
+        stated = re.search(r"anno (\d{4})", table.title, re.IGNORECASE) or re.match(
+            r"((?:19|20)\d\d)-", table.path.name
+        )
         years = [int(stated[1]) if stated else year] * len(rows)
     held = ", ".join(sorted(set(map(str, years))))
     if year is None and len(set(years)) > 1:
@@ -160,7 +164,11 @@ def _share_unions(municipalities: Sequence[Municipality]) -> None:
         for member, weight in zip(members, weights, strict=True):
             member.tonnes = sum(reported) * weight / sum(weights)
     if shared_equally:
-        log.warning("No population is known in %d unions, so their tonnes are shared equally: %s", len(shared_equally), listed(shared_equally, 5))
+        log.warning(
+            "No population is known in %d unions, so their tonnes are shared equally: %s",
+            len(shared_equally),
+            listed(shared_equally, 5),
+        )
 
 
 def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]:
@@ -170,7 +178,9 @@ def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]
         latest[municipality.code] = municipality
         values[municipality.code] += [] if municipality.tonnes is None else [municipality.tonnes]
     return [
-        Municipality(code, m.region, m.name, m.population, sum(values[code]) / len(values[code]) if values[code] else None)
+        Municipality(
+            code, m.region, m.name, m.population, sum(values[code]) / len(values[code]) if values[code] else None
+        )
         for code, m in latest.items()
     ]
 

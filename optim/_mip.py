@@ -72,7 +72,9 @@ class Model:
     def minimise(self, terms: Terms) -> None:
         self._cost = _collected(terms)
 
-    def solve(self, effort: Effort, gap: float = 1e-6, start: _Values | None = None, cutoff: float = math.inf) -> Solution:
+    def solve(
+        self, effort: Effort, gap: float = 1e-6, start: _Values | None = None, cutoff: float = math.inf
+    ) -> Solution:
         """Solve to a relative `gap`, or until the effort is spent. Solutions above `cutoff` may be passed over."""
         nodes = int(min(10**9, 1 + effort.iterations_left / _ITERATIONS_PER_NODE))
         backend = self._solve_with_gurobi if solver_name() == "gurobi" else self._solve_with_highs
@@ -88,7 +90,9 @@ class Model:
         columns = np.array([column for row in self._rows for column in row], np.int32)
         return values, columns, np.cumsum([0, *map(len, self._rows)]).astype(np.int32)
 
-    def _solve_with_highs(self, effort: Effort, nodes: int, gap: float, start: _Values | None, cutoff: float) -> Solution:
+    def _solve_with_highs(
+        self, effort: Effort, nodes: int, gap: float, start: _Values | None, cutoff: float
+    ) -> Solution:
         count = len(self._upper)
         highs = new_highs(mip_rel_gap=gap, mip_max_nodes=nodes, mip_feasibility_tolerance=1e-7, objective_bound=cutoff)
         highs.addVars(count, np.zeros(count), np.array(self._upper, float))
@@ -111,7 +115,9 @@ class Model:
             return Solution(None, math.inf, bound, False)
         return Solution(np.array(highs.getSolution().col_value), info.objective_function_value, bound, is_optimal)
 
-    def _solve_with_gurobi(self, effort: Effort, nodes: int, gap: float, start: _Values | None, cutoff: float) -> Solution:
+    def _solve_with_gurobi(
+        self, effort: Effort, nodes: int, gap: float, start: _Values | None, cutoff: float
+    ) -> Solution:
         import gurobipy as gp
         from scipy.sparse import csr_matrix
 

@@ -1,5 +1,6 @@
 """The problem data. Units: tonnes a day, minutes, kilometres, kg CO2e a day."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -62,8 +63,8 @@ class _Node(Record):
 
 class Client(_Node):
     demand: _Amount
-    demand_sd: _Amount = 0
-    service_time: _Amount = 0
+    demand_sd: _Amount = 0.0
+    service_time: _Amount = 0.0
 
 
 class Size(Record):
@@ -126,7 +127,7 @@ class Vehicle(Record):
     count: int = Field(1, ge=0, le=MAX_TRUCKS)
     capacity: _Positive
     max_duration: _Amount | None = None
-    emissions_factor: _Amount = 1
+    emissions_factor: _Amount = 1.0
 
 
 class Rules(Record):
@@ -221,6 +222,16 @@ class Instance(Record):
     @property
     def has_coordinates(self) -> bool:
         return all(node.lon is not None and node.lat is not None for node in self.nodes)
+
+    @cached_property
+    def digest(self) -> str:
+        """A checksum of the problem itself, whatever its provenance."""
+        matrices = {"duration": self.duration, "distance": self.distance, "emissions": self.emissions}
+        checksum = hashlib.sha256(self.model_dump_json(exclude={"provenance", *matrices}).encode())
+        for name, matrix in matrices.items():
+            if matrix is not None:
+                checksum.update(name.encode() + matrix.tobytes())
+        return checksum.hexdigest()
 
     def replace(self, **changes: Any) -> "Instance":
         """A validated copy with some fields changed."""

@@ -16,6 +16,8 @@ __all__ = [
 ]  # fmt: skip
 
 _CLOSED_GAP = 1e-7  # rounding
+ANSWERS = {"paper_first": "Paper's first answer", "paper_best": "Paper's best", "search": "Cernita's search"}
+"""The keys of `Plan.comparison`, with their names for people."""
 
 
 class Stop(Record):
@@ -165,7 +167,9 @@ def safety_penalty(instance: Instance, layout: Layout, routes: Iterable[Route]) 
     return sum(instance.facility[site].penalty * size.safety_used(loads[site]) for site, size in sizes.items())
 
 
-def full_objective(instance: Instance, layout: Layout, routes: Sequence[Route], clusters: Mapping[str, int]) -> Objective:
+def full_objective(
+    instance: Instance, layout: Layout, routes: Sequence[Route], clusters: Mapping[str, int]
+) -> Objective:
     """Equations (38) and (45) of the paper. Empty `clusters` count as one cluster, in which no leg crosses."""
     emissions = sum(size.emissions for size in instance.sizes(layout).values())
     emissions += sum(route.emissions(instance) for route in routes)

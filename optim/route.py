@@ -1,9 +1,8 @@
 """The routing stage: the carriers' shortest routes for a given layout."""
 
 import math
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from optim._milp import route_exactly
 from optim._redivide import redivide
 from optim._search.board import Board
 from optim._search.driver import search
+from optim._threads import available_cores, side_by_side
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
@@ -23,10 +23,6 @@ from optim.plan import OpenFacility, Plan, Route, travel_time
 __all__ = ["route"]
 
 _SEARCH_SHARE_BEFORE_BOUND = 0.6
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def route(
@@ -76,7 +72,9 @@ def _stated_bound(bound: float, minutes: float) -> float | None:
     return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound
 
 
-def _search_and_bound(board: Board, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool) -> None:
+def _search_and_bound(
+    board: Board, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool
+) -> None:
     seeds = np.random.SeedSequence(seed).spawn(2)
     if not bound or not can_bound(board.instance):
         search(board, start, effort, seeds[0], workers)
@@ -84,13 +82,15 @@ def _search_and_bound(board: Board, start: Sequence[Route], effort: Effort, seed
         search(board, start, effort.take(_SEARCH_SHARE_BEFORE_BOUND), seeds[0], workers)
         _bound_then_search(board, effort, seeds[1], workers)
     else:
-        with ThreadPoolExecutor(1) as lane:
-            bounding = lane.submit(_bound_then_search, board, effort.take(1), seeds[1], 1, after_first_plan=True)
+        searching, bounding = effort.split(2, 2)
+
+        def search_and_release() -> None:
             try:
-                search(board, start, effort, seeds[0], workers - 1)
+                search(board, start, searching, seeds[0], workers - 1)
             finally:
                 board.first_plan.set()
-            bounding.result()
+
+        side_by_side([search_and_release, partial(_bound_then_search, board, bounding, seeds[1], 1, True)], 2, effort)
 
 
 def _bound_then_search(

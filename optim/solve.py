@@ -9,12 +9,12 @@ from optim._layout.moves import Layouts
 from optim._layout.paper import run_paper
 from optim._layout.stress import stress_test
 from optim._layout.trials import Trial, Trials
+from optim._threads import available_cores
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InputError
 from optim.instance import Instance
 from optim.plan import Plan
-from optim.route import available_cores
 from optim.settings import PaperSettings
 
 __all__ = ["solve"]
@@ -45,7 +45,9 @@ def solve(
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
     require_routable(instance, largest_layout(instance))
     trials = Trials(instance, seed, workers or available_cores())
-    papers_best = run_paper(trials, paper or PaperSettings(), effort, _PAPER_ALONE if method == "paper" else _PAPER_FIRST)
+    papers_best = run_paper(
+        trials, paper or PaperSettings(), effort, _PAPER_ALONE if method == "paper" else _PAPER_FIRST
+    )
     first_answer = trials.history[0]
     finalists, earlier = [papers_best], None
     if method == "search":

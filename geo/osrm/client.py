@@ -28,7 +28,9 @@ class OsrmClient:
     def _ask(self, service: str, points: Sequence[LonLat], options: str) -> Any:
         coordinates = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
         try:
-            return http.fetch(f"{self._url}/{service}/v1/driving/{coordinates}?generate_hints=false&{options}", self._read)
+            return http.fetch(
+                f"{self._url}/{service}/v1/driving/{coordinates}?generate_hints=false&{options}", self._read
+            )
         except SourceError as error:
             cause = str(error).rpartition(": ")[2]
             raise RoutingServerError(f"the OSRM server at {self._url} stopped answering: {cause}") from error
@@ -62,7 +64,9 @@ class OsrmClient:
         for sources, targets in product(batched(range(n), self._block), repeat=2):
             indices = [str(i) for i in range(len(sources) + len(targets))]
             options = f"sources={';'.join(indices[: len(sources)])}&destinations={';'.join(indices[len(sources) :])}"
-            answer = self._ask("table", [points[i] for i in sources + targets], f"annotations=duration,distance&{options}")
+            answer = self._ask(
+                "table", [points[i] for i in sources + targets], f"annotations=duration,distance&{options}"
+            )
             try:
                 seconds[np.ix_(sources, targets)] = np.array(answer["durations"], float).reshape(len(sources), -1)
                 metres[np.ix_(sources, targets)] = np.array(answer["distances"], float).reshape(len(sources), -1)

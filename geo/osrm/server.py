@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import tempfile
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -33,8 +34,13 @@ def _installed(*parts: str) -> Path:
     return Path(spec.origin).parent.joinpath(*parts)
 
 
-def profile_script() -> str:
+def _profile_script() -> str:
     return Path(__file__).with_name("truck.lua").read_text(encoding="utf-8")
+
+
+def graph_recipe() -> str:
+    """Changes whenever a graph must be built again from the same extract."""
+    return version("osrm-bindings") + _profile_script()
 
 
 def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
@@ -42,7 +48,7 @@ def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
     settings = ", ".join(f"{name} = {value}" for name, value in truck)
     profile, graph, log_file = folder / "truck.lua", folder / "roads.osrm", folder / "build.log"
     header = f"truck = {{ {settings}, profiles = [==[{_installed('share', 'profiles')}]==] }}\n"
-    profile.write_text(header + profile_script(), encoding="utf-8")
+    profile.write_text(header + _profile_script(), encoding="utf-8")
     steps: list[list[str | Path]] = [
         ["osrm-extract", "--profile", profile, "--output", graph, extract],
         ["osrm-partition", graph],

@@ -40,7 +40,9 @@ class Table:
         self._index: dict[str, int] = {}
         for index, cell in enumerate(header):
             if (name := self._name_of.get(_heading(cell))) and self._index.setdefault(name, index) != index:
-                raise BadFileError(f"{path}: the columns {header[self._index[name]]!r} and {cell!r} both give the {name}")
+                raise BadFileError(
+                    f"{path}: the columns {header[self._index[name]]!r} and {cell!r} both give the {name}"
+                )
         self.width = max(index for index, cell in enumerate(header) if cell != "") + 1
         self.rows = [row for row in rows[position + 1 :] if any(cell != "" for cell in row[1]) and row[1] != header]
         self.rows = [row for row in self.rows if not (self.is_note(row) and str(row[1][0]).startswith("#"))]
@@ -48,7 +50,9 @@ class Table:
         self._marks: dict[str, set[str]] = {}
         for row in self.rows:
             if extra := [cell for cell in row[1][self.width :] if cell != ""]:
-                raise self.error(row, None, f"{extra[0]!r} lies beyond the last heading; is a delimiter inside a value?")
+                raise self.error(
+                    row, None, f"{extra[0]!r} lies beyond the last heading; is a delimiter inside a value?"
+                )
 
     def _find_header(self, candidates: list[Grid], required: Sequence[str]) -> tuple[Grid, int]:
         found, fewest_missing = [], list(required)
@@ -79,8 +83,12 @@ class Table:
         """Other columns are the user's own business, but one that is nearly ours would be ignored by mistake."""
         absent = [heading for heading, name in self._name_of.items() if name not in self]
         for cell in self._header:
-            if _heading(cell) not in self._name_of and (meant := difflib.get_close_matches(_heading(cell), absent, 1, 0.82)):
-                raise BadFileError(f"{self.path}: unknown column {cell!r}; did you mean {meant[0].replace(' ', '_')!r}?")
+            if _heading(cell) not in self._name_of and (
+                meant := difflib.get_close_matches(_heading(cell), absent, 1, 0.82)
+            ):
+                raise BadFileError(
+                    f"{self.path}: unknown column {cell!r}; did you mean {meant[0].replace(' ', '_')!r}?"
+                )
 
     def place(self, row: Row) -> str:
         return f"{self.path}, {'feature' if self.path.suffix.lower() in GIS_SUFFIXES else 'row'} {row[0]}"

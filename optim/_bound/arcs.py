@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix
 
 from optim._bound.cuts import violated_sets
-from optim._lp import Lp
 from optim._bound.relaxation import Relaxation
+from optim._lp import Lp
 from optim.effort import Effort
 from optim.plan import Route
 

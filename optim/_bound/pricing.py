@@ -25,7 +25,9 @@ _LABELS_AT_CLIENT = 1 << 13
 _LABELLED, _HEAP = 0, 1
 
 # A path that has reached `client` and picked up nothing there yet. `amount` is its pickup at the parent's client.
-_LABEL = np.dtype([(n, "f8") for n in ("cost", "load", "amount")] + [(n, "i4") for n in ("memory", "client", "parent", "stops")])
+_LABEL = np.dtype(
+    [(n, "f8") for n in ("cost", "load", "amount")] + [(n, "i4") for n in ("memory", "client", "parent", "stops")]
+)
 _KEPT = np.dtype([(n, "f8") for n in ("cost", "load", "cheapest_yet")] + [("memory", "i4"), ("label", "i4")])
 _ENTRY = np.dtype([("load", "f8"), ("amount", "f8"), ("label", "i8")])
 JOIN = np.dtype([("cost", "f8"), ("amount", "f8"), ("forward", "i8"), ("backward", "i8")])

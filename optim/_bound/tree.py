@@ -27,7 +27,13 @@ class Tree:
     `give_hint` receives the routes that each node's program mostly uses, which need not make a plan.
     """
 
-    def __init__(self, relaxation: Relaxation, routes: Sequence[Route], cutoff: Callable[[], float], give_hint: Callable[[Sequence[Route]], None]) -> None:
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        routes: Sequence[Route],
+        cutoff: Callable[[], float],
+        give_hint: Callable[[Sequence[Route]], None],
+    ) -> None:
         self._relaxation, self._cutoff, self._give_hint = relaxation, cutoff, give_hint
         self._generator = Generator(relaxation)
         self._rng, self._order = np.random.default_rng(0), itertools.count()
@@ -106,7 +112,9 @@ class Tree:
         for path, columns in alike.items():
             weights = [value for _, value in columns]
             amounts = np.average([column.amounts for column, _ in columns], axis=0, weights=weights)
-            stops = tuple(Stop(client=instance.clients[c].id, amount=a) for c, a in zip(path[1:-2], amounts, strict=True))
+            stops = tuple(
+                Stop(client=instance.clients[c].id, amount=a) for c, a in zip(path[1:-2], amounts, strict=True)
+            )
             vehicle, site = instance.fleet[path[0] - r.first_kind].id, r.site_ids[path[-2] - r.n]
             routes += [Route(vehicle=vehicle, stops=stops, facility=site)] * int(sum(weights) + 0.5)
         return routes

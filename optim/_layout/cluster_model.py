@@ -118,7 +118,11 @@ class ClusterModel:
             if solution.values is None and not (solution.is_final and rounds > _CUT_ROUNDS):
                 return solution
             if solution.values is None or not (short := self._short_clusters(solution)):
-                return solution if rounds <= _CUT_ROUNDS else Solution(solution.values, solution.objective, -math.inf, False)
+                return (
+                    solution
+                    if rounds <= _CUT_ROUNDS
+                    else Solution(solution.values, solution.objective, -math.inf, False)
+                )
             for seat, members in short.items():
                 if rounds < _CUT_ROUNDS:
                     self._add_service_cut(members)
@@ -133,7 +137,9 @@ class ClusterModel:
             members[seat].append(g)
         for _, size, seat in solution.chosen(self.opens):
             capacity[seat] += size.capacity
-        needs = {s: self.instance.capacity_needed(c for g in groups for c in self.groups[g]) for s, groups in members.items()}
+        needs = {
+            s: self.instance.capacity_needed(c for g in groups for c in self.groups[g]) for s, groups in members.items()
+        }
         return {seat: members[seat] for seat, need in needs.items() if exceeds(need, capacity[seat])}
 
     def _variance(self, g: int) -> float:

@@ -18,7 +18,9 @@ def _round_trips(instance: Instance, firsts: Sequence[int], lasts: Sequence[int]
     shape = len(firsts), len(sites)
     minutes, emitted = np.full(shape, np.inf), np.zeros(shape)
     for depot in sorted({instance.row[truck.depot] for truck in instance.fleet}):
-        time, kg = (m[depot, firsts][:, None] + m[np.ix_(lasts, sites)] for m in (instance.duration, instance.emissions))
+        time, kg = (
+            m[depot, firsts][:, None] + m[np.ix_(lasts, sites)] for m in (instance.duration, instance.emissions)
+        )
         time = time + instance.duration[sites, depot] * instance.rules.count_return_leg
         emitted = np.where(time < minutes, kg + instance.emissions[sites, depot], emitted)
         minutes = np.minimum(minutes, time)

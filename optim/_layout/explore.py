@@ -36,7 +36,11 @@ class Explorer:
         while not effort.is_spent:
             doubtful = [t for t in self._unconfirmed() if t.total <= self.leader.total * (1 + _DOUBT)]
             self._confirm(doubtful[:_CONFIRMED_AT_ONCE], effort)
-            centre = min(self._batches, key=lambda t: (t.total * (1 + _PATIENCE * self._batches[t]), self._batches[t]), default=None)
+            centre = min(
+                self._batches,
+                key=lambda t: (t.total * (1 + _PATIENCE * self._batches[t]), self._batches[t]),
+                default=None,
+            )
             if centre is not None:
                 self._search_around(centre, effort)
             elif not doubtful:

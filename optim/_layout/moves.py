@@ -64,7 +64,9 @@ class Layouts:
         return filter(self.may_be_feasible, (self.changed(layout, *changes) for changes in self._changes(layout)))
 
     def _changes(self, layout: Layout) -> Iterator[tuple[_Change, ...]]:
-        singles = [(site, state) for site, states in self._states.items() for state in states if state != layout.get(site)]
+        singles = [
+            (site, state) for site, states in self._states.items() for state in states if state != layout.get(site)
+        ]
         yield from ((change,) for change in singles)
         yield from ((a, b) for a, b in combinations(singles, 2) if a[0] != b[0] and (a[0] in layout or b[0] in layout))
         closings = [(site, state) for site, state in singles if state is None]

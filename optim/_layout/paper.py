@@ -22,7 +22,9 @@ def moves(layouts: Layouts, layout: Layout, loads: Mapping[str, float], settings
     for site in sorted(sizes, key=lambda site: -strain[site]):
         if strain[site] <= settings.struggling_above + 1e-9:
             return
-        for larger in [size for size in instance.facility[site].allowed_sizes if size.capacity > sizes[site].capacity][:1]:
+        for larger in [size for size in instance.facility[site].allowed_sizes if size.capacity > sizes[site].capacity][
+            :1
+        ]:
             yield Move(f"enlarge {site} to {larger.name}", layouts.changed(layout, (site, larger.name)))
         closed = [other for other in instance.facilities if other.id not in layout and other.allowed_sizes]
         closed.sort(key=lambda other: layouts.minutes_between(site, other.id))

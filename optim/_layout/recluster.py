@@ -59,7 +59,11 @@ def _best_clusters(
         found = clusters.solve(share, _TIE_GAP, start=solution)
         if found.values is None:
             break
-        if number and solution.values is not None and exceeds(found.objective, sum(solution.values[v] * c for v, c in aim)):
+        if (
+            number
+            and solution.values is not None
+            and exceeds(found.objective, sum(solution.values[v] * c for v, c in aim))
+        ):
             break
         solution = found
         clusters.model.at_most(aim, found.objective + 1e-6)
@@ -76,7 +80,9 @@ def _crossings(clusters: ClusterModel, legs: Counter[tuple[int, ...]]) -> list[t
     return terms
 
 
-def _tonnes_sent_away(clusters: ClusterModel, routes: Sequence[Route], group: dict[str, int]) -> list[tuple[int, float]]:
+def _tonnes_sent_away(
+    clusters: ClusterModel, routes: Sequence[Route], group: dict[str, int]
+) -> list[tuple[int, float]]:
     """The share of all waste that goes to a facility outside its client's cluster."""
     flows: dict[tuple[int, str], float] = defaultdict(float)
     for route in routes:

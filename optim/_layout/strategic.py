@@ -92,7 +92,9 @@ def _why_no_layout(instance: Instance) -> str:
 def _why_no_clusters(instance: Instance) -> str:
     rules = instance.rules
     client = max(instance.clients, key=lambda client: instance.capacity_needed([client]))
-    capacities = sorted((site.allowed_sizes[-1].capacity for site in instance.facilities if site.allowed_sizes), reverse=True)
+    capacities = sorted(
+        (site.allowed_sizes[-1].capacity for site in instance.facilities if site.allowed_sizes), reverse=True
+    )
     budget = "" if rules.budget is None else f" within the budget of {rules.budget:g}"
     return (
         f"{client.label} needs {tonnes(instance.capacity_needed([client]))}, and the largest cluster of "

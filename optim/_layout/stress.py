@@ -59,7 +59,10 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
             note = str(loss.failure or "not tried in the time")
             risks.append(FacilityRisk(id=site, overflow_chance=overflow[site], loss_note=note))
         else:
-            extra = {"loss_objective": loss.total - before, "loss_travel_time": loss.routing.travel_time - plan.travel_time}
+            extra = {
+                "loss_objective": loss.total - before,
+                "loss_travel_time": loss.routing.travel_time - plan.travel_time,
+            }
             risks.append(FacilityRisk(id=site, overflow_chance=overflow[site], **extra))
     return Stress(
         draws=_DRAWS,

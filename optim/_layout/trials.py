@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Literal
 
 from optim._layout.cluster_model import Clustering
 from optim._layout.recluster import recluster
+from optim._threads import side_by_side
 from optim.effort import Effort
 from optim.errors import CernitaError, InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
@@ -83,14 +84,16 @@ class Trials:
 
     def route_each(self, trials: Sequence[Trial], effort: Effort, start: Plan | None, steps: float = math.inf) -> None:
         """Route layouts side by side, one to a core."""
-        efforts, seeds = effort.split(len(trials), self.workers, steps), [next(self._seeds) for _ in trials]
-        with ThreadPoolExecutor(self.workers) as executor:
-            list(executor.map(lambda t, e, seed: self._route(t, e, start, seed, 1, False), trials, efforts, seeds))
+        shares = zip(trials, effort.split(len(trials), self.workers, steps), strict=True)
+        jobs = [partial(self._route, trial, share, start, next(self._seeds), 1, False) for trial, share in shares]
+        side_by_side(jobs, self.workers, effort)
 
     def _route(self, trial: Trial, effort: Effort, start: Plan | None, seed: int, workers: int, bound: bool) -> None:
         instance, known = self.instance, trial.routing
         try:
-            new = route(instance, trial.layout, effort=effort, seed=seed, workers=workers, bound=bound, start=known or start)
+            new = route(
+                instance, trial.layout, effort=effort, seed=seed, workers=workers, bound=bound, start=known or start
+            )
         except (InfeasibleError, NoPlanFoundError) as failure:
             trial.failure = trial.failure if known else failure
             return

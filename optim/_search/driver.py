@@ -8,7 +8,7 @@ there is for the instance's size, the fewer the routings, down to one long run.
 import math
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from optim._search.encode import lawful
 from optim._search.harvest import new_pool
 from optim._search.recombine import recombine
 from optim._search.state import VISIT, Records, State, new_state
+from optim._threads import side_by_side
 from optim.effort import Effort
 from optim.plan import Route
 
@@ -53,7 +54,9 @@ class _Thread:
     def _post(self, state: State) -> None:
         tally = state.tally[0]
         if tally["best_minutes"] < math.inf:
-            self.board.post(float(tally["best_minutes"]), float(tally["best_safety"]), state.best[: tally["best_visits"]])
+            self.board.post(
+                float(tally["best_minutes"]), float(tally["best_safety"]), state.best[: tally["best_visits"]]
+            )
 
     def anneal(self, start: Records, effort: Effort, hot: float, cold: float) -> _Member:
         state = self._begin(start)
@@ -100,9 +103,8 @@ class _Thread:
 
 
 def _on_each(threads: Sequence[_Thread], effort: Effort, work: Callable[[_Thread, Effort], object]) -> None:
-    efforts = effort.split(len(threads), len(threads))
-    with ThreadPoolExecutor(len(threads)) as executor:
-        list(executor.map(work, threads, efforts))
+    shares = effort.split(len(threads), len(threads))
+    side_by_side([partial(work, *job) for job in zip(threads, shares, strict=True)], len(threads), effort)
 
 
 def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
@@ -110,7 +112,9 @@ def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random
     problem, tuning = board.encoding.problem, board.encoding.problem.tuning
     threads = [_Thread(board, seed) for seed in seed.spawn(workers if effort.is_timed else _UNTIMED_THREADS)]
     n, visits = len(problem.clients), board.encoding.encode(start)
-    effort = effort.take(1, iterations=len(threads) * (20_000 + 5000 * n**2))  # beyond this a small instance gains nothing
+    effort = effort.take(
+        1, iterations=len(threads) * (20_000 + 5000 * n**2)
+    )  # beyond this a small instance gains nothing
 
     steps = effort.iterations_left / len(threads)
     if effort.is_timed:

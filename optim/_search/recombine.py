@@ -29,7 +29,9 @@ def _merged(pools: Sequence[Pool], most: int) -> tuple[NDArray[np.float64], list
     return np.array([minutes for minutes, _ in best]), [visits for _, visits in best]
 
 
-def _constraints(problem: Problem, groups: Sequence[Records]) -> tuple[NDArray[np.float64], csc_matrix, NDArray[np.float64]]:
+def _constraints(
+    problem: Problem, groups: Sequence[Records]
+) -> tuple[NDArray[np.float64], csc_matrix, NDArray[np.float64]]:
     """Lower limits, matrix and upper limits: each client once, the trucks of each kind, each facility's tonnes."""
     visits, group = np.concatenate(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
 

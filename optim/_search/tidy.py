@@ -34,7 +34,9 @@ def _trade_sites(p: Problem, s: State, r: int) -> None:
             continue
         more = s.now.routes[other].load - route.load
         change = _cost_at(p, s, r, there) - current + _cost_at(p, s, other, here) - _cost_at(p, s, other, there)
-        change += s.tally[0].overfill_price * (_overfill_change(p, s, here, more) + _overfill_change(p, s, there, -more))
+        change += s.tally[0].overfill_price * (
+            _overfill_change(p, s, here, more) + _overfill_change(p, s, there, -more)
+        )
         if change < lowest:
             best, lowest = other, change
     if best >= 0:

@@ -1,0 +1,73 @@
+"""The `cernita` command. Exit status: 0 done, 1 failed, 2 bad input."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import NoReturn
+
+import typer
+
+from flows.commands import instances, studies
+from geo.errors import BadFileError, GeoError
+from optim.errors import CernitaError, InfeasibleError, InputError
+
+app = typer.Typer(
+    help="Where to build waste sorting facilities, how large, and for which municipalities.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def _reporting[**P](command: Callable[P, None]) -> Callable[P, None]:
+    """Turn each failure with a known cause into a message and an exit status."""
+
+    @wraps(command)
+    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+        try:
+            command(*args, **kwargs)
+        except (InputError, BadFileError) as error:
+            _fail(f"Error: {error}", 2)
+        except InfeasibleError as error:
+            _fail(f"Infeasible: {error}", 1)
+        except (CernitaError, GeoError) as error:
+            _fail(f"Failed: {error}", 1)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            _fail(f"Failed: {error}", 2 if isinstance(error, NotADirectoryError | FileExistsError) else 1)
+        except KeyboardInterrupt:
+            _fail("Interrupted. Earlier results are as they were.", 1)
+
+    return run
+
+
+for _command in (
+    studies.run, studies.init, studies.waste, instances.solve, instances.route, instances.check, instances.sweep,
+    instances.compare, instances.report, studies.refresh, studies.serve,
+):  # fmt: skip
+    app.command()(_reporting(_command))
+app.command("compile")(_reporting(instances.compile_search))
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that we search on
+    log = logging.getLogger("cernita")
+    log.addHandler(_Progress())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app()

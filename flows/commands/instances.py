@@ -1,0 +1,178 @@
+"""Commands on instance and plan files."""
+
+import json
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from flows.commands import options
+from optim.errors import CernitaError, InputError
+
+if TYPE_CHECKING:
+    from optim.effort import Effort
+
+_STARTED = time.monotonic()
+_FREE_START_SECONDS = 0.8
+_ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 20.0
+
+
+def _effort(seconds: float, iterations: int | None) -> "Effort":
+    """What is left of a time limit after starting up, compiling aside. A first Ctrl-C ends it."""
+    from optim._compile import compile_kernels
+    from optim.effort import Effort
+
+    compiling = compile_kernels()
+    charged = max(0.0, time.monotonic() - _STARTED - compiling - _FREE_START_SECONDS)
+    effort = Effort(None if iterations else max(seconds - charged, min(seconds, 0.3)), iterations)
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        effort.stop.set()
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    return effort
+
+
+def _layout(text: str) -> dict[str, str]:
+    pairs = [[part.strip() for part in item.rsplit("=", 1)] for item in text.split(",") if item.strip()]
+    if not pairs or any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+        raise InputError(f"--open {text!r}: write ID=SIZE,ID=SIZE, with each facility once")
+    return {site: size for site, size in pairs}  # noqa: C416
+
+
+def route(
+    instance: options.InstanceFile,
+    out: Annotated[Path, typer.Option(metavar="PLAN", help="The plan file to write.")],
+    opened: Annotated[str | None, typer.Option("--open", metavar="ID=SIZE,...", show_default="all, largest")] = None,
+    engine: Annotated[Literal["search", "milp"], typer.Option(help="milp is the paper's program.")] = "search",
+    time_limit: options.TimeLimit = _ROUTE_SECONDS,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    bound: Annotated[bool, typer.Option(help="Prove a lower bound.")] = True,
+    start: options.Start = None,
+) -> None:
+    """Find the carriers' routes for a layout. Ctrl-C writes the best so far."""
+    from flows.summary import routing_line
+    from optim.check import write_plan
+    from optim.instance import read_instance
+    from optim.plan import read_plan
+    from optim.route import route as find_routes
+
+    problem, earlier = read_instance(instance), read_plan(start) if start else None
+    layout = None if opened is None else _layout(opened)
+    problem.sizes(layout or {})
+    if out.is_dir() or out.resolve() == instance.resolve():
+        raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
+    effort = _effort(time_limit or _ROUTE_SECONDS, iterations)
+    plan = find_routes(
+        problem, layout, effort=effort, seed=seed or 0, engine=engine, workers=workers, bound=bound, start=earlier
+    )
+    write_plan(problem, plan, out)
+    print(f"{routing_line(plan)}\nPlan in {out}")
+
+
+def solve(
+    instance: options.InstanceFile,
+    out: options.Folder,
+    method: options.Method = None,
+    time_limit: options.TimeLimit = 60,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    start: options.Start = None,
+) -> None:
+    """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best so far."""
+    from flows.publish import exclusive
+    from flows.solver_job import SolverJob, SolverSettings
+    from flows.stored import require_own_folder, write_results
+    from flows.summary import summary
+    from optim.instance import read_instance
+    from optim.plan import read_plan
+
+    problem = read_instance(instance)
+    settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
+    job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None)
+    with exclusive(out):
+        require_own_folder(out, problem)
+        plan = job.run(_effort(settings.time_limit, iterations), workers)
+        write_results(problem, instance, plan, out)
+    print(summary(problem, plan, out), end="")
+
+
+def check(instance: options.InstanceFile, plan: Annotated[Path, typer.Argument(help="A plan file.")]) -> None:
+    """Check a plan against every rule of its instance, and print its figures."""
+    from optim.check import require_valid
+    from optim.instance import read_instance
+    from optim.plan import read_plan
+
+    problem, claimed = read_instance(instance), read_plan(plan)
+    require_valid(problem, claimed)
+    print(
+        "The plan obeys every rule.",
+        json.dumps(claimed.model_dump(include={"travel_time", "lower_bound", "objective"})),
+    )
+
+
+def sweep(
+    kind: Annotated[Literal["capacity", "weights", "budget", "demand"], typer.Argument(help="What to vary.")],
+    instance: options.InstanceFile,
+    out: options.Folder,
+    method: options.Method = None,
+    time_limit: Annotated[float, typer.Option(min=0.1, max=1e7, help="Seconds for each scenario.")] = _SCENARIO_SECONDS,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    dask: options.Dask = None,
+) -> None:
+    """Solve what-if scenarios. Run it again to resume after an interruption."""
+    from flows.orchestration import prefect_server
+    from flows.publish import exclusive
+    from flows.solver_job import SolverSettings
+    from optim.instance import read_instance
+    from optim.sweep import scenarios
+
+    problem = read_instance(instance)
+    scenarios(kind, problem)
+    settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
+    with exclusive(out), prefect_server(Path.cwd()):
+        from flows.solving import on_dask
+        from flows.sweep import SweepRun, run_sweep
+
+        result, text = on_dask(run_sweep, dask)(SweepRun(kind, problem, settings, out), dask is not None)
+    print(text, end="")
+    statuses = [row["status"] for row in result.rows]
+    if "solved" not in statuses or any(
+        status != "solved" and not status.startswith("infeasible") for status in statuses
+    ):
+        raise CernitaError("not every scenario has a plan; the lines above say why")
+
+
+def compare(
+    before: Annotated[Path, typer.Argument(metavar="A", help="A results folder, or its plan.json.")],
+    after: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
+) -> None:
+    """Show what changes from one result to another."""
+    from flows.stored import read_results
+    from geo.results.compare import compare as describe_changes
+
+    print(describe_changes(read_results(before), read_results(after)), end="")
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write a result's report, workbook and maps again, with the sweeps now in its folder."""
+    from flows.stored import export_again
+
+    export_again(folder)
+    print(f"Report in {folder / 'report.html'}")
+
+
+def compile_search() -> None:
+    """Compile the search now rather than on first use."""
+    from optim._compile import compile_kernels
+
+    print("Compiling the search, which takes about a minute the first time", flush=True)
+    compile_kernels()

@@ -1,0 +1,36 @@
+"""`cernita serve`: refreshes as a Prefect deployment."""
+
+import logging
+import os
+from pathlib import Path
+
+from flows.inputs import Inputs
+from flows.orchestration import prefect_server
+from optim.errors import InputError
+
+log = logging.getLogger("cernita")
+
+
+def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> None:
+    # So that each run's progress, which is logged in a process of its own, reaches Prefect's UI.
+    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "cernita")
+    with prefect_server(inputs.home, lasting=out / ".prefect", port=port) as url:
+        from prefect.client.schemas.schedules import CronSchedule
+        from prefect.types.entrypoint import EntrypointType
+
+        from flows.refresh import refresh
+
+        try:
+            schedule = CronSchedule(cron=cron, timezone="UTC")
+        except ValueError as error:
+            raise InputError(f"--cron {cron!r} is not a cron expression, such as '0 5 * * 1'") from error
+        print(f"Refreshing {inputs.study.name} at '{cron}' (UTC). Prefect's UI: {url.removesuffix('/api')}", flush=True)
+        refresh.serve(
+            name=inputs.study.name,
+            schedules=[schedule],
+            parameters={"study": str(inputs.path), "home": str(inputs.home), "out": str(out)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            limit=1,
+            pause_on_shutdown=False,  # or the schedule would stay paused after a restart
+            print_starting_message=False,
+        )

@@ -1,0 +1,52 @@
+"""One solve, with all it needs, so that it can be sent to another machine."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from optim.effort import Effort
+from optim.instance import Instance
+from optim.plan import Plan
+from optim.settings import PaperSettings
+
+
+class SolverSettings(BaseModel):
+    """`iterations`, where given, takes the place of the time limit and makes the plan repeatable."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    method: Literal["search", "paper"] = "search"
+    time_limit: float = Field(60, gt=0)
+    iterations: int | None = Field(None, gt=0)
+    seed: int = Field(0, ge=0)
+    paper: PaperSettings = PaperSettings()
+
+    def overridden(self, **options: object) -> "SolverSettings":
+        given = {name: value for name, value in options.items() if value is not None}
+        return SolverSettings.model_validate(
+            dict(self) | ({"iterations": None} if "time_limit" in given else {}) | given
+        )
+
+
+class SolverJob:
+    """A plain class, because Prefect would walk through every field of a dataclass."""
+
+    def __init__(self, name: str, instance: Instance, settings: SolverSettings, start: Plan | None = None) -> None:
+        self.name, self.instance, self.settings, self.start = name, instance, settings, start
+
+    def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
+        from optim._compile import compile_kernels
+        from optim.solve import solve
+
+        compile_kernels()
+        settings = self.settings
+        effort = effort or Effort(None if settings.iterations else settings.time_limit, settings.iterations)
+        return solve(
+            self.instance,
+            effort=effort,
+            seed=settings.seed,
+            method=settings.method,
+            workers=workers,
+            start=self.start,
+            paper=settings.paper,
+        )

@@ -1,0 +1,22 @@
+"""Work side by side. The kernels and the solvers release the interpreter's lock, so threads use every core."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from optim.effort import Effort
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(jobs: Sequence[Callable[[], object]], lanes: int, effort: Effort) -> None:
+    """Run the jobs, `lanes` at a time. An error or an interruption stops them all."""
+    with ThreadPoolExecutor(lanes) as executor:
+        try:
+            for future in [executor.submit(job) for job in jobs]:
+                future.result()
+        except BaseException:
+            effort.stop.set()
+            raise
