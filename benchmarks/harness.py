@@ -1,0 +1,103 @@
+"""Running a solver in a process of its own, and checking what it writes."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from optim.check import require_valid
+from optim.instance import Instance, Layout, read_instance, write_instance
+from optim.plan import Plan, read_plan
+
+_NUMBERS = count()
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Wall time with start-up, and peak memory. `plan` is None if none was found."""
+
+    plan: Plan | None
+    seconds: float
+    megabytes: float
+
+    @property
+    def minutes(self) -> float:
+        return self.plan.travel_time if self.plan else float("nan")
+
+    @property
+    def objective(self) -> float:
+        return self.plan.objective.total if self.plan and self.plan.objective else float("nan")
+
+    @property
+    def proven_gap(self) -> str:
+        return "none" if self.plan is None or self.plan.gap is None else f"{self.plan.gap:.2%}"
+
+    @property
+    def usage(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+@dataclass(frozen=True)
+class Bench:
+    reference: Path
+    scratch: Path
+    scale: float
+    seed: int
+
+    def path(self, suffix: str = "") -> Path:
+        return self.scratch / f"{next(_NUMBERS)}{suffix}"
+
+    def stored(self, instance: Instance) -> Path:
+        write_instance(instance, path := self.path(".json"))
+        return path
+
+    def lazio(self, clients: int) -> Path:
+        return self.reference / "benchmarks" / "lazio" / f"lazio-{clients}.json"
+
+    def run(self, module: str, arguments: Sequence[object], instance: Path, plan: Path, check: bool = True) -> Measured:
+        began, log = time.monotonic(), self.path(".log")
+        with log.open("w") as output:
+            child = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], stdout=output, stderr=output)
+            _, status, usage = os.wait4(child.pid, 0)
+            child.returncode = os.waitstatus_to_exitcode(status)
+        seconds = time.monotonic() - began
+        if child.returncode and "found in the time" not in log.read_text():
+            raise RuntimeError(f"{module} {arguments} failed:\n{log.read_text()}")
+        found = None if not plan.exists() else self.checked(instance, plan) if check else read_plan(plan)
+        return Measured(found, seconds, usage.ru_maxrss / 1024)
+
+    def checked(self, instance: Path, plan: Path) -> Plan:
+        """By Cernita's checker, and by the independent referee."""
+        require_valid(read_instance(instance), read_plan(plan))
+        referee = self.reference / "tools" / "referee.py"
+        subprocess.run([sys.executable, referee, instance, plan], check=True, stdout=subprocess.DEVNULL)
+        return read_plan(plan)
+
+    def _limits(self, seconds: float, seed: int = 0) -> list[object]:
+        return ["--time-limit", seconds * self.scale, "--seed", self.seed + seed]
+
+    def route(self, instance: Path, seconds: float, *options: object, layout: Layout | None = None) -> Measured:
+        plan, opened = self.path(".json"), ["--open", ",".join(map("=".join, layout.items()))] if layout else []
+        return self.run("flows", ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options], instance, plan)
+
+    def solve(self, instance: Path, seconds: float, *options: object, seed: int = 0) -> Measured:
+        out = self.path()
+        return self.run("flows", ["solve", instance, "--out", out, *self._limits(seconds, seed), *options], instance, out / "plan.json")
+
+    def peer(self, instance: Path, seconds: float, layout: Layout | None = None) -> Measured:
+        """With a layout, PyVRP solves an easier problem, and its plan is not required to pass."""
+        plan, opened = self.path(".json"), list(map("=".join, (layout or {}).items()))
+        return self.run("benchmarks.peer", [instance, plan, seconds * self.scale, self.seed, *opened], instance, plan, check=not layout)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)

@@ -1,0 +1,73 @@
+"""Seeded random instances."""
+
+import numpy as np
+
+from optim.instance import Instance
+
+# Facilities, clients, depots and trucks of the paper's Table 1.
+TABLE_1 = {"small": (5, 15, 2, 10), "medium": (10, 25, 5, 20), "large": (15, 40, 8, 30)}
+_PAYLOADS = (6.0, 8.0, 12.0)
+_FLEET_FILL = 0.55
+
+
+def under_the_papers_rules(instance: Instance) -> Instance:
+    rules = {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"}
+    return instance.replace(rules=instance.rules.model_copy(update=rules))
+
+
+def _sizes(large: float) -> list[dict[str, object]]:
+    capacities = {"small": large / 3, "medium": 0.6 * large, "large": large}
+    return [
+        {"name": name, "capacity": c, "safety": 0.3 * c, "cost": 0.25 * c**0.79, "emissions": 8 * c**0.79}
+        for name, c in capacities.items()
+    ]
+
+
+def table_1(lazio: Instance, size: str, seed: int) -> Instance:
+    """Lazio's points and road times, with drawn demands and unequal trucks, under the paper's rules."""
+    rng = np.random.default_rng([list(TABLE_1).index(size), seed])
+    *counts, trucks = TABLE_1[size]
+    sites, clients, depots = (
+        [nodes[i] for i in sorted(rng.choice(len(nodes), count, replace=False))]
+        for nodes, count in zip((lazio.facilities, lazio.clients, lazio.depots), counts, strict=True)
+    )
+    payloads = rng.choice(_PAYLOADS, trucks)
+    demands = rng.uniform(1, 6, len(clients))
+    demands = (demands * _FLEET_FILL * payloads.sum() / demands.sum()).round(2)
+    fleet = [(depots[truck % len(depots)].id, float(payload)) for truck, payload in enumerate(payloads)]
+    rows = [lazio.row[node.id] for node in (*clients, *sites, *depots)]
+    assert lazio.emissions is not None
+    instance = Instance.model_validate(
+        {
+            "name": f"{size}-{seed}",
+            "clients": [{"id": c.id, "demand": d, "service_time": 15} for c, d in zip(clients, demands, strict=True)],
+            "facilities": [{"id": site.id, "penalty": 100, "sizes": _sizes(demands.sum() / 2)} for site in sites],
+            "depots": [{"id": depot.id} for depot in depots],
+            "vehicles": [
+                {"id": f"{depot}-{t:g}t", "depot": depot, "capacity": t, "count": fleet.count((depot, t)), "max_duration": 480}
+                for depot, t in dict.fromkeys(fleet)
+            ],
+            "duration": lazio.duration[np.ix_(rows, rows)],
+            "emissions": lazio.emissions[np.ix_(rows, rows)],
+        }
+    )
+    return under_the_papers_rules(instance)
+
+
+def synthetic(clients: int, seed: int) -> Instance:
+    """Towns scattered over a plain, ten times Lazio's when there are 3,800."""
+    rng = np.random.default_rng(seed)
+    sites, depots = clients // 50, clients // 25
+    points = rng.uniform(0, 7 * clients**0.5, (clients + sites + depots, 2))
+    minutes = np.linalg.norm(points[:, None] - points, axis=2) * rng.uniform(1.1, 1.3, (len(points),) * 2)
+    demands = rng.lognormal(-0.7, 1.2, clients).clip(max=30).round(3)
+    return Instance.model_validate(
+        {
+            "name": f"synthetic-{clients}",
+            "clients": [{"id": f"c{i}", "demand": demand, "service_time": 15} for i, demand in enumerate(demands)],
+            "facilities": [{"id": f"f{j}", "penalty": 100, "sizes": _sizes(1.6 * demands.sum() / sites)} for j in range(sites)],
+            "depots": [{"id": f"d{k}"} for k in range(depots)],
+            "vehicles": [{"id": f"v{k}", "depot": f"d{k}", "count": 8, "capacity": 8, "max_duration": 420} for k in range(depots)],
+            "duration": minutes.round(1),
+        }
+    )

@@ -1,0 +1,67 @@
+"""Suites for the routing stage."""
+
+import csv
+import subprocess
+import sys
+from statistics import fmean
+
+from benchmarks.harness import Bench, header, row
+from benchmarks.instances import TABLE_1, synthetic, table_1, under_the_papers_rules
+from optim.check import check_plan
+from optim.instance import read_instance
+
+
+def _layout(text: str) -> dict[str, str]:
+    return {site: {"S": "small", "M": "medium", "L": "large"}[size] for site, size in (item.split("=") for item in text.split())}
+
+
+LISTED = {40: _layout("f0=M f1=L f4=L f6=S f8=M"), 376: _layout("f0=M f3=M f5=L f7=S f10=S f11=L f12=L f14=S f18=S f20=M")}
+_OTHER_LAYOUTS = [_layout("f0=M f1=M f4=M f6=S f8=S f9=L"), _layout("f0=L f3=L f5=L f7=M")]
+
+
+def public_set(bench: Bench, family: str) -> None:
+    header("Instance", "Best known", "Cernita", "Gap", "Used", "PyVRP", "Gap", "Used")
+    folder, gaps = bench.reference / "benchmarks" / family, []
+    for case in csv.DictReader((folder / "best_known.csv").read_text().splitlines()):
+        instance, best = bench.path(".json"), float(case["best_known"])
+        converter = [sys.executable, str(bench.reference / "tools" / "to_instance.py"), family, str(folder / case["file"])]
+        instance.write_bytes(subprocess.check_output(converter))
+        runs = bench.route(instance, 10, "--workers", 1, "--no-bound"), bench.peer(instance, 10)
+        gaps.append([run.minutes / best - 1 for run in runs])
+        row(case["instance"], best, *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:.2%}", run.usage)))
+    ours, theirs = map(fmean, zip(*gaps, strict=True))
+    row("mean", "", "", f"{ours:.2%}", "", "", f"{theirs:.2%}", "")
+
+
+def lazio(bench: Bench) -> None:
+    header("Instance", "Cernita", "Proven gap", "Used", "PyVRP", "Rules it breaks", "Used")
+    for clients, seconds in ((40, 5), (376, 60)):
+        ours = bench.route(bench.lazio(clients), seconds, layout=LISTED[clients])
+        theirs = bench.peer(bench.lazio(clients), seconds, LISTED[clients])
+        broken = len(check_plan(read_instance(bench.lazio(clients)), theirs.plan)) if theirs.plan else "no plan"
+        row(f"lazio-{clients}", ours.minutes, ours.proven_gap, ours.usage, theirs.minutes, broken, theirs.usage)
+
+
+def lazio_bounds(bench: Bench) -> None:
+    header("Layout of lazio-40", "Rules", "Minutes", "Proven gap", "Used")
+    papers = bench.stored(under_the_papers_rules(read_instance(bench.lazio(40))))
+    for layout in (LISTED[40], *_OTHER_LAYOUTS):
+        for rules, instance in (("default", bench.lazio(40)), ("paper's", papers)):
+            run = bench.route(instance, 60, layout=layout)
+            row(" ".join(map("=".join, layout.items())), rules, run.minutes, run.proven_gap, run.usage)
+
+
+def table1(bench: Bench) -> None:
+    header("Instance", "Search", "Proven gap", "Used", "milp", "Proven gap", "Used")
+    source = read_instance(bench.lazio(376))
+    for size in TABLE_1:
+        for seed in range(5):
+            instance = bench.stored(table_1(source, size, seed))
+            runs = bench.route(instance, 5), bench.route(instance, 5, "--engine", "milp")
+            row(f"{size}-{seed}", *(cell for run in runs for cell in (run.minutes, run.proven_gap, run.usage)))
+
+
+def large(bench: Bench) -> None:
+    header("Instance", "Minutes", "Routes", "Used")
+    run = bench.route(bench.stored(synthetic(3800, bench.seed)), 590)
+    row("3,800 synthetic clients", run.minutes, len(run.plan.routes) if run.plan else "no plan", run.usage)

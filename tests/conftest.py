@@ -1,0 +1,158 @@
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from flows.cli import app
+from flows.orchestration import prefect_server
+from tests.world import World
+
+_GIVEN_RAW = os.environ.get("CERNITA_RAW")
+RAW = Path(_GIVEN_RAW).absolute() if _GIVEN_RAW else None
+os.environ["CERNITA_OFFLINE"] = "1"
+for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVER"):
+    os.environ.pop(_name, None)
+
+
+def need(available, what):
+    """CI installs everything, so there a missing thing is a failure."""
+    if not available:
+        (pytest.fail if os.environ.get("CERNITA_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def raw():
+    need(RAW and (RAW / "osm" / "lazio.osm.pbf").exists(), "the real data: set CERNITA_RAW")
+    return RAW
+
+
+@pytest.fixture(scope="session")
+def referee(raw):
+    def judge(folder):
+        script = raw.parent / "tools" / "referee.py"
+        need(script.exists(), "the independent referee beside CERNITA_RAW")
+        verdict = subprocess.run([sys.executable, script, folder / "instance.json", folder / "plan.json"], capture_output=True, text=True)
+        return verdict.returncode == 0 or pytest.fail(verdict.stdout)
+
+    return judge
+
+
+@pytest.fixture(autouse=True)
+def _no_real_data_by_accident(monkeypatch):
+    monkeypatch.delenv("CERNITA_RAW", raising=False)
+
+
+@pytest.fixture(scope="session")
+def prefect(tmp_path_factory):
+    """One real server for the tests that do not start their own."""
+    with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
+        yield url
+
+
+@pytest.fixture
+def cernita(caplog):
+    """Run the command in this process. The result's `said` has all that it printed and logged."""
+
+    def run(*arguments, status=0):
+        caplog.clear()
+        caplog.set_level(logging.INFO, "cernita")
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        result.said = "\n".join([*caplog.messages, result.output])
+        assert result.exit_code == status, result.said
+        return result
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Start the command as a process of its own, with its errors merged into its output."""
+    children = []
+
+    def start(*arguments, without=(), **options):
+        environment = {name: value for name, value in os.environ.items() if name not in without}
+        command = [sys.executable, "-m", "flows", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        children.append(subprocess.Popen(command, env=environment, **pipes | options))
+        return children[-1]
+
+    yield start
+    for child in children:
+        child.kill()
+        child.wait()
+
+
+def read_until(child, words):
+    said = ""
+    while words not in said:
+        line = child.stdout.readline()
+        assert line, f"it ended without saying {words!r}:\n{said}"
+        said += line
+    return said
+
+
+def eventually(condition, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+@pytest.fixture
+def world(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return World(tmp_path)
+
+
+class StandIn(ThreadingHTTPServer):
+    """A server on loopback. A reply is bytes, (status, bytes), (status, bytes, stated length) or a function giving one."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url, self.replies, self.asked = f"http://127.0.0.1:{self.server_port}", {}, []
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.asked.append(self.path)
+        reply = next((r for start, r in self.server.replies.items() if self.path.startswith(start)), (404, b""))
+        reply = reply(self.path) if callable(reply) else reply
+        status, body, *length = reply if isinstance(reply, tuple) else (200, reply)
+        self.send_response(status)
+        self.send_header("Content-Length", length[0] if length else len(body))
+        self.end_headers()
+        self.wfile.write(body)
+
+    do_POST = do_GET  # noqa: N815
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def stand_in():
+    with StandIn() as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def online(monkeypatch, stand_in):
+    """Allow downloads, with every source in the register pointing at the stand-in."""
+    from geo.sources import REGISTER
+
+    monkeypatch.delenv("CERNITA_OFFLINE")
+    monkeypatch.setattr("geo.http._PAUSES", (0, 0))
+    for name, source in REGISTER.items():
+        monkeypatch.setitem(REGISTER, name, source._replace(url=f"{stand_in.url}/{name}" + "/{year}" * (name == "waste")))
+    return stand_in

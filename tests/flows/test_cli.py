@@ -1,0 +1,145 @@
+"""The commands that need no Prefect, and the study file."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from pydantic import BaseModel
+
+from flows.inputs import Inputs
+from flows.study import Study, find_study, read_study
+from geo.provenance import Provenance
+from optim.errors import InputError
+from optim.instance import read_instance, write_instance
+from optim.plan import read_plan
+from tests.conftest import eventually
+from tests.instances import on_a_line, scattered
+from tests.world import waste_table
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def instance(tmp_path):
+    write_instance(scattered(0), tmp_path / "given.json")
+    return tmp_path / "given.json"
+
+
+@pytest.fixture(autouse=True)
+def _restore_signals():
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+def test_route_writes_a_routing_plan_that_check_accepts(cernita, instance, tmp_path):
+    plan = tmp_path / "plan.json"
+    cernita("route", instance, "--out", plan, "--open", "f0=medium, f2=small", "--iterations", 2000, "--no-bound")
+    written = json.loads(plan.read_text())
+    assert written["facilities"] == [{"id": "f0", "size": "medium"}, {"id": "f2", "size": "small"}]
+    assert written["lower_bound"] is None
+    assert not {"clusters", "objective"} & written.keys()
+    cernita("check", instance, plan)
+    plan.write_text(json.dumps(written | {"routes": written["routes"][1:]}))
+    assert "are collected" in cernita("check", instance, plan, status=1).said
+
+
+@pytest.mark.parametrize(
+    ("option", "status", "message"),
+    [
+        (["--open", "f9=small"], 2, "there is no facility 'f9'"),
+        (["--open", "f0=huge"], 2, "has no size 'huge'"),
+        (["--open", "f0"], 2, "write ID=SIZE"),
+        (["--time-limit", "0"], 2, "above zero"),
+        (["--open", "f0=small"], 1, "Infeasible: the open facilities take 15 t"),
+    ],
+)
+def test_route_refuses(cernita, instance, tmp_path, option, status, message):
+    assert message in cernita("route", instance, "--out", tmp_path / "plan.json", *option, status=status).said
+    assert not (tmp_path / "plan.json").exists()
+
+
+def test_solve_writes_maps_only_where_there_are_coordinates(cernita, instance, tmp_path):
+    out = tmp_path / "out"
+    said = cernita("solve", instance, "--out", out, "--iterations", 20_000).said
+    assert all(answer in said for answer in ("Paper's first answer", "Paper's best", "Cernita's search"))
+    assert {"plan.json", "results.gpkg", "report.html", "results.xlsx", "map.png"} <= {path.name for path in out.iterdir()}
+    assert "Facilities that change:\n  none" in cernita("compare", out, out / "plan.json").said
+    write_instance(on_a_line([(1, 1)], [0], [0], [(0, 1, 2)]), instance)
+    cernita("solve", instance, "--out", out, "--iterations", 20_000)
+    assert {path.name for path in out.glob("[!.]*")} == {"plan.json", "instance.json", "run.json"}
+
+
+def test_solve_does_not_overwrite_another_instance(cernita, instance, tmp_path):
+    write_instance(scattered(1), tmp_path / "instance.json")
+    assert "choose another --out" in cernita("solve", instance, "--out", tmp_path, status=2).said
+
+
+def test_ctrl_c_writes_the_best_plan_so_far(spawn, tmp_path):
+    write_instance(scattered(0, 150, trucks=40, capacities=(200,)), tmp_path / "big.json")
+    child = spawn("route", tmp_path / "big.json", "--out", tmp_path / "plan.json", "--time-limit", 600)
+    eventually(lambda: sum(psutil.Process(child.pid).cpu_times()[:2]) > 6)
+    child.send_signal(signal.SIGINT)
+    assert child.wait(120) == 0, child.stdout.read()
+    assert read_plan(tmp_path / "plan.json").routes
+
+
+def test_the_quick_commands_do_not_import_prefect(instance, tmp_path):
+    (tmp_path / "waste.csv").write_text(waste_table())
+    commands = [
+        ["solve", str(instance), "--out", str(tmp_path / "out"), "--iterations", "5000"],
+        ["route", str(instance), "--out", str(tmp_path / "plan.json"), "--iterations", "500"],
+        ["check", str(instance), str(tmp_path / "plan.json")],
+        ["waste", str(tmp_path / "waste.csv"), "--region", "molise", "--fraction", "glass"],
+    ]
+    script = f"import sys; from flows.cli import app; [app(c, standalone_mode=False) for c in {commands}]; print('prefect' in sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "istat_code,name,tonnes\n070001,SANT'ELIA,730.0\n" in printed
+    assert "False" in printed.splitlines()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("budget", "budgte", "rules: unknown key 'budgte'; did you mean 'budget'"),
+        ("[solver]", "[solvers]", "solvers: unknown key"),
+        ("molise", "atlantis", "waste.region: there is no region 'atlantis'"),
+        ("capacity = 15", "capacity = -1", r"facilities.sizes\[0\].capacity"),
+        ("capacity = 15", "capacity = 99", "list them from small to large"),
+        ("variation = 0.2", 'variation = "years"', "needs at least two years"),
+        ("version = 1", "version = 2", "version"),
+        ('"corner"', '"../up"', "name"),
+        ("budget = 10", "budget = ", "line 13"),
+        ("[solver]", '[output]\ncrs = "EPSG:1"\n[solver]', "output.crs: not a known coordinate system"),
+    ],
+)
+def test_a_wrong_setting_is_named(world, old, new, message):
+    world.edit(old, new)
+    with pytest.raises(InputError, match=f"study.toml: .*{message}"):
+        read_study(world.study)
+
+
+def test_the_manual_names_every_setting():
+    def settings(model):
+        for name, field in model.model_fields.items():
+            yield name
+            for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
+                if isinstance(kind, type) and issubclass(kind, BaseModel):
+                    yield from settings(kind)
+
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs" / "study.md").read_text()))))
+    assert set(settings(Study)) - words == set()
+
+
+def test_the_bundled_instance_matches_the_lazio_study(tmp_path):
+    study = find_study("lazio")
+    instance = read_instance(study.with_name("instance.json"))
+    assert Provenance.of(instance).fingerprint == Inputs(study, tmp_path).fingerprint
+    assert [len(instance.clients), len(instance.facilities), len(instance.depots), sum(v.count for v in instance.vehicles)] == [40, 10, 10, 60]
+    assert {"Viterbo", "Rieti", "Latina", "Frosinone"} <= {client.name for client in instance.clients} - {"Roma"}

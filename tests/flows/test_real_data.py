@@ -1,0 +1,120 @@
+"""Whole studies on the real files."""
+
+import csv
+import json
+import statistics
+
+import osmium
+import pyogrio
+import pytest
+import shapely
+
+from flows.study import find_study
+from geo.osrm.client import OsrmClient
+from geo.osrm.server import TruckProfile, build_graph, serving
+from geo.provenance import Provenance
+from optim.check import write_plan
+from optim.instance import read_instance, write_instance
+from optim.solve import solve
+from tests.instances import steps
+from tests.world import STUDY
+
+pytestmark = pytest.mark.usefixtures("prefect")
+
+
+@pytest.fixture(scope="module")
+def shared_home(tmp_path_factory):
+    return tmp_path_factory.mktemp("real")
+
+
+@pytest.fixture
+def home(raw, shared_home, monkeypatch):
+    """Shared, so that each region's graph is built once."""
+    monkeypatch.setenv("CERNITA_RAW", str(raw))
+    monkeypatch.chdir(shared_home)
+    return shared_home
+
+
+def test_lazio_rebuilds_its_bundled_instance_and_the_referee_accepts_the_plan(home, cernita, referee):
+    cernita("run", "lazio", "--iterations", 60_000)
+    out = home / "data" / "processed" / "lazio"
+    assert referee(out)
+    assert read_instance(out / "instance.json").digest == read_instance(find_study("lazio").with_name("instance.json")).digest
+
+
+def test_the_referee_accepts_lazio_under_the_papers_rules(referee, tmp_path):
+    instance = read_instance(find_study("lazio").with_name("instance.json"))
+    instance = instance.replace(rules=dict(instance.rules) | {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"})
+    write_instance(instance, tmp_path / "instance.json")
+    write_plan(instance, plan := solve(instance, effort=steps(60_000), method="paper"), tmp_path / "plan.json")
+    assert len(plan.routes) == 60
+    assert referee(tmp_path)
+
+
+def test_all_of_lazio_accounts_for_every_tonne_and_its_times_are_near_istats(home, raw, cernita, referee):
+    said = cernita("run", "lazio-all", "--method", "paper", "--time-limit", 20).said
+    out = home / "data" / "processed" / "lazio-all"
+    instance = read_instance(out / "instance.json")
+    assert referee(out)
+    assert len(instance.clients) == 376
+    assert 365 * instance.total_demand == pytest.approx(Provenance.of(instance).tonnes_in) == 395_534.978
+    assert "Ponza has no road link" in said
+    assert "Ventotene has no road link" in said
+    assert (out / "report.html").stat().st_size < 15e6
+
+    pairs = [
+        (instance.along(instance.duration, (row["istat_code"], row["hub_code"])), float(row["minutes"]))
+        for row in csv.DictReader((raw / "checks" / "lazio_minutes_to_hub_2020.csv").read_text().splitlines())
+        if {row["istat_code"], row["hub_code"]} <= instance.client.keys() and float(row["minutes"]) > 0
+    ]
+    ratio, error = statistics.median(a / b for a, b in pairs), statistics.fmean(abs(a - b) for a, b in pairs)
+    print(f"{len(pairs)} pairs, median ratio {ratio:.2f}, mean error {error:.1f} minutes")
+    assert len(pairs) > 300
+    assert 1 < ratio < 1.2  # a truck is a little slower than ISTAT's car
+    assert error < 7
+
+
+@pytest.mark.parametrize(("fraction", "tonnes"), [("paper", 57_202.077), ("glass", None)])
+def test_umbria_from_init_to_geopackage(home, cernita, referee, fraction, tonnes):
+    cernita("init", "umbria", fraction, "--fraction", fraction)
+    cernita("run", f"{fraction}/study.toml", "--iterations", 40_000)
+    out = home / "data" / "processed" / f"umbria-{fraction}"
+    assert referee(out)
+    towns, stops = (pyogrio.read_dataframe(out / "results.gpkg", layer=name) for name in ("municipalities", "stops"))
+    assert len(towns) == 92
+    assert 365 * stops["pickup_t"].sum() == pytest.approx(tonnes or towns["tonnes_per_year"].sum())
+
+
+def test_liechtenstein_with_the_users_own_tables(home, raw, cernita, referee, tmp_path):
+    extract = raw / "osm" / "liechtenstein.osm.pbf"
+    study = STUDY.replace('region = "molise"\nyears = [2023]\n', "")
+    tables = {
+        "study.toml": f'{study}[clients]\nfile = "towns.csv"\n[roads]\nextract = {json.dumps(str(extract))}\n',
+        "towns.csv": "id;name;lon;lat;tonnes\n1;Vaduz;9,5228;47,1393;900\n2;Balzers;9,5000;47,0667;700\n3;Ruggell;9,5262;47,2398;350,5\n",
+        "facilities.csv": "id,name,lon,lat\nf,Schaan,9.5050,47.1750\n",
+        "depots.csv": "id,name,lon,lat,trucks\nd,Triesen,9.5250,47.1100,2\n",
+    }
+    for name, text in tables.items():
+        (tmp_path / name).write_text(text)
+    cernita("run", tmp_path / "study.toml", "--out", tmp_path / "out")
+    assert referee(tmp_path / "out")
+    assert set(pyogrio.read_dataframe(tmp_path / "out" / "results.gpkg", layer="routes")["drawn_as"]) == {"roads"}
+
+
+def test_the_truck_avoids_a_real_weight_limit_that_a_van_passes(raw, tmp_path):
+    extract = raw / "osm" / "liechtenstein.osm.pbf"
+    ways = osmium.FileProcessor(str(extract)).with_locations().with_filter(osmium.filter.KeyFilter("maxweight"))
+    limited = [
+        shapely.LineString([(node.lon, node.lat) for node in way.nodes])
+        for way in ways
+        if way.is_way() and 3 < float(way.tags["maxweight"].split()[0].rstrip("t")) < 26
+    ]
+
+    def passed(truck):
+        build_graph(extract, truck, tmp_path)
+        with serving(tmp_path) as url:
+            paths = [shapely.LineString(OsrmClient(url).path([road.coords[0], road.coords[-1]])) for road in limited]
+        return sum(path.distance(road.interpolate(0.5, normalized=True)) < 1e-5 for path, road in zip(paths, limited, strict=True))
+
+    assert passed(TruckProfile(weight=3, height=2, width=2, length=5)) > 0
+    assert passed(TruckProfile()) == 0

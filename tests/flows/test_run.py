@@ -1,0 +1,98 @@
+"""`cernita run` on a small invented region, through real Prefect and real OSRM."""
+
+import json
+import re
+import shutil
+
+import pyogrio
+import pytest
+
+from geo.osrm.server import TruckProfile, build_graph, serving
+from geo.provenance import Provenance
+from optim.instance import read_instance
+from tests.world import MAINLAND_TONNES, TOWNS, boundaries, waste_table
+
+pytestmark = pytest.mark.usefixtures("prefect")
+
+
+def built(result):
+    return re.findall(r"(\w+): building", result.said)
+
+
+def layer(world, name):
+    return pyogrio.read_dataframe(world.out / "results.gpkg", layer=name)
+
+
+def test_a_run_builds_only_what_a_change_affects(world, cernita):
+    first = cernita("run", world.study)
+    assert built(first) == ["waste", "places", "graph", "matrices", "instance", "solve", "paths", "export"]
+    assert "Left out: Isola, 73.0 t (no road link" in first.said
+    cernita("check", world.out / "instance.json", world.out / "plan.json")
+    assert read_instance(world.out / "instance.json").total_demand * 365 == pytest.approx(MAINLAND_TONNES)
+    routes = layer(world, "routes").to_crs(32633)
+    assert list(routes.length / 1000) == pytest.approx(list(routes["distance_km"]), rel=0.01)
+    assert list(layer(world, "municipalities")["role"]) == ["client"] * 6 + ["no road link"]
+    assert all(credit in layer(world, "run").to_csv() for credit in ("ISPRA", "ISTAT", "OpenStreetMap"))
+    assert str(world.home) not in layer(world, "run").to_csv() + (world.out / "instance.json").read_text()
+
+    assert built(cernita("run", world.study)) == []
+    world.edit("budget = 10", "budget = 3.5")
+    assert {"instance", "solve"} <= set(built(cernita("run", world.study))) <= {"instance", "solve", "paths", "export"}
+    shutil.rmtree(next((world.home / "data/processed/.cache/stages").glob("matrices-*/")))
+    assert built(cernita("run", world.study)) == ["matrices"]
+
+
+def test_every_tonne_is_planned_or_named(world, cernita):
+    world.write_waste(2022, factor=0.8, towns=[*TOWNS, ("070099", "Sparito", 0, 0, 1, 50)])
+    world.edit("years = [2023]\nvariation = 0.2", 'years = [2022, 2023]\nvariation = "years"')
+    world.add('[clients]\nmost_populous = 3\nexclude = [70001]\nhand_over = { "070007" = "14070006" }')
+    said = cernita("run", world.study).said
+    instance = read_instance(world.out / "instance.json")
+    provenance = Provenance.of(instance)
+    assert [client.name for client in instance.clients] == ["Città Bassa", "Fonte", "Monte"]
+    assert instance.client["070006"].demand * 365 == pytest.approx(0.9 * (182.5 + 73))
+    assert instance.client["070005"].demand_sd * 365 == pytest.approx(0.2 * 1095 / 2**0.5)
+    left_out = {entry.name: entry.tonnes_per_year for entry in provenance.left_out}
+    assert left_out == pytest.approx({"Sant'Elia": 0.9 * 1460, "2 municipalities": 0.9 * 1095.5, "SPARITO": 20})
+    assert provenance.tonnes_in == pytest.approx(365 * instance.total_demand + sum(left_out.values()))
+    assert "Isola has no road link" in said
+
+
+def test_an_existing_facility_costs_only_its_enlargement(world, cernita):
+    table = world.study.with_name("facilities.csv")
+    lines = table.read_text().splitlines()
+    table.write_text(f"{lines[0]},status,min_size\n{lines[1]},existing,small\n{lines[2]},ruled_out,\n")
+    assert "open 1 of 2 sites, for 1.00 EUR million" in cernita("run", world.study).said
+
+
+def test_sources_are_downloaded_and_another_server_can_route(world, cernita, online, tmp_path):
+    online.replies |= {"/waste/2023": waste_table().encode(), "/boundaries": boundaries().encode(), "/osm": world.extract.read_bytes()}
+    build_graph(world.extract, TruckProfile(), tmp_path)
+    shutil.rmtree(world.raw)
+    with serving(tmp_path) as url:
+        world.add(f'[roads]\nosrm_url = "{url}"')
+        assert "graph" not in built(cernita("run", world.study))
+    assert f"downloaded from {online.url}/waste/2023" in layer(world, "run").to_csv()
+
+
+def test_without_sources_the_bundled_instance_stands_in_and_says_so(world, cernita):
+    cernita("run", world.study, "--bundle")
+    shutil.rmtree(world.raw)
+    assert "The sources could not be reached" in cernita("run", world.study, "--seed", 1).said
+    assert set(layer(world, "routes")["drawn_as"]) == {"straight lines"}
+    assert "could not be reached" in layer(world, "run").to_csv()
+    assert "could not be reached" in (world.out / "report.html").read_text()
+    before = world.results()
+    assert "2023-italy.csv is not in data/raw" in cernita("refresh", world.study, status=1).said
+    world.edit("budget = 10", "budget = 11")
+    assert "the settings have changed" in cernita("run", world.study, status=1).said
+    assert world.results() == before
+
+
+def test_init_writes_a_study_that_runs_and_overwrites_nothing(world, cernita, tmp_path):
+    cernita("init", "Molise", "new", "--fraction", "glass", "--clients", 4)
+    assert "PROPOSAL" in (tmp_path / "new" / "study.toml").read_text()
+    cernita("run", "new/study.toml", world.study, "--iterations", 20_000, "--out", "both")
+    assert len(json.loads((tmp_path / "both" / "molise-glass" / "plan.json").read_text())["clusters"]) == 4
+    assert (tmp_path / "both" / "corner" / "results.gpkg").exists()
+    assert "exists already" in cernita("init", "molise", "new", status=2).said

@@ -1,0 +1,92 @@
+"""Sweeps resume, reach the report, and give the same answers on a Dask cluster that loses a worker."""
+
+import contextlib
+import csv
+import math
+import sys
+
+import pytest
+from distributed import Client
+
+from geo.process import free_port, running, wait_for_port
+from optim.instance import write_instance
+from tests.conftest import eventually, read_until
+from tests.instances import scattered
+
+pytestmark = pytest.mark.usefixtures("prefect")
+EFFORT = ["--iterations", 20_000, "--seed", 3]
+
+
+@pytest.fixture
+def instance(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_instance(scattered(0, 10, budget=3), tmp_path / "given.json")
+    return tmp_path / "given.json"
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn, tmp_path):
+    out = tmp_path / "out"
+    sweep = spawn("sweep", "budget", instance, "--out", out, *EFFORT)
+    read_until(sweep, "Scenario 1.00")
+    sweep.kill()
+    sweep.wait()
+    said = cernita("sweep", "budget", instance, "--out", out, *EFFORT).said
+    assert "Resuming" in said
+    assert "Scenario 1.00" not in said
+    table = rows(out / "sweep-budget.csv")
+    assert table[0]["status"].startswith("infeasible: the budget of 2.4 buys 15 t")
+    assert [row["status"] for row in table[4:]] == ["solved"] * 5
+    cernita("check", out / "budget-1.20" / "instance.json", out / "budget-1.20" / "plan.json")
+    assert (out / "sweep-budget.png").exists()
+
+    cernita("solve", instance, "--out", tmp_path, *EFFORT)
+    cernita("sweep", "weights", instance, "--out", tmp_path, *EFFORT)
+    assert "What if the weights" not in (tmp_path / "report.html").read_text()
+    cernita("report", tmp_path)
+    assert all(f"What if the {kind}" in (tmp_path / "report.html").read_text() for kind in ("budget", "weights"))
+    terms = [[float(row[name]) for name in ("co2e_kg_day", "safety_penalty", "mismatch_legs")] for row in rows(tmp_path / "sweep-weights.csv")]
+    ideal = list(map(min, zip(*terms, strict=True)))
+    assert [float(row["distance_from_ideal"]) for row in rows(tmp_path / "sweep-weights.csv")] == [math.dist(t, ideal) for t in terms]
+
+
+@pytest.fixture
+def cluster(tmp_path_factory, monkeypatch):
+    """A scheduler and two workers, each a process in a folder of its own."""
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    with contextlib.ExitStack() as stack:
+
+        def start(*arguments):
+            with contextlib.chdir(folder := tmp_path_factory.mktemp("dask")):
+                options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+                return stack.enter_context(running([*dask, *arguments, *options], folder / "log"))
+
+        assert wait_for_port(start("scheduler", "--port", str(port)), port, 120)
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield address, workers, client
+
+
+def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernita, spawn, cluster, tmp_path, world):
+    address, workers, client = cluster
+    remote = spawn("sweep", "capacity", instance, "--out", "remote", "--dask", address, *EFFORT)
+    eventually(lambda: all(client.processing().values()))
+    workers[0].kill()
+    said = remote.communicate(timeout=300)[0]
+    assert remote.returncode == 0, said
+    cernita("sweep", "capacity", instance, "--out", "local", *EFFORT)
+    plans = [{path.parent.name: path.read_text() for path in (tmp_path / side).glob("*/plan.json")} for side in ("local", "remote")]
+    assert len(plans[0]) >= 5
+    assert plans[0] == plans[1]
+
+    assert "paper: first answer" not in cernita("run", world.study, "--dask", address).said
+    cernita("check", world.out / "instance.json", world.out / "plan.json")
+
+
+def test_a_scheduler_that_is_not_there_is_named(instance, cernita):
+    assert "does not answer" in cernita("sweep", "demand", instance, "--out", "x", "--dask", f"127.0.0.1:{free_port()}", status=1).said

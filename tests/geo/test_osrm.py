@@ -1,0 +1,145 @@
+"""Matrices from a real `osrm-routed`, on a truck's roads."""
+
+import csv
+import json
+
+import numpy as np
+import psutil
+import pytest
+import requests
+
+from geo.emissions import EnergyCurve
+from geo.errors import BadFileError, RoutingServerError
+from geo.matrices import measure
+from geo.osrm.client import OsrmClient
+from geo.osrm.server import TruckProfile, _installed, build_graph, serving
+from geo.process import free_port, running, wait_for_port
+from geo.sites import Point
+from tests.world import at, write_roads
+
+TRUCK, CURVE = TruckProfile(), EnergyCurve()
+
+
+def graph_of(folder, tags_by_row=None):
+    write_roads(folder / "roads.osm.pbf", tags_by_row)
+    build_graph(folder / "roads.osm.pbf", TRUCK, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def graph(tmp_path_factory):
+    return graph_of(tmp_path_factory.mktemp("graph"))
+
+
+@pytest.fixture(scope="module")
+def url(graph):
+    with serving(graph) as address:
+        yield address
+
+
+def points(*cells):
+    return [Point(f"p{i}", f"Town {i}", *at(*cell), f"towns.csv, row {i + 2}") for i, cell in enumerate(cells)]
+
+
+def test_minutes_km_and_emissions(url):
+    found = measure(OsrmClient(url), points((0, 0), (10, 0)), (), 100, CURVE).values
+    assert found["distance"][0, 1] == pytest.approx(16.7, abs=0.05)
+    assert found["duration"][0, 1] == pytest.approx(16.7 / 50 * 60, abs=0.2)
+    assert found["emissions"][0, 1] == pytest.approx(16.7 * 9.30 / 3.6 * 0.26808, abs=0.06)
+
+
+def test_the_energy_curve_gives_the_guidebooks_values():
+    assert CURVE.mj_per_km(np.array([20.0, 50, 80])) == pytest.approx([15.02, 9.30, 7.91], abs=0.005)
+    assert CURVE.kg_co2e(np.zeros(1), np.zeros(1)) == 0
+
+
+@pytest.mark.parametrize(
+    ("tags", "is_barred"),
+    [
+        ({"maxweight": "7.5"}, True),
+        ({"maxweight:hgv": "7.5"}, True),
+        ({"maxheight": "3"}, True),
+        ({"maxwidth": "2"}, True),
+        ({"hgv": "no"}, True),
+        ({"motorcar": "no", "maxweight": "40", "maxspeed": "130"}, False),
+    ],
+)
+def test_the_truck_keeps_off_restricted_roads_and_to_its_own_speed(tmp_path, tags, is_barred):
+    with serving(graph_of(tmp_path, {0: tags})) as address:
+        minutes, km, _ = OsrmClient(address).table([at(0, 0), at(10, 0)])
+    assert (km[0, 1] > 20) == is_barred
+    assert km[0, 1] / minutes[0, 1] * 60 <= 70.1
+
+
+def test_a_point_far_from_roads_never_becomes_a_number(url):
+    far = points((0, 0), (3, 3), (5, 25))
+    matrices = measure(OsrmClient(url), far, {"p2"}, 2000, CURVE)
+    assert matrices.ids == ["p0", "p1"]
+    assert "42.2 km away" in matrices.unlinked["p2"]
+    with pytest.raises(BadFileError, match=r"towns\.csv, row 4.*Town 2.* has no road link"):
+        measure(OsrmClient(url), far, (), 2000, CURVE)
+
+
+@pytest.mark.parametrize("cell", [None, -600])
+def test_a_pair_without_a_route_is_named(stand_in, cell):
+    table = [[0, 60, cell], [60, 0, cell], [60, 60, 0]]
+    answer = {"code": "Ok", "durations": table, "distances": table, "sources": [{"distance": 1}] * 3}
+    stand_in.replies["/table"] = json.dumps(answer).encode()
+    with pytest.raises(BadFileError, match=r"Town 2.* no truck route joins it to Town 0"):
+        measure(OsrmClient(stand_in.url), points((0, 0), (1, 1), (2, 2)), (), 100, CURVE)
+
+
+def test_blocks_suit_a_server_with_default_limits(graph, url, tmp_path):
+    places, port = [at(i % 11, i % 13 / 2) for i in range(130)], free_port()
+    command = [_installed("bin", "osrm-routed"), "-a", "mld", "-i", "127.0.0.1", "-p", str(port), graph / "roads.osrm"]
+    with running(command, tmp_path / "log") as server:
+        assert wait_for_port(server, port, 60)
+        tables = [OsrmClient(f"http://127.0.0.1:{port}", block).table(places)[0] for block in (100, 200)]
+    assert np.array_equal(tables[0], tables[1])
+    assert np.array_equal(tables[0], OsrmClient(url, 500).table(places)[0])
+
+
+def test_blocks_shrink_for_a_proxy_that_refuses_long_urls(url, stand_in):
+    stand_in.replies["/"] = lambda path: (414, b"<html>") if len(path) > 400 else requests.get(url + path).content
+    places = [at(i, 2) for i in range(11)]
+    assert np.array_equal(OsrmClient(stand_in.url).table(places)[0], OsrmClient(url).table(places)[0])
+
+
+def test_a_server_that_dies_mid_table_is_an_error(graph, stand_in):
+    with serving(graph) as address:
+        server = next(p for p in psutil.Process().children() if address.rpartition(":")[2] in p.cmdline())
+
+        def relay(path):
+            if len(stand_in.asked) == 3:
+                server.kill()
+            try:
+                return requests.get(address + path).content
+            except requests.RequestException:
+                return 502, b"<html>Bad gateway</html>"
+
+        stand_in.replies["/"] = relay
+        with pytest.raises(RoutingServerError, match="stopped answering: HTTP 502"):
+            OsrmClient(stand_in.url, block=2).table([at(i, 0) for i in range(8)])
+        with pytest.raises(RoutingServerError, match="stopped answering: no connection"):
+            OsrmClient(address).table([at(0, 0), at(1, 1)])
+
+
+def test_the_server_listens_on_loopback_and_stops_on_ctrl_c(graph):
+    before = set(psutil.Process().children())
+
+    def interrupted():
+        with serving(graph):
+            (server,) = set(psutil.Process().children()) - before
+            assert {connection.laddr.ip for connection in server.net_connections()} == {"127.0.0.1"}
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert set(psutil.Process().children()) == before
+
+
+def test_the_default_curve_is_the_published_one(raw):
+    rows = csv.reader((raw / "emissions" / "truck_energy_curves.csv").read_text().splitlines())
+    row = next(row for row in rows if row[:4] == ["Rigid 20 - 26 t", "Euro VI", "0", "0.5"])
+    names = ["min_speed", "max_speed", "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta"]
+    assert [getattr(CURVE, name) for name in names] == list(map(float, row[5:14]))

@@ -1,0 +1,110 @@
+"""Downloads are whole or absent, and OSM features come alike from an extract and from Overpass."""
+
+import io
+import json
+import zipfile
+
+import pytest
+
+from geo import http
+from geo.boundaries import read_boundaries
+from geo.errors import SourceError
+from geo.places import with_town_centres
+from geo.regions import find_region
+from geo.sources import RawData
+from tests.world import TOWNS, at, boundaries, waste_table
+
+MOLISE, TABLE = find_region("molise"), waste_table().encode()
+
+
+def test_a_download_is_kept_with_its_checksum_and_not_repeated(tmp_path, online):
+    online.replies["/waste/2023"] = TABLE
+    raw = RawData(tmp_path)
+    path = raw.waste(2023, MOLISE)
+    assert raw.waste(2023, MOLISE).read_bytes() == TABLE
+    assert online.asked == ["/waste/2023"]
+    assert json.loads(http.record_path(path).read_text())["sha256"] == http.sha256(path)
+    assert raw.describe(path, "waste").origin.startswith(f"downloaded from {online.url}/waste/2023")
+
+
+def test_a_passing_fault_is_retried(tmp_path, online):
+    replies = iter([(503, b""), (200, TABLE[:50], len(TABLE)), TABLE])
+    online.replies["/waste"] = lambda _: next(replies)
+    assert RawData(tmp_path).waste(2023, MOLISE).read_bytes() == TABLE
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause", "attempts"),
+    [
+        ((500, b"oops"), "HTTP 500", 3),
+        ((403, b"no"), "HTTP 403", 1),
+        (b"", "an empty file", 1),
+        (b"<html><body>Checking your browser</body></html>", "a web page", 1),
+        ((200, TABLE[:300], len(TABLE)), "cut short", 3),
+        (TABLE[: TABLE.index(b"\t14070004")], "cut short", 1),
+        (waste_table(2022).encode(), "holds 2022, not 2023", 1),
+    ],
+)
+def test_a_bad_reply_is_never_kept(tmp_path, online, reply, cause, attempts):
+    online.replies["/waste"] = reply
+    with pytest.raises(SourceError, match=cause):
+        RawData(tmp_path).waste(2023, MOLISE)
+    assert len(online.asked) == attempts
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+
+
+def test_a_cut_extract_is_not_kept(world, tmp_path, online):
+    online.replies["/osm"] = world.extract.read_bytes()[:-20]
+    with pytest.raises(SourceError, match="not a whole OpenStreetMap extract"):
+        RawData(tmp_path / "new").extract(MOLISE)
+
+
+def test_the_list_of_mergers_is_unpacked(tmp_path, online):
+    table, packed = "Codice Comune;Codice del Comune associato alla variazione\n070001;070002\n", io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("folder/Elenco.csv", table)
+    online.replies["/mergers"] = packed.getvalue()
+    assert RawData(tmp_path).mergers().read_text() == table
+
+
+def test_offline_nothing_is_asked_and_the_shared_folder_comes_second(world, tmp_path, stand_in, monkeypatch):
+    raw = RawData(tmp_path / "own", {"waste": stand_in.url})
+    with pytest.raises(SourceError, match="CERNITA_OFFLINE"):
+        raw.waste(2023, MOLISE)
+    assert stand_in.asked == []
+    monkeypatch.setenv("CERNITA_RAW", str(world.raw))
+    assert raw.waste(2023, MOLISE).is_relative_to(world.raw)
+    world.write(tmp_path / "own" / "ispra" / "2023-molise.csv", waste_table())
+    assert raw.waste(2023, MOLISE).name == "2023-molise.csv"
+
+
+@pytest.fixture
+def outlines(tmp_path):
+    (tmp_path / "limits.geojson").write_text(boundaries())
+    return read_boundaries(tmp_path / "limits.geojson")
+
+
+def test_town_centres_come_from_the_extract(world, outlines):
+    places = with_town_centres(outlines, world.extract)
+    assert list(zip(places["lon"], places["lat"], strict=True)) == [at(column, row) for _, _, column, row, *_ in TOWNS]
+
+
+def test_town_centres_come_from_overpass_by_the_best_evidence(outlines, stand_in, caplog):
+    features = [
+        (at(0, 2), {"place": "town", "name": "Another"}),
+        (at(1, 1), {"place": "hamlet", "name": "Sankt Elias - Sant\u2019Elia"}),
+        (at(5, 2), {"amenity": "townhall"}),
+    ]
+    nodes = [{"type": "node", "id": i, "lon": x, "lat": y, "tags": tags} for i, ((x, y), tags) in enumerate(features, 1)]
+    stand_in.replies["/api/interpreter"] = json.dumps({"elements": nodes}).encode()
+    places = with_town_centres(outlines, f"{stand_in.url}/api")
+    assert list(places["centre"][:3]) == ["the place of its name", "its town hall", "a point inside it"]
+    assert (places["lon"][0], places["lat"][0]) == at(1, 1)
+    assert "no town in Città Bassa" in caplog.text
+
+
+@pytest.mark.parametrize(("reply", "cause"), [(b'{"elements": [], "remark": "out of memory"}', "gave up: out of memory"), ((429, b""), "HTTP 429")])
+def test_a_partial_answer_from_overpass_is_an_error(outlines, stand_in, reply, cause):
+    stand_in.replies["/api"] = reply
+    with pytest.raises(SourceError, match=cause):
+        with_town_centres(outlines, f"{stand_in.url}/api")

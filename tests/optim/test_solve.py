@@ -1,0 +1,112 @@
+"""Method `search`, an authority's constraints, the service level and the stress test."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from optim._layout.moves import Layouts
+from optim._layout.recluster import recluster
+from optim.errors import InfeasibleError
+from optim.plan import full_objective
+from optim.route import route
+from optim.solve import solve
+from optim.sweep import scenarios
+from tests.instances import on_a_line, scattered, steps, with_sites
+
+PAPERS_RULES = {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"}
+
+
+def exact_objective(instance, layout):
+    try:
+        routes = route(instance, layout, effort=steps(10**8), engine="milp").routes
+    except InfeasibleError:
+        return math.inf
+    clustering = recluster(instance, layout, routes, steps(10**8))
+    return full_objective(instance, layout, routes, clustering.clients).total if clustering else math.inf
+
+
+@pytest.mark.parametrize(("seed", "rules"), [(0, {}), (1, {"budget": 1.9}), (2, PAPERS_RULES), (3, {"max_facilities_per_cluster": 1})])
+def test_search_finds_the_best_of_all_layouts_each_routed_exactly(seed, rules):
+    instance = scattered(seed, clients=4, capacities=(6, 12), trucks=1, **rules)
+    choices = itertools.product([None, "small", "medium"], repeat=3)
+    layouts = [{f"f{j}": size for j, size in enumerate(sizes) if size} for sizes in choices]
+    best = min(exact_objective(instance, layout) for layout in filter(Layouts(instance).may_be_feasible, layouts))
+    plan = solve(instance, effort=steps(10**6))
+    assert plan.objective.total == pytest.approx(best)
+    assert plan.objective.total <= plan.comparison["paper_best"].objective.total
+
+
+def test_search_leaves_the_cheap_site_that_doubles_the_driving():
+    instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
+    dearer = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31}]}
+    plan = solve(with_sites(instance, f1=dearer), effort=steps(100_000))
+    assert list(plan.comparison["paper_best"].layout) == ["f0"]
+    assert list(plan.layout) == ["f1"]
+
+
+def test_carriers_stay_selfish():
+    instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
+    plan = solve(with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}), effort=steps(100_000))
+    assert (plan.travel_time, plan.objective.safety) == (0, 1000)
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+def test_existing_and_refused_sites_are_respected(method):
+    instance = on_a_line([(0, 3)], [0, 80, 90], [0], [(0, 1, 9)], capacities=(10, 20, 30))
+    limits = {"f0": {"status": "ruled_out"}, "f2": {"status": "existing", "min_size": "medium"}}
+    layout = solve(with_sites(instance, **limits), effort=steps(100_000), method=method).layout
+    assert "f0" not in layout
+    assert layout["f2"] == "medium"
+
+
+def test_an_earlier_layout_gives_way_only_to_a_clearly_better_one():
+    def chosen(position, start):
+        instance = on_a_line([(0, 5)], [100, position], [0], [(0, 1, 9)], capacities=(20,))
+        return solve(instance, effort=steps(100_000), start=start)
+
+    earlier = chosen(101, None)
+    assert [list(plan.layout) for plan in (earlier, chosen(99.9, earlier), chosen(99.9, None), chosen(95, earlier))] == [
+        ["f0"], ["f0"], ["f1"], ["f1"],
+    ]  # fmt: skip
+
+
+def test_the_service_level_pools_risk_exactly():
+    """Four clients of 4 +- 1 t need 16 + 2 x 2.3263 = 20.653 t. A margin for each would ask for 25.3."""
+    instance = on_a_line([(0, 4)] * 4, [0], [0], [(0, 2, 9)], (20.65, 20.66, 26), penalty=0, sd=0.25, service_level=0.99)
+    assert solve(instance, effort=steps(100_000)).layout == {"f0": "medium"}
+
+
+def test_clusters_planned_for_99_percent_hold_that_often():
+    instance = scattered(4, 16, sites=5, capacities=(12, 16), service_level=0.99, max_facilities_per_cluster=1)
+    plan = solve(instance, effort=steps(300_000))
+    rng, draws, held = np.random.default_rng(0), 200_000, {}
+    for site in plan.facilities:
+        members = [client for client in instance.clients if plan.clusters[client.id] == site.cluster]
+        demand = sum(rng.normal(client.demand, client.demand_sd, draws) for client in members)
+        held[site.cluster] = np.mean(demand <= instance.sizes(plan.layout)[site.id].capacity)
+    assert 0.99 - 3 * math.sqrt(0.0099 / draws) <= min(held.values()) < 1
+    assert plan.stress.cluster_hold_chance == pytest.approx(held, abs=0.003)
+
+
+def test_the_stress_test_gives_overflow_and_the_cost_of_a_loss():
+    instance = on_a_line([(0, 8), (50, 3)], [0, 50], [0, 50], [(0, 2, 9), (1, 2, 9)], (10, 20), penalty=0, sd=0.25)
+    fixed = {"f0": {"status": "existing", "max_size": "small"}, "f1": {"status": "existing", "min_size": "medium"}}
+    stress = solve(with_sites(instance, **fixed), effort=steps(200_000)).stress
+    near, far = stress.facilities
+    assert near.overflow_chance == pytest.approx(0.1587, abs=0.01)  # one standard deviation to spare
+    assert near.loss_travel_time == 100
+    assert far.loss_note == "the open facilities take 10 t, demand is 11 t"
+    assert stress.fill_spread == pytest.approx(0.325 / 0.475)
+
+
+def test_scenarios_scale_what_they_name():
+    instance = scattered(0, budget=10)
+    capacity, budget, demand = (dict(scenarios(kind, instance)) for kind in ("capacity", "budget", "demand"))
+    assert list(capacity) == ["0.80", "0.85", "0.90", "0.95", "1.00", "1.05", "1.10", "1.15", "1.20"]
+    size = capacity["0.80"].facilities[0].sizes[0]
+    assert (size.capacity, size.safety) == pytest.approx((12, 3.6))
+    assert budget["1.20"].rules.budget == 12
+    assert demand["1.10"].total_demand == pytest.approx(1.1 * instance.total_demand)
+    assert len(scenarios("weights", instance)) == 7

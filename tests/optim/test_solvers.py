@@ -1,0 +1,57 @@
+"""Gurobi and HiGHS agree on the same models."""
+
+import pytest
+
+from optim._layout.cluster_model import ClusterModel
+from optim._mip import Model, _gurobi_has_full_licence, ones, solver_name
+from optim.errors import CernitaError, InputError
+from optim.route import route
+from tests.instances import scattered, steps
+
+
+def on_both(monkeypatch, solve):
+    answers = []
+    for name in ("highs", "gurobi"):
+        monkeypatch.setenv("CERNITA_SOLVER", name)
+        answers.append(solve())
+    return answers
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_the_strategic_program(monkeypatch, seed):
+    def solve():
+        clusters = ClusterModel(scattered(seed, 10, budget=5, service_level=0.9))
+        clusters.model.minimise(clusters.reduced_objective())
+        return clusters.solve(steps(10**8))
+
+    highs, gurobi = on_both(monkeypatch, solve)
+    assert highs.is_final
+    assert highs.objective == pytest.approx(gurobi.objective)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_the_routing_program(monkeypatch, seed):
+    highs, gurobi = on_both(monkeypatch, lambda: route(scattered(seed, 4, trucks=1), effort=steps(10**8), engine="milp"))
+    assert highs.is_optimal
+    assert gurobi.is_optimal
+    assert highs.travel_time == pytest.approx(gurobi.travel_time)
+
+
+def test_on_infeasibility(monkeypatch):
+    model = Model()
+    model.equal([(model.binary(), 2)], 1)
+    assert [(s.values, s.is_final) for s in on_both(monkeypatch, lambda: model.solve(steps()))] == [(None, True)] * 2
+
+
+def test_the_trial_licence_is_used_only_when_asked_for(monkeypatch):
+    if _gurobi_has_full_licence():
+        pytest.skip("this machine has a full Gurobi licence")
+    assert solver_name() == "highs"
+    monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
+    model = Model()
+    model.at_most(ones(model.binary() for _ in range(2500)), 1)
+    with pytest.raises(CernitaError, match="Gurobi refused a model of 2,500 variables"):
+        model.solve(steps())
+    monkeypatch.setenv("CERNITA_SOLVER", "cplex")
+    with pytest.raises(InputError, match="CERNITA_SOLVER"):
+        solver_name()
