@@ -9,7 +9,7 @@ lazio lazio-all: install
 	$(BIN)/cernita run $@
 
 test: install
-	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadgroup
+	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -42,7 +42,7 @@ def main() -> None:
         bench = Bench(arguments.reference, Path(scratch), arguments.scale, arguments.seed)
         for name in arguments.suites or SUITES:
             print(f"\n### {name}\n", flush=True)
-            SUITES[name](bench)  # type: ignore[operator]
+            SUITES[name](bench)
 
 
 main()

@@ -82,16 +82,29 @@ class Bench:
 
     def route(self, instance: Path, seconds: float, *options: object, layout: Layout | None = None) -> Measured:
         plan, opened = self.path(".json"), ["--open", ",".join(map("=".join, layout.items()))] if layout else []
-        return self.run("flows", ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options], instance, plan)
+        return self.run(
+            "flows", ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options], instance, plan
+        )
 
     def solve(self, instance: Path, seconds: float, *options: object, seed: int = 0) -> Measured:
         out = self.path()
-        return self.run("flows", ["solve", instance, "--out", out, *self._limits(seconds, seed), *options], instance, out / "plan.json")
+        return self.run(
+            "flows",
+            ["solve", instance, "--out", out, *self._limits(seconds, seed), *options],
+            instance,
+            out / "plan.json",
+        )
 
     def peer(self, instance: Path, seconds: float, layout: Layout | None = None) -> Measured:
         """With a layout, PyVRP solves an easier problem, and its plan is not required to pass."""
         plan, opened = self.path(".json"), list(map("=".join, (layout or {}).items()))
-        return self.run("benchmarks.peer", [instance, plan, seconds * self.scale, self.seed, *opened], instance, plan, check=not layout)
+        return self.run(
+            "benchmarks.peer",
+            [instance, plan, seconds * self.scale, self.seed, *opened],
+            instance,
+            plan,
+            check=not layout,
+        )
 
 
 def header(*cells: str) -> None:
@@ -100,4 +113,6 @@ def header(*cells: str) -> None:
 
 
 def row(*cells: object) -> None:
-    print("| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )

@@ -44,7 +44,13 @@ def table_1(lazio: Instance, size: str, seed: int) -> Instance:
             "facilities": [{"id": site.id, "penalty": 100, "sizes": _sizes(demands.sum() / 2)} for site in sites],
             "depots": [{"id": depot.id} for depot in depots],
             "vehicles": [
-                {"id": f"{depot}-{t:g}t", "depot": depot, "capacity": t, "count": fleet.count((depot, t)), "max_duration": 480}
+                {
+                    "id": f"{depot}-{t:g}t",
+                    "depot": depot,
+                    "capacity": t,
+                    "count": fleet.count((depot, t)),
+                    "max_duration": 480,
+                }
                 for depot, t in dict.fromkeys(fleet)
             ],
             "duration": lazio.duration[np.ix_(rows, rows)],
@@ -65,9 +71,13 @@ def synthetic(clients: int, seed: int) -> Instance:
         {
             "name": f"synthetic-{clients}",
             "clients": [{"id": f"c{i}", "demand": demand, "service_time": 15} for i, demand in enumerate(demands)],
-            "facilities": [{"id": f"f{j}", "penalty": 100, "sizes": _sizes(1.6 * demands.sum() / sites)} for j in range(sites)],
+            "facilities": [
+                {"id": f"f{j}", "penalty": 100, "sizes": _sizes(1.6 * demands.sum() / sites)} for j in range(sites)
+            ],
             "depots": [{"id": f"d{k}"} for k in range(depots)],
-            "vehicles": [{"id": f"v{k}", "depot": f"d{k}", "count": 8, "capacity": 8, "max_duration": 420} for k in range(depots)],
+            "vehicles": [
+                {"id": f"v{k}", "depot": f"d{k}", "count": 8, "capacity": 8, "max_duration": 420} for k in range(depots)
+            ],
             "duration": minutes.round(1),
         }
     )

@@ -8,6 +8,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyvrp
@@ -44,7 +45,7 @@ def route_with_pyvrp(instance: Instance, layout: Layout, seconds: float, seed: i
     endings = time[:n, sites][:, :, None] + time[np.ix_(sites, depots)] * instance.rules.count_return_leg
     driving = time[np.ix_([*range(n), *depots], [*range(n), *depots])]
     driving[:n, n:] = endings.min(axis=1)
-    working = driving + [*(client.service_time for client in instance.clients), *[0] * len(depots)]
+    working = driving + np.pad([client.service_time for client in instance.clients], (0, len(depots)))
     np.fill_diagonal(working, 0)
     minutes, tonnes = _scale(working), _scale([client.demand for client in instance.clients])
     pieces = [(i, piece) for i, client in enumerate(instance.clients) for piece in _pieces(instance, client, tonnes)]
@@ -52,14 +53,18 @@ def route_with_pyvrp(instance: Instance, layout: Layout, seconds: float, seed: i
     for truck in instance.fleet:
         depot = depots.index(instance.row[truck.depot])
         shift = int((truck.max_duration or 1e9) * minutes)
-        fleet.append(pyvrp.VehicleType(truck.count, [round(truck.capacity * tonnes)], depot, depot, shift_duration=shift))
+        fleet.append(
+            pyvrp.VehicleType(truck.count, [round(truck.capacity * tonnes)], depot, depot, shift_duration=shift)
+        )
+    distances: Any = np.round(driving * minutes).astype(int)
+    durations: Any = np.ceil(working * minutes - 1e-6).astype(int)
     data = pyvrp.ProblemData(
         [pyvrp.Location(0, 0) for _ in driving],
         [pyvrp.Client(i, delivery=[piece]) for i, piece in pieces],
         [pyvrp.Depot(n + k) for k in range(len(depots))],
         fleet,
-        [np.round(driving * minutes).astype(int)],
-        [np.ceil(working * minutes - 1e-6).astype(int)],
+        [distances],
+        [durations],
     )
     best = pyvrp.solve(data, pyvrp.stop.MaxRuntime(seconds), seed=seed, collect_stats=False).best
     if not best.is_feasible():

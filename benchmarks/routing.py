@@ -12,10 +12,16 @@ from optim.instance import read_instance
 
 
 def _layout(text: str) -> dict[str, str]:
-    return {site: {"S": "small", "M": "medium", "L": "large"}[size] for site, size in (item.split("=") for item in text.split())}
+    return {
+        site: {"S": "small", "M": "medium", "L": "large"}[size]
+        for site, size in (item.split("=") for item in text.split())
+    }
 
 
-LISTED = {40: _layout("f0=M f1=L f4=L f6=S f8=M"), 376: _layout("f0=M f3=M f5=L f7=S f10=S f11=L f12=L f14=S f18=S f20=M")}
+LISTED = {
+    40: _layout("f0=M f1=L f4=L f6=S f8=M"),
+    376: _layout("f0=M f3=M f5=L f7=S f10=S f11=L f12=L f14=S f18=S f20=M"),
+}
 _OTHER_LAYOUTS = [_layout("f0=M f1=M f4=M f6=S f8=S f9=L"), _layout("f0=L f3=L f5=L f7=M")]
 
 
@@ -24,11 +30,20 @@ def public_set(bench: Bench, family: str) -> None:
     folder, gaps = bench.reference / "benchmarks" / family, []
     for case in csv.DictReader((folder / "best_known.csv").read_text().splitlines()):
         instance, best = bench.path(".json"), float(case["best_known"])
-        converter = [sys.executable, str(bench.reference / "tools" / "to_instance.py"), family, str(folder / case["file"])]
+        converter = [
+            sys.executable,
+            str(bench.reference / "tools" / "to_instance.py"),
+            family,
+            str(folder / case["file"]),
+        ]
         instance.write_bytes(subprocess.check_output(converter))
         runs = bench.route(instance, 10, "--workers", 1, "--no-bound"), bench.peer(instance, 10)
         gaps.append([run.minutes / best - 1 for run in runs])
-        row(case["instance"], best, *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:.2%}", run.usage)))
+        row(
+            case["instance"],
+            best,
+            *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:.2%}", run.usage)),
+        )
     ours, theirs = map(fmean, zip(*gaps, strict=True))
     row("mean", "", "", f"{ours:.2%}", "", "", f"{theirs:.2%}", "")
 

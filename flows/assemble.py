@@ -111,7 +111,7 @@ def _measured(study: Study) -> Iterator[str]:
 
 def _assumed(study: Study) -> Iterator[str]:
     waste = study.waste
-    yield "Candidate sites, their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
+    yield "Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
     yield f"Depots, trucks, shifts and {study.clients.service_time:g} minutes at each stop: the study's choices."
     yield f"A day's waste is a year's divided by {waste.days_per_year:g}, and is picked up at one point in each town."
     if waste.variation and waste.variation != "years":

@@ -32,13 +32,13 @@ def _fail(message: object, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
-def _reporting[**P](command: Callable[P, None]) -> Callable[P, None]:
+def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each failure with a known cause into a message and an exit status."""
 
     @wraps(command)
-    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+    def run(**arguments: object) -> None:
         try:
-            command(*args, **kwargs)
+            command(**arguments)
         except (InputError, BadFileError) as error:
             _fail(f"Error: {error}", 2)
         except InfeasibleError as error:

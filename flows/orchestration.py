@@ -3,9 +3,12 @@
 import contextlib
 import logging
 import os
+import shutil
+import sqlite3
 import sys
 import tempfile
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 from geo import http
@@ -45,25 +48,40 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
         return
     with tempfile.TemporaryDirectory(prefix="cernita-prefect-") as scratch:
         folder, port = lasting or Path(scratch), port or free_port()
-        folder.mkdir(parents=True, exist_ok=True)
-        url = f"http://127.0.0.1:{port}/api"
-        os.environ.update(PREFECT_HOME=str(folder), PREFECT_API_URL=url)
-        os.environ["no_proxy"] = ",".join(
-            filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"])
-        )
-        command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-        command += ["--analytics-off", *([] if lasting else ["--no-services", "--no-ui"])]
-        log.info("Starting Prefect")
+        url, bypass = f"http://127.0.0.1:{port}/api", os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        os.environ.update(PREFECT_HOME=str(folder), no_proxy=",".join(filter(None, [bypass, "127.0.0.1"])))
+        os.environ["PREFECT_API_URL"] = url
         try:
-            with running(command, folder / "server.log") as server:
-                import prefect.flows  # noqa: F401  (slow, so it is done while the server starts)
-
-                if not wait_for_port(server, port, _START_SECONDS):
-                    raise CernitaError(f"the Prefect server did not start: {last_words(folder / 'server.log')}")
+            with _own_server(folder, port, cache_folder(home), has_services=lasting is not None):
                 yield url
                 _deliver_events()
         finally:
             del os.environ["PREFECT_API_URL"]
+
+
+@contextlib.contextmanager
+def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Iterator[None]:
+    """Making Prefect's empty database takes longer than starting on one, so a copy of it is kept in the cache."""
+    database, empty = folder / "prefect.db", cache / f"prefect-{version('prefect')}-empty.db"
+    folder.mkdir(parents=True, exist_ok=True)
+    is_new = not database.exists()
+    if is_new and empty.exists():
+        shutil.copyfile(empty, database)
+    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    command += ["--analytics-off", *([] if has_services else ["--no-services", "--no-ui"])]
+    log.info("Starting Prefect")
+    with running(command, folder / "server.log", {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}) as server:
+        import prefect.flows  # noqa: F401  (slow, so it is done while the server starts)
+
+        if not wait_for_port(server, port, _START_SECONDS):
+            raise CernitaError(f"the Prefect server did not start: {last_words(folder / 'server.log')}")
+        if is_new and not empty.exists():
+            cache.mkdir(parents=True, exist_ok=True)
+            draft = empty.with_suffix(f".{port}")
+            with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(database)) as connection:
+                connection.execute("VACUUM INTO ?", [str(draft)])
+                draft.replace(empty)
+        yield
 
 
 def _deliver_events() -> None:

@@ -33,9 +33,8 @@ def routing_line(plan: Plan) -> str:
 def summary(instance: Instance, plan: Plan, out: Path, notice: str | None = None) -> str:
     sizes, loads, provenance = instance.sizes(plan.layout), plan.loads, Provenance.of(instance)
     cost = sum(size.cost for size in sizes.values())
-    lines = [
-        f"{instance.name}: open {len(sizes)} of {len(instance.facilities)} sites, for {cost:,.2f} {provenance.cost_unit}"
-    ]
+    opened = f"open {len(sizes)} of {len(instance.facilities)} sites"
+    lines = [f"{instance.name}: {opened}, for {cost:,.2f} {provenance.cost_unit}"]
     facilities = [("Facility", "Size", "t/day", "Full", "Safety used")]
     for site, size in sizes.items():
         load = loads[site]

@@ -138,7 +138,8 @@ def read_clients(path: Path, years: Sequence[int] = (), layer: str | None = None
         if not set(years) <= set(held) or (len(held) > 1 and not years):
             raise BadFileError(f"{path}: holds the years {', '.join(map(str, held))}; set waste.years to some of them")
         rows = sorted((entry for entry in rows if entry[0] in (years or held)), key=lambda entry: entry[0] or 0)
-    tonnes, latest = defaultdict(list), {}
+    tonnes: dict[str, list[float]] = defaultdict(list)
+    latest = {}
     for _, row, point in rows:
         latest[point[0]] = row, point
         tonnes[point[0]] += [] if (value := table.number(row, "tonnes")) is None else [value]

@@ -173,7 +173,8 @@ def _share_unions(municipalities: Sequence[Municipality]) -> None:
 
 def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]:
     """Each code's mean over the years in which it has a value, with its last name and population."""
-    values, latest = defaultdict(list), {}
+    values: dict[str, list[float]] = defaultdict(list)
+    latest = {}
     for municipality in (m for year in years for m in year):
         latest[municipality.code] = municipality
         values[municipality.code] += [] if municipality.tonnes is None else [municipality.tonnes]

@@ -1,6 +1,7 @@
 """Compiling the kernels ahead of use, so that no time limit has to pay for it."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from optim.route import route
 
 def compile_kernels() -> float:
     """Load the kernels from Numba's cache, or compile them. Returns the seconds spent compiling."""
-    kernels = (anneal, begin, grow_set, price_routes)
-    if all(kernel.signatures for kernel in kernels):  # type: ignore[attr-defined]
+    kernels: tuple[Any, ...] = (anneal, begin, grow_set, price_routes)
+    if all(kernel.signatures for kernel in kernels):
         return 0.0
     began = time.monotonic()
     size = {"name": "only", "capacity": 1, "safety": 0, "cost": 0, "emissions": 0}
@@ -33,5 +34,5 @@ def compile_kernels() -> float:
     plan = route(instance, effort=Effort(iterations=2), bound=False)
     tree = Tree(Relaxation(instance, plan.layout), plan.routes, lambda: 2 * plan.travel_time, lambda _: None)
     list(tree.bounds(Effort(iterations=1), nodes=1))
-    was_compiled = any(kernel.stats.cache_misses for kernel in kernels)  # type: ignore[attr-defined]
+    was_compiled = any(kernel.stats.cache_misses for kernel in kernels)
     return time.monotonic() - began if was_compiled else 0.0

@@ -132,7 +132,7 @@ class Model:
                 for rows, sense, side in ((fixed, "=", lower), (~fixed, ">", lower), (~fixed, "<", upper)):
                     model.addMConstr(matrix[rows & np.isfinite(side)], x, sense, side[rows & np.isfinite(side)])
                 if start is not None:
-                    x[: len(start)].Start = start
+                    x[: len(start)].setAttr("Start", start)
                 model.Params.TimeLimit, model.Params.Cutoff = effort.seconds_left, cutoff
                 model.optimize(lambda running, _: running.terminate() if effort.stop.is_set() else None)
                 if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD, gp.GRB.CUTOFF):

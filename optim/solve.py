@@ -22,7 +22,7 @@ __all__ = ["solve"]
 log = logging.getLogger("cernita")
 
 # Shares of what is left when each phase begins.
-_PAPER_ALONE, _PAPER_FIRST, _EXPLORE, _FINAL = 0.6, 0.2, 0.5, 0.8
+_PAPER_ALONE, _PAPER_FIRST, _EXPLORE, _FINAL = 0.6, 0.2, 0.5, 0.85
 _HEATS = ((6, 0.2), (2, 0.2))  # how many finalists, and their share
 _NOISE = 0.005  # an earlier plan's layout stays unless another is better by more than this
 

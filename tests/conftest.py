@@ -38,7 +38,9 @@ def referee(raw):
     def judge(folder):
         script = raw.parent / "tools" / "referee.py"
         need(script.exists(), "the independent referee beside CERNITA_RAW")
-        verdict = subprocess.run([sys.executable, script, folder / "instance.json", folder / "plan.json"], capture_output=True, text=True)
+        verdict = subprocess.run(
+            [sys.executable, script, folder / "instance.json", folder / "plan.json"], capture_output=True, text=True
+        )
         return verdict.returncode == 0 or pytest.fail(verdict.stdout)
 
     return judge
@@ -113,7 +115,7 @@ def world(tmp_path, monkeypatch):
 
 
 class StandIn(ThreadingHTTPServer):
-    """A server on loopback. A reply is bytes, (status, bytes), (status, bytes, stated length) or a function giving one."""
+    """A server on loopback. A reply is bytes, (status, bytes[, stated length]) or a function giving one."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -154,5 +156,7 @@ def online(monkeypatch, stand_in):
     monkeypatch.delenv("CERNITA_OFFLINE")
     monkeypatch.setattr("geo.http._PAUSES", (0, 0))
     for name, source in REGISTER.items():
-        monkeypatch.setitem(REGISTER, name, source._replace(url=f"{stand_in.url}/{name}" + "/{year}" * (name == "waste")))
+        monkeypatch.setitem(
+            REGISTER, name, source._replace(url=f"{stand_in.url}/{name}" + "/{year}" * (name == "waste"))
+        )
     return stand_in

@@ -26,12 +26,19 @@ def on_a_line(clients, sites, depots, trucks, capacities=(100,), penalty=50, ser
     return Instance.model_validate(
         {
             "clients": [
-                {"id": f"c{i}", "demand": d, "demand_sd": sd * d, "service_time": service} for i, (_, d) in enumerate(clients)
+                {"id": f"c{i}", "demand": d, "demand_sd": sd * d, "service_time": service}
+                for i, (_, d) in enumerate(clients)
             ],
             "facilities": [{"id": f"f{j}", "penalty": penalty, "sizes": sizes(*capacities)} for j in range(len(sites))],
             "depots": [{"id": f"d{k}"} for k in range(len(depots))],
             "vehicles": [
-                {"id": f"v{i}", "depot": f"d{k}", "count": count, "capacity": q, "max_duration": shift[0] if shift else None}
+                {
+                    "id": f"v{i}",
+                    "depot": f"d{k}",
+                    "count": count,
+                    "capacity": q,
+                    "max_duration": shift[0] if shift else None,
+                }
                 for i, (k, count, q, *shift) in enumerate(trucks)
             ],
             "duration": minutes,
@@ -86,8 +93,13 @@ def scattered(seed, clients=12, sites=3, capacities=(15, 30), trucks=4, **rules)
     return Instance.model_validate(
         {
             "name": "scattered",
-            "clients": [next(nodes) | {"id": f"c{i}", "demand": d, "demand_sd": d / 4, "service_time": 5} for i, d in enumerate(demands)],
-            "facilities": [next(nodes) | {"id": f"f{j}", "penalty": 40, "sizes": sizes(*capacities)} for j in range(sites)],
+            "clients": [
+                next(nodes) | {"id": f"c{i}", "demand": d, "demand_sd": d / 4, "service_time": 5}
+                for i, d in enumerate(demands)
+            ],
+            "facilities": [
+                next(nodes) | {"id": f"f{j}", "penalty": 40, "sizes": sizes(*capacities)} for j in range(sites)
+            ],
             "depots": [next(nodes) | {"id": f"d{k}"} for k in range(2)],
             "vehicles": [{"id": f"v{k}", "depot": f"d{k}", "count": trucks, "capacity": 8} for k in range(2)],
             "duration": minutes,

@@ -26,7 +26,8 @@ years = [2023]
 variation = 0.2
 [facilities]
 penalty = 50
-sizes = [{ name = "small", capacity = 15, cost = 2, emissions = 30 }, { name = "large", capacity = 32, cost = 3, emissions = 50 }]
+sizes = [{ name = "small", capacity = 15, cost = 2, emissions = 30 },
+         { name = "large", capacity = 32, cost = 3, emissions = 50 }]
 [depots]
 trucks = [{ name = "8t", capacity = 8, max_duration = 420 }]
 [rules]
@@ -78,9 +79,13 @@ def write_roads(path, tags_by_row=None):
             tags = {"highway": "secondary"} | (tags_by_row or {}).get(row, {})
             writer.add_way(way(id=1 + row, nodes=[1 + 11 * row + c for c in range(11)], tags=tags))
         for column in range(11):
-            writer.add_way(way(id=20 + column, nodes=[1 + 11 * r + column for r in range(7)], tags={"highway": "tertiary"}))
+            writer.add_way(
+                way(id=20 + column, nodes=[1 + 11 * r + column for r in range(7)], tags={"highway": "tertiary"})
+            )
         for i in range(len(zones)):
-            writer.add_way(way(id=50 + i, nodes=[200 + 10 * i + c for c in (0, 1, 2, 3, 0)], tags={"landuse": "industrial"}))
+            writer.add_way(
+                way(id=50 + i, nodes=[200 + 10 * i + c for c in (0, 1, 2, 3, 0)], tags={"landuse": "industrial"})
+            )
 
 
 def boundaries():
@@ -89,7 +94,10 @@ def boundaries():
         {
             "type": "Feature",
             "properties": {"com_istat_code": code, "name": name},
-            "geometry": {"type": "Polygon", "coordinates": [[at(c + x, r + y) for x, y in [(-1, -1), (3, -1), (3, 3), (-1, 3), (-1, -1)]]]},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[at(c + x, r + y) for x, y in [(-1, -1), (3, -1), (3, 3), (-1, 3), (-1, -1)]]],
+            },
         }
         for code, name, c, r, *_ in TOWNS
     ]
@@ -107,7 +115,10 @@ class World:
         self.write_waste()
         self.write(self.raw / "boundaries" / "limits_R_14_municipalities.geojson", boundaries())
         self.write(self.study, STUDY)
-        self.write(self.study.with_name("facilities.csv"), "id,name,lon,lat\nf1,West,{},{}\nf2,East,{},{}\n".format(*at(2, 2), *at(8, 4)))
+        self.write(
+            self.study.with_name("facilities.csv"),
+            "id,name,lon,lat\nf1,West,{},{}\nf2,East,{},{}\n".format(*at(2, 2), *at(8, 4)),
+        )
         self.write(self.study.with_name("depots.csv"), "id,name,lon,lat,trucks\nd1,Yard,{},{},5\n".format(*at(4, 3)))
 
     def write(self, path, text):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.8
+_MAP_SECONDS = 5.0  # of a time limit, kept for writing the files for people
 _ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 20.0
 
 
@@ -99,7 +100,8 @@ def solve(
     job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None)
     with exclusive(out):
         require_own_folder(out, problem)
-        plan = job.run(_effort(settings.time_limit, iterations), workers)
+        for_maps = min(_MAP_SECONDS, settings.time_limit / 4) if problem.has_coordinates else 0
+        plan = job.run(_effort(settings.time_limit - for_maps, iterations), workers)
         write_results(problem, instance, plan, out)
     print(summary(problem, plan, out), end="")
 

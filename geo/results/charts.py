@@ -118,9 +118,12 @@ def _points(shapes: Shapes) -> Iterable[go.Scatter]:
 
 
 def plan_map(shapes: Shapes) -> go.Figure:
-    west, south, east, north = shapes.layers["clusters"].total_bounds
+    west, south, east, north = shapes.frame.total_bounds
     stretch = 1 / math.cos(math.radians((south + north) / 2))
-    axes = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x", "scaleratio": stretch}}
+    axes = {
+        "xaxis": {"visible": False, "range": [west, east]},
+        "yaxis": {"visible": False, "range": [south, north], "scaleanchor": "x", "scaleratio": stretch},
+    }
     traces = [*_lines_and_areas(shapes, (east - west) / _DETAIL), *_points(shapes)]
     below = {"orientation": "h", "y": 0, "yanchor": "top", "x": 0, "tracegroupgap": 0, "traceorder": "reversed"}
     return _figure(traces, 680, **axes, dragmode="pan", hovermode="closest", legend=below).update_layout(height=None)

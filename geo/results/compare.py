@@ -10,7 +10,7 @@ _FIGURES = ("cost", "travel_min", "co2e_kg_day", "co2e_t_year", "objective", "co
 
 def _destinations(results: Results) -> dict[str, dict[str, str]]:
     """Each client's cluster, as the labels of its facilities by id. Cluster numbers mean nothing across plans."""
-    sites = defaultdict(dict[str, str])
+    sites: dict[int | None, dict[str, str]] = defaultdict(dict)
     for site in results.plan.facilities:
         sites[site.cluster][site.id] = results.instance.facility[site.id].label
     return {client: sites[cluster] for client, cluster in (results.plan.clusters or {}).items()}

@@ -72,6 +72,12 @@ class Shapes:
             layers[name] = self._located(table, (point[node] for node in table[column]))
         return layers
 
+    @cached_property
+    def frame(self) -> gpd.GeoSeries:
+        """What a map should first show: the plan with a margin, without the region's far islands."""
+        extent = shapely.envelope(shapely.MultiPoint(list(self._points.values())))
+        return gpd.GeoSeries([extent.buffer(_HULL_MARGIN + 0.02 * extent.length).envelope], crs=WGS84)
+
     def _cluster_areas(self) -> list[shapely.MultiPolygon]:
         clients = self.results.plan.clusters or {}
         area = self._cells() if self.areas is None else dict(zip(self.areas["id"], self.areas.geometry, strict=True))

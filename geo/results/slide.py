@@ -56,6 +56,9 @@ def write_slide(shapes: Shapes, path: Path) -> None:
             zorder=6,
         )
 
+    west, south, east, north = shapes.frame.to_crs(crs).total_bounds
+    axes.set(xlim=(west, east), ylim=(south, north))
+
     totals = results.totals
     summary = (
         f"{len(results.open_facilities)} facilities for {len(results.clients)} municipalities\n"

@@ -121,8 +121,8 @@ class Table:
             mark = self._decimal_mark(column, str(self.cell(row, column)))
             if mark is None:
                 either = " or ".join(f"{value:g}" for value in options.values())
-                cause = f"{self.cell(row, column)!r} could be {either}; write it without a thousands mark or with 4 decimals"
-                raise self.error(row, column, cause)
+                remedy = "write it without a thousands mark, or with four decimals"
+                raise self.error(row, column, f"{self.cell(row, column)!r} could be {either}; {remedy}")
             options = {mark: options[mark]}
         value = min(options.values(), default=None)
         if value is not None and not 0 <= value < 1e12:

@@ -152,7 +152,7 @@ def _grow(q: Pricing, paths: Paths) -> bool:
             if cost + q.cost_slack < paths.cheapest[client, memory | ignored]:
                 if paths.kept_count[client] == _LABELS_AT_CLIENT:
                     return False
-                new = _keep(q, paths, client, np.int64(memory), cost, load)
+                new = _keep(q, paths, client, memory, cost, load)
                 new.amount, new.parent, new.stops = amount, index, label.stops + 1
     return True
 

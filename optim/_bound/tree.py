@@ -51,13 +51,11 @@ class Tree:
             elsewhere, nodes = min(closed, leaves[0][0] if leaves else np.inf), nodes - 1
             children = None
             if bound < self._cutoff():
-                master = Master(self._generator, node, self._stand_in_cost)
-                is_proven = False
-                for master, proven in self._solve(master, effort):  # noqa: B020
-                    bound, is_proven = max(bound, proven), True
-                    self.has_bounded = True
+                master = None
+                for program, proven in self._solve(node, effort):
+                    master, bound, self.has_bounded = program, max(bound, proven), True
                     yield min(bound, elsewhere)
-                if is_proven and bound < self._cutoff() and master.lp.solve(effort):
+                if master and bound < self._cutoff() and master.lp.solve(effort):
                     self._give_hint(self._heavy_routes(master))
                     children = branch(master, self._cutoff(), effort)
             if children is None:
@@ -68,9 +66,10 @@ class Tree:
                 yield closed
                 return
 
-    def _solve(self, master: Master, effort: Effort) -> Iterator[tuple[Master, float]]:
+    def _solve(self, node: Node, effort: Effort) -> Iterator[tuple[Master, float]]:
         """Price and cut. Yields the program and its bound after each exact pricing."""
-        rounds = _ROOT_ROUNDS if master.node is self._root else _NODE_ROUNDS
+        master = Master(self._generator, node, self._stand_in_cost)
+        rounds = _ROOT_ROUNDS if node is self._root else _NODE_ROUNDS
         for step in itertools.count(1):
             if not master.lp.solve(effort):
                 return

@@ -69,7 +69,7 @@ class Explorer:
         if centre not in self._ranked:
             assert centre.routing is not None
             around = list(self.layouts.around(centre.layout))
-            order = np.argsort(estimate(self.instance, centre.routing.routes, around), kind="stable") if around else []
+            order = np.argsort(estimate(self.instance, centre.routing.routes, around), kind="stable")
             self._ranked[centre] = (around[i] for i in order if key_of(around[i]) not in self.trials.by_layout)
         batch = [
             self.trials.get(layout, self.layouts.describe(centre.layout, layout))

@@ -78,8 +78,8 @@ class LocationModel:
         sends = {(zone, site.id): model.variable(upper=1) for zone in range(len(zones)) for site in self.sites}
         for zone in range(len(zones)):
             model.equal(ones(sends[zone, site.id] for site in self.sites), 1)
-        for (_, site), share in sends.items():
-            model.at_most([(share, 1), *ones(self._is_open(site), -1)], 0)
+        for (_, destination), share in sends.items():
+            model.at_most([(share, 1), *ones(self._is_open(destination), -1)], 0)
         for site in self.sites:
             usable = [term for size in site.allowed_sizes for term in self._usable(site.id, size)]
             arriving = [(sends[zone, site.id], -self._demand[members].sum()) for zone, members in enumerate(zones)]

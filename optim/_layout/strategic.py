@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from optim._diagnose import tonnes
+from optim._diagnose import largest_layout, tonnes
 from optim._layout.cluster_model import Clustering, ClusterModel
 from optim._layout.location import LocationModel
 from optim._mip import Solution
@@ -90,14 +90,12 @@ def _why_no_layout(instance: Instance) -> str:
 
 
 def _why_no_clusters(instance: Instance) -> str:
-    rules = instance.rules
+    rules, most = instance.rules, instance.rules.max_facilities_per_cluster
     client = max(instance.clients, key=lambda client: instance.capacity_needed([client]))
-    capacities = sorted(
-        (site.allowed_sizes[-1].capacity for site in instance.facilities if site.allowed_sizes), reverse=True
-    )
+    largest = sum(sorted(size.capacity for size in instance.sizes(largest_layout(instance)).values())[-most:])
     budget = "" if rules.budget is None else f" within the budget of {rules.budget:g}"
     return (
-        f"{client.label} needs {tonnes(instance.capacity_needed([client]))}, and the largest cluster of "
-        f"{rules.max_facilities_per_cluster} facilities takes {tonnes(sum(capacities[: rules.max_facilities_per_cluster]))}: "
-        f"no layout{budget} has room for all {tonnes(instance.total_demand)} in at most {instance.cluster_limit} clusters"
+        f"{client.label} needs {tonnes(instance.capacity_needed([client]))}, and the largest cluster of {most} "
+        f"facilities takes {tonnes(largest)}: no layout{budget} has room for all {tonnes(instance.total_demand)} "
+        f"in at most {instance.cluster_limit} clusters"
     )

@@ -1,6 +1,7 @@
 """How a plan stands up to varying demand and to the loss of a facility."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
             note = str(loss.failure or "not tried in the time")
             risks.append(FacilityRisk(id=site, overflow_chance=overflow[site], loss_note=note))
         else:
-            extra = {
+            extra: dict[str, Any] = {
                 "loss_objective": loss.total - before,
                 "loss_travel_time": loss.routing.travel_time - plan.travel_time,
             }

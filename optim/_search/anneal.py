@@ -21,7 +21,7 @@ def _cost(p: Problem, s: State, minutes: float, tonnes_over: float, minutes_over
     tally = s.tally[0]
     cost: float = minutes + tally.overload_price * tonnes_over + tally.overtime_price * minutes_over
     cost += tally.overfill_price * overfill(p, s)
-    return cost + (_IDLE_TRUCK_LEGS * p.leg * tally.idle if p.use_all else 0.0)
+    return float(cost + (_IDLE_TRUCK_LEGS * p.leg * tally.idle if p.use_all else 0.0))
 
 
 @inlined

@@ -40,7 +40,8 @@ class _Thread:
         self.board, self.problem, self.tuning = board, board.encoding.problem, board.encoding.problem.tuning
         self.rng, self.pool = np.random.default_rng(seed), new_pool()
         per_tonne = _FIRST_PRICE * self.problem.leg / self.problem.tonne
-        self._first_prices = self._prices = (per_tonne, per_tonne, _FIRST_PRICE)
+        self._first_prices = (per_tonne, per_tonne, _FIRST_PRICE)
+        self._prices: tuple[float, ...] = self._first_prices
         self.steps_per_second = math.inf
 
     def _begin(self, start: Records) -> State:
@@ -70,7 +71,7 @@ class _Thread:
         if done:
             self.steps_per_second = done / (time.monotonic() - began)
         tally = state.tally[0]
-        self._prices = state.tally[_PRICES].item()
+        self._prices = tuple(float(tally[name]) for name in _PRICES)
         return _Member(float(tally["best_minutes"]), state.best[: tally["best_visits"]].copy())
 
     def evolve(self, start: Records, effort: Effort, runs: float) -> None:

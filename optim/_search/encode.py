@@ -153,7 +153,7 @@ def lawful(problem: Problem, visits: Records) -> Records:
     demands, kinds = problem.clients["demand"].tolist(), problem.kinds[["depot", "capacity"]].tolist()
     left, idle = list(demands), problem.kinds["count"].tolist()
     depots: dict[int, int] = {}
-    kept = []
+    kept: list[tuple[int, int, int, int, float]] = []
     for (number, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:3]):
         if not idle[kind]:
             continue

@@ -55,9 +55,9 @@ def _record_part(p: Problem, s: State, wanted: float, place: Place, cost: float,
     new.donors = donors
     for i in range(1, tally.offers):
         old = offers[i]
-        if old.room + room >= wanted and old.cost + cost < tally.ceiling:
-            if old.depot == new.depot and not old.donors & donors:
-                tally.ceiling, tally.chosen = old.cost + cost, i if old.room > room else tally.offers
+        is_cheaper_cover = old.room + room >= wanted and old.cost + cost < tally.ceiling
+        if is_cheaper_cover and old.depot == new.depot and not old.donors & donors:
+            tally.ceiling, tally.chosen = old.cost + cost, i if old.room > room else tally.offers
     tally.offers += 1
 
 

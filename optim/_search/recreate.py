@@ -53,7 +53,7 @@ def _choose_offer(s: State, wanted: float) -> int:
         for later in range(i, s.tally[0].offers):
             if offers[later].depot == depot:
                 offers[later].depot = -1
-    return best
+    return int(best)
 
 
 @inlined

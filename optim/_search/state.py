@@ -30,8 +30,13 @@ OFFER = _record("route kind depot position copies donors", "cost room")
 LINK = _record("route parent client")
 PENDING = _record("client", "key")
 TALLY = _record(
-    "slots touched queued offers chosen scan chain links idle best_visits steps overloaded overfilled late",
-    "ceiling split_cost minutes overload overtime overload_price overfill_price overtime_price best_minutes best_safety",
+    "slots idle "  # route slots ever used, and trucks at home
+    "touched queued offers links best_visits "  # how much of each array is filled
+    "chosen scan chain "
+    "steps overloaded overfilled late",  # all steps, and those of this price period that exceeded each limit
+    "minutes overload overtime "  # totals before the current step
+    "overload_price overfill_price overtime_price "
+    "ceiling split_cost best_minutes best_safety",
 )
 
 ABSENT = -1.0

@@ -69,7 +69,9 @@ def test_solve_writes_maps_only_where_there_are_coordinates(cernita, instance, t
     out = tmp_path / "out"
     said = cernita("solve", instance, "--out", out, "--iterations", 20_000).said
     assert all(answer in said for answer in ("Paper's first answer", "Paper's best", "Cernita's search"))
-    assert {"plan.json", "results.gpkg", "report.html", "results.xlsx", "map.png"} <= {path.name for path in out.iterdir()}
+    assert {"plan.json", "results.gpkg", "report.html", "results.xlsx", "map.png"} <= {
+        path.name for path in out.iterdir()
+    }
     assert "Facilities that change:\n  none" in cernita("compare", out, out / "plan.json").said
     write_instance(on_a_line([(1, 1)], [0], [0], [(0, 1, 2)]), instance)
     cernita("solve", instance, "--out", out, "--iterations", 20_000)
@@ -98,7 +100,8 @@ def test_the_quick_commands_do_not_import_prefect(instance, tmp_path):
         ["check", str(instance), str(tmp_path / "plan.json")],
         ["waste", str(tmp_path / "waste.csv"), "--region", "molise", "--fraction", "glass"],
     ]
-    script = f"import sys; from flows.cli import app; [app(c, standalone_mode=False) for c in {commands}]; print('prefect' in sys.modules)"
+    script = f"from flows.cli import app; [app(c, standalone_mode=False) for c in {commands}]"
+    script += "; import sys; print('prefect' in sys.modules)"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "istat_code,name,tonnes\n070001,SANT'ELIA,730.0\n" in printed
     assert "False" in printed.splitlines()
@@ -115,7 +118,7 @@ def test_the_quick_commands_do_not_import_prefect(instance, tmp_path):
         ("variation = 0.2", 'variation = "years"', "needs at least two years"),
         ("version = 1", "version = 2", "version"),
         ('"corner"', '"../up"', "name"),
-        ("budget = 10", "budget = ", "line 13"),
+        ("budget = 10", "budget = ", "line 14"),
         ("[solver]", '[output]\ncrs = "EPSG:1"\n[solver]', "output.crs: not a known coordinate system"),
     ],
 )
@@ -141,5 +144,10 @@ def test_the_bundled_instance_matches_the_lazio_study(tmp_path):
     study = find_study("lazio")
     instance = read_instance(study.with_name("instance.json"))
     assert Provenance.of(instance).fingerprint == Inputs(study, tmp_path).fingerprint
-    assert [len(instance.clients), len(instance.facilities), len(instance.depots), sum(v.count for v in instance.vehicles)] == [40, 10, 10, 60]
+    assert [
+        len(instance.clients),
+        len(instance.facilities),
+        len(instance.depots),
+        sum(v.count for v in instance.vehicles),
+    ] == [40, 10, 10, 60]
     assert {"Viterbo", "Rieti", "Latina", "Frosinone"} <= {client.name for client in instance.clients} - {"Roma"}

@@ -33,7 +33,12 @@ def is_gone(process):
 
 def test_a_source_that_is_down_empty_cut_or_a_page(world, cernita, good, online):
     kept = (world.raw / "ispra" / "2023-italy.csv").read_bytes()
-    faults = {"HTTP 503": (503, b""), "empty": b"", "cut short": (200, TABLE[:200], len(TABLE)), "web page": b"<html></html>"}
+    faults = {
+        "HTTP 503": (503, b""),
+        "empty": b"",
+        "cut short": (200, TABLE[:200], len(TABLE)),
+        "web page": b"<html></html>",
+    }
     for cause, reply in faults.items():
         online.replies["/waste/2023"] = reply
         assert cause in cernita("refresh", world.study, status=1).said
@@ -49,7 +54,9 @@ def test_osrm_dying_mid_table(world, cernita, good, monkeypatch):
 
     def kill_after_one_block(client, *request):
         if next(answered) == 1:
-            next(child for child in psutil.Process().children() if client._url.rpartition(":")[2] in child.cmdline()).kill()
+            next(
+                child for child in psutil.Process().children() if client._url.rpartition(":")[2] in child.cmdline()
+            ).kill()
         return ask(client, *request)
 
     with monkeypatch.context() as patch:
@@ -64,7 +71,10 @@ def test_osrm_dying_mid_table(world, cernita, good, monkeypatch):
 def test_a_full_disk(world, cernita, prefect, full):
     disk = world.out if full == "results" else world.out.with_name(".cache")
     disk.mkdir(parents=True)
-    if not shutil.which("mount") or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", disk], capture_output=True).returncode:
+    if (
+        not shutil.which("mount")
+        or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", disk], capture_output=True).returncode
+    ):
         pytest.skip("needs the right to mount a small file system")
     try:
         cernita("run", world.study)
@@ -137,7 +147,9 @@ with exclusive(out):
 
 
 def test_a_kill_at_every_step_of_publishing_leaves_all_old_or_all_new(tmp_path):
-    seen = subprocess.run([sys.executable, "-c", KILLED_WHILE_PUBLISHING, tmp_path], capture_output=True, text=True, check=True)
+    seen = subprocess.run(
+        [sys.executable, "-c", KILLED_WHILE_PUBLISHING, tmp_path], capture_output=True, text=True, check=True
+    )
     old = [("changes.txt", "old"), ("plan.json", "old"), ("report.html", "old")]
     new = [("map.png", "new"), ("plan.json", "new"), ("report.html", "new")]
     assert len(seen.stdout.splitlines()) > 20

@@ -39,12 +39,17 @@ def test_lazio_rebuilds_its_bundled_instance_and_the_referee_accepts_the_plan(ho
     cernita("run", "lazio", "--iterations", 60_000)
     out = home / "data" / "processed" / "lazio"
     assert referee(out)
-    assert read_instance(out / "instance.json").digest == read_instance(find_study("lazio").with_name("instance.json")).digest
+    assert (
+        read_instance(out / "instance.json").digest
+        == read_instance(find_study("lazio").with_name("instance.json")).digest
+    )
 
 
 def test_the_referee_accepts_lazio_under_the_papers_rules(referee, tmp_path):
     instance = read_instance(find_study("lazio").with_name("instance.json"))
-    instance = instance.replace(rules=dict(instance.rules) | {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"})
+    instance = instance.replace(
+        rules=dict(instance.rules) | {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"}
+    )
     write_instance(instance, tmp_path / "instance.json")
     write_plan(instance, plan := solve(instance, effort=steps(60_000), method="paper"), tmp_path / "plan.json")
     assert len(plan.routes) == 60
@@ -90,7 +95,8 @@ def test_liechtenstein_with_the_users_own_tables(home, raw, cernita, referee, tm
     study = STUDY.replace('region = "molise"\nyears = [2023]\n', "")
     tables = {
         "study.toml": f'{study}[clients]\nfile = "towns.csv"\n[roads]\nextract = {json.dumps(str(extract))}\n',
-        "towns.csv": "id;name;lon;lat;tonnes\n1;Vaduz;9,5228;47,1393;900\n2;Balzers;9,5000;47,0667;700\n3;Ruggell;9,5262;47,2398;350,5\n",
+        "towns.csv": "id;name;lon;lat;tonnes\n1;Vaduz;9,5228;47,1393;900\n"
+        "2;Balzers;9,5000;47,0667;700\n3;Ruggell;9,5262;47,2398;350,5\n",
         "facilities.csv": "id,name,lon,lat\nf,Schaan,9.5050,47.1750\n",
         "depots.csv": "id,name,lon,lat,trucks\nd,Triesen,9.5250,47.1100,2\n",
     }
@@ -114,7 +120,10 @@ def test_the_truck_avoids_a_real_weight_limit_that_a_van_passes(raw, tmp_path):
         build_graph(extract, truck, tmp_path)
         with serving(tmp_path) as url:
             paths = [shapely.LineString(OsrmClient(url).path([road.coords[0], road.coords[-1]])) for road in limited]
-        return sum(path.distance(road.interpolate(0.5, normalized=True)) < 1e-5 for path, road in zip(paths, limited, strict=True))
+        return sum(
+            path.distance(road.interpolate(0.5, normalized=True)) < 1e-5
+            for path, road in zip(paths, limited, strict=True)
+        )
 
     assert passed(TruckProfile(weight=3, height=2, width=2, length=5)) > 0
     assert passed(TruckProfile()) == 0

@@ -55,8 +55,17 @@ def test_an_implausible_total_waits_for_a_person(world, cernita):
 
 def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in):
     stand_in.replies["/2023"] = waste_table().encode()
-    world.add("[sources]\n" + "\n".join(f'{name} = "{stand_in.url}/{{year}}"' for name in ("waste", "boundaries", "mergers", "osm")))
-    server = spawn("serve", world.study, "--cron", "* * * * * */10", without=["PREFECT_API_URL", "CERNITA_OFFLINE", "PREFECT_LOGGING_LEVEL"])
+    world.add(
+        "[sources]\n"
+        + "\n".join(f'{name} = "{stand_in.url}/{{year}}"' for name in ("waste", "boundaries", "mergers", "osm"))
+    )
+    server = spawn(
+        "serve",
+        world.study,
+        "--cron",
+        "* * * * * */10",
+        without=["PREFECT_API_URL", "CERNITA_OFFLINE", "PREFECT_LOGGING_LEVEL"],
+    )
     api = re.search(r"UI: (\S+)", read_until(server, "Prefect's UI"))[1] + "/api"
     log = ThreadPoolExecutor(1).submit(server.stdout.read)
 

@@ -66,7 +66,11 @@ def test_an_existing_facility_costs_only_its_enlargement(world, cernita):
 
 
 def test_sources_are_downloaded_and_another_server_can_route(world, cernita, online, tmp_path):
-    online.replies |= {"/waste/2023": waste_table().encode(), "/boundaries": boundaries().encode(), "/osm": world.extract.read_bytes()}
+    online.replies |= {
+        "/waste/2023": waste_table().encode(),
+        "/boundaries": boundaries().encode(),
+        "/osm": world.extract.read_bytes(),
+    }
     build_graph(world.extract, TruckProfile(), tmp_path)
     shutil.rmtree(world.raw)
     with serving(tmp_path) as url:

@@ -48,9 +48,14 @@ def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn
     assert "What if the weights" not in (tmp_path / "report.html").read_text()
     cernita("report", tmp_path)
     assert all(f"What if the {kind}" in (tmp_path / "report.html").read_text() for kind in ("budget", "weights"))
-    terms = [[float(row[name]) for name in ("co2e_kg_day", "safety_penalty", "mismatch_legs")] for row in rows(tmp_path / "sweep-weights.csv")]
+    terms = [
+        [float(row[name]) for name in ("co2e_kg_day", "safety_penalty", "mismatch_legs")]
+        for row in rows(tmp_path / "sweep-weights.csv")
+    ]
     ideal = list(map(min, zip(*terms, strict=True)))
-    assert [float(row["distance_from_ideal"]) for row in rows(tmp_path / "sweep-weights.csv")] == [math.dist(t, ideal) for t in terms]
+    assert [float(row["distance_from_ideal"]) for row in rows(tmp_path / "sweep-weights.csv")] == [
+        math.dist(t, ideal) for t in terms
+    ]
 
 
 @pytest.fixture
@@ -80,7 +85,10 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
     said = remote.communicate(timeout=300)[0]
     assert remote.returncode == 0, said
     cernita("sweep", "capacity", instance, "--out", "local", *EFFORT)
-    plans = [{path.parent.name: path.read_text() for path in (tmp_path / side).glob("*/plan.json")} for side in ("local", "remote")]
+    plans = [
+        {path.parent.name: path.read_text() for path in (tmp_path / side).glob("*/plan.json")}
+        for side in ("local", "remote")
+    ]
     assert len(plans[0]) >= 5
     assert plans[0] == plans[1]
 
@@ -89,4 +97,7 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
 
 
 def test_a_scheduler_that_is_not_there_is_named(instance, cernita):
-    assert "does not answer" in cernita("sweep", "demand", instance, "--out", "x", "--dask", f"127.0.0.1:{free_port()}", status=1).said
+    assert (
+        "does not answer"
+        in cernita("sweep", "demand", instance, "--out", "x", "--dask", f"127.0.0.1:{free_port()}", status=1).said
+    )

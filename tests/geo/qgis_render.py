@@ -10,7 +10,9 @@ ORDER = ["facilities", "depots", "clients", "stops", "routes", "flows", "cluster
 
 application = QgsApplication([], False)
 application.initQgis()
-layers = [layer for name in ORDER if (layer := QgsVectorLayer(f"{sys.argv[1]}|layername={name}", name, "ogr")).isValid()]
+layers = [
+    layer for name in ORDER if (layer := QgsVectorLayer(f"{sys.argv[1]}|layername={name}", name, "ogr")).isValid()
+]
 settings, extent = QgsMapSettings(), layers[-1].extent()
 extent.scale(1.1)
 settings.setLayers(layers)
@@ -21,6 +23,8 @@ job = QgsMapRendererSequentialJob(settings)
 job.start()
 job.waitForFinished()
 job.renderedImage().save(sys.argv[2])
-colours = {layer.name(): [item.symbol().color().name() for item in layer.renderer().legendSymbolItems()] for layer in layers}
+colours = {
+    layer.name(): [item.symbol().color().name() for item in layer.renderer().legendSymbolItems()] for layer in layers
+}
 labels = [label.labelText for label in job.takeLabelingResults().labelsWithinRect(settings.visibleExtent())]
 print(json.dumps({"colours": colours, "labels": labels, "errors": [error.message for error in job.errors()]}))

@@ -28,7 +28,10 @@ SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 def system_python_has(module):
-    return Path(SYSTEM_PYTHON).exists() and not subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode
+    return (
+        Path(SYSTEM_PYTHON).exists()
+        and not subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode
+    )
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +39,9 @@ def results():
     instance = scattered(1, sites=5, capacities=(10, 14))
     named = {f"f{j}": {"name": name, "status": "existing"} for j, name in enumerate(NAMES)}
     instance = with_sites(instance, **named, f4={"status": "ruled_out"})
-    instance = instance.replace(name=NAMES[1], clients=[dict(c) | {"name": NAMES[i % 4]} for i, c in enumerate(instance.clients)])
+    instance = instance.replace(
+        name=NAMES[1], clients=[dict(c) | {"name": NAMES[i % 4]} for i, c in enumerate(instance.clients)]
+    )
     plan = solve(instance, effort=steps(100_000))
     sweep = summarise("capacity", instance, [("0.80", instance, "infeasible: too small"), ("1.00", instance, plan)])
     return Results(instance, plan, [sweep])
@@ -82,7 +87,10 @@ def test_the_geopackage_has_types_indexes_and_descriptions(folder):
     database = sqlite3.connect(folder / "results.gpkg")
     types = {name: kind for _, name, kind, *_ in database.execute("PRAGMA table_info(facilities)")}
     assert [types[name] for name in ("id", "open", "cluster", "load_t_day")] == ["TEXT", "BOOLEAN", "INTEGER", "REAL"]
-    indexed = {name for (name,) in database.execute("SELECT table_name FROM gpkg_extensions WHERE extension_name LIKE '%rtree%'")}
+    indexed = {
+        name
+        for (name,) in database.execute("SELECT table_name FROM gpkg_extensions WHERE extension_name LIKE '%rtree%'")
+    }
     assert indexed == {"clients", "facilities", "depots", "clusters", "routes", "stops", "flows"}
     assert all("straight lines" in text for (text,) in database.execute("SELECT description FROM gpkg_contents"))
     assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
@@ -93,10 +101,15 @@ def test_the_geopackage_has_types_indexes_and_descriptions(folder):
 def test_qgis_draws_the_stored_styles(results, folder):
     need(system_python_has("qgis.core"), "QGIS")
     command = [SYSTEM_PYTHON, Path(__file__).with_name("qgis_render.py"), folder / "results.gpkg", folder / "qgis.png"]
-    seen = json.loads(subprocess.run(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True).stdout)
+    seen = json.loads(
+        subprocess.run(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True).stdout
+    )
     colours = list(map(colour, results.clusters["cluster"]))
     assert seen["errors"] == []
-    assert all(seen["colours"][name][: len(colours)] == colours for name in ("clients", "clusters", "facilities", "stops", "flows"))
+    assert all(
+        seen["colours"][name][: len(colours)] == colours
+        for name in ("clients", "clusters", "facilities", "stops", "flows")
+    )
     assert sorted(label.rpartition(" (")[0] for label in seen["labels"]) == sorted(NAMES)
     pixels = (matplotlib.image.imread(folder / "qgis.png")[..., :3] * 255).round()
     assert all(np.all(pixels == list(bytes.fromhex(c[1:])), axis=2).sum() > 100 for c in colours)
@@ -122,7 +135,9 @@ def test_totals_agree_everywhere(results, folder, page):
     routes, facilities = layer(folder, "routes"), layer(folder, "facilities")
 
     def column(sheet, heading):
-        return sum(v or 0 for values in book[sheet].iter_cols(values_only=True) if values[0] == heading for v in values[1:])
+        return sum(
+            v or 0 for values in book[sheet].iter_cols(values_only=True) if values[0] == heading for v in values[1:]
+        )
 
     def reported(name):
         return float(page.locator(f"[data-total={name}]").first.text_content().replace(",", ""))
@@ -161,7 +176,9 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(results, t
 
 def test_compare_names_what_changes_whatever_the_clusters_numbers():
     def solved(**sites):
-        instance = with_sites(on_a_line([(0, 4), (100, 4)], [0, 100, 90], [0, 100], [(0, 1, 9), (1, 1, 9)], (10,)), **sites)
+        instance = with_sites(
+            on_a_line([(0, 4), (100, 4)], [0, 100, 90], [0, 100], [(0, 1, 9), (1, 1, 9)], (10,)), **sites
+        )
         return Results(instance, solve(instance, effort=steps(100_000)))
 
     text = compare(solved(), solved(f1={"status": "ruled_out"}))

@@ -7,7 +7,8 @@ from geo.errors import BadFileError
 from geo.sites import check_points, read_clients, read_depots, read_facilities
 
 SIZES = ["small", "large"]
-CLEAN = "id,name,lon,lat,status,size\nf1,Città,12.5,41.875,existing,small\nf2,=1+1,12.75,42.125,,\nf3,Total Oil,13,42,ruled_out,\n"
+CLEAN = "id,name,lon,lat,status,size\nf1,Città,12.5,41.875,existing,small\n"
+CLEAN += "f2,=1+1,12.75,42.125,,\nf3,Total Oil,13,42,ruled_out,\n"
 
 
 def written(tmp_path, text, name="sites.csv"):
@@ -17,7 +18,13 @@ def written(tmp_path, text, name="sites.csv"):
 
 def test_the_clean_table(tmp_path):
     first, second, third = read_facilities(written(tmp_path, CLEAN), SIZES)
-    assert (first.name, first.lon, first.lat, first.min_size, first.max_size) == ("Città", 12.5, 41.875, "small", "small")
+    assert (first.name, first.lon, first.lat, first.min_size, first.max_size) == (
+        "Città",
+        12.5,
+        41.875,
+        "small",
+        "small",
+    )
     assert (second.name, second.status, third.status) == ("=1+1", "candidate", "ruled_out")
 
 
@@ -30,7 +37,9 @@ def test_an_italian_spreadsheet_reads_the_same(tmp_path):
 @pytest.mark.parametrize(("suffix", "crs"), [("gpkg", 25833), ("geojson", 4326), ("geojson", 3857), ("shp", 32632)])
 def test_gis_files_in_any_crs_read_the_same(tmp_path, suffix, crs):
     table = gpd.pd.read_csv(written(tmp_path, CLEAN))
-    layer = gpd.GeoDataFrame(table.drop(columns=["lon", "lat"]), geometry=gpd.points_from_xy(table.lon, table.lat), crs=4326)
+    layer = gpd.GeoDataFrame(
+        table.drop(columns=["lon", "lat"]), geometry=gpd.points_from_xy(table.lon, table.lat), crs=4326
+    )
     layer.to_crs(crs).to_file(tmp_path / f"sites.{suffix}")
     assert read_facilities(tmp_path / f"sites.{suffix}", SIZES) == read_facilities(tmp_path / "sites.csv", SIZES)
     if suffix == "shp":

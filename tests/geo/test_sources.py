@@ -95,7 +95,9 @@ def test_town_centres_come_from_overpass_by_the_best_evidence(outlines, stand_in
         (at(1, 1), {"place": "hamlet", "name": "Sankt Elias - Sant\u2019Elia"}),
         (at(5, 2), {"amenity": "townhall"}),
     ]
-    nodes = [{"type": "node", "id": i, "lon": x, "lat": y, "tags": tags} for i, ((x, y), tags) in enumerate(features, 1)]
+    nodes = [
+        {"type": "node", "id": i, "lon": x, "lat": y, "tags": tags} for i, ((x, y), tags) in enumerate(features, 1)
+    ]
     stand_in.replies["/api/interpreter"] = json.dumps({"elements": nodes}).encode()
     places = with_town_centres(outlines, f"{stand_in.url}/api")
     assert list(places["centre"][:3]) == ["the place of its name", "its town hall", "a point inside it"]
@@ -103,7 +105,10 @@ def test_town_centres_come_from_overpass_by_the_best_evidence(outlines, stand_in
     assert "no town in Città Bassa" in caplog.text
 
 
-@pytest.mark.parametrize(("reply", "cause"), [(b'{"elements": [], "remark": "out of memory"}', "gave up: out of memory"), ((429, b""), "HTTP 429")])
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [(b'{"elements": [], "remark": "out of memory"}', "gave up: out of memory"), ((429, b""), "HTTP 429")],
+)
 def test_a_partial_answer_from_overpass_is_an_error(outlines, stand_in, reply, cause):
     stand_in.replies["/api"] = reply
     with pytest.raises(SourceError, match=cause):

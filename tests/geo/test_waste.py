@@ -21,7 +21,12 @@ ROWS = [
     ["01001003", "RIPA", 3000, "Vedi aggregazione: Valle", None, None],
     ["12058091", "ROMA", 2750000, "Comune", None, 7.0],
 ]
-EXPECTED = [("001001", "AGLIÈ", 1234.5), ("001002", "SANT'ELIA", 0.804), ("001003", "RIPA", 2.412), ("058091", "ROMA", None)]
+EXPECTED = [
+    ("001001", "AGLIÈ", 1234.5),
+    ("001002", "SANT'ELIA", 0.804),
+    ("001003", "RIPA", 2.412),
+    ("058091", "ROMA", None),
+]
 
 
 def text(delimiter=";", italian=True, grouped=False, rows=ROWS, header=HEADER, before=(), after=(), end="\n", pad=""):
@@ -32,7 +37,9 @@ def text(delimiter=";", italian=True, grouped=False, rows=ROWS, header=HEADER, b
         return f"{pad}{'-' if value is None else value}{pad}"
 
     output = io.StringIO()
-    csv.writer(output, delimiter=delimiter, lineterminator=end).writerows([*before, header, *([*map(cell, r)] for r in rows), *after])
+    csv.writer(output, delimiter=delimiter, lineterminator=end).writerows(
+        [*before, header, *([*map(cell, r)] for r in rows), *after]
+    )
     return output.getvalue()
 
 
@@ -58,7 +65,9 @@ FORMS = {
     "CR": text(end="\r"),
     "padding": text(pad="  "),
     "capitals": text(header=[name.upper() for name in HEADER]),
-    "title, blanks and total": text(before=[["A title"], []], after=[[], ["", "TOTALE", "", "", "1237,716", "20"], ["Fonte: ISPRA"]]),
+    "title, blanks and total": text(
+        before=[["A title"], []], after=[[], ["", "TOTALE", "", "", "1237,716", "20"], ["Fonte: ISPRA"]]
+    ),
     "lost zeros": text(rows=[[code.lstrip("0"), *rest] for code, *rest in ROWS]),
     "six digits, lost zeros": text(rows=[[code[2:].lstrip("0"), *rest] for code, *rest in ROWS]),
     "entities": text().replace("'", "&apos;").replace("È", "&Egrave;"),
@@ -94,7 +103,8 @@ def test_several_years_in_one_file(tmp_path):
 
 
 def test_a_union_without_population_is_shared_equally_with_a_warning(tmp_path, caplog):
-    content = "istat,comune,dato riferito a,carta e cartone\n1001,A,Aggregazione: U,\n1002,B,Aggregazione: U,9\n1003,C,Comune,\n"
+    content = "istat,comune,dato riferito a,carta e cartone\n1001,A,Aggregazione: U,\n"
+    content += "1002,B,Aggregazione: U,9\n1003,C,Comune,\n"
     assert [tonnes for *_, tonnes in read(tmp_path, content)] == [4.5, 4.5, None]
     assert "shared equally" in caplog.text
     assert "no value for paper in 1 municipalities: C (001003)" in caplog.text
@@ -103,7 +113,10 @@ def test_a_union_without_population_is_shared_equally_with_a_warning(tmp_path, c
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("istat;comune;carta e cartone\n1001;A;3.216\n", "row 2, column 'carta e cartone': '3.216' could be 3.216 or 3216"),
+        (
+            "istat;comune;carta e cartone\n1001;A;3.216\n",
+            "row 2, column 'carta e cartone': '3.216' could be 3.216 or 3216",
+        ),
         (text().replace("1234,5", "-1234,5"), r"row 2, column 'Carta e cartone \(t\)': '-1234,5' is negative"),
         (text().replace("1234,5", "many"), "row 2, column .*: 'many' is not a number"),
         (text().replace("01001002", "01001001"), "row 3, column 'IstatComune': 001001 is also in row 2"),

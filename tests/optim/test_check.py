@@ -11,13 +11,20 @@ ROUTES = [tour("v0", "f0", c0=4, c1=2), tour("v0", "f1", c1=4)]
 
 
 def line(**rules):
-    return on_a_line([(1, 4), (2, 6)], [3, 4], [0, 5], [(0, 3, 6, 12), (1, 1, 6)], capacities=(7,), service=1, sd=0.5, **rules)
+    return on_a_line(
+        [(1, 4), (2, 6)], [3, 4], [0, 5], [(0, 3, 6, 12), (1, 1, 6)], capacities=(7,), service=1, sd=0.5, **rules
+    )
 
 
 def plan(instance, routes=ROUTES, clusters=(0, 1), sites=(0, 1), **changes):
     layout, clusters = {"f0": "small", "f1": "small"}, dict(zip(("c0", "c1"), clusters, strict=False))
-    facilities = [OpenFacility(id=site, size="small", cluster=cluster) for site, cluster in zip(layout, sites, strict=True)]
-    figures = {"travel_time": travel_time(instance, routes), "objective": full_objective(instance, layout, routes, clusters)}
+    facilities = [
+        OpenFacility(id=site, size="small", cluster=cluster) for site, cluster in zip(layout, sites, strict=True)
+    ]
+    figures = {
+        "travel_time": travel_time(instance, routes),
+        "objective": full_objective(instance, layout, routes, clusters),
+    }
     return Plan(**{"facilities": facilities, "routes": routes, "clusters": clusters} | figures | changes)
 
 
@@ -53,7 +60,11 @@ def test_the_papers_switches_change_the_figures():
         ({}, {"clusters": (0, 0)}, "cluster 0 needs 10 t with a capacity of 7 t"),
         ({}, {"clusters": (0,)}, "c1 is in no cluster"),
         ({}, {"lower_bound": 15}, "lower_bound 15.0 is above"),
-        ({}, {"objective": Objective(emissions=1, safety=0, mismatch=0, total=0)}, "objective.emissions is stated as 1"),
+        (
+            {},
+            {"objective": Objective(emissions=1, safety=0, mismatch=0, total=0)},
+            "objective.emissions is stated as 1",
+        ),
         ({}, {"facilities": [OpenFacility(id="f0", size="small", cluster=0)]}, "'f1' is not open"),
     ],
 )
@@ -74,7 +85,9 @@ def test_a_site_that_is_ruled_out_may_not_open():
 
 @pytest.mark.parametrize(("full", "used"), [(74, 0.1333), (90, 0.6667), (97, 0.9), (70, 0), (49.44, 0)])
 def test_safety_capacity_as_in_tables_6_and_9(full, used):
-    assert Size(name="s", capacity=100, safety=30, cost=0, emissions=0).safety_used(full) == pytest.approx(used, abs=1e-4)
+    assert Size(name="s", capacity=100, safety=30, cost=0, emissions=0).safety_used(full) == pytest.approx(
+        used, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

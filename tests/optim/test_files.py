@@ -15,7 +15,9 @@ VERSION_1_INSTANCE = {
     "format": "cernita-instance",
     "version": 1,
     "clients": [{"id": "a", "demand": 2, "population": 900}],
-    "facilities": [{"id": "f", "penalty": 10, "sizes": [{"name": "s", "capacity": 4, "safety": 3, "cost": 1, "emissions": 7}]}],
+    "facilities": [
+        {"id": "f", "penalty": 10, "sizes": [{"name": "s", "capacity": 4, "safety": 3, "cost": 1, "emissions": 7}]}
+    ],
     "depots": [{"id": "d"}],
     "vehicles": [{"id": "v", "depot": "d", "capacity": 3, "max_duration": None}],
     "duration": [[0, 5, 9], [9, 0, 2], [4, 9, 0]],

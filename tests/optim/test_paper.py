@@ -54,7 +54,9 @@ def drive(instance, totals, **settings):
         return SimpleNamespace(layout=layout, total=total, routing=SimpleNamespace(loads=loads))
 
     start, totals = outcome({"f0": "small", "f1": "small"}, 100), iter(totals)
-    tried = improve(Layouts(instance), start, PaperSettings(**settings), lambda move, _: outcome(move.layout, next(totals, 999)))
+    tried = improve(
+        Layouts(instance), start, PaperSettings(**settings), lambda move, _: outcome(move.layout, next(totals, 999))
+    )
     return [(move.description, kept) for move, _, kept in tried]
 
 
@@ -83,7 +85,11 @@ def test_moves_beyond_the_budget_or_against_a_sites_status_are_passed_over():
 
 def test_the_matheuristic_enlarges_the_facility_that_carriers_crowd():
     instance = on_a_line([(0, 5), (1, 5), (90, 2)], [0, 90], [0], [(0, 3, 5)], capacities=(10, 20), penalty=500)
-    plan = solve(with_sites(instance, f1={"status": "existing"}), effort=steps(100_000), method="paper")
+    plan = solve(
+        with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}),
+        effort=steps(100_000),
+        method="paper",
+    )
     assert ("enlarge f0 to medium", True) in [(step.move, step.kept) for step in plan.iterations]
     assert plan.objective.total < plan.comparison["paper_first"].objective.total
 
@@ -112,7 +118,10 @@ def test_clients_that_do_not_pack_need_more_than_the_total_suggests():
     ("rules", "cause"),
     [
         ({"budget": 1}, "the budget of 1 buys 10 t, demand is 18 t"),
-        ({"max_clusters": 1, "max_facilities_per_cluster": 1}, "the 1 facilities that may open take 10 t, demand is 18 t"),
+        (
+            {"max_clusters": 1, "max_facilities_per_cluster": 1},
+            "the 1 facilities that may open take 10 t, demand is 18 t",
+        ),
         ({"max_facilities_per_cluster": 1}, "c0 needs 12 t, and the largest cluster of 1 facilities takes 10 t"),
     ],
 )
@@ -122,9 +131,16 @@ def test_strategic_infeasibility_comes_with_its_numbers(rules, cause):
 
 
 def test_the_cluster_update_cuts_the_fewest_legs_and_follows_the_waste():
-    instance = on_a_line([(0, 4), (1, 4), (2, 4), (9, 1)], [0, 9], [0], [(0, 3, 12)], (10,), max_facilities_per_cluster=1)
+    instance = on_a_line(
+        [(0, 4), (1, 4), (2, 4), (9, 1)], [0, 9], [0], [(0, 3, 12)], (10,), max_facilities_per_cluster=1
+    )
     layout = {"f0": "small", "f1": "small"}
-    routes = [tour("v0", "f1", c0=4, c1=2), tour("v0", "f1", c0=0, c1=1), tour("v0", "f0", c1=1, c2=4), tour("v0", "f0", c3=1)]
+    routes = [
+        tour("v0", "f1", c0=4, c1=2),
+        tour("v0", "f1", c0=0, c1=1),
+        tour("v0", "f0", c1=1, c2=4),
+        tour("v0", "f0", c3=1),
+    ]
     clustering = recluster(instance, layout, routes, steps(PLENTY))
     assert full_objective(instance, layout, routes, clustering.clients).mismatch == 1
     f0, f1 = clustering.facilities.values()

@@ -21,7 +21,9 @@ EXACT = 10**8
 ENGINES = pytest.mark.parametrize("engine", ["search", "milp"])
 
 
-@pytest.mark.parametrize(("share", "all_out", "returns"), list(itertools.product([0, 0.1, 0.5, 1], [False, True], [False, True])))
+@pytest.mark.parametrize(
+    ("share", "all_out", "returns"), list(itertools.product([0, 0.1, 0.5, 1], [False, True], [False, True]))
+)
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 10**6))
 def test_the_search_reaches_the_optimum_and_no_bound_passes_it(share, all_out, returns, seed):
@@ -71,7 +73,9 @@ def test_a_client_is_split_to_fit_the_facilities(engine):
 
 @ENGINES
 def test_clients_no_time_apart_form_no_subtour(engine):
-    plan = route(on_a_line([(1, 1), (50, 1), (50, 1), (50, 1)], [0], [0], [(0, 1, 9)]), effort=steps(EXACT), engine=engine)
+    plan = route(
+        on_a_line([(1, 1), (50, 1), (50, 1), (50, 1)], [0], [0], [(0, 1, 9)]), effort=steps(EXACT), engine=engine
+    )
     assert plan.travel_time == 100
 
 
@@ -92,7 +96,9 @@ def test_a_city_of_many_loads_gets_the_one_depot_that_can_serve_it():
 def test_a_fleet_with_no_room_to_spare_is_packed():
     rng = np.random.default_rng(0)
     demands = [int(d) for _ in range(8) for d in np.diff([0, *sorted(rng.choice(99, 3, replace=False) + 1), 100])]
-    instance = on_a_line(list(zip(rng.uniform(0, 50, 32), demands, strict=True)), [0], [0], [(0, 8, 100)], (900,), min_pickup_share=1)
+    instance = on_a_line(
+        list(zip(rng.uniform(0, 50, 32), demands, strict=True)), [0], [0], [(0, 8, 100)], (900,), min_pickup_share=1
+    )
     assert [r.load for r in route(instance, effort=steps(200_000), bound=False).routes] == [100] * 8
 
 
@@ -106,7 +112,9 @@ def test_a_start_is_kept_and_follows_a_new_layout_and_demand():
     good = route(instance, effort=steps(40_000), bound=False)
     assert route(instance, effort=steps(2), bound=False, start=good).travel_time <= good.travel_time + 1e-6
     changed = instance.replace(clients=[dict(client) | {"demand": 0.9 * client.demand} for client in instance.clients])
-    warm, cold = (route(changed, {"f0": "medium", "f2": "medium"}, effort=steps(20), bound=False, start=s) for s in (good, None))
+    warm, cold = (
+        route(changed, {"f0": "medium", "f2": "medium"}, effort=steps(20), bound=False, start=s) for s in (good, None)
+    )
     assert warm.travel_time < cold.travel_time
 
 

@@ -27,7 +27,9 @@ def exact_objective(instance, layout):
     return full_objective(instance, layout, routes, clustering.clients).total if clustering else math.inf
 
 
-@pytest.mark.parametrize(("seed", "rules"), [(0, {}), (1, {"budget": 1.9}), (2, PAPERS_RULES), (3, {"max_facilities_per_cluster": 1})])
+@pytest.mark.parametrize(
+    ("seed", "rules"), [(0, {}), (1, {"budget": 1.9}), (2, PAPERS_RULES), (3, {"max_facilities_per_cluster": 1})]
+)
 def test_search_finds_the_best_of_all_layouts_each_routed_exactly(seed, rules):
     instance = scattered(seed, clients=4, capacities=(6, 12), trucks=1, **rules)
     choices = itertools.product([None, "small", "medium"], repeat=3)
@@ -64,17 +66,18 @@ def test_existing_and_refused_sites_are_respected(method):
 def test_an_earlier_layout_gives_way_only_to_a_clearly_better_one():
     def chosen(position, start):
         instance = on_a_line([(0, 5)], [100, position], [0], [(0, 1, 9)], capacities=(20,))
-        return solve(instance, effort=steps(100_000), start=start)
+        return solve(instance, effort=steps(30_000), start=start)
 
     earlier = chosen(101, None)
-    assert [list(plan.layout) for plan in (earlier, chosen(99.9, earlier), chosen(99.9, None), chosen(95, earlier))] == [
-        ["f0"], ["f0"], ["f1"], ["f1"],
-    ]  # fmt: skip
+    plans = earlier, chosen(99.9, earlier), chosen(99.9, None), chosen(95, earlier)
+    assert [list(plan.layout) for plan in plans] == [["f0"], ["f0"], ["f1"], ["f1"]]
 
 
 def test_the_service_level_pools_risk_exactly():
     """Four clients of 4 +- 1 t need 16 + 2 x 2.3263 = 20.653 t. A margin for each would ask for 25.3."""
-    instance = on_a_line([(0, 4)] * 4, [0], [0], [(0, 2, 9)], (20.65, 20.66, 26), penalty=0, sd=0.25, service_level=0.99)
+    instance = on_a_line(
+        [(0, 4)] * 4, [0], [0], [(0, 2, 9)], (20.65, 20.66, 26), penalty=0, sd=0.25, service_level=0.99
+    )
     assert solve(instance, effort=steps(100_000)).layout == {"f0": "medium"}
 
 

@@ -31,7 +31,9 @@ def test_on_the_strategic_program(monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_on_the_routing_program(monkeypatch, seed):
-    highs, gurobi = on_both(monkeypatch, lambda: route(scattered(seed, 4, trucks=1), effort=steps(10**8), engine="milp"))
+    highs, gurobi = on_both(
+        monkeypatch, lambda: route(scattered(seed, 4, trucks=1), effort=steps(10**8), engine="milp")
+    )
     assert highs.is_optimal
     assert gurobi.is_optimal
     assert highs.travel_time == pytest.approx(gurobi.travel_time)
