@@ -1,7 +1,7 @@
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 
-.PHONY: install lazio lazio-all test lint bench lock wheel
+.PHONY: install lazio lazio-all test lint bench lock uv
 
 install: .venv/.installed
 
@@ -23,8 +23,7 @@ bench: install
 lock: | $(UV)
 	$(UV) pip compile --quiet --universal --extra dev --no-header --no-annotate pyproject.toml -o requirements.txt
 
-wheel: | $(UV)
-	$(UV) build --quiet --wheel
+uv: | $(UV)
 
 # uv finds a Python 3.12 whatever python3 is, and fetches one if there is none.
 .venv/.installed: pyproject.toml requirements.txt | $(UV)

@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from optim._threads import available_cores
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.plan import Plan, read_plan
@@ -105,6 +107,12 @@ class Bench:
             plan,
             check=not layout,
         )
+
+
+def one_core_each(*runs: Callable[[], Measured]) -> list[Measured]:
+    """Two single-threaded runs at the same moment, so that both meet the same machine."""
+    with ThreadPoolExecutor(min(2, available_cores())) as executor:
+        return [future.result() for future in [executor.submit(run) for run in runs]]
 
 
 def header(*cells: str) -> None:

@@ -1,9 +1,10 @@
 """Suites for the choice of layout."""
 
 from collections.abc import Sequence
+from functools import partial
 from statistics import fmean
 
-from benchmarks.harness import Bench, header, row
+from benchmarks.harness import Bench, header, one_core_each, row
 from benchmarks.instances import TABLE_1, table_1
 from optim.instance import read_instance
 
@@ -32,13 +33,14 @@ def lazio_376(bench: Bench) -> None:
 
 
 def table1(bench: Bench) -> None:
-    """In the form of the paper's Table 2. Each method has a run of its own."""
+    """In the form of the paper's Table 2. Each method has a run and a core of its own."""
     header("Instance", "First value", "Paper's best", "Improvement", "Search", "Gain over paper")
     source, gains = read_instance(bench.lazio(376)), []
     for size in TABLE_1:
         for seed in range(5):
             instance = bench.stored(table_1(source, size, seed))
-            papers, ours = bench.solve(instance, 20, "--method", "paper"), bench.solve(instance, 20)
+            solve = partial(bench.solve, instance, 20, "--workers", 1, "--method")
+            papers, ours = one_core_each(partial(solve, "paper"), partial(solve, "search"))
             assert papers.plan is not None
             first = (papers.plan.comparison or {})["paper_first"].objective
             assert first is not None

@@ -3,9 +3,10 @@
 import csv
 import subprocess
 import sys
+from functools import partial
 from statistics import fmean
 
-from benchmarks.harness import Bench, header, row
+from benchmarks.harness import Bench, header, one_core_each, row
 from benchmarks.instances import TABLE_1, synthetic, table_1, under_the_papers_rules
 from optim.check import check_plan
 from optim.instance import read_instance
@@ -37,7 +38,9 @@ def public_set(bench: Bench, family: str) -> None:
             str(folder / case["file"]),
         ]
         instance.write_bytes(subprocess.check_output(converter))
-        runs = bench.route(instance, 10, "--workers", 1, "--no-bound"), bench.peer(instance, 10)
+        runs = one_core_each(
+            partial(bench.route, instance, 10, "--workers", 1, "--no-bound"), partial(bench.peer, instance, 10)
+        )
         gaps.append([run.minutes / best - 1 for run in runs])
         row(
             case["instance"],
@@ -78,5 +81,5 @@ def table1(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     header("Instance", "Minutes", "Routes", "Used")
-    run = bench.route(bench.stored(synthetic(3800, bench.seed)), 590)
+    run = bench.route(bench.stored(synthetic(3800, bench.seed)), 120)
     row("3,800 synthetic clients", run.minutes, len(run.plan.routes) if run.plan else "no plan", run.usage)

@@ -82,7 +82,8 @@ def write_study(
     sites = well_spread(zones, towns, towns["demand"], int(np.clip(count // 10, 8, 30)))
     depots = well_spread(zones, towns, trucks_needed, int(np.clip(count // 12, 5, 60)))
     needed = np.bincount(kilometres(towns, depots).argmin(axis=1), trucks_needed, len(depots))
-    large = max(demand / max(2.5, len(sites) / 4), float(towns["demand"].max()) / 2)
+    large_ones_needed = min(max(2.5, len(sites) / 4), len(sites) / 2)
+    large = max(demand / large_ones_needed, float(towns["demand"].max()) / 2)
     sizes = [_size("small", large / 3), _size("medium", large * 0.6), _size("large", large)]
 
     settings = jinja2.Template(Path(__file__).with_name("study.toml.jinja").read_text(encoding="utf-8")).render(

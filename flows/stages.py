@@ -65,9 +65,7 @@ class Stages:
         def staged() -> pd.DataFrame:
             depends_on = files.waste, boundaries, inputs.mergers, study.waste.region, study.waste.fraction
             path = self.cache.stage("waste", depends_on, build) / "waste.csv"
-            return pd.read_csv(
-                path, dtype={"id": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
-            )
+            return pd.read_csv(path, dtype={"id": str}, keep_default_na=False, na_values=[""])
 
         table = staged()
         if not table["is_placed"].all():  # only then is the list of mergers worth fetching

@@ -33,6 +33,6 @@ def compile_kernels() -> float:
     )
     plan = route(instance, effort=Effort(iterations=2), bound=False)
     tree = Tree(Relaxation(instance, plan.layout), plan.routes, lambda: 2 * plan.travel_time, lambda _: None)
-    list(tree.bounds(Effort(iterations=1), nodes=1))
+    list(tree.bounds(Effort(iterations=1), most_solves=20))
     was_compiled = any(kernel.stats.cache_misses for kernel in kernels)
     return time.monotonic() - began if was_compiled else 0.0

@@ -54,7 +54,7 @@ def solve(
         earlier = _earlier_layout(trials, start, effort.take(0.05)) if start else None
         explorer = Explorer(trials, papers_best)
         explorer.run(effort.take(_EXPLORE))
-        finalists = explorer.confirmed
+        finalists = explorer.finalists
         log.info("search: routed %d layouts; re-routing the best with full effort", len(trials.by_layout))
     winner = _run_finals(trials, finalists, earlier, effort)
 
@@ -88,7 +88,9 @@ def _run_finals(trials: Trials, finalists: list[Trial], earlier: Trial | None, e
         heat, heat_effort = sorted(finalists, key=standing)[:places], effort.take(share)
         trials.route_each(heat, heat_effort.take(0.85), None)
         for trial, part in zip(heat, heat_effort.split(len(heat), 1), strict=True):
-            trials.recluster(trial, part)
+            leading = min(finalist.total for finalist in finalists if finalist.clustering)
+            trials.recluster_patiently(trial, part, effort, leading)
+    finalists = [trial for trial in finalists if trial.clustering]
     finished: list[Trial] = []
     while (leader := min(finalists, key=standing)) not in finished and not effort.is_spent:
         final = effort.take(_FINAL)

@@ -1,5 +1,6 @@
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -11,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from flows.cli import app
-from flows.orchestration import prefect_server
+from flows.orchestration import cache_folder, prefect_server
 from tests.world import World
 
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")
@@ -53,14 +54,22 @@ def _no_real_data_by_accident(monkeypatch):
 
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
-    """One real server for the tests that do not start their own."""
-    with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
-        yield url
+    """One real server for the tests that do not start their own. Yields its cache folder."""
+    with prefect_server(home := tmp_path_factory.mktemp("prefect")):
+        yield cache_folder(home)
 
 
 @pytest.fixture
-def cernita(caplog):
+def quick_prefect_start(prefect, world):
+    """For a command that starts its own server: the empty database of an earlier start."""
+    shutil.copytree(prefect, cache_folder(world.home), ignore=shutil.ignore_patterns("prefect-results"))
+
+
+@pytest.fixture
+def cernita(caplog, monkeypatch):
     """Run the command in this process. The result's `said` has all that it printed and logged."""
+    monkeypatch.setattr(logging.getLogger("cernita"), "propagate", False)
+    monkeypatch.setattr(logging.getLogger("cernita"), "handlers", [caplog.handler])
 
     def run(*arguments, status=0):
         caplog.clear()
@@ -100,11 +109,11 @@ def read_until(child, words):
     return said
 
 
-def eventually(condition, seconds=150):
+def eventually(condition, seconds=150, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        time.sleep(pause)
     return result
 
 

@@ -25,6 +25,7 @@ type Row = tuple[int, list[Cell]]  # with its number as an editor or a spreadshe
 
 _ENTITY = re.compile(r"&(#[0-9]+|#x[0-9a-f]+|[a-z]+);", re.IGNORECASE)
 _SPLIT_ENTITY = re.compile(r"&(apos|amp|quot|#[0-9]+|[aeiou](grave|acute))$", re.IGNORECASE)
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _HIDDEN_SEMICOLON = "\ue000"
 
 
@@ -76,7 +77,10 @@ def _decoded(path: Path, content: bytes) -> str:
     for encoding in encodings:
         try:
             text = content.decode(encoding).rstrip("\x1a\0").replace("\ufeff", "")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8-sig" and _UTF8_ACCENT.search(content):
+                line = content[: error.start].count(b"\n") + 1
+                raise BadFileError(f"{path}, row {line}: not UTF-8, though other rows are; save it again") from error
             continue
         if "\0" not in text:
             return text

@@ -41,14 +41,15 @@ class Tree:
         self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
         barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
         self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))))
-        self.has_bounded = False
+        self.has_bounded, self._solves_left = False, 0.0
 
-    def bounds(self, effort: Effort, nodes: float) -> Iterator[float]:
+    def bounds(self, effort: Effort, most_solves: float) -> Iterator[float]:
         """Yield a valid bound whenever there is a new one, taking the weakest leaf first."""
         leaves, closed = [(0.0, next(self._order), self._root)], np.inf
-        while leaves and nodes > 0 and effort.seconds_left > 0:
+        self._solves_left = most_solves
+        while leaves and self._solves_left > 0 and effort.seconds_left > 0:
             bound, _, node = heapq.heappop(leaves)
-            elsewhere, nodes = min(closed, leaves[0][0] if leaves else np.inf), nodes - 1
+            elsewhere = min(closed, leaves[0][0] if leaves else np.inf)
             children = None
             if bound < self._cutoff():
                 master = None
@@ -71,7 +72,8 @@ class Tree:
         master = Master(self._generator, node, self._stand_in_cost)
         rounds = _ROOT_ROUNDS if node is self._root else _NODE_ROUNDS
         for step in itertools.count(1):
-            if not master.lp.solve(effort):
+            self._solves_left -= 1
+            if self._solves_left < 0 or not master.lp.solve(effort):
                 return
             flow = master.flow()
             if step % _PRICINGS_BETWEEN_CUTS and master.price(self._quick_slack)[0]:

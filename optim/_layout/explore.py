@@ -13,6 +13,7 @@ from optim.effort import Effort
 
 _LOCATION_ANSWERS = 4
 _BATCH = 6
+_BATCH_SHARE = 0.08
 _CONFIRMED_AT_ONCE = 2
 _GLANCE_STEPS, _CONFIRM_STEPS = 120, 700  # for each client
 _DOUBT = 0.015  # how much better than at first glance a layout may turn out
@@ -29,10 +30,12 @@ class Explorer:
         self.confirmed = [trial for trial in trials.by_layout.values() if trial.clustering and trial.routing]
         self._batches: dict[Trial, float] = dict.fromkeys(self.confirmed, 0)
         self._ranked: dict[Trial, Iterator[dict[str, str]]] = {}
+        self._batch_seconds = math.inf
         self._size = max(20, len(self.instance.clients))
 
     def run(self, effort: Effort) -> None:
-        self._glance(self._location_answers(effort.take(0.2)), self.leader, effort)
+        self._batch_seconds = _BATCH_SHARE * effort.seconds_left
+        self._glance(self._location_answers(effort.take(0.4)), self.leader, effort)
         while not effort.is_spent:
             doubtful = [t for t in self._unconfirmed() if t.total <= self.leader.total * (1 + _DOUBT)]
             self._confirm(doubtful[:_CONFIRMED_AT_ONCE], effort)
@@ -46,6 +49,16 @@ class Explorer:
             elif not doubtful:
                 return
 
+    @property
+    def finalists(self) -> list[Trial]:
+        """The confirmed layouts, and any that look better but met the end of the time."""
+        return self.confirmed + [trial for trial in self._unconfirmed() if trial.total < self.leader.total]
+
+    def _for_a_batch(self, effort: Effort) -> Effort:
+        """A short time limit shortens the batches, so that there are still several."""
+        left = effort.seconds_left
+        return effort.take(self._batch_seconds / left) if self._batch_seconds < left else effort
+
     def _unconfirmed(self) -> list[Trial]:
         waiting = [t for t in self.trials.by_layout.values() if t.total < math.inf and t not in self.confirmed]
         return sorted(waiting, key=lambda trial: trial.total)
@@ -57,7 +70,7 @@ class Explorer:
         transport = location.transport(self.instance.rules.weights[0] * emissions_per_tonne(self.instance))
         location.model.minimise([*location.reduced_objective(), *transport])
         for _ in range(_LOCATION_ANSWERS):
-            solution = location.model.solve(effort.take(0.5), gap=0.005)
+            solution = location.model.solve(effort.take(0.25 if answers else 0.9), gap=0.005)
             if solution.values is None:
                 break
             layout = {site: size.name for site, size in solution.chosen(location.opens)}
@@ -81,12 +94,13 @@ class Explorer:
         self._glance(batch, centre, effort)
 
     def _glance(self, batch: Sequence[Trial], near: Trial, effort: Effort) -> None:
-        self.trials.route_each(batch, effort, near.routing, _GLANCE_STEPS * self._size)
+        self.trials.route_each(batch, self._for_a_batch(effort), near.routing, _GLANCE_STEPS * self._size)
 
     def _confirm(self, batch: Sequence[Trial], effort: Effort) -> None:
-        self.trials.route_each(batch, effort, None, _CONFIRM_STEPS * self._size)
+        self.trials.route_each(batch, self._for_a_batch(effort), None, _CONFIRM_STEPS * self._size)
         for trial in batch:
-            self.trials.recluster(trial, effort.take(0.03, _GLANCE_STEPS * self._size))
+            share = effort.take(0.03, _GLANCE_STEPS * self._size)
+            self.trials.recluster_patiently(trial, share, effort, self.leader.total)
             if trial.clustering is None:
                 continue
             self.confirmed.append(trial)

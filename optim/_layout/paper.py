@@ -71,7 +71,7 @@ def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: fl
     def evaluate(move: Move, current: Trial) -> Trial:
         trial, step = trials.get(move.layout, move.description), effort.take(step_share)
         trials.route(trial, step.take(0.7), start=current.routing)
-        trials.recluster(trial, step)
+        trials.recluster_patiently(trial, step, effort, current.total)
         return trial
 
     for move, trial, kept in improve(Layouts(trials.instance), best, settings, evaluate):

@@ -24,7 +24,7 @@ def recluster(instance: Instance, layout: Layout, routes: Sequence[Route], effor
     legs = [leg for route in routes for leg in pairwise(route.clients)]
     # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
     chains = _chains(instance, legs)
-    if found := _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(0.5)):
+    if found := _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(0.7)):
         return found
     if len(chains) == len(instance.clients):
         return None
@@ -55,7 +55,7 @@ def _best_clusters(
         aims.insert(0, _crossings(clusters, Counter(tuple(sorted((group[a], group[b]))) for a, b in legs)))
     for number, aim in enumerate(aims):
         clusters.model.minimise(aim)
-        share = effort.take(1 if number == len(aims) - 1 else 0.6)
+        share = effort.take(1 if number == len(aims) - 1 else 0.8)
         found = clusters.solve(share, _TIE_GAP, start=solution)
         if found.values is None:
             break

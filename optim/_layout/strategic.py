@@ -11,7 +11,7 @@ from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 
-_STEP_SHARE = 0.03
+_STEP_SHARE = 0.06
 _TIE_GAP = 1e-3
 
 

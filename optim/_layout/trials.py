@@ -104,6 +104,13 @@ class Trials:
         trial.failure = trial.failure if known else None
         self._score(trial)
 
+    def recluster_patiently(self, trial: Trial, share: Effort, whole: Effort, to_beat: float) -> None:
+        """A layout that would take the lead is not given up just because its share of the time was short."""
+        would_lead = trial.total < to_beat
+        self.recluster(trial, share)
+        if would_lead and trial.clustering is None and share.seconds_left == 0:
+            self.recluster(trial, whole.take(0.3))
+
     def recluster(self, trial: Trial, effort: Effort) -> None:
         """Update the clusters. Clusters do not depend on routes to be feasible, so earlier ones can always stay."""
         if trial.routing is None:

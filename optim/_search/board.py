@@ -16,7 +16,7 @@ class Board:
     def __init__(self, instance: Instance, layout: Layout) -> None:
         self.instance, self.layout = instance, layout
         self.encoding = Encoding(instance, layout)
-        self.minutes = self._safety = math.inf
+        self.minutes, self._rank = math.inf, (math.inf, math.inf, b"")
         self.visits: Records | None = None
         self.lower_bound = -math.inf
         self.hint: Sequence[Route] = ()
@@ -24,10 +24,11 @@ class Board:
         self._lock = threading.Lock()
 
     def post(self, minutes: float, safety: float, visits: Records) -> None:
-        """Keep routes that are shorter, or as short with less safety penalty."""
+        """Keep the shortest routes, then those of least safety penalty. No tie depends on which thread came first."""
+        rank = round(minutes, 7), round(safety, 7), visits.tobytes()
         with self._lock:
-            if minutes < self.minutes - 1e-7 or (minutes < self.minutes + 1e-7 and safety < self._safety):
-                self.minutes, self._safety, self.visits = minutes, safety, visits.copy()
+            if rank < self._rank:
+                self._rank, self.minutes, self.visits = rank, minutes, visits.copy()
                 self.first_plan.set()
 
     def take_hint(self, routes: Sequence[Route]) -> None:

@@ -35,6 +35,11 @@ class _Member(NamedTuple):
     visits: Records
 
 
+def _is_over(board: Board, effort: Effort) -> bool:
+    # Without a clock, a thread may not stop for another's find, or the plan would depend on their race.
+    return effort.is_spent or (effort.is_timed and board.is_closed)
+
+
 class _Thread:
     def __init__(self, board: Board, seed: np.random.SeedSequence) -> None:
         self.board, self.problem, self.tuning = board, board.encoding.problem, board.encoding.problem.tuning
@@ -63,7 +68,7 @@ class _Thread:
         state = self._begin(start)
         began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
         chunk, done = int(min(_CHUNK_STEPS, 1 + steps / 30, 1 + seconds * 2000)), 0
-        while done < steps and effort.seconds_left > 0 and not self.board.is_closed:
+        while done < steps and not _is_over(self.board, effort):
             progress = max(done / steps, (time.monotonic() - began) / seconds)
             anneal(self.problem, state, self.pool, chunk, hot * (cold / hot) ** progress)
             done += chunk
@@ -90,7 +95,7 @@ class _Thread:
         ]
         children = int(tuning.children * size)
         for child in range(children):
-            if effort.is_spent or self.board.is_closed:
+            if _is_over(self.board, effort):
                 return
             members.sort(key=lambda member: member.minutes)
             # The choice of parents narrows to the best two.
@@ -128,7 +133,7 @@ def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random
 
     _on_each(threads, effort.take(1 - tuning.closing_share), lambda thread, share: thread.evolve(visits, share, runs))
     best = board.visits if board.visits is not None else visits
-    if not board.is_closed and not effort.is_spent:
+    if not _is_over(board, effort):
         combined = recombine(problem, [thread.pool for thread in threads], board.minutes - 1e-6, effort.take(0.7))
         best = best if combined is None else combined
     _on_each(threads, effort, lambda thread, share: thread.anneal(best, share, tuning.warm / 2, tuning.cold / 2))

@@ -106,6 +106,7 @@ def test_ctrl_c_and_kill_at_each_stage(world, cernita, good, spawn):
     assert world.results()["plan.json"] != good["plan.json"]
 
 
+@pytest.mark.usefixtures("quick_prefect_start")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_with_its_own_prefect_excludes_others_and_leaves_no_server(world, cernita, spawn, how):
     run = spawn("run", world.study, "--time-limit", 600, without=["PREFECT_API_URL"])
@@ -120,7 +121,7 @@ def test_a_run_with_its_own_prefect_excludes_others_and_leaves_no_server(world, 
 
 KILLED_WHILE_PUBLISHING = """
 import itertools, os, pathlib, signal, sys
-from flows.publish import exclusive, publishing
+from flows.publish import _settle, exclusive, publishing
 out, steps = pathlib.Path(sys.argv[1]), itertools.count()
 with exclusive(out):
     for step in itertools.count():
@@ -138,7 +139,6 @@ with exclusive(out):
             os._exit(0)
         status = os.waitpid(child, 0)[1]
         print(sorted((path.name, path.read_text()) for path in out.glob("[!.]*") if path.exists()), flush=True)
-        from flows.publish import _settle
         _settle(out)
         assert not any(path.is_symlink() for path in out.iterdir())
         if status == 0:

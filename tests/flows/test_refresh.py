@@ -53,6 +53,7 @@ def test_an_implausible_total_waits_for_a_person(world, cernita):
     assert tonnes(world) == pytest.approx(json.loads(before["run.json"])["tonnes"] / 2)
 
 
+@pytest.mark.usefixtures("quick_prefect_start")
 def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in):
     stand_in.replies["/2023"] = waste_table().encode()
     world.add(
@@ -72,10 +73,10 @@ def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in)
     def summaries():
         return "".join(artifact["data"] for artifact in requests.post(f"{api}/artifacts/filter").json())
 
-    eventually(lambda: "Nothing new" in summaries(), 300)
+    eventually(lambda: "Nothing new" in summaries(), 300, pause=1)
     total = tonnes(world)
     stand_in.replies["/2023"] = waste_table(factor=1.1).encode()
-    eventually(lambda: "Facilities that change" in summaries(), 300)
+    eventually(lambda: "Facilities that change" in summaries(), 300, pause=1)
     assert tonnes(world) == pytest.approx(1.1 * total)
     assert all(run["auto_scheduled"] for run in requests.post(f"{api}/flow_runs/filter").json())
     server.send_signal(signal.SIGINT)

@@ -128,6 +128,7 @@ def test_a_union_without_population_is_shared_equally_with_a_warning(tmp_path, c
         (text().replace("IstatComune", "X"), "no header .* has a column for code"),
         ("<!DOCTYPE html><html>Just a moment</html>", "a web page, not a table"),
         ("\n\n", "the file is empty"),
+        (text().encode().replace(b"RIPA", b"RIP\xc0"), "row 4: not UTF-8, though other rows are"),
         (workbook()[:900], "a damaged one"),
     ],
 )

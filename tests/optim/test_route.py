@@ -40,7 +40,7 @@ def test_the_search_reaches_the_optimum_and_no_bound_passes_it(share, all_out, r
     # Without a cutoff, nothing but the bound's own validity keeps it below the optimum.
     relaxation = Relaxation(instance, exact.layout)
     tree = Tree(relaxation, exact.routes, lambda: 2 * exact.travel_time + 100, lambda _: None)
-    bounds = [*arc_bounds(relaxation, exact.routes, steps(), 20), *tree.bounds(steps(), 15)]
+    bounds = [*arc_bounds(relaxation, exact.routes, steps(), 20), *tree.bounds(steps(), 100)]
     assert max(bounds) <= exact.travel_time + 1e-6
 
 
