@@ -1,5 +1,6 @@
 """The `cernita` command. Exit status: 0 done, 1 failed, 2 bad input."""
 
+import io
 import logging
 import os
 import signal
@@ -69,5 +70,7 @@ def main() -> None:
     log.addHandler(_Progress())
     log.setLevel(logging.INFO)
     log.propagate = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name must not fail a finished run in an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     app()

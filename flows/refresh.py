@@ -26,7 +26,7 @@ def _with_newest_waste(inputs: Inputs, last: RunRecord | None) -> Inputs:
         return inputs
     years = study.waste.years
     if study.refresh.follow_new_years:
-        latest = inputs.raw.latest_year(study.region, max(years), date.today().year - 1) or max(years)
+        latest = inputs.raw.latest_year(study.region, max(years), date.today().year) or max(years)
         # A year that has been used does not go away just because its file is missing today.
         latest = max(latest, *last.years) if last and last.years and last.subject == study.subject else latest
         years = tuple(year + latest - max(years) for year in years)

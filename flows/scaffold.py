@@ -65,7 +65,7 @@ def write_study(
 ) -> None:
     if taken := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists already; choose another folder")
-    year = year or raw.latest_year(region, _FIRST_ISPRA_YEAR - 1, date.today().year - 1)
+    year = year or raw.latest_year(region, _FIRST_ISPRA_YEAR - 1, date.today().year)
     if year is None:
         raise SourceError(
             f"no year of ISPRA's data for {region.name} is in data/raw or $CERNITA_RAW, or could be downloaded"

@@ -1,5 +1,6 @@
 """The user's own tables: facilities, depots and clients."""
 
+import logging
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,8 @@ from geo.errors import BadFileError
 from geo.tables.grid import Row
 from geo.tables.table import Columns, Table
 from geo.text import folded
+
+log = logging.getLogger("cernita")
 
 type Status = Literal["candidate", "existing", "ruled_out"]
 
@@ -74,9 +77,11 @@ def _points(table: Table) -> Iterator[tuple[Row, tuple[str, str, float, float, s
     for row in table.rows:
         identifier = table.text(row, "id")
         is_summary = table.is_total(row) or not identifier + table.text(row, "name")
-        if table.is_note(row) or (is_summary and not (table.text(row, "lon") and table.text(row, "lat"))):
+        is_bare_total = folded(identifier) in ("total", "totale") and not table.text(row, "name")
+        if table.is_note(row):
             continue
-        if folded(identifier) in ("total", "totale") and not table.text(row, "name"):
+        if is_bare_total or (is_summary and not (table.text(row, "lon") and table.text(row, "lat"))):
+            log.warning("%s is taken for a row of totals, and skipped", table.place(row))
             continue
         if not identifier:
             raise table.error(row, "id", "the id is missing")

@@ -1,5 +1,6 @@
 """QGIS's default style for each layer, as QML."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -61,7 +62,7 @@ def _document(classes: Sequence[_Class], label: str | None = None) -> str:
         )
         SubElement(settings, "placement", placement="6", dist="1", offsetType="1", priority="10")
         SubElement(settings, "rendering", drawLabels="1")
-    return tostring(root, encoding="unicode")
+    return re.sub(r"[\x00-\x1f]", " ", tostring(root, encoding="unicode"))  # XML cannot hold control characters
 
 
 def layer_styles(results: Results) -> dict[str, str]:

@@ -16,6 +16,7 @@ from optim.instance import Instance
 from optim.plan import ANSWERS, Iteration, Plan
 
 _PACKAGES = ("cernita", "numba", "highspy", "gurobipy", "osrm-bindings", "prefect", "pyogrio")
+_UNSTATED_CREDIT = "as in the instance file; for Italy, usually ISPRA, ISTAT and © OpenStreetMap contributors"
 _COLUMN_TYPES = {"cluster": "Int64", "route": "Int64", "stops": "Int64", "order": "Int64", "iteration": "Int64"}
 
 
@@ -220,7 +221,7 @@ class Results:
     @property
     def credit(self) -> str:
         credits = dict.fromkeys(source.credit for source in self.provenance.sources if source.credit)
-        return "Data: " + "; ".join(credits) if credits else "Data: as given in the instance file"
+        return "Data: " + ("; ".join(credits) or _UNSTATED_CREDIT)
 
     @property
     def gain(self) -> float | None:

@@ -16,7 +16,8 @@ from geo.text import folded
 type Columns = Mapping[str, Sequence[str]]
 """The headings under which each column may come, in `folded` form."""
 
-_TOTAL = re.compile(r"(grand |sub ?)?(total[ei]?|sum|somma)\b")
+_TOTAL = re.compile(r"(grand |sub ?)?total[ei]?\b|(sum|somma)$")  # Somma Vesuviana is a town
+_ROW_IN_ONE_CELL = re.compile(r"\S+[,;\t|].*[,;\t|]\s*-?\d")
 _USUAL_DECIMAL_MARK = {",": ".", ";": ","}  # by delimiter
 
 
@@ -49,6 +50,8 @@ class Table:
         self.ends_mid_line = self._grid.ends_mid_line
         self._marks: dict[str, set[str]] = {}
         for row in self.rows:
+            if _ROW_IN_ONE_CELL.match(str(row[1][0])) and not any(cell != "" for cell in row[1][1:]):
+                raise self.error(row, None, "its delimiter is not that of the header")
             if extra := [cell for cell in row[1][self.width :] if cell != ""]:
                 raise self.error(
                     row, None, f"{extra[0]!r} lies beyond the last heading; is a delimiter inside a value?"

@@ -72,6 +72,8 @@ def _depot_branches(master: Master, node: Node) -> Iterator[_Children]:
 def branch(master: Master, cutoff: float, effort: Effort) -> _Children | None:
     """The pair of children that looks set to raise the bound most, or None if nothing is fractional."""
     node, value = master.essentials(), master.lp.objective
+    if effort.seconds_left <= 0:
+        return None
     candidates = [*_arc_branches(master, node), *_depot_branches(master, node)]
     small = Master(master.generator, node, master.stand_in_cost)
     small.lp.solve(effort)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from optim._bound.pricing import JOIN, STOP, Pricing, memory_table, new_paths, price_routes, trace
 from optim._bound.relaxation import Relaxation
+from optim.effort import Effort
 
 type Floats = NDArray[np.float64]
 
@@ -57,7 +58,9 @@ class Generator:
         arcs = r.arcs(path)
         return Column(tuple(path), tuple(amounts), float(r.time.take(arcs).sum()), arcs, entries)
 
-    def generate(self, prices: Prices, barred: NDArray[np.bool_], slack: float) -> tuple[list[Column], float | None]:
+    def generate(
+        self, prices: Prices, barred: NDArray[np.bool_], slack: float, effort: Effort
+    ) -> tuple[list[Column], float | None]:
         """Columns of negative reduced cost and, where proven, the fleet's term in the Lagrangian bound.
 
         `barred` tells by depot and client who may not be visited. Only a `slack` of zero can prove anything.
@@ -73,6 +76,8 @@ class Generator:
             endings = prices.arc_costs[r.clients, r.sites] + prices.arc_costs[r.sites, node]
             lowest = truck_price = prices.fixed[node]
             for toll in np.unique(tolls):  # facilities that charge alike for a tonne are priced together
+                if effort.seconds_left <= 0:
+                    return [], None
                 at_toll = np.where(tolls == toll, endings, np.inf)
                 backward.first_cost[:], self._joins["cost"] = at_toll.min(axis=1), truck_price
                 pricing = Pricing(self._stops(prices, barred, kind, toll), self._memory, r.capacity[kind], slack)

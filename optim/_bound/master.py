@@ -92,13 +92,15 @@ class Master:
         self.columns += columns
         return len(columns)
 
-    def price(self, slack: float) -> tuple[int, float | None]:
+    def price(self, slack: float, effort: Effort) -> tuple[int, float | None]:
         """Add columns that pay. Returns how many, and a lower bound for this node where the pricing proves one."""
         generator, duals = self.generator, self.lp.duals()
         time = generator.relaxation.time
         binding = np.flatnonzero(duals[self._fixed :])
         arc_costs = time - (duals[self._fixed + binding] @ self._row_arcs[binding]).reshape(time.shape)
-        columns, fleet_term = generator.generate(Prices(duals[: self._fixed], arc_costs), self.node.barred, slack)
+        columns, fleet_term = generator.generate(
+            Prices(duals[: self._fixed], arc_costs), self.node.barred, slack, effort
+        )
         # The fleet's rows stay constraints in the Lagrangian.
         duals[generator.relaxation.kinds] = 0
         bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term)

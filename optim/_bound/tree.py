@@ -76,7 +76,7 @@ class Tree:
             if self._solves_left < 0 or not master.lp.solve(effort):
                 return
             flow = master.flow()
-            if step % _PRICINGS_BETWEEN_CUTS and master.price(self._quick_slack)[0]:
+            if step % _PRICINGS_BETWEEN_CUTS and master.price(self._quick_slack, effort)[0]:
                 continue
             if rounds > 0 and (cuts := self._cuts(flow)):
                 rounds -= 1
@@ -86,8 +86,8 @@ class Tree:
                 continue
             if step % _PRICINGS_BETWEEN_CUTS == 0:
                 continue
-            added, bound = master.price(0.0)
-            if bound is None:  # routes are too long to price exactly
+            added, bound = master.price(0.0, effort)
+            if bound is None:  # routes are too long to price exactly, or the time is up
                 return
             yield master, bound
             if not added or bound >= self._cutoff():

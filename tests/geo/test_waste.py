@@ -128,6 +128,8 @@ def test_a_union_without_population_is_shared_equally_with_a_warning(tmp_path, c
         (text().replace("IstatComune", "X"), "no header .* has a column for code"),
         ("<!DOCTYPE html><html>Just a moment</html>", "a web page, not a table"),
         ("\n\n", "the file is empty"),
+        (text() + "12058092,SAN POLO,10,Comune,5.5,1\n", "row 6: its delimiter is not that of the header"),
+        (text() + ";SOMMA VESUVIANA;10;Comune;5,5;1\n", "row 6, column 'IstatComune'"),
         (text().encode().replace(b"RIPA", b"RIP\xc0"), "row 4: not UTF-8, though other rows are"),
         (workbook()[:900], "a damaged one"),
     ],
