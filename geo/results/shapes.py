@@ -76,7 +76,7 @@ class Shapes:
     def frame(self) -> gpd.GeoSeries:
         """What a map should first show: the plan with a margin, without the region's far islands."""
         extent = shapely.envelope(shapely.MultiPoint(list(self._points.values())))
-        return gpd.GeoSeries([extent.buffer(_HULL_MARGIN + 0.02 * extent.length).envelope], crs=WGS84)
+        return gpd.GeoSeries([extent.buffer(_HULL_MARGIN + 0.035 * extent.length).envelope], crs=WGS84)
 
     def _cluster_areas(self) -> list[shapely.MultiPolygon]:
         clients = self.results.plan.clusters or {}

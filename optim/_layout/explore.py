@@ -65,7 +65,8 @@ class Explorer:
 
     def _location_answers(self, effort: Effort) -> list[Trial]:
         """The best few layouts of a location model that sees transport."""
-        location, answers = LocationModel(self.instance), []
+        location = LocationModel(self.instance)
+        answers: list[Trial] = []
         location.cover_demand()
         transport = location.transport(self.instance.rules.weights[0] * emissions_per_tonne(self.instance))
         location.model.minimise([*location.reduced_objective(), *transport])
