@@ -17,7 +17,8 @@ local function setup_truck()
   profile.vehicle_weight = truck.weight * 1000
   profile.vehicle_max_speed = truck.max_speed
   profile.speeds = Sequence { highway = speeds }
-  profile.access_tags_hierarchy = Sequence { "hgv", "motor_vehicle", "vehicle", "access" }
+  -- `motorcar` often stands for cars and anything larger, so it holds for a truck unless `hgv` says otherwise.
+  profile.access_tags_hierarchy = Sequence { "hgv", "motorcar", "motor_vehicle", "vehicle", "access" }
   profile.restrictions = Sequence { "hgv", "motor_vehicle", "vehicle" }
   -- A day's round takes no ferry, and no road class is ever excluded at query time.
   profile.route_speeds = {}

@@ -61,7 +61,9 @@ def test_the_energy_curve_gives_the_guidebooks_values():
         ({"maxheight": "3"}, True),
         ({"maxwidth": "2"}, True),
         ({"hgv": "no"}, True),
-        ({"motorcar": "no", "maxweight": "40", "maxspeed": "130"}, False),
+        ({"motorcar": "no"}, True),
+        ({"motorcar": "yes", "motor_vehicle": "no"}, False),
+        ({"motorcar": "no", "hgv": "yes", "maxweight": "40", "maxspeed": "130"}, False),
     ],
 )
 def test_the_truck_keeps_off_restricted_roads_and_to_its_own_speed(tmp_path, tags, is_barred):

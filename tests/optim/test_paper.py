@@ -84,7 +84,9 @@ def test_moves_beyond_the_budget_or_against_a_sites_status_are_passed_over():
 
 
 def test_the_matheuristic_enlarges_the_facility_that_carriers_crowd():
-    instance = on_a_line([(0, 5), (1, 5), (90, 2)], [0, 90], [0], [(0, 3, 5)], capacities=(10, 20), penalty=500)
+    # Each end has its own trucks, so that none passes by and could carry waste to f1 for free.
+    trucks = [(0, 2, 5), (1, 1, 5)]
+    instance = on_a_line([(0, 5), (1, 5), (90, 2)], [0, 90], [0, 90], trucks, capacities=(10, 20), penalty=500)
     plan = solve(
         with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}),
         effort=steps(100_000),
