@@ -1,6 +1,5 @@
 """Running a solver in a process of its own, and checking what it writes."""
 
-import os
 import subprocess
 import sys
 import time
@@ -16,6 +15,13 @@ from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.plan import Plan, read_plan
 
 _NUMBERS = count()
+# A child's peak memory starts at its parent's, so the parent must be small. It prints the child's in kB.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 @dataclass(frozen=True)
@@ -63,14 +69,13 @@ class Bench:
     def run(self, module: str, arguments: Sequence[object], instance: Path, plan: Path, check: bool = True) -> Measured:
         began, log = time.monotonic(), self.path(".log")
         with log.open("w") as output:
-            child = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], stdout=output, stderr=output)
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
+            command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
+            child = subprocess.run(command, stdout=subprocess.PIPE, stderr=output)
         seconds = time.monotonic() - began
         if child.returncode and "found in the time" not in log.read_text():
             raise RuntimeError(f"{module} {arguments} failed:\n{log.read_text()}")
         found = None if not plan.exists() else self.checked(instance, plan) if check else read_plan(plan)
-        return Measured(found, seconds, usage.ru_maxrss / 1024)
+        return Measured(found, seconds, int(child.stdout) / 1024)
 
     def checked(self, instance: Path, plan: Path) -> Plan:
         """By Cernita's checker, and by the independent referee."""

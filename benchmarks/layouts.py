@@ -20,8 +20,10 @@ def _lazio(bench: Bench, clients: int, seconds: float, seeds: Sequence[int]) -> 
     objectives = [run.objective for run in runs]
     assert runs[0].plan is not None
     again = bench.route(bench.lazio(clients), 60, "--no-bound", layout=runs[0].plan.layout)
-    print(f"\nSpread over the seeds: {max(objectives) / min(objectives) - 1:.2%}.", end=" ")
-    print(f"The first layout routed afresh: {again.minutes:,.1f} minutes, {again.minutes / runs[0].minutes - 1:+.2%}.")
+    change = again.minutes / runs[0].minutes - 1
+    print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}.")
+    if len(runs) > 1:
+        print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
 
 
 def lazio_40(bench: Bench) -> None:
@@ -45,8 +47,8 @@ def table1(bench: Bench) -> None:
             first = (papers.plan.comparison or {})["paper_first"].objective
             assert first is not None
             gains.append(1 - ours.objective / papers.objective)
-            improvement = f"{1 - papers.objective / first.total:.2%}"
-            row(f"{size}-{seed}", first.total, papers.objective, improvement, ours.objective, f"{gains[-1]:.2%}")
+            improvement = f"{1 - papers.objective / first.total:z.2%}"
+            row(f"{size}-{seed}", first.total, papers.objective, improvement, ours.objective, f"{gains[-1]:z.2%}")
     row("mean", "", "", "", "", f"{fmean(gains):.2%}")
 
 

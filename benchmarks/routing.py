@@ -45,7 +45,7 @@ def public_set(bench: Bench, family: str) -> None:
         row(
             case["instance"],
             best,
-            *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:.2%}", run.usage)),
+            *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:z.2%}", run.usage)),
         )
     ours, theirs = map(fmean, zip(*gaps, strict=True))
     row("mean", "", "", f"{ours:.2%}", "", "", f"{theirs:.2%}", "")
