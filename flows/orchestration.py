@@ -7,9 +7,12 @@ import shutil
 import sqlite3
 import sys
 import tempfile
+import textwrap
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
+
+import httpx
 
 from geo import http
 from geo.errors import SourceError
@@ -31,6 +34,15 @@ def cache_folder(home: Path) -> Path:
 
 
 @contextlib.contextmanager
+def _failures_named() -> Iterator[None]:
+    try:
+        yield
+    except httpx.HTTPError as error:  # only Prefect's client uses httpx
+        cause = textwrap.shorten(str(error), 300) or type(error).__name__
+        raise CernitaError(f"the Prefect server failed during the run: {cause}") from error
+
+
+@contextlib.contextmanager
 def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None = None) -> Iterator[str]:
     """Use PREFECT_API_URL where set, and otherwise run a server on loopback. Yields the API's URL.
 
@@ -44,7 +56,8 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
             http.fetch(f"{url.rstrip('/')}/health", lambda reply: reply.status_code)
         except SourceError as error:
             raise CernitaError(f"the Prefect server in PREFECT_API_URL cannot be used: {error}") from error
-        yield url
+        with _failures_named():
+            yield url
         return
     with tempfile.TemporaryDirectory(prefix="cernita-prefect-") as scratch:
         folder, port = lasting or Path(scratch), port or free_port()
@@ -52,7 +65,7 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
         os.environ.update(PREFECT_HOME=str(folder), no_proxy=",".join(filter(None, [bypass, "127.0.0.1"])))
         os.environ["PREFECT_API_URL"] = url
         try:
-            with _own_server(folder, port, cache_folder(home), has_services=lasting is not None):
+            with _own_server(folder, port, cache_folder(home), has_services=lasting is not None), _failures_named():
                 yield url
                 _deliver_events()
         finally:

@@ -15,7 +15,7 @@ from flows.inputs import Inputs
 from flows.orchestration import cache_folder
 from flows.publish import RunRecord, now, publishing
 from flows.solver_job import SolverJob, SolverSettings
-from flows.solving import solve_job
+from flows.solving import Local, solve_job
 from flows.stages import Stages, export_stage
 from flows.summary import summary
 from geo.results.shapes import Shapes
@@ -92,7 +92,7 @@ def show_in_prefect(text: str) -> str:
 
 
 @flow(name="cernita-run", validate_parameters=False, persist_result=False)
-def run_studies(runs: Sequence[StudyRun], submit: bool, report: Callable[[str], None]) -> None:
+def run_studies(runs: Local[Sequence[StudyRun]], submit: bool, report: Callable[[str], None]) -> None:
     """A study that fails stops the flow. The results of those before it stand, and the others' stages are cached."""
-    for run, results in [(run, run.begin_solving(submit=submit)) for run in runs]:
+    for run, results in [(run, run.begin_solving(submit=submit)) for run in runs.value]:
         report(show_in_prefect(run.publish(results())))

@@ -12,6 +12,21 @@ from optim.errors import CernitaError, InputError
 from optim.plan import Plan
 
 
+class Local[T]:
+    """A flow's argument that stays in this process.
+
+    Prefect sends other arguments to its server, which refuses them beyond 512 kB, and to a Dask worker with each task.
+    """
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: T) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[type, tuple[None]]:
+        return Local, (None,)
+
+
 @task(task_run_name="solve {job.name}", cache_policy=NO_CACHE, persist_result=False)
 def solve_job(job: SolverJob, workers: int | None = None) -> Plan:
     """The job and the plan travel over the network, so no disk is shared."""

@@ -12,7 +12,7 @@ from prefect.futures import as_completed
 from flows.digest import digest
 from flows.pipeline import show_in_prefect
 from flows.solver_job import SolverJob, SolverSettings
-from flows.solving import solve_job
+from flows.solving import Local, solve_job
 from geo.results.sweeps import Sweep, summarise, write_sweep
 from optim._files import write_whole
 from optim.check import write_plan
@@ -75,7 +75,8 @@ def _briefly(outcome: Plan | str) -> str:
 
 
 @flow(name="cernita-sweep", validate_parameters=False, persist_result=False)
-def run_sweep(run: SweepRun, submit: bool) -> tuple[Sweep, str]:
+def run_sweep(local: Local[SweepRun], submit: bool) -> tuple[Sweep, str]:
+    run = local.value
     outcomes = {job: outcome for job in run.jobs if (outcome := run.stored(job)) is not None}
     if outcomes:
         log.info("Resuming: %d of %d scenarios are done", len(outcomes), len(run.jobs))

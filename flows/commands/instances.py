@@ -141,10 +141,10 @@ def sweep(
     scenarios(kind, problem)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     with exclusive(out), prefect_server(Path.cwd()):
-        from flows.solving import on_dask
+        from flows.solving import Local, on_dask
         from flows.sweep import SweepRun, run_sweep
 
-        result, text = on_dask(run_sweep, dask)(SweepRun(kind, problem, settings, out), dask is not None)
+        result, text = on_dask(run_sweep, dask)(Local(SweepRun(kind, problem, settings, out)), dask is not None)
     print(text, end="")
     statuses = [row["status"] for row in result.rows]
     if "solved" not in statuses or any(

@@ -49,14 +49,14 @@ def run(
             stack.enter_context(exclusive(folder))
         stack.enter_context(prefect_server(Path.cwd()))
         from flows.pipeline import StudyRun, run_studies
-        from flows.solving import on_dask
+        from flows.solving import Local, on_dask
 
         overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
         runs = [
             StudyRun(inputs, folder, inputs.study.solver.overridden(**overrides), stand_in)
             for inputs, folder, stand_in in zip(everything, folders, bundles, strict=True)
         ]
-        on_dask(run_studies, dask)(runs, dask is not None, lambda text: print(f"\n{text}", end="", flush=True))
+        on_dask(run_studies, dask)(Local(runs), dask is not None, lambda text: print(f"\n{text}", end="", flush=True))
         for rebuilt in (each for each in runs if bundle and not each.bundle):
             shutil.copyfile(rebuilt.instance_file, bundle_path(rebuilt.inputs))
 

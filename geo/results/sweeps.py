@@ -84,8 +84,8 @@ def write_sweep(sweep: Sweep, folder: Path) -> None:
     top.set(title=f"Sweep of {sweep.kind}", ylabel=measure.replace("_", " "))
     top.grid(alpha=0.3)
     for y, site in enumerate(sweep.sites):
-        for x, cell in enumerate(figures[site].fillna("")):
-            if cell:
+        for x, cell in enumerate(figures[site]):
+            if isinstance(cell, str) and cell:
                 box = {"facecolor": "#cce4f1", "edgecolor": "none", "pad": 2}
                 bottom.text(x, y, cell.rpartition(" ")[0], ha="center", va="center", size=8, bbox=box, parse_math=False)
     bottom.set_yticks(range(len(sweep.sites)), sweep.sites, parse_math=False)

@@ -119,6 +119,17 @@ def test_a_run_with_its_own_prefect_excludes_others_and_leaves_no_server(world, 
     eventually(lambda: all(map(is_gone, servers)))
 
 
+@pytest.mark.usefixtures("quick_prefect_start")
+def test_prefect_dying_mid_run_is_named(world, spawn, monkeypatch):
+    monkeypatch.setenv("PREFECT_CLIENT_MAX_RETRIES", "0")
+    run = spawn("run", world.study, without=["PREFECT_API_URL"])
+    said = read_until(run, "waste: building")
+    next(child for child in psutil.Process(run.pid).children() if "prefect" in child.cmdline()).kill()
+    said += run.communicate(timeout=120)[0]
+    assert "Failed: the Prefect server failed during the run" in said
+    assert "Traceback" not in said
+
+
 KILLED_WHILE_PUBLISHING = """
 import itertools, os, pathlib, signal, sys
 from flows.publish import _settle, exclusive, publishing

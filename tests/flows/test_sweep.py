@@ -58,6 +58,13 @@ def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn
     ]
 
 
+def test_an_instance_larger_than_prefect_takes_as_an_argument_is_swept(cernita, tmp_path):
+    write_instance(scattered(0, 100, sites=1, capacities=(400,), trucks=25), given := tmp_path / "given.json")
+    assert given.stat().st_size > 512 * 1024
+    cernita("sweep", "weights", given, "--out", tmp_path / "out", "--method", "paper", "--iterations", 5000)
+    assert {row["status"] for row in rows(tmp_path / "out" / "sweep-weights.csv")} == {"solved"}
+
+
 @pytest.fixture
 def cluster(tmp_path_factory, monkeypatch):
     """A scheduler and two workers, each a process in a folder of its own."""
