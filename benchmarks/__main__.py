@@ -22,6 +22,7 @@ SUITES = {
     "large": routing.large,
     "lazio-40-layouts": layouts.lazio_40,
     "lazio-376-layouts": layouts.lazio_376,
+    "study-layouts": layouts.lazio_study,
     "table1-layouts": layouts.table1,
     "sweep": layouts.capacity_sweep,
 }

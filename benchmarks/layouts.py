@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from statistics import fmean
 
 from benchmarks.harness import Bench, header, one_core_each, row
 from benchmarks.instances import TABLE_1, table_1
+from flows.study import find_study
 from optim.instance import read_instance
 
 
-def _lazio(bench: Bench, clients: int, seconds: float, seeds: Sequence[int]) -> None:
+def _lazio(bench: Bench, instance: Path, seconds: float, seeds: Sequence[int]) -> None:
     header("Seed", "Objective", "Paper's best", "Minutes", "Proven gap", "Used", "Layout")
-    runs = [bench.solve(bench.lazio(clients), seconds, seed=seed) for seed in seeds]
+    runs = [bench.solve(instance, seconds, seed=seed) for seed in seeds]
     for seed, run in zip(seeds, runs, strict=True):
         assert run.plan is not None
         papers = (run.plan.comparison or {})["paper_best"].objective
@@ -19,7 +21,7 @@ def _lazio(bench: Bench, clients: int, seconds: float, seeds: Sequence[int]) -> 
         row(seed, run.objective, papers and papers.total, run.minutes, run.proven_gap, run.usage, layout)
     objectives = [run.objective for run in runs]
     assert runs[0].plan is not None
-    again = bench.route(bench.lazio(clients), 60, "--no-bound", layout=runs[0].plan.layout)
+    again = bench.route(instance, 60, "--no-bound", layout=runs[0].plan.layout)
     change = again.minutes / runs[0].minutes - 1
     print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}.")
     if len(runs) > 1:
@@ -27,11 +29,15 @@ def _lazio(bench: Bench, clients: int, seconds: float, seeds: Sequence[int]) -> 
 
 
 def lazio_40(bench: Bench) -> None:
-    _lazio(bench, 40, 60, range(5))
+    _lazio(bench, bench.lazio(40), 60, range(5))
 
 
 def lazio_376(bench: Bench) -> None:
-    _lazio(bench, 376, 300, [0])
+    _lazio(bench, bench.lazio(376), 300, [0])
+
+
+def lazio_study(bench: Bench) -> None:
+    _lazio(bench, find_study("lazio").with_name("instance.json"), 60, range(5))
 
 
 def table1(bench: Bench) -> None:

@@ -17,6 +17,7 @@ _BATCH_SHARE = 0.08
 _CONFIRMED_AT_ONCE = 2
 _GLANCE_STEPS, _CONFIRM_STEPS = 120, 700  # for each client
 _DOUBT = 0.015  # how much better than at first glance a layout may turn out
+_DOUBT_GROWTH = 0.004  # with each batch since the lead last changed
 _PATIENCE = 0.002  # each batch already taken around a layout counts this much against it
 
 
@@ -30,14 +31,16 @@ class Explorer:
         self.confirmed = [trial for trial in trials.by_layout.values() if trial.clustering and trial.routing]
         self._batches: dict[Trial, float] = dict.fromkeys(self.confirmed, 0)
         self._ranked: dict[Trial, Iterator[dict[str, str]]] = {}
-        self._batch_seconds = math.inf
+        self._batch_seconds, self._fruitless_batches = math.inf, 0
         self._size = max(20, len(self.instance.clients))
 
     def run(self, effort: Effort) -> None:
         self._batch_seconds = _BATCH_SHARE * effort.seconds_left
         self._glance(self._location_answers(effort.take(0.4)), self.leader, effort)
         while not effort.is_spent:
-            doubtful = [t for t in self._unconfirmed() if t.total <= self.leader.total * (1 + _DOUBT)]
+            # When new layouts stop helping, the best one is more likely among those that had an unlucky glance.
+            doubt = _DOUBT + _DOUBT_GROWTH * self._fruitless_batches
+            doubtful = [t for t in self._unconfirmed() if t.total <= self.leader.total * (1 + doubt)]
             self._confirm(doubtful[:_CONFIRMED_AT_ONCE], effort)
             centre = min(
                 self._batches,
@@ -90,6 +93,7 @@ class Explorer:
             for _, layout in zip(range(_BATCH), self._ranked[centre], strict=False)
         ]
         self._batches[centre] += 1
+        self._fruitless_batches += 1
         if len(batch) < _BATCH:
             del self._batches[centre]
         self._glance(batch, centre, effort)
@@ -107,5 +111,5 @@ class Explorer:
             self.confirmed.append(trial)
             self._batches[trial] = 0
             if trial.total < self.leader.total - 1e-9:
-                self.leader = trial
+                self.leader, self._fruitless_batches = trial, 0
                 self.trials.record(trial.as_iteration("search", kept=True))
