@@ -62,7 +62,7 @@ def capacity_sweep(bench: Bench) -> None:
     header("Sweep", "Plans", "Used")
     out, instance = bench.path(), bench.lazio(40)
     run = bench.run(
-        "flows", ["sweep", "capacity", instance, "--out", out, "--time-limit", 20 * bench.scale], instance, out / "none"
+        "flows", ["sweep", "capacity", instance, "--out", out, "--time-limit", 25 * bench.scale], instance, out / "none"
     )
     plans = [bench.checked(plan.with_name("instance.json"), plan) for plan in out.glob("*/plan.json")]
     row("capacity of lazio-40", len(plans), run.usage)

@@ -1,5 +1,6 @@
 """One solve, with all it needs, so that it can be sent to another machine."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -27,6 +28,13 @@ class SolverSettings(BaseModel):
             dict(self) | ({"iterations": None} if "time_limit" in given else {}) | given
         )
 
+    def share(self, fraction: float) -> "SolverSettings":
+        iterations = self.iterations and max(1, round(fraction * self.iterations))
+        return self.model_copy(update={"time_limit": fraction * self.time_limit, "iterations": iterations})
+
+    def effort(self) -> Effort:
+        return Effort(None if self.iterations else self.time_limit, self.iterations)
+
 
 class SolverJob:
     """A plain class, because Prefect would walk through every field of a dataclass."""
@@ -40,13 +48,28 @@ class SolverJob:
 
         compile_kernels()
         settings = self.settings
-        effort = effort or Effort(None if settings.iterations else settings.time_limit, settings.iterations)
         return solve(
             self.instance,
-            effort=effort,
+            effort=effort or settings.effort(),
             seed=settings.seed,
             method=settings.method,
             workers=workers,
             start=self.start,
             paper=settings.paper,
         )
+
+
+class ChallengeJob(SolverJob):
+    """A plan's second round, against the plans of related instances."""
+
+    def __init__(self, job: SolverJob, settings: SolverSettings, plan: Plan, rivals: Sequence[Plan]) -> None:
+        super().__init__(job.name, job.instance, settings)
+        self.plan, self.rivals = plan, rivals
+
+    def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
+        from optim._compile import compile_kernels
+        from optim._layout.challenge import challenge
+
+        compile_kernels()
+        effort = effort or self.settings.effort()
+        return challenge(self.instance, self.plan, self.rivals, effort, self.settings.seed, workers)

@@ -2,16 +2,17 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 from prefect.futures import as_completed
 
 from flows.digest import digest
 from flows.pipeline import show_in_prefect
-from flows.solver_job import SolverJob, SolverSettings
+from flows.solver_job import ChallengeJob, SolverJob, SolverSettings
 from flows.solving import Local, solve_job
 from geo.results.sweeps import Sweep, summarise, write_sweep
 from optim._files import write_whole
@@ -23,30 +24,47 @@ from optim.sweep import SweepKind, scenarios
 
 log = logging.getLogger("cernita")
 
+_SECOND_ROUND = 0.25  # of each scenario's effort
+
+type Outcome = Plan | str  # a plan, or the reason why there is none
+
 
 class SweepRun:
     """Each scenario's folder gets its `scenario.json` last, so a sweep resumes from the folders that have one."""
 
     def __init__(self, kind: SweepKind, instance: Instance, settings: SolverSettings, out: Path) -> None:
-        self.kind, self.instance, self.out = kind, instance, out
-        self.jobs = [SolverJob(name, varied, settings) for name, varied in scenarios(kind, instance)]
+        self.kind, self.instance, self.settings, self.out = kind, instance, settings, out
+        self.has_second_round = settings.method == "search"
+        first_round = settings.share(1 - _SECOND_ROUND) if self.has_second_round else settings
+        self.jobs = [SolverJob(name, varied, first_round) for name, varied in scenarios(kind, instance)]
 
     def _folder(self, job: SolverJob) -> Path:
         return self.out / f"{self.kind}-{job.name}"
 
-    def stored(self, job: SolverJob) -> Plan | str | None:
-        """The plan, or the proof that there is none, from an earlier run of the same job."""
+    def _record(self, job: SolverJob) -> dict[str, Any]:
+        """Empty unless an earlier run had the same job."""
         try:
-            record = json.loads((self._folder(job) / "scenario.json").read_bytes())
+            record: dict[str, Any] = json.loads((self._folder(job) / "scenario.json").read_bytes())
         except FileNotFoundError:
-            return None
-        if record["job"] != digest(job.instance.digest, job.settings):
-            return None
-        plan_file = self._folder(job) / "plan.json"
-        return record["infeasible"] or (read_plan(plan_file) if plan_file.exists() else None)
+            return {}
+        return record if record["job"] == digest(job.instance.digest, self.settings) else {}
 
-    def store(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Plan | str:
-        outcome: Plan | str
+    def _write_record(self, job: SolverJob, infeasible: str | None = None, challenged: bool = False) -> None:
+        record = {"job": digest(job.instance.digest, self.settings), "infeasible": infeasible, "challenged": challenged}
+        write_whole(self._folder(job) / "scenario.json", json.dumps({"version": 1} | record))
+
+    def _plan(self, job: SolverJob, *names: str) -> Plan | None:
+        return next((read_plan(path) for name in names if (path := self._folder(job) / name).exists()), None)
+
+    def stored_first(self, job: SolverJob) -> Outcome | None:
+        record = self._record(job)
+        return (record["infeasible"] or self._plan(job, "first-plan.json", "plan.json")) if record else None
+
+    def stored_second(self, job: SolverJob) -> Plan | None:
+        return self._plan(job, "plan.json") if self._record(job).get("challenged") else None
+
+    def store_first(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Outcome:
+        outcome: Outcome
         try:
             outcome = get_plan()
         except InfeasibleError as error:
@@ -54,19 +72,54 @@ class SweepRun:
         except NoPlanFoundError as error:
             outcome = str(error)
         folder = self._folder(job)
-        for name in ("scenario.json", "plan.json"):
+        for name in ("scenario.json", "plan.json", "first-plan.json"):
             (folder / name).unlink(missing_ok=True)
         write_instance(job.instance, folder / "instance.json")
         if isinstance(outcome, Plan):
             write_plan(job.instance, outcome, folder / "plan.json")
-        infeasible = outcome if isinstance(outcome, str) and outcome.startswith("infeasible") else None
-        record = {"version": 1, "job": digest(job.instance.digest, job.settings), "infeasible": infeasible}
-        write_whole(folder / "scenario.json", json.dumps(record))
+        self._write_record(job, outcome if isinstance(outcome, str) and outcome.startswith("infeasible") else None)
         log.info("Scenario %s: %s", job.name, _briefly(outcome))
         return outcome
 
+    def store_second(self, job: ChallengeJob, get_plan: Callable[[], Plan]) -> Outcome:
+        """A beaten plan is kept, so that a resumed sweep gives the others the same rivals."""
+        plan = get_plan()
+        if plan != job.plan:
+            write_plan(job.instance, job.plan, self._folder(job) / "first-plan.json")
+            log.info("Improved %s from another scenario: %s", job.name, _briefly(plan))
+        write_plan(job.instance, plan, self._folder(job) / "plan.json")
+        self._write_record(job, challenged=True)
+        return plan
 
-def _briefly(outcome: Plan | str) -> str:
+    def second_round(self, first: Mapping[str, Outcome]) -> list[ChallengeJob]:
+        """Separate searches differ in luck, which could make a larger budget look worse than a smaller one."""
+        plans = {i: plan for i, job in enumerate(self.jobs) if isinstance(plan := first[job.name], Plan)}
+        jobs = []
+        for i, plan in plans.items() if self.has_second_round else ():
+            rivals = [plans[j] for j in sorted(plans, key=lambda j: abs(j - i)) if j != i]
+            jobs.append(ChallengeJob(self.jobs[i], self.settings.share(_SECOND_ROUND), plan, rivals))
+        return jobs
+
+
+def _run_round[J: SolverJob](
+    jobs: Sequence[J],
+    stored: Callable[[J], Outcome | None],
+    store: Callable[[J, Callable[[], Plan]], Outcome],
+    submit: bool,
+) -> dict[str, Outcome]:
+    outcomes = {job.name: outcome for job in jobs if (outcome := stored(job)) is not None}
+    if outcomes:
+        log.info("Resuming: %d of %d scenarios are through this round", len(outcomes), len(jobs))
+    waiting = [job for job in jobs if job.name not in outcomes]
+    if not submit:
+        return outcomes | {job.name: store(job, partial(solve_job, job)) for job in waiting}
+    futures = {solve_job.submit(job, 1): job for job in waiting}
+    for future in as_completed(list(futures)):
+        outcomes[futures[future].name] = store(futures[future], future.result)
+    return outcomes
+
+
+def _briefly(outcome: Outcome) -> str:
     if isinstance(outcome, str) or outcome.objective is None:
         return str(outcome)
     return (
@@ -77,19 +130,13 @@ def _briefly(outcome: Plan | str) -> str:
 @flow(name="cernita-sweep", validate_parameters=False, persist_result=False)
 def run_sweep(local: Local[SweepRun], submit: bool) -> tuple[Sweep, str]:
     run = local.value
-    outcomes = {job: outcome for job in run.jobs if (outcome := run.stored(job)) is not None}
-    if outcomes:
-        log.info("Resuming: %d of %d scenarios are done", len(outcomes), len(run.jobs))
-    waiting = [job for job in run.jobs if job not in outcomes]
-    if submit:
-        futures = {solve_job.submit(job, 1): job for job in waiting}
-        for future in as_completed(list(futures)):
-            outcomes[futures[future]] = run.store(futures[future], future.result)
-    else:
-        outcomes |= {job: run.store(job, partial(solve_job, job)) for job in waiting}
-    sweep = summarise(run.kind, run.instance, [(job.name, job.instance, outcomes[job]) for job in run.jobs])
+    outcomes = _run_round(run.jobs, run.stored_first, run.store_first, submit)
+    if challenges := run.second_round(outcomes):
+        log.info("Trying each scenario's plan in the others")
+        outcomes |= _run_round(challenges, run.stored_second, run.store_second, submit)
+    sweep = summarise(run.kind, run.instance, [(job.name, job.instance, outcomes[job.name]) for job in run.jobs])
     write_sweep(sweep, run.out)
-    lines = [f"{job.name}: {_briefly(outcomes[job])}" for job in run.jobs]
+    lines = [f"{job.name}: {_briefly(outcomes[job.name])}" for job in run.jobs]
     lines += [
         f"Always open: {', '.join(sweep.always_open) or 'none'}",
         f"Never open: {', '.join(sweep.never_open) or 'none'}",

@@ -5,6 +5,7 @@ from typing import Literal
 
 from optim._diagnose import largest_layout, require_routable
 from optim._layout.explore import Explorer
+from optim._layout.finals import run_finals
 from optim._layout.moves import Layouts
 from optim._layout.paper import run_paper
 from optim._layout.stress import stress_test
@@ -22,9 +23,7 @@ __all__ = ["solve"]
 log = logging.getLogger("cernita")
 
 # Shares of what is left when each phase begins.
-_PAPER_ALONE, _PAPER_FIRST, _EXPLORE, _FINAL = 0.6, 0.2, 0.5, 0.85
-_HEATS = ((6, 0.2), (2, 0.2))  # how many finalists, and their share
-_NOISE = 0.005  # an earlier plan's layout stays unless another is better by more than this
+_PAPER_ALONE, _PAPER_FIRST, _EXPLORE = 0.6, 0.2, 0.5
 
 
 def solve(
@@ -56,7 +55,7 @@ def solve(
         explorer.run(effort.take(_EXPLORE))
         finalists = explorer.finalists
         log.info("search: routed %d layouts; re-routing the best with full effort", len(trials.by_layout))
-    winner = _run_finals(trials, finalists, earlier, effort)
+    winner = run_finals(trials, finalists, earlier, effort)
 
     trials.record(winner.as_iteration(method, kept=True, move="final routing"))
     comparison = {"paper_first": first_answer, "paper_best": papers_best.as_iteration("paper", kept=True)}
@@ -76,25 +75,3 @@ def _earlier_layout(trials: Trials, start: Plan, effort: Effort) -> Trial | None
     trials.route(trial, effort.take(0.7), start)
     trials.recluster(trial, effort)
     return trial if trial.clustering and trial.routing else None
-
-
-def _run_finals(trials: Trials, finalists: list[Trial], earlier: Trial | None, effort: Effort) -> Trial:
-    """Shorter routes may raise a layout's objective, so a lead counts only once it has survived more routing."""
-
-    def standing(trial: Trial) -> float:
-        return trial.total * (1 - _NOISE * (trial is earlier))
-
-    for places, share in _HEATS if len(finalists) > 1 else ():
-        heat, heat_effort = sorted(finalists, key=standing)[:places], effort.take(share)
-        trials.route_each(heat, heat_effort.take(0.85), None)
-        for trial, part in zip(heat, heat_effort.split(len(heat), 1), strict=True):
-            leading = min(finalist.total for finalist in finalists if finalist.clustering)
-            trials.recluster_patiently(trial, part, effort, leading)
-    finalists = [trial for trial in finalists if trial.clustering]
-    finished: list[Trial] = []
-    while (leader := min(finalists, key=standing)) not in finished and not effort.is_spent:
-        final = effort.take(_FINAL)
-        trials.route(leader, final.take(0.93), bound=True)
-        trials.recluster(leader, final)
-        finished.append(leader)
-    return leader

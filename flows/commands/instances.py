@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.5
 _MAP_SECONDS = 5.0  # of a time limit, kept for writing the files for people
-_ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 20.0
+_ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 25.0
 
 
 def _effort(seconds: float, iterations: int | None) -> "Effort":

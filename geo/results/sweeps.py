@@ -71,7 +71,7 @@ def write_sweep(sweep: Sweep, folder: Path) -> None:
     from matplotlib.figure import Figure
 
     table, stem = sweep.table, folder / f"sweep-{sweep.kind}"
-    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    cells = table.round(6).astype(object).where(table.notna(), None).to_numpy().tolist()
     stem.with_suffix(".csv").write_text(csv_text([list(table.columns), *cells]), encoding="utf-8")
     stem.with_suffix(".json").write_text(sweep.model_dump_json(indent=1), encoding="utf-8")
 

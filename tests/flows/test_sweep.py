@@ -53,9 +53,9 @@ def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn
         for row in rows(tmp_path / "sweep-weights.csv")
     ]
     ideal = list(map(min, zip(*terms, strict=True)))
-    assert [float(row["distance_from_ideal"]) for row in rows(tmp_path / "sweep-weights.csv")] == [
-        math.dist(t, ideal) for t in terms
-    ]
+    assert [float(row["distance_from_ideal"]) for row in rows(tmp_path / "sweep-weights.csv")] == pytest.approx(
+        [math.dist(t, ideal) for t in terms], abs=1e-5
+    )
 
 
 def test_an_instance_larger_than_prefect_takes_as_an_argument_is_swept(cernita, tmp_path):

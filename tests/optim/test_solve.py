@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from optim._layout.challenge import challenge
 from optim._layout.moves import Layouts
 from optim._layout.recluster import recluster
 from optim.errors import InfeasibleError
@@ -46,6 +47,21 @@ def test_search_leaves_the_cheap_site_that_doubles_the_driving():
     plan = solve(with_sites(instance, f1=dearer), effort=steps(100_000))
     assert list(plan.comparison["paper_best"].layout) == ["f0"]
     assert list(plan.layout) == ["f1"]
+
+
+def test_a_plan_yields_to_a_better_scenario_but_not_to_one_that_it_cannot_afford():
+    instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
+    dearer = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31, "cost": 5}]}
+    instance = with_sites(instance, f1=dearer)
+    far, near = (solve(instance, effort=steps(100_000), method=method) for method in ("paper", "search"))
+    better = challenge(instance, far, [near], steps(100_000), seed=0)
+    assert (better.layout, better.objective) == (near.layout, near.objective) != (far.layout, far.objective)
+    assert better.comparison["search"].objective == better.objective
+    assert [risk.id for risk in better.stress.facilities] == ["f1"]
+    assert challenge(instance, near, [far, near], steps(100_000), seed=0) is near
+    poorer = instance.replace(rules=instance.rules.model_copy(update={"budget": 4}))
+    assert challenge(poorer, far, [near], steps(100_000), seed=0) is far
+    assert challenge(instance, far, [], steps(100_000), seed=0) is far
 
 
 def test_carriers_stay_selfish():
