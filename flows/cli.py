@@ -1,5 +1,6 @@
 """The `cernita` command. Exit status: 0 done, 1 failed, 2 bad input."""
 
+import gc
 import io
 import logging
 import os
@@ -73,4 +74,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name must not fail a finished run in an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app()
+    try:
+        app()
+    finally:
+        gc.freeze()  # collecting Numba's objects at exit would add most of a second to every time limit
