@@ -1,5 +1,6 @@
 """Running a solver in a process of its own, and checking what it writes."""
 
+import math
 import subprocess
 import sys
 import time
@@ -125,7 +126,11 @@ def header(*cells: str) -> None:
     row(*["---"] * len(cells))
 
 
+def _text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    return "no plan" if math.isnan(cell) else f"{cell:,.2f}"
+
+
 def row(*cells: object) -> None:
-    print(
-        "| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
-    )
+    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
