@@ -170,7 +170,7 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(results, t
     header, infeasible, solved = (tmp_path / "sweep-capacity.csv").read_text().splitlines()
     assert "Site =1+1 (f2)" in header
     assert infeasible.startswith("0.80,infeasible: too small,,")
-    assert f"{results.plan.objective.total}" in solved
+    assert float(solved.split(",")[2]) == pytest.approx(results.plan.objective.total, abs=1e-6)
     assert results.sweeps[0].never_open == ["Place 16 (f4)"]
 
 
