@@ -86,7 +86,7 @@ class SweepRun:
         plan = get_plan()
         if plan != job.plan:
             write_plan(job.instance, job.plan, self._folder(job) / "first-plan.json")
-            log.info("Improved %s from another scenario: %s", job.name, _briefly(plan))
+            log.info("Revised %s from another scenario: %s", job.name, _briefly(plan))
         write_plan(job.instance, plan, self._folder(job) / "plan.json")
         self._write_record(job, challenged=True)
         return plan

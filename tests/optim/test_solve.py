@@ -9,6 +9,7 @@ import pytest
 from optim._layout.challenge import challenge
 from optim._layout.moves import Layouts
 from optim._layout.recluster import recluster
+from optim.check import check_plan
 from optim.errors import InfeasibleError
 from optim.plan import full_objective
 from optim.route import route
@@ -62,6 +63,20 @@ def test_a_plan_yields_to_a_better_scenario_but_not_to_one_that_it_cannot_afford
     poorer = instance.replace(rules=instance.rules.model_copy(update={"budget": 4}))
     assert challenge(poorer, far, [near], steps(100_000), seed=0) is far
     assert challenge(instance, far, [], steps(100_000), seed=0) is far
+
+
+def test_a_plan_yields_to_another_scenarios_shorter_routes_though_they_score_worse():
+    instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
+    instance = with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"})
+    selfish = solve(instance, effort=steps(100_000))
+    routes = (selfish.routes[0], selfish.routes[1].model_copy(update={"facility": "f1"}))
+    objective = full_objective(instance, selfish.layout, routes, selfish.clusters)
+    obliging = selfish.model_copy(update={"routes": routes, "travel_time": 2.0, "objective": objective})
+    assert check_plan(instance, obliging) == []
+    assert obliging.objective.total < selfish.objective.total
+    corrected = challenge(instance, obliging, [selfish], steps(100_000), seed=0)
+    assert (corrected.travel_time, corrected.objective) == (0, selfish.objective)
+    assert challenge(instance, selfish, [obliging], steps(100_000), seed=0) is selfish
 
 
 def test_carriers_stay_selfish():
