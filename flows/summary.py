@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.publish import RESULT_FILES
 from geo.provenance import Provenance
+from geo.results.sentences import overflow_warnings
 from optim.instance import Instance
 from optim.plan import ANSWERS, Plan
 
@@ -46,6 +47,7 @@ def summary(instance: Instance, plan: Plan, out: Path, notice: str | None = None
             figures = f"{terms.total:,.2f}", f"{terms.emissions:,.1f}", f"{terms.safety:,.1f}", f"{terms.mismatch:,.0f}"
             answers.append((ANSWERS[key], *figures, f"{answer.travel_time:,.1f}"))
     lines += [*_aligned(facilities, 2), "", *_aligned(answers, 1), "", routing_line(plan)]
+    lines += [f"Warning: {warning}" for warning in overflow_warnings(instance, plan)]
     if provenance.tonnes_in is not None:
         planned = instance.total_demand * provenance.days_per_year
         lines.append(f"Of {provenance.tonnes_in:,.1f} t a year, {planned:,.1f} t are planned")

@@ -32,8 +32,8 @@ def compare(old: Results, new: Results) -> str:
     figures = []
     for name in _FIGURES:
         a, b, form = old.totals[name], new.totals[name], f",.{0 if name == 'trucks' else decimals(name)}f"
-        share = f", {b / a - 1:+.1%}" if a else ""
-        figures.append(f"{heading(name)}: {a:{form}} -> {b:{form}} ({b - a:+{form}}{share})")
+        share = f", {b / a - 1:+z.1%}" if a else ""
+        figures.append(f"{heading(name)}: {a:{form}} -> {b:{form}} ({b - a:+z{form}}{share})")
     sections = {"Facilities that change": facilities, "Municipalities that move": moved, "Figures": figures}
     return "\n".join(
         f"{title}:\n" + "".join(f"  {line}\n" for line in lines or ["none"]) for title, lines in sections.items()

@@ -9,8 +9,9 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from geo.results import charts
+from geo.results.sentences import gap_in_words, overflow_warnings
 from geo.results.shapes import Shapes, colour
-from geo.results.words import gap_in_words, heading, shown
+from geo.results.words import heading, shown
 
 
 def write_report(shapes: Shapes, path: Path) -> None:
@@ -33,6 +34,7 @@ def write_report(shapes: Shapes, path: Path) -> None:
         provenance=results.provenance,
         caveat=shapes.caveat,
         gap=gap_in_words(results.plan),
+        warnings=overflow_warnings(results.instance, results.plan),
         figures={name: json.loads(figure.to_json()) for name, figure in figures.items()},
         plotly=Markup(get_plotlyjs()),
     )

@@ -95,10 +95,13 @@ class Results:
     @cached_property
     def clusters(self) -> pd.DataFrame:
         holds = self.plan.stress.cluster_hold_chance if self.plan.stress else {}
+        names_differ = self.open_facilities["name"].is_unique
         rows = [
             {
                 "cluster": cluster,
-                "name": " + ".join(sites["name"]),
+                "name": " + ".join(
+                    sites["name"] if names_differ else (self.instance.facility[site].label for site in sites["id"])
+                ),
                 "demand_t_day": self.clients.loc[self.clients["cluster"] == cluster, "demand_t_day"].sum(),
                 "capacity_t_day": sites["capacity_t_day"].sum(),
                 "hold_chance_pct": 100 * holds[cluster] if cluster in holds else None,

@@ -1,11 +1,8 @@
-"""Headings and sentences that several outputs share."""
+"""Headings and number formats that several outputs share."""
 
-import math
 from typing import Any
 
 import pandas as pd
-
-from optim.plan import Plan
 
 # Heading and decimals, by column.
 COLUMNS = {
@@ -56,14 +53,3 @@ def shown(value: Any, column: str) -> str:
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     return f"{value:,.{decimals(column)}f}" if isinstance(value, float) else str(value)
-
-
-def gap_in_words(plan: Plan) -> str:
-    if plan.gap is None:
-        return "No bound was proven in the time, so it is not known how much shorter the routes could be."
-    if plan.is_optimal:
-        return "The routes are optimal: it is proven that none for these facilities take less time."
-    return (
-        f"It is proven that no routes for these facilities take under {math.floor(plan.lower_bound or 0):,} minutes, "
-        f"so these are at most {math.ceil(plan.gap * 1000) / 10:g}% from the shortest."
-    )

@@ -16,6 +16,7 @@ from playwright.sync_api import sync_playwright
 
 from geo.results.compare import compare
 from geo.results.export import export
+from geo.results.sentences import overflow_warnings
 from geo.results.shapes import Shapes, colour
 from geo.results.sweeps import summarise, write_sweep
 from geo.results.tables import Results
@@ -172,6 +173,15 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(results, t
     assert infeasible.startswith("0.80,infeasible: too small,,")
     assert float(solved.split(",")[2]) == pytest.approx(results.plan.objective.total, abs=1e-6)
     assert results.sweeps[0].never_open == ["Place 16 (f4)"]
+
+
+@pytest.mark.parametrize(("deviation", "warnings"), [(0.1, 0), (2, 1)])
+def test_a_cluster_that_often_overflows_is_warned_of(deviation, warnings):
+    instance = on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10,))
+    instance = instance.replace(clients=[dict(instance.clients[0]) | {"demand_sd": deviation}])
+    said = overflow_warnings(instance, solve(instance, effort=steps(1000)))
+    assert len(said) == warnings
+    assert all("The cluster of f0 gets more waste than it can take on 31% of days" in text for text in said)
 
 
 def test_compare_names_what_changes_whatever_the_clusters_numbers():
