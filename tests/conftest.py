@@ -1,6 +1,7 @@
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -86,6 +87,7 @@ def cernita(caplog, monkeypatch):
 def spawn():
     """Start the command as a process of its own, with its errors merged into its output."""
     children = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # or a background job's children would ignore Ctrl-C
 
     def start(*arguments, without=(), **options):
         environment = {name: value for name, value in os.environ.items() if name not in without}

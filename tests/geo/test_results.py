@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -181,7 +182,8 @@ def test_a_cluster_that_often_overflows_is_warned_of(deviation, warnings):
     instance = instance.replace(clients=[dict(instance.clients[0]) | {"demand_sd": deviation}])
     said = overflow_warnings(instance, solve(instance, effort=steps(1000)))
     assert len(said) == warnings
-    assert all("The cluster of f0 gets more waste than it can take on 31% of days" in text for text in said)
+    # Half a deviation to spare fails on 31% of days, give or take the sampling.
+    assert all(re.match("The cluster of f0 gets more waste than it can take on 3[0-2]% of", text) for text in said)
 
 
 def test_compare_names_what_changes_whatever_the_clusters_numbers():
