@@ -23,7 +23,13 @@ LISTED = {
     40: _layout("f0=M f1=L f4=L f6=S f8=M"),
     376: _layout("f0=M f3=M f5=L f7=S f10=S f11=L f12=L f14=S f18=S f20=M"),
 }
-_OTHER_LAYOUTS = [_layout("f0=M f1=M f4=M f6=S f8=S f9=L"), _layout("f0=L f3=L f5=L f7=M")]
+_OTHER_LAYOUTS = [
+    _layout("f0=M f1=M f4=M f6=S f8=S f9=L"),
+    _layout("f0=L f3=L f5=L f7=M"),
+    _layout("f0=S f3=L f5=M f7=M"),  # nearly full
+    _layout("f0=M f2=M f4=M f6=M f9=M"),
+    _layout("f1=L f2=S f4=M f7=L f9=S"),
+]
 
 
 def public_set(bench: Bench, family: str) -> None:

@@ -75,7 +75,7 @@ def branch(master: Master, cutoff: float, effort: Effort) -> _Children | None:
     if effort.seconds_left <= 0:
         return None
     candidates = [*_arc_branches(master, node), *_depot_branches(master, node)]
-    small = Master(master.generator, node, master.stand_in_cost)
+    small = Master(master.generator, node)
     small.lp.solve(effort)
 
     def promise(children: _Children) -> float:

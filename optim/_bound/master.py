@@ -1,7 +1,7 @@
 """The linear program over routes at one node of the search tree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -15,6 +15,7 @@ from optim.effort import Effort
 type Floats = NDArray[np.float64]
 
 _KEPT_COLUMNS_PER_CLIENT = 15
+_ARCS_PER_TRUCK = 4  # what standing in for a truck costs, against standing in for one arc
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +33,17 @@ class Node:
     barred: NDArray[np.bool_]  # by depot and client
     cuts: tuple[ArcRow, ...]
     columns: tuple[Column, ...]
+    stand_in_cost: float  # for each arc by which a cut or a branch is missed
 
 
 class Master:
-    """Each row that needs one has a costly stand-in column, so that the program is feasible whatever routes it has."""
+    """Each row that needs one has a stand-in column, so that the program is feasible whatever routes it has.
 
-    def __init__(self, generator: Generator, node: Node, stand_in_cost: float) -> None:
+    The bound is valid whatever the stand-ins cost. Cheap ones only weaken it.
+    """
+
+    def __init__(self, generator: Generator, node: Node) -> None:
         self.generator, self.node, self.lp = generator, node, Lp()
-        self.stand_in_cost = stand_in_cost
         self._fixed = len(generator.lower)
         self._arcs = generator.relaxation.nodes**2
         self.rows: list[ArcRow] = []
@@ -64,7 +68,10 @@ class Master:
     def _add_stand_ins(self, rows: NDArray[np.int64]) -> None:
         count = len(rows)
         matrix = csc_matrix((np.ones(count), rows, np.arange(count + 1)), shape=(len(self.lp.lower), count))
-        self.lp.add_columns(np.full(count, self.stand_in_cost), matrix)
+        r, arcs = self.generator.relaxation, np.ones(len(self.lp.lower))
+        arcs[: self._fixed] = _ARCS_PER_TRUCK
+        arcs[r.clients] *= 1 + r.demand / r.capacity.max()
+        self.lp.add_columns(self.node.stand_in_cost * arcs[rows], matrix)
         self._incidence = vstack([self._incidence, csr_matrix((count, self._arcs))], format="csr")
 
     def _add_to_program(self, rows: Sequence[ArcRow]) -> NDArray[np.int8]:
@@ -110,6 +117,9 @@ class Master:
         values = self.lp.values()[self._places]
         return [(self.columns[i], float(values[i])) for i in np.flatnonzero(values > 1e-7)]
 
+    def uses_stand_ins(self) -> bool:
+        return bool(np.delete(self.lp.values(), self._places).sum() > 1e-7)
+
     def flow(self) -> Floats:
         flow: Floats = self._incidence.T @ self.lp.values()
         return flow.reshape(self.generator.relaxation.time.shape)
@@ -121,7 +131,7 @@ class Master:
         cuts = tuple(row for row, dual in zip(self.rows[first:], duals, strict=True) if dual > 1e-9)
         cheapest = np.argsort(self.lp.reduced_costs()[self._places], kind="stable")
         kept = cheapest[: 100 + _KEPT_COLUMNS_PER_CLIENT * self.generator.relaxation.n]
-        return Node(self.node.branches, self.node.barred, cuts, tuple(self.columns[i] for i in kept))
+        return replace(self.node, cuts=cuts, columns=tuple(self.columns[i] for i in kept))
 
     def trial(self, child: Node, effort: Effort) -> float:
         """The program's value under a child's further restriction, without new columns. A guide, not a bound."""

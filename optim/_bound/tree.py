@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from optim.plan import Route, Stop
 _QUICK_SLACK = 0.02  # of a mean leg
 _PRICINGS_BETWEEN_CUTS = 6
 _CUTS_A_ROUND = 25
+_FIRST_STAND_IN, _STAND_IN_RISE = 0.4, 2  # of a mean route, and a factor
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 2
 
 
@@ -37,10 +39,10 @@ class Tree:
         self._relaxation, self._cutoff, self._give_hint = relaxation, cutoff, give_hint
         self._generator = Generator(relaxation)
         self._rng, self._order = np.random.default_rng(0), itertools.count()
-        self._stand_in_cost = 10 * max(1.0, cutoff())
         self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
         barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
-        self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))))
+        stand_in_cost = _FIRST_STAND_IN * max(1.0, cutoff()) / max(1, len(routes))
+        self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))), stand_in_cost)
         self.has_bounded, self._solves_left = False, 0.0
 
     def bounds(self, effort: Effort, most_solves: float) -> Iterator[float]:
@@ -58,7 +60,7 @@ class Tree:
                     yield min(bound, elsewhere)
                 if master and bound < self._cutoff() and master.lp.solve(effort):
                     self._give_hint(self._heavy_routes(master))
-                    children = branch(master, self._cutoff(), effort)
+                    children = self._successors(master, effort)
             if children is None:
                 closed = min(closed, bound)
             for child in children or ():
@@ -67,9 +69,15 @@ class Tree:
                 yield closed
                 return
 
+    def _successors(self, master: Master, effort: Effort) -> Sequence[Node] | None:
+        """Stand-ins get dearer only when their node is the weakest again, because large duals swamp the pricing."""
+        if not master.uses_stand_ins():
+            return branch(master, self._cutoff(), effort)
+        return [replace(master.essentials(), stand_in_cost=_STAND_IN_RISE * master.node.stand_in_cost)]
+
     def _solve(self, node: Node, effort: Effort) -> Iterator[tuple[Master, float]]:
         """Price and cut. Yields the program and its bound after each exact pricing."""
-        master = Master(self._generator, node, self._stand_in_cost)
+        master = Master(self._generator, node)
         rounds = _ROOT_ROUNDS if node is self._root else _NODE_ROUNDS
         for step in itertools.count(1):
             self._solves_left -= 1
@@ -81,7 +89,7 @@ class Tree:
             if rounds > 0 and (cuts := self._cuts(flow)):
                 rounds -= 1
                 if rounds % 3 == 0 and rounds:
-                    master = Master(self._generator, master.essentials(), self._stand_in_cost)
+                    master = Master(self._generator, master.essentials())
                 master.add_rows(cuts)
                 continue
             if step % _PRICINGS_BETWEEN_CUTS == 0:
