@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import layouts, routing
 from benchmarks.harness import Bench
-from optim._threads import available_cores
+from optim.threads import available_cores
 
 SUITES = {
     "sdvrp": lambda bench: routing.public_set(bench, "sdvrp"),

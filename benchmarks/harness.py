@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from optim._threads import available_cores
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.plan import Plan, read_plan
+from optim.threads import available_cores
 
 _NUMBERS = count()
 # A child's peak memory starts at its parent's, so the parent must be small. It prints the child's in kB.

@@ -11,8 +11,8 @@ from flows.study import Study
 from geo.matrices import Matrices
 from geo.provenance import LeftOut, Provenance
 from geo.sites import ClientSite, FacilitySite, Point
-from optim._files import describe
 from optim.errors import InputError
+from optim.files import describe
 from optim.instance import Instance
 
 

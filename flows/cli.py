@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import typer
 
-from flows.commands import instances, studies
+from flows.commands import data, instances, studies
 from geo.errors import BadFileError, GeoError
 from optim.errors import CernitaError, InfeasibleError, InputError
 
@@ -58,7 +58,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (
-    studies.run, studies.init, studies.waste, instances.solve, instances.route, instances.check, instances.sweep,
+    studies.run, data.init, data.waste, instances.solve, instances.route, instances.check, instances.sweep,
     instances.compare, instances.report, studies.refresh, studies.serve,
 ):  # fmt: skip
     app.command()(_reporting(_command))

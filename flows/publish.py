@@ -16,8 +16,8 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
-from optim._files import Record, read_document
 from optim.errors import CernitaError
+from optim.files import Record, read_document
 
 log = logging.getLogger("cernita")
 

@@ -20,8 +20,8 @@ from geo.proposals import industrial_zones, kilometres, well_spread
 from geo.regions import Region
 from geo.sources import RawData
 from geo.waste import read_waste
-from optim._files import write_whole
 from optim.errors import InputError
+from optim.files import write_whole
 
 _FILES = ("facilities.csv", "depots.csv", "study.toml")
 _FIRST_ISPRA_YEAR = 2010

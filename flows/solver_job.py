@@ -43,7 +43,7 @@ class SolverJob:
         self.name, self.instance, self.settings, self.start = name, instance, settings, start
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
-        from optim._compile import compile_kernels
+        from optim.compile import compile_kernels
         from optim.solve import solve
 
         compile_kernels()
@@ -67,8 +67,8 @@ class ChallengeJob(SolverJob):
         self.plan, self.rivals = plan, rivals
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
-        from optim._compile import compile_kernels
         from optim._layout.challenge import challenge
+        from optim.compile import compile_kernels
 
         compile_kernels()
         effort = effort or self.settings.effort()

@@ -26,8 +26,8 @@ from geo.osrm.server import TruckProfile
 from geo.regions import Region, find_region, parse_code
 from geo.text import folded
 from geo.waste import FRACTIONS
-from optim._files import describe
 from optim.errors import InputError
+from optim.files import describe
 from optim.instance import MAX_NODES, Rules
 
 

@@ -15,9 +15,9 @@ from flows.pipeline import show_in_prefect
 from flows.solver_job import ChallengeJob, SolverJob, SolverSettings
 from flows.solving import Local, solve_job
 from geo.results.sweeps import Sweep, summarise, write_sweep
-from optim._files import write_whole
 from optim.check import write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
+from optim.files import write_whole
 from optim.instance import Instance, write_instance
 from optim.plan import Plan, read_plan
 from optim.sweep import SweepKind, scenarios

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from optim._files import write_document
 from optim.errors import BrokenPlanError
+from optim.files import write_document
 from optim.instance import Client, Instance, Size
 from optim.plan import Plan, full_objective, travel_time
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from optim._files import Record, read_document, write_document
 from optim.errors import InputError
+from optim.files import Record, read_document, write_document
 
 __all__ = [
     "Client", "Depot", "Facility", "Instance", "Layout", "Rules", "Size", "Vehicle", "read_instance", "write_instance",

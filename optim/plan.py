@@ -7,8 +7,8 @@ from math import dist
 from pathlib import Path
 from typing import Literal
 
-from optim._files import Record, read_document
 from optim.errors import InputError
+from optim.files import Record, read_document
 from optim.instance import Instance, Layout
 
 __all__ = [

@@ -13,12 +13,12 @@ from optim._milp import route_exactly
 from optim._redivide import redivide
 from optim._search.board import Board
 from optim._search.driver import search
-from optim._threads import available_cores, side_by_side
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.plan import OpenFacility, Plan, Route, travel_time
+from optim.threads import available_cores, side_by_side
 
 __all__ = ["route"]
 

@@ -10,13 +10,13 @@ from optim._layout.moves import Layouts
 from optim._layout.paper import run_paper
 from optim._layout.stress import stress_test
 from optim._layout.trials import Trial, Trials
-from optim._threads import available_cores
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InputError
 from optim.instance import Instance
 from optim.plan import Plan
 from optim.settings import PaperSettings
+from optim.threads import available_cores
 
 __all__ = ["solve"]
 

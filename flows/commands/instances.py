@@ -22,7 +22,7 @@ _ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 25.0
 
 def _effort(seconds: float, iterations: int | None) -> "Effort":
     """What is left of a time limit after starting up, compiling aside. A first Ctrl-C ends it."""
-    from optim._compile import compile_kernels
+    from optim.compile import compile_kernels
     from optim.effort import Effort
 
     compiling = compile_kernels()
@@ -174,7 +174,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results
 
 def compile_search() -> None:
     """Compile the search now rather than on first use."""
-    from optim._compile import compile_kernels
+    from optim.compile import compile_kernels
 
     print("Compiling the search, which takes about a minute the first time", flush=True)
     compile_kernels()

@@ -7,11 +7,11 @@ from optim._layout.finals import run_finals
 from optim._layout.moves import Layouts
 from optim._layout.stress import stress_test
 from optim._layout.trials import LayoutKey, Trial, Trials, key_of
-from optim._threads import available_cores
 from optim.check import check_plan, require_valid
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Plan
+from optim.threads import available_cores
 
 _MOVE = "another scenario's plan"
 _ROUTE, _CLUSTER = 0.3, 0.2  # shares of what is left when each step begins

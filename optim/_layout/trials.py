@@ -10,12 +10,12 @@ from typing import Literal
 
 from optim._layout.cluster_model import Clustering
 from optim._layout.recluster import recluster
-from optim._threads import side_by_side
 from optim.effort import Effort
 from optim.errors import CernitaError, InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.plan import Iteration, Objective, OpenFacility, Plan, full_objective, safety_penalty
 from optim.route import route
+from optim.threads import side_by_side
 
 log = logging.getLogger("cernita")
 

@@ -20,9 +20,9 @@ from optim._search.encode import lawful
 from optim._search.harvest import new_pool
 from optim._search.recombine import recombine
 from optim._search.state import VISIT, Records, State, new_state
-from optim._threads import side_by_side
 from optim.effort import Effort
 from optim.plan import Route
+from optim.threads import side_by_side
 
 _UNTIMED_THREADS = 2  # fixed, so that the plan does not depend on the machine
 _CHUNK_STEPS = 1000
