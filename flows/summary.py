@@ -20,7 +20,7 @@ def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
         )
 
 
-def routing_line(plan: Plan) -> str:
+def routing_line(plan: Plan, instance: Instance | None = None) -> str:
     line = f"{len(plan.routes)} routes, {plan.travel_time:,.1f} minutes of driving"
     if plan.gap is None:
         return f"{line}; no lower bound"

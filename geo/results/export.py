@@ -24,11 +24,12 @@ def export(shapes: Shapes, folder: Path, crs: str = WGS84) -> None:
     write_slide(shapes, folder / "map.png")
 
 
-def stored_shapes(results: Results, geopackage: Path) -> Shapes:
+def stored_shapes(results: Results, geopackage: Path, language: str | None = None) -> Shapes:
     """The boundaries and roads of an earlier export of the same plan."""
     routes = read_layer(geopackage, "routes")
     roads = [list(line.coords) for line in routes.geometry] if (routes["drawn_as"] == "roads").any() else None
     has_areas = "municipalities" in pyogrio.list_layers(geopackage)[:, 0]
     facts = pyogrio.read_dataframe(geopackage, layer="run")
     results.notice = next(iter(facts.loc[facts["key"] == "notice", "value"]), None)
+    results.language = language or results.language
     return Shapes(results, read_layer(geopackage, "municipalities") if has_areas else None, roads)

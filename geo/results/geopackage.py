@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pyogrio
 
+from geo.results.edits import stamp_layers, style_stamp
 from geo.results.shapes import Shapes
 from geo.results.styles import layer_styles
 
@@ -48,13 +49,14 @@ def write_geopackage(shapes: Shapes, crs: str, path: Path) -> None:
             dataset_options={"VERSION": _VERSION},
             layer_options={"DESCRIPTION": f"{description}. {remarks}"},
         )
+    stamp_layers(path)
 
 
 def _style_table(shapes: Shapes) -> pd.DataFrame:
     rows = [
         {"f_table_catalog": "", "f_table_schema": "", "f_table_name": name, "f_geometry_column": "geom"}
-        | {"styleName": name, "styleQML": qml, "styleSLD": "", "useAsDefault": True, "description": "", "owner": ""}
+        | {"styleName": name, "styleQML": qml, "styleSLD": "", "useAsDefault": True, "description": style_stamp(qml)}
         for name, qml in layer_styles(shapes.results).items()
         if name in shapes.layers
     ]
-    return pd.DataFrame(rows).assign(ui="", update_time=pd.Timestamp.now("UTC").floor("s"))
+    return pd.DataFrame(rows).assign(owner="", ui="", update_time=pd.Timestamp.now("UTC").floor("s"))

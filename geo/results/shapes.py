@@ -1,5 +1,6 @@
 """The geometry of a plan, and its colours."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,16 @@ class Shapes:
     results: Results
     areas: gpd.GeoDataFrame | None = None
     roads: Sequence[Sequence[LonLat]] | None = None
+    main_roads: gpd.GeoDataFrame | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that the files depend on besides the instance, the plan and the sweeps."""
+        checksum = hashlib.sha256(repr((self.results.language, self.results.notice, self.roads)).encode())
+        for layer in (self.areas, self.main_roads):
+            if layer is not None:
+                checksum.update(layer.drop(columns="geometry").to_csv().encode() + b"".join(layer.geometry.to_wkb()))
+        return checksum.hexdigest()
 
     @property
     def caveat(self) -> str | None:

@@ -67,7 +67,7 @@ def summarise(kind: Any, base: Instance, outcomes: Sequence[tuple[str, Instance,
     )
 
 
-def write_sweep(sweep: Sweep, folder: Path) -> None:
+def write_sweep(sweep: Sweep, folder: Path, language: str = "en") -> None:
     from matplotlib.figure import Figure
 
     table, stem = sweep.table, folder / f"sweep-{sweep.kind}"
@@ -114,3 +114,14 @@ def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
         if sweep.instance == instance.digest:
             found[sweep.kind] = sweep
     return [found[kind] for kind in sorted(found)]
+
+
+def sweep_summary(sweep: Sweep) -> str:
+    lines = [
+        f"{row['scenario']}: " + (f"objective {row['objective']:,.2f}" if "objective" in row else row["status"])
+        for row in sweep.rows
+    ]
+    lines.append(f"Always open: {', '.join(sweep.always_open) or 'none'}")
+    lines.append(f"Never open: {', '.join(sweep.never_open) or 'none'}")
+    lines += [f"Ideal point: ({', '.join(f'{term:,.2f}' for term in sweep.ideal_point)})"] if sweep.ideal_point else []
+    return "\n".join(lines) + "\n"

@@ -35,6 +35,7 @@ class Results:
     plan: Plan
     sweeps: Sequence[Sweep] = field(default_factory=list)
     notice: str | None = None
+    language: str = "en"
 
     @cached_property
     def provenance(self) -> Provenance:
