@@ -34,21 +34,22 @@ def _installed(*parts: str) -> Path:
     return Path(spec.origin).parent.joinpath(*parts)
 
 
-def _profile_script() -> str:
-    return Path(__file__).with_name("truck.lua").read_text(encoding="utf-8")
+def _script(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 def graph_recipe() -> str:
     """Changes whenever a graph must be built again from the same extract."""
-    return version("osrm-bindings") + _profile_script()
+    return version("osrm-bindings") + _script("truck.lua") + _script("restrictions.lua")
 
 
 def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
     """Write the files of a multi-level Dijkstra graph into `folder`."""
     settings = ", ".join(f"{name} = {value}" for name, value in truck)
     profile, graph, log_file = folder / "truck.lua", folder / "roads.osrm", folder / "build.log"
-    header = f"truck = {{ {settings}, profiles = [==[{_installed('share', 'profiles')}]==] }}\n"
-    profile.write_text(header + _profile_script(), encoding="utf-8")
+    places = f"profiles = [==[{_installed('share', 'profiles')}]==], folder = [==[{folder.absolute()}]==]"
+    profile.write_text(f"truck = {{ {settings}, {places} }}\n{_script('truck.lua')}", encoding="utf-8")
+    (folder / "restrictions.lua").write_text(_script("restrictions.lua"), encoding="utf-8")
     steps: list[list[str | Path]] = [
         ["osrm-extract", "--profile", profile, "--output", graph, extract],
         ["osrm-partition", graph],

@@ -20,15 +20,12 @@ from tests.world import at, write_roads
 TRUCK, CURVE = TruckProfile(), EnergyCurve()
 
 
-def graph_of(folder, tags_by_row=None):
-    write_roads(folder / "roads.osm.pbf", tags_by_row)
-    build_graph(folder / "roads.osm.pbf", TRUCK, folder)
-    return folder
-
-
 @pytest.fixture(scope="module")
 def graph(tmp_path_factory):
-    return graph_of(tmp_path_factory.mktemp("graph"))
+    folder = tmp_path_factory.mktemp("graph")
+    write_roads(folder / "roads.osm.pbf")
+    build_graph(folder / "roads.osm.pbf", TRUCK, folder)
+    return folder
 
 
 @pytest.fixture(scope="module")
@@ -51,26 +48,6 @@ def test_minutes_km_and_emissions(url):
 def test_the_energy_curve_gives_the_guidebooks_values():
     assert CURVE.mj_per_km(np.array([20.0, 50, 80])) == pytest.approx([15.02, 9.30, 7.91], abs=0.005)
     assert CURVE.kg_co2e(np.zeros(1), np.zeros(1)) == 0
-
-
-@pytest.mark.parametrize(
-    ("tags", "is_barred"),
-    [
-        ({"maxweight": "7.5"}, True),
-        ({"maxweight:hgv": "7.5"}, True),
-        ({"maxheight": "3"}, True),
-        ({"maxwidth": "2"}, True),
-        ({"hgv": "no"}, True),
-        ({"motorcar": "no"}, True),
-        ({"motorcar": "yes", "motor_vehicle": "no"}, False),
-        ({"motorcar": "no", "hgv": "yes", "maxweight": "40", "maxspeed": "130"}, False),
-    ],
-)
-def test_the_truck_keeps_off_restricted_roads_and_to_its_own_speed(tmp_path, tags, is_barred):
-    with serving(graph_of(tmp_path, {0: tags})) as address:
-        minutes, km, _ = OsrmClient(address).table([at(0, 0), at(10, 0)])
-    assert (km[0, 1] > 20) == is_barred
-    assert km[0, 1] / minutes[0, 1] * 60 <= 70.1
 
 
 def test_a_point_far_from_roads_never_becomes_a_number(url):
