@@ -11,6 +11,8 @@ from pydantic import BaseModel
 
 from optim.instance import Instance
 
+_CODE = (".py", ".lua", ".jinja", ".po", ".css", ".js")
+
 
 @cache
 def _file_digest(path: Path, *_version: int) -> str:
@@ -28,6 +30,8 @@ def _plain(value: Any) -> Any:
         return value.digest, value.provenance
     if isinstance(value, BaseModel):
         return dict(value)
+    if isinstance(value, set | frozenset):
+        return sorted(value)
     return {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
 
 
@@ -41,4 +45,4 @@ def code_digest() -> str:
     """So that an upgrade builds every stage again."""
     root = Path(__file__).parents[1]
     files = [path for package in ("flows", "geo", "optim") for path in sorted((root / package).rglob("*"))]
-    return digest([path for path in files if path.suffix in (".py", ".lua", ".jinja")])
+    return digest([path for path in files if path.suffix in _CODE])

@@ -1,12 +1,14 @@
 """The ways in which data and servers can fail. Each message is written for the person at the terminal."""
 
-
-class GeoError(Exception):
-    """A failure with a known cause."""
+from optim.errors import CernitaError, InputError
 
 
-class BadFileError(GeoError):
-    """A file that the user can mend is wrong."""
+class GeoError(CernitaError):
+    """A failure of a data file, a source or a routing server."""
+
+
+class BadFileError(GeoError, InputError):
+    """A table, layer or source file that the user can mend is wrong. The message names the file and the place."""
 
 
 class SourceError(GeoError):

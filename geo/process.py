@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import logging
 import os
 import signal
 import socket
@@ -11,7 +12,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+log = logging.getLogger("cernita")
+
 _PR_SET_PDEATHSIG = 1
+_PATIENT_SECONDS = 30
 
 
 def free_port() -> int:
@@ -30,16 +34,24 @@ def _dying_with_parent() -> Callable[[], object] | None:
 
 @contextlib.contextmanager
 def running(
-    command: Sequence[str | Path], log_file: Path, environment: Mapping[str, str] | None = None
+    command: Sequence[str | Path],
+    log_file: Path,
+    environment: Mapping[str, str | None] | None = None,
+    folder: Path | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Run a command in its own session, so that Ctrl-C reaches only us, and stop it on the way out."""
-    with log_file.open("wb") as log:
+    """Run a command in its own session, so that Ctrl-C reaches only us, and stop it on the way out.
+
+    `environment` changes ours; None removes a variable.
+    """
+    variables = {name: value for name, value in {**os.environ, **(environment or {})}.items() if value is not None}
+    with log_file.open("wb") as output:
         child = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
-            stdout=log,
+            stdout=output,
             stderr=subprocess.STDOUT,
-            env={**os.environ, **(environment or {})},
+            env=variables,
+            cwd=folder,
             start_new_session=True,
             preexec_fn=_dying_with_parent(),
         )
@@ -62,6 +74,22 @@ def wait_for_port(child: subprocess.Popen[bytes], port: int, seconds: float) -> 
             return True
         time.sleep(0.1)
     return False
+
+
+def failure_to_start(
+    name: str, child: subprocess.Popen[bytes], port: int, seconds: float, log_file: Path
+) -> str | None:
+    """Wait for a server. Returns None once it listens, and otherwise whether it ended or is only slow."""
+    patience = min(_PATIENT_SECONDS, seconds / 2)
+    if wait_for_port(child, port, patience):
+        return None
+    if child.poll() is None:
+        log.warning("%s is slow to start. Waiting up to %.0f s more", name, seconds - patience)
+        if wait_for_port(child, port, seconds - patience):
+            return None
+    if child.poll() is None:
+        return f"{name} was too slow to start: it was still starting after {seconds:.0f} s. Is the machine busy?"
+    return f"{name} did not start: {last_words(log_file)}"
 
 
 def last_words(log_file: Path) -> str:

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 from flows.cli import app
 from flows.orchestration import cache_folder, prefect_server
+from geo import http
 from tests.world import World
 
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")
@@ -126,7 +127,7 @@ def world(tmp_path, monkeypatch):
 
 
 class StandIn(ThreadingHTTPServer):
-    """A server on loopback. A reply is bytes, (status, bytes[, stated length]) or a function giving one."""
+    """A server on loopback. A reply is bytes, (status, bytes[, stated length or headers]) or a function for one."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -139,9 +140,12 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.asked.append(self.path)
         reply = next((r for start, r in self.server.replies.items() if self.path.startswith(start)), (404, b""))
         reply = reply(self.path) if callable(reply) else reply
-        status, body, *length = reply if isinstance(reply, tuple) else (200, reply)
+        status, body, more = (*reply, {})[:3] if isinstance(reply, tuple) else (200, reply, {})
         self.send_response(status)
-        self.send_header("Content-Length", length[0] if length else len(body))
+        for header in (
+            {"Content-Length": len(body)} | more if isinstance(more, dict) else {"Content-Length": more}
+        ).items():
+            self.send_header(*header)
         self.end_headers()
         self.wfile.write(body)
 
@@ -165,7 +169,7 @@ def online(monkeypatch, stand_in):
     from geo.sources import REGISTER
 
     monkeypatch.delenv("CERNITA_OFFLINE")
-    monkeypatch.setattr("geo.http._PAUSES", (0, 0))
+    monkeypatch.setattr(http, "_RETRY", http._RETRY.new(backoff_factor=0))
     for name, source in REGISTER.items():
         monkeypatch.setitem(
             REGISTER, name, source._replace(url=f"{stand_in.url}/{name}" + "/{year}" * (name == "waste"))

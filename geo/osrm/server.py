@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 from geo.errors import RoutingServerError
-from geo.process import free_port, last_words, running, wait_for_port
+from geo.process import failure_to_start, free_port, last_words, running
 
 _START_SECONDS = 120
 
@@ -69,6 +69,6 @@ def serving(folder: Path) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as scratch:
         log_file = Path(scratch, "osrm-routed.log")
         with running([_installed("bin", "osrm-routed"), *options, folder / "roads.osrm"], log_file) as child:
-            if not wait_for_port(child, port, _START_SECONDS):
-                raise RoutingServerError(f"osrm-routed did not start: {last_words(log_file)}")
+            if failure := failure_to_start("osrm-routed", child, port, _START_SECONDS, log_file):
+                raise RoutingServerError(failure)
             yield f"http://127.0.0.1:{port}"

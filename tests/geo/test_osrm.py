@@ -2,6 +2,8 @@
 
 import csv
 import json
+import logging
+import traceback
 
 import numpy as np
 import psutil
@@ -82,6 +84,45 @@ def test_blocks_shrink_for_a_proxy_that_refuses_long_urls(url, stand_in):
     stand_in.replies["/"] = lambda path: (414, b"<html>") if len(path) > 400 else requests.get(url + path).content
     places = [at(i, 2) for i in range(11)]
     assert np.array_equal(OsrmClient(stand_in.url).table(places)[0], OsrmClient(url).table(places)[0])
+
+
+def test_a_key_in_the_url_reaches_the_gateway_and_no_message(url, stand_in, caplog):
+    def gateway(path):
+        request, _, key = path.removeprefix("/osrm").partition("&api_key=")
+        return requests.get(url + request).content if key == "hush-hush" else (403, f"bad key {key}".encode())
+
+    caplog.set_level(logging.DEBUG)
+    stand_in.replies["/osrm/"], places = gateway, [at(0, 0), at(3, 2)]
+    good, wrong, dead = (
+        OsrmClient(f"{address}/osrm/?api_key=hush-{word}")
+        for address, word in [(stand_in.url, "hush"), (stand_in.url, "wrong"), (f"http://127.0.0.1:{free_port()}", "x")]
+    )
+    assert np.array_equal(good.table(places)[0], OsrmClient(url).table(places)[0])
+    assert good.path(places) == OsrmClient(url).path(places)
+    for client, cause in ((wrong, "check its URL's key"), (dead, "no connection")):
+        with pytest.raises(RoutingServerError, match=cause) as failure:
+            client.table(places)
+        assert "hush" not in caplog.text + "".join(traceback.format_exception(failure.value))
+
+
+def test_a_refusal_names_the_place_and_the_cause(graph, tmp_path):
+    far, port = points((0, 0), (5, 25), (3, 3)), free_port()
+    options = ["-a", "mld", "-i", "127.0.0.1", "-p", str(port), "--default-radius", "500"]
+    with running([_installed("bin", "osrm-routed"), *options, graph / "roads.osrm"], tmp_path / "log") as server:
+        assert wait_for_port(server, port, 60)
+        osrm = OsrmClient(f"http://127.0.0.1:{port}", block=2)
+        assert measure(osrm, far, {"p1"}, 2000, CURVE).ids == ["p0", "p2"]
+        with pytest.raises(BadFileError, match=r"towns\.csv, row 3.*Town 1.* finds no road near it"):
+            measure(osrm, far, (), 2000, CURVE)
+        with pytest.raises(RoutingServerError, match=r"refused Town 1 at 14.6, 42.0: no road is near enough"):
+            osrm.path([(point.lon, point.lat) for point in far])
+
+
+def test_the_leg_without_a_route_is_named(stand_in):
+    stand_in.replies["/route"] = lambda path: json.dumps({"code": "NoRoute" if "3.0" in path else "Ok"}).encode()
+    osrm = OsrmClient(stand_in.url, names={(2, 2): "Ripa", (3, 3): "Isola"})
+    with pytest.raises(RoutingServerError, match="refused Ripa at 2, 2 and Isola at 3, 3: no road joins them"):
+        osrm.path([(1, 1), (2, 2), (3, 3), (1, 1)])
 
 
 def test_a_server_that_dies_mid_table_is_an_error(graph, stand_in):
