@@ -18,8 +18,12 @@ import numpy as np
 _MINUTE = 1e5  # outweighs any objective of a tiny instance, whose minutes are whole
 
 
+def _steps_a_tonne(share):
+    return Fraction(share).limit_denominator(10).denominator
+
+
 def tiny_document(seed):
-    """An instance file of up to four clients. About a third have no plan."""
+    """An instance file of up to four clients. About a quarter have no plan."""
     rng = np.random.default_rng(seed)
 
     def pick(*options):
@@ -29,8 +33,10 @@ def tiny_document(seed):
         return int(rng.integers(low, high + 1))
 
     has_trips, has_prices, share = pick(False, True), pick(False, True), pick(0, 0.5, 0.5, 1, 1 / 3)
-    n = draw(2, 4 - has_trips - (share == 1 / 3))
-    demands = [pick(0, 1, 1, 2, 2, 3, 4 if n < 4 else 1) for _ in range(n)]
+    n, steps = pick(2, 3, 3, 4 - has_trips), _steps_a_tonne(share)
+    demands = [pick(0, 1, 2, 2, 3, 3, 4, 5) for _ in range(n)]
+    while math.prod(steps * demand + 1 + (share == 0) for demand in demands) > (60 if has_trips else 150):
+        demands[np.argmax(demands)] -= 1  # so that enumeration stays quick
     sites, depots = pick(1, 2, 2, 2, 3 if n < 3 else 2), draw(1, 2)
 
     def size(name, capacity):
@@ -48,7 +54,7 @@ def tiny_document(seed):
 
     def vehicle(k):
         truck = {"id": f"v{k}", "depot": f"d{draw(0, depots - 1)}", "count": pick(1, 1, 2, 2, 0 if k else 2)}
-        truck |= {"capacity": draw(2, 6), "max_duration": pick(None, 50, 80, 120), "emissions_factor": pick(1, 1, 1.5)}
+        truck |= {"capacity": draw(2, 5), "max_duration": pick(None, 50, 80, 120), "emissions_factor": pick(1, 1, 1.5)}
         truck |= {"max_trips": pick(1, 2, 3, None)} if has_trips else {}
         return truck | ({"cost_per_km": pick(0, 0.5), "cost_per_hour": pick(0, 45)} if has_prices else {})
 
@@ -114,7 +120,7 @@ class Enumeration:
         self.clients, self.sites = document["clients"], document["facilities"]
         self.ids = [node["id"] for node in (*self.clients, *self.sites, *document["depots"])]
         self.n, self.cluster_limit = len(self.clients), self.rules["max_clusters"] or len(self.sites)
-        self.steps = Fraction(self.rules["min_pickup_share"]).limit_denominator(10).denominator
+        self.steps = _steps_a_tonne(self.rules["min_pickup_share"])
         self.demand = tuple(client["demand"] * self.steps for client in self.clients)
         self._idle = _Work((0,) * (self.n + len(self.sites)), frozenset())
         self._routings, self._trips = cache(self._all_routings), cache(self._all_trips)
