@@ -1,11 +1,8 @@
 """Integer programs that are written once and solved by Gurobi or HiGHS."""
 
-import contextlib
 import math
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import highspy
@@ -13,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim.effort import Effort
-from optim.errors import CernitaError, InputError
+from optim.errors import CernitaError
+from optim.solvers import gurobi_model, solver_name
+from optim.solvers import new_highs as new_highs
 
 type Terms = Iterable[tuple[int, float]]
 """A linear expression, as (variable, coefficient) pairs. A variable may repeat."""
 
 type _Values = NDArray[np.float64]
 
-_TRIAL_LICENCE_VARIABLES = 2000
 _ITERATIONS_PER_NODE = 100  # what a branch-and-bound node counts for when an effort has no clock
 
 
@@ -123,9 +121,11 @@ class Model:
 
         matrix = csr_matrix(self._compressed_rows(), shape=(len(self._rows), len(self._upper)))
         lower, upper = np.array(self._ranges, float).reshape(-1, 2).T
-        settings = {"OutputFlag": 0, "MIPGap": gap, "NodeLimit": nodes, "IntFeasTol": 1e-7, "FeasibilityTol": 1e-7}
+        settings = {"MIPGap": gap, "NodeLimit": nodes, "IntFeasTol": 1e-7, "FeasibilityTol": 1e-7}
         try:
-            with gp.Env(params=settings) as environment, gp.Model(env=environment) as model:
+            with gurobi_model() as model:
+                for name, value in settings.items():
+                    model.setParam(name, value)
                 types: Any = np.where(self._is_integer, "I", "C")
                 x = model.addMVar(len(self._upper), ub=np.array(self._upper, float), obj=self._costs(), vtype=types)
                 fixed = lower == upper
@@ -155,32 +155,3 @@ def _collected(terms: Terms) -> dict[int, float]:
     for variable, coefficient in terms:
         row[variable] = row.get(variable, 0.0) + coefficient
     return row
-
-
-def new_highs(**options: float | str | bool) -> Any:
-    """A silent HiGHS on one thread, since the callers keep the other cores busy."""
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
-def solver_name() -> str:
-    """`CERNITA_SOLVER` where set; otherwise Gurobi if it has a full licence, else HiGHS."""
-    asked = os.environ.get("CERNITA_SOLVER", "").lower() or "auto"
-    if asked not in ("auto", "gurobi", "highs"):
-        raise InputError(f"CERNITA_SOLVER is {asked!r}; it must be auto, gurobi or highs")
-    if asked == "auto":
-        return "gurobi" if _gurobi_has_full_licence() else "highs"
-    return asked
-
-
-@cache
-def _gurobi_has_full_licence() -> bool:
-    import gurobipy as gp
-
-    with contextlib.suppress(gp.GurobiError), gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
-        model.addVars(_TRIAL_LICENCE_VARIABLES + 1)
-        model.optimize()
-        return True
-    return False

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from optim._mip import Model, ones
 from optim.effort import Effort
 from optim.instance import Instance, Layout
-from optim.plan import Route, Stop, safety_penalty
+from optim.objective import safety_penalty
+from optim.plan import Route, Stop
 
 _EFFORT_ITERATIONS = 20_000
 

@@ -1,13 +1,18 @@
-"""The plan checker, and the only way to write a plan."""
+"""The plan checker, and the only way to write a plan.
 
+It works out the driving and the objective for itself, so that a slip in the solver's formulas cannot hide.
+"""
+
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
-from optim.errors import BrokenPlanError
+from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
 from optim.instance import Client, Instance, Size
-from optim.plan import Plan, full_objective, travel_time
+from optim.plan import Plan, TruckDay, truck_days
 
 __all__ = ["check_plan", "require_valid", "write_plan"]
 
@@ -26,10 +31,26 @@ def _differ(a: float, b: float) -> bool:
 
 
 def check_plan(instance: Instance, plan: Plan) -> list[str]:
-    """Every rule that the plan breaks and every figure that it misstates."""
-    if unknown := list(_name_faults(instance, plan)):
-        return unknown
-    faults = [*_route_faults(instance, plan), *_collection_faults(instance, plan), *_total_faults(instance, plan)]
+    """Check a plan against every rule of its instance.
+
+    Args:
+        instance: The problem.
+        plan: A routing plan or a full one, from any program.
+
+    Returns:
+        A sentence for each rule that the plan breaks and each figure that it misstates. Empty if it is valid.
+
+    Raises:
+        InputError: The plan is a full one, and the instance has no emissions matrix.
+
+    Example:
+        >>> check_plan(instance, plan.replace(travel_time=0))
+        ['travel_time is stated as 0.0, but the routes take 54.0']
+    """
+    if unusable := list(_name_faults(instance, plan)) or list(_forbidden_legs(instance, plan)):
+        return unusable
+    faults = [*_route_faults(instance, plan), *_day_faults(instance, plan)]
+    faults += [*_collection_faults(instance, plan), *_total_faults(instance, plan)]
     if plan.clusters is not None:
         faults += [*_layout_faults(instance, plan), *_cluster_faults(instance, plan, plan.clusters)]
         faults += _objective_faults(instance, plan, plan.clusters)
@@ -39,14 +60,42 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
 
 
 def require_valid(instance: Instance, plan: Plan) -> None:
+    """Like `check_plan`, but a fault is an error.
+
+    Args:
+        instance: The problem.
+        plan: A routing plan or a full one.
+
+    Raises:
+        BrokenPlanError: With every fault in its message.
+
+    Example:
+        >>> require_valid(instance, read_plan("plan.json"))
+    """
     if faults := check_plan(instance, plan):
         raise BrokenPlanError("the plan breaks these rules:\n" + "\n".join(f"  {fault}" for fault in faults))
 
 
 def write_plan(instance: Instance, plan: Plan, path: Path | str) -> None:
-    """Write a plan, unless it breaks a rule of its instance."""
+    """Write a plan, whole or not at all, unless it breaks a rule of its instance.
+
+    Args:
+        instance: The problem that the plan solves.
+        plan: What to write.
+        path: Where.
+
+    Raises:
+        BrokenPlanError: The plan breaks a rule, and nothing is written.
+        OSError: The file cannot be written.
+
+    Example:
+        >>> write_plan(instance, plan, "plan.json")
+    """
     require_valid(instance, plan)
-    write_document(Path(path), plan.model_dump(mode="json", exclude_none=True) | {"lower_bound": plan.lower_bound})
+    document = plan.replace().model_dump(mode="json", exclude_none=True) | {"lower_bound": plan.lower_bound}
+    if plan.alternatives is not None:  # a full plan of this release, which states its bound even where that is null
+        document["objective_bound"] = plan.objective_bound
+    write_document(Path(path), document)
 
 
 def _name_faults(instance: Instance, plan: Plan) -> Iterator[str]:
@@ -67,6 +116,25 @@ def _name_faults(instance: Instance, plan: Plan) -> Iterator[str]:
     yield from (f"clusters: unknown client {c!r}" for c in plan.clusters or {} if c not in instance.client)
 
 
+def _forbidden_legs(instance: Instance, plan: Plan) -> Iterator[str]:
+    legs = dict.fromkeys(leg for day in truck_days(plan.routes) for leg in pairwise(day.tour(instance)))
+    for a, b in legs:
+        if math.isinf(instance.along(instance.duration, (a, b))):
+            yield f"nobody may drive from {a} to {b}"
+
+
+def _driving(instance: Instance, day: TruckDay) -> float:
+    tour = day.tour(instance)
+    return instance.along(instance.duration, tour if instance.rules.count_return_leg else tour[:-1])
+
+
+def _standing(instance: Instance, day: TruckDay) -> float:
+    nodes = day.tour(instance)[1:-1]
+    return sum(
+        instance.client[n].service_time if n in instance.client else instance.facility[n].unload_time for n in nodes
+    )
+
+
 def _route_faults(instance: Instance, plan: Plan) -> Iterator[str]:
     for number, route in enumerate(plan.routes, 1):
         truck = instance.vehicle[route.vehicle]
@@ -80,8 +148,17 @@ def _route_faults(instance: Instance, plan: Plan) -> Iterator[str]:
                 yield f"route {number} picks up {stop.amount:g} t at {stop.client}, under the least of {least:g} t"
         if exceeds(route.load, truck.capacity):
             yield f"route {number} carries {route.load:g} t in a truck of {truck.capacity:g} t"
-        if exceeds(shift := route.shift(instance), truck.max_duration):
-            yield f"route {number} takes {shift:g} minutes in a shift of {truck.max_duration:g}"
+
+
+def _day_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    numbers = {id(route): number for number, route in enumerate(plan.routes, 1)}
+    for day in truck_days(plan.routes):
+        truck, first = instance.vehicle[day.vehicle], day.routes[0]
+        name = f"route {numbers[id(first)]}" if first.truck is None else f"truck {first.truck} of {truck.id}"
+        if exceeds(shift := _driving(instance, day) + _standing(instance, day), truck.max_duration):
+            yield f"{name} takes {shift:g} minutes in a shift of {truck.max_duration:g}"
+        if exceeds(len(day.routes), truck.max_trips):
+            yield f"{name} makes {len(day.routes)} trips, over its limit of {truck.max_trips}"
 
 
 def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
@@ -99,17 +176,19 @@ def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
 
 
 def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
-    sent = Counter(route.vehicle for route in plan.routes)
+    days = truck_days(plan.routes)
+    sent = Counter(day.vehicle for day in days)
     for truck in instance.vehicles:
         if sent[truck.id] > truck.count:
-            yield f"vehicle {truck.id} drives {sent[truck.id]} routes with {truck.count} trucks"
+            work = "routes" if truck.max_trips == 1 else "days"
+            yield f"vehicle {truck.id} drives {sent[truck.id]} {work} with {truck.count} trucks"
         if sent[truck.id] < truck.count and instance.rules.use_all_vehicles:
             yield f"vehicle {truck.id} leaves {truck.count - sent[truck.id]} trucks at home, against use_all_vehicles"
     loads = plan.loads
     for site, size in instance.sizes(plan.layout).items():
         if exceeds(loads[site], size.capacity):
             yield f"facility {site} receives {loads[site]:g} t with a capacity of {size.capacity:g} t"
-    minutes = travel_time(instance, plan.routes)
+    minutes = sum((_driving(instance, day) for day in days), 0.0)
     if _differ(plan.travel_time, minutes):
         yield f"travel_time is stated as {plan.travel_time}, but the routes take {minutes}"
     if plan.lower_bound is not None and exceeds(plan.lower_bound, minutes):
@@ -153,6 +232,34 @@ def _objective_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) 
     if plan.objective is None:
         yield "the plan has clusters but states no objective"
         return
-    for term, value in full_objective(instance, plan.layout, plan.routes, clusters):
-        if _differ(stated := getattr(plan.objective, term), value):
+    rules, terms = instance.rules, _objective_terms(instance, plan, clusters)
+    weights = dict(zip(terms, (*rules.weights, rules.cost_weight), strict=True))
+    terms["total"] = sum(weights[term] * value for term, value in terms.items())
+    if plan.objective.cost is None and not rules.cost_weight:
+        del terms["cost"]
+    for term, value in terms.items():
+        if (stated := getattr(plan.objective, term)) is None or _differ(stated, value):
             yield f"objective.{term} is stated as {stated}, but is {value}"
+    if plan.objective_bound is not None and exceeds(plan.objective_bound, terms["total"]):
+        yield f"objective_bound {plan.objective_bound} is above the objective {terms['total']}"
+
+
+def _objective_terms(instance: Instance, plan: Plan, clusters: dict[str, int]) -> dict[str, float]:
+    if instance.emissions is None:
+        raise InputError(f"instance {instance.name!r} has no emissions matrix, which the full objective needs")
+    terms, loads = dict.fromkeys(("emissions", "safety", "mismatch", "cost"), 0.0), plan.loads
+    for site, size in instance.sizes(plan.layout).items():
+        terms["emissions"] += size.emissions
+        terms["cost"] += size.fixed_cost + size.cost_per_tonne * loads[site]
+        if (strain := loads[site] - (size.capacity - size.safety)) > 0 and size.safety:
+            terms["safety"] += instance.facility[site].penalty * strain / size.safety
+    for day in truck_days(plan.routes):
+        truck, tour = instance.vehicle[day.vehicle], day.tour(instance)
+        terms["emissions"] += truck.emissions_factor * instance.along(instance.emissions, tour)
+        terms["cost"] += truck.cost_per_hour * (instance.along(instance.duration, tour) + _standing(instance, day)) / 60
+        if instance.distance is not None:
+            terms["cost"] += truck.cost_per_km * instance.along(instance.distance, tour)
+    for a, b in (leg for route in plan.routes for leg in pairwise(route.clients)):
+        terms["mismatch"] += clusters.get(a) != clusters.get(b)
+        terms["mismatch"] += instance.cluster_limit - 1 if instance.rules.mismatch == "literal" else 0
+    return terms

@@ -1,11 +1,13 @@
 """Reading and writing the versioned JSON files."""
 
 import difflib
+import gzip
 import json
 import os
 import uuid
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -30,6 +32,12 @@ class Record(BaseModel):
                     raise ValueError(f"unknown key {key!r}; did you mean {meant[0]!r}?")
         return given
 
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(
+            **{name: getattr(self, name) for name in type(self).model_fields if name != "version"} | changes
+        )
+
 
 def describe(error: ValidationError) -> str:
     """Name the place and cause of each fault, as in `clients[3].demand: ...`."""
@@ -45,12 +53,25 @@ def describe(error: ValidationError) -> str:
     return "; ".join(faults)
 
 
+def _content(path: Path) -> bytearray:
+    """A file's bytes, unpacked if it is gzipped."""
+    content, size = bytearray(), path.stat().st_size
+    with path.open("rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        while size <= MAX_FILE_BYTES and (chunk := source.read(1 << 24)):
+            content += chunk
+            size = len(content)
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
+    return content
+
+
 def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:
     """Read a JSON file that must declare `format_name`, at `version` or older."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
-        document = json.loads(path.read_bytes())
+        document = json.loads(_content(path))
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(f"{path}: a damaged gzip file") from error
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     except json.JSONDecodeError as error:
@@ -68,12 +89,12 @@ def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, ve
 
 
 def write_whole(path: Path, text: str) -> None:
-    """Write a file so that a reader finds the old content or the new, never a part."""
+    """Write a file so that a reader finds the old content or the new, never a part. A .gz file is gzipped."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with draft.open("wb") as file:
+            file.write(gzip.compress(text.encode(), mtime=0) if path.suffix == ".gz" else text.encode())
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -1,4 +1,4 @@
-"""The problem data. Units: tonnes a day, minutes, kilometres, kg CO2e a day."""
+"""The problem data. Units: tonnes, minutes, kilometres, kg CO2e and one currency, all for one cycle of `days`."""
 
 import hashlib
 from collections import Counter
@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import ConfigDict, Field, PlainSerializer, PlainValidator, model_serializer, model_validator
 
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
@@ -23,6 +23,7 @@ __all__ = [
 
 MAX_NODES = 12_000
 MAX_TRUCKS = 100_000
+_MATRICES = ("duration", "distance", "emissions")
 
 type Layout = Mapping[str, str]
 """The open facilities: id to the name of a size."""
@@ -37,15 +38,25 @@ def _as_matrix(rows: Any) -> NDArray[np.float64]:
     matrix = np.zeros((len(rows), len(rows)))
     for i, row in enumerate(rows):
         if isinstance(row, list) and not set(map(type, row)) <= {int, float}:
-            j = next(j for j, cell in enumerate(row) if type(cell) not in (int, float))
-            raise ValueError(f"row {i}, column {j} is {row[j]!r:.40}, not a number")
+            for j in (j for j, cell in enumerate(row) if cell is not None and type(cell) not in (int, float)):
+                raise ValueError(f"row {i}, column {j} is {row[j]!r:.40}, not a number")
+            row = [np.inf if cell is None else cell for cell in row]
         matrix[i] = row
-    for i, j in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1]:
-        raise ValueError(f"row {i}, column {j} is {matrix[i, j]}; it must be finite and not negative")
+    for i, j in np.argwhere(np.isnan(matrix) | (matrix < 0))[:1]:
+        raise ValueError(f"row {i}, column {j} is {matrix[i, j]}; it must be a number and not negative")
     return matrix
 
 
-_Matrix = Annotated[NDArray[np.float64], PlainValidator(_as_matrix), PlainSerializer(lambda matrix: matrix.tolist())]
+def _as_rows(matrix: NDArray[np.float64]) -> Any:
+    return np.where(np.isinf(matrix), np.array(None), matrix).tolist() if np.isinf(matrix).any() else matrix.tolist()
+
+
+def _since_version_2(default: float, **limits: Any) -> Any:
+    """A field that is written only where it is used, so that other files stay version 1."""
+    return Field(default, exclude_if=lambda value: value == default, **limits)
+
+
+_Matrix = Annotated[NDArray[np.float64], PlainValidator(_as_matrix), PlainSerializer(_as_rows)]
 _Amount = Annotated[float, Field(ge=0, le=1e12)]
 _Positive = Annotated[float, Field(gt=0, le=1e12)]
 
@@ -62,17 +73,27 @@ class _Node(Record):
 
 
 class Client(_Node):
+    """A place with `demand` tonnes to collect, give or take `demand_sd`. Each stop there takes `service_time`."""
+
     demand: _Amount
     demand_sd: _Amount = 0.0
     service_time: _Amount = 0.0
 
 
 class Size(Record):
+    """One way to build a facility.
+
+    `safety` is the top part of `capacity`, whose use is penalised. `cost` counts against the budget, while
+    `fixed_cost` and `cost_per_tonne` are what the facility costs in a cycle.
+    """
+
     name: str
     capacity: _Amount
     safety: _Amount
     cost: _Amount
     emissions: _Amount
+    fixed_cost: _Amount = _since_version_2(0.0)
+    cost_per_tonne: _Amount = _since_version_2(0.0)
 
     @model_validator(mode="after")
     def _safety_is_part_of_capacity(self) -> Self:
@@ -86,11 +107,14 @@ class Size(Record):
 
 
 class Facility(_Node):
+    """A site for a sorting facility. Using all of its safety capacity costs `penalty`."""
+
     penalty: _Amount
     sizes: tuple[Size, ...] = Field(min_length=1)
     status: Literal["candidate", "existing", "ruled_out"] = "candidate"
     min_size: str | None = None
     max_size: str | None = None
+    unload_time: _Amount = _since_version_2(0.0)
 
     @model_validator(mode="after")
     def _sizes_are_consistent(self) -> Self:
@@ -116,11 +140,14 @@ class Facility(_Node):
 
 
 class Depot(_Node):
-    pass
+    """Where trucks begin and end their day."""
 
 
 class Vehicle(Record):
-    """`count` alike trucks at one depot."""
+    """`count` alike trucks at one depot, or truck-days in a longer cycle.
+
+    A day has at most `max_trips` loads and `max_duration` minutes; None means no limit.
+    """
 
     id: str
     depot: str
@@ -128,9 +155,19 @@ class Vehicle(Record):
     capacity: _Positive
     max_duration: _Amount | None = None
     emissions_factor: _Amount = 1.0
+    max_trips: int | None = _since_version_2(1, ge=1)
+    cost_per_km: _Amount = _since_version_2(0.0)
+    cost_per_hour: _Amount = _since_version_2(0.0)
+
+    @model_serializer(mode="wrap")
+    def _keep_unlimited_trips(self, dump: Any, info: Any) -> Any:
+        """Here a null is not the default, so `exclude_none` must not drop it."""
+        return dump(self) | ({"max_trips": None} if self.max_trips is None and info.exclude_none else {})
 
 
 class Rules(Record):
+    """The authority's limits and weights, and the switches between practice and the paper. See docs/model.md."""
+
     model_config = ConfigDict(extra="forbid")
 
     budget: _Amount | None = None
@@ -142,6 +179,7 @@ class Rules(Record):
     mismatch: Literal["crossing", "literal"] = "crossing"
     service_level: float | None = Field(None, ge=0.5, lt=1)
     weights: tuple[_Amount, _Amount, _Amount] = (0.3, 0.3, 0.4)
+    cost_weight: _Amount = _since_version_2(0.0)
 
     @property
     def service_z(self) -> float:
@@ -150,11 +188,16 @@ class Rules(Record):
 
 
 class Instance(Record):
-    """Matrix rows are origins, in the order clients, facilities, depots."""
+    """A whole problem. It is immutable; `replace` gives a changed copy.
+
+    Matrix rows are origins, in the order clients, facilities, depots. A leg that nobody may drive is null in a file,
+    and infinite in every matrix here. `version` is the oldest file format that can hold the instance.
+    """
 
     format: Literal["cernita-instance"] = "cernita-instance"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     name: str = "instance"
+    days: float = _since_version_2(1.0, gt=0, le=366)
     clients: tuple[Client, ...] = Field(min_length=1)
     facilities: tuple[Facility, ...] = Field(min_length=1)
     depots: tuple[Depot, ...] = Field(min_length=1)
@@ -176,10 +219,31 @@ class Instance(Record):
         for vehicle in self.vehicles:
             if vehicle.depot not in depots:
                 raise ValueError(f"vehicle {vehicle.id!r} has the unknown depot {vehicle.depot!r}")
-        for name in ("duration", "distance", "emissions"):
-            if (matrix := getattr(self, name)) is not None and len(matrix) != len(self.nodes):
+        for name, matrix in self._matrices().items():
+            if len(matrix) != len(self.nodes):
                 raise ValueError(f"{name} has {len(matrix)} rows for {len(self.nodes)} clients, facilities and depots")
+        for vehicle in self.vehicles:
+            if vehicle.cost_per_km and self.distance is None:
+                raise ValueError(f"vehicle {vehicle.id!r} has a cost_per_km, which needs a distance matrix")
         return self
+
+    @model_validator(mode="after")
+    def _settle_version(self) -> Self:
+        forbidden = np.zeros(self.duration.shape, bool)
+        for name, matrix in self._matrices().items():
+            forbidden |= np.isinf(matrix)
+            if self.version == 1 and "version" in self.model_fields_set and forbidden.any():
+                i, j = np.argwhere(forbidden)[0]
+                raise ValueError(f'{name}: row {i}, column {j} is None; a leg that nobody may drive needs "version": 2')
+        for matrix in self._matrices().values():
+            matrix[forbidden] = np.inf
+        unloads = any(site.unload_time for site in self.facilities)
+        is_newer = self.days != 1 or self.has_prices or self.has_trips or unloads or forbidden.any()
+        self.__dict__["version"] = 2 if is_newer else 1
+        return self
+
+    def _matrices(self) -> dict[str, NDArray[np.float64]]:
+        return {name: matrix for name in _MATRICES if (matrix := getattr(self, name)) is not None}
 
     # Compared and hashed by identity, so that data derived from an instance can be cached on it.
     __eq__ = object.__eq__
@@ -219,6 +283,34 @@ class Instance(Record):
     def cluster_limit(self) -> int:
         return self.rules.max_clusters or len(self.facilities)
 
+    @cached_property
+    def has_prices(self) -> bool:
+        return bool(
+            self.rules.cost_weight
+            or any(size.fixed_cost or size.cost_per_tonne for site in self.facilities for size in site.sizes)
+            or any(truck.cost_per_km or truck.cost_per_hour for truck in self.vehicles)
+        )
+
+    @cached_property
+    def has_trips(self) -> bool:
+        """Whether some truck may bring more than one load in a day."""
+        return any(truck.max_trips != 1 for truck in self.vehicles)
+
+    @cached_property
+    def counted_duration(self) -> NDArray[np.float64]:
+        """The minutes that count as driving and against a shift: `duration`, less the way home if the rules say so."""
+        if self.rules.count_return_leg:
+            return self.duration
+        counted, first_depot = self.duration.copy(), len(self.clients) + len(self.facilities)
+        counted[len(self.clients) : first_depot, first_depot:] = 0
+        return counted
+
+    @cached_property
+    def drivable_duration(self) -> NDArray[np.float64]:
+        """`counted_duration`, but infinite on every leg that nobody may drive, whether it counts or not."""
+        counted = self.counted_duration
+        return counted if counted is self.duration else np.where(np.isinf(self.duration), np.inf, counted)
+
     @property
     def has_coordinates(self) -> bool:
         return all(node.lon is not None and node.lat is not None for node in self.nodes)
@@ -226,16 +318,10 @@ class Instance(Record):
     @cached_property
     def digest(self) -> str:
         """A checksum of the problem itself, whatever its provenance."""
-        matrices = {"duration": self.duration, "distance": self.distance, "emissions": self.emissions}
-        checksum = hashlib.sha256(self.model_dump_json(exclude={"provenance", *matrices}).encode())
-        for name, matrix in matrices.items():
-            if matrix is not None:
-                checksum.update(name.encode() + matrix.tobytes())
+        checksum = hashlib.sha256(self.model_dump_json(exclude={"provenance", *_MATRICES}).encode())
+        for name, matrix in self._matrices().items():
+            checksum.update(name.encode() + matrix.tobytes())
         return checksum.hexdigest()
-
-    def replace(self, **changes: Any) -> "Instance":
-        """A validated copy with some fields changed."""
-        return Instance(**{name: getattr(self, name) for name in Instance.model_fields} | changes)
 
     def sizes(self, layout: Layout) -> dict[str, Size]:
         """The size of each open facility, in the instance's order."""
@@ -260,8 +346,35 @@ class Instance(Record):
 
 
 def read_instance(path: Path | str) -> Instance:
-    return read_document(Path(path), Instance, "cernita-instance", 1)
+    """Read an instance file of any released version.
+
+    Args:
+        path: A JSON file, which may be gzipped.
+
+    Returns:
+        The validated instance.
+
+    Raises:
+        InputError: The file is missing or damaged, or holds a wrong value. The message names the place.
+
+    Example:
+        >>> len(read_instance("instance.json").clients)
+        40
+    """
+    return read_document(Path(path), Instance, "cernita-instance", 2)
 
 
 def write_instance(instance: Instance, path: Path | str) -> None:
+    """Write an instance file, whole or not at all, in the oldest version that can hold it.
+
+    Args:
+        instance: What to write.
+        path: Where. A name that ends in .gz is gzipped.
+
+    Raises:
+        OSError: The file cannot be written.
+
+    Example:
+        >>> write_instance(instance.replace(name="what-if"), "what-if.json")
+    """
     write_document(Path(path), instance.model_dump(mode="json", exclude_none=True))

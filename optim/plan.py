@@ -1,32 +1,43 @@
 """A plan: the open facilities, the clusters, the routes and their figures."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from math import dist
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from optim.errors import InputError
 from optim.files import Record, read_document
-from optim.instance import Instance, Layout
+from optim.instance import Instance
 
 __all__ = [
-    "FacilityRisk", "Iteration", "Objective", "OpenFacility", "Plan", "Route", "Stop", "Stress", "read_plan",
+    "Alternative", "Costs", "FacilityRisk", "Iteration", "Objective", "OpenFacility", "Plan", "Route", "Stop", "Stress",
+    "TruckDay", "read_plan", "truck_days",
 ]  # fmt: skip
 
 _CLOSED_GAP = 1e-7  # rounding
+_CLOSED_OBJECTIVE_GAP = 1e-5  # the checker's tolerance on loads, which the bound must allow for
+TIE = 0.005
+"""Layouts whose objectives differ by less than this fraction cannot be told apart by routing them."""
 ANSWERS = {"paper_first": "Paper's first answer", "paper_best": "Paper's best", "search": "Cernita's search"}
 """The keys of `Plan.comparison`, with their names for people."""
 
 
 class Stop(Record):
+    """A pickup of `amount` tonnes."""
+
     client: str
     amount: float
 
 
 class Route(Record):
+    """One load. Routes with the same `vehicle` and `truck` are one truck's day; without `truck` it is the only one."""
+
     vehicle: str
+    truck: int | None = Field(None, exclude_if=lambda truck: truck is None)
     stops: tuple[Stop, ...]
     facility: str
 
@@ -39,17 +50,57 @@ class Route(Record):
         return [stop.client for stop in self.stops]
 
     def tour(self, instance: Instance) -> list[str]:
+        """This and the next three take the route for a truck's whole day. With several trips, use `TruckDay`."""
+        return TruckDay((self,)).tour(instance)
+
+    def travel_time(self, instance: Instance) -> float:
+        return TruckDay((self,)).travel_time(instance)
+
+    def shift(self, instance: Instance) -> float:
+        return TruckDay((self,)).shift(instance)
+
+    def emissions(self, instance: Instance) -> float:
+        return TruckDay((self,)).emissions(instance)
+
+
+@dataclass(frozen=True)
+class TruckDay:
+    """One truck's routes, in the order in which it drives them."""
+
+    routes: tuple[Route, ...]
+
+    @property
+    def vehicle(self) -> str:
+        return self.routes[0].vehicle
+
+    def legs(self, instance: Instance) -> list[list[str]]:
+        """Each trip's nodes, from where the truck stood to the facility. The last trip goes on to the depot."""
+        depot = instance.vehicle[self.vehicle].depot
+        origins = [depot, *(route.facility for route in self.routes)]
+        trips = [[origin, *route.clients, route.facility] for origin, route in zip(origins, self.routes, strict=False)]
+        trips[-1].append(depot)
+        return trips
+
+    def tour(self, instance: Instance) -> list[str]:
         """Every node in turn, from the depot back to the depot."""
         depot = instance.vehicle[self.vehicle].depot
-        return [depot, *self.clients, self.facility, depot]
+        return [depot, *(node for route in self.routes for node in (*route.clients, route.facility)), depot]
 
     def travel_time(self, instance: Instance) -> float:
         """The driving that the rules count."""
-        tour = self.tour(instance)
-        return instance.along(instance.duration, tour if instance.rules.count_return_leg else tour[:-1])
+        return instance.along(instance.counted_duration, self.tour(instance))
+
+    def standing_time(self, instance: Instance) -> float:
+        """Minutes of service at the stops and of unloading."""
+        service = sum(instance.client[client].service_time for route in self.routes for client in route.clients)
+        return service + sum(instance.facility[route.facility].unload_time for route in self.routes)
 
     def shift(self, instance: Instance) -> float:
-        return self.travel_time(instance) + sum(instance.client[client].service_time for client in self.clients)
+        return self.travel_time(instance) + self.standing_time(instance)
+
+    def distance(self, instance: Instance) -> float | None:
+        """Kilometres, the way home included; None if the instance has no distances."""
+        return None if instance.distance is None else instance.along(instance.distance, self.tour(instance))
 
     def emissions(self, instance: Instance) -> float:
         if instance.emissions is None:
@@ -58,21 +109,41 @@ class Route(Record):
 
 
 class OpenFacility(Record):
+    """A site that the plan opens, with the name of its size."""
+
     id: str
     size: str
     cluster: int | None = None
 
 
+class Costs(Record):
+    """A cycle's money by part: the facilities' fixed costs and costs by the tonne, and the trucks' by km and hour."""
+
+    fixed: float
+    processing: float
+    distance: float
+    time: float
+
+    @property
+    def total(self) -> float:
+        return self.fixed + self.processing + self.distance + self.time
+
+
 class Objective(Record):
+    """The terms of the authority's objective, and their weighted `total`. `cost` is None without prices."""
+
     emissions: float
     safety: float
     mismatch: float
     total: float
+    cost: float | None = Field(None, exclude_if=lambda cost: cost is None)
 
     @classmethod
-    def weigh(cls, terms: Sequence[float], weights: Sequence[float]) -> "Objective":
-        total = sum(weight * term for weight, term in zip(weights, terms, strict=True))
-        return cls(emissions=terms[0], safety=terms[1], mismatch=terms[2], total=total)
+    def weigh(
+        cls, terms: Sequence[float], weights: Sequence[float], cost: float | None = None, cost_weight: float = 0
+    ) -> "Objective":
+        total = sum(weight * term for weight, term in zip(weights, terms, strict=True)) + cost_weight * (cost or 0)
+        return cls(emissions=terms[0], safety=terms[1], mismatch=terms[2], total=total, cost=cost)
 
     @property
     def terms(self) -> tuple[float, float, float]:
@@ -94,7 +165,27 @@ class Iteration(Record):
     lower_bound: float | None = None
 
 
+class Alternative(Record):
+    """Another layout, with the carriers' shortest routes found for it.
+
+    `without` names the plan's sites for whose loss this is the best answer, and `is_best_of_count` tells whether it is
+    the best with its number of facilities. `destinations` gives the facility that gets most of each client's waste.
+    """
+
+    layout: dict[str, str]
+    objective: Objective
+    travel_time: float
+    costs: Costs | None = None
+    trucks: int | None = None
+    loads: dict[str, float] = Field(default_factory=dict)
+    destinations: dict[str, str] = Field(default_factory=dict)
+    is_best_of_count: bool = False
+    without: tuple[str, ...] = ()
+
+
 class FacilityRisk(Record):
+    """How often a facility overflows, and what losing it would add. `loss_note` says why where that is not known."""
+
     id: str
     overflow_chance: float
     loss_objective: float | None = None
@@ -113,21 +204,38 @@ class Stress(Record):
 
 
 class Plan(Record):
-    """A routing plan has no clusters and no objective; a full plan has both."""
+    """A routing plan has no clusters and no objective; a full plan has both.
+
+    No routing of this layout drives less than `lower_bound`, and no layout scores less than `objective_bound`.
+    `version` is the oldest file format that can hold the plan.
+    """
 
     format: Literal["cernita-plan"] = "cernita-plan"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     facilities: tuple[OpenFacility, ...]
     clusters: dict[str, int] | None = None
     routes: tuple[Route, ...]
     travel_time: float
     lower_bound: float | None = None
     objective: Objective | None = None
+    objective_bound: float | None = None
     method: str | None = None
     seed: int | None = None
+    solver: str | None = None
+    paper_seconds: float | None = None
+    is_fixed_layout: bool = Field(False, exclude_if=lambda is_fixed: not is_fixed)
+    alternatives: tuple[Alternative, ...] | None = None
+    baseline: Alternative | None = None
+    baseline_note: str | None = None
     comparison: dict[str, Iteration] | None = None
     iterations: tuple[Iteration, ...] | None = None
     stress: Stress | None = None
+
+    @model_validator(mode="after")
+    def _settle_version(self) -> Self:
+        has_cost = self.objective is not None and self.objective.cost is not None
+        self.__dict__["version"] = 2 if has_cost or any(route.truck is not None for route in self.routes) else 1
+        return self
 
     @property
     def layout(self) -> dict[str, str]:
@@ -140,14 +248,47 @@ class Plan(Record):
     @property
     def gap(self) -> float | None:
         """The most by which travel time could still fall, as a fraction of it."""
-        if self.lower_bound is None:
-            return None
-        return max(0.0, 1 - self.lower_bound / self.travel_time) if self.travel_time else 0.0
+        return _gap(self.lower_bound, self.travel_time)
+
+    @property
+    def objective_gap(self) -> float | None:
+        """The most by which any other layout could be better, as a fraction of the objective."""
+        return _gap(self.objective_bound, self.objective.total) if self.objective else None
 
     @property
     def is_optimal(self) -> bool:
         """Whether the routes are proven shortest for this layout."""
         return self.gap is not None and self.gap <= _CLOSED_GAP
+
+    @property
+    def is_proven_best(self) -> bool:
+        """Whether both gaps are closed, which makes the plan a bilevel optimum."""
+        return self.is_optimal and self.objective_gap is not None and self.objective_gap <= _CLOSED_OBJECTIVE_GAP
+
+
+def _gap(bound: float | None, value: float) -> float | None:
+    if bound is None:
+        return None
+    return max(0.0, 1 - bound / value) if value else 0.0
+
+
+def truck_days(routes: Iterable[Route]) -> list[TruckDay]:
+    """Group routes by the truck that drives them.
+
+    Args:
+        routes: A plan's routes, in their order.
+
+    Returns:
+        A day for each truck that goes out, in the order of their first routes.
+
+    Example:
+        >>> max(day.shift(instance) for day in truck_days(plan.routes))
+        418.5
+    """
+    days: dict[object, list[Route]] = defaultdict(list)
+    for number, route in enumerate(routes):
+        days[number if route.truck is None else (route.vehicle, route.truck)].append(route)
+    return [TruckDay(tuple(day)) for day in days.values()]
 
 
 def facility_loads(routes: Iterable[Route]) -> dict[str, float]:
@@ -159,27 +300,23 @@ def facility_loads(routes: Iterable[Route]) -> dict[str, float]:
 
 
 def travel_time(instance: Instance, routes: Iterable[Route]) -> float:
-    return sum((route.travel_time(instance) for route in routes), 0.0)
-
-
-def safety_penalty(instance: Instance, layout: Layout, routes: Iterable[Route]) -> float:
-    loads, sizes = facility_loads(routes), instance.sizes(layout)
-    return sum(instance.facility[site].penalty * size.safety_used(loads[site]) for site, size in sizes.items())
-
-
-def full_objective(
-    instance: Instance, layout: Layout, routes: Sequence[Route], clusters: Mapping[str, int]
-) -> Objective:
-    """Equations (38) and (45) of the paper. Empty `clusters` count as one cluster, in which no leg crosses."""
-    emissions = sum(size.emissions for size in instance.sizes(layout).values())
-    emissions += sum(route.emissions(instance) for route in routes)
-    safety = safety_penalty(instance, layout, routes)
-    legs = [leg for route in routes for leg in pairwise(route.clients)]
-    mismatch = sum(clusters.get(a) != clusters.get(b) for a, b in legs)
-    if instance.rules.mismatch == "literal":
-        mismatch += len(legs) * (instance.cluster_limit - 1)
-    return Objective.weigh((emissions, safety, mismatch), instance.rules.weights)
+    return sum((day.travel_time(instance) for day in truck_days(routes)), 0.0)
 
 
 def read_plan(path: Path | str) -> Plan:
-    return read_document(Path(path), Plan, "cernita-plan", 1)
+    """Read a plan file of any released version. It is not checked against an instance: `check_plan` does that.
+
+    Args:
+        path: A JSON file.
+
+    Returns:
+        The plan.
+
+    Raises:
+        InputError: The file is missing or damaged. The message names the place.
+
+    Example:
+        >>> read_plan("plan.json").layout
+        {'f1': 'large', 'f4': 'medium'}
+    """
+    return read_document(Path(path), Plan, "cernita-plan", 2)

@@ -18,7 +18,7 @@ from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.plan import OpenFacility, Plan, Route, travel_time
-from optim.threads import available_cores, side_by_side
+from optim.threads import available_cores, on_own_thread, side_by_side
 
 __all__ = ["route"]
 
@@ -43,12 +43,26 @@ def route(
     """
     layout = largest_layout(instance) if layout is None else layout
     require_routable(instance, layout)
+    work = partial(_route, instance, layout, effort, seed, engine, workers or available_cores(), bound, start)
+    return on_own_thread(work, effort)
+
+
+def _route(
+    instance: Instance,
+    layout: Layout,
+    effort: Effort,
+    seed: int,
+    engine: str,
+    workers: int,
+    bound: bool,
+    start: Plan | None,
+) -> Plan:
     routes: Sequence[Route] | None
     if engine == "milp":
         routes, lower_bound = route_exactly(instance, layout, effort)
     else:
         board = Board(instance, layout)
-        _search_and_bound(board, start.routes if start else (), effort, seed, workers or available_cores(), bound)
+        _search_and_bound(board, start.routes if start else (), effort, seed, workers, bound)
         routes, lower_bound = board.routes(), board.lower_bound
     if routes is None:
         raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")

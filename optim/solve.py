@@ -4,6 +4,7 @@ import logging
 from typing import Literal
 
 from optim._diagnose import largest_layout, require_routable
+from optim._layout.challenge import challenge as challenge
 from optim._layout.explore import Explorer
 from optim._layout.finals import run_finals
 from optim._layout.moves import Layouts

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 from optim.effort import Effort
 
@@ -11,11 +12,18 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
+    """Keep what `work` leaves on its thread, such as HiGHS's pool, apart from the caller's."""
+    results: list[T] = []
+    side_by_side([lambda: results.append(work())], 1, effort)
+    return results[0]
+
+
 def side_by_side(jobs: Sequence[Callable[[], object]], lanes: int, effort: Effort) -> None:
     """Run the jobs, `lanes` at a time. An error or an interruption stops them all."""
     with ThreadPoolExecutor(lanes) as executor:
         try:
-            for future in [executor.submit(job) for job in jobs]:
+            for future in [executor.submit(copy_context().run, job) for job in jobs]:
                 future.result()
         except BaseException:
             effort.stop.set()

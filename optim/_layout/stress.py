@@ -8,7 +8,8 @@ import numpy as np
 from optim._layout.trials import Trial, Trials
 from optim.effort import Effort
 from optim.instance import Instance
-from optim.plan import FacilityRisk, Plan, Stress, full_objective
+from optim.objective import full_objective
+from optim.plan import FacilityRisk, Plan, Stress
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000

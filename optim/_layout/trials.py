@@ -13,7 +13,8 @@ from optim._layout.recluster import recluster
 from optim.effort import Effort
 from optim.errors import CernitaError, InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
-from optim.plan import Iteration, Objective, OpenFacility, Plan, full_objective, safety_penalty
+from optim.objective import full_objective, safety_penalty
+from optim.plan import Iteration, Objective, OpenFacility, Plan
 from optim.route import route
 from optim.threads import side_by_side
 

@@ -62,7 +62,7 @@ def test_a_plan_that_breaks_a_rule_is_not_written(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2, but this Cernita reads up to version 1"),
+        ({"version": 3}, "version 3, but this Cernita reads up to version 2"),
         ({"format": "other"}, "not a cernita-instance file"),
         ({"clients": [{"id": "a", "demand": -1}]}, r"clients\[0\].demand: .* equal to 0"),
         ({"clients": [{"id": "a", "demand": float("nan")}]}, r"clients\[0\].demand"),

@@ -9,7 +9,7 @@ from optim._layout.paper import improve, moves
 from optim._layout.recluster import recluster
 from optim._layout.strategic import solve_strategic
 from optim.errors import InfeasibleError
-from optim.plan import full_objective
+from optim.objective import full_objective
 from optim.settings import PaperSettings
 from optim.solve import solve
 from tests.instances import on_a_line, steps, tour, with_sites

@@ -13,7 +13,7 @@ from optim._bound.tree import Tree
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
-from optim.plan import safety_penalty
+from optim.objective import safety_penalty
 from optim.route import route
 from tests.instances import on_a_line, scattered, steps, tiny, with_sites
 

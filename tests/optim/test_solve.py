@@ -11,7 +11,7 @@ from optim._layout.moves import Layouts
 from optim._layout.recluster import recluster
 from optim.check import check_plan
 from optim.errors import InfeasibleError
-from optim.plan import full_objective
+from optim.objective import full_objective
 from optim.route import route
 from optim.solve import solve
 from optim.sweep import scenarios

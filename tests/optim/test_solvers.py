@@ -3,9 +3,10 @@
 import pytest
 
 from optim._layout.cluster_model import ClusterModel
-from optim._mip import Model, _gurobi_has_full_licence, ones, solver_name
+from optim._mip import Model, ones
 from optim.errors import CernitaError, InputError
 from optim.route import route
+from optim.solvers import gurobi_has_full_licence, solver_name
 from tests.instances import scattered, steps
 
 
@@ -46,7 +47,7 @@ def test_on_infeasibility(monkeypatch):
 
 
 def test_the_trial_licence_is_used_only_when_asked_for(monkeypatch):
-    if _gurobi_has_full_licence():
+    if gurobi_has_full_licence():
         pytest.skip("this machine has a full Gurobi licence")
     assert solver_name() == "highs"
     monkeypatch.setenv("CERNITA_SOLVER", "gurobi")

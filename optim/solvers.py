@@ -1,0 +1,81 @@
+"""Which solver runs the integer programs, and sharing it with the rest of the process."""
+
+import contextlib
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from optim.errors import CernitaError, InputError
+
+log = logging.getLogger("cernita")
+
+_TRIAL_LICENCE_VARIABLES = 2000
+_GUROBI_TURN = threading.RLock()  # an environment may serve one thread at a time
+
+
+def solver_name() -> str:
+    """`CERNITA_SOLVER` where set; otherwise Gurobi if it has a full licence, else HiGHS."""
+    asked = os.environ.get("CERNITA_SOLVER", "").lower() or "auto"
+    if asked not in ("auto", "gurobi", "highs"):
+        raise InputError(f"CERNITA_SOLVER is {asked!r}; it must be auto, gurobi or highs")
+    if asked == "auto":
+        with _GUROBI_TURN:
+            return "gurobi" if gurobi_has_full_licence() else "highs"
+    return asked
+
+
+@cache
+def _gurobi_environment() -> Any:
+    """One for the process, since each would take a token or a session of the licence."""
+    import gurobipy as gp
+
+    return gp.Env(params={"OutputFlag": 0})
+
+
+@cache
+def gurobi_has_full_licence() -> bool:
+    """The trial licence that comes with the wheel is passed over in silence, but one that fails is not."""
+    import gurobipy as gp
+
+    try:
+        with gp.Model(env=_gurobi_environment()) as model:
+            model.Params.Threads = 1
+            model.addVars(_TRIAL_LICENCE_VARIABLES + 1)
+            model.optimize()
+    except gp.GurobiError as error:
+        if error.errno != gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
+            log.warning("Gurobi's licence failed, so HiGHS is used (CERNITA_SOLVER=highs silences this): %s", error)
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def gurobi_model() -> Iterator[Any]:
+    """An empty model on one thread. It counts as the worker that asked for it, so `--workers` holds."""
+    import gurobipy as gp
+
+    with _GUROBI_TURN:
+        try:
+            environment = _gurobi_environment()
+        except gp.GurobiError as error:
+            raise CernitaError(f"Gurobi's licence failed: {error}. Try CERNITA_SOLVER=highs") from error
+        with gp.Model(env=environment) as model:
+            model.Params.Threads = 1
+            yield model
+
+
+def new_highs(**options: float | str | bool) -> Any:
+    """A silent HiGHS on one thread, since the callers keep the other cores busy.
+
+    Each thread that runs HiGHS keeps the pool of its first solve, and refuses another size. The public functions
+    therefore work on a thread of their own (`optim.threads.on_own_thread`), which leaves the caller's pool alone.
+    """
+    import highspy
+
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
