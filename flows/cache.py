@@ -5,15 +5,15 @@ import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Concatenate
+from typing import TYPE_CHECKING, Any, Concatenate
 
 from filelock import FileLock
-from prefect import Task, task
-from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
 
 from flows.digest import code_digest, digest
 from flows.publish import flush
+
+if TYPE_CHECKING:
+    from prefect import Task  # an unchanged study is answered from here without the seconds that Prefect takes to load
 
 log = logging.getLogger("cernita")
 
@@ -24,6 +24,9 @@ type Stage[**P] = Task[Concatenate[Path, P], None]
 
 def stage[**P](fill: Callable[Concatenate[Path, P], None]) -> Stage[P]:
     """Declare `NAME_stage(folder, ...)`. Prefect shows it by that name, and keeps no result of its own."""
+    from prefect import task
+    from prefect.cache_policies import NO_CACHE
+
     return task(cache_policy=NO_CACHE, persist_result=False)(fill)
 
 
@@ -45,6 +48,8 @@ class Cache:
 
     def run(self, declared: Stage[...], *arguments: Any, depends_on: Any = None, code: str | None = None) -> Path:
         """The folder that a stage fills from these arguments, on which it depends unless `depends_on` says more."""
+        from prefect.utilities.annotations import quote
+
         # Quoted, or Prefect would search every frame and model for futures.
         return self.stage(
             _name(declared),

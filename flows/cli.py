@@ -13,7 +13,6 @@ from typing import NoReturn
 import typer
 
 from flows.commands import data, instances, studies
-from geo.errors import BadFileError, GeoError
 from optim.errors import CernitaError, InfeasibleError, InputError
 
 app = typer.Typer(
@@ -41,11 +40,11 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: object) -> None:
         try:
             command(**arguments)
-        except (InputError, BadFileError) as error:
+        except InputError as error:
             _fail(f"Error: {error}", 2)
         except InfeasibleError as error:
             _fail(f"Infeasible: {error}", 1)
-        except (CernitaError, GeoError) as error:
+        except CernitaError as error:
             _fail(f"Failed: {error}", 1)
         except BrokenPipeError:
             raise

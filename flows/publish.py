@@ -5,6 +5,7 @@ thrown, and each is made a plain file again. A reader, or a kill, finds either a
 """
 
 import contextlib
+import gzip
 import logging
 import os
 import shutil
@@ -16,25 +17,30 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
+from geo.results.edits import carry_over
 from optim.errors import CernitaError
-from optim.files import Record, read_document
+from optim.files import Record, read_document, write_whole
 
 log = logging.getLogger("cernita")
 
 RESULT_FILES = (
     "instance.json", "plan.json", "results.gpkg", "results-new.gpkg", "report.html", "results.xlsx", "map.png",
-    "changes.txt", "run.json",
+    "notes.txt", "changes.txt", "run.json",
 )  # fmt: skip
 _WORK = ".publishing"
 
 
 class RunRecord(Record):
-    """`run.json`: what a refresh compares with. `inputs` is None unless the results were built from the sources."""
+    """`run.json`: what a refresh compares with. `inputs` is None unless the results were built from the sources.
+
+    `inputs` is a digest of what the sources say of the study, and `files` of the very files, which is quicker to tell.
+    """
 
     format: Literal["cernita-run"] = "cernita-run"
     version: Literal[1] = 1
     finished: datetime
     inputs: str | None = None
+    files: str | None = None
     solver: str | None = None
     subject: str | None = None
     years: tuple[int, ...] = ()
@@ -46,7 +52,7 @@ class RunRecord(Record):
         return read_document(out / "run.json", cls, "cernita-run", 1) if (out / "run.json").exists() else None
 
     def write(self, folder: Path) -> None:
-        (folder / "run.json").write_text(self.model_dump_json(indent=1), encoding="utf-8")
+        write_whole(folder / "run.json", self.model_dump_json(indent=1))
 
 
 def now() -> datetime:
@@ -77,11 +83,15 @@ def exclusive(out: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def publishing(out: Path) -> Iterator[Path]:
-    """Yield an empty folder. If the block ends well, its files become the results. Needs `exclusive`."""
+    """Yield an empty folder. If the block ends well, its files become the results. Needs `exclusive`.
+
+    Layers and styles that the user added to the GeoPackage go over into the new one.
+    """
     new = out / _WORK / "new"
     new.mkdir(parents=True)
     try:
         yield new
+        _keep_users_edits(out, new)
         flush(new)
         names = _names_to_replace(out, new)
         if _supports_links(new.parent):
@@ -90,6 +100,18 @@ def publishing(out: Path) -> Iterator[Path]:
             _replace_one_by_one(out, new, names)
     finally:
         _settle(out)
+
+
+def _keep_users_edits(out: Path, new: Path) -> None:
+    for old in (out / "results.gpkg", out / "results-new.gpkg"):
+        for remark in carry_over(old, new / "results.gpkg"):
+            log.warning("%s", remark)
+
+
+def copy_in(source: Path, target: Path) -> None:
+    """Results hold plain files, even where the instance was given compressed."""
+    with gzip.open(source) if source.suffix == ".gz" else source.open("rb") as content, target.open("wb") as file:
+        shutil.copyfileobj(content, file)
 
 
 def _supports_links(work: Path) -> bool:
@@ -157,15 +179,15 @@ def _is_locked(geopackage: Path) -> bool:
 
 
 def archive(out: Path, finished: datetime) -> Path:
-    """Copy the current results to a folder named after their date."""
+    """Copy the current results and their sweeps to a folder named after their date."""
     target = out / "history" / f"{finished:%Y-%m-%d-%H%M%S}"
     if not target.exists():
         draft = target.with_name(".draft")
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(parents=True)
-        for name in RESULT_FILES:
-            if (out / name).exists():
-                shutil.copy2(out / name, draft)
+        for path in [*(out / name for name in RESULT_FILES), *out.glob("sweep-*.*")]:
+            if path.is_file():
+                shutil.copy2(path, draft)
         flush(draft)
         draft.rename(target)
     return target

@@ -1,39 +1,18 @@
 """The flow that rebuilds a study when its data has changed."""
 
-import logging
-from datetime import date
 from pathlib import Path
 
 from prefect import flow
 
 from flows.inputs import Inputs
+from flows.newest import nothing_new, with_newest_waste, with_years
 from flows.pipeline import StudyRun, show_in_prefect
 from flows.publish import RunRecord, archive, exclusive
 from flows.stored import read_results
-from geo import http
 from geo.results.compare import compare
 from optim.errors import CernitaError
 
-log = logging.getLogger("cernita")
-
 _LOST_ROWS = 0.02  # a table that loses more than this share of its municipalities was probably cut
-
-
-def _with_newest_waste(inputs: Inputs, last: RunRecord | None) -> Inputs:
-    """Move the study's years up to the last that is out, and fetch them again in case they were revised."""
-    study = inputs.study
-    if study.clients.file:
-        return inputs
-    years = study.waste.years
-    if study.refresh.follow_new_years:
-        latest = inputs.raw.latest_year(study.region, max(years), date.today().year) or max(years)
-        # A year that has been used does not go away just because its file is missing today.
-        latest = max(latest, *last.years) if last and last.years and last.subject == study.subject else latest
-        years = tuple(year + latest - max(years) for year in years)
-    if not http.is_offline():
-        for year in years:
-            inputs.raw.download_waste(year)
-    return Inputs(inputs.path, inputs.home, study.with_years(years))
 
 
 def _require_plausible(last: RunRecord, new: RunRecord, max_change: float) -> None:
@@ -49,23 +28,24 @@ def _require_plausible(last: RunRecord, new: RunRecord, max_change: float) -> No
 
 
 @flow(name="cernita-refresh", persist_result=False)
-def refresh(study: Path, home: Path, out: Path, accept: bool = False) -> str:
-    """Returns the summary. It never falls back on a bundled instance."""
+def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tuple[int, ...] | None = None) -> str:
+    """Returns the summary. `years` are the newest, if the caller has just looked. A bundled instance is never used."""
     with exclusive(out):
         last = RunRecord.read(out)
-        inputs = _with_newest_waste(Inputs(study, home), last)
+        inputs = Inputs(study, home)
+        inputs = with_newest_waste(inputs, last, accept) if years is None else with_years(inputs, years)
         run = StudyRun(inputs, out, inputs.study.solver)
         new = run.record()
         if last is None:
             return show_in_prefect(run.publish(run.begin_solving()()))
         if last.inputs == new.inputs and (out / "plan.json").exists():
-            return show_in_prefect(f"Nothing new for {inputs.study.name} since {last.finished:%Y-%m-%d %H:%M} UTC.\n")
+            return show_in_prefect(nothing_new(inputs, last))
         if not accept:
             _require_plausible(last, new, inputs.study.refresh.max_change)
         previous = read_results(out) if (out / "plan.json").exists() else None
         if previous and previous.instance.digest == run.stages.instance.digest and last.solver == new.solver:
-            results = previous  # what changed does not touch the problem, so neither may the plan change
-            results.instance = run.stages.instance
+            # What changed does not touch the problem, so neither may the plan change.
+            results = run.results(run.stages.instance, previous.plan)
         else:
             results = run.begin_solving(start=previous.plan if previous else None)()
         changes = f"The results of {last.finished:%Y-%m-%d} are in history/{archive(out, last.finished).name}.\n"

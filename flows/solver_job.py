@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from optim.effort import Effort
-from optim.instance import Instance
+from optim.errors import InputError
+from optim.files import describe
+from optim.instance import Instance, Layout
 from optim.plan import Plan
 from optim.settings import PaperSettings
+from optim.solvers import solver_name
 
 
 class SolverSettings(BaseModel):
@@ -24,9 +27,12 @@ class SolverSettings(BaseModel):
 
     def overridden(self, **options: object) -> "SolverSettings":
         given = {name: value for name, value in options.items() if value is not None}
-        return SolverSettings.model_validate(
-            dict(self) | ({"iterations": None} if "time_limit" in given else {}) | given
-        )
+        try:
+            return SolverSettings.model_validate(
+                dict(self) | ({"iterations": None} if "time_limit" in given else {}) | given
+            )
+        except ValidationError as error:
+            raise InputError(describe(error)) from error
 
     def share(self, fraction: float) -> "SolverSettings":
         iterations = self.iterations and max(1, round(fraction * self.iterations))
@@ -39,8 +45,22 @@ class SolverSettings(BaseModel):
 class SolverJob:
     """A plain class, because Prefect would walk through every field of a dataclass."""
 
-    def __init__(self, name: str, instance: Instance, settings: SolverSettings, start: Plan | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        instance: Instance,
+        settings: SolverSettings,
+        start: Plan | None = None,
+        layout: Layout | None = None,
+        baseline: Layout | None = None,
+    ) -> None:
         self.name, self.instance, self.settings, self.start = name, instance, settings, start
+        self.layout, self.baseline = layout, baseline
+
+    @property
+    def depends_on(self) -> tuple[object, ...]:
+        """All that the plan depends on. HiGHS and Gurobi break ties differently."""
+        return self.instance.digest, self.settings, self.start, self.layout, self.baseline, solver_name()
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
         from optim.compile import compile_kernels
@@ -56,6 +76,8 @@ class SolverJob:
             workers=workers,
             start=self.start,
             paper=settings.paper,
+            layout=self.layout,
+            baseline=self.baseline,
         )
 
 
@@ -67,8 +89,8 @@ class ChallengeJob(SolverJob):
         self.plan, self.rivals = plan, rivals
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
-        from optim._layout.challenge import challenge
         from optim.compile import compile_kernels
+        from optim.solve import challenge
 
         compile_kernels()
         effort = effort or self.settings.effort()

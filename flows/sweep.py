@@ -14,12 +14,13 @@ from flows.digest import digest
 from flows.pipeline import show_in_prefect
 from flows.solver_job import ChallengeJob, SolverJob, SolverSettings
 from flows.solving import Local, solve_job
-from geo.results.sweeps import Sweep, summarise, write_sweep
+from geo.results.sweeps import Sweep, summarise, sweep_summary, write_sweep
 from optim.check import write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.files import write_whole
 from optim.instance import Instance, write_instance
 from optim.plan import Plan, read_plan
+from optim.solvers import solver_name
 from optim.sweep import SweepKind, scenarios
 
 log = logging.getLogger("cernita")
@@ -32,8 +33,10 @@ type Outcome = Plan | str  # a plan, or the reason why there is none
 class SweepRun:
     """Each scenario's folder gets its `scenario.json` last, so a sweep resumes from the folders that have one."""
 
-    def __init__(self, kind: SweepKind, instance: Instance, settings: SolverSettings, out: Path) -> None:
-        self.kind, self.instance, self.settings, self.out = kind, instance, settings, out
+    def __init__(
+        self, kind: SweepKind, instance: Instance, settings: SolverSettings, out: Path, language: str = "en"
+    ) -> None:
+        self.kind, self.instance, self.settings, self.out, self.language = kind, instance, settings, out, language
         self.has_second_round = settings.method == "search"
         first_round = settings.share(1 - _SECOND_ROUND) if self.has_second_round else settings
         self.jobs = [SolverJob(name, varied, first_round) for name, varied in scenarios(kind, instance)]
@@ -41,16 +44,19 @@ class SweepRun:
     def _folder(self, job: SolverJob) -> Path:
         return self.out / f"{self.kind}-{job.name}"
 
+    def _key(self, job: SolverJob) -> str:
+        return digest(job.instance.digest, self.settings, solver_name())
+
     def _record(self, job: SolverJob) -> dict[str, Any]:
         """Empty unless an earlier run had the same job."""
         try:
             record: dict[str, Any] = json.loads((self._folder(job) / "scenario.json").read_bytes())
-        except FileNotFoundError:
+        except (FileNotFoundError, ValueError):
             return {}
-        return record if record["job"] == digest(job.instance.digest, self.settings) else {}
+        return record if record.get("job") == self._key(job) else {}
 
     def _write_record(self, job: SolverJob, infeasible: str | None = None, challenged: bool = False) -> None:
-        record = {"job": digest(job.instance.digest, self.settings), "infeasible": infeasible, "challenged": challenged}
+        record = {"job": self._key(job), "infeasible": infeasible, "challenged": challenged}
         write_whole(self._folder(job) / "scenario.json", json.dumps({"version": 1} | record))
 
     def _plan(self, job: SolverJob, *names: str) -> Plan | None:
@@ -135,12 +141,6 @@ def run_sweep(local: Local[SweepRun], submit: bool) -> tuple[Sweep, str]:
         log.info("Trying each scenario's plan in the others")
         outcomes |= _run_round(challenges, run.stored_second, run.store_second, submit)
     sweep = summarise(run.kind, run.instance, [(job.name, job.instance, outcomes[job.name]) for job in run.jobs])
-    write_sweep(sweep, run.out)
-    lines = [f"{job.name}: {_briefly(outcomes[job.name])}" for job in run.jobs]
-    lines += [
-        f"Always open: {', '.join(sweep.always_open) or 'none'}",
-        f"Never open: {', '.join(sweep.never_open) or 'none'}",
-    ]
-    lines += [f"Ideal point: ({', '.join(f'{term:,.2f}' for term in sweep.ideal_point)})"] if sweep.ideal_point else []
-    lines.append(f"Files: {run.out / f'sweep-{run.kind}'}.csv and .png, and a folder for each scenario")
-    return sweep, show_in_prefect("\n".join(lines) + "\n")
+    write_sweep(sweep, run.out, run.language)
+    files = f"Files: {run.out / f'sweep-{run.kind}'}.csv and .png, and a folder for each scenario"
+    return sweep, show_in_prefect(f"{sweep_summary(sweep).rstrip()}\n{files}\n")

@@ -13,6 +13,7 @@ from optim.errors import CernitaError, InputError
 
 if TYPE_CHECKING:
     from optim.effort import Effort
+    from optim.instance import Instance
 
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.5
@@ -38,11 +39,15 @@ def _effort(seconds: float, iterations: int | None) -> "Effort":
     return effort
 
 
-def _layout(text: str) -> dict[str, str]:
+def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
+    if text is None:
+        return None
     pairs = [[part.strip() for part in item.rsplit("=", 1)] for item in text.split(",") if item.strip()]
     if not pairs or any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
-        raise InputError(f"--open {text!r}: write ID=SIZE,ID=SIZE, with each facility once")
-    return {site: size for site, size in pairs}  # noqa: C416
+        raise InputError(f"{option} {text!r}: write ID=SIZE,ID=SIZE, with each facility once")
+    layout = {site: size for site, size in pairs}  # noqa: C416
+    instance.sizes(layout)
+    return layout
 
 
 def route(
@@ -65,8 +70,7 @@ def route(
     from optim.route import route as find_routes
 
     problem, earlier = read_instance(instance), read_plan(start) if start else None
-    layout = None if opened is None else _layout(opened)
-    problem.sizes(layout or {})
+    layout = _layout(problem, "--open", opened)
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
     effort = _effort(time_limit or _ROUTE_SECONDS, iterations)
@@ -74,7 +78,7 @@ def route(
         problem, layout, effort=effort, seed=seed or 0, engine=engine, workers=workers, bound=bound, start=earlier
     )
     write_plan(problem, plan, out)
-    print(f"{routing_line(plan)}\nPlan in {out}")
+    print(f"{routing_line(plan, problem)}\nPlan in {out}")
 
 
 def solve(
@@ -86,6 +90,13 @@ def solve(
     seed: options.Seed = 0,
     workers: options.Workers = None,
     start: options.Start = None,
+    opened: Annotated[
+        str | None, typer.Option("--open", metavar="ID=SIZE,...", help="Make the full plan for this layout alone.")
+    ] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="ID=SIZE,...", help="A layout to compare with, such as today's.")
+    ] = None,
+    language: options.Language = None,
 ) -> None:
     """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best so far."""
     from flows.publish import exclusive
@@ -97,12 +108,13 @@ def solve(
 
     problem = read_instance(instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None)
+    layouts = _layout(problem, "--open", opened), _layout(problem, "--baseline", baseline)
+    job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None, *layouts)
     with exclusive(out):
         require_own_folder(out, problem)
         for_maps = min(_MAP_SECONDS, settings.time_limit / 4) if problem.has_coordinates else 0
         plan = job.run(_effort(settings.time_limit - for_maps, iterations), workers)
-        write_results(problem, instance, plan, out)
+        write_results(problem, instance, plan, out, language or "en")
     print(summary(problem, plan, out), end="")
 
 
@@ -121,7 +133,7 @@ def check(instance: options.InstanceFile, plan: Annotated[Path, typer.Argument(h
 
 
 def sweep(
-    kind: Annotated[Literal["capacity", "weights", "budget", "demand"], typer.Argument(help="What to vary.")],
+    kind: Annotated[Literal["capacity", "weights", "budget", "demand", "carbon"], typer.Argument(help="What to vary.")],
     instance: options.InstanceFile,
     out: options.Folder,
     method: options.Method = None,
@@ -129,22 +141,15 @@ def sweep(
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     dask: options.Dask = None,
+    language: options.Language = None,
 ) -> None:
     """Solve what-if scenarios. Run it again to resume after an interruption."""
-    from flows.orchestration import prefect_server
-    from flows.publish import exclusive
+    from flows import launch
     from flows.solver_job import SolverSettings
     from optim.instance import read_instance
-    from optim.sweep import scenarios
 
-    problem = read_instance(instance)
-    scenarios(kind, problem)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    with exclusive(out), prefect_server(Path.cwd()):
-        from flows.solving import Local, on_dask
-        from flows.sweep import SweepRun, run_sweep
-
-        result, text = on_dask(run_sweep, dask)(Local(SweepRun(kind, problem, settings, out)), dask is not None)
+    result, text = launch.sweep(kind, read_instance(instance), settings, out, dask, language or "en")
     print(text, end="")
     statuses = [row["status"] for row in result.rows]
     if "solved" not in statuses or any(
@@ -164,11 +169,13 @@ def compare(
     print(describe_changes(read_results(before), read_results(after)), end="")
 
 
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")], language: options.Language = None
+) -> None:
     """Write a result's report, workbook and maps again, with the sweeps now in its folder."""
     from flows.stored import export_again
 
-    export_again(folder)
+    export_again(folder, language)
     print(f"Report in {folder / 'report.html'}")
 
 

@@ -33,3 +33,4 @@ Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", envvar="CERNITA_DASK", help="A Dask scheduler to solve on.")
 ]
 Fraction = Annotated[str, typer.Option(help="A waste fraction, such as paper, plastic, glass or organic.")]
+Language = Annotated[Literal["en", "it"] | None, typer.Option(help="The language of the report, charts and workbook.")]

@@ -1,0 +1,128 @@
+"""A results folder, as Python objects."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from cernita._arguments import disk_faults_named, require_choice
+from optim.errors import InputError
+from optim.instance import Instance
+from optim.plan import Plan
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `run` and `read_results` return. It is all in memory, so a later run in the folder does not change it.
+
+    Attributes
+    ----------
+    folder
+        Where the files are, report.html among them.
+    instance, plan
+        The problem that was solved, and its full plan.
+    layers
+        Each layer of the GeoPackage as a GeoDataFrame, by name. Each is also an attribute: `facilities`, `clients`,
+        `clusters`, `routes` and so on. Tables such as `run` have no geometry column.
+
+    Raises
+    ------
+    AttributeError
+        For a layer that these results do not have.
+
+    Examples
+    --------
+    >>> results = cernita.read_results("results")
+    >>> results.routes.plot(ax=results.clusters.plot(column="cluster"), color="black")
+    """
+
+    folder: Path
+    instance: Instance
+    plan: Plan
+    layers: dict[str, "gpd.GeoDataFrame"]
+
+    def __getattr__(self, name: str) -> "gpd.GeoDataFrame":
+        layers = vars(self).get("layers", {})  # there are none yet while a copy is being made
+        if name not in layers:
+            raise AttributeError(f"these results have no layer {name!r}; they have {', '.join(layers) or 'none'}")
+        return layers[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.layers]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.instance.name!r} in {self.folder}: {self.plan.layout}; layers {list(self.layers)}>"
+
+
+def read_results(folder: Path | str) -> Results:
+    """Open what `run` or `cernita solve` wrote, with this release or an earlier one.
+
+    Parameters
+    ----------
+    folder
+        A results folder.
+
+    Returns
+    -------
+    Results
+        It has no layers if the instance has no coordinates.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged.
+    BrokenPlanError
+        If the plan does not fit the instance beside it.
+
+    Examples
+    --------
+    >>> cernita.read_results("data/processed/lazio").facilities
+    """
+    import geopandas as gpd
+    import pyogrio
+
+    from flows.stored import current_geopackage, read_full_plan
+
+    folder = Path(folder).absolute()
+    instance, plan = read_full_plan(folder)
+    geopackage = current_geopackage(folder)
+    try:
+        names = [name for name, _ in pyogrio.list_layers(geopackage) if name != "layer_styles"] if geopackage else []
+        layers = {name: gpd.GeoDataFrame(pyogrio.read_dataframe(geopackage, layer=name)) for name in names}
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(f"{geopackage} cannot be read: {error}") from error
+    return Results(folder, instance, plan, layers)
+
+
+def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -> Path:
+    """Write a result's report, workbook and maps again, with the sweeps that its folder now holds.
+
+    Parameters
+    ----------
+    folder
+        A results folder.
+    language
+        By default, the one that they are in.
+
+    Returns
+    -------
+    Path
+        The folder's report.html.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no full plan, or its places have no coordinates.
+
+    Examples
+    --------
+    >>> cernita.report("results", language="it")
+    """
+    from flows.stored import export_again
+
+    require_choice("language", language, "en", "it", None)
+    with disk_faults_named():
+        export_again(Path(folder), language)
+    return Path(folder, "report.html")
