@@ -3,13 +3,12 @@
 `run` takes a study from its sources to its results. `solve` and `route` work on an instance, in memory.
 Every error that Cernita raises on purpose is a `CernitaError`. Progress is logged to the logger "cernita".
 
-Examples
---------
->>> import cernita
->>> results = cernita.run("lazio", out="results")
->>> results.facilities.query("open")
->>> plan = cernita.solve(results.instance, time_limit=30, seed=1)
->>> cernita.write_plan(results.instance, plan, "plan.json")
+Example:
+    >>> import cernita
+    >>> results = cernita.run("lazio", out="results")
+    >>> results.facilities.query("open")
+    >>> plan = cernita.solve(results.instance, time_limit=30, seed=1)
+    >>> cernita.write_plan(results.instance, plan, "plan.json")
 """
 
 from importlib.metadata import version as _version

@@ -17,25 +17,19 @@ if TYPE_CHECKING:
 class Results:
     """What `run` and `read_results` return. It is all in memory, so a later run in the folder does not change it.
 
-    Attributes
-    ----------
-    folder
-        Where the files are, report.html among them.
-    instance, plan
-        The problem that was solved, and its full plan.
-    layers
-        Each layer of the GeoPackage as a GeoDataFrame, by name. Each is also an attribute: `facilities`, `clients`,
-        `clusters`, `routes` and so on. Tables such as `run` have no geometry column.
+    Attributes:
+        folder: Where the files are, report.html among them.
+        instance: The problem that was solved.
+        plan: Its full plan.
+        layers: Each layer of the GeoPackage as a GeoDataFrame, by name. Each is also an attribute: `facilities`,
+            `clients`, `clusters`, `routes` and so on. Tables such as `run` have no geometry column.
 
-    Raises
-    ------
-    AttributeError
-        For a layer that these results do not have.
+    Raises:
+        AttributeError: For a layer that these results do not have.
 
-    Examples
-    --------
-    >>> results = cernita.read_results("results")
-    >>> results.routes.plot(ax=results.clusters.plot(column="cluster"), color="black")
+    Example:
+        >>> results = cernita.read_results("results")
+        >>> results.routes.plot(ax=results.clusters.plot(column="cluster"), color="black")
     """
 
     folder: Path
@@ -59,26 +53,18 @@ class Results:
 def read_results(folder: Path | str) -> Results:
     """Open what `run` or `cernita solve` wrote, with this release or an earlier one.
 
-    Parameters
-    ----------
-    folder
-        A results folder.
+    Args:
+        folder: A results folder.
 
-    Returns
-    -------
-    Results
-        It has no layers if the instance has no coordinates.
+    Returns:
+        The results. They have no layers if the instance has no coordinates.
 
-    Raises
-    ------
-    InputError
-        If a file is missing or damaged.
-    BrokenPlanError
-        If the plan does not fit the instance beside it.
+    Raises:
+        InputError: If a file is missing or damaged.
+        BrokenPlanError: If the plan does not fit the instance beside it.
 
-    Examples
-    --------
-    >>> cernita.read_results("data/processed/lazio").facilities
+    Example:
+        >>> cernita.read_results("data/processed/lazio").facilities
     """
     import geopandas as gpd
     import pyogrio
@@ -99,26 +85,18 @@ def read_results(folder: Path | str) -> Results:
 def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -> Path:
     """Write a result's report, workbook and maps again, with the sweeps that its folder now holds.
 
-    Parameters
-    ----------
-    folder
-        A results folder.
-    language
-        By default, the one that they are in.
+    Args:
+        folder: A results folder.
+        language: By default, the one that they are in.
 
-    Returns
-    -------
-    Path
+    Returns:
         The folder's report.html.
 
-    Raises
-    ------
-    InputError
-        If the folder holds no full plan, or its places have no coordinates.
+    Raises:
+        InputError: If the folder holds no full plan, or its places have no coordinates.
 
-    Examples
-    --------
-    >>> cernita.report("results", language="it")
+    Example:
+        >>> cernita.report("results", language="it")
     """
     from flows.stored import export_again
 

@@ -22,46 +22,29 @@ def solve(
 ) -> Plan:
     """Choose the facilities, their sizes and the clusters, knowing how the carriers will then route.
 
-    Parameters
-    ----------
-    instance
-        The problem. It needs an emissions matrix.
-    time_limit
-        Seconds for the whole solve, bounds included. The first call after installing also compiles the search,
-        for a minute or two that do not count.
-    iterations
-        Search steps in place of the time limit. Equal seeds then give equal plans on any machine.
-    seed
-        Seeds the search.
-    method
-        "search" chooses layouts with transport in view. "paper" is the matheuristic of Caramia et al. (2023).
-    layout
-        Facility ids with the names of their sizes, to get the full plan for this layout and no other.
-    baseline
-        A layout to compare with, such as today's. Its figures are in `Plan.baseline`.
-    start
-        An earlier plan, whose layout is kept unless a clearly better one is found.
-    workers
-        Threads; by default, one for each core.
+    Args:
+        instance: The problem. It needs an emissions matrix.
+        time_limit: Seconds for the whole solve, bounds included. The first call after installing also compiles the
+            search, for a minute or two that do not count.
+        iterations: Search steps in place of the time limit. Equal seeds then give equal plans on any machine.
+        seed: Seeds the search.
+        method: "search" chooses layouts with transport in view. "paper" is the matheuristic of Caramia et al. (2023).
+        layout: Facility ids with the names of their sizes, to get the full plan for this layout and no other.
+        baseline: A layout to compare with, such as today's. Its figures are in `Plan.baseline`.
+        start: An earlier plan, whose layout is kept unless a clearly better one is found.
+        workers: Threads; by default, one for each core.
 
-    Returns
-    -------
-    Plan
+    Returns:
         A checked plan, with its objective, bounds and alternatives.
 
-    Raises
-    ------
-    InputError
-        If an argument is wrong.
-    InfeasibleError
-        If it is proven that no plan exists.
-    NoPlanFoundError
-        If none was found in the time.
+    Raises:
+        InputError: If an argument is wrong.
+        InfeasibleError: If it is proven that no plan exists.
+        NoPlanFoundError: If none was found in the time.
 
-    Examples
-    --------
-    >>> plan = cernita.solve(cernita.read_instance("instance.json"), time_limit=30, seed=1)
-    >>> plan.layout, plan.objective.total
+    Example:
+        >>> plan = cernita.solve(cernita.read_instance("instance.json"), time_limit=30, seed=1)
+        >>> plan.layout, plan.objective.total
     """
     from flows.solver_job import SolverJob, SolverSettings
 
@@ -84,39 +67,28 @@ def route(
 ) -> Plan:
     """Find the carriers' shortest routes for a given layout.
 
-    Parameters
-    ----------
-    instance
-        The problem.
-    layout
-        Facility ids with the names of their sizes; by default, every facility at its largest.
-    time_limit, iterations, seed, workers
-        As for `solve`.
-    engine
-        "search", or "milp" for the paper's integer program, which suits only a few clients.
-    bound
-        Whether to prove a lower bound on the driving time.
-    start
-        A plan to start from, which may be for another layout or other demands.
+    Args:
+        instance: The problem.
+        layout: Facility ids with the names of their sizes; by default, every facility at its largest.
+        time_limit: As for `solve`.
+        iterations: As for `solve`.
+        seed: As for `solve`.
+        workers: As for `solve`.
+        engine: "search", or "milp" for the paper's integer program, which suits only a few clients.
+        bound: Whether to prove a lower bound on the driving time.
+        start: A plan to start from, which may be for another layout or other demands.
 
-    Returns
-    -------
-    Plan
+    Returns:
         A checked plan with routes, `travel_time` and `lower_bound`, but no clusters and no objective.
 
-    Raises
-    ------
-    InputError
-        If an argument is wrong.
-    InfeasibleError
-        If it is proven that this layout cannot be routed.
-    NoPlanFoundError
-        If no routing was found in the time.
+    Raises:
+        InputError: If an argument is wrong.
+        InfeasibleError: If it is proven that this layout cannot be routed.
+        NoPlanFoundError: If no routing was found in the time.
 
-    Examples
-    --------
-    >>> plan = cernita.route(instance, {"f1": "large"}, time_limit=10)
-    >>> plan.travel_time, plan.gap
+    Example:
+        >>> plan = cernita.route(instance, {"f1": "large"}, time_limit=10)
+        >>> plan.travel_time, plan.gap
     """
     from flows.solver_job import SolverSettings
     from optim.compile import compile_kernels
@@ -135,26 +107,18 @@ def route(
 def check(instance: Instance, plan: Plan) -> None:
     """Check a plan against every rule of its instance, and its figures against its routes.
 
-    Parameters
-    ----------
-    instance
-        The problem.
-    plan
-        A routing plan or a full plan, from any program.
+    Args:
+        instance: The problem.
+        plan: A routing plan or a full plan, from any program.
 
-    Returns
-    -------
-    None
-        If the plan is valid.
+    Returns:
+        Nothing, if the plan is valid.
 
-    Raises
-    ------
-    BrokenPlanError
-        With the rules that it breaks.
+    Raises:
+        BrokenPlanError: With the rules that it breaks.
 
-    Examples
-    --------
-    >>> cernita.check(instance, cernita.read_plan("plan.json"))
+    Example:
+        >>> cernita.check(instance, cernita.read_plan("plan.json"))
     """
     require_kind("instance", instance, Instance)
     require_kind("plan", plan, Plan)

@@ -28,37 +28,28 @@ def run(
 
     Inside a Prefect flow of yours it becomes a subflow. Elsewhere it uses PREFECT_API_URL, or a server of its own.
 
-    Parameters
-    ----------
-    study
-        A study.toml, its folder, or a bundled study's name: "lazio" or "lazio-all".
-    out
-        The folder for the results; by default data/processed/NAME.
-    time_limit, iterations, seed, method
-        As for `solve`. Those given replace the study's own.
-    dask
-        The address of a Dask scheduler to solve on.
+    Args:
+        study: A study.toml, its folder, or a bundled study's name: "lazio" or "lazio-all".
+        out: The folder for the results; by default data/processed/NAME.
+        time_limit: Seconds for the solve. This and the next three are as for `solve`, and replace the study's own.
+        iterations: As for `solve`.
+        seed: As for `solve`.
+        method: As for `solve`.
+        dask: The address of a Dask scheduler to solve on.
 
-    Returns
-    -------
-    Results
+    Returns:
         The instance, the plan and each map layer.
 
-    Raises
-    ------
-    InputError
-        If the study, one of its tables or an argument is wrong.
-    SourceError
-        If a source is neither on disk nor to be had.
-    InfeasibleError, NoPlanFoundError
-        As for `solve`.
-    CernitaError
-        If OSRM, Prefect or the disk fails. Earlier results are then as they were.
+    Raises:
+        InputError: If the study, one of its tables or an argument is wrong.
+        SourceError: If a source is neither on disk nor to be had.
+        InfeasibleError: As for `solve`.
+        NoPlanFoundError: As for `solve`.
+        CernitaError: If OSRM, Prefect or the disk fails. Earlier results are then as they were.
 
-    Examples
-    --------
-    >>> results = cernita.run("study.toml", out="results")
-    >>> results.facilities.query("open")
+    Example:
+        >>> results = cernita.run("study.toml", out="results")
+        >>> results.facilities.query("open")
     """
     from flows import launch
 
@@ -82,36 +73,26 @@ def sweep(
 ) -> "pd.DataFrame":
     """Solve what-if scenarios of an instance. Called again after an interruption, it resumes.
 
-    Parameters
-    ----------
-    kind
-        What to vary. "carbon" is the price of CO2e.
-    instance
-        The problem as it stands.
-    out
-        The folder for the table, the chart and each scenario's plan. `report` shows a sweep in a results folder.
-    time_limit, iterations, seed, method
-        As for `solve`, for each scenario.
-    language
-        That of the chart.
-    dask
-        The address of a Dask scheduler to solve on.
+    Args:
+        kind: What to vary. "carbon" is the price of CO2e.
+        instance: The problem as it stands.
+        out: The folder for the table, the chart and each scenario's plan. `report` shows a sweep in a results folder.
+        time_limit: Seconds for each scenario.
+        iterations: As for `solve`, for each scenario.
+        seed: As for `solve`.
+        method: As for `solve`.
+        language: That of the chart.
+        dask: The address of a Dask scheduler to solve on.
 
-    Returns
-    -------
-    pandas.DataFrame
+    Returns:
         One row a scenario. Its `status` is "solved", or the reason why it has no plan.
 
-    Raises
-    ------
-    InputError
-        If an argument is wrong, or the instance has nothing of this kind to vary.
-    CernitaError
-        If Prefect, Dask or the disk fails.
+    Raises:
+        InputError: If an argument is wrong, or the instance has nothing of this kind to vary.
+        CernitaError: If Prefect, Dask or the disk fails.
 
-    Examples
-    --------
-    >>> cernita.sweep("carbon", results.instance, results.folder, time_limit=10)
+    Example:
+        >>> cernita.sweep("carbon", results.instance, results.folder, time_limit=10)
     """
     from flows import launch
     from flows.solver_job import SolverSettings
