@@ -12,18 +12,16 @@ def with_newest_waste(inputs: Inputs, last: RunRecord | None, accept: bool) -> I
     study = inputs.study
     if study.clients.file:
         return inputs
-    years, fraction, max_change = study.waste.years, study.waste.fraction, None if accept else study.refresh.max_change
+    years = study.waste.years
     if study.refresh.follow_new_years:
-        found = inputs.raw.latest_year(
-            study.region, max(years), date.today().year, fraction=fraction, max_change=max_change
-        )
+        found = inputs.raw.latest_year(study.region, max(years), date.today().year)
         latest = found or max(years)
         # A year that has been used does not go away just because its file is missing today.
         latest = max(latest, *last.years) if last and last.years and last.subject == study.subject else latest
         years = tuple(year + latest - max(years) for year in years)
     if not is_offline():
         for year in years:
-            inputs.raw.download_waste(year, region=study.region, fraction=fraction, max_change=max_change)
+            inputs.raw.download_waste(year)
     return with_years(inputs, years)
 
 

@@ -76,8 +76,7 @@ class SolverJob:
             workers=workers,
             start=self.start,
             paper=settings.paper,
-            layout=self.layout,
-            baseline=self.baseline,
+            **{k: v for k, v in (("layout", self.layout), ("baseline", self.baseline)) if v},
         )
 
 
