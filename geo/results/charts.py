@@ -1,21 +1,21 @@
-"""The report's map and charts, as Plotly figures. They use SVG only, which needs neither tiles nor WebGL."""
+"""The report's charts, as the JSON that plotly.js draws. Building it by hand spares the import of Plotly's classes."""
 
 import html
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-import plotly.graph_objects as go
-import shapely
-
-from geo.results.shapes import Shapes, colour
-from geo.results.sweeps import Sweep, headline
+from geo.results.decision import Option
+from geo.results.labels import Box, Placer
+from geo.results.language import Language
+from geo.results.shapes import colour
+from geo.results.sweeps import Sweep, axis_title, measures
 from geo.results.tables import Results
 from geo.results.words import heading
 
-_DETAIL = 5000  # lines are simplified to this fraction of the map's width
+type Chart = dict[str, Any]
+
 _BLUE, _GREY, _ORANGE, _DARK = "#0077bb", "#d9d9d6", "#ee7733", "#282828"
+_NARROWEST, _TRADE_OFF_HEIGHT = 290, 300  # pixels of the plot itself; labels that fit a phone fit any screen
 
 
 def _text(value: object) -> str:
@@ -23,133 +23,106 @@ def _text(value: object) -> str:
     return html.escape(str(value), quote=False)
 
 
-def _figure(traces: Iterable[Any], height: int, **layout: Any) -> go.Figure:
-    legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0}
+def _axis(title: str | None = None, **options: Any) -> dict[str, Any]:
+    plain = {"automargin": True, "showline": True, "showgrid": False, "zeroline": False, "ticks": "outside"}
+    return (
+        plain | {"title": {"text": _text(title or "")}, "exponentformat": "none", "separatethousands": True} | options
+    )
+
+
+def _chart(_: Language, traces: Iterable[dict[str, Any]], height: int, **layout: Any) -> Chart:
     base = {
-        "template": "simple_white",
         "height": height,
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-        "legend": legend,
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
+        "font": {"family": "system-ui, sans-serif"},
+        "separators": _.decimal_mark + _.group_mark,
+        "dragmode": False,
     }
-    figure = go.Figure(list(traces), base | {"font": {"family": "system-ui, sans-serif"}, "dragmode": False} | layout)
-    return figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
+    return {"data": list(traces), "layout": base | layout}
 
 
-def _outline(geometries: Iterable[Any], tolerance: float) -> dict[str, list[float | None]]:
-    """Lines or rings as one trace's coordinates, with gaps between them."""
-    x: list[float | None] = []
-    y: list[float | None] = []
-    for part in shapely.get_parts(shapely.simplify(list(geometries), tolerance)):
-        for line in shapely.get_rings(shapely.orient_polygons(part)) if part.geom_type == "Polygon" else [part]:
-            lon, lat = shapely.get_coordinates(line).round(5).T.tolist()
-            x, y = x + lon + [None], y + lat + [None]
-    return {"x": x, "y": y}
+def _padded(values: list[float]) -> tuple[float, float]:
+    margin = 0.14 * (max(values) - min(values)) or 0.05 * abs(values[0]) or 1
+    return min(values) - margin, max(values) + margin
 
 
-def _markers(name: str, layer: Any, hover: Iterable[str], **options: Any) -> go.Scatter:
-    place = {"x": layer.geometry.x.tolist(), "y": layer.geometry.y.tolist()}
-    return go.Scatter(**place, name=name, hovertext=list(hover), hoverinfo="text", **{"mode": "markers"} | options)
+def _trade_off_labels(results: Results, across: tuple[float, float], up: tuple[float, float]) -> Iterator[Chart]:
+    """Each option's letter, and on the frontier the price of a tonne avoided."""
+    decision, _ = results.decision, results.words
+
+    def spot(option: Option) -> Box:
+        x = _NARROWEST * (option.co2e_t_year - across[0]) / (across[1] - across[0])
+        return Box(x, _TRADE_OFF_HEIGHT * (decision.price(option) - up[0]) / (up[1] - up[0]), 11, 11)
+
+    frame = Box(_NARROWEST / 2, _TRADE_OFF_HEIGHT / 2, _NARROWEST, _TRADE_OFF_HEIGHT)
+    placer = Placer(frame, map(spot, decision.options))
+    for option in sorted(decision.options, key=lambda o: (o is not decision.chosen, o not in decision.frontier)):
+        price, text = decision.price_of_avoiding(option), option.key
+        if option is decision.chosen or option is decision.baseline:
+            text += f": {_('the plan') if option is decision.chosen else _('the baseline')}"
+        elif price is not None and option.cost_eur_year is not None and option in decision.frontier:
+            text += f": {_('{price:,.0f} EUR/t', price=price)}"
+        if place := placer.place(at := spot(option), 7 * len(text) + 4, 15, reach=5):
+            box, is_far = place
+            side = (box.x > at.x) - (box.x < at.x)
+            yield (
+                {"x": option.co2e_t_year, "y": decision.price(option), "text": _text(text), "borderpad": 0}
+                | {"ax": box.x - at.x - side * box.width / 2, "ay": at.y - box.y, "standoff": 6, "arrowhead": 0}
+                | {"xanchor": ("center", "left", "right")[side], "arrowwidth": 0.7}
+                | {"arrowcolor": "#888" if is_far else "rgba(0,0,0,0)"}
+            )
 
 
-def _lines_and_areas(shapes: Shapes, tolerance: float) -> Iterable[go.Scatter]:
-    layers, results = shapes.layers, shapes.results
-    plain = {"mode": "lines", "hoverinfo": "skip"}
-    if "municipalities" in layers:
-        outline = _outline(layers["municipalities"].geometry, 3 * tolerance)
-        yield go.Scatter(**outline, **plain, name="Municipalities", line={"color": _GREY, "width": 0.6})
-    for number, area in enumerate(layers["clusters"].itertuples()):
-        style = {"fill": "toself", "fillcolor": colour(area.cluster), "opacity": 0.22, "line": {"width": 0}}
-        group = {"name": "Clusters", "legendgroup": "clusters", "showlegend": number == 0}
-        yield go.Scatter(**_outline([area.geometry], 3 * tolerance), **plain, **style, **group)
-    for number, (cluster, flows) in enumerate(layers["flows"].groupby("cluster")):
-        group = {"name": "Flows", "legendgroup": "flows", "showlegend": number == 0, "visible": "legendonly"}
-        yield go.Scatter(
-            **_outline(flows.geometry, 0), **plain, **group, line={"color": colour(cluster), "width": 1, "dash": "dot"}
-        )
-    for route in layers["routes"].itertuples():
-        hover = (
-            f"Route {route.route}: {_text(results.name(route.depot))} to {_text(results.name(route.facility))}"
-            f"<br>{route.load_t:.1f} t, {route.stops} stops, {route.travel_min:.0f} min"
-        )
-        group = {"name": "Routes", "legendgroup": "routes", "showlegend": bool(route.route == 1)}
-        line = {"color": colour(route.cluster), "width": 1.4}
-        yield go.Scatter(
-            **_outline([route.geometry], tolerance), **group, mode="lines", line=line, hovertext=hover, hoverinfo="text"
-        )
+def trade_off(results: Results) -> Chart:
+    decision, _ = results.decision, results.words
+    table = results.alternatives(_).set_index("option")
 
+    def points(options: list[Option], name: str, **style: Any) -> dict[str, Any]:
+        hover = [
+            _text(f"{o.key}: {table['why'][o.key]}") + "<br>" + _text(table["changes"][o.key]).replace("; ", "<br>")
+            for o in options
+        ]
+        trace = {"x": [o.co2e_t_year for o in options], "y": list(map(decision.price, options)), "name": name}
+        trace |= {"customdata": [o.key for o in options], "hovertext": hover}
+        return trace | {"mode": "markers", "hoverinfo": "text"} | style
 
-def _points(shapes: Shapes) -> Iterable[go.Scatter]:
-    clients, depots, sites = (shapes.layers[name] for name in ("clients", "depots", "facilities"))
-    opened, closed = sites[sites["open"]], sites[~sites["open"]]
-    yield _markers(
-        "Closed sites",
-        closed,
-        (f"{_text(site.name)} ({_text(site.id)})<br>not opened" for site in closed.itertuples()),
-        marker={"symbol": "square-open", "color": "#999", "size": 7},
-    )
-    sizes = 5 + 9 * np.sqrt(clients["demand_t_day"] / (clients["demand_t_day"].max() or 1))
-    yield _markers(
-        "Towns",
-        clients,
-        (f"{_text(c.name)}<br>{c.demand_t_day:,.2f} t a day, cluster {c.cluster}" for c in clients.itertuples()),
-        marker={"color": list(map(colour, clients["cluster"])), "size": sizes.tolist(), "opacity": 1},
-    )
-    yield _markers(
-        "Depots",
-        depots,
-        (f"Depot {_text(d.name)}<br>{d.vehicles_used} of {d.vehicles_owned} trucks out" for d in depots.itertuples()),
-        marker={"symbol": "triangle-up", "color": _DARK, "size": 9},
-    )
-    sizes = 8 + 13 * np.sqrt(opened["capacity_t_day"] / (opened["capacity_t_day"].max() or 1))
-    yield _markers(
-        "Facilities",
-        opened,
-        (
-            f"{_text(f.name)}, {_text(f.size)}<br>{f.load_t_day:,.1f} of {f.capacity_t_day:,g} t a day"
-            for f in opened.itertuples()
-        ),
-        mode="markers+text",
-        text=list(map(_text, opened["name"])),
-        textposition="top center",
-        textfont={"weight": 700, "shadow": "0 0 3px white, 0 0 3px white, 0 0 3px white"},
-        marker={"symbol": "square", "color": list(map(colour, opened["cluster"])), "size": sizes.tolist(), "opacity": 1}
-        | {"line": {"color": _DARK, "width": 1.5}},
-    )
-
-
-def plan_map(shapes: Shapes) -> go.Figure:
-    west, south, east, north = shapes.frame.total_bounds
-    stretch = 1 / math.cos(math.radians((south + north) / 2))
-    axes = {
-        "xaxis": {"visible": False, "range": [west, east]},
-        "yaxis": {"visible": False, "range": [south, north], "scaleanchor": "x", "scaleratio": stretch},
-    }
-    traces = [*_lines_and_areas(shapes, (east - west) / _DETAIL), *_points(shapes)]
-    below = {"orientation": "h", "y": 0, "yanchor": "top", "x": 0, "tracegroupgap": 0, "traceorder": "reversed"}
-    return _figure(traces, 680, **axes, dragmode="pan", hovermode="closest", legend=below).update_layout(height=None)
-
-
-def facility_loads(results: Results) -> go.Figure:
-    sites = results.open_facilities.iloc[::-1]
-    names = [f"{_text(site.name)} ({_text(site.id)})" for site in sites.itertuples()]
-    ordinary = sites["capacity_t_day"] - sites["safety_t_day"]
-    bar = {"y": names, "orientation": "h", "hovertemplate": "%{x:,.1f} t a day"}
+    beaten = [option for option in decision.options if option not in decision.frontier]
+    line = {"color": _BLUE, "width": 1, "dash": "dot"}
     traces = [
-        go.Bar(**bar, x=ordinary.tolist(), name="Ordinary capacity", marker_color=_GREY),
-        go.Bar(
-            **bar,
-            x=sites["safety_t_day"].tolist(),
-            base=ordinary.tolist(),
-            name="Safety capacity",
-            marker_color="#f8c9ad",
-        ),
-        go.Bar(**bar, x=sites["load_t_day"].tolist(), name="Load", marker_color=_DARK, width=0.3),
+        points(decision.frontier, _("None is both cheaper and cleaner"), mode="lines+markers", line=line)
+        | {"marker": {"color": _BLUE, "size": 10}},
+        points(beaten, _("Beaten on both"), marker={"color": "#999", "size": 8}),
+        points([decision.chosen], "", showlegend=False)
+        | {"marker": {"color": _ORANGE, "size": 15, "symbol": "circle-open", "line": {"width": 2.5}}},
     ]
-    return _figure(traces, 140 + 36 * len(sites), barmode="overlay", xaxis_title="Tonnes a day")
+    across, up = (
+        _padded([o.co2e_t_year for o in decision.options]),
+        _padded(list(map(decision.price, decision.options))),
+    )
+    unit = results.say(decision.provenance.cost_unit)
+    cost = f"{heading('cost', _)} ({unit})" if decision.chosen.cost_eur_year is None else heading("cost_eur_year", _)
+    axes = {"xaxis": _axis(heading("co2e_t_year", _), range=across), "yaxis": _axis(cost, range=up)}
+    return _chart(_, traces, _TRADE_OFF_HEIGHT + 110, **axes, annotations=list(_trade_off_labels(results, across, up)))
 
 
-def iterations(results: Results) -> go.Figure:
-    traces = []
+def facility_loads(results: Results) -> Chart:
+    sites, _ = results.open_facilities.iloc[::-1], results.words
+    ordinary = (sites["capacity_t_day"] - sites["safety_t_day"]).tolist()
+    bar = {"type": "bar", "y": list(map(_text, sites["name"])), "orientation": "h", "hovertemplate": "%{x:,.1f}"}
+    safety = {"x": sites["safety_t_day"].tolist(), "base": ordinary, "marker": {"color": "#f8c9ad"}}
+    traces = [
+        bar | {"x": ordinary, "name": _("Ordinary capacity"), "marker": {"color": _GREY}},
+        bar | safety | {"name": _("Safety capacity")},
+        bar | {"x": sites["load_t_day"].tolist(), "name": _("Load"), "marker": {"color": _DARK}, "width": 0.3},
+    ]
+    axes = {"xaxis": _axis(_("Tonnes a day")), "yaxis": _axis(type="category")}
+    return _chart(_, traces, 130 + 30 * len(sites), barmode="overlay", **axes)
+
+
+def iterations(results: Results) -> Chart:
+    traces, _ = [], results.words
+    names = {"paper": _("paper's method"), "search": _("Cernita's search")}
     for (method, kept), steps in results.iterations.dropna(subset="objective").groupby(["method", "kept"]):
         marker = {
             "color": _BLUE if method == "search" else _ORANGE,
@@ -157,51 +130,44 @@ def iterations(results: Results) -> go.Figure:
             "size": 9,
         }
         traces.append(
-            go.Scatter(
-                x=steps["iteration"].tolist(),
-                y=steps["objective"].tolist(),
-                mode="lines+markers" if kept else "markers",
-                marker=marker,
-                name=f"{method}, {'kept' if kept else 'undone'}",
-                hovertext=list(map(_text, steps["move"])),
-            )
+            {"x": steps["iteration"].tolist(), "y": steps["objective"].tolist(), "marker": marker}
+            | {"mode": "lines+markers" if kept else "markers"}
+            | {"name": names[method] if kept else _("{method}, undone", method=names[method])}
+            | {"hovertext": [_text(results.say(move)) for move in steps["move"]]}
         )
-    return _figure(traces, 320, xaxis={"title": "Iteration", "tickformat": "d"}, yaxis_title="Objective")
+    steps_axis = _axis(heading("iteration", _), dtick=max(1, len(results.iterations) // 8))
+    return _chart(_, traces, 320, xaxis=steps_axis, yaxis=_axis(heading("objective", _)), showlegend=True)
 
 
-def tour_lengths(results: Results) -> go.Figure:
-    column = "travel_min" if results.instance.distance is None else "distance_km"
-    routes = results.routes.sort_values(column)
-    hover = [f"Route {route.route} to {_text(results.name(route.facility))}" for route in routes.itertuples()]
-    bars = go.Bar(
-        y=routes[column].tolist(),
-        marker_color=list(map(colour, routes["cluster"])),
-        hovertext=hover,
-        hoverinfo="text+y",
-    )
-    figure = _figure(
-        [bars],
-        300,
-        xaxis={"title": "Trucks, shortest tour first", "showticklabels": False},
-        yaxis_title=heading(column),
-    )
-    mean = float(routes[column].mean()) if len(routes) else 0.0
-    return figure.add_hline(
-        mean,
-        line={"color": _DARK, "width": 1.5},
-        opacity=1,
-        annotation_text=f"mean {mean:,.0f}",
-        annotation_position="top left",
-    )
+def truck_days(results: Results) -> Chart:
+    """Hours at the wheel and standing, for each truck's day."""
+    days, _ = results.trucks.sort_values("shift_min"), results.words
+    bar = {"type": "bar", "hovertext": [_("Truck's day {number}", number=n) for n in days["truck"].tolist()]}
+    driving, standing = days["travel_min"] / 60, (days["shift_min"] - days["travel_min"]) / 60
+    traces = [
+        bar | {"y": hours.round(2).tolist(), "name": name, "marker": {"color": shade}, "hoverinfo": "text+y"}
+        for hours, name, shade in (
+            (driving, _("Driving"), colour(0)),
+            (standing, _("Loading and unloading"), "#9cc3da"),
+        )
+    ]
+    axes = {
+        "xaxis": _axis(_("Trucks' days, shortest first"), showticklabels=False, ticks=""),
+        "yaxis": _axis(_("Hours")),
+    }
+    return _chart(_, traces, 300, barmode="stack", bargap=0.2 if len(days) < 80 else 0, **axes)
 
 
-def sweep_chart(sweep: Sweep) -> go.Figure:
-    values = [row.get(headline(sweep)) for row in sweep.rows]
-    points = go.Scatter(x=list(map(_text, sweep.table["scenario"])), y=values, marker_color=_BLUE)
-    points.mode = "markers" if sweep.kind == "weights" else "lines+markers"
-    return _figure(
-        [points],
-        280,
-        xaxis={"title": sweep.kind.capitalize(), "type": "category"},
-        yaxis_title=heading(headline(sweep)),
-    )
+def sweep_chart(sweep: Sweep, _: Language) -> Chart:
+    """A second measure has the axis on the right."""
+    scenarios = [_text(_.with_marks(row["scenario"])) for row in sweep.rows]
+    traces, axes = [], {"xaxis": _axis(axis_title(sweep, _), type="category")}
+    for measure, axis, shade in zip(measures(sweep), ("", "2"), (_BLUE, _ORANGE), strict=False):
+        traces.append(
+            {"x": scenarios, "y": [row.get(measure) for row in sweep.rows], "name": heading(measure, _)}
+            | {"yaxis": f"y{axis}", "marker": {"color": shade}}
+            | {"mode": "markers" if sweep.kind == "weights" else "lines+markers"}
+        )
+        beside = {"overlaying": "y", "side": "right", "tickmode": "auto"} if axis else {}
+        axes[f"yaxis{axis}"] = _axis(heading(measure, _), **beside)
+    return _chart(_, traces, 300, **axes)

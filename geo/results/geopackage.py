@@ -6,6 +6,7 @@ import pandas as pd
 import pyogrio
 
 from geo.results.edits import stamp_layers, style_stamp
+from geo.results.files import whole
 from geo.results.shapes import Shapes
 from geo.results.styles import layer_styles
 
@@ -16,40 +17,52 @@ _LAYERS = {
         "Every municipality of the region, with its tonnes a year and its part in the plan",
     ),
     "clusters": ("MultiPolygon", "Each cluster's municipalities, demand and capacity"),
+    "main_roads": ("LineString", "Motorways, trunk and primary roads, simplified, for orientation"),
     "flows": ("LineString", "Tonnes a day from each client to each facility"),
-    "routes": ("LineString", "Each truck's round from its depot through a facility and back"),
+    "trucks": ("LineString", "Each truck's whole day, from its depot through all its trips and back"),
+    "routes": (
+        "LineString",
+        "Each load, from where its truck stood to a facility; a truck's last goes on to its depot",
+    ),
     "stops": ("Point", "Each pickup, in the order of its route"),
-    "clients": ("Point", "The municipalities served, at their town centres"),
+    "clients": ("Point", "The municipalities and districts served, at their centres"),
     "depots": ("Point", "Depots, with the vehicles they own and use"),
     "facilities": ("Point", "Every candidate site; open ones with their size and load"),
+    "shares": (None, "Where each municipality's waste goes, how often, and its share of cost and emissions"),
+    "costs": (None, "Euros a year and a tonne, by part"),
+    "alternatives": (None, "The plan beside other layouts and the baseline"),
     "iterations": (None, "The layouts that the method went through"),
     "run": (None, "Totals, versions, settings and sources"),
     "layer_styles": (None, "QGIS's default styles"),
 }
 
 
-def write_geopackage(shapes: Shapes, crs: str, path: Path) -> None:
-    """`path` must be new, or stale layers would stay in it."""
-    results = shapes.results
-    remarks = " ".join(filter(None, [results.notice, shapes.caveat, results.credit]))
-    facts = results.facts
+def _tables(shapes: Shapes, crs: str) -> dict[str, pd.DataFrame]:
+    results, facts = shapes.results, shapes.results.facts
     if shapes.caveat:
         facts = pd.concat([pd.DataFrame([("notice", "geometry", shapes.caveat)], columns=facts.columns), facts])
-    tables = {name: layer.to_crs(crs) for name, layer in shapes.layers.items()}
-    tables |= {"iterations": results.iterations, "run": facts, "layer_styles": _style_table(shapes)}
-    for name, table in tables.items():
-        geometry, description = _LAYERS[name]
-        pyogrio.write_dataframe(
-            table,
-            path,
-            layer=name,
-            driver="GPKG",
-            geometry_type=geometry,
-            promote_to_multi=geometry == "MultiPolygon",
-            dataset_options={"VERSION": _VERSION},
-            layer_options={"DESCRIPTION": f"{description}. {remarks}"},
-        )
-    stamp_layers(path)
+    optional = {"costs": results.costs, "alternatives": results.alternatives()}
+    tables = {name: layer.to_crs(crs) for name, layer in shapes.layers.items()} | {"shares": results.shares}
+    tables |= {name: table for name, table in optional.items() if len(table)}
+    return tables | {"iterations": results.iterations, "run": facts, "layer_styles": _style_table(shapes)}
+
+
+def write_geopackage(shapes: Shapes, crs: str, path: Path) -> None:
+    remarks = " ".join(filter(None, [shapes.results.notice, shapes.caveat, shapes.results.credit]))
+    with whole(path) as draft:
+        for name, table in _tables(shapes, crs).items():
+            geometry, description = _LAYERS[name]
+            pyogrio.write_dataframe(
+                table,
+                draft,
+                layer=name,
+                driver="GPKG",
+                geometry_type=geometry,
+                promote_to_multi=geometry == "MultiPolygon",
+                dataset_options={"VERSION": _VERSION},
+                layer_options={"DESCRIPTION": f"{description}. {remarks}"},
+            )
+        stamp_layers(draft)
 
 
 def _style_table(shapes: Shapes) -> pd.DataFrame:

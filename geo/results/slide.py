@@ -1,88 +1,201 @@
 """The map as a picture for slides."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
+from geo.results import options, sentences
+from geo.results.files import whole
+from geo.results.labels import Box, Placer
 from geo.results.shapes import Shapes, colour
+from geo.results.sketch import BORDER, INK, LAND, MUTED, ROAD, ROAD_WIDTHS, Sketch, round_length
+from geo.results.tables import Results
 
-_MOST_CLUSTERS_IN_LEGEND = 12
+_MAP = (0.01, 0.04, 0.63, 0.95)  # of the figure: left, bottom, width, height
+_PANEL = 0.655
+_MOST_CLUSTERS_NAMED = 16  # more have no room in the legend; the map names their facilities anyway
+_HALO = [withStroke(linewidth=3, foreground="white")]
+_SYMBOLS: dict[str, dict[str, Any]] = {
+    "facility": {"ls": "", "marker": "s", "color": "#888", "mec": INK, "ms": 9},
+    "closed": {"ls": "", "marker": "s", "color": "white", "mec": "#888", "ms": 5},
+    "depot": {"ls": "", "marker": "^", "color": INK, "ms": 6},
+    "town": {"ls": "", "marker": "o", "color": "#888", "ms": 5},
+    "route": {"color": colour(0), "lw": 1.2},
+    "road": {"color": ROAD, "lw": 1.5},
+    "land": {"ls": "", "marker": "s", "color": LAND, "mec": BORDER, "ms": 10},
+}
 
 
-def write_slide(shapes: Shapes, path: Path) -> None:
-    results, crs = shapes.results, shapes.layers["clients"].estimate_utm_crs()
-    layers = {name: layer.to_crs(crs) for name, layer in shapes.layers.items()}
+def write_slide(shapes: Shapes, path: Path, sketch: Sketch | None = None) -> None:
+    with whole(path) as draft:
+        draw_slide(sketch or Sketch(shapes)).savefig(draft, format="png", pil_kwargs={"compress_level": 3})
+
+
+def draw_slide(sketch: Sketch) -> Figure:
     figure = Figure(figsize=(12.8, 7.2), dpi=150)
-    axes = figure.add_axes((0.01, 0.04, 0.66, 0.95))
+    FigureCanvasAgg(figure)
+    axes = figure.add_axes(_MAP)
     axes.set_axis_off()
+    per_pixel = max(sketch.width / axes.bbox.width, sketch.height / axes.bbox.height)
+    spare_x, spare_y = (np.array(axes.bbox.size) * per_pixel - (sketch.width, sketch.height)) / 2
+    axes.set(xlim=(-spare_x, sketch.width + spare_x), ylim=(sketch.height + spare_y, -spare_y), autoscale_on=False)
+    _draw_ground(axes, sketch)
+    symbols = _draw_points(axes, sketch)
+    _label(axes, sketch, symbols, _draw_scale(axes, sketch))
+    _write_panel(figure, sketch)
+    return figure
 
-    def colours(name: str) -> list[str]:
-        return [colour(cluster) for cluster in layers[name]["cluster"]]
 
-    if "municipalities" in layers:
-        layers["municipalities"].plot(ax=axes, color="#f3f3f0", edgecolor="#d0d0cc", linewidth=0.3)
-    layers["clusters"].plot(ax=axes, color=colours("clusters"), alpha=0.22)
-    if len(layers["routes"]):
-        layers["routes"].plot(ax=axes, color=colours("routes"), linewidth=1, alpha=0.85)
-    demand, sites = layers["clients"]["demand_t_day"], layers["facilities"]
-    dots = 5 + 45 * np.sqrt(demand / (demand.max() or 1))
-    layers["clients"].plot(
-        ax=axes, color=colours("clients"), markersize=dots, edgecolor="white", linewidth=0.4, zorder=3
-    )
-    layers["depots"].plot(
-        ax=axes, color="#282828", marker="^", markersize=36, edgecolor="white", linewidth=0.4, zorder=4
-    )
-    axes.scatter(sites.geometry.x, sites.geometry.y, marker="s", s=26, facecolor="white", edgecolor="#999", zorder=2)
-    for site in sites[sites["open"]].itertuples():
-        at, area = (
-            (site.geometry.x, site.geometry.y),
-            40 + 170 * site.capacity_t_day / (sites["capacity_t_day"].max() or 1),
-        )
-        axes.scatter(*at, marker="s", s=area, color=colour(site.cluster), edgecolor="#282828", linewidth=1.3, zorder=5)
-        halo = [withStroke(linewidth=3, foreground="white")]
-        axes.annotate(
-            site.name,
-            at,
-            (10, 5),
-            textcoords="offset points",
-            weight="bold",
-            path_effects=halo,
-            parse_math=False,
-            zorder=6,
-        )
+def _filled(rings: Sequence[Any]) -> Outline:
+    return Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
 
-    west, south, east, north = shapes.frame.to_crs(crs).total_bounds
-    axes.set(xlim=(west, east), ylim=(south, north))
 
-    totals = results.totals
-    summary = (
-        f"{len(results.open_facilities)} facilities for {len(results.clients)} municipalities\n"
-        f"{totals['collected_t_day']:,.0f} t a day on {totals['trucks']} trucks\n"
-        f"Cost {totals['cost']:,.1f} {results.provenance.cost_unit}\n{totals['co2e_t_year']:,.0f} t CO2e a year"
-    )
-    figure.text(
-        0.68, 0.95, textwrap.fill(results.instance.name, 28), size=20, weight="bold", va="top", parse_math=False
-    )
-    figure.text(0.68, 0.87, summary, size=13, va="top", linespacing=1.5, parse_math=False)
-    names = results.clusters.head(_MOST_CLUSTERS_IN_LEGEND)
-    keys = [
-        *(
-            Patch(color=colour(c.cluster), label=textwrap.shorten(c.name, 44, placeholder="…"))
-            for c in names.itertuples()
-        ),
-        Line2D([], [], ls="", marker="s", color="#888", mec="#282828", ms=11, label="Open facility, by capacity"),
-        Line2D([], [], ls="", marker="s", color="white", mec="#999", label="Closed candidate"),
-        Line2D([], [], ls="", marker="^", color="#282828", label="Depot"),
-        Line2D([], [], marker="o", color="#888", label="Town and route"),
+def _draw_ground(axes: Axes, sketch: Sketch) -> None:
+    results = sketch.shapes.results
+    areas = [_filled(rings) for rings in (sketch.other_land, *sketch.client_areas.values())]
+    tints = [LAND, *(colour(results.cluster_of[client] or 0) + "38" for client in sketch.client_areas)]
+    edges = [BORDER, *["white"] * len(sketch.client_areas)]
+    axes.add_collection(PathCollection(areas, facecolors=tints, edgecolors=edges, linewidths=0.3, zorder=1))
+    for name, lines in sketch.main_roads.items():
+        axes.add_collection(LineCollection(lines, colors=ROAD, linewidths=0.8 * ROAD_WIDTHS[name], alpha=0.7, zorder=2))
+    drawn = [
+        (line, colour(c)) for lines, c in zip(sketch.routes, results.routes["cluster"], strict=True) for line in lines
     ]
-    for text in figure.legend(handles=keys, loc="upper left", bbox_to_anchor=(0.673, 0.68), frameon=False).get_texts():
-        text.set_parse_math(False)
-    if warning := " ".join(filter(None, [results.notice, shapes.caveat])):
-        figure.text(0.68, 0.05, textwrap.fill(warning, 58), size=9, color="#aa2200", parse_math=False)
-    figure.text(0.01, 0.012, results.credit, size=8, color="#555", parse_math=False)
-    figure.savefig(path, format="png")
+    if drawn:
+        lines, colours = map(list, zip(*drawn, strict=True))
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=1 if len(lines) < 150 else 0.5, zorder=3))
+
+
+def _draw_points(axes: Axes, sketch: Sketch) -> dict[str, Box]:
+    """Returns the boxes, in pixels, of the symbols that no label may cover."""
+    results, instance = sketch.shapes.results, sketch.shapes.results.instance
+
+    def scatter(sizes: dict[str, float], **style: Any) -> None:
+        nodes = sorted(sizes, key=lambda node: -sizes[node])
+        style.setdefault("c", [colour(results.cluster_of.get(node) or 0) for node in nodes])
+        x, y = np.reshape([sketch.at[node] for node in nodes], (-1, 2)).T
+        axes.scatter(x, y, s=[(0.75 * sizes[node]) ** 2 for node in nodes], **style)
+
+    opened = {site: sketch.site_size(size.capacity) for site, size in instance.sizes(results.plan.layout).items()}
+    depots = dict.fromkeys((depot.id for depot in instance.depots), 9.0)
+    closed = dict.fromkeys((site.id for site in instance.facilities if site.id not in opened), 7.0)
+    scatter(sketch.town_sizes, edgecolors="white", linewidths=0.3, zorder=4)
+    scatter(closed, marker="s", c="white", edgecolors="#888", linewidths=0.8, zorder=5)
+    scatter(depots, marker="^", c=INK, edgecolors="white", linewidths=0.4, zorder=6)
+    scatter(opened, marker="s", edgecolors=INK, linewidths=1.3, zorder=7)
+    return {node: _symbol_box(axes, sketch.at[node], size) for node, size in (opened | depots).items()}
+
+
+def _symbol_box(axes: Axes, place: tuple[float, float], size: float) -> Box:
+    (x, y), side = axes.transData.transform(place), 0.75 * size * axes.figure.dpi / 72
+    return Box(x, y, side, side)
+
+
+def _draw_scale(axes: Axes, sketch: Sketch) -> Box:
+    """A scale bar and a north arrow in the lower left corner. Returns their box in pixels."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    km = round_length((east - west) / 5 / sketch.units_per_km)
+    x, y, tick = west + 0.02 * (east - west), south - 0.025 * (south - north), 0.008 * (south - north)
+    end = x + km * sketch.units_per_km
+    axes.plot([x, x, end, end], [y - tick, y, y, y - tick], color=INK, lw=1.2, path_effects=_HALO, zorder=8)
+    label = f"{sketch.shapes.results.words.number(km, 'g')} km"
+    axes.text((x + end) / 2, y - tick, label, ha="center", va="bottom", size=9, path_effects=_HALO, zorder=8)
+    axes.text(x, y - 5 * tick, "↑ N", size=10, path_effects=_HALO, zorder=8)
+    (left, bottom), (right, top) = axes.transData.transform([(x, y), (end, y - 9 * tick)])
+    return Box((left + right) / 2, (bottom + top) / 2, right - left, top - bottom)
+
+
+def _label(axes: Axes, sketch: Sketch, symbols: dict[str, Box], scale: Box) -> None:
+    results, (left, bottom, width, height) = sketch.shapes.results, axes.bbox.bounds
+    placer = Placer(Box(left + width / 2, bottom + height / 2, width, height), [*symbols.values(), scale])
+
+    def write(text: str, symbol: Box, reach: int, **style: Any) -> None:
+        label = axes.text(0, 0, text, ha="center", va="center", transform=None, parse_math=False, **style)
+        label.set(path_effects=_HALO, zorder=9, gid="label")
+        extent = label.get_window_extent()
+        if (place := placer.place(symbol, extent.width + 4, extent.height + 4, reach)) is None:
+            label.remove()
+            return
+        box, is_far = place
+        label.set_position((box.x, box.y))
+        if is_far:
+            x = np.clip(symbol.x, box.x - box.width / 2, box.x + box.width / 2)
+            y = np.clip(symbol.y, box.y - box.height / 2, box.y + box.height / 2)
+            axes.add_artist(Line2D([symbol.x, x], [symbol.y, y], color=INK, lw=0.6, transform=None, zorder=6))
+
+    sites = results.open_facilities.sort_values("capacity_t_day", ascending=False)
+    for site in sites.itertuples():
+        write(site.name, symbols[site.id], reach=12, weight="bold", size=10 if len(sites) < 15 else 8.5)
+    for name, place in sketch.landmarks:
+        if name not in set(sites["name"]):
+            write(name, _symbol_box(axes, place, 8), reach=0, color=MUTED, size=8.5, style="italic")
+
+
+def _figures(results: Results) -> list[tuple[str, float]]:
+    """Lines of text, each with its size."""
+    decision, _ = results.decision, results.words
+    lines: list[tuple[str, float]] = [(sentences.what_is_served(decision, _), 12)]
+    if yearly := sentences.yearly_cost(decision, _):
+        lines.append((yearly, 12))
+        for part, euros in decision.chosen.parts_eur_year.items():
+            amounts = {"yearly": _.euros(euros), "per_tonne": _.euros(decision.per_tonne(euros) or 0)}
+            lines.append(
+                (f"   {_.translate(options.PART_NAMES[part])}: {_('{yearly}, {per_tonne}/t', **amounts)}", 9.5)
+            )
+    build = _("{amount} to build", amount=sentences.cost_to_build(decision, decision.chosen.cost_to_build, _))
+    emitted = _("{tonnes:,.0f} t of CO2e a year", tonnes=decision.chosen.co2e_t_year)
+    return [*lines, (build, 12), (emitted, 12), (sentences.what_is_driven(decision, _), 12)]
+
+
+def _write_panel(figure: Figure, sketch: Sketch) -> None:
+    results, _ = sketch.shapes.results, sketch.shapes.results.words
+    top = 0.96
+
+    def write(text: str, size: float, **style: Any) -> None:
+        nonlocal top
+        wrapped = textwrap.fill(text, int((530 if style else 590) / size), max_lines=2, placeholder="…")
+        figure.text(_PANEL, top, wrapped, size=size, va="top", parse_math=False, **style)
+        top -= (wrapped.count("\n") * 1.2 + 1.5) * size / 72 / figure.get_figheight()
+
+    write(results.instance.name[:1].upper() + results.instance.name[1:], 19, weight="bold")
+    write(sentences.headline(results.decision, _), 14, weight="bold")
+    for text, size in _figures(results):
+        write(text, size)
+
+    keys: list[Any] = [Line2D([], [], label=_.translate(text), **_SYMBOLS[key]) for key, text in sketch.keys.items()]
+    clusters = [
+        Patch(color=colour(c.cluster), label=c.name if len(c.name) < 28 else c.name[:26] + "…")
+        for c in results.clusters.itertuples()
+    ]
+    if len(clusters) > _MOST_CLUSTERS_NAMED:
+        clusters = [Patch(color=colour(0), label=_("Each has its facility's colour"))]
+    for title, handles in ((_("Clusters"), clusters), (None, keys)):
+        legend = figure.legend(
+            handles=handles,
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(_PANEL - 0.006, top - 0.005),
+            ncols=2 if len(handles) > 3 else 1,
+            frameon=False,
+            alignment="left",
+            fontsize=8.5,
+            columnspacing=1,
+            handlelength=1.4,
+        )
+        for text_artist in legend.get_texts():
+            text_artist.set_parse_math(False)
+        top = legend.get_window_extent().y0 / figure.bbox.height
+    if warning := " ".join(map(results.say, filter(None, [results.notice, sketch.shapes.caveat]))):
+        figure.text(_PANEL, 0.04, textwrap.fill(warning, 72), size=8, color="#aa2200", parse_math=False)
+    figure.text(0.01, 0.012, results.credit_in(_), size=8, color="#555", parse_math=False)

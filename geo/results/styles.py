@@ -13,7 +13,8 @@ _DARK = "40,40,40,255"
 
 
 def _rgba(cluster: int, alpha: int = 255) -> str:
-    return ",".join(map(str, [*bytes.fromhex(colour(cluster)[1:]), alpha]))
+    """Grey for a negative number."""
+    return ",".join(map(str, [*bytes.fromhex(colour(cluster)[1:] if cluster >= 0 else "888888"), alpha]))
 
 
 def _options(parent: Element, values: Mapping[str, object], name: str | None = None) -> None:
@@ -66,9 +67,14 @@ def _document(classes: Sequence[_Class], label: str | None = None) -> str:
 
 
 def layer_styles(results: Results) -> dict[str, str]:
+    """Legends are in the reader's language. Each list of classes ends in one for the rest, so that a style which a
+    user keeps still draws every feature of a later plan."""
+    _, numbers = results.words, ", ".join(map(str, results.clusters["cluster"]))
+
     def by_cluster(symbol: Callable[[int], Element]) -> list[_Class]:
         names = zip(results.clusters["cluster"], results.clusters["name"], strict=True)
-        return [(f'"cluster" = {cluster}', f"{cluster}: {name}", symbol(cluster)) for cluster, name in names]
+        classes = [(f'"cluster" = {cluster}', f"{cluster}: {name}", symbol(cluster)) for cluster, name in names]
+        return [*classes, (f'"cluster" NOT IN ({numbers})', _("other"), symbol(-1))]
 
     def dots(cluster: int, size: str, outline: str = "255,255,255,255") -> Element:
         return _symbol("marker", ("size", size), name="circle", color=_rgba(cluster), outline_color=outline, size=2)
@@ -81,10 +87,19 @@ def layer_styles(results: Results) -> dict[str, str]:
     routes = [
         (
             f'"facility" = {_literal(site)}',
-            f"to {name}",
+            _("to {site}", site=name),
             _symbol("line", line_color=_rgba(cluster, 215), line_width=0.5),
         )
         for site, name, cluster in zip(sites["id"], sites["name"], sites["cluster"], strict=True)
+    ]
+    routes.append(("ELSE", _("other"), _symbol("line", line_color=_rgba(-1, 215), line_width=0.5)))
+    roads = [
+        (f'"road_class" = {_literal(name)}', text, _symbol("line", line_color="154,149,140,190", line_width=width))
+        for name, text, width in (
+            ("primary", _("primary road"), 0.12),
+            ("trunk", _("trunk road"), 0.3),
+            ("motorway", _("motorway"), 0.45),
+        )
     ]
     plant_size, flow_width = root_of("capacity_t_day", "facilities", 1.5, 7), root_of("flow_t_day", "flows", 0.05, 2)
     plants = by_cluster(
@@ -102,7 +117,9 @@ def layer_styles(results: Results) -> dict[str, str]:
     grey = _symbol("fill", color="243,243,240,255", outline_color="205,205,200,255", outline_width=0.1)
     depot = _symbol("marker", name="triangle", color=_DARK, outline_color="255,255,255,255", size=3.2)
     return {
-        "municipalities": _document([("", "municipality", grey)]),
+        "municipalities": _document([("", _("municipality"), grey)]),
+        "main_roads": _document(roads),
+        "trucks": _document([("", _("Truck's day"), _symbol("line", line_color="40,40,40,25", line_width=0.2))]),
         "clusters": _document(
             by_cluster(lambda c: _symbol("fill", color=_rgba(c, 55), outline_color=_rgba(c, 170), outline_width=0.2))
         ),
@@ -112,9 +129,9 @@ def layer_styles(results: Results) -> dict[str, str]:
         "routes": _document(routes),
         "stops": _document(by_cluster(lambda c: dots(c, "0.9"))),
         "clients": _document(by_cluster(lambda c: dots(c, root_of("demand_t_day", "clients", 1.2, 4.2)))),
-        "depots": _document([("", "depot", depot)]),
+        "depots": _document([("", _("Depot"), depot)]),
         "facilities": _document(
-            [*plants, ('NOT "open"', "closed candidate", closed)],
+            [*plants, ('NOT "open"', _("Site not opened"), closed)],
             label="""if("open", "name" || ' (' || "size" || ')', NULL)""",
         ),
     }

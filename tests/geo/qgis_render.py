@@ -6,7 +6,18 @@ import sys
 from qgis.core import QgsApplication, QgsMapRendererSequentialJob, QgsMapSettings, QgsVectorLayer
 from qgis.PyQt.QtCore import QSize
 
-ORDER = ["facilities", "depots", "clients", "stops", "routes", "flows", "clusters", "municipalities"]
+ORDER = [
+    "facilities",
+    "depots",
+    "clients",
+    "stops",
+    "routes",
+    "trucks",
+    "flows",
+    "main_roads",
+    "clusters",
+    "municipalities",
+]
 
 application = QgsApplication([], False)
 application.initQgis()

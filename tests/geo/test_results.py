@@ -1,11 +1,12 @@
 """The files for people open in the real programs, agree with each other, and keep names as plain text."""
 
+import itertools
 import json
 import os
-import re
 import shutil
 import sqlite3
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import matplotlib.image
@@ -15,18 +16,32 @@ import pyogrio
 import pytest
 from playwright.sync_api import sync_playwright
 
-from geo.results.compare import compare
-from geo.results.export import export
-from geo.results.sentences import overflow_warnings
+from geo.results import workbook
+from geo.results.export import export, stored_shapes
+from geo.results.roads import read_main_roads
 from geo.results.shapes import Shapes, colour
-from geo.results.sweeps import summarise, write_sweep
-from geo.results.tables import Results
-from optim.solve import solve
+from geo.results.sketch import Sketch
+from geo.results.slide import draw_slide
+from geo.results.sweeps import summarise
 from tests.conftest import need
-from tests.instances import on_a_line, scattered, steps, with_sites
+from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 
-NAMES = ["Sant'Elia", "<b>x</b>", "=1+1", "</script><script>alert(1)</script> $a^$"]
 SYSTEM_PYTHON = "/usr/bin/python3"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+RELEASED_COLUMNS = {
+    "municipalities": "id name tonnes_per_year role cluster",
+    "clusters": "name cluster demand_t_day capacity_t_day hold_chance_pct",
+    "flows": "client facility flow_t_day cluster",
+    "routes": "vehicle depot facility route cluster stops load_t travel_min shift_min distance_km co2e_kg drawn_as",
+    "stops": "vehicle client name facility route order cluster pickup_t arrival_min",
+    "clients": "id name depot cluster demand_t_day demand_sd_t_day",
+    "depots": "id name vehicles_owned vehicles_used",
+    "facilities": "id name status size open cluster capacity_t_day safety_t_day load_t_day capacity_used_pct "
+    "safety_used_pct cost co2e_kg_day",
+    "iterations": "method move layout iteration kept objective co2e_kg_day safety_penalty mismatch_legs travel_min "
+    "lower_bound_min",
+    "run": "topic key value",
+}
 
 
 def system_python_has(module):
@@ -38,38 +53,40 @@ def system_python_has(module):
 
 @pytest.fixture(scope="module")
 def results():
-    instance = scattered(1, sites=5, capacities=(10, 14))
-    named = {f"f{j}": {"name": name, "status": "existing"} for j, name in enumerate(NAMES)}
-    instance = with_sites(instance, **named, f4={"status": "ruled_out"})
-    instance = instance.replace(
-        name=NAMES[1], clients=[dict(c) | {"name": NAMES[i % 4]} for i, c in enumerate(instance.clients)]
-    )
-    plan = solve(instance, effort=steps(100_000))
-    sweep = summarise("capacity", instance, [("0.80", instance, "infeasible: too small"), ("1.00", instance, plan)])
-    return Results(instance, plan, [sweep])
+    results = planned()
+    outcomes = [("0", results.instance, "infeasible: too small"), ("250", results.instance, results.plan)]
+    results.sweeps = [summarise("carbon", results.instance, outcomes)]
+    return results
 
 
 @pytest.fixture(scope="module")
 def folder(results, tmp_path_factory):
-    export(Shapes(results), path := tmp_path_factory.mktemp("results"), "EPSG:25833")
+    export(mapped(results), path := tmp_path_factory.mktemp("results"), "EPSG:25833")
     return path
 
 
 @pytest.fixture(scope="module")
-def page(folder):
+def browser():
     need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_context(offline=True, viewport={"width": 1200, "height": 1400}).new_page()
-        page.problems = []
-        page.on("console", lambda message: message.type == "error" and page.problems.append(message.text))
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda problem: page.problems.append(problem))
-        page.on("request", lambda request: request.url.startswith("http") and page.problems.append(request.url))
-        page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("#tours .bars path")
-        yield page
-        browser.close()
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=chromium, args=QUIET)) as it,
+    ):
+        yield it
+
+
+@pytest.fixture(scope="module")
+def page(browser, folder):
+    page = browser.new_context(offline=True, viewport={"width": 1200, "height": 900}).new_page()
+    problems = []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda problem: problems.append(problem))
+    page.on("request", lambda request: request.url.startswith("http") and problems.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    page.wait_for_selector("#tours .bars path")
+    yield page
+    assert problems == []
 
 
 def layer(folder, name):
@@ -86,18 +103,33 @@ def test_gdal_finds_no_fault(folder):
 
 
 def test_the_geopackage_has_types_indexes_and_descriptions(folder):
-    database = sqlite3.connect(folder / "results.gpkg")
-    types = {name: kind for _, name, kind, *_ in database.execute("PRAGMA table_info(facilities)")}
+    with closing(sqlite3.connect(folder / "results.gpkg")) as database:
+        types = {name: kind for _, name, kind, *_ in database.execute("PRAGMA table_info(facilities)")}
+        indexed = database.execute("SELECT table_name FROM gpkg_extensions WHERE extension_name LIKE '%rtree%'")
+        assert set(indexed) == set(database.execute("SELECT table_name FROM gpkg_geometry_columns"))
+        assert all("straight lines" in text for (text,) in database.execute("SELECT description FROM gpkg_contents"))
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
     assert [types[name] for name in ("id", "open", "cluster", "load_t_day")] == ["TEXT", "BOOLEAN", "INTEGER", "REAL"]
-    indexed = {
-        name
-        for (name,) in database.execute("SELECT table_name FROM gpkg_extensions WHERE extension_name LIKE '%rtree%'")
-    }
-    assert indexed == {"clients", "facilities", "depots", "clusters", "routes", "stops", "flows"}
-    assert all("straight lines" in text for (text,) in database.execute("SELECT description FROM gpkg_contents"))
-    assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
-    database.close()
     assert layer(folder, "routes").crs == "EPSG:25833"
+    assert layer(folder, "run").set_index("key")["value"]["solver"] == "HiGHS"
+
+
+def test_released_layers_keep_their_columns_in_order(folder):
+    for name, columns in RELEASED_COLUMNS.items():
+        assert list(layer(folder, name))[: len(columns.split())] == columns.split()
+
+
+def test_a_trucks_line_is_its_whole_day(folder):
+    trucks, routes = layer(folder, "trucks"), layer(folder, "routes")
+    assert all(line.is_closed for line in trucks.geometry)
+    assert list(trucks.length) == pytest.approx(list(routes.length.groupby(routes["truck"]).sum()), rel=1e-3)
+
+
+def test_districts_divide_their_municipality(folder):
+    clusters, towns = layer(folder, "clusters"), layer(folder, "municipalities").set_index("id")
+    assert clusters.area.sum() == pytest.approx(towns.drop("x").area.sum(), rel=1e-3)
+    assert all(clusters.intersection(towns.geometry["city"]).area > 0.1 * towns.area["city"])
+    assert (towns["cluster"]["city"], towns["districts"]["city"], towns["is_estimated"]["city"]) == (0, 2, True)
 
 
 def test_qgis_draws_the_stored_styles(results, folder):
@@ -112,47 +144,92 @@ def test_qgis_draws_the_stored_styles(results, folder):
         seen["colours"][name][: len(colours)] == colours
         for name in ("clients", "clusters", "facilities", "stops", "flows")
     )
-    assert sorted(label.rpartition(" (")[0] for label in seen["labels"]) == sorted(NAMES)
+    assert sorted(label.rpartition(" (")[0] for label in seen["labels"]) == sorted(NAMES[:2])
     pixels = (matplotlib.image.imread(folder / "qgis.png")[..., :3] * 255).round()
     assert all(np.all(pixels == list(bytes.fromhex(c[1:])), axis=2).sum() > 100 for c in colours)
 
 
-def test_the_reports_map_zooms_switches_and_tells(page):
-    def span():
-        return page.evaluate("() => { const [a, b] = map._fullLayout.xaxis.range; return b - a }")
+def test_the_first_screen_leads_with_the_baseline_and_answers_four_questions(page):
+    assert "costs EUR 16,600 a year less" in page.locator("header .baseline").text_content()
+    assert "EUR 101,000 a year, or EUR 69.46 a tonne" in page.locator(".answers").text_content()
+    page.set_viewport_size({"width": 390, "height": 844})
+    assert page.locator(".answers section").count() == 4
+    assert page.evaluate("document.querySelector('.answers').getBoundingClientRect().bottom + scrollY") < 844
+    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+    page.set_viewport_size({"width": 1200, "height": 900})
 
-    site = page.locator("#map .scatterlayer .trace").last.locator("path.point").nth(1)
-    site.hover(force=True)
-    assert NAMES[1] in page.wait_for_selector("#map .hovertext").text_content()
-    before = span()
-    page.mouse.wheel(0, -300)
-    page.wait_for_function(f"() => {{ const [a, b] = map.layout.xaxis.range; return b - a < {0.99 * before} }}")
-    page.locator("#map .legend .traces", has_text="Routes").locator(".legendtoggle").click()
-    page.wait_for_function("() => map.data.filter(t => t.name == 'Routes').every(t => t.visible == 'legendonly')")
-    assert page.problems == []
+
+def test_the_map_shows_an_alternative_and_a_trucks_day(page):
+    def open_sites():
+        return sorted(page.locator("#map .label.site").all_text_contents())
+
+    assert open_sites() == sorted(NAMES[:2])
+    page.locator("tr[data-option=B]").first.click()
+    assert open_sites() == sorted([NAMES[0], NAMES[2]])
+    assert page.locator("#map .route").is_hidden()
+    page.select_option("#option", "0")
+    assert open_sites() == [NAMES[3]]
+    page.select_option("#option", "A")
+    page.select_option("#truck", "2")
+    assert page.locator("#map .route path:visible").count() == 2
+    calls = page.locator("#day td:nth-child(2)").all_text_contents()
+    assert calls == ["leave", "pick up", "unload", "pick up", "unload", "return"]
+    page.select_option("#truck", "0")
+
+
+def test_the_map_zooms_switches_and_tells(page):
+    page.locator("#map .facility").nth(1).hover()
+    assert page.locator("#tip").text_content() == f"{NAMES[1]}, small\n2.0 of 3.0 t a day"
+    scale = page.locator("#map .scale text").first
+    assert scale.text_content() == "10 km"
+    for _ in range(2):
+        page.get_by_label("Zoom in").click()
+    assert scale.text_content() == "5 km"
+    page.get_by_label("Show all").click()
+    page.uncheck("[data-layer=town]")
+    assert page.locator("#map .town").is_hidden()
+
+
+def test_no_label_covers_another_and_no_two_sites_share_a_name(browser, tmp_path):
+    crowded = [dict(site) | {"name": "Zona industriale", "lon": 14.2, "lat": 41.6} for site in road().facilities]
+    shapes = mapped(planned(road(facilities=crowded)))
+    figure = draw_slide(Sketch(shapes))
+    labels = [text for text in figure.axes[0].texts if text.get_gid() == "label"]
+    assert {"Zona industriale (f0)", "Zona industriale (f1)"} <= {label.get_text() for label in labels}
+    assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in itertools.combinations(labels, 2))
+
+    export(shapes, tmp_path)
+    page = browser.new_context(offline=True, viewport={"width": 390, "height": 844}).new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    boxes = [label.bounding_box() for label in page.locator("#map .label").all()]
+    assert page.locator("#map .label.site").count() == 2
+    for a, b in itertools.combinations(boxes, 2):
+        assert any(a[at] + a[by] <= b[at] or b[at] + b[by] <= a[at] for at, by in (("x", "width"), ("y", "height")))
 
 
 def test_totals_agree_everywhere(results, folder, page):
-    plan, book = results.plan, openpyxl.load_workbook(folder / "results.xlsx")
-    routes, facilities = layer(folder, "routes"), layer(folder, "facilities")
+    book, objective = openpyxl.load_workbook(folder / "results.xlsx"), results.plan.objective
 
     def column(sheet, heading):
-        return sum(
-            v or 0 for values in book[sheet].iter_cols(values_only=True) if values[0] == heading for v in values[1:]
-        )
+        (cells,) = (cells[1:] for cells in book[sheet].iter_cols(values_only=True) if cells[0] == heading)
+        return sum(cell or 0 for cell in cells)
 
-    def reported(name):
-        return float(page.locator(f"[data-total={name}]").first.text_content().replace(",", ""))
+    def total(name, column):
+        return layer(folder, name)[column].sum()
 
-    minutes = [routes["travel_min"].sum(), column("Routes", "Driving (min)"), reported("travel_min")]
-    tonnes = [routes["load_t"].sum(), facilities["load_t_day"].sum(), layer(folder, "stops")["pickup_t"].sum()]
-    tonnes += [layer(folder, "flows")["flow_t_day"].sum(), layer(folder, "clusters")["demand_t_day"].sum()]
-    tonnes += [column("Stop lists", "Pickup (t)"), reported("collected_t_day")]
-    emissions = [routes["co2e_kg"].sum() + facilities["co2e_kg_day"].sum(), reported("co2e_kg_day")]
-    emissions.append(column("Routes", "Emissions (kg CO2e)") + column("Facilities", "Emissions (kg CO2e/day)"))
-    assert minutes == pytest.approx([plan.travel_time] * 3, abs=0.051)
-    assert tonnes == pytest.approx([results.instance.total_demand] * 7, abs=0.051)
-    assert emissions == pytest.approx([plan.objective.emissions] * 3, abs=0.051)
+    euros = [total(name, "cost_eur_year") for name in ("shares", "clients")]
+    euros += [total("facilities", "cost_eur_year") + CYCLES * total("trucks", "cost_eur")]
+    euros += [column("Municipalities", "Cost (EUR/year)"), layer(folder, "alternatives")["cost_eur_year"][0]]
+    euros += [float(page.locator(".costs tr:last-child td").nth(1).text_content().replace(",", ""))]
+    assert euros == pytest.approx([CYCLES * objective.cost] * 6)
+    tonnes = [total("routes", "load_t"), total("stops", "pickup_t"), column("Stop lists", "Pickup (t)")]
+    tonnes += [6 * total("facilities", "load_t_day"), 6 * total("flows", "flow_t_day")]
+    tonnes += [6 * total("clusters", "demand_t_day"), total("shares", "tonnes_per_year") / CYCLES]
+    assert tonnes == pytest.approx([28] * 7)
+    emissions = [total(name, "co2e_kg") + 6 * total("facilities", "co2e_kg_day") for name in ("routes", "trucks")]
+    assert [*emissions, 1000 * total("shares", "co2e_t_year") / CYCLES] == pytest.approx([objective.emissions] * 3)
+    minutes = [total("routes", "travel_min"), total("trucks", "travel_min"), column("Routes", "Driving (min)")]
+    assert minutes == pytest.approx([results.plan.travel_time] * 3)
 
 
 def test_names_stay_plain_text(folder, page):
@@ -161,39 +238,56 @@ def test_names_stay_plain_text(folder, page):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert set(NAMES) <= {cell.value for cell in cells}
     assert all(cell.data_type != "f" for cell in cells)
-    assert set(NAMES) <= set(page.locator("td").all_text_contents())
-    assert set(NAMES) <= set(page.locator("#map .textpoint text").all_text_contents())
+    assert set(NAMES[:2]) <= set(page.locator("td").all_text_contents())
     assert page.locator("b").count() == 0
     assert matplotlib.image.imread(folder / "map.png").shape[:2] == (1080, 1920)
 
 
-def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(results, tmp_path):
-    write_sweep(results.sweeps[0], tmp_path)
-    header, infeasible, solved = (tmp_path / "sweep-capacity.csv").read_text().splitlines()
-    assert "Site =1+1 (f2)" in header
-    assert infeasible.startswith("0.80,infeasible: too small,,")
-    assert float(solved.split(",")[2]) == pytest.approx(results.plan.objective.total, abs=1e-6)
-    assert results.sweeps[0].never_open == ["Place 16 (f4)"]
+def test_a_report_can_be_made_again_from_the_geopackage(tmp_path):
+    shapes = mapped(planned(language="it"))
+    shapes.roads = [[(14.0, 41.5), (14.1, 41.5 + number / 100)] for number in range(4)]
+    export(shapes, tmp_path, "EPSG:25833")
+    again = stored_shapes(planned(), tmp_path / "results.gpkg")
+    assert again.results.language == "it"
+    assert np.allclose(again.roads, shapes.roads)
+    assert list(again.layers["main_roads"]["road_class"]) == ["motorway"]
+    assert list(again.layers["municipalities"]) == list(shapes.layers["municipalities"])
+    assert stored_shapes(planned(), tmp_path / "results.gpkg", "en").results.language == "en"
 
 
-@pytest.mark.parametrize(("deviation", "warnings"), [(0.1, 0), (2, 1)])
-def test_a_cluster_that_often_overflows_is_warned_of(deviation, warnings):
-    instance = on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10,))
-    instance = instance.replace(clients=[dict(instance.clients[0]) | {"demand_sd": deviation}])
-    said = overflow_warnings(instance, solve(instance, effort=steps(1000)))
-    assert len(said) == warnings
-    # Half a deviation to spare fails on 31% of days, give or take the sampling.
-    assert all(re.match("The cluster of f0 gets more waste than it can take on 3[0-2]% of", text) for text in said)
+def test_a_plan_without_prices_alternatives_or_waste_still_gives_every_file(tmp_path):
+    instance = road(
+        provenance=None, days=1, rules={}, distance=None, vehicles=[{"id": "v", "depot": "d0", "capacity": 8}]
+    )
+    sizes = [{"name": "small", "capacity": 0, "safety": 0, "cost": 0, "emissions": 0}]
+    instance = instance.replace(
+        clients=[dict(client) | {"demand": 0} for client in instance.clients],
+        facilities=[dict(site) | {"sizes": sizes} for site in instance.facilities],
+    )
+    results = planned(alternatives=None, baseline=None, comparison=None, iterations=None, routes=[], travel_time=0)
+    nothing = {"emissions": 0, "safety": 0, "mismatch": 0, "total": 0}
+    plan = type(results.plan).model_validate(dict(results.plan) | {"objective": nothing})
+    export(Shapes(type(results)(instance, plan)), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"results.gpkg", "report.html", "results.xlsx", "map.png"}
+    assert not {"costs", "alternatives"} & set(pyogrio.list_layers(tmp_path / "results.gpkg")[:, 0])
+    assert "What is next best" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_compare_names_what_changes_whatever_the_clusters_numbers():
-    def solved(**sites):
-        instance = with_sites(
-            on_a_line([(0, 4), (100, 4)], [0, 100, 90], [0, 100], [(0, 1, 9), (1, 1, 9)], (10,)), **sites
-        )
-        return Results(instance, solve(instance, effort=steps(100_000)))
+def test_a_failed_write_leaves_the_old_file_and_no_draft(results, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("disk full")
 
-    text = compare(solved(), solved(f1={"status": "ruled_out"}))
-    assert "Facilities that change:\n  f1: small -> closed\n  f2: closed -> small\n" in text
-    assert "Municipalities that move:\n  c1: f1 -> f2\n\n" in text
-    assert "Driving (min): 0.0 -> 20.0 (+20.0)" in text
+    (tmp_path / "results.xlsx").write_text("old")
+    monkeypatch.setattr(workbook, "_write_sheet", fail)
+    with pytest.raises(OSError, match="disk full"):
+        workbook.write_workbook(results, tmp_path / "results.xlsx")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"results.xlsx": "old"}
+
+
+def test_main_roads_are_joined_and_lesser_ones_left_out(tmp_path):
+    nodes = "".join(f"n{i} x14.{i} y41.5\n" for i in range(1, 5))
+    (extract := tmp_path / "roads.opl").write_text(
+        nodes + "w1 Thighway=trunk Nn1,n2\nw2 Thighway=trunk Nn2,n3,n99\nw3 Thighway=residential Nn3,n4\n"
+    )
+    roads = read_main_roads(extract)
+    assert (list(roads["road_class"]), roads.geometry[0].bounds) == (["trunk"], pytest.approx((14.1, 41.5, 14.3, 41.5)))

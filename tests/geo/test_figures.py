@@ -1,0 +1,158 @@
+"""What people read about a plan is what one works out on paper, in days, years and trucks."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from flows.summary import routing_line, summary
+from geo.results import sentences
+from geo.results.compare import compare
+from geo.results.language import ENGLISH
+from geo.results.notes import write_notes
+from geo.results.sweeps import summarise, sweep_summary, write_sweep
+from geo.results.tables import Results
+from optim.plan import Stress
+from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
+
+
+def with_rivals(*rivals):
+    """Each rival is its sites, and its objective, cost and emissions as factors on the plan's."""
+    plan = planned().plan
+    own = plan.objective
+    alternatives = [
+        {"layout": dict.fromkeys(sites.split(), "large"), "travel_time": 1}
+        | {"objective": dict(own) | {"total": a * own.total, "cost": b * own.cost, "emissions": c * own.emissions}}
+        for sites, a, b, c in rivals
+    ]
+    return planned(alternatives=alternatives, baseline=None).decision
+
+
+def test_a_cycle_is_read_as_days_years_and_trucks():
+    results = planned()
+    expected = {"fixed": 1200, "processing": 280, "distance": 200, "time": 200 + 25 + 40}
+    for part, euros in expected.items():
+        assert results.totals[f"{part}_eur_year"] == pytest.approx(CYCLES * euros)
+        assert results.totals[f"{part}_eur_t"] == pytest.approx(euros / 28)
+    assert (results.totals["travel_min"], results.totals["trucks"]) == (pytest.approx(200 / 6), 1)
+    assert results.depots[["vehicles_owned", "vehicles_used"]].to_numpy().tolist() == [[2, 1]]
+    assert list(results.open_facilities["capacity_t_day"]) == [3, 3]
+    assert results.costs.set_index("part")["cost_eur_year"]["building"] == pytest.approx(200_000 / 20)
+
+
+def test_a_second_trip_starts_where_and_when_the_first_was_unloaded():
+    calls = planned().timetable.calls
+    day = calls[calls["truck"] == 2]
+    assert list(zip(day["id"], day["arrival_min"], strict=True)) == [
+        ("d0", 0), ("c2", 40), ("f1", 55), ("c3", 75), ("f1", 90), ("d0", 150),
+    ]  # fmt: skip
+    assert list(day["route"]) == [2, 2, 2, 4, 4, 4]
+
+
+@pytest.mark.parametrize(("counts", "minutes"), [(True, [40, 50, 40, 70]), (False, [40, 50, 20, 20])])
+def test_only_a_trucks_last_trip_has_the_way_home(counts, minutes):
+    routes = planned(road(rules={"count_return_leg": counts})).routes
+    assert list(routes["travel_min"]) == minutes
+    assert list(routes["distance_km"]) == [40, 50, 40, 70]
+
+
+def test_costs_are_shared_by_the_tonnes_at_each_facility_and_on_each_truck():
+    shares = planned().shares.set_index("id")
+    borgo = (600 + 160 + 80 + 115) * 4 / 16
+    porto_and_isola = (600 + 120 + 120 + 150) * 4 / 12
+    assert shares["cost_eur_year"]["c0"] == pytest.approx(CYCLES * borgo)
+    assert list(shares["cost_eur_year"][["c3", "isle"]]) == pytest.approx(
+        [CYCLES * porto_and_isola * s for s in (0.75, 0.25)]
+    )
+    assert shares["goes_to"]["city"] == f"{NAMES[0]} 60%, {NAMES[1]} 40%"
+    assert (shares["collected_every_days"]["city"], shares["pickups_per_year"]["city"]) == (6, 3 * CYCLES)
+    assert shares["cost_pct"].sum() == pytest.approx(100)
+
+
+def test_an_idle_facility_is_shared_by_all():
+    results = planned(facilities=[*planned().plan.facilities, {"id": "f4", "size": "small", "cluster": 1}])
+    assert results.shares["fixed_eur_year"].sum() == pytest.approx(CYCLES * 1800)
+
+
+def test_ties_firm_sites_and_the_price_of_a_tonne_avoided():
+    decision = with_rivals(("f0 f2", 1.001, 1.01, 0.9), ("f0", 1.015, 0.99, 1.2), ("f3", 1.3, 1.3, 1.3))
+    tied, cheaper, beaten = decision.alternatives
+    assert sentences.ties(decision, ENGLISH).startswith("Option B ties with the plan.")
+    assert "The two tie" in sentences.next_best(decision)
+    assert (decision.always_used, decision.never_used) == (["f0"], ["f3", "f4"])
+    assert decision.frontier == [cheaper, decision.chosen, tied]
+    per_tonne = 1945 / 0.320
+    prices = [decision.price_of_avoiding(option) for option in (tied, cheaper, beaten)]
+    assert prices == [pytest.approx(per_tonne * 0.01 / 0.1), pytest.approx(per_tonne * 0.01 / 0.2), None]
+    assert sentences.cheapest_cut(decision, ENGLISH).endswith("That is EUR 608 for each tonne avoided.")
+
+
+@pytest.mark.parametrize(
+    ("routing", "layout", "said"),
+    [
+        (1, 1, "The plan is optimal"),
+        (1, None, "Nothing is proven"),
+        (1, 0.9791, "more than 2.1% better, which is about EUR 2,200 a year"),
+        (0.9, 1, "no layout scores better, though"),
+    ],
+)
+def test_optimal_is_said_only_when_both_gaps_are_closed(routing, layout, said):
+    results = planned(lower_bound=200 * routing, objective_bound=layout and layout * planned().plan.objective.total)
+    text = " ".join(summary(results.instance, results.plan, Path("out")).split())
+    assert said in text
+    assert ("optimal" in text + sentences.gap_in_words(results.plan)) == (routing == layout)
+
+
+def test_a_routing_plan_is_optimal_by_its_own_gap():
+    results = planned(lower_bound=200, objective=None)
+    assert routing_line(results.plan) == "4 routes by 2 trucks, 200.0 minutes of driving; optimal"
+    assert routing_line(results.plan, results.instance).startswith("0.7 routes and 33.3 minutes of driving a day")
+
+
+@pytest.mark.parametrize(("seconds", "said"), [(12.4, "12 s"), (None, "no time recorded")])
+def test_the_papers_best_says_whose_run_it_is(seconds, said):
+    assert planned(paper_seconds=seconds).comparison["answer"][1] == f"Paper's best (our implementation, {said})"
+
+
+def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
+    left_out = [{"id": f"{i}", "name": f"Town {i}", "tonnes_per_year": i, "reason": "no road"} for i in range(150)]
+    notes = [f"Note {i} " + "is long " * 40 for i in range(9)]
+    results = planned(road(provenance=PROVENANCE.model_dump() | {"left_out": left_out, "notes": notes}))
+    write_notes(results, tmp_path / "notes.txt")
+    *lines, _files = filter(None, summary(results.instance, results.plan, tmp_path).splitlines())
+    assert len(set(lines)) == len(lines) < 30
+    assert max(map(len, lines)) < 120
+    assert "  Left out: 149 more, 11,026.0 t (see notes.txt)" in lines
+    assert (tmp_path / "notes.txt").read_text(encoding="utf-8").count("no road") == 150
+
+
+def test_a_cluster_that_often_overflows_is_warned_of():
+    stress = Stress(draws=1, facilities=(), cluster_hold_chance={0: 0.69, 1: 0.96}, fill_spread=0, tour_spread=0)
+    for days, when in ((1, "on 31% of days"), (6, "in 31% of 6-day periods")):
+        results = planned(road(days=days), stress=stress)
+        (said,) = sentences.overflow_warnings(results.instance, results.plan)
+        assert said.startswith(f"The cluster of Sant'Elia gets more waste than it can take {when}.")
+
+
+def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
+    results = planned()
+    outcomes = [("0", results.instance, "infeasible: too small"), ("250", results.instance, results.plan)]
+    write_sweep(sweep := summarise("carbon", results.instance, outcomes), tmp_path, "it")
+    header, infeasible, solved = (line.split(",") for line in (tmp_path / "sweep-carbon.csv").read_text().splitlines())
+    row = dict(zip(header, solved, strict=True))
+    assert (row["Site =1+1 (f2)"], row["Site Sant'Elia (f0)"], infeasible[1]) == ("", "small 89% 0%", outcomes[0][2])
+    figures = [float(row[name]) for name in ("objective", "cost_eur_year", "time_eur_t")]
+    assert figures == pytest.approx([2025 / 6, CYCLES * 1945, 265 / 28])
+    assert "EUR 101,140 a year (69.46 a tonne) with Sant'Elia (f0) small" in sweep_summary(sweep)
+    assert len(sweep.never_open) == 3
+
+
+def test_compare_names_what_changes_whatever_the_clusters_numbers():
+    old = planned()
+    moved = old.plan.model_dump_json().replace('"f1"', '"f2"')
+    new = Results(road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None}))
+    text = compare(old, new)
+    assert f"Facilities that change:\n  {NAMES[1]} (f1): small -> closed\n  =1+1 (f2): closed -> small\n" in text
+    assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Città", "Porto"]
+    assert "Facilities, fixed (EUR/year): 62,400 -> 124,800 (+62,400, +100.0%)" in text
+    assert "Driving (min/day): 33.3 -> 66.7" in text
