@@ -90,9 +90,9 @@ def trade_off(results: Results) -> Chart:
     beaten = [option for option in decision.options if option not in decision.frontier]
     line = {"color": _BLUE, "width": 1, "dash": "dot"}
     traces = [
-        points(decision.frontier, _("None is both cheaper and cleaner"), mode="lines+markers", line=line)
+        points(decision.frontier, _("Best trade-offs"), mode="lines+markers", line=line)
         | {"marker": {"color": _BLUE, "size": 10}},
-        points(beaten, _("Beaten on both"), marker={"color": "#999", "size": 8}),
+        points(beaten, _("Another is cheaper and cleaner"), marker={"color": "#999", "size": 8}),
         points([decision.chosen], "", showlegend=False)
         | {"marker": {"color": _ORANGE, "size": 15, "symbol": "circle-open", "line": {"width": 2.5}}},
     ]

@@ -5,6 +5,7 @@ The messages are in a gettext catalogue under `locale`, which is compiled as it 
 
 import gettext
 import io
+import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cache
@@ -16,6 +17,9 @@ from geo.errors import BadFileError
 
 LANGUAGES = ("en", "it")
 _SIGNIFICANT_DIGITS = 3
+# An Italian article follows the sound of the number: il 2%, but l'8% and lo 0,5%.
+_ARTICLE_AND_SHARE = re.compile(r"\b(il|del|al) (0|1|11|8\d?)(?=(?:,\d+)?%)")
+_ARTICLE_STEMS = {"il": "l", "del": "dell", "al": "all"}
 
 
 def N_(message: str) -> str:  # noqa: N802
@@ -45,10 +49,16 @@ class Language(Formatter):
         self._marks = str.maketrans(".,", self.decimal_mark + self.group_mark)
 
     def __call__(self, message: str, /, **values: object) -> str:
-        return self.format(self.translate(message), **values)
+        return self.agreed(self.format(self.translate(message), **values))
 
     def plural(self, one: str, many: str, count: int, /, **values: object) -> str:
-        return self.format(self._catalogue.ngettext(one, many, count), count=count, **values)
+        return self.agreed(self.format(self._catalogue.ngettext(one, many, count), count=count, **values))
+
+    def agreed(self, text: str) -> str:
+        """With the grammar that a catalogue cannot know before the values are in."""
+        if self.code != "it":
+            return text
+        return _ARTICLE_AND_SHARE.sub(lambda m: _ARTICLE_STEMS[m[1]] + ("o " if m[2] == "0" else "'") + m[2], text)
 
     def translate(self, text: str) -> str:
         """Text that the catalogue lacks stays as it is."""

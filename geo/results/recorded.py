@@ -59,7 +59,7 @@ def retold(text: str, language: Language) -> str:
     for form, pattern in _patterns():
         if match := pattern.fullmatch(text):
             values = {name: _value(name, value, language) for name, value in match.groupdict().items()}
-            return language.translate(form).format_map(values)
+            return language(form, **values)
     return language.translate(text) if " " in text else text  # a lone word may be a name that happens to be a message
 
 

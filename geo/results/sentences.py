@@ -85,7 +85,8 @@ def what_it_costs(decision: Decision, _: Language) -> list[str]:
         build = _("{build}, of a budget of {budget}", build=build, budget=cost_to_build(decision, budget, _))
     emitted = _("Trucks and facilities emit {tonnes:,.0f} t of CO2e a year.", tonnes=chosen.co2e_t_year)
     if yearly := yearly_cost(decision, _):
-        return [f"{yearly}.", f"{build}.", emitted]
+        repaid = _("{build}; its instalments are in the yearly cost", build=build)
+        return [f"{yearly}.", f"{repaid if decision.provenance.money else build}.", emitted]
     return [f"{build}.", _("No prices for running were given."), emitted]
 
 

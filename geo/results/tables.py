@@ -64,7 +64,7 @@ class Results:
     def say(self, text: str) -> str:
         """Text from the instance or the plan, in the reader's language."""
         if text in self.provenance.wordings:
-            return self.provenance.say(text, self.words.translate, self.words.number)
+            return self.words.agreed(self.provenance.say(text, self.words.translate, self.words.number))
         return retold(text, self.words)
 
     @cached_property

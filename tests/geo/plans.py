@@ -73,7 +73,7 @@ def _routes(first, second):
 
 
 def _alternative(instance, layout, **why):
-    first, second = list(layout)[0], list(layout)[-1]
+    first, second = min(layout), max(layout)
     routes = _routes(first, second)
     return Alternative(
         layout=layout,

@@ -42,6 +42,8 @@ def test_italian_numbers_dates_and_plurals():
     assert ITALIAN("{tonnes:,.1f} t a year", tonnes=1234.56) == "1.234,6 t all'anno"
     amounts = [ITALIAN.euros(amount) for amount in (7.5, 312_345, 999_800, 5_243_000)]
     assert amounts == ["7,50 euro", "312.000 euro", "1 milione di euro", "5,24 milioni di euro"]
+    shares = [ITALIAN("on {share:.0%} of days", share=share) for share in (0.08, 0.18, 0.002)]
+    assert shares == ["l'8% dei giorni", "il 18% dei giorni", "lo 0% dei giorni"]
     assert ITALIAN.date(datetime.date(2026, 3, 9)) == "9 marzo 2026"
     assert ITALIAN.plural("{count:,} municipality", "{count:,} municipalities", 1500) == "1.500 comuni"
     with pytest.raises(BadFileError, match="choose en or it"):
