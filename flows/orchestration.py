@@ -9,6 +9,7 @@ import sys
 import tempfile
 import textwrap
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
@@ -164,5 +165,6 @@ def _deliver_events() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=5)
+    with ThreadPoolExecutor(1) as thread:  # in a notebook's event loop, draining would only return a coroutine
+        for worker in (EventsWorker, APILogWorker):
+            thread.submit(worker.drain_all, timeout=5).result()

@@ -19,7 +19,7 @@ from tests.world import World
 
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")
 RAW = Path(_GIVEN_RAW).absolute() if _GIVEN_RAW else None
-os.environ["CERNITA_OFFLINE"] = "1"
+os.environ.update(CERNITA_OFFLINE="1", DO_NOT_TRACK="1")
 for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVER"):
     os.environ.pop(_name, None)
 
@@ -54,6 +54,15 @@ def _no_real_data_by_accident(monkeypatch):
     monkeypatch.delenv("CERNITA_RAW", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def _restore_signals():
+    """`route` and `solve` take Ctrl-C over."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
     """One real server for the tests that do not start their own. Yields its cache folder."""
@@ -64,7 +73,7 @@ def prefect(tmp_path_factory):
 @pytest.fixture
 def quick_prefect_start(prefect, world):
     """For a command that starts its own server: the empty database of an earlier start."""
-    shutil.copytree(prefect, cache_folder(world.home), ignore=shutil.ignore_patterns("prefect-results"))
+    shutil.copytree(prefect, cache_folder(world.home))
 
 
 @pytest.fixture

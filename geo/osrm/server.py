@@ -29,8 +29,11 @@ class TruckProfile(BaseModel):
 
 def _installed(*parts: str) -> Path:
     spec = importlib.util.find_spec("osrm")
-    assert spec is not None
-    assert spec.origin is not None
+    if spec is None or spec.origin is None:
+        raise RoutingServerError(
+            "OSRM is not installed: osrm-bindings has no build for Windows. "
+            "Give the study the address of an OSRM server as roads.osrm_url, or run Cernita under WSL"
+        )
     return Path(spec.origin).parent.joinpath(*parts)
 
 
@@ -40,6 +43,7 @@ def _script(name: str) -> str:
 
 def graph_recipe() -> str:
     """Changes whenever a graph must be built again from the same extract."""
+    _installed()
     return version("osrm-bindings") + _script("truck.lua") + _script("restrictions.lua")
 
 

@@ -30,14 +30,6 @@ def instance(tmp_path):
     return tmp_path / "given.json"
 
 
-@pytest.fixture(autouse=True)
-def _restore_signals():
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    yield
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
-
-
 def test_route_writes_a_routing_plan_that_check_accepts(cernita, instance, tmp_path):
     plan = tmp_path / "plan.json"
     cernita("route", instance, "--out", plan, "--open", "f0=medium, f2=small", "--iterations", 2000, "--no-bound")
@@ -116,7 +108,7 @@ def test_the_quick_commands_do_not_import_prefect(instance, tmp_path):
         ("capacity = 15", "capacity = -1", r"facilities.sizes\[0\].capacity"),
         ("capacity = 15", "capacity = 99", "list them from small to large"),
         ("variation = 0.2", 'variation = "years"', "needs at least two years"),
-        ("version = 1", "version = 2", "version"),
+        ("version = 1", "version = 99", "version"),
         ('"corner"', '"../up"', "name"),
         ("budget = 10", "budget = ", "line 14"),
         ("[solver]", '[output]\ncrs = "EPSG:1"\n[solver]', "output.crs: not a known coordinate system"),
