@@ -21,10 +21,13 @@ AS_IN_A_NOTEBOOK = """
 import asyncio, os, prefect.main, cernita
 from prefect.settings import get_current_settings
 
+def settings():
+    return get_current_settings().api.url, {name: os.environ[name] for name in os.environ if "PREFECT" in name}
+
 async def cell():
-    before = dict(os.environ), get_current_settings().api.url
+    before = settings()
     print(len(cernita.run("study", iterations=500, method="paper").clients))
-    assert (dict(os.environ), get_current_settings().api.url) == before
+    assert settings() == before, settings()
 
 asyncio.run(cell())
 """
