@@ -15,6 +15,16 @@ _WORDS = (
     N_("first answer"), N_("update the clusters"), N_("final routing"), N_("location model with transport"),
     N_("the earlier plan's layout"), N_("not tried in the time"), N_("no clusters fit this layout"),
     N_("no routing was found in the time, though one may exist: allow more time"),
+    N_("Boundaries: ISTAT. Town centres: OpenStreetMap."), N_("Roads and distances: OpenStreetMap, through OSRM."),
+    N_("Driving times come from truck speeds by road class, without traffic."), N_("excluded by the study"),
+    N_("Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."),
+    N_("Truck emissions come from each leg's average speed, on one energy curve whatever the load and the slope."),
+    N_("A union's tonnes are shared among its members by population, or equally where that is not known."),
+    N_("© OpenStreetMap contributors"), N_("ISTAT, through openpolis/geojson-italy"),
+    N_(
+        "The sources could not be reached, so this plan was solved on the instance that the study carries, "
+        "not rebuilt from current data."
+    ),
 )  # fmt: skip
 # A field named `word` is itself retold, and one that ends in `_n` is a number.
 _FORMS = (
@@ -34,9 +44,13 @@ _FORMS = (
     N_("Depots, trucks, shifts and {minutes_n} minutes at each stop: the study's choices."),
     N_("A day's waste is a year's divided by {days_n}, and is picked up at one point in each town."),
     N_("Demand varies by {share_n}% (one standard deviation), independently between towns."),
-    N_("Driving times come from truck speeds by road class, without traffic."),
-    N_("Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."),
-    N_("no road link: the nearest connected road is {km_n} km away"),
+    N_("the budget of {budget_n} buys {capacity_n} t, demand is {demand_n} t"),
+    N_("the {count_n} facilities that may open take {capacity_n} t, demand is {demand_n} t"),
+    N_("the existing facilities cost {cost_n}, and the budget is {budget_n}"),
+    N_("{name} has no road link ({word}). Its {tonnes_n} t a year are collected at {port}."),
+    N_("the nearest connected road is {km_n} km away"),
+    N_("The waste data has no value for {names}. They are planned with no waste."),
+    N_("no road link: {word}"),
     N_("not among the {count_n} selected"),
     N_("{count_n} municipalities"),
 )  # fmt: skip
