@@ -1,16 +1,20 @@
 """Rounded capacity cuts: a set of clients is entered at least as often as its waste fills the largest truck."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._bound.relaxation import Relaxation
+from optim._bound.loosened import Loosened
 from optim._jit import entry
 
 type Floats = NDArray[np.float64]
 
 _LEAST_VIOLATION = 0.02
+_WHOLE_UP_TO = 110
+_NEIGHBOURHOODS = (40, 40, 80, 80, 160)
+_SEEDS = 10
 
 
 @entry
@@ -46,22 +50,34 @@ def grow_set(shared: Floats, visits: Floats, fill: Floats, bias: Floats, order: 
     return best_size
 
 
+def _neighbourhoods(limits: Loosened, rng: np.random.Generator) -> Iterator[tuple[NDArray[np.int64], range]]:
+    """Clients among which to grow sets, each time with the places of the seeds. A region is searched part by part."""
+    n = limits.n
+    if n <= _WHOLE_UP_TO:
+        yield np.arange(n), range(max(n, min(5 * n, 200)))
+        return
+    for centre in rng.choice(n, n // _SEEDS, replace=False):
+        nearest = np.argsort(limits.instance.duration[centre, :n], kind="stable")
+        yield nearest[: rng.choice(_NEIGHBOURHOODS)], range(0, 2 * _SEEDS, 2)
+
+
 def violated_sets(
-    relaxation: Relaxation, flow: Floats, most: int, rng: np.random.Generator
+    limits: Loosened, flow: Floats, most: int, rng: np.random.Generator
 ) -> list[tuple[NDArray[np.bool_], int]]:
     """Sets of nodes that `flow` enters too seldom, worst first, each with the entries it needs."""
-    n = relaxation.n
-    shared, visits = flow[:n, :n] + flow[:n, :n].T, flow[:, :n].sum(axis=0)
-    fill, pull, everyone = relaxation.demand / relaxation.capacity.max(), np.zeros(n), np.arange(n)
+    all_visits = flow[:, : limits.n].sum(axis=0)
     found: dict[bytes, tuple[float, NDArray[np.bool_], int]] = {}
-    for attempt in range(max(n, min(5 * n, 200))):
-        order = (everyone + attempt) % n
-        if size := grow_set(shared, visits, fill, rng.uniform(0, rng.uniform(0, 2), n), order, pull):
-            members = np.zeros(relaxation.nodes, bool)
-            members[order[:size]] = True
-            if members.tobytes() not in found:
-                needed = relaxation.trucks_needed(relaxation.demand[members[:n]].sum())
-                violation = needed - flow[:, members][~members].sum()
-                found[members.tobytes()] = violation / math.sqrt(size + 10), members, needed
+    for clients, seeds in _neighbourhoods(limits, rng):
+        within, visits, n = flow[np.ix_(clients, clients)], all_visits[clients], len(clients)
+        shared, fill, pull = within + within.T, limits.demand[clients] / limits.capacity.max(), np.zeros(n)
+        for seed in seeds:
+            order = (np.arange(n) + seed) % n
+            if size := grow_set(shared, visits, fill, rng.uniform(0, rng.uniform(0, 2), n), order, pull):
+                members, chosen = np.zeros(len(flow), bool), order[:size]
+                members[clients[chosen]] = True
+                if members.tobytes() not in found:
+                    needed = limits.trucks_needed(limits.demand[clients[chosen]].sum())
+                    violation = needed - visits[chosen].sum() + within[chosen][:, chosen].sum()
+                    found[members.tobytes()] = violation / math.sqrt(size + 10), members, needed
     ranked = sorted(found.values(), key=lambda cut: -cut[0])
     return [(members, needed) for violation, members, needed in ranked[:most] if violation > 0]

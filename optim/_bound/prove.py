@@ -1,23 +1,38 @@
-"""Choosing and running the bounds for one layout."""
+"""Choosing and running the bounds on the driving of one layout."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from optim._bound.arcs import arc_bounds
+from optim._bound.counting import least_transport
+from optim._bound.loosened import Loosened
+from optim._bound.network import Floats, Network
+from optim._bound.program import Program
 from optim._bound.relaxation import Relaxation
 from optim._bound.tree import Tree
+from optim._bound.trip_tree import TripTree
 from optim.effort import Effort
-from optim.instance import Instance, Layout
-from optim.plan import Route
+from optim.instance import Instance, Layout, Vehicle
+from optim.plan import Route, travel_time
 
-_MOST_CLIENTS = 1000
+_MOST_CLIENTS = 2500
 _MOST_CLIENTS_FOR_TREE = 110
 _MOST_MEAN_STOPS_FOR_TREE = 12
 _ARC_SHARE = 0.4
+_GRIDS = (1.0, 0.1, 0.01)
 
 
 def can_bound(instance: Instance) -> bool:
     return len(instance.clients) <= _MOST_CLIENTS
+
+
+def is_worth_starting(instance: Instance, routes: Sequence[Route], effort: Effort) -> bool:
+    """Whether the effort is likely to see column generation over trips to its first bound."""
+    pairs = len(instance.clients) ** 2
+    return bool(routes) and effort.iterations_left >= pairs and effort.seconds_left > 1e-6 * pairs
 
 
 def lower_bounds(
@@ -29,22 +44,39 @@ def lower_bounds(
     effort: Effort,
 ) -> Iterator[float]:
     """Yield valid bounds, not always rising. `routes` are any that obey the rules."""
-    relaxation = Relaxation(instance, layout)
-    grid, n = relaxation.time_grid(), relaxation.n
-    steps = 1 + effort.iterations_left / (20 + n**2 / 2)  # without a clock: what one linear program is worth
+    ceiling, n = max(shortest_known(), travel_time(instance, routes)) * (1 + 1e-9), len(instance.clients)
+    grid = _time_grid(instance, ceiling)
 
     def rounded_up(bound: float) -> float:
-        return round(math.ceil(bound / grid - 1e-5) * grid, 2) if grid and math.isfinite(bound) else bound
+        bound = min(bound, ceiling / (1 + 1e-9))
+        return round(math.ceil(bound / grid - 1e-5) * grid, 2) if grid else bound
 
     def cutoff() -> float:
         return shortest_known() - (grid * (1 - 1e-3) if grid else 1e-7 * shortest_known())
 
-    suits_tree = n <= _MOST_CLIENTS_FOR_TREE and n <= _MOST_MEAN_STOPS_FOR_TREE * len(routes)
-    # The fewer the clients, the surer it is that the tree overtakes the arcs.
-    arc_effort = effort.take(_ARC_SHARE * (n / _MOST_CLIENTS_FOR_TREE) ** 2 if suits_tree else _ARC_SHARE)
-    yield from map(rounded_up, arc_bounds(relaxation, routes, arc_effort, steps))
-    if suits_tree:
-        tree = Tree(relaxation, routes, cutoff, give_hint)
-        yield from map(rounded_up, tree.bounds(effort, steps))
-        if not tree.has_bounded:
-            yield from map(rounded_up, arc_bounds(relaxation, routes, effort.take(_ARC_SHARE), steps))
+    def minutes(_: Vehicle, origins: Any, targets: Any) -> Floats:
+        return np.asarray(instance.counted_duration[origins, targets])
+
+    sizes, limits = instance.sizes(layout), Loosened(instance)
+    yield rounded_up(least_transport(limits, list(sizes), minutes, effort))
+    if n <= _MOST_CLIENTS_FOR_TREE and not instance.has_trips:
+        relaxation = Relaxation(instance, layout, longest=math.ceil(2 * ceiling) + 1)
+        steps = 1 + effort.iterations_left / (20 + n**2 / 2)  # without a clock: what one linear program is worth
+        # The fewer the clients, the surer it is that a tree overtakes the arcs.
+        arc_effort = effort.take(_ARC_SHARE * (n / _MOST_CLIENTS_FOR_TREE) ** 2)
+        yield from map(rounded_up, arc_bounds(relaxation, routes, arc_effort, steps))
+        if n <= _MOST_MEAN_STOPS_FOR_TREE * len(routes):
+            tree = Tree(relaxation, routes, cutoff, give_hint)
+            yield from map(rounded_up, tree.bounds(effort, steps))
+            if tree.has_bounded:
+                return
+    if is_worth_starting(instance, routes, effort):
+        program = Program(Network(instance, list(sizes), minutes, ceiling))
+        program.fix_capacities(np.array([limits.room(size.capacity) for size in sizes.values()]))
+        yield from map(rounded_up, TripTree(program, routes, cutoff, effort).bounds())
+
+
+def _time_grid(instance: Instance, ceiling: float) -> float:
+    """A step of which every leg within the ceiling is a multiple, and so any such plan's travel time; or zero."""
+    minutes = instance.counted_duration[instance.counted_duration <= ceiling]
+    return next((g for g in _GRIDS if np.abs(minutes / g - np.round(minutes / g)).max(initial=0) < 1e-9), 0.0)

@@ -1,0 +1,51 @@
+"""Bounds that come at once, whatever the size of the instance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from optim._bound.loosened import Loosened
+from optim._bound.network import LegCosts
+from optim.effort import Effort
+from optim.objective import Rates
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+def least_transport(limits: Loosened, site_ids: Sequence[str], costs: LegCosts, effort: Effort) -> float:
+    """Each visit that a client needs comes by some leg, and so does each load at a facility."""
+    instance, total = limits.instance, 0.0
+    trucks = {(truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour): truck for truck in instance.fleet}
+    sites = np.array([instance.row[site] for site in site_ids])
+    origins = np.concatenate([np.arange(limits.n), sites, [instance.row[truck.depot] for truck in instance.fleet]])
+    clients = np.flatnonzero(limits.demand)
+    for part in np.array_split(clients, 1 + len(clients) * len(origins) * len(trucks) // _CELLS_AT_ONCE):
+        legs = np.min([costs(truck, origins[:, None], part) for truck in trucks.values()], axis=0)
+        legs[part, np.arange(len(part))] = np.inf
+        total += float(legs.min(axis=0) @ [limits.trucks_needed(tonnes) for tonnes in limits.demand[part]])
+        if effort.seconds_left <= 0:
+            return total
+    last_leg = min(costs(truck, origins[: limits.n, None], sites).min() for truck in trucks.values())
+    return total + float(limits.trucks_needed(limits.demand.sum()) * last_leg) if len(clients) else 0.0
+
+
+def least_facilities(limits: Loosened) -> float:
+    """At any price for a tonne, the facilities cost no less than the waste earns, less the best profit of each."""
+    rates, waste = Rates(limits.instance), float(limits.demand.sum())
+    sites = [site for site in limits.instance.facilities if site.allowed_sizes]
+    choices = []
+    for site in sites:
+        points = [] if site.status == "existing" else [(0.0, 0.0)]
+        for size in site.allowed_sizes:
+            spare = limits.room(size.capacity) - size.capacity
+            points.append((0.0, rates.opening(size)))
+            for load in np.minimum([size.capacity - size.safety, size.capacity], waste):
+                points.append((load + spare, rates.facility(site.id, size, load)))
+        choices.append(np.array(points).T)
+
+    def bound(price: float) -> float:
+        return price * waste + sum(float((cost - price * load).min()) for load, cost in choices)
+
+    # The bound is concave in the price, so a coarse grid and then a fine one find its top.
+    coarse = max(np.geomspace(1e-6, 1e9, 60), key=bound)
+    return max(bound(0), *map(bound, np.geomspace(coarse / 2, coarse * 2, 60))) * (1 - 1e-9)

@@ -1,0 +1,204 @@
+"""Column generation over trips, with capacity cuts, at one node of a search tree."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_matrix, csr_matrix, hstack, vstack
+
+from optim._bound.cuts import violated_sets
+from optim._bound.network import Floats, Ints
+from optim._bound.pdhg import Pdhg
+from optim._bound.subproblems import Prices, Subproblems, Support
+from optim._bound.trips import Columns
+from optim.effort import Effort
+
+_SMOOTHING = 0.5
+_WEIGHT = 1.0
+_RESTARTS = 4
+_SLACK = 0.03
+_COLUMNS_PER_CLIENT = 5
+_ROUNDS_BETWEEN_CUTS = 4
+_IDLE_ROUNDS = 5
+_FIRST_DISCOUNT, _DISCOUNT = 0.2, 0.3
+_WORK_A_ROUND, _ENTRIES_A_LABEL = 1500, 20
+
+
+class Generation:
+    """The columns are the program's variables and then trips. The rows are the program's and then cuts.
+
+    Trips are priced at a moving mean of the duals. Arrays are replaced and never changed
+    in place, so that nodes can share them.
+    """
+
+    def __init__(self, subproblems: Subproblems, columns: Sequence[Columns]) -> None:
+        self.subproblems, self.program, self.network = subproblems, subproblems.program, subproblems.network
+        rows, variables, nodes = self.program.rows, self.program.variables, self.network.n + 1
+        self.row_limits, self.variable_limits = rows.limits, variables.limits
+        self._by_variable = self.program.by_variable.matrix(len(rows), len(variables))
+        self.matrix, self.costs, self.values = self._by_variable, variables.costs, np.zeros(len(variables))
+        self._origins, self._legs = np.zeros(0, np.int64), csr_matrix((0, nodes**2))
+        self._keys = np.zeros(0)
+        self._members = csr_matrix((nodes, 0))  # by client and cut
+        self._rng = np.random.default_rng(0)
+        self._fingerprint = self._rng.random(len(rows))
+        self.duals = self._mean = np.zeros(len(rows))
+        self._idle = np.zeros(len(rows), int)  # rounds for which a row has neither bound nor been violated
+        self._is_lazy = np.zeros(len(rows), bool)
+        if self.program.linked is not None:
+            self._is_lazy[self.program.linked], self._idle[self.program.linked] = True, _IDLE_ROUNDS
+        self.bound, self.rounds, self._discount = 0.0, 0, _FIRST_DISCOUNT
+        self._add_columns(columns)
+        self._usual_prize = max(1e-6, self.costs[len(variables) :].sum() / self.network.n)
+
+    @property
+    def value(self) -> float:
+        """Of the program as last solved. It estimates the bound to which this node is heading."""
+        return float(self.costs @ self.values)
+
+    def search(self, effort: Effort) -> None:
+        """A round with quick pricing."""
+        self._advance(effort)
+        priced = self.subproblems.price(self._prices(self._mean), self._open_sites(), effort, self._support())
+        self._add_columns(priced.columns)
+
+    def prove(self, effort: Effort) -> None:
+        """A round with exact pricing, which gives a bound. While duals are far off, lower ones prove more."""
+        self._advance(effort)
+        duals = (1 - self._discount) * self._mean
+        priced = self.subproblems.price(self._prices(duals), self._open_sites(), effort)
+        self.bound = max(self.bound, self._lagrangian(duals) - priced.loss)
+        self._discount = min(self._discount / 2, _DISCOUNT * priced.loss / max(1e-9, self.value)) + self._discount / 8
+        self._add_columns(priced.columns)
+
+    def _advance(self, effort: Effort) -> None:
+        if self.rounds:
+            self._solve(effort)
+            self._drop_columns()
+        if self.rounds % _ROUNDS_BETWEEN_CUTS == _ROUNDS_BETWEEN_CUTS - 1 and effort.seconds_left > 0:
+            self._renew_cuts()
+        self.rounds += 1
+        self._mean = _SMOOTHING * self._mean + (1 - _SMOOTHING) * self.duals
+        self.subproblems.work += _WORK_A_ROUND + self.matrix.nnz // _ENTRIES_A_LABEL
+
+    def _support(self) -> Support:
+        n = self.network.n
+        origins, clients = np.divmod(self._legs.indices, n + 1)
+        visited = np.zeros((len(self.program.starts) * len(self.network.sites), n), bool)
+        arcs = np.zeros((n + 1, n), bool)
+        lengths = np.diff(self._legs.indptr)
+        is_used = np.repeat(self.values[len(self.program.variables) :] > 0, lengths) | (self.rounds < 2)
+        visited[np.repeat(self._origins, lengths)[is_used], clients[is_used]] = arcs[origins, clients] = True
+        return Support(visited, arcs[:n], _SLACK * self._usual_prize)
+
+    @property
+    def _sites(self) -> Ints:
+        return self._origins % len(self.network.sites)
+
+    def restricted(self, place: int, lower: float, upper: float) -> "Generation":
+        """A copy with tighter limits on one of the program's rows or, after those, its variables."""
+        child, rows = copy.copy(self), len(self.program.rows)
+        child.row_limits, child.variable_limits = self.row_limits.copy(), self.variable_limits.copy()
+        limits = child.row_limits[:, place] if place < rows else child.variable_limits[:, place - rows]
+        limits[:] = max(limits[0], lower), min(limits[1], upper)
+        return child
+
+    def activities(self) -> Floats:
+        """The program's rows and then its variables, as last solved."""
+        rows, variables = len(self.program.rows), len(self.program.variables)
+        return np.append((self.matrix @ self.values)[:rows], self.values[:variables])
+
+    def is_within_limits(self, activities: Floats) -> NDArray[np.bool_]:
+        lower, upper = np.hstack([self.row_limits[:, : len(self.program.rows)], self.variable_limits])
+        return np.asarray((lower < activities) & (activities < upper))
+
+    def _open_sites(self) -> Ints:
+        if self.program.is_open is None:
+            return np.arange(len(self.network.sites))
+        return np.flatnonzero(self.variable_limits[1, self.program.is_open])
+
+    def _solve(self, effort: Effort) -> None:
+        trip_limits = np.zeros(len(self._sites)), np.where(np.isin(self._sites, self._open_sites()), np.inf, 0)
+        limits = np.hstack([self.variable_limits, trip_limits])
+        is_left_out = self._is_lazy & (self._idle >= _IDLE_ROUNDS)
+        rows = np.flatnonzero(np.isfinite(self.row_limits).any(axis=0) & ~is_left_out)
+        row_limits = np.ascontiguousarray(self.row_limits[:, rows])
+        solver, duals = (
+            Pdhg(self.matrix[rows], self.costs, limits, row_limits, _WEIGHT * self._usual_prize),
+            self.duals[rows],
+        )
+        for _ in range(_RESTARTS):
+            if effort.seconds_left > 0:
+                self.values, duals = solver.restart(self.values, duals)
+        self.duals = np.zeros(len(self.duals))
+        self.duals[rows] = duals
+        activity = self.matrix @ self.values
+        is_violated = (activity < self.row_limits[0] - 0.01) | (activity > self.row_limits[1] + 0.01)
+        self._idle = np.where(is_violated | (self.duals != 0), 0, self._idle + 1)
+
+    def _prices(self, duals: Floats) -> Prices:
+        rows, members = len(self.program.rows), self._members[:-1]
+        weighted = csr_matrix(members.multiply(duals[rows:]), dtype=np.float32)
+        return Prices(duals[:rows], members @ duals[rows:], (weighted @ members.T.astype(np.float32)).toarray())
+
+    def _lagrangian(self, duals: Floats) -> float:
+        """The bound at these duals if no trip has a negative reduced cost."""
+        rows = len(self.program.rows)
+        reduced = self.program.variables.costs - self._by_variable.T @ duals[:rows]
+        terms = np.append(_least_products(duals, self.row_limits), _least_products(reduced, self.variable_limits))
+        return float(terms.sum() - 1e-12 * np.abs(terms).sum())
+
+    def _entries(self, legs: Any, members: Any) -> Any:
+        """How often trips enter sets of clients, by set and trip."""
+        origins, clients = np.divmod(legs.indices, self.network.n + 1)
+        inside = members[clients]
+        owners = csr_matrix((legs.data, np.arange(legs.nnz), legs.indptr), shape=(legs.shape[0], legs.nnz))
+        return (owners @ (inside - inside.multiply(members[origins]))).T
+
+    def _add_columns(self, batches: Sequence[Columns]) -> None:
+        if not batches:
+            return
+        costs, sites = (np.concatenate([batch[part] for batch in batches]) for part in (0, 1))
+        matrix, legs = (
+            hstack([b.matrix for b in batches], format="csc"),
+            vstack([b.legs for b in batches], format="csr"),
+        )
+        keys, new = np.unique(matrix.T @ self._fingerprint + costs, return_index=True)
+        is_new = np.isfinite(keys) & ~np.isin(keys, self._keys)
+        new, legs = new[is_new], legs[new[is_new]]
+        matrix = vstack([matrix[:, new], self._entries(legs, self._members)], format="csc")
+        self.matrix, self._legs = hstack([self.matrix, matrix], format="csc"), vstack([self._legs, legs], format="csr")
+        self.costs, self.values = np.append(self.costs, costs[new]), np.append(self.values, np.zeros(len(new)))
+        self._origins, self._keys = np.append(self._origins, sites[new]), np.append(self._keys, keys[is_new])
+
+    def _drop_columns(self) -> None:
+        variables = len(self.program.variables)
+        reduced = (self.costs - self.matrix.T @ self.duals)[variables:]
+        reduced[~np.isin(self._sites, self._open_sites())] = np.inf
+        is_kept = self.values[variables:] > 0
+        is_kept[np.argsort(reduced, kind="stable")[: 100 + _COLUMNS_PER_CLIENT * self.network.n]] = True
+        self._origins, self._keys, self._legs = self._origins[is_kept], self._keys[is_kept], self._legs[is_kept]
+        kept = np.append(np.arange(variables), variables + np.flatnonzero(is_kept))
+        self.matrix, self.costs, self.values = self.matrix[:, kept], self.costs[kept], self.values[kept]
+
+    def _renew_cuts(self) -> None:
+        rows, variables, nodes = len(self.program.rows), len(self.program.variables), self.network.n + 1
+        is_kept = (self._idle[rows:] < _IDLE_ROUNDS) | (self._mean[rows:] > 1e-3 * self._usual_prize)
+        kept = np.append(np.arange(rows), rows + np.flatnonzero(is_kept))
+        flow = (self._legs.T @ self.values[variables:]).reshape(nodes, nodes)
+        cuts = violated_sets(self.network, flow, 10 + nodes // 6, self._rng)
+        members = csr_matrix(np.array([members for members, _ in cuts], float).reshape(-1, nodes).T)
+        entries = hstack([csc_matrix((len(cuts), variables)), self._entries(self._legs, members)], format="csc")
+        self.matrix = vstack([self.matrix[kept], entries], format="csc")
+        self._members = hstack([self._members[:, is_kept], members], format="csr")
+        self.row_limits = np.hstack([self.row_limits[:, kept], [[needed for _, needed in cuts], [np.inf] * len(cuts)]])
+        self.duals, self._mean, self._idle, self._is_lazy = (
+            np.append(by_row[kept], np.zeros(len(cuts), by_row.dtype))
+            for by_row in (self.duals, self._mean, self._idle, self._is_lazy)
+        )
+
+
+def _least_products(factors: Floats, limits: Floats) -> Floats:
+    return factors * np.where(factors > 0, limits[0], np.where(factors < 0, limits[1], 0))

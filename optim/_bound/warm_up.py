@@ -1,0 +1,48 @@
+"""Loading the bounds' kernels ahead of use."""
+
+from typing import Any
+
+import numpy as np
+
+from optim._bound.cuts import grow_set
+from optim._bound.network import Network
+from optim._bound.pdhg import iterate
+from optim._bound.pricing import price_routes
+from optim._bound.program import Program
+from optim._bound.qroutes import extend_labels, trace_paths
+from optim._bound.relaxation import Relaxation
+from optim._bound.tree import Tree
+from optim._bound.trip_tree import TripTree
+from optim.effort import Effort
+from optim.instance import Instance
+from optim.plan import Route, Stop
+
+KERNELS: tuple[Any, ...] = (grow_set, price_routes, iterate, extend_labels, trace_paths)
+
+
+def compile_bounds() -> bool:
+    """Load every kernel from Numba's cache, or compile it. Returns whether any had to be compiled."""
+    if all(kernel.signatures for kernel in KERNELS):
+        return False
+    misses = _cache_misses()
+    size = {"name": "only", "capacity": 1, "safety": 0, "cost": 0, "emissions": 0}
+    instance = Instance.model_validate(
+        {
+            "clients": [{"id": "a", "demand": 0.5}, {"id": "b", "demand": 0.5}],
+            "facilities": [{"id": "f", "penalty": 0, "sizes": [size]}],
+            "depots": [{"id": "d"}],
+            "vehicles": [{"id": "v", "depot": "d", "capacity": 1}],
+            "duration": np.ones((4, 4)),
+        }
+    )
+    routes = [Route(vehicle="v", stops=(Stop(client="a", amount=0.5), Stop(client="b", amount=0.5)), facility="f")]
+    tree = Tree(Relaxation(instance, {"f": "only"}), routes, lambda: 8, lambda _: None)
+    list(tree.bounds(Effort(iterations=1), most_solves=20))
+    program = Program(Network(instance, ["f"], lambda _, origins, targets: instance.duration[origins, targets], 8))
+    program.fix_capacities(np.ones(1))
+    next(TripTree(program, routes, lambda: 8, Effort(iterations=1)).bounds())
+    return _cache_misses() > misses
+
+
+def _cache_misses() -> int:
+    return sum(kernel.stats.cache_misses.total() for kernel in KERNELS)
