@@ -1,7 +1,7 @@
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 
-.PHONY: install lazio lazio-all test lint bench lock uv
+.PHONY: install lazio lazio-all test test-kernels lint bench lock uv
 
 install: .venv/.installed
 
@@ -10,6 +10,11 @@ lazio lazio-all: install
 
 test: install
 	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadfile
+
+# Numba's cache does not know the setting, so these kernels are compiled afresh and thrown away.
+test-kernels: install
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" CERNITA_OFFLINE=1 $(BIN)/pytest -q -m kernels -p no:cacheprovider
 
 lint: install
 	$(BIN)/ruff check .

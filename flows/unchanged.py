@@ -22,7 +22,7 @@ class Snapshot:
     """A study's files as they are before a run, so that an edit during the run counts as new afterwards."""
 
     def __init__(self, inputs: Inputs, bundle: Path | None = None) -> None:
-        self._raw = inputs.raw
+        self._raw, self.bundle = inputs.raw, bundle
         sources = bundle or [(source.file, source.sha256, source.origin) for source in inputs.sources()]
         self._files = digest(inputs.path, inputs.fingerprint, inputs.study.waste.years, sources)
 
@@ -33,7 +33,7 @@ class Snapshot:
 
 
 class _Memo(BaseModel):
-    """What a run published: the stages it used, where each file came from, and the digest of what stands in `out`."""
+    """What a run published: the stages it used, each file's place among them, and a digest of what stands in `out`."""
 
     version: Literal[1] = 1
     stages: list[str]
@@ -61,9 +61,10 @@ class Recall:
         return self._cache.folder("run", (self._snapshot.digest, self._solver, solver_name(), sweeps)) / "memo.json"
 
     def remember(self, origins: Mapping[str, Path], record: RunRecord, notice: str | None, summary: str) -> None:
+        root = self._cache.root
         memo = _Memo(
             stages=sorted(folder.name for folder in self._cache.used),
-            origins=dict(origins),
+            origins={name: path.relative_to(root) for name, path in origins.items() if path != self._snapshot.bundle},
             record=record,
             notice=notice,
             out=(self._out, Path.cwd()),
@@ -80,7 +81,9 @@ class Recall:
         except (OSError, ValidationError):
             return None
         stages = {self._cache.root / name for name in memo.stages}
-        if not all(path.exists() for path in (*stages, *memo.origins.values())):
+        origins = {name: self._cache.root / path for name, path in memo.origins.items()}
+        origins |= {"instance.json": self._snapshot.bundle} if self._snapshot.bundle else {}
+        if not all(path.exists() for path in (*stages, *origins.values())):
             return None
         for folder in (*stages, file.parent):
             folder.touch()
@@ -88,16 +91,16 @@ class Recall:
         log.info("Every stage is unchanged")
         if memo.out == (self._out, Path.cwd()) and memo.published == _published(self._out):
             return memo.summary
-        return self._publish_again(memo)
+        return self._publish_again(memo, origins)
 
-    def _publish_again(self, memo: _Memo) -> str:
+    def _publish_again(self, memo: _Memo, origins: Mapping[str, Path]) -> str:
         record = memo.record.model_copy(update={"finished": now()})
         with publishing(self._out) as new:
-            for name, origin in memo.origins.items():
+            for name, origin in origins.items():
                 copy_in(origin, new / name)
             record.write(new)
         from flows.stored import read_summary
 
         summary = read_summary(self._out, memo.notice)
-        self.remember(memo.origins, record, memo.notice, summary)
+        self.remember(origins, record, memo.notice, summary)
         return summary

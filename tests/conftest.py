@@ -1,3 +1,4 @@
+import contextlib
 import logging
 import os
 import shutil
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from flows import launch
 from flows.cli import app
 from flows.orchestration import cache_folder, prefect_server
 from geo import http
@@ -133,6 +135,21 @@ def eventually(condition, seconds=150, pause=0.05):
 def world(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return World(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _stages_of_a_run(prefect, tmp_path_factory):
+    with contextlib.chdir(home := tmp_path_factory.mktemp("world")), pytest.MonkeyPatch.context() as patch:
+        patch.delenv("CERNITA_RAW", raising=False)
+        launch.run([str(World(home).study)], None, {}, len)
+    return cache_folder(home)
+
+
+@pytest.fixture
+def has_run(world, cernita, _stages_of_a_run):
+    """The world after its first run, whose stages are built once for all tests. Returns the run's result."""
+    shutil.copytree(_stages_of_a_run, cache_folder(world.home))
+    return cernita("run", world.study)
 
 
 class StandIn(ThreadingHTTPServer):

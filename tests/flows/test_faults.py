@@ -20,8 +20,7 @@ TABLE = waste_table(factor=1.1).encode()
 
 
 @pytest.fixture
-def good(world, cernita, prefect):
-    cernita("run", world.study)
+def good(world, has_run):
     return world.results()
 
 

@@ -16,9 +16,8 @@ def tonnes(world):
     return json.loads((world.out / "run.json").read_text())["tonnes"]
 
 
-@pytest.mark.usefixtures("prefect")
+@pytest.mark.usefixtures("has_run")
 def test_only_this_regions_numbers_are_new(world, cernita):
-    cernita("run", world.study)
     first, total = world.results(), tonnes(world)
     world.write_waste(elsewhere=999)
     world.add("# a comment")

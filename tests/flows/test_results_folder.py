@@ -7,7 +7,6 @@ import sys
 
 import geopandas as gpd
 import pyogrio
-import pytest
 
 from optim.instance import write_instance
 from tests.instances import scattered
@@ -15,16 +14,10 @@ from tests.instances import scattered
 WITHOUT_PREFECT = "import sys; from flows.cli import app; app(standalone_mode=False); print('prefect' in sys.modules)"
 
 
-@pytest.fixture
-def first(world, cernita, prefect):
-    world.edit("iterations = 20000", "iterations = 2000")
-    return cernita("run", world.study)
-
-
-def test_an_unchanged_study_needs_no_prefect_and_any_change_is_noticed(world, cernita, first, monkeypatch):
+def test_an_unchanged_study_needs_no_prefect_and_any_change_is_noticed(world, cernita, has_run, monkeypatch):
     before = world.results()
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-    for command, expected in (("run", first.stdout), ("refresh", "Nothing new")):
+    for command, expected in (("run", has_run.stdout), ("refresh", "Nothing new")):
         arguments = [sys.executable, "-c", WITHOUT_PREFECT, command, world.study]
         said = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=True).stdout
         assert expected in said
@@ -41,7 +34,7 @@ def test_an_unchanged_study_needs_no_prefect_and_any_change_is_noticed(world, ce
     assert "solve: building" in cernita("run", world.study).said
 
 
-def test_a_users_layer_and_sweep_outlive_every_kind_of_run(world, cernita, first):
+def test_a_users_layer_and_sweep_outlive_every_kind_of_run(world, cernita, has_run):
     own = gpd.GeoDataFrame({"note": ["a well"]}, geometry=gpd.points_from_xy([14.5], [41.5]), crs=4326)
     own.to_file(world.out / "results.gpkg", layer="wells")
     cernita(
