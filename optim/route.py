@@ -9,10 +9,10 @@ import numpy as np
 
 from optim._bound.prove import can_bound, lower_bounds
 from optim._diagnose import largest_layout, require_routable
-from optim._milp import route_exactly
 from optim._redivide import redivide
-from optim._search.board import Board
+from optim._routing_program import route_exactly
 from optim._search.driver import search
+from optim._search.incumbent import Incumbent
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
@@ -61,9 +61,9 @@ def _route(
     if engine == "milp":
         routes, lower_bound = route_exactly(instance, layout, effort)
     else:
-        board = Board(instance, layout)
-        _search_and_bound(board, start.routes if start else (), effort, seed, workers, bound)
-        routes, lower_bound = board.routes(), board.lower_bound
+        incumbent = Incumbent(instance, layout)
+        _search_and_bound(incumbent, start.routes if start else (), effort, seed, workers, bound)
+        routes, lower_bound = incumbent.routes(), incumbent.lower_bound
     if routes is None:
         raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
     routes = redivide(instance, layout, routes)
@@ -87,36 +87,40 @@ def _stated_bound(bound: float, minutes: float) -> float | None:
 
 
 def _search_and_bound(
-    board: Board, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool
+    incumbent: Incumbent, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool
 ) -> None:
     seeds = np.random.SeedSequence(seed).spawn(2)
-    if not bound or not can_bound(board.instance):
-        search(board, start, effort, seeds[0], workers)
+    if not bound or not can_bound(incumbent.instance):
+        search(incumbent, start, effort, seeds[0], workers)
     elif workers == 1 or not effort.is_timed:
-        search(board, start, effort.take(_SEARCH_SHARE_BEFORE_BOUND), seeds[0], workers)
-        _bound_then_search(board, effort, seeds[1], workers)
+        search(incumbent, start, effort.take(_SEARCH_SHARE_BEFORE_BOUND), seeds[0], workers)
+        _bound_then_search(incumbent, effort, seeds[1], workers)
     else:
         searching, bounding = effort.split(2, 2)
 
         def search_and_release() -> None:
             try:
-                search(board, start, searching, seeds[0], workers - 1)
+                search(incumbent, start, searching, seeds[0], workers - 1)
             finally:
-                board.first_plan.set()
+                incumbent.first_plan.set()
 
-        side_by_side([search_and_release, partial(_bound_then_search, board, bounding, seeds[1], 1, True)], 2, effort)
+        side_by_side(
+            [search_and_release, partial(_bound_then_search, incumbent, bounding, seeds[1], 1, True)], 2, effort
+        )
 
 
 def _bound_then_search(
-    board: Board, effort: Effort, seed: np.random.SeedSequence, workers: int, after_first_plan: bool = False
+    incumbent: Incumbent, effort: Effort, seed: np.random.SeedSequence, workers: int, after_first_plan: bool = False
 ) -> None:
     if after_first_plan:
-        board.first_plan.wait()
-    if (routes := board.routes()) is not None:
-        bounds = lower_bounds(board.instance, board.layout, routes, lambda: board.minutes, board.take_hint, effort)
+        incumbent.first_plan.wait()
+    if (routes := incumbent.routes()) is not None:
+        bounds = lower_bounds(
+            incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
+        )
         for bound in bounds:
-            board.lower_bound = max(board.lower_bound, bound)
-            if board.is_closed:
+            incumbent.lower_bound = max(incumbent.lower_bound, bound)
+            if incumbent.is_closed:
                 return
     if not effort.is_spent:
-        search(board, board.routes() or (), effort, seed, workers)
+        search(incumbent, incumbent.routes() or (), effort, seed, workers)

@@ -4,11 +4,11 @@ import logging
 from typing import Literal
 
 from optim._diagnose import largest_layout, require_routable
-from optim._layout.challenge import challenge as challenge
+from optim._layout.cross_seeding import challenge as challenge
 from optim._layout.explore import Explorer
-from optim._layout.finals import run_finals
 from optim._layout.moves import Layouts
 from optim._layout.paper import run_paper
+from optim._layout.racing import race
 from optim._layout.stress import stress_test
 from optim._layout.trials import Trial, Trials
 from optim.check import require_valid
@@ -56,7 +56,7 @@ def solve(
         explorer.run(effort.take(_EXPLORE))
         finalists = explorer.finalists
         log.info("search: routed %d layouts; re-routing the best with full effort", len(trials.by_layout))
-    winner = run_finals(trials, finalists, earlier, effort)
+    winner = race(trials, finalists, earlier, effort)
 
     trials.record(winner.as_iteration(method, kept=True, move="final routing"))
     comparison = {"paper_first": first_answer, "paper_best": papers_best.as_iteration("paper", kept=True)}

@@ -15,7 +15,7 @@ _LOCATION_ANSWERS = 4
 _BATCH = 6
 _BATCH_SHARE = 0.08
 _CONFIRMED_AT_ONCE = 2
-_GLANCE_STEPS, _CONFIRM_STEPS = 120, 700  # for each client
+_SCREEN_STEPS, _CONFIRM_STEPS = 120, 700  # for each client
 _DOUBT = 0.015  # how much better than at first glance a layout may turn out
 _DOUBT_GROWTH = 0.004  # with each batch since the lead last changed
 _PATIENCE = 0.002  # each batch already taken around a layout counts this much against it
@@ -36,7 +36,7 @@ class Explorer:
 
     def run(self, effort: Effort) -> None:
         self._batch_seconds = _BATCH_SHARE * effort.seconds_left
-        self._glance(self._location_answers(effort.take(0.4)), self.leader, effort)
+        self._screen(self._location_answers(effort.take(0.4)), self.leader, effort)
         while not effort.is_spent:
             # When new layouts stop helping, the best one is more likely among those that had an unlucky glance.
             doubt = _DOUBT + _DOUBT_GROWTH * self._fruitless_batches
@@ -96,15 +96,15 @@ class Explorer:
         self._fruitless_batches += 1
         if len(batch) < _BATCH:
             del self._batches[centre]
-        self._glance(batch, centre, effort)
+        self._screen(batch, centre, effort)
 
-    def _glance(self, batch: Sequence[Trial], near: Trial, effort: Effort) -> None:
-        self.trials.route_each(batch, self._for_a_batch(effort), near.routing, _GLANCE_STEPS * self._size)
+    def _screen(self, batch: Sequence[Trial], near: Trial, effort: Effort) -> None:
+        self.trials.route_each(batch, self._for_a_batch(effort), near.routing, _SCREEN_STEPS * self._size)
 
     def _confirm(self, batch: Sequence[Trial], effort: Effort) -> None:
         self.trials.route_each(batch, self._for_a_batch(effort), None, _CONFIRM_STEPS * self._size)
         for trial in batch:
-            share = effort.take(0.03, _GLANCE_STEPS * self._size)
+            share = effort.take(0.03, _SCREEN_STEPS * self._size)
             self.trials.recluster_patiently(trial, share, effort, self.leader.total)
             if trial.clustering is None:
                 continue

@@ -4,23 +4,23 @@ import math
 
 from optim._jit import entry, inlined, kernel, merged
 from optim._search.edit import add_stop, collect, finish, keep_changes, minutes_now, set_site, start_route, undo_changes
-from optim._search.harvest import Pool, harvest, write_visits
-from optim._search.nudge import dispatch_idle_trucks, force_visit, retruck
-from optim._search.prices import MINUTE_NOISE, PRICE_PERIOD, adapt_prices, overfill, overload, overtime
+from optim._search.local_search import local_search
+from optim._search.penalties import MINUTE_NOISE, PENALTY_PERIOD, adapt_penalties, overfill, overload, overtime
+from optim._search.perturbation import dispatch_idle_trucks, force_visit, swap_truck
 from optim._search.recreate import recreate
+from optim._search.route_pool import Pool, add_to_pool, write_visits
 from optim._search.ruin import choose_centre, ruin
 from optim._search.state import Problem, Records, State, uniform
-from optim._search.tidy import tidy
 
 _IDLE_TRUCK_LEGS = 1e9
-_HARVEST_PERIOD = 32
+_POOLING_PERIOD = 32
 
 
 @inlined
 def _cost(p: Problem, s: State, minutes: float, tonnes_over: float, minutes_over: float) -> float:
     tally = s.tally[0]
-    cost: float = minutes + tally.overload_price * tonnes_over + tally.overtime_price * minutes_over
-    cost += tally.overfill_price * overfill(p, s)
+    cost: float = minutes + tally.overload_penalty * tonnes_over + tally.overtime_penalty * minutes_over
+    cost += tally.overfill_penalty * overfill(p, s)
     return float(cost + (_IDLE_TRUCK_LEGS * p.leg * tally.idle if p.use_all else 0.0))
 
 
@@ -55,7 +55,7 @@ def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
         return
     safety = 0.0
     for site in range(len(p.sites)):
-        safety += p.sites[site].penalty_rate * max(0.0, now.site_load[site] - p.sites[site].safe_load)
+        safety += p.sites[site].safety_rate * max(0.0, now.site_load[site] - p.sites[site].safe_load)
     if minutes > tally.best_minutes - MINUTE_NOISE and safety >= tally.best_safety:
         return
     if now.visits.sum() > len(s.best):
@@ -66,11 +66,11 @@ def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
 
 
 @merged
-def _ruin_and_nudge(p: Problem, s: State) -> None:
+def _ruin_and_perturb(p: Problem, s: State) -> None:
     centre = choose_centre(p, s)
     ruin(p, s, centre)
-    if len(p.kinds) > 1 and uniform(s) < p.tuning.retruck_chance:
-        retruck(p, s, centre)
+    if len(p.kinds) > 1 and uniform(s) < p.tuning.swap_truck_chance:
+        swap_truck(p, s, centre)
     while uniform(s) < max(p.tuning.force_chance, 1 / (1 + len(p.clients))):
         force_visit(p, s, centre)
     if p.use_all and s.tally[0].idle:
@@ -82,20 +82,20 @@ def _step(p: Problem, s: State, pool: Pool, temperature: float) -> None:
     tally = s.tally[0]
     before = _cost(p, s, tally.minutes, tally.overload, tally.overtime)
     threshold = before - temperature * p.leg * math.log(1 - uniform(s))
-    _ruin_and_nudge(p, s)
+    _ruin_and_perturb(p, s)
     # More stops rarely shorten a route, so most steps may give up early.
-    if not recreate(p, s, False, threshold + p.tuning.harvest_margin * p.leg if uniform(s) < 0.95 else math.inf):
+    if not recreate(p, s, False, threshold + p.tuning.pool_margin * p.leg if uniform(s) < 0.95 else math.inf):
         undo_changes(p, s)
         return
-    tidy(p, s)
+    local_search(p, s)
     minutes, tonnes_over, minutes_over = _totals_after_step(s)
     if tonnes_over == 0 and minutes_over == 0 and minutes < tally.best_minutes + MINUTE_NOISE:
         _remember_if_best(p, s, minutes)
     after = _cost(p, s, minutes, tonnes_over, minutes_over)
-    if temperature < 2 * p.tuning.warm and after < before + p.tuning.harvest_margin * p.leg:
-        everything = tally.steps % _HARVEST_PERIOD == 0 or minutes == tally.best_minutes != tally.minutes
+    if temperature < 2 * p.tuning.warm and after < before + p.tuning.pool_margin * p.leg:
+        everything = tally.steps % _POOLING_PERIOD == 0 or minutes == tally.best_minutes != tally.minutes
         if everything or abs(after - before) > MINUTE_NOISE:
-            harvest(s, pool, after, everything)
+            add_to_pool(s, pool, after, everything)
     if after <= threshold:
         tally.minutes, tally.overload, tally.overtime = minutes, tonnes_over, minutes_over
         keep_changes(s)
@@ -113,8 +113,8 @@ def anneal(p: Problem, s: State, pool: Pool, steps: int, temperature: float) -> 
         tally.overloaded += tally.overload > 0
         tally.overfilled += overfill(p, s) > 0
         tally.late += tally.overtime > 0
-        if tally.steps % PRICE_PERIOD == 0:
-            adapt_prices(p, s)
+        if tally.steps % PENALTY_PERIOD == 0:
+            adapt_penalties(p, s)
             _recount(s)
 
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._search.anneal import anneal, begin
-from optim._search.board import Board
 from optim._search.crossover import cross
 from optim._search.encode import lawful
-from optim._search.harvest import new_pool
+from optim._search.incumbent import Incumbent
 from optim._search.recombine import recombine
+from optim._search.route_pool import new_pool
 from optim._search.state import VISIT, Records, State, new_state
 from optim.effort import Effort
 from optim.plan import Route
@@ -26,8 +26,8 @@ from optim.threads import side_by_side
 
 _UNTIMED_THREADS = 2  # fixed, so that the plan does not depend on the machine
 _CHUNK_STEPS = 1000
-_FIRST_PRICE = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
-_PRICES = ["overload_price", "overfill_price", "overtime_price"]
+_FIRST_PENALTY = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
+_PENALTIES = ["overload_penalty", "overfill_penalty", "overtime_penalty"]
 
 
 class _Member(NamedTuple):
@@ -35,32 +35,36 @@ class _Member(NamedTuple):
     visits: Records
 
 
-def _is_over(board: Board, effort: Effort) -> bool:
+def _is_over(incumbent: Incumbent, effort: Effort) -> bool:
     # Without a clock, a thread may not stop for another's find, or the plan would depend on their race.
-    return effort.is_spent or (effort.is_timed and board.is_closed)
+    return effort.is_spent or (effort.is_timed and incumbent.is_closed)
 
 
 class _Thread:
-    def __init__(self, board: Board, seed: np.random.SeedSequence) -> None:
-        self.board, self.problem, self.tuning = board, board.encoding.problem, board.encoding.problem.tuning
+    def __init__(self, incumbent: Incumbent, seed: np.random.SeedSequence) -> None:
+        self.incumbent, self.problem, self.tuning = (
+            incumbent,
+            incumbent.encoding.problem,
+            incumbent.encoding.problem.tuning,
+        )
         self.rng, self.pool = np.random.default_rng(seed), new_pool()
-        per_tonne = _FIRST_PRICE * self.problem.leg / self.problem.tonne
-        self._first_prices = (per_tonne, per_tonne, _FIRST_PRICE)
-        self._prices: tuple[float, ...] = self._first_prices
+        per_tonne = _FIRST_PENALTY * self.problem.leg / self.problem.tonne
+        self._first_penalties = (per_tonne, per_tonne, _FIRST_PENALTY)
+        self._penalties: tuple[float, ...] = self._first_penalties
         self.steps_per_second = math.inf
 
     def _begin(self, start: Records) -> State:
         state = new_state(self.problem, self.rng)
-        state.tally[_PRICES] = tuple(map(max, self._first_prices, self._prices))
+        state.tally[_PENALTIES] = tuple(map(max, self._first_penalties, self._penalties))
         begin(self.problem, state, lawful(self.problem, start))
-        state.tally[_PRICES] = self._prices
+        state.tally[_PENALTIES] = self._penalties
         self._post(state)
         return state
 
     def _post(self, state: State) -> None:
         tally = state.tally[0]
         if tally["best_minutes"] < math.inf:
-            self.board.post(
+            self.incumbent.post(
                 float(tally["best_minutes"]), float(tally["best_safety"]), state.best[: tally["best_visits"]]
             )
 
@@ -68,7 +72,7 @@ class _Thread:
         state = self._begin(start)
         began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
         chunk, done = int(min(_CHUNK_STEPS, 1 + steps / 30, 1 + seconds * 2000)), 0
-        while done < steps and not _is_over(self.board, effort):
+        while done < steps and not _is_over(self.incumbent, effort):
             progress = max(done / steps, (time.monotonic() - began) / seconds)
             anneal(self.problem, state, self.pool, chunk, hot * (cold / hot) ** progress)
             done += chunk
@@ -76,7 +80,7 @@ class _Thread:
         if done:
             self.steps_per_second = done / (time.monotonic() - began)
         tally = state.tally[0]
-        self._prices = tuple(float(tally[name]) for name in _PRICES)
+        self._penalties = tuple(float(tally[name]) for name in _PENALTIES)
         return _Member(float(tally["best_minutes"]), state.best[: tally["best_visits"]].copy())
 
     def evolve(self, start: Records, effort: Effort, runs: float) -> None:
@@ -95,13 +99,13 @@ class _Thread:
         ]
         children = int(tuning.children * size)
         for child in range(children):
-            if _is_over(self.board, effort):
+            if _is_over(self.incumbent, effort):
                 return
             members.sort(key=lambda member: member.minutes)
             # The choice of parents narrows to the best two.
             base, other = self.rng.choice(max(2, round(size * (1 - child / children))), 2, replace=False)
-            takes_hint = self.board.hint and self.rng.random() < tuning.hint_chance
-            donor = self.board.encoding.encode(self.board.hint) if takes_hint else members[other].visits
+            takes_hint = self.incumbent.hint and self.rng.random() < tuning.hint_chance
+            donor = self.incumbent.encoding.encode(self.incumbent.hint) if takes_hint else members[other].visits
             visits = cross(self.problem, members[base].visits, donor, self.rng)
             new = self.anneal(visits, effort.take(1 / (children - child)), tuning.warm, tuning.cold)
             if new.minutes < members[base].minutes and all(abs(new.minutes - m.minutes) > 1e-7 for m in members):
@@ -113,11 +117,13 @@ def _on_each(threads: Sequence[_Thread], effort: Effort, work: Callable[[_Thread
     side_by_side([partial(work, *job) for job in zip(threads, shares, strict=True)], len(threads), effort)
 
 
-def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
-    """Post the routings found to the board."""
-    problem, tuning = board.encoding.problem, board.encoding.problem.tuning
-    threads = [_Thread(board, seed) for seed in seed.spawn(workers if effort.is_timed else _UNTIMED_THREADS)]
-    n, visits = len(problem.clients), board.encoding.encode(start)
+def search(
+    incumbent: Incumbent, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int
+) -> None:
+    """Post the routings found to the incumbent."""
+    problem, tuning = incumbent.encoding.problem, incumbent.encoding.problem.tuning
+    threads = [_Thread(incumbent, seed) for seed in seed.spawn(workers if effort.is_timed else _UNTIMED_THREADS)]
+    n, visits = len(problem.clients), incumbent.encoding.encode(start)
     effort = effort.take(
         1, iterations=len(threads) * (20_000 + 5000 * n**2)
     )  # beyond this a small instance gains nothing
@@ -132,8 +138,8 @@ def search(board: Board, start: Sequence[Route], effort: Effort, seed: np.random
         return
 
     _on_each(threads, effort.take(1 - tuning.closing_share), lambda thread, share: thread.evolve(visits, share, runs))
-    best = board.visits if board.visits is not None else visits
-    if not _is_over(board, effort):
-        combined = recombine(problem, [thread.pool for thread in threads], board.minutes - 1e-6, effort.take(0.7))
+    best = incumbent.visits if incumbent.visits is not None else visits
+    if not _is_over(incumbent, effort):
+        combined = recombine(problem, [thread.pool for thread in threads], incumbent.minutes - 1e-6, effort.take(0.7))
         best = best if combined is None else combined
     _on_each(threads, effort, lambda thread, share: thread.anneal(best, share, tuning.warm / 2, tuning.cold / 2))

@@ -1,7 +1,7 @@
 """The elementary changes to routes, and the journal that undoes them."""
 
 from optim._jit import inlined, kernel
-from optim._search.prices import best_ending
+from optim._search.penalties import best_ending
 from optim._search.state import ABSENT, Problem, State
 
 

@@ -8,7 +8,7 @@ from scipy.sparse import csc_matrix, csr_matrix, vstack
 
 from optim._lp import Lp
 from optim._mip import Model
-from optim._search.harvest import Pool
+from optim._search.route_pool import Pool
 from optim._search.state import Problem, Records
 from optim.effort import Effort
 

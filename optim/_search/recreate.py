@@ -4,70 +4,75 @@ import numpy as np
 
 from optim._jit import inlined, kernel
 from optim._search.edit import add_stop, finish, minutes_now, start_route
-from optim._search.offers import TOP_UP, gather_offers
-from optim._search.shift import collect_at_least, make_room
+from optim._search.insertion import TOP_UP, gather_candidates
+from optim._search.rebalance import collect_at_least, make_room
 from optim._search.state import Problem, State, uniform
 
 
 @inlined
 def _cover(s: State, depot: int, wanted: float, limit: float) -> tuple[int, float]:
-    """Combine one depot's part offers to take `wanted` for less than `limit`; return the largest part and the cost.
+    """Combine one depot's part candidates to take `wanted` for less than `limit`; return the largest part and the cost.
 
     A greedy knapsack: add parts by cost per tonne, and at each point try to close with one more.
     """
-    offers = s.scratch.offers
+    candidates = s.scratch.candidates
     best, largest, spent, donors = 0, 0, 0.0, 0
     while True:
         following, rate = 0, np.inf
-        for i in range(1, s.tally[0].offers):
-            offer = offers[i]
-            if offer.depot != depot or offer.copies == 0 or offer.donors & donors or spent + offer.cost >= limit:
+        for i in range(1, s.tally[0].candidates):
+            candidate = candidates[i]
+            if (
+                candidate.depot != depot
+                or candidate.copies == 0
+                or candidate.donors & donors
+                or spent + candidate.cost >= limit
+            ):
                 continue
-            if offer.room >= wanted:
-                limit = spent + offer.cost
-                best = i if largest == 0 or offer.room > offers[largest].room else largest
-            elif offer.cost < rate * offer.room:
-                following, rate = i, offer.cost / offer.room
+            if candidate.room >= wanted:
+                limit = spent + candidate.cost
+                best = i if largest == 0 or candidate.room > candidates[largest].room else largest
+            elif candidate.cost < rate * candidate.room:
+                following, rate = i, candidate.cost / candidate.room
         if following == 0:
             return best, limit
-        offer = offers[following]
-        offer.copies -= 1
-        spent, wanted, donors = spent + offer.cost, wanted - offer.room, donors | offer.donors
-        if largest == 0 or offer.room > offers[largest].room:
+        candidate = candidates[following]
+        candidate.copies -= 1
+        spent, wanted, donors = spent + candidate.cost, wanted - candidate.room, donors | candidate.donors
+        if largest == 0 or candidate.room > candidates[largest].room:
             largest = following
-        if spent + s.tally[0].overload_price * wanted < limit:
-            best, limit = largest, spent + s.tally[0].overload_price * wanted
+        if spent + s.tally[0].overload_penalty * wanted < limit:
+            best, limit = largest, spent + s.tally[0].overload_penalty * wanted
 
 
 @inlined
-def _choose_offer(s: State, wanted: float) -> int:
-    """The best single offer or pair, unless more parts from one depot cost less."""
-    offers = s.scratch.offers
+def _choose_candidate(s: State, wanted: float) -> int:
+    """The best single candidate or pair, unless more parts from one depot cost less."""
+    candidates = s.scratch.candidates
     best, lowest = s.tally[0].chosen, s.tally[0].ceiling
-    for i in range(1, s.tally[0].offers):
-        depot = offers[i].depot
-        if depot < 0 or offers[i].cost >= lowest:
+    for i in range(1, s.tally[0].candidates):
+        depot = candidates[i].depot
+        if depot < 0 or candidates[i].cost >= lowest:
             continue
         part, lowest = _cover(s, depot, wanted, lowest)
         best = part if part else best
-        for later in range(i, s.tally[0].offers):
-            if offers[later].depot == depot:
-                offers[later].depot = -1
+        for later in range(i, s.tally[0].candidates):
+            if candidates[later].depot == depot:
+                candidates[later].depot = -1
     return int(best)
 
 
 @inlined
 def _accept(p: Problem, s: State, client: int, chosen: int) -> None:
-    offer = s.scratch.offers[chosen]
-    r = offer.route if offer.route >= 0 else start_route(p, s, offer.kind)
+    candidate = s.scratch.candidates[chosen]
+    r = candidate.route if candidate.route >= 0 else start_route(p, s, candidate.kind)
     route = s.now.routes[r]
     if p.any_split and route.length:
         free = min(route.capacity - route.load, p.sites[route.site].capacity - s.now.site_load[route.site])
-        if offer.room > free:
-            make_room(p, s, r, offer.room - free, client)
-    if offer.position != TOP_UP:
-        add_stop(s, r, offer.position, client)
-    collect_at_least(p, s, r, client, offer.room)
+        if candidate.room > free:
+            make_room(p, s, r, candidate.room - free, client)
+    if candidate.position != TOP_UP:
+        add_stop(s, r, candidate.position, client)
+    collect_at_least(p, s, r, client, candidate.room)
     finish(p, s, r)
 
 
@@ -101,11 +106,11 @@ def recreate(p: Problem, s: State, from_scratch: bool, hopeless: float) -> bool:
     for i in range(s.tally[0].queued):
         client = s.scratch.queue[i].client
         while s.now.waiting[client] > 0:
-            gather_offers(p, s, client, scan_all)
+            gather_candidates(p, s, client, scan_all)
             if s.tally[0].ceiling == np.inf:
                 scan_all = True
             else:
-                _accept(p, s, client, _choose_offer(s, s.now.waiting[client]))
+                _accept(p, s, client, _choose_candidate(s, s.now.waiting[client]))
         if hopeless < np.inf and minutes_now(s) > hopeless:
             return False
     s.tally[0].queued = 0

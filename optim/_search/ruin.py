@@ -2,7 +2,7 @@
 
 from optim._jit import inlined, kernel
 from optim._search.edit import drop_client, drop_stop, finish, position_of
-from optim._search.prices import overload, overtime
+from optim._search.penalties import overload, overtime
 from optim._search.state import Problem, State, below, uniform
 
 _FEW_VISITS = 4

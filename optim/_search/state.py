@@ -19,23 +19,23 @@ def _record(ints: str = "", floats: str = "") -> np.dtype[np.void]:
 
 CLIENT = _record("can_split", "demand service remoteness")
 KIND = _record("depot node count", "capacity shift")  # alike trucks at one depot
-SITE = _record("node", "capacity safe_load penalty_rate")  # an open facility
+SITE = _record("node", "capacity safe_load safety_rate")  # an open facility
 ENDING = _record("site", "minutes")  # the quickest way from a last stop through a facility to a depot
 
 # `outbound` is the driving up to the last stop, and `tail` the driving after it. A route with no stops is a free slot.
 ROUTE = _record("kind depot site length", "capacity shift load outbound tail service")
 VISIT = _record("route kind site client", "amount")
 GROUP = _record("key first size space", "minutes context")
-OFFER = _record("route kind depot position copies donors", "cost room")
+CANDIDATE = _record("route kind depot position copies donors", "cost room")
 LINK = _record("route parent client")
 PENDING = _record("client", "key")
 TALLY = _record(
     "slots idle "  # route slots ever used, and trucks at home
-    "touched queued offers links best_visits "  # how much of each array is filled
+    "touched queued candidates links best_visits "  # how much of each array is filled
     "chosen scan chain "
-    "steps overloaded overfilled late",  # all steps, and those of this price period that exceeded each limit
+    "steps overloaded overfilled late",  # all steps, and those of this penalty period that exceeded each limit
     "minutes overload overtime "  # totals before the current step
-    "overload_price overfill_price overtime_price "
+    "overload_penalty overfill_penalty overtime_penalty "
     "ceiling split_cost best_minutes best_safety",
 )
 
@@ -52,7 +52,7 @@ class Tuning(NamedTuple):
     gap_chance: float = 0.5
     gap_end_chance: float = 0.1
     whole_client_chance: float = 0.25
-    retruck_chance: float = 0.05
+    swap_truck_chance: float = 0.05
     force_chance: float = 0.1
     # Recreate
     large_first_chance: float = 0.35
@@ -60,11 +60,11 @@ class Tuning(NamedTuple):
     blink_chance: float = 0.012
     nearby_clients: float = 14.0
     full_scan_chance: float = 0.05
-    defer_chance: float = 0.5  # of leaving splits to `spill`, which sees all the routes of the step
+    defer_chance: float = 0.5  # of leaving splits to `repair_by_splitting`, which sees all the routes of the step
     defer_cost: float = 0.5
-    # Prices
+    # Penalties
     violated_share: float = 0.25
-    price_rate: float = 0.3
+    penalty_rate: float = 0.3
     # Schedule
     hot: float = 0.45
     warm: float = 0.12
@@ -75,7 +75,7 @@ class Tuning(NamedTuple):
     founding_share: float = 0.4
     closing_share: float = 0.15
     hint_chance: float = 0.3
-    harvest_margin: float = 0.5
+    pool_margin: float = 0.5
     recombined_groups: float = 1200.0
 
 
@@ -97,7 +97,7 @@ class Problem(NamedTuple):
     min_share: float
     any_split: bool
     use_all: bool
-    leg: float  # a typical leg's minutes, which scales temperatures and prices
+    leg: float  # a typical leg's minutes, which scales temperatures and penalties
     tonne: float  # a typical pickup
     tuning: Tuning
 
@@ -130,7 +130,7 @@ class Scratch(NamedTuple):
     """Working space. A mark equal to the tally's `scan` or `chain` means seen in the current one."""
 
     queue: Records
-    offers: Records
+    candidates: Records
     links: Records
     spare: NDArray[np.float64]
     shortlist: NDArray[np.int64]
@@ -172,7 +172,7 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
     )
     scratch = Scratch(
         queue=np.zeros(n, PENDING),
-        offers=np.zeros(2 * (slots + len(problem.kinds)) + 1, OFFER),
+        candidates=np.zeros(2 * (slots + len(problem.kinds)) + 1, CANDIDATE),
         links=np.zeros(slots, LINK),
         spare=np.zeros(n),
         shortlist=np.zeros(slots, np.int64),

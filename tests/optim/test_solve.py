@@ -6,14 +6,13 @@ import math
 import numpy as np
 import pytest
 
-from optim._layout.challenge import challenge
 from optim._layout.moves import Layouts
 from optim._layout.recluster import recluster
 from optim.check import check_plan
 from optim.errors import InfeasibleError
 from optim.objective import full_objective
 from optim.route import route
-from optim.solve import solve
+from optim.solve import challenge, solve
 from optim.sweep import scenarios
 from tests.instances import on_a_line, scattered, steps, with_sites
 

@@ -2,8 +2,8 @@
 
 from optim._jit import inlined, kernel
 from optim._search.edit import set_site, touch
-from optim._search.prices import MINUTE_NOISE, ending_cost, overload
-from optim._search.spill import drop_empty_visits, spill
+from optim._search.penalties import MINUTE_NOISE, ending_cost, overload
+from optim._search.split_repair import drop_empty_visits, repair_by_splitting
 from optim._search.state import Problem, State
 
 
@@ -34,7 +34,7 @@ def _trade_sites(p: Problem, s: State, r: int) -> None:
             continue
         more = s.now.routes[other].load - route.load
         change = _cost_at(p, s, r, there) - current + _cost_at(p, s, other, here) - _cost_at(p, s, other, there)
-        change += s.tally[0].overfill_price * (
+        change += s.tally[0].overfill_penalty * (
             _overfill_change(p, s, here, more) + _overfill_change(p, s, there, -more)
         )
         if change < lowest:
@@ -46,12 +46,12 @@ def _trade_sites(p: Problem, s: State, r: int) -> None:
 
 
 @kernel
-def tidy(p: Problem, s: State) -> None:
+def local_search(p: Problem, s: State) -> None:
     touched = s.journal.touched
     if p.any_split:
         for r in touched[: s.tally[0].touched]:
             if overload(s.now.routes[r]) > 0:
-                spill(p, s, r)
+                repair_by_splitting(p, s, r)
     for r in touched[: s.tally[0].touched]:
         drop_empty_visits(p, s, r)
     if len(p.sites) > 1:

@@ -9,7 +9,7 @@ _FINAL = 0.85
 _NOISE = 0.005  # an earlier plan's layout stays unless another is better by more than this
 
 
-def run_finals(trials: Trials, finalists: list[Trial], earlier: Trial | None, effort: Effort) -> Trial:
+def race(trials: Trials, finalists: list[Trial], earlier: Trial | None, effort: Effort) -> Trial:
     """Shorter routes may raise a layout's objective, so a lead counts only once it has survived more routing."""
 
     def standing(trial: Trial) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.prices import overload, overtime
+from optim._search.penalties import overload, overtime
 from optim._search.state import GROUP, VISIT, Records, State
 
 _TABLE = 1 << 14
@@ -99,7 +99,7 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
 
 
 @kernel
-def harvest(s: State, pool: Pool, context: float, everything: bool) -> None:
+def add_to_pool(s: State, pool: Pool, context: float, everything: bool) -> None:
     """Store the groups that this step has touched, or all. `context` is the cost of the state they are part of."""
     tally = s.tally[0]
     tally.scan += 1

@@ -10,7 +10,7 @@ from optim.instance import Instance, Layout
 from optim.plan import Route
 
 
-class Board:
+class Incumbent:
     """The best routes yet, the best bound yet, and the bound's latest hint to the search."""
 
     def __init__(self, instance: Instance, layout: Layout) -> None:

@@ -1,4 +1,4 @@
-"""What it costs to exceed a limit, and how those prices adapt."""
+"""What it costs to exceed a limit, and how those penalties adapt."""
 
 import math
 from typing import Any
@@ -9,8 +9,8 @@ from optim._jit import inlined
 from optim._search.state import Problem, State
 
 MINUTE_NOISE = 1e-7
-PRICE_PERIOD = 100
-_PRICE_RANGE = (1e-2, 1e7)
+PENALTY_PERIOD = 100
+_PENALTY_RANGE = (1e-2, 1e7)
 
 
 @inlined
@@ -48,9 +48,11 @@ def site_room(p: Problem, s: State, site: int, r: int) -> float:
 
 @inlined
 def ending_cost(s: State, tail: float, slack: float, load: float, room: float) -> float:
-    """The driving after the last stop, with the price of overtime and of overfilling the facility."""
+    """The driving after the last stop, with the penalty of overtime and of overfilling the facility."""
     tally = s.tally[0]
-    return float(tail + tally.overtime_price * max(0.0, tail - slack) + tally.overfill_price * max(0.0, load - room))
+    return float(
+        tail + tally.overtime_penalty * max(0.0, tail - slack) + tally.overfill_penalty * max(0.0, load - room)
+    )
 
 
 @inlined
@@ -70,16 +72,16 @@ def best_ending(p: Problem, s: State, r: int, depot: int, last: int, load: float
 
 
 @inlined
-def _adapted(p: Problem, price: float, unit: float, violated_steps: int) -> float:
-    price *= math.exp(p.tuning.price_rate * (violated_steps / PRICE_PERIOD - p.tuning.violated_share))
-    return min(max(price, _PRICE_RANGE[0] * unit), _PRICE_RANGE[1] * unit)
+def _adapted(p: Problem, penalty: float, unit: float, violated_steps: int) -> float:
+    penalty *= math.exp(p.tuning.penalty_rate * (violated_steps / PENALTY_PERIOD - p.tuning.violated_share))
+    return min(max(penalty, _PENALTY_RANGE[0] * unit), _PENALTY_RANGE[1] * unit)
 
 
 @inlined
-def adapt_prices(p: Problem, s: State) -> None:
-    """Raise the price of each limit that was exceeded too often of late, and lower the others."""
+def adapt_penalties(p: Problem, s: State) -> None:
+    """Raise the penalty of each limit that was exceeded too often of late, and lower the others."""
     tally = s.tally[0]
-    tally.overload_price = _adapted(p, tally.overload_price, p.leg / p.tonne, tally.overloaded)
-    tally.overfill_price = _adapted(p, tally.overfill_price, p.leg / p.tonne, tally.overfilled)
-    tally.overtime_price = _adapted(p, tally.overtime_price, 1.0, tally.late)
+    tally.overload_penalty = _adapted(p, tally.overload_penalty, p.leg / p.tonne, tally.overloaded)
+    tally.overfill_penalty = _adapted(p, tally.overfill_penalty, p.leg / p.tonne, tally.overfilled)
+    tally.overtime_penalty = _adapted(p, tally.overtime_penalty, 1.0, tally.late)
     tally.overloaded = tally.overfilled = tally.late = 0

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from optim._layout.cluster_model import Clustering
-from optim._layout.finals import run_finals
 from optim._layout.moves import Layouts
+from optim._layout.racing import race
 from optim._layout.stress import stress_test
 from optim._layout.trials import LayoutKey, Trial, Trials, key_of
 from optim.check import check_plan, require_valid
@@ -52,7 +52,7 @@ def challenge(
     finalists = list(filter(beats_plan, hopeful))
     if not finalists:
         return plan
-    winner = run_finals(trials, finalists, None, effort)
+    winner = race(trials, finalists, None, effort)
     if not is_outrun and not beats_plan(winner):
         return plan
 

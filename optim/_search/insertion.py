@@ -1,16 +1,16 @@
 """The places where a client's waiting waste could go, and what each would cost.
 
-Offer 0 is the cheapest way to take all of it in one truck, at a price if that truck is then overloaded.
-The other offers each take a part. The tally holds the cost of the best way found yet, its `ceiling`, and the offer
-that is `chosen` to begin it.
+Candidate 0 is the cheapest way to take all of it in one load, at a penalty if the truck is then overloaded. The other
+candidates each take a part. The tally holds the cost of the best way found yet, its `ceiling`, and the candidate that
+is `chosen` to begin it.
 """
 
 import numpy as np
 
 from optim._jit import inlined
 from optim._search.edit import depot_of, least_pickup
-from optim._search.prices import best_ending, ending_cost, extra_excess, site_room
-from optim._search.shift import donor_bit, movable, total_spare
+from optim._search.penalties import best_ending, ending_cost, extra_excess, site_room
+from optim._search.rebalance import donor_bit, movable, total_spare
 from optim._search.state import ABSENT, Problem, State, below, uniform
 
 TOP_UP = -1  # in place of a position: the route already visits the client
@@ -38,31 +38,31 @@ def cheapest_position(p: Problem, s: State, r: int, client: int) -> tuple[int, f
 
 @inlined
 def _write(p: Problem, s: State, index: int, place: Place, cost: float, room: float) -> None:
-    offer = s.scratch.offers[index]
-    offer.route, offer.kind, offer.position = place
-    offer.depot, offer.cost, offer.room = p.kinds[offer.kind].depot, cost, room
-    offer.copies = 1 if offer.route >= 0 else s.now.idle[offer.kind]
+    candidate = s.scratch.candidates[index]
+    candidate.route, candidate.kind, candidate.position = place
+    candidate.depot, candidate.cost, candidate.room = p.kinds[candidate.kind].depot, cost, room
+    candidate.copies = 1 if candidate.route >= 0 else s.now.idle[candidate.kind]
 
 
 @inlined
 def _record_part(p: Problem, s: State, wanted: float, place: Place, cost: float, room: float, donors: int) -> None:
-    """Add a part offer, and see whether it makes the best pair yet with an earlier one."""
-    offers, tally = s.scratch.offers, s.tally[0]
+    """Add a part candidate, and see whether it makes the best pair yet with an earlier one."""
+    candidates, tally = s.scratch.candidates, s.tally[0]
     if cost >= tally.ceiling:
         return
-    _write(p, s, tally.offers, place, cost, room)
-    new = offers[tally.offers]
+    _write(p, s, tally.candidates, place, cost, room)
+    new = candidates[tally.candidates]
     new.donors = donors
-    for i in range(1, tally.offers):
-        old = offers[i]
+    for i in range(1, tally.candidates):
+        old = candidates[i]
         is_cheaper_cover = old.room + room >= wanted and old.cost + cost < tally.ceiling
         if is_cheaper_cover and old.depot == new.depot and not old.donors & donors:
-            tally.ceiling, tally.chosen = old.cost + cost, i if old.room > room else tally.offers
-    tally.offers += 1
+            tally.ceiling, tally.chosen = old.cost + cost, i if old.room > room else tally.candidates
+    tally.candidates += 1
 
 
 @inlined
-def _offer(p: Problem, s: State, client: int, place: Place, last: int, slack: float, base: float) -> None:
+def _evaluate(p: Problem, s: State, client: int, place: Place, last: int, slack: float, base: float) -> None:
     """Price a place. `base` is its cost apart from the ending, and `slack` the shift that is left for the ending."""
     r, kind, position = place
     tally, depot, capacity = s.tally[0], p.kinds[kind].depot, p.kinds[kind].capacity
@@ -72,7 +72,7 @@ def _offer(p: Problem, s: State, client: int, place: Place, last: int, slack: fl
     if p.any_split and r >= 0 and wanted > free:
         moved, donors = movable(p, s, r, wanted - free, client, False)
     excess = extra_excess(load, wanted - moved, capacity)
-    cost = base + tally.overload_price * excess
+    cost = base + tally.overload_penalty * excess
     if p.clients[client].can_split and excess < capacity / 2 and load <= capacity:
         cost = min(cost, base + tally.split_cost * (0.5 + excess / p.tonne))
     if cost + p.endings[last, depot].minutes < tally.ceiling:
@@ -95,13 +95,13 @@ def _offer(p: Problem, s: State, client: int, place: Place, last: int, slack: fl
 
 
 @inlined
-def _offer_route(p: Problem, s: State, client: int, r: int, depot: int, available: float) -> None:
+def _try_route(p: Problem, s: State, client: int, r: int, depot: int, available: float) -> None:
     route, limit = s.now.routes[r], s.tally[0].ceiling
     if route.length == 0 or (depot >= 0 and route.depot != depot):
         return
     if not p.any_split:
         excess = extra_excess(route.load, s.now.waiting[client], route.capacity)
-        if excess > 0 and s.tally[0].overload_price * excess >= limit:
+        if excess > 0 and s.tally[0].overload_penalty * excess >= limit:
             return
     last, slack = int(s.now.stops[r, route.length - 1]), route.shift - route.outbound - route.service
     position, detour = TOP_UP, 0.0
@@ -114,11 +114,11 @@ def _offer_route(p: Problem, s: State, client: int, r: int, depot: int, availabl
         last, detour = client, p.time_into[client, last]
     if position != TOP_UP:
         slack -= detour + p.clients[client].service
-    _offer(p, s, client, (r, route.kind, position), last, slack, detour - ending)
+    _evaluate(p, s, client, (r, route.kind, position), last, slack, detour - ending)
 
 
 @inlined
-def _offer_idle_trucks(p: Problem, s: State, client: int, depot: int, available: float) -> None:
+def _try_idle_trucks(p: Problem, s: State, client: int, depot: int, available: float) -> None:
     kind = below(s, len(p.kinds))  # a random start breaks ties between the trucks of one depot
     for _ in range(len(p.kinds)):
         kind = kind + 1 if kind + 1 < len(p.kinds) else 0
@@ -128,7 +128,7 @@ def _offer_idle_trucks(p: Problem, s: State, client: int, depot: int, available:
             continue
         if (depot < 0 or truck.depot == depot) and least_pickup(p, client, truck.capacity) <= available:
             slack = truck.shift - outbound - p.clients[client].service
-            _offer(p, s, client, (-1, kind, 0), client, slack, outbound)
+            _evaluate(p, s, client, (-1, kind, 0), client, slack, outbound)
 
 
 @inlined
@@ -158,9 +158,9 @@ def shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
 
 
 @inlined
-def gather_offers(p: Problem, s: State, client: int, scan_all: bool) -> None:
-    s.tally[0].ceiling, s.tally[0].offers = np.inf, 1
+def gather_candidates(p: Problem, s: State, client: int, scan_all: bool) -> None:
+    s.tally[0].ceiling, s.tally[0].candidates = np.inf, 1
     depot, available = depot_of(s, client), s.now.waiting[client] + total_spare(p, s, client)
     for i in range(shortlist_routes(p, s, client, scan_all)):
-        _offer_route(p, s, client, s.scratch.shortlist[i], depot, available)
-    _offer_idle_trucks(p, s, client, depot, available)
+        _try_route(p, s, client, s.scratch.shortlist[i], depot, available)
+    _try_idle_trucks(p, s, client, depot, available)

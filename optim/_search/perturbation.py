@@ -4,8 +4,8 @@ import numpy as np
 
 from optim._jit import inlined, kernel
 from optim._search.edit import add_stop, depot_of, drop_client, drop_stop, finish, least_pickup, set_kind, start_route
-from optim._search.offers import cheapest_position
-from optim._search.shift import collect_at_least, spare_pickup, total_spare
+from optim._search.insertion import cheapest_position
+from optim._search.rebalance import collect_at_least, spare_pickup, total_spare
 from optim._search.state import ABSENT, Problem, State, below, uniform
 
 
@@ -107,7 +107,7 @@ def _change_truck(p: Problem, s: State, r: int, kind: int) -> None:
 
 
 @kernel
-def retruck(p: Problem, s: State, centre: int) -> None:
+def swap_truck(p: Problem, s: State, centre: int) -> None:
     """Hand a ruined route to another kind of truck, in exchange for one of its routes if none is idle."""
     tally = s.tally[0]
     if tally.touched == 0:

@@ -2,9 +2,9 @@
 
 from optim._jit import inlined, kernel
 from optim._search.edit import add_stop, drop_stop, finish, least_pickup
-from optim._search.offers import cheapest_position, shortlist_routes
-from optim._search.prices import overload
-from optim._search.shift import collect_at_least, make_room, movable, spare_pickup
+from optim._search.insertion import cheapest_position, shortlist_routes
+from optim._search.penalties import overload
+from optim._search.rebalance import collect_at_least, make_room, movable, spare_pickup
 from optim._search.state import ABSENT, Problem, State, below
 
 _SOURCE_ROUTES = 4
@@ -42,7 +42,7 @@ def _cheapest_outlet(p: Problem, s: State, r: int, sources: int) -> tuple[int, i
                 if least_pickup(p, client, now.routes[target].capacity) > min(spare, room):
                     continue
                 position, cost = cheapest_position(p, s, target, client)
-                cost -= s.tally[0].overload_price * min(excess, room, spare)
+                cost -= s.tally[0].overload_penalty * min(excess, room, spare)
                 if now.amount[source, client] <= min(spare, room):
                     cost -= _removal_gain(p, s, source, stop)
                 if cost < lowest:
@@ -51,7 +51,7 @@ def _cheapest_outlet(p: Problem, s: State, r: int, sources: int) -> tuple[int, i
 
 
 @kernel
-def spill(p: Problem, s: State, r: int) -> None:
+def repair_by_splitting(p: Problem, s: State, r: int) -> None:
     """Relieve an overloaded route, by splitting clients of it or of the routes that it can pass waste to."""
     for _ in range(_NEW_VISITS):
         make_room(p, s, r, overload(s.now.routes[r]), -1)
