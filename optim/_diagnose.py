@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from optim.check import exceeds
+from optim.check import exceeds, tolerance
 from optim.errors import InfeasibleError
 from optim.instance import Client, Instance, Layout, Vehicle
+
+_NO_SHIFT = 1e300
 
 
 def tonnes(amount: float) -> str:
@@ -29,14 +31,25 @@ def largest_layout(instance: Instance) -> dict[str, str]:
     return {site.id: site.allowed_sizes[-1].name for site in instance.facilities if site.allowed_sizes}
 
 
+def _most_carried(instance: Instance, truck: Vehicle) -> float:
+    """No trip is shorter than its standing time, and its way from some client to some facility."""
+    n, sites, trips = len(instance.clients), instance.facilities, truck.max_trips or math.inf
+    if trips > 1 and truck.max_duration is not None:
+        shortest = instance.duration[:n, n : n + len(sites)].min() + min(site.unload_time for site in sites)
+        if shortest := shortest + min(client.service_time for client in instance.clients):
+            trips = min(trips, math.floor((truck.max_duration + tolerance(truck.max_duration)) / shortest))
+    return truck.count * trips * truck.capacity
+
+
 def _require_fleet(instance: Instance) -> None:
-    capacity = sum(truck.count * truck.capacity for truck in instance.fleet)
+    carries = {truck.id: _most_carried(instance, truck) for truck in instance.fleet}
+    capacity = sum(carries.values())
     if exceeds(instance.total_demand, capacity) or not instance.fleet:
         raise InfeasibleError(f"the fleet carries {tonnes(capacity)}, demand is {tonnes(instance.total_demand)}")
     depots = defaultdict(list)
     for truck in instance.fleet:
         depots[truck.depot].append(truck)
-    largest = max(sum(truck.count * truck.capacity for truck in trucks) for trucks in depots.values())
+    largest = max(sum(carries[truck.id] for truck in trucks) for trucks in depots.values())
     share = instance.rules.min_pickup_share
     for client in instance.clients:
         if exceeds(client.demand, largest):
@@ -65,31 +78,38 @@ def _pickups_can_add_up(instance: Instance, client: Client, trucks: Sequence[Veh
 
 
 def shift_overrun(instance: Instance, sites: Sequence[str], with_shortcuts: bool) -> NDArray[np.float64]:
-    """By client and site: how far the quickest route through both lies beyond its truck's shift."""
-    n, time = len(instance.clients), instance.duration
-    service = np.array([client.service_time for client in instance.clients])
+    """By client and site: how far the quickest day through both lies beyond its truck's shift."""
+    n, time = len(instance.clients), instance.drivable_duration
     rows = [instance.row[site] for site in sites]
-    onward = time[:n, rows].T
-    if with_shortcuts:
-        onward = np.array([_through_clients(to_site, time[:n, :n].T, service) for to_site in onward])
+    # With several trips, a day may pass through other facilities as well as other clients.
+    passed = [*range(n), *(rows if instance.has_trips else ())]
+    unloading = np.array([instance.facility[site].unload_time for site in sites])
+    service = np.array([client.service_time for client in instance.clients])
+    standing, between = (
+        np.append(service, unloading)[: len(passed)],
+        time[np.ix_(passed, passed)] if with_shortcuts else None,
+    )
+
+    def quickest(direct: NDArray[np.float64], backwards: bool = False) -> NDArray[np.float64]:
+        return direct if between is None else _with_shortcuts(direct, between.T if backwards else between, standing)
+
+    onward = np.array([quickest(time[passed, row], backwards=True)[:n] for row in rows]).T
     overrun = np.full((n, len(sites)), np.inf)
-    for depot, shift in {(truck.depot, truck.max_duration) for truck in instance.fleet}:
-        outward = time[instance.row[depot], :n]
-        if with_shortcuts:
-            outward = _through_clients(outward, time[:n, :n], service)
-        back = time[rows, instance.row[depot]] * instance.rules.count_return_leg
-        limit = math.inf if shift is None else shift
-        overrun = np.minimum(overrun, (outward + service)[:, None] + onward.T + back - limit)
+    for depot, shift in {(instance.row[truck.depot], truck.max_duration) for truck in instance.fleet}:
+        outward = quickest(time[depot, passed])[:n]
+        back = quickest(time[passed, depot], backwards=True)[n:] if instance.has_trips else time[rows, depot]
+        limit = _NO_SHIFT if shift is None else shift
+        overrun = np.minimum(overrun, (outward + service)[:, None] + onward + unloading + back - limit)
     return overrun
 
 
-def _through_clients(
-    direct: NDArray[np.float64], between: NDArray[np.float64], service: NDArray[np.float64]
+def _with_shortcuts(
+    direct: NDArray[np.float64], between: NDArray[np.float64], standing: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """The quickest way to each client, since calling at others on the way may be quicker than the matrix says."""
+    """The quickest way to each node, since calling at others on the way may be quicker than the matrix says."""
     quickest, improved = direct, np.ones(len(direct), bool)
     while improved.any():
-        by_others = ((quickest + service)[improved, None] + between[improved]).min(axis=0)
+        by_others = ((quickest + standing)[improved, None] + between[improved]).min(axis=0)
         improved, quickest = by_others < quickest, np.minimum(quickest, by_others)
     return quickest
 
@@ -102,7 +122,7 @@ def _require_reach(instance: Instance, sites: Sequence[str]) -> None:
             return
     worst = int(overrun.argmax())
     others = f" (and {count} more clients)" if (count := int((overrun > 0).sum()) - 1) else ""
-    raise InfeasibleError(
-        f"no depot reaches {instance.clients[worst].label}{others} and an open facility within a shift: "
-        f"the quickest route is {overrun[worst]:,.4g} minutes too long"
-    )
+    cause = f"within a shift: the quickest route is {overrun[worst]:,.4g} minutes too long"
+    if math.isinf(overrun[worst]):
+        cause = "without a leg that nobody may drive"
+    raise InfeasibleError(f"no depot reaches {instance.clients[worst].label}{others} and an open facility {cause}")

@@ -1,4 +1,4 @@
-"""A child of two routings: one parent's routes around a random client, and the other's elsewhere."""
+"""A child of two routings: one parent's trucks around a random client, and the other's elsewhere."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +8,8 @@ from optim._search.state import Problem, Records
 _REGION = (0.1, 0.5)  # as a share of the clients
 
 
-def _mean_by_route(visits: Records, values: NDArray[np.float64]) -> NDArray[np.float64]:
-    means: NDArray[np.float64] = np.bincount(visits["route"], values) / np.maximum(1, np.bincount(visits["route"]))
+def _mean_by_day(visits: Records, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    means: NDArray[np.float64] = np.bincount(visits["truck"], values) / np.maximum(1, np.bincount(visits["truck"]))
     return means
 
 
@@ -21,9 +21,10 @@ def cross(problem: Problem, base: Records, donor: Records, rng: np.random.Genera
     centre = rng.integers(n)
     distance = problem.time[centre, :n] + problem.time_into[centre, :n]
     in_region = 1.0 * (distance <= np.quantile(distance, rng.uniform(*_REGION)))
-    given = donor[_mean_by_route(donor, in_region[donor["client"]])[donor["route"]] > 0.5]
+    given = donor[_mean_by_day(donor, in_region[donor["client"]])[donor["truck"]] > 0.5]
     covered = np.bincount(given["client"], given["amount"], n) / np.maximum(1, problem.clients["demand"])
-    overlap = _mean_by_route(base, covered[base["client"]])
-    replaced = np.argsort(-overlap, kind="stable")[: len(np.unique(given["route"]))]
-    given["route"] += base["route"].max() + 1
-    return np.concatenate([given, base[~np.isin(base["route"], replaced)]])
+    overlap = _mean_by_day(base, covered[base["client"]])
+    replaced = np.argsort(-overlap, kind="stable")[: len(np.unique(given["truck"]))]
+    for number in ("truck", "route"):
+        given[number] += base["route"].max() + 1
+    return np.concatenate([given, base[~np.isin(base["truck"], replaced)]])

@@ -1,8 +1,9 @@
 """The elementary changes to routes, and the journal that undoes them."""
 
 from optim._jit import inlined, kernel
-from optim._search.penalties import best_ending
-from optim._search.state import ABSENT, Problem, State
+from optim._search.days import ending_slack, last_stop
+from optim._search.endings import best_ending, quickest_ending, tail_via
+from optim._search.state import ABSENT, NONE, Problem, State
 
 
 @inlined
@@ -77,11 +78,17 @@ def collect(s: State, r: int, client: int, more: float) -> None:
 
 @inlined
 def set_site(p: Problem, s: State, r: int, site: int) -> None:
-    route = s.now.routes[r]
+    route, last = s.now.routes[r], last_stop(s, r)
     s.now.site_load[route.site] -= route.load
     s.now.site_load[site] += route.load
-    route.site = site
-    route.tail = p.time[s.now.stops[r, route.length - 1], p.sites[site].node] + p.homeward[route.depot, site]
+    route.site, route.unload = site, p.sites[site].unload
+    route.tail, route.quickest = tail_via(p, last, site, route.onward), quickest_ending(p, last, route.onward)[1]
+
+
+@inlined
+def _choose_site(p: Problem, s: State, r: int) -> None:
+    route = s.now.routes[r]
+    set_site(p, s, r, best_ending(p, s, r, last_stop(s, r), route.onward, route.load, ending_slack(s, r))[0])
 
 
 @inlined
@@ -90,12 +97,48 @@ def _measure(p: Problem, s: State, r: int) -> None:
     previous, outbound, service = p.kinds[route.kind].node, 0.0, 0.0
     for position in range(route.length):
         client = s.now.stops[r, position]
-        leg = p.time[previous, client]
+        leg = p.time[previous, client] if position or route.previous < 0 else 0.0
         s.now.legs[r, position] = leg
         outbound += leg
         service += p.clients[client].service
         previous = client
     route.outbound, route.service = outbound, service
+
+
+@kernel
+def connect(p: Problem, s: State, previous: int, following: int) -> None:
+    """Make one route follow another. With NONE for either, the other begins or ends its day."""
+    routes = s.now.routes
+    if following >= 0:
+        touch(s, following)
+        routes[following].previous = previous
+        _measure(p, s, following)
+    if previous >= 0:
+        touch(s, previous)
+        routes[previous].following = following
+        routes[previous].onward = s.now.stops[following, 0] if following >= 0 else p.kinds[routes[previous].kind].node
+        if routes[previous].length:
+            _choose_site(p, s, previous)
+
+
+@inlined
+def attach(p: Problem, s: State, r: int, previous: int, following: int) -> None:
+    """Put a truck's only route between two trips of another's day, and send the first truck home."""
+    _count_idle(s, s.now.routes[r].kind, 1)
+    connect(p, s, r, following)
+    connect(p, s, previous, r)
+    finish(p, s, r)
+
+
+@inlined
+def detach(p: Problem, s: State, r: int) -> None:
+    """Take a route out of its day and give it a truck of its own, even if none is idle."""
+    previous, following = s.now.routes[r].previous, s.now.routes[r].following
+    if previous >= 0 or following >= 0:
+        _count_idle(s, s.now.routes[r].kind, -1)
+        connect(p, s, previous, following)
+        connect(p, s, NONE, r)
+        connect(p, s, r, NONE)
 
 
 @inlined
@@ -104,27 +147,35 @@ def finish(p: Problem, s: State, r: int) -> None:
     route = s.now.routes[r]
     _measure(p, s, r)
     if route.length == 0:
-        route.tail = 0.0
+        detach(p, s, r)
+        route.tail = route.unload = 0.0
         return
-    slack = route.shift - route.outbound - route.service
-    site, _ = best_ending(p, s, r, route.depot, s.now.stops[r, route.length - 1], route.load, slack)
-    set_site(p, s, r, site)
+    if route.previous >= 0 and s.now.routes[route.previous].onward != s.now.stops[r, 0]:
+        connect(p, s, route.previous, r)
+    _choose_site(p, s, r)
 
 
 @inlined
 def set_kind(p: Problem, s: State, r: int, kind: int) -> None:
     touch(s, r)
     route = s.now.routes[r]
-    if route.length:
+    if route.length and route.previous < 0:
         _count_idle(s, route.kind, 1)
         _count_idle(s, kind, -1)
     route.kind, route.depot = kind, p.kinds[kind].depot
     route.capacity, route.shift = p.kinds[kind].capacity, p.kinds[kind].shift
+    if route.following < 0:
+        route.onward = p.kinds[kind].node
+
+
+@inlined
+def has_free_slot(p: Problem, s: State) -> bool:
+    return bool(s.tally[0].routes < p.slots)
 
 
 @inlined
 def start_route(p: Problem, s: State, kind: int) -> int:
-    """Give a free slot to an idle truck. There is a slot for every truck."""
+    """Give a free slot to a truck."""
     r = 0
     while s.now.routes[r].length:
         r += 1
@@ -140,6 +191,7 @@ def add_stop(s: State, r: int, position: int, client: int) -> None:
     route = s.now.routes[r]
     if route.length == 0:
         _count_idle(s, route.kind, -1)
+        s.tally[0].routes += 1
     for later in range(route.length, position, -1):
         s.now.stops[r, later] = s.now.stops[r, later - 1]
     s.now.stops[r, position] = client
@@ -168,6 +220,7 @@ def drop_stop(s: State, r: int, position: int) -> None:
         s.now.stops[r, later] = s.now.stops[r, later + 1]
     if route.length == 0:
         _count_idle(s, route.kind, 1)
+        s.tally[0].routes -= 1
 
 
 @kernel
@@ -195,6 +248,14 @@ def keep_changes(s: State) -> None:
     s.tally[0].touched = 0
 
 
+@inlined
+def _count_route(s: State, r: int, sign: int) -> None:
+    route = s.now.routes[r]
+    if route.length:
+        s.tally[0].routes += sign
+        _count_idle(s, route.kind, -sign * (route.previous < 0))
+
+
 @kernel
 def undo_changes(p: Problem, s: State) -> None:
     now, journal = s.now, s.journal
@@ -204,13 +265,13 @@ def undo_changes(p: Problem, s: State) -> None:
         for position in range(route.length):
             _unlink(s, r, now.stops[r, position])
         now.site_load[route.site] -= route.load
-        _count_idle(s, route.kind, min(route.length, 1))
+        _count_route(s, r, -1)
         now.routes[r] = journal.routes[i]
         for position in range(route.length):
             now.stops[r, position] = journal.stops[i, position]
             _link(s, r, journal.stops[i, position], journal.amounts[i, position])
         now.site_load[route.site] += route.load
-        _count_idle(s, route.kind, -min(route.length, 1))
+        _count_route(s, r, 1)
         _measure(p, s, r)
     for i in range(s.tally[0].queued):
         now.waiting[s.scratch.queue[i].client] = 0

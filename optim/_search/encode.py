@@ -3,31 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._search.network import network
 from optim._search.state import CLIENT, ENDING, KIND, SITE, TUNING, VISIT, Problem, Records
 from optim.instance import Instance, Layout, Vehicle
-from optim.plan import Route, Stop
+from optim.plan import Route, Stop, truck_days
 
-_NEIGHBOURS = 100
 _DIGITS = 13  # of total demand; sums of whole numbers this long are exact in a float
-
-
-@lru_cache(maxsize=2)
-def _network(instance: Instance) -> tuple[NDArray[np.float64], NDArray[np.uint32]]:
-    """The transposed times and each client's neighbours, which all layouts share."""
-    n = len(instance.clients)
-    time_into = np.ascontiguousarray(instance.duration.T)
-    neighbours = np.empty((n, min(n, _NEIGHBOURS)), np.uint32)
-    for client in range(n):
-        round_trip = instance.duration[client, :n] + time_into[client, :n]
-        round_trip[client] = -1
-        neighbours[client] = np.argsort(round_trip, kind="stable")[:_NEIGHBOURS]
-    return time_into, neighbours
+_SPARE_SLOTS = 50
+_MANY_TRIPS = 10**6
 
 
 class Encoding:
@@ -37,28 +24,29 @@ class Encoding:
         self.instance = instance
         self.sizes = instance.sizes(layout)
         self.scale = 10.0 ** (_DIGITS - math.ceil(math.log10(max(1.0, instance.total_demand))))
-        time_into, neighbours = _network(instance)
+        self._network = network(instance)
         sites, kinds = self._sites(), self._kinds()
-        depots = [instance.row[depot.id] for depot in instance.depots]
-        homeward = np.ascontiguousarray(time_into[np.ix_(depots, sites["node"])] * instance.rules.count_return_leg)
-        endings = self._endings(sites, homeward)
-        round_trips = time_into[: len(instance.clients), kinds["node"]] + endings["minutes"][:, kinds["depot"]]
-        clients = self._clients(round_trips.min(axis=1))
+        endings = self._endings(sites)
+        clients = self._clients(sites, kinds, endings)
         tonne = max(1.0, float(np.minimum(clients["demand"], kinds["capacity"].max()).mean()))
+        slots = self._slots(kinds)
+        kinds["trips"] = np.minimum(kinds["trips"], slots)
         self.problem = Problem(
-            time=instance.duration,
-            time_into=time_into,
+            time=self._network.time,
+            time_into=self._network.time_into,
             clients=clients,
-            neighbours=neighbours,
+            neighbours=self._network.neighbours,
             kinds=kinds,
             sites=sites,
-            homeward=homeward,
             endings=endings,
-            trucks=int(kinds["count"].sum()),
+            first_depot=len(instance.clients) + len(instance.facilities),
+            slots=slots,
+            quickest_unload=float(sites["unload"].min()),
             min_share=float(instance.rules.min_pickup_share),
             any_split=bool(clients["can_split"].any()),
+            any_trips=bool(kinds["trips"].max() > 1),
             use_all=instance.rules.use_all_vehicles,
-            leg=self._typical_leg(clients, neighbours, tonne / kinds["capacity"].mean()),
+            leg=self._typical_leg(clients, tonne / kinds["capacity"].mean()),
             tonne=tonne,
             tuning=TUNING,
         )
@@ -72,10 +60,10 @@ class Encoding:
 
     def _sites(self) -> Records:
         rows = []
-        for site, size in self.sizes.items():
-            rate = self.instance.facility[site].penalty / size.safety / self.scale if size.safety else 0.0
-            safe_load = self._limit(size.capacity - size.safety)
-            rows.append((self.instance.row[site], self._limit(size.capacity), safe_load, rate))
+        for name, size in self.sizes.items():
+            site, safe_load = self.instance.facility[name], self._limit(size.capacity - size.safety)
+            rate = site.penalty / size.safety / self.scale if size.safety else 0.0
+            rows.append((self.instance.row[name], self._limit(size.capacity), safe_load, rate, site.unload_time))
         return np.array(rows, SITE)
 
     def _kinds(self) -> Records:
@@ -83,37 +71,58 @@ class Encoding:
         first_depot = len(instance.clients) + len(instance.facilities)
         rows = []
         for truck in instance.fleet:
-            node, shift = instance.row[truck.depot], math.inf if truck.max_duration is None else truck.max_duration
-            rows.append((node - first_depot, node, self._useful_count(truck), self._limit(truck.capacity), shift))
+            node, trips = instance.row[truck.depot], min(truck.max_trips or _MANY_TRIPS, _MANY_TRIPS)
+            shift = min(self._network.longest_day, math.inf if truck.max_duration is None else truck.max_duration)
+            rows.append(
+                (node - first_depot, node, self._useful_count(truck), trips, self._limit(truck.capacity), shift)
+            )
         return np.array(rows, KIND)
 
     def _useful_count(self, truck: Vehicle) -> int:
         """A fleet stated as huge need not take memory for trucks that nothing could fill."""
-        if self.instance.rules.use_all_vehicles:
+        instance = self.instance
+        if instance.rules.use_all_vehicles:
             return truck.count
-        enough = len(self.instance.clients) + len(self.sizes) + 2 * self.instance.total_demand / truck.capacity
+        enough = len(instance.clients) + len(instance.facilities) + 2 * instance.total_demand / truck.capacity
         return min(truck.count, math.ceil(enough))
 
-    def _endings(self, sites: Records, homeward: NDArray[np.float64]) -> Records:
-        to_sites = self.instance.duration[: len(self.instance.clients), sites["node"]]
-        endings = np.zeros((len(to_sites), len(homeward)), ENDING)
-        for depot, back in enumerate(homeward):
+    def _slots(self, kinds: Records) -> int:
+        """One for each truck, and with trips enough for half-full loads besides."""
+        instance, trucks = self.instance, int(kinds["count"].sum())
+        loads = instance.total_demand / min(truck.capacity for truck in instance.fleet)
+        useful = trucks + math.ceil(2 * loads) + len(instance.facilities) + _SPARE_SLOTS
+        return min(int(kinds["count"] @ kinds["trips"]), useful)
+
+    def _endings(self, sites: Records) -> Records:
+        time, instance = self._network.time, self.instance
+        to_sites = time[: len(instance.clients), sites["node"]]
+        endings = np.zeros((len(to_sites), len(instance.depots)), ENDING)
+        for depot, back in enumerate(time[sites["node"], -len(instance.depots) :].T):
             endings["site"][:, depot] = (to_sites + back).argmin(axis=1)
             endings["minutes"][:, depot] = (to_sites + back).min(axis=1)
         return endings
 
-    def _clients(self, remoteness: NDArray[np.float64]) -> Records:
-        smallest = min(self.instance.fleet, key=lambda truck: truck.capacity)
-        rows = [
-            (2 * self.instance.least_pickup(c, smallest) <= c.demand + 1e-9, self._units(c.demand), c.service_time, far)
-            for c, far in zip(self.instance.clients, remoteness, strict=True)
-        ]
-        return np.array(rows, CLIENT)
+    def _clients(self, sites: Records, kinds: Records, endings: Records) -> Records:
+        instance, n = self.instance, len(self.instance.clients)
+        time, time_into = self._network.time[:n], self._network.time_into[:n]
+        smallest, clients = min(instance.fleet, key=lambda truck: truck.capacity), np.zeros(n, CLIENT)
+        clients["can_split"] = [2 * instance.least_pickup(c, smallest) <= c.demand + 1e-9 for c in instance.clients]
+        clients["demand"] = [self._units(client.demand) for client in instance.clients]
+        clients["service"] = [client.service_time for client in instance.clients]
+        clients["remoteness"] = (time_into[:, kinds["node"]] + endings["minutes"][:, kinds["depot"]]).min(axis=1)
+        clients["to_site"], clients["from_site"] = (m[:, sites["node"]].min(axis=1) for m in (time, time_into))
+        standing = clients["service"] + sites["unload"].min()
+        clients["shuttle"] = np.maximum(1e-9, clients["to_site"] + clients["from_site"] + standing)
+        return clients
 
-    def _typical_leg(self, clients: Records, neighbours: NDArray[np.uint32], fill: float) -> float:
-        """The way to a near neighbour, plus a stop's share of the way from and to the depot."""
-        near = np.take_along_axis(self.instance.duration[: len(clients)], neighbours[:, :6], axis=1)
-        return float(near.mean() + min(1.0, fill) * clients["remoteness"].mean() / 2) or 1.0
+    def _typical_leg(self, clients: Records, fill: float) -> float:
+        """The way to a near neighbour, plus a stop's share of the way from and to the depot. Real legs only."""
+        time, _, neighbours, longest, _ = self._network
+        near, far = np.take_along_axis(time[: len(clients)], neighbours[:, :6], axis=1), clients["remoteness"]
+        near, far = near[near <= longest], far[far <= 3 * longest]
+        return (
+            float((near.mean() if len(near) else 0) + min(1.0, fill) * (far.mean() if len(far) else longest) / 2) or 1.0
+        )
 
     def encode(self, routes: Sequence[Route]) -> Records:
         """The visits of earlier routes that still have a truck and a client, scaled to today's demand."""
@@ -123,46 +132,56 @@ class Encoding:
         collected: dict[str, float] = defaultdict(float)
         for stop in (stop for route in routes for stop in route.stops):
             collected[stop.client] += max(0.0, stop.amount)
+        trips = [(truck, route) for truck, day in enumerate(truck_days(routes)) for route in day.routes]
         visits = []
-        for number, route in enumerate(routes):
+        for number, (truck, route) in enumerate(trips):
             for stop in route.stops:
                 if route.vehicle in kinds and stop.client in instance.client:
                     client, share = instance.row[stop.client], stop.amount / (collected[stop.client] or 1)
                     amount = round(demands[client] * share)
-                    visits.append((number, kinds[route.vehicle], sites.get(route.facility, -1), client, amount))
+                    visits.append((truck, number, kinds[route.vehicle], sites.get(route.facility, -1), client, amount))
         return np.array(visits, VISIT)
 
     def decode(self, visits: Records) -> tuple[Route, ...]:
+        """Trucks are numbered from 1 for each vehicle, and only where it may make several trips."""
         instance, sites = self.instance, list(self.sizes)
-        return tuple(
-            Route(
-                vehicle=instance.fleet[kind].id,
-                stops=tuple(Stop(client=instance.clients[c].id, amount=amount / self.scale) for *_, c, amount in stops),
-                facility=sites[site],
+        numbers: dict[int, dict[int, int]] = defaultdict(dict)
+        routes = []
+        for (truck, _, kind, site), group in groupby(visits.tolist(), key=lambda visit: visit[:4]):
+            vehicle, number = instance.fleet[kind], numbers[kind].setdefault(truck, len(numbers[kind]) + 1)
+            stops = tuple(Stop(client=instance.clients[c].id, amount=amount / self.scale) for *_, c, amount in group)
+            routes.append(
+                Route(
+                    vehicle=vehicle.id,
+                    truck=None if vehicle.max_trips == 1 else number,
+                    stops=stops,
+                    facility=sites[site],
+                )
             )
-            for (_, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:3])
-        )
+        return tuple(routes)
 
 
 def lawful(problem: Problem, visits: Records) -> Records:
     """Cut visits down to what the kernels take for granted, first come first served.
 
-    That is: a truck for each route, one depot for each client, one call at a client on a route, and pickups that
-    are large enough and add up to no more than the demand.
+    That is: a truck for each day and a slot for each route, no more trips than a truck may make, one depot for each
+    client, one call at a client on a route, and pickups that are large enough and add up to no more than the demand.
     """
-    demands, kinds = problem.clients["demand"].tolist(), problem.kinds[["depot", "capacity"]].tolist()
-    left, idle = list(demands), problem.kinds["count"].tolist()
+    demands, kinds = problem.clients["demand"].tolist(), problem.kinds[["depot", "trips", "capacity"]].tolist()
+    left, idle, slots = list(demands), problem.kinds["count"].tolist(), problem.slots
     depots: dict[int, int] = {}
-    kept: list[tuple[int, int, int, int, float]] = []
-    for (number, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:3]):
-        if not idle[kind]:
+    trips: dict[int, int] = defaultdict(int)
+    kept: list[tuple[int, int, int, int, int, float]] = []
+    for (truck, number, kind, site), stops in groupby(visits.tolist(), key=lambda visit: visit[:4]):
+        (depot, most_trips, capacity), before = kinds[kind], len(kept)
+        if not slots or trips[truck] == most_trips or not (trips[truck] or idle[kind]):
             continue
-        (depot, capacity), before = kinds[kind], len(kept)
-        for client, amount in dict(stop[3:] for stop in stops).items():
+        for client, amount in dict(stop[4:] for stop in stops).items():
             least = int(problem.min_share * min(demands[client], capacity))
             taken = min(left[client], max(least, amount))
             if taken >= least and (taken or amount <= 0) and depots.setdefault(client, depot) == depot:
                 left[client] -= taken
-                kept.append((number, kind, site, client, taken))
-        idle[kind] -= len(kept) > before
+                kept.append((truck, number, kind, site, client, taken))
+        if len(kept) > before:
+            idle[kind], slots, trips[truck] = idle[kind] - (not trips[truck]), slots - 1, trips[truck] + 1
     return np.array(kept, VISIT)

@@ -16,7 +16,7 @@ class Incumbent:
     def __init__(self, instance: Instance, layout: Layout) -> None:
         self.instance, self.layout = instance, layout
         self.encoding = Encoding(instance, layout)
-        self.minutes, self._rank = math.inf, (math.inf, math.inf, b"")
+        self.minutes, self._rank = math.inf, (math.inf, math.inf, 0, b"")
         self.visits: Records | None = None
         self.lower_bound = -math.inf
         self.hint: Sequence[Route] = ()
@@ -24,8 +24,11 @@ class Incumbent:
         self._lock = threading.Lock()
 
     def post(self, minutes: float, safety: float, visits: Records) -> None:
-        """Keep the shortest routes, then those of least safety penalty. No tie depends on which thread came first."""
-        rank = round(minutes, 7), round(safety, 7), visits.tobytes()
+        """Keep the shortest routes, then the least safety penalty, then the fewest trucks.
+
+        No tie depends on which thread came first.
+        """
+        rank = round(minutes, 7), round(safety, 7), len(set(visits["truck"].tolist())), visits.tobytes()
         with self._lock:
             if rank < self._rank:
                 self._rank, self.minutes, self.visits = rank, minutes, visits.copy()

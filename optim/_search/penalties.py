@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from optim._jit import inlined
 from optim._search.state import Problem, State
 
@@ -20,11 +18,6 @@ def extra_excess(load: float, more: float, limit: float) -> float:
 
 
 @inlined
-def overtime(route: Any) -> float:
-    return float(max(0.0, route.outbound + route.tail + route.service - route.shift - MINUTE_NOISE))
-
-
-@inlined
 def overload(route: Any) -> float:
     return float(max(0.0, route.load - route.capacity))
 
@@ -35,40 +28,6 @@ def overfill(p: Problem, s: State) -> float:
     for site in range(len(p.sites)):
         total += max(0.0, s.now.site_load[site] - p.sites[site].capacity)
     return total
-
-
-@inlined
-def site_room(p: Problem, s: State, site: int, r: int) -> float:
-    """What a facility could take if route `r` (-1 for none) did not go there."""
-    room: float = p.sites[site].capacity - s.now.site_load[site]
-    if r >= 0 and s.now.routes[r].site == site:
-        room += s.now.routes[r].load
-    return max(0.0, room)
-
-
-@inlined
-def ending_cost(s: State, tail: float, slack: float, load: float, room: float) -> float:
-    """The driving after the last stop, with the penalty of overtime and of overfilling the facility."""
-    tally = s.tally[0]
-    return float(
-        tail + tally.overtime_penalty * max(0.0, tail - slack) + tally.overfill_penalty * max(0.0, load - room)
-    )
-
-
-@inlined
-def best_ending(p: Problem, s: State, r: int, depot: int, last: int, load: float, slack: float) -> tuple[int, float]:
-    """The cheapest facility for route `r` if it ends at `last` with `load`, and its `ending_cost`."""
-    nearest = p.endings[last, depot]
-    if site_room(p, s, nearest.site, r) >= load:
-        return nearest.site, ending_cost(s, nearest.minutes, slack, 0.0, 0.0)
-    best, lowest = 0, np.inf
-    for site in range(len(p.sites)):
-        tail = p.time[last, p.sites[site].node] + p.homeward[depot, site]
-        if tail < lowest:
-            cost = ending_cost(s, tail, slack, load, site_room(p, s, site, r))
-            if cost < lowest:
-                best, lowest = site, cost
-    return best, lowest
 
 
 @inlined

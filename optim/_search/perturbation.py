@@ -3,10 +3,25 @@
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.edit import add_stop, depot_of, drop_client, drop_stop, finish, least_pickup, set_kind, start_route
+from optim._search.days import first_trip, other_trips
+from optim._search.edit import (
+    add_stop,
+    attach,
+    depot_of,
+    detach,
+    drop_client,
+    drop_stop,
+    finish,
+    has_free_slot,
+    least_pickup,
+    set_kind,
+    start_route,
+)
 from optim._search.insertion import cheapest_position
 from optim._search.rebalance import collect_at_least, spare_pickup, total_spare
-from optim._search.state import ABSENT, Problem, State, below, uniform
+from optim._search.state import ABSENT, NONE, Problem, State, below, uniform
+
+_JOIN_CHANCE = 0.7
 
 
 @inlined
@@ -36,9 +51,23 @@ def _nearby_kind(p: Problem, s: State, client: int) -> int:
     return best
 
 
+@inlined
+def _takes_a_trip(p: Problem, s: State, r: int) -> bool:
+    """Whether the truck of route `r` may make one more."""
+    return bool(other_trips(s, r)[0] + 1 < p.kinds[s.now.routes[r].kind].trips)
+
+
+@kernel
+def _attach_beside(p: Problem, s: State, r: int, other: int) -> None:
+    if uniform(s) < 0.5:
+        attach(p, s, r, other, s.now.routes[other].following)
+    else:
+        attach(p, s, r, s.now.routes[other].previous, other)
+
+
 @kernel
 def force_visit(p: Problem, s: State, centre: int) -> None:
-    """Make an idle truck or a ruined route call near the centre, whatever it costs.
+    """Make an idle truck, a ruined route or a new trip beside it call near the centre, whatever it costs.
 
     This opens routes that pay only once they fill, and finds the shortcuts of a matrix that is not metric.
     """
@@ -47,11 +76,17 @@ def force_visit(p: Problem, s: State, centre: int) -> None:
     if tally.touched and uniform(s) < 0.5:
         r = s.journal.touched[below(s, tally.touched)]
         route = s.now.routes[r]
-        if route.length and s.now.amount[r, client] == ABSENT and _may_visit(p, s, client, route.kind):
+        if route.length == 0 or not _may_visit(p, s, client, route.kind):
+            return
+        if _takes_a_trip(p, s, r) and has_free_slot(p, s) and uniform(s) < 0.5:
+            new = start_route(p, s, route.kind)
+            _add_least_visit(p, s, new, client)
+            _attach_beside(p, s, new, r)
+        elif s.now.amount[r, client] == ABSENT:
             _add_least_visit(p, s, r, client)
     else:
         kind = _nearby_kind(p, s, client)
-        if s.now.idle[kind] and _may_visit(p, s, client, kind):
+        if s.now.idle[kind] and has_free_slot(p, s) and _may_visit(p, s, client, kind):
             _add_least_visit(p, s, start_route(p, s, kind), client)
 
 
@@ -68,7 +103,7 @@ def dispatch_idle_trucks(p: Problem, s: State) -> None:
                 cost = p.time[truck.node, client] + p.endings[client, truck.depot].minutes + noise * uniform(s)
                 if cost < lowest and _may_visit(p, s, client, kind):
                     best, lowest = client, cost
-            if best >= 0:
+            if best >= 0 and has_free_slot(p, s):
                 _add_least_visit(p, s, start_route(p, s, kind), best)
 
 
@@ -91,34 +126,68 @@ def _rotate_to_depot(p: Problem, s: State, r: int) -> None:
 
 @kernel
 def _change_truck(p: Problem, s: State, r: int, kind: int) -> None:
-    """Put another truck on a route, and drop the visits that it may not make."""
-    route = s.now.routes[r]
-    moves_depot = route.depot != p.kinds[kind].depot
-    set_kind(p, s, r, kind)
-    for position in range(route.length - 1, -1, -1):
-        client = int(s.now.stops[r, position])
-        if moves_depot and s.now.visits[client] > 1:
-            drop_client(p, s, client)
-        elif spare_pickup(p, s, r, client) < 0:
-            drop_stop(s, r, position)
-    if moves_depot:
-        _rotate_to_depot(p, s, r)
-    finish(p, s, r)
+    """Put another truck on the day that route `r` begins, and drop the visits that it may not make."""
+    routes, size = s.now.routes, 0
+    moves_depot = routes[r].depot != p.kinds[kind].depot
+    while r >= 0:
+        set_kind(p, s, r, kind)
+        s.scratch.sources[size], size, r = r, size + 1, routes[r].following
+    for r in s.scratch.sources[:size]:
+        position = routes[r].length - 1
+        while position >= 0:
+            client = int(s.now.stops[r, position])
+            if moves_depot and s.now.visits[client] > 1:
+                drop_client(p, s, client)
+            elif spare_pickup(p, s, r, client) < 0:
+                drop_stop(s, r, position)
+            position -= 1
+        if moves_depot and size == 1:
+            _rotate_to_depot(p, s, r)
+        finish(p, s, r)
 
 
 @kernel
 def swap_truck(p: Problem, s: State, centre: int) -> None:
-    """Hand a ruined route to another kind of truck, in exchange for one of its routes if none is idle."""
-    tally = s.tally[0]
+    """Hand a ruined day to another kind of truck, in exchange for one of its days if none is idle."""
+    tally, routes = s.tally[0], s.now.routes
     if tally.touched == 0:
         return
-    r, kind = s.journal.touched[below(s, tally.touched)], _nearby_kind(p, s, centre)
-    former = s.now.routes[r].kind
-    if kind == former or s.now.routes[r].length == 0:
+    r, kind = first_trip(s, s.journal.touched[below(s, tally.touched)]), _nearby_kind(p, s, centre)
+    former = routes[r].kind
+    if kind == former or routes[r].length == 0 or other_trips(s, r)[0] >= p.kinds[kind].trips:
         return
     if s.now.idle[kind] == 0:
         other = below(s, tally.slots)
-        while s.now.routes[other].kind != kind or s.now.routes[other].length == 0:
+        while routes[other].kind != kind or routes[other].length == 0:
             other = (other + 1) % tally.slots
-        _change_truck(p, s, other, former)
+        if other_trips(s, other)[0] >= p.kinds[former].trips:
+            return
+        _change_truck(p, s, first_trip(s, other), former)
+        if routes[r].length == 0:  # its only clients were shared with that day
+            return
     _change_truck(p, s, r, kind)
+
+
+@kernel
+def move_trip(p: Problem, s: State, centre: int) -> None:
+    """Put a ruined trip beside one that passes nearby, or on an idle truck, whichever depot that is from."""
+    tally, routes = s.tally[0], s.now.routes
+    if tally.touched == 0:
+        return
+    r, kind, beside = s.journal.touched[below(s, tally.touched)], _nearby_kind(p, s, centre), NONE
+    neighbour = p.neighbours[centre, int(uniform(s) ** 2 * p.neighbours.shape[1])]
+    if s.now.visits[neighbour] and uniform(s) < _JOIN_CHANCE:
+        beside = int(s.now.visitors[neighbour, below(s, s.now.visits[neighbour])])
+        kind = routes[beside].kind
+    has_room = s.now.idle[kind] > 0 if beside < 0 else beside != r and _takes_a_trip(p, s, beside)
+    if routes[r].length == 0 or not has_room:
+        return
+    if beside >= 0 and routes[beside].depot != routes[r].depot:
+        for position in range(routes[r].length - 1, -1, -1):
+            if s.now.visits[s.now.stops[r, position]] > 1:
+                drop_client(p, s, int(s.now.stops[r, position]))
+    if routes[r].length:
+        detach(p, s, r)
+        _change_truck(p, s, r, kind)
+    if beside >= 0 and routes[r].length:
+        _attach_beside(p, s, r, beside)

@@ -38,11 +38,11 @@ def _constraints(
     def block(values: NDArray[np.float64], field: str, rows: Records) -> csr_matrix:
         return csr_matrix((values, (visits[field], group)), shape=(len(rows), len(groups)))
 
-    starts_route = np.append(True, (np.diff(visits["route"]) != 0) | (np.diff(group) != 0))
+    starts_day = np.append(True, (np.diff(visits["truck"]) != 0) | (np.diff(group) != 0))
     demands, counts, capacities = problem.clients["demand"], problem.kinds["count"], problem.sites["capacity"]
     may_fill = capacities < demands.sum()
     serving = block(np.ones(len(visits)), "client", problem.clients).minimum(1)
-    driving = block(1.0 * starts_route, "kind", problem.kinds)
+    driving = block(1.0 * starts_day, "kind", problem.kinds)
     unloading = block(visits["amount"] / problem.tonne, "site", problem.sites)[may_fill]
     lower = np.concatenate([demands > 0, counts * problem.use_all, np.zeros(may_fill.sum())])
     upper = np.concatenate([np.ones(len(demands)), counts, capacities[may_fill] / problem.tonne])
@@ -76,5 +76,6 @@ def recombine(problem: Problem, pools: Sequence[Pool], below: float, effort: Eff
         return None
     parts = [groups[group].copy() for group in solution.chosen(chosen)]
     for number, part in enumerate(parts):
-        part["route"] += number * problem.trucks
+        part["truck"] += number * problem.slots
+        part["route"] += number * problem.slots
     return np.concatenate(parts) if parts else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.edit import add_stop, finish, minutes_now, start_route
+from optim._search.edit import add_stop, attach, finish, minutes_now, start_route
 from optim._search.insertion import TOP_UP, gather_candidates
 from optim._search.rebalance import collect_at_least, make_room
 from optim._search.state import Problem, State, uniform
@@ -73,7 +73,10 @@ def _accept(p: Problem, s: State, client: int, chosen: int) -> None:
     if candidate.position != TOP_UP:
         add_stop(s, r, candidate.position, client)
     collect_at_least(p, s, r, client, candidate.room)
-    finish(p, s, r)
+    if candidate.previous >= 0 or candidate.following >= 0:
+        attach(p, s, r, candidate.previous, candidate.following)
+    else:
+        finish(p, s, r)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Collecting the groups of routes that the search passes through.
 
-A group is a set of routes joined by split clients, so it serves each of its clients in full. Groups from different
-moments can therefore be combined into a plan.
+A group is a set of routes joined by split clients or by a truck's day, so it serves each of its clients in full.
+Groups from different moments can therefore be combined into a plan.
 """
 
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.penalties import overload, overtime
-from optim._search.state import GROUP, VISIT, Records, State
+from optim._search.penalties import overload
+from optim._search.state import GROUP, NONE, VISIT, Records, State, enlist
 
 _TABLE = 1 << 14
 _VISITS = 1 << 18
@@ -41,31 +41,31 @@ def _scramble(value: int) -> int:
 @inlined
 def _connect(s: State, first: int) -> int:
     """List the group of route `first` in the scratch shortlist, and return its size."""
-    now, members, marks = s.now, s.scratch.shortlist, s.scratch.scan_mark
-    members[0], marks[first] = first, s.tally[0].scan
-    head, size = 0, 1
+    now, head, size = s.now, 0, enlist(s, first, 0)
     while head < size:
-        for position in range(now.routes[members[head]].length):
-            client = now.stops[members[head], position]
+        r = s.scratch.shortlist[head]
+        size = enlist(s, now.routes[r].following, enlist(s, now.routes[r].previous, size))
+        for position in range(now.routes[r].length):
+            client = now.stops[r, position]
             for i in range(now.visits[client]):
-                other = now.visitors[client, i]
-                if marks[other] != s.tally[0].scan:
-                    members[size], marks[other] = other, s.tally[0].scan
-                    size += 1
+                size = enlist(s, int(now.visitors[client, i]), size)
         head += 1
     return size
 
 
 @inlined
-def write_visits(s: State, r: int, visits: Records, at: int) -> int:
-    """Copy a route into `visits` from index `at`, and return the next free index."""
-    route = s.now.routes[r]
-    for position in range(route.length):
-        visit = visits[at + position]
-        visit.route, visit.kind, visit.site = r, route.kind, route.site
-        visit.client = s.now.stops[r, position]
-        visit.amount = s.now.amount[r, visit.client]
-    return int(at + route.length)
+def write_day(s: State, first: int, visits: Records, at: int) -> int:
+    """If route `first` begins a day, copy that day into `visits` from index `at`. Returns the next free index."""
+    r = first if s.now.routes[first].previous < 0 else NONE
+    while r >= 0:
+        route = s.now.routes[r]
+        for position in range(route.length):
+            visit = visits[at + position]
+            visit.truck, visit.route, visit.kind, visit.site = first, r, route.kind, route.site
+            visit.client = s.now.stops[r, position]
+            visit.amount = s.now.amount[r, visit.client]
+        at, r = at + route.length, route.following
+    return at
 
 
 @inlined
@@ -74,10 +74,10 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
     for i in range(size):
         r = s.scratch.shortlist[i]
         route = s.now.routes[r]
-        if overload(route) > 0 or overtime(route) > 0:
+        if overload(route) > 0 or route.overtime > 0:
             return
         minutes, visits = minutes + route.outbound + route.tail, visits + route.length
-        key += _scramble(-2 - route.kind - (route.site << 20))
+        key += _scramble(-2 - route.kind - (route.site << 20) - (int(route.previous >= 0) << 40))
         for position in range(route.length):
             client = s.now.stops[r, position]
             key += _scramble(client) if s.now.visitors[client, 0] == r else 0
@@ -95,7 +95,7 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
         pool.used[0] += visits
     group.key, group.minutes, group.context, group.size, at = key, minutes, context, visits, group.first
     for i in range(size):
-        at = write_visits(s, s.scratch.shortlist[i], pool.visits, at)
+        at = write_day(s, s.scratch.shortlist[i], pool.visits, at)
 
 
 @kernel

@@ -12,13 +12,16 @@ _NEW_VISITS = 3
 
 
 @inlined
-def _removal_gain(p: Problem, s: State, r: int, position: int) -> float:
+def removal_gain(p: Problem, s: State, r: int, position: int) -> float:
+    """The driving saved without one stop, if no trip changed its facility."""
     route, stops = s.now.routes[r], s.now.stops
+    origin = p.sites[s.now.routes[route.previous].site].node if route.previous >= 0 else p.kinds[route.kind].node
+    previous, client = int(stops[r, position - 1]) if position else origin, stops[r, position]
     if route.length == 1:
-        return float(route.outbound + route.tail)
-    previous = int(stops[r, position - 1]) if position else p.kinds[route.kind].node
+        direct = 0.0 if previous == route.onward else p.time[previous, route.onward]
+        return float(p.time[previous, client] + route.tail - direct)
     following = int(stops[r, position + 1]) if position + 1 < route.length else p.sites[route.site].node
-    return float(s.now.legs[r, position] + p.time[stops[r, position], following] - p.time[previous, following])
+    return float(p.time[previous, client] + p.time[client, following] - p.time[previous, following])
 
 
 @inlined
@@ -44,7 +47,7 @@ def _cheapest_outlet(p: Problem, s: State, r: int, sources: int) -> tuple[int, i
                 position, cost = cheapest_position(p, s, target, client)
                 cost -= s.tally[0].overload_penalty * min(excess, room, spare)
                 if now.amount[source, client] <= min(spare, room):
-                    cost -= _removal_gain(p, s, source, stop)
+                    cost -= removal_gain(p, s, source, stop)
                 if cost < lowest:
                     best, lowest = (target, position, client), cost
     return best
@@ -73,9 +76,10 @@ def repair_by_splitting(p: Problem, s: State, r: int) -> None:
 def drop_empty_visits(p: Problem, s: State, r: int) -> None:
     """Drop visits that pick up nothing, unless they are shortcuts or all that keeps a truck out."""
     route = s.now.routes[r]
+    must_go_out = p.use_all and route.previous < 0 and route.following < 0
     for position in range(route.length - 1, -1, -1):
-        if s.now.amount[r, s.now.stops[r, position]] > 0 or (route.length == 1 and p.use_all):
+        if s.now.amount[r, s.now.stops[r, position]] > 0 or (route.length == 1 and must_go_out):
             continue
-        if _removal_gain(p, s, r, position) >= 0:
+        if removal_gain(p, s, r, position) >= 0:
             drop_stop(s, r, position)
             finish(p, s, r)

@@ -17,22 +17,29 @@ def _record(ints: str = "", floats: str = "") -> np.dtype[np.void]:
     return np.dtype([(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()], align=True)
 
 
-CLIENT = _record("can_split", "demand service remoteness")
-KIND = _record("depot node count", "capacity shift")  # alike trucks at one depot
-SITE = _record("node", "capacity safe_load safety_rate")  # an open facility
+# `shuttle` is the minutes of the quickest trip from a facility for this client alone.
+CLIENT = _record("can_split", "demand service remoteness to_site from_site shuttle")
+KIND = _record("depot node count trips", "capacity shift")  # alike trucks at one depot
+SITE = _record("node", "capacity safe_load safety_rate unload")  # an open facility
 ENDING = _record("site", "minutes")  # the quickest way from a last stop through a facility to a depot
 
-# `outbound` is the driving up to the last stop, and `tail` the driving after it. A route with no stops is a free slot.
-ROUTE = _record("kind depot site length", "capacity shift load outbound tail service")
-VISIT = _record("route kind site client", "amount")
+# One trip. `outbound` is the driving up to the last stop, and `tail` the driving from there through the facility to the
+# `onward` node: the depot, or the first stop of the `following` trip, whose own `outbound` then starts at that stop.
+# `quickest` is the least that the tail could be. A day's `overtime` is kept on its first trip.
+# A route with no stops is a free slot.
+ROUTE = _record(
+    "kind depot site length previous following onward",
+    "capacity shift load outbound tail quickest service unload overtime",
+)
+VISIT = _record("truck route kind site client", "amount")  # listed day by day, trip by trip
 GROUP = _record("key first size space", "minutes context")
-CANDIDATE = _record("route kind depot position copies donors", "cost room")
+CANDIDATE = _record("route kind depot position previous following copies donors", "cost room")
 LINK = _record("route parent client")
 PENDING = _record("client", "key")
 TALLY = _record(
-    "slots idle "  # route slots ever used, and trucks at home
-    "touched queued candidates links best_visits "  # how much of each array is filled
-    "chosen scan chain "
+    "slots routes idle "  # route slots ever used, those in use, and trucks at home
+    "touched queued candidates links best_visits focus "  # how much of each array is filled
+    "chosen scan chain best_idle "
     "steps overloaded overfilled late",  # all steps, and those of this penalty period that exceeded each limit
     "minutes overload overtime "  # totals before the current step
     "overload_penalty overfill_penalty overtime_penalty "
@@ -40,6 +47,7 @@ TALLY = _record(
 )
 
 ABSENT = -1.0
+NONE = -1  # in place of a route
 
 
 class Tuning(NamedTuple):
@@ -54,6 +62,8 @@ class Tuning(NamedTuple):
     whole_client_chance: float = 0.25
     swap_truck_chance: float = 0.05
     force_chance: float = 0.1
+    move_trip_chance: float = 0.05
+    resequence_chance: float = 0.25
     # Recreate
     large_first_chance: float = 0.35
     far_first_chance: float = 0.45
@@ -91,11 +101,13 @@ class Problem(NamedTuple):
     neighbours: NDArray[np.uint32]  # by client: itself, then the others from near to far
     kinds: Records
     sites: Records
-    homeward: NDArray[np.float64]  # by depot and site
     endings: Records  # by client and depot
-    trucks: int
+    first_depot: int  # as a node
+    slots: int  # the most routes at once
+    quickest_unload: float
     min_share: float
     any_split: bool
+    any_trips: bool
     use_all: bool
     leg: float  # a typical leg's minutes, which scales temperatures and penalties
     tonne: float  # a typical pickup
@@ -144,14 +156,15 @@ class State(NamedTuple):
     now: Routing
     journal: Journal
     scratch: Scratch
+    focus: NDArray[np.int64]  # the clients around which steps ruin
     best: Records
     tally: Records
     rng: NDArray[np.uint64]
 
 
 def new_state(problem: Problem, rng: np.random.Generator) -> State:
-    """A state with no routes, and a slot for every truck."""
-    n, slots = len(problem.clients), problem.trucks
+    """A state with no routes, and every client in focus."""
+    n, slots = len(problem.clients), problem.slots
     now = Routing(
         routes=np.zeros(slots, ROUTE),
         stops=np.zeros((slots, n), np.uint32),
@@ -163,6 +176,7 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
         site_load=np.zeros(len(problem.sites)),
         idle=problem.kinds["count"].copy(),
     )
+    now.routes[["previous", "following"]] = NONE, NONE
     journal = Journal(
         is_touched=np.zeros(slots, np.bool_),
         touched=np.zeros(slots, np.int64),
@@ -172,7 +186,7 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
     )
     scratch = Scratch(
         queue=np.zeros(n, PENDING),
-        candidates=np.zeros(2 * (slots + len(problem.kinds)) + 1, CANDIDATE),
+        candidates=np.zeros(2 * (3 * slots + len(problem.kinds)) + 1, CANDIDATE),
         links=np.zeros(slots, LINK),
         spare=np.zeros(n),
         shortlist=np.zeros(slots, np.int64),
@@ -182,10 +196,10 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
         client_mark=np.zeros(n, np.int64),
     )
     tally = np.zeros(1, TALLY)
-    tally["idle"] = now.idle.sum()
+    tally["idle"], tally["focus"] = now.idle.sum(), n
     tally["best_minutes"] = np.inf
     best = np.zeros(min(n * slots, 8 * (n + slots) + 100), VISIT)
-    return State(now, journal, scratch, best, tally, rng.integers(2**63, size=1, dtype=np.uint64))
+    return State(now, journal, scratch, np.arange(n), best, tally, rng.integers(2**63, size=1, dtype=np.uint64))
 
 
 @inlined
@@ -198,3 +212,12 @@ def uniform(s: State) -> float:
 @inlined
 def below(s: State, limit: int) -> int:
     return int(uniform(s) * limit)
+
+
+@inlined
+def enlist(s: State, r: int, size: int) -> int:
+    """Add a route to the shortlist of the current scan, unless it is NONE or there already. Returns the new size."""
+    if r < 0 or s.scratch.scan_mark[r] == s.tally[0].scan:
+        return size
+    s.scratch.shortlist[size], s.scratch.scan_mark[r] = r, s.tally[0].scan
+    return size + 1
