@@ -108,3 +108,7 @@ def scattered(seed, clients=12, sites=3, capacities=(15, 30), trucks=4, **rules)
             "rules": rules,
         }
     )
+
+
+def with_trucks(instance, **changes):
+    return instance.replace(vehicles=[dict(truck) | changes for truck in instance.vehicles])
