@@ -15,7 +15,7 @@ from geo.results.words import heading
 type Chart = dict[str, Any]
 
 _BLUE, _GREY, _ORANGE, _DARK = "#0077bb", "#d9d9d6", "#ee7733", "#282828"
-_NARROWEST, _TRADE_OFF_HEIGHT = 290, 300  # pixels of the plot itself; labels that fit a phone fit any screen
+_NARROWEST, _TRADE_OFF_HEIGHT = 280, 300  # pixels of the plot itself; labels that fit a phone fit any screen
 
 
 def _text(value: object) -> str:
@@ -52,8 +52,9 @@ def _trade_off_labels(results: Results, across: tuple[float, float], up: tuple[f
     decision, _ = results.decision, results.words
 
     def spot(option: Option) -> Box:
+        side = 19 if option is decision.chosen else 11
         x = _NARROWEST * (option.co2e_t_year - across[0]) / (across[1] - across[0])
-        return Box(x, _TRADE_OFF_HEIGHT * (decision.price(option) - up[0]) / (up[1] - up[0]), 11, 11)
+        return Box(x, _TRADE_OFF_HEIGHT * (decision.price(option) - up[0]) / (up[1] - up[0]), side, side)
 
     frame = Box(_NARROWEST / 2, _TRADE_OFF_HEIGHT / 2, _NARROWEST, _TRADE_OFF_HEIGHT)
     placer = Placer(frame, map(spot, decision.options))
@@ -102,7 +103,10 @@ def trade_off(results: Results) -> Chart:
     )
     unit = results.say(decision.provenance.cost_unit)
     cost = f"{heading('cost', _)} ({unit})" if decision.chosen.cost_eur_year is None else heading("cost_eur_year", _)
-    axes = {"xaxis": _axis(heading("co2e_t_year", _), range=across), "yaxis": _axis(cost, range=up)}
+    axes = {
+        "xaxis": _axis(heading("co2e_t_year", _), range=across),
+        "yaxis": _axis(cost, range=up, tickangle=-90, nticks=5),
+    }
     return _chart(_, traces, _TRADE_OFF_HEIGHT + 110, **axes, annotations=list(_trade_off_labels(results, across, up)))
 
 

@@ -30,11 +30,12 @@ def style_stamp(qml: str) -> str:
 
 
 def _checksum(database: sqlite3.Connection, schema: str, layer: str) -> str:
-    rows = "topic != 'checksum'" if layer == "run" else "1"
+    wanted = "topic != 'checksum'" if layer == "run" else "1"
+    rows = database.execute(f"SELECT * FROM {schema}.{_quoted(layer)} WHERE {wanted} ORDER BY rowid")
     checksum = hashlib.sha256()
-    for row in database.execute(f"SELECT * FROM {schema}.{_quoted(layer)} WHERE {rows} ORDER BY rowid"):
-        for cell in row:
-            checksum.update((cell if isinstance(cell, bytes) else repr(cell).encode()) + b"\0")
+    for column in zip(*rows, strict=True):
+        geometries = b"".join(cell for cell in column if isinstance(cell, bytes))
+        checksum.update(geometries or repr(column).encode())
     return checksum.hexdigest()[:16]
 
 

@@ -18,7 +18,7 @@ from geo.results.webmap import map_data
 from geo.results.words import heading, shown
 from optim.files import write_whole
 
-_LONG_TEXT = 22  # characters; a column of longer text gets a least width
+_LONG_TEXT = 18  # characters; a column of longer text gets a least width
 
 
 def _grid(results: Results, table: pd.DataFrame, columns: str | None = None, daily: bool = False) -> dict[str, Any]:

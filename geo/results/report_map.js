@@ -19,7 +19,7 @@ function drawMap(data) {
   const areaLayer = layer("area"), roadLayer = layer("road"), flowLayer = layer("flow");
   const routeLayer = layer("route"), townLayer = layer("town"), overlay = layer("overlay");
   const areas = data.towns.map((town) => add(areaLayer, "path", { d: town.area }));
-  const dots = data.towns.map((town) => add(townLayer, "path", { d: `M${town.at}h.01`, "stroke-width": town.size }));
+  const dots = data.towns.map((town) => add(townLayer, "path", { d: `M${town.at}h.01`, style: `--size: ${town.size}` }));
   for (const road of data.roads) add(roadLayer, "path", { d: road.path, "stroke-width": road.width });
   for (const flow of data.flows) add(flowLayer, "path", { d: `M${flow.at}L${flow.to}`, stroke: flow.colour });
   routeLayer.setAttribute("stroke-width", data.routes.length < 150 ? 1.5 : 0.8);
@@ -62,7 +62,7 @@ function drawMap(data) {
   // Symbols and labels keep their size on the screen, so they are laid out afresh whenever the view changes.
   function redraw() {
     const width = isPrinting ? PRINT_WIDTH : Math.max(200, svg.parentNode.clientWidth);
-    const tallest = isPrinting ? 620 : Math.max(320, 0.82 * innerHeight);
+    const tallest = isPrinting ? 490 : Math.max(320, 0.82 * innerHeight);
     const height = Math.min(tallest, Math.max(0.6 * width, width * data.size[1] / data.size[0]));
     const unit = Math.max(data.size[0] / width, data.size[1] / height) / zoom;
     box = { x: centre[0] - width * unit / 2, y: centre[1] - height * unit / 2, w: width * unit, h: height * unit };
@@ -94,7 +94,7 @@ function drawMap(data) {
     const label = labeller(width, height, taken), names = new Set(opened.map((site) => site.name));
     for (const site of opened) if (isShown(site.spot)) label(site.name, site.spot, "site", 10);
     const day = data.days[truckChoice.value - 1];
-    const places = day ? day.calls.map((call, i) => ({ name: call[2], at: day.places[i] })) : data.landmarks;
+    const places = day ? day.calls.map((call, i) => ({ name: call[2], at: day.places[i] })) : data.landmarks.slice(0, width / 70);
     for (const place of places) {
       if (!names.has(place.name) && isShown(spot(place.at, 8))) label(place.name, spot(place.at, 8), "place", day ? 3 : 0);
       names.add(place.name);

@@ -179,11 +179,11 @@ def _difference(decision: Decision, option: Option, other: Option, _: Language) 
         cost = more if dearer > 0 else less
     else:
         amount = _.euros(abs(dearer))
-        more, less = _("costs {amount} a year more", amount=amount), _("costs {amount} a year less", amount=amount)
+        more, less = _("costs {amount} more a year", amount=amount), _("costs {amount} less a year", amount=amount)
         cost = more if dearer > 0 else less
     tonnes = _.number(abs(dirtier), ",.0f" if abs(dirtier) >= 10 else ".1f")
-    more = _("emits {tonnes} t of CO2e a year more", tonnes=tonnes)
-    less = _("emits {tonnes} t of CO2e a year less", tonnes=tonnes)
+    more = _("emits {tonnes} t more CO2e a year", tonnes=tonnes)
+    less = _("emits {tonnes} t less CO2e a year", tonnes=tonnes)
     emissions = _("emits about the same") if abs(dirtier) < 0.05 else more if dirtier > 0 else less
     return {"costs": cost, "emits": emissions}
 
@@ -253,7 +253,7 @@ def firm_sites(decision: Decision, _: Language) -> list[str]:
 def cheapest_cut(decision: Decision, _: Language) -> str:
     """The option that avoids CO2e at the least price."""
     chosen = decision.chosen
-    cleaner = [option for option in decision.options if decision.avoids(option) > 0]
+    cleaner = [option for option in decision.alternatives if decision.avoids(option) > 0]
     if not cleaner:
         return _("No layout found emits clearly less than the plan.")
     option = min(cleaner, key=lambda o: (decision.price(o) - decision.price(chosen)) / decision.avoids(o))

@@ -123,5 +123,10 @@ class Sketch:
     def keys(self) -> dict[str, str]:
         """The legend's entries for what this map shows."""
         sites = self.layers["facilities"]
-        absent = {"road": not self.main_roads, "land": not self.other_land, "closed": sites["open"].all()}
+        land, served = self.layers.get("municipalities"), self.shapes.results.shares["id"]
+        absent = {
+            "road": not self.main_roads,
+            "land": land is None or land["id"].isin(served).all(),
+            "closed": sites["open"].all(),
+        }
         return {key: text for key, text in KEYS.items() if not absent.get(key)}

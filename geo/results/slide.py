@@ -171,6 +171,7 @@ def _write_panel(figure: Figure, sketch: Sketch) -> None:
     write(results.instance.name[:1].upper() + results.instance.name[1:], 19, weight="bold")
     write(sentences.headline(results.decision, _), 14, weight="bold")
     for text, size in _figures(results):
+        top -= 0.006 * (size > 10)
         write(text, size)
 
     keys: list[Any] = [Line2D([], [], label=_.translate(text), **_SYMBOLS[key]) for key, text in sketch.keys.items()]

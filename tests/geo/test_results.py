@@ -150,7 +150,7 @@ def test_qgis_draws_the_stored_styles(results, folder):
 
 
 def test_the_first_screen_leads_with_the_baseline_and_answers_four_questions(page):
-    assert "costs EUR 16,600 a year less" in page.locator("header .baseline").text_content()
+    assert "costs EUR 16,600 less a year" in page.locator("header .baseline").text_content()
     assert "EUR 101,000 a year, or EUR 69.46 a tonne" in page.locator(".answers").text_content()
     page.set_viewport_size({"width": 390, "height": 844})
     assert page.locator(".answers section").count() == 4
