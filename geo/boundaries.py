@@ -1,8 +1,10 @@
 """Municipal boundaries by ISTAT code."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 
 from geo.errors import BadFileError
 from geo.layers import WGS84, read_layer
@@ -20,3 +22,14 @@ def read_boundaries(path: Path) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame({"id": codes, "name": frame["name"]}, geometry=geometry).sort_values(
         "id", ignore_index=True
     )
+
+
+def with_outlines(
+    boundaries: gpd.GeoDataFrame, outlines: Mapping[str, str], names: Mapping[str, str]
+) -> gpd.GeoDataFrame:
+    """Add municipalities, each given as WKT by its code."""
+    if not outlines:
+        return boundaries
+    geometry = gpd.GeoSeries.from_wkt(list(outlines.values()), crs=WGS84)
+    added = gpd.GeoDataFrame({"id": list(outlines), "name": [names[code] for code in outlines]}, geometry=geometry)
+    return pd.concat([boundaries, added]).sort_values("id", ignore_index=True)

@@ -39,7 +39,7 @@ def _centre(municipality: Any, nearby: gpd.GeoDataFrame) -> tuple[Any, str]:
 
 
 def with_town_centres(boundaries: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
-    """Add `lon`, `lat`, and in `centre` what that point is."""
+    """Add `lon`, `lat`, in `centre` what that point is, and `is_city`."""
     area = boundaries.union_all().buffer(_OUTLINE_ERROR)
     features = read_features(osm, {"place": _PLACES, "amenity": ("townhall",)}, area)
     features = features.set_geometry(features.representative_point())
@@ -52,6 +52,8 @@ def with_town_centres(boundaries: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoD
         points.append(point)
         bases.append(basis)
     places = boundaries.assign(lon=[round(p.x, 6) for p in points], lat=[round(p.y, 6) for p in points], centre=bases)
+    cities = features[features["place"] == "city"]
+    places["is_city"] = [bool(cities.intersects(point).any()) for point in points]
     if lost := places.loc[places["centre"] == "a point inside it", "name"].tolist():
         log.warning("OpenStreetMap shows no town in %s, so a point inside each is used", listed(lost))
     return places

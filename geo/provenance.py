@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError, model_validator
 from geo.phrases import FormatNumber, Phrase, Text, Translate, Wording
 from optim.instance import Instance, Size
 
-type MatchBasis = Literal["merger", "recoding", "name", "predecessor"]
+type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]
 
 
 class SourceRecord(BaseModel):

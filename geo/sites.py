@@ -1,9 +1,9 @@
 """The user's own tables: facilities, depots and clients."""
 
-import logging
+import re
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import cos, hypot, radians
 from pathlib import Path
@@ -11,25 +11,30 @@ from typing import Literal
 
 from geo.errors import BadFileError
 from geo.tables.grid import Row
-from geo.tables.table import Columns, Table
+from geo.tables.options import PLAIN, TableOptions
+from geo.tables.points import PointTable
 from geo.text import folded
-
-log = logging.getLogger("cernita")
 
 type Status = Literal["candidate", "existing", "ruled_out"]
 
-_POINT = {
-    "id": ("id", "code", "codice", "site id"),
-    "name": ("name", "nome"),
-    "lon": ("lon", "longitude", "longitudine", "lng", "long", "x"),
-    "lat": ("lat", "latitude", "latitudine", "y"),
+TONNES = ("tonnes", "tonnes per year", "tonnellate", "tonnellate anno", "tonnellate annue", "t anno", "quantita")
+POPULATION = ("population", "popolazione", "abitanti", "residenti", "pop")
+
+_STATUS = ("status", "stato", "state", "situazione")
+_STATUS_WORDS: dict[Status, str] = {
+    "candidate": "|candidate|proposed|new|candidat[oaie]|propost[oaie]|nuov[oaie]|potenzial[ei]",
+    "existing": "existing|esistent[ei]|attiv[oaie]|operativ[oaie]|in esercizio",
+    "ruled_out": "ruled out|excluded|esclus[oaie]|scartat[oaie]|non idone[oaie]",
 }
-_STATUSES: dict[str, Status] = {
-    "": "candidate",
-    "candidate": "candidate",
-    "existing": "existing",
-    "ruled out": "ruled_out",
-}
+_SIZE_WORDS = {"small": "piccol[oa]", "medium": "medi[oa]", "large": "grande"}
+_TRUCKS = ("trucks", "camion", "mezzi", "veicoli", "automezzi", "vehicles", "n mezzi", "numero mezzi")
+_SWITCH = (
+    r"(is )?(open|closed|active|enabled|available|exclu\w+|existing|ruled out)|(apert|chius|attiv|esclus|esistent)\w"
+)
+_SWITCH += r"|disponibile|idoneo"
+_MONEY = r".*\b(costs?|cost[oi]|price|prezzo|budget|emissions?|emissioni)\b.*"
+_SIZE = r".*\b(sizes?|taglia|tonnes|tonnellate)\b.*"
+_CAPACITY = r".*\b(capacity|capacita|potenzialita|portata|payload|safety)\b.*"
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class FacilitySite(Point):
     min_size: str | None
     max_size: str | None
     penalty: float | None
+    unload_time: float | None = field(default=None, compare=False)  # so that older studies keep their fingerprints
 
 
 @dataclass(frozen=True)
@@ -66,76 +72,110 @@ class ClientSite(Point):
     service_time: float | None = None
 
 
-def _open(path: Path, layer: str | None, columns: Columns, required: Sequence[str] = ()) -> Table:
-    table = Table(path, {**_POINT, **columns}, ("id", "lon", "lat", *required), layer)
-    table.refuse_misspelt_headings()
-    return table
-
-
-def _points(table: Table) -> Iterator[tuple[Row, tuple[str, str, float, float, str]]]:
-    seen: dict[tuple[str, int | None], int] = {}
-    for row in table.rows:
-        identifier = table.text(row, "id")
-        is_summary = table.is_total(row) or not identifier + table.text(row, "name")
-        is_bare_total = folded(identifier) in ("total", "totale") and not table.text(row, "name")
-        if table.is_note(row):
-            continue
-        if is_bare_total or (is_summary and not (table.text(row, "lon") and table.text(row, "lat"))):
-            log.warning("%s is taken for a row of totals, and skipped", table.place(row))
-            continue
-        if not identifier:
-            raise table.error(row, "id", "the id is missing")
-        if (first := seen.setdefault((identifier, table.whole_number(row, "year")), row[0])) != row[0]:
-            raise table.error(row, "id", f"{identifier!r} is also the id of row {first}")
-        lon, lat = table.degrees(row, "lon", 180), table.degrees(row, "lat", 90)
-        yield row, (identifier, table.text(row, "name") or identifier, round(lon, 6), round(lat, 6), table.place(row))
-    if not seen:
-        raise BadFileError(f"{table.path}: the table has no rows")
-
-
-def read_facilities(path: Path, sizes: Sequence[str], layer: str | None = None) -> list[FacilitySite]:
-    columns = {"status": ("status",), "size": ("size",), "min_size": ("min size",), "penalty": ("penalty",)}
-    table = _open(path, layer, columns)
-
-    def size(row: Row, column: str) -> str | None:
-        name = next((name for name in sizes if folded(name) == folded(table.text(row, column))), None)
-        if table.text(row, column) and name is None:
-            raise table.error(row, column, f"{table.text(row, column)!r} is not one of the sizes {', '.join(sizes)}")
-        return name
-
-    sites = []
-    for row, point in _points(table):
-        if (status := _STATUSES.get(folded(table.text(row, "status")))) is None:
-            raise table.error(row, "status", f"{table.text(row, 'status')!r} is not candidate, existing or ruled_out")
-        fixed, least = size(row, "size"), size(row, "min_size")
-        if fixed and least:
-            raise table.error(row, "min_size", "give a fixed size or a least size, not both")
-        if status == "existing" and not (fixed or least):
-            raise table.error(row, "status", "an existing facility needs its `size`, or `min_size` if it may grow")
-        sites.append(FacilitySite(*point, status, fixed or least, fixed, table.number(row, "penalty")))
-    return sites
-
-
-def read_depots(path: Path, trucks: Sequence[str], layer: str | None = None) -> list[DepotSite]:
-    """A column `trucks_NAME` counts each type of truck; with one type, `trucks` will do."""
-    columns = {f"trucks_{name}": (folded(f"trucks {name}"), *["trucks"] * (len(trucks) == 1)) for name in trucks}
-    table = _open(path, layer, columns, required=list(columns))
+def read_facilities(
+    path: Path, sizes: Sequence[str], layer: str | None = None, options: TableOptions = PLAIN
+) -> list[FacilitySite]:
+    columns = {
+        "status": _STATUS,
+        "size": ("size", "taglia", "dimensione"),
+        "min_size": ("min size", "minimum size", "taglia minima", "taglia min", "dimensione minima", "dimensione min"),
+        "max_size": (
+            "max size",
+            "maximum size",
+            "taglia massima",
+            "taglia max",
+            "dimensione massima",
+            "dimensione max",
+        ),
+        "penalty": ("penalty", "penalita", "penale"),
+        "unload_time": ("unload time", "tempo di scarico", "tempo scarico"),
+    }
+    refused = {
+        f"{_CAPACITY}|{_MONEY}|{_SIZE}": "Add a size to the study, and name it in `size`",
+        _SWITCH: "Use `status`",
+    }
+    table = PointTable(path, columns, (), layer, options, refused)
     return [
-        DepotSite(*point, {name: table.whole_number(row, f"trucks_{name}") or 0 for name in trucks})
-        for row, point in _points(table)
+        FacilitySite(
+            *point,
+            *_status_and_sizes(table, row, sizes),
+            table.number(row, "penalty"),
+            table.number(row, "unload_time"),
+        )
+        for row, point in table.points("f")
     ]
 
 
-def read_clients(path: Path, years: Sequence[int] = (), layer: str | None = None) -> list[ClientSite]:
+def _status_and_sizes(table: PointTable, row: Row, sizes: Sequence[str]) -> tuple[Status, str | None, str | None]:
+    word = folded(table.text(row, "status"))
+    status = next((status for status, words in _STATUS_WORDS.items() if re.fullmatch(words, word)), None)
+    if status is None:
+        known = "candidate, existing or ruled_out (candidato, esistente or escluso)"
+        raise table.error(row, "status", f"{table.text(row, 'status')!r} is not {known}")
+    fixed, least, most = (_size(table, row, column, sizes) for column in ("size", "min_size", "max_size"))
+    if fixed and {least, most} - {fixed, None}:
+        raise table.error(row, "min_size" if least else "max_size", "give a fixed size or limits to it, not both")
+    if least and most and sizes.index(least) > sizes.index(most):
+        raise table.error(row, "max_size", f"{most!r} is smaller than the least size, {least!r}")
+    if status == "existing" and not (fixed or least):
+        raise table.error(row, "status", "an existing facility needs its `size`, or `min_size` if it may grow")
+    return status, fixed or least, fixed or most
+
+
+def _size(table: PointTable, row: Row, column: str, sizes: Sequence[str]) -> str | None:
+    if not (word := folded(table.text(row, column))):
+        return None
+    named = [name for name in sizes if folded(name) == word]
+    named += [name for name in sizes if re.fullmatch(_SIZE_WORDS.get(folded(name), ""), word)]
+    if not named:
+        raise table.error(row, column, f"{table.text(row, column)!r} is not one of the sizes {', '.join(sizes)}")
+    return named[0]
+
+
+def read_depots(
+    path: Path,
+    trucks: Sequence[str],
+    layer: str | None = None,
+    options: TableOptions = PLAIN,
+    counts: Mapping[str, int] | None = None,
+) -> list[DepotSite]:
+    """A column `trucks_NAME` counts each type of truck; with one type, `trucks` will do. `counts` stand in for
+    columns and cells that are missing."""
+    counts, is_one_type = counts or {}, len(trucks) == 1
+    column = {name: "trucks" if is_one_type and "trucks" in options.columns else f"trucks_{name}" for name in trucks}
+    headings = {name: [folded(f"{word} {name}") for word in _TRUCKS] + [*_TRUCKS] * is_one_type for name in trucks}
+    refused = {
+        rf".*\b(truck|{'|'.join(_TRUCKS)}|fleet|flotta)(\b|\d).*": f"The study's trucks are {', '.join(trucks)}",
+        f"{_CAPACITY}|{_MONEY}|max duration|max trips|shift|turno|viaggi": "Set it for a type of truck in the study",
+        "|".join([_SWITCH, *_STATUS]): "Give a depot that is not in use no trucks",
+    }
+    required = [column[name] for name in trucks if name not in counts]
+    table = PointTable(path, {column[name]: headings[name] for name in trucks}, required, layer, options, refused)
+
+    def count(row: Row, name: str) -> int:
+        stated = table.whole_number(row, column[name])
+        return counts.get(name, 0) if stated is None else stated
+
+    return [DepotSite(*point, {name: count(row, name) for name in trucks}) for row, point in table.points("d")]
+
+
+def read_clients(
+    path: Path, years: Sequence[int] = (), layer: str | None = None, options: TableOptions = PLAIN
+) -> list[ClientSite]:
     """With a year column, the mean and spread of the chosen years."""
     columns = {
-        "tonnes": ("tonnes", "tonnes per year", "tonnellate"),
-        "population": ("population", "popolazione"),
-        "service_time": ("service time",),
+        "tonnes": TONNES,
+        "population": POPULATION,
+        "service_time": ("service time", "tempo di servizio", "tempo servizio", "tempo di sosta"),
         "year": ("year", "anno"),
     }
-    table = _open(path, layer, columns, required=["tonnes"])
-    rows = [(table.whole_number(row, "year"), row, point) for row, point in _points(table)]
+    refused = {
+        r"(demand|domanda)\b.*|.*\b(sd|variation|variazione)": "Give a year's `tonnes`, and set waste.variation",
+        "|".join([_SWITCH, *_STATUS]): "Leave a client out with clients.exclude",
+        "depot|deposito|facility|impianto|cluster|frequency|frequenza": "The plan decides this",
+    }
+    table = PointTable(path, columns, ["tonnes"], layer, options, refused)
+    rows = [(table.whole_number(row, "year"), row, point) for row, point in table.points()]
     if "year" in table:
         for _, row, _ in (entry for entry in rows if entry[0] is None):
             raise table.error(row, "year", "the year is missing")
@@ -147,7 +187,7 @@ def read_clients(path: Path, years: Sequence[int] = (), layer: str | None = None
     latest = {}
     for _, row, point in rows:
         latest[point[0]] = row, point
-        tonnes[point[0]] += [] if (value := table.number(row, "tonnes")) is None else [value]
+        tonnes[point[0]] += [] if (value := table.tonnes(row, "tonnes")) is None else [value]
     return [
         ClientSite(
             *point,

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geo import http
-from geo.boundaries import read_boundaries
 from geo.errors import BadFileError, NotPublishedError, SourceError
 from geo.mergers import read_mergers
-from geo.osm import check_extract
+from geo.phrases import Phrase
+from geo.plausibility import MAX_CHANGE, require_plausible
 from geo.provenance import SourceRecord
 from geo.regions import Region
 from geo.waste import check_download, regions_in
@@ -30,16 +30,21 @@ class Source(NamedTuple):
 REGISTER = {
     "waste": Source(
         "https://www.catasto-rifiuti.isprambiente.it/get/getDettaglioComunale.csv.php?&aa={year}",
-        "unconfirmed: cited both as CC BY 4.0 and as non-commercial",
+        Phrase("unconfirmed: cited both as CC BY 4.0 and as non-commercial"),
         "ISPRA, Catasto Nazionale Rifiuti",
     ),
     "boundaries": Source(
-        "https://raw.githubusercontent.com/openpolis/geojson-italy/master/geojson/limits_R_{number}_municipalities.geojson",
+        "https://raw.githubusercontent.com/guglielmo/geojson-italy/main/geojson/limits_R_{number}_municipalities.geojson",
         "CC BY 4.0",
-        "ISTAT, through openpolis/geojson-italy",
+        Phrase("ISTAT, through geojson-italy (openpolis)"),
     ),
     "mergers": Source(
         "https://www.istat.it/storage/codici-unita-amministrative/Elenco-comuni-soppressi.zip", "CC BY 4.0", "ISTAT"
+    ),
+    "changes": Source(
+        "https://www.istat.it/storage/codici-unita-amministrative/Variazioni-amministrative-e-territoriali-dal-1991.zip",
+        "CC BY 4.0",
+        "ISTAT",
     ),
     "osm": Source(
         "https://download.openstreetmap.fr/extracts/europe/italy/{region}-latest.osm.pbf",
@@ -47,6 +52,7 @@ REGISTER = {
         "© OpenStreetMap contributors",
     ),
 }
+_YEARS_COMPARED = 4
 
 
 @dataclass(frozen=True)
@@ -86,61 +92,115 @@ class RawData:
         return self.folder / names[0]
 
     def waste(self, year: int, region: Region) -> Path:
-        names = [f"ispra/{year}-{area}.csv" for area in ("italy", region.name)]
-        return self._find(names, self._url("waste", year=year), lambda path: check_download(path, year))
+        return self._find(_waste_names(year, region), self._url("waste", year=year), self._vet_waste(year, region))
 
-    def download_waste(self, year: int) -> None:
-        """Fetch a year again, in case it was revised."""
+    def download_waste(
+        self, year: int, region: Region | None = None, fraction: str = "paper", max_change: float | None = MAX_CHANGE
+    ) -> None:
+        """Fetch a year again, in case it was revised. With `max_change` None, any whole table is accepted."""
         target = self.folder / f"ispra/{year}-italy.csv"
-        http.download(self._url("waste", year=year), target, lambda path: check_download(path, year))
+        http.download(self._url("waste", year=year), target, self._vet_waste(year, region, fraction, max_change))
 
-    def latest_year(self, region: Region, after: int, until: int) -> int | None:
+    def latest_year(
+        self, region: Region, after: int, until: int, fraction: str = "paper", max_change: float | None = None
+    ) -> int | None:
         """The last year with data for the region, on disk or at ISPRA."""
         for year in range(until, after, -1):
+            vet = self._vet_waste(year, region, fraction, max_change)
             try:
-                if region.number in regions_in(self.waste(year, region)):
+                if region.number in regions_in(
+                    self._find(_waste_names(year, region), self._url("waste", year=year), vet)
+                ):
                     return year
             except SourceError as error:
                 if not http.is_offline() and not isinstance(error, NotPublishedError):
                     raise
         return None
 
+    def _vet_waste(
+        self, year: int, region: Region | None, fraction: str = "paper", max_change: float | None = None
+    ) -> Callable[[Path], None]:
+        """A new table must be whole, hold the region, and resemble the last good one of its year or an earlier one."""
+
+        def vet(draft: Path) -> None:
+            check_download(draft, year)
+            if region and region.number not in regions_in(draft):
+                raise NotPublishedError(f"ISPRA's table for {year} has no rows for {region.name}")
+            for earlier in range(year, year - _YEARS_COMPARED, -1):
+                if max_change is not None and (last_good := self._on_disk(_waste_names(earlier, region))):
+                    require_plausible((draft, year), (last_good, earlier), region, fraction, max_change)
+                    return
+
+        return vet
+
     def boundaries(self, region: Region) -> Path:
         names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
-        return self._find(names, self._url("boundaries", number=region.number), read_boundaries)
+        return self._find(names, self._url("boundaries", number=region.number), _check_boundaries)
 
     def mergers(self) -> Path:
-        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_mergers)
+        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_list)
+
+    def changes(self) -> Path:
+        return self._find(["boundaries/variazioni-amministrative.csv"], self._url("changes"), _unpack_list)
+
+    def lists_of_changes(self) -> dict[str, Path]:
+        """Those of ISTAT's lists that can be had, by source. Names can stand in for them."""
+        found = {}
+        for source, find in (("mergers", self.mergers), ("changes", self.changes)):
+            try:
+                found[source] = find()
+            except SourceError as error:
+                log.log(logging.DEBUG if http.is_offline() else logging.WARNING, "Going on without it: %s", error)
+        return found
 
     def extract(self, region: Region) -> Path:
         url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
-        return self._find([f"osm/{region.name}.osm.pbf"], url, check_extract)
+        return self._find([f"osm/{region.name}.osm.pbf"], url, _check_extract)
 
     def describe(self, path: Path, source: str | None) -> SourceRecord:
         """A file's origin, in words that name no path of this machine. `source` is None for the user's own."""
-        checksum, origin = http.sha256(path), "the study's own file"
+        checksum, origin = http.sha256(path), Phrase("the study's own file")
         for folder, name in zip(self._folders, ("data/raw", "$CERNITA_RAW"), strict=False):
             if path.is_relative_to(folder):
-                origin = f"found in {name}"
+                origin = Phrase("found in {folder}", folder=name)
                 break
         try:
             record = json.loads(http.record_path(path).read_bytes())
             if record["sha256"] == checksum:
-                origin = f"downloaded from {record['url']} at {record['retrieved']}"
+                origin = Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
         except (OSError, ValueError, KeyError):
             pass  # it was put there by hand
-        _, licence, credit = REGISTER[source] if source else Source("", "the study's own", "")
+        _, licence, credit = REGISTER[source] if source else Source("", Phrase("the study's own"), "")
         return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
 
 
-def _unpack_mergers(path: Path) -> None:
+def _waste_names(year: int, region: Region | None) -> list[str]:
+    return [f"ispra/{year}-{area}.csv" for area in ("italy", *([region.name] if region else []))]
+
+
+# These two import on first use, so that a study whose sources are on disk is read without the GIS libraries.
+def _check_boundaries(path: Path) -> None:
+    from geo.boundaries import read_boundaries
+
+    read_boundaries(path)
+
+
+def _check_extract(path: Path) -> None:
+    from geo.osm import check_extract
+
+    check_extract(path)
+
+
+def _unpack_list(path: Path) -> None:
+    """ISTAT's archives hold the table as CSV, as a workbook or as both."""
     if zipfile.is_zipfile(path):
         try:
             with zipfile.ZipFile(path) as archive:
-                table = next(item for item in archive.infolist() if item.filename.lower().endswith(".csv"))
+                names = archive.namelist()
+                table = next(n for kind in (".csv", ".xlsx", ".xls") for n in names if n.lower().endswith(kind))
                 with archive.open(table) as file:
                     content = file.read(10**8)
         except (zipfile.BadZipFile, StopIteration) as error:
-            raise BadFileError(f"{path}: the archive is damaged or holds no CSV file") from error
+            raise BadFileError(f"{path}: the archive is damaged or holds no table") from error
         path.write_bytes(content)
     read_mergers(path)

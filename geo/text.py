@@ -10,5 +10,10 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", " ", letters.casefold()).strip()
 
 
+def name_keys(name: str) -> set[str]:
+    """The forms under which a town's name is compared: without spaces, and a bilingual one in each language too."""
+    return {folded(part).replace(" ", "") for part in [name, *re.split(r"/| - ", name)]} - {""}
+
+
 def listed(names: list[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,4 +1,4 @@
-"""ISPRA's municipal waste tables, in each form that it has published."""
+"""Municipal waste tables: ISPRA's in each form that it has published, and an agency's own."""
 
 import logging
 import re
@@ -6,24 +6,27 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from geo.errors import BadFileError, NotPublishedError
 from geo.regions import Region, parse_code
+from geo.sites import POPULATION, TONNES
 from geo.tables.grid import Row
 from geo.tables.numbers import is_blank, readings
-from geo.tables.table import Table
-from geo.text import folded, listed
+from geo.tables.options import PLAIN, TableOptions
+from geo.tables.table import Required, Table
+from geo.text import folded
 
 log = logging.getLogger("cernita")
 
 FRACTIONS = {
-    "paper": ("carta e cartone",),
+    "paper": ("carta e cartone", "carta", "carta cartone", "carta e cartoni"),
     "plastic": ("plastica",),
     "glass": ("vetro",),
-    "metal": ("metallo",),
+    "metal": ("metallo", "metalli"),
     "wood": ("legno",),
-    "organic": ("frazione organica",),
-    "food": ("frazione umida",),
+    "organic": ("frazione organica", "organico"),
+    "food": ("frazione umida", "umido"),
     "green": ("verde",),
     "textiles": ("tessili",),
     "weee": ("raee",),
@@ -37,19 +40,31 @@ FRACTIONS = {
     "total": ("totale ru", "ru"),
 }
 _COLUMNS = {
-    "code": ("istatcomune", "idcomune", "istat", "istat comune", "id comune", "codice istat", "istat code"),
-    "name": ("comune", "name"),
-    "population": ("popolazione", "population"),
+    "code": (
+        "istatcomune", "idcomune", "istat", "istat comune", "id comune", "codice istat", "istat code", "cod istat",
+        "codice istat comune", "codice comune", "cod comune", "pro com", "pro com t",
+    ),
+    "name": ("comune", "name", "nome comune", "denominazione comune", "denominazione", "municipality"),
+    "population": POPULATION,
     "refers_to": ("dato riferito a",),
     "year": ("anno", "year"),
-    **FRACTIONS,
-}
+    "fraction": ("frazione", "frazione merceologica", "fraction"),
+    "tonnes": TONNES,
+    **{name: (*headings, name) for name, headings in FRACTIONS.items()},
+}  # fmt: skip
+_AMOUNTS = ("tonnes", *FRACTIONS)
+_MIXED = ("residual", "total")
 _UNION = re.compile(r"(?:vedi )?aggregazione\b ?(.*)")
+_YEAR = r"((?:19|20)\d\d)"
+_YEAR_IN_TITLE = (rf"\b(?:anno|year)\W*{_YEAR}\b", rf"\b{_YEAR}\W*ISPRA", rf"(?<![\w/.-]){_YEAR}(?![\w/]|[.-]\d)")
 
 
 @dataclass
 class Municipality:
-    """One row. `tonnes` are a year's, with a union's already shared out, and None where there is no value."""
+    """One row. `tonnes` are a year's, with a union's already shared out, and None where there is no value.
+
+    A table of the user's own may have no codes; `code` is then empty. An `is_empty` row has no figure for any waste.
+    """
 
     code: str
     region: int
@@ -57,35 +72,55 @@ class Municipality:
     population: int | None
     tonnes: float | None
     union: str | None = None
+    year: int | None = None
+    is_empty: bool = False
+    is_equal_share: bool = False
 
 
-def _open(path: Path) -> Table:
-    return Table(path, _COLUMNS, required=("code", "name"))
+class _Entry(NamedTuple):
+    row: Row
+    code: str
+    region: int
 
 
-def read_waste(path: Path, fraction: str, year: int | None = None, region: Region | None = None) -> list[Municipality]:
+def _open(path: Path, layer: str | None = None, own: TableOptions | None = None) -> Table:
+    """Only a table that the user calls their `own` may do without codes, or without names."""
+    required: Required = [("code", "name"), _AMOUNTS] if own else ["code", "name"]
+    return Table(path, _COLUMNS, required, layer, own or PLAIN)
+
+
+def read_waste(
+    path: Path,
+    fraction: str,
+    year: int | None = None,
+    region: Region | None = None,
+    layer: str | None = None,
+    own: TableOptions | None = None,
+) -> list[Municipality]:
     """One year of one fraction. `year` may be None for a file that holds only one."""
-    table = _open(path)
-    columns, rows = _fraction_columns(table, fraction), _rows_of_year(table, _data_rows(table), year)
-    municipalities: dict[str, Municipality] = {}
-    first_seen: dict[str, int] = {}
-    for row, code, region_number in rows:
-        if region and region_number != region.number:
+    table = _open(path, layer, own)
+    columns = ["tonnes"] if own and "tonnes" in own.columns else _fraction_columns(table, fraction)
+    entries, year = _rows_of_year(table, _rows_of_fraction(table, fraction, _data_rows(table)), year)
+    municipalities, first_seen = [], dict[str, int]()
+    unions: dict[tuple[int, str], list[tuple[Municipality, Row]]] = defaultdict(list)
+    for row, code, region_number in entries:
+        if region and code and region_number != region.number:
             continue
-        if first_seen.setdefault(code, row[0]) != row[0]:
-            raise table.error(row, "code", f"{code} is also in row {first_seen[code]}")
-        values = [value for column in columns if (value := table.number(row, column)) is not None]
-        union = _union(table, row)
-        name, population = table.text(row, "name"), table.whole_number(row, "population")
-        municipalities[code] = Municipality(
-            code, region_number, name, population, sum(values) if values else None, union
-        )
+        name = table.text(row, "name") or code
+        if (first := first_seen.setdefault(code or folded(name), row[0])) != row[0]:
+            raise table.error(row, "code" if code else "name", f"{code or name} is also in row {first}")
+        values = [value for column in columns if (value := table.tonnes(row, column)) is not None]
+        population, union = table.whole_number(row, "population"), _union(table, row)
+        is_empty = not union and all(is_blank(table.cell(row, column)) for column in _AMOUNTS)
+        tonnes = sum(values) if values else None
+        municipalities.append(Municipality(code, region_number, name, population, tonnes, union, year, is_empty))
+        if union:
+            unions[region_number, union].append((municipalities[-1], row))
     if not municipalities:
         raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
-    _share_unions(list(municipalities.values()))
-    if empty := [f"{m.name} ({m.code})" for m in municipalities.values() if m.tonnes is None]:
-        log.warning("%s: no value for %s in %d municipalities: %s", path.name, fraction, len(empty), listed(empty))
-    return list(municipalities.values())
+    for members in unions.values():
+        _share_union(table, members)
+    return municipalities
 
 
 def _union(table: Table, row: Row) -> str | None:
@@ -105,85 +140,94 @@ def _fraction_columns(table: Table, fraction: str) -> Sequence[str]:
         return [fraction]
     if fraction == "organic" and "food" in table and "green" in table:
         return ["food", "green"]
+    if "tonnes" in table:
+        return ["tonnes"]
     has = ", ".join(name for name in FRACTIONS if name in table) or "none"
     raise BadFileError(f"{table.path}: no column for {fraction} (headed {FRACTIONS[fraction][0]!r}); it has {has}")
 
 
-def _data_rows(table: Table) -> list[tuple[Row, str, int]]:
-    """The municipalities' rows, each with its code and region."""
-    rows = []
+def _data_rows(table: Table) -> list[_Entry]:
+    """The municipalities' rows."""
+    entries = []
     for row in table.rows:
         if parsed := parse_code(table.text(row, "code")):
-            rows.append((row, *parsed))
+            entries.append(_Entry(row, *parsed))
         elif table.is_note(row) or table.is_total(row) or not any(map(readings, row[1])):
             continue
         elif not table.text(row, "code") and not table.text(row, "name") and row is table.rows[-1]:
             log.warning("%s: no code and no name, so it is taken for a row of totals", table.place(row))
+        elif "code" not in table and table.text(row, "name"):
+            entries.append(_Entry(row, "", 0))
         else:
             raise table.error(row, "code", f"{table.text(row, 'code')!r} is not an ISTAT code of six or eight digits")
-    if rows and table.ends_mid_line and (last := rows[-1][0]) is table.rows[-1] and len(last[1]) < table.width:
+    if entries and table.ends_mid_line and (last := entries[-1].row) is table.rows[-1] and len(last[1]) < table.width:
         is_union_member = _union(table, last) and all(is_blank(table.cell(last, name)) for name in FRACTIONS)
         if not is_union_member:
             raise table.error(last, None, "the file ends in the middle of this row, so it was cut short")
-    return rows
+    return entries
 
 
-def _rows_of_year(table: Table, rows: list[tuple[Row, str, int]], year: int | None) -> list[tuple[Row, str, int]]:
-    years: list[int | None]
+def _rows_of_fraction(table: Table, fraction: str, entries: list[_Entry]) -> list[_Entry]:
+    """For a table that has a row, not a column, for each fraction."""
+    if "fraction" not in table or fraction in table:
+        return entries
+    if chosen := [entry for entry in entries if folded(table.text(entry.row, "fraction")) in _COLUMNS[fraction]]:
+        return chosen
+    raise BadFileError(f"{table.path}: no row's fraction is {fraction} ({FRACTIONS[fraction][0]!r})")
+
+
+def _stated_year(table: Table) -> int | None:
+    """By the title, or else by the file's name."""
+    for pattern in _YEAR_IN_TITLE:
+        if len(years := set(re.findall(pattern, table.title, re.IGNORECASE))) == 1:
+            return int(years.pop())
+    named = re.match(f"{_YEAR}-", table.path.name)
+    return int(named[1]) if named else None
+
+
+def _rows_of_year(table: Table, entries: list[_Entry], year: int | None) -> tuple[list[_Entry], int | None]:
+    """Also gives the year, if it is known."""
     if "year" in table:
-        years = [table.whole_number(row, "year") for row, *_ in rows]
+        years = [table.whole_number(entry.row, "year") for entry in entries]
         if None in years:
-            raise table.error(rows[years.index(None)][0], "year", "the year is missing")
+            raise table.error(entries[years.index(None)].row, "year", "the year is missing")
     else:
-        stated = re.search(r"anno (\d{4})", table.title, re.IGNORECASE) or re.match(
-            r"((?:19|20)\d\d)-", table.path.name
-        )
-        years = [int(stated[1]) if stated else year] * len(rows)
+        years = [_stated_year(table) or year] * len(entries)
     held = ", ".join(sorted(set(map(str, years))))
     if year is None and len(set(years)) > 1:
         raise BadFileError(f"{table.path}: holds the years {held}; choose one, or several for their mean")
-    if rows and year is not None and year not in years:
+    if entries and year is not None and year not in years:
         raise BadFileError(f"{table.path}: holds {held}, not {year}")
-    return [row for row, its_year in zip(rows, years, strict=True) if year in (None, its_year)]
+    year = year or next(iter(years), None)
+    return [entry for entry, its_year in zip(entries, years, strict=True) if its_year == year], year
 
 
-def _share_unions(municipalities: Sequence[Municipality]) -> None:
-    """A union reports its tonnes in one member's row."""
-    unions = defaultdict(list)
-    for municipality in municipalities:
-        if municipality.union:
-            unions[municipality.region, municipality.union].append(municipality)
-    shared_equally = []
-    for (_, name), members in unions.items():
-        if not (reported := [member.tonnes for member in members if member.tonnes is not None]):
-            continue
-        weights = [member.population or 0 for member in members]
-        if not all(weights):
-            weights = [1] * len(members)
-            shared_equally += [name] * (len(members) > 1)
-        for member, weight in zip(members, weights, strict=True):
-            member.tonnes = sum(reported) * weight / sum(weights)
-    if shared_equally:
-        log.warning(
-            "No population is known in %d unions, so their tonnes are shared equally: %s",
-            len(shared_equally),
-            listed(shared_equally, 5),
-        )
+def _share_union(table: Table, members: Sequence[tuple[Municipality, Row]]) -> None:
+    """One member's row holds the tonnes of those that report no separate collection. The others keep their own."""
+
+    def reports(row: Row) -> bool:
+        return any(any(readings(table.cell(row, name)).values()) for name in _AMOUNTS if name not in _MIXED)
+
+    holders = [(member, row) for member, row in members if reports(row)]
+    if len(holders) > 1:
+        holders = [(m, row) for m, row in holders if not folded(table.text(row, "refers_to")).startswith("vedi")]
+    if len(holders) != 1 or (tonnes := holders[0][0].tonnes) is None:
+        return
+    sharing = [member for member, row in members if member is holders[0][0] or not reports(row)]
+    is_equal = not all(member.population for member in sharing)
+    weights = [1 if is_equal else member.population or 0 for member in sharing]
+    for member, weight in zip(sharing, weights, strict=True):
+        member.tonnes, member.is_equal_share = tonnes * weight / sum(weights), is_equal and len(sharing) > 1
 
 
 def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]:
-    """Each code's mean over the years in which it has a value, with its last name and population."""
-    values: dict[str, list[float]] = defaultdict(list)
-    latest = {}
-    for municipality in (m for year in years for m in year):
-        latest[municipality.code] = municipality
-        values[municipality.code] += [] if municipality.tonnes is None else [municipality.tonnes]
-    return [
-        Municipality(
-            code, m.region, m.name, m.population, sum(values[code]) / len(values[code]) if values[code] else None
-        )
-        for code, m in latest.items()
-    ]
+    """`geo.demand.match_to_latest` without ISTAT's lists of changes, as rows."""
+    from geo.demand import match_to_latest
+    from geo.mergers import NO_CHANGES
+
+    region = {row.code: row.region for rows in years for row in rows}
+    towns = [town for waste in match_to_latest(years, NO_CHANGES) for town in waste.towns]
+    return [Municipality(t.id, region.get(t.id, 0), t.name, t.population, t.tonnes) for t in towns]
 
 
 def regions_in(path: Path) -> set[int]:
@@ -196,7 +240,7 @@ def regions_in(path: Path) -> set[int]:
 def check_download(path: Path, year: int) -> None:
     """ISPRA's server states no length, so only the content can show that a download is whole."""
     table = _open(path)
-    if not _rows_of_year(table, _data_rows(table), year):
+    if not _rows_of_year(table, _data_rows(table), year)[0]:
         raise NotPublishedError(f"ISPRA's table for {year} has no rows")
     if "su scala comunale" in table.title and not table.is_note(table.rows[-1]):
         raise BadFileError(f"{path}: the closing note is missing, so it was cut short")

@@ -13,12 +13,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geo.errors import BadFileError
+from geo.text import folded
 
 MAX_BYTES = 100 * 10**6
 MAX_ROWS = 500_000
 MAX_COLUMNS = 500
 HEADER_WITHIN = 60
-GIS_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp")
+GIS_SUFFIXES = (
+    ".gpkg", ".geojson", ".json", ".geojsonl", ".geojsons", ".shp", ".shz", ".zip", ".kml", ".kmz", ".gpx", ".gml",
+    ".fgb", ".sqlite", ".gdb", ".tab", ".mif", ".jml", ".dxf",
+)  # fmt: skip
+
+COORDINATES = {
+    "lon": ("lon", "longitude", "longitudine", "lng", "long", "x", "coord x", "xcoord"),
+    "lat": ("lat", "latitude", "latitudine", "y", "coord y", "ycoord"),
+    "wkt": ("wkt", "wkt geom", "geometry", "geom", "geometria"),
+}
 
 type Cell = str | float
 type Row = tuple[int, list[Cell]]  # with its number as an editor or a spreadsheet shows it
@@ -27,6 +37,7 @@ _ENTITY = re.compile(r"&(#[0-9]+|#x[0-9a-f]+|[a-z]+);", re.IGNORECASE)
 _SPLIT_ENTITY = re.compile(r"&(apos|amp|quot|#[0-9]+|[aeiou](grave|acute))$", re.IGNORECASE)
 _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _HIDDEN_SEMICOLON = "\ue000"
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Grid(NamedTuple):
@@ -36,21 +47,23 @@ class Grid(NamedTuple):
     delimiter: str = ""
     sheet: str = ""
     ends_mid_line: bool = False
+    is_layer: bool = False
 
 
-def grids(path: Path, layer: str | None = None) -> list[Grid]:
+def grids(path: Path, layer: str | None = None, crs: str | None = None) -> list[Grid]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise BadFileError(f"{path}: larger than the limit of {MAX_BYTES // 10**6} MB for a table")
-        if path.suffix.lower() in GIS_SUFFIXES:
-            return [_layer(path, layer)]
+        if _is_gis(path):
+            return [_layer(path, layer, crs)]
         content = path.read_bytes()
     except OSError as error:
         raise BadFileError(f"{path}: {error.strerror}") from error
-    if content.startswith(b"PK\x03\x04"):
-        return _sheets(path, content)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise BadFileError(f"{path}: an old Excel file; save it as .xlsx or CSV")
+    if content.startswith((_ZIP, _OLD_EXCEL)):
+        sheets = _workbook(path, content)
+        if layer and layer not in (names := [grid.sheet for grid in sheets]):
+            raise BadFileError(f"{path}: there is no sheet {layer!r}, only {', '.join(names)}")
+        return [grid for grid in sheets if layer in (None, grid.sheet)]
     text = _decoded(path, content)
     if not text.strip():
         raise BadFileError(f"{path}: the file is empty")
@@ -61,6 +74,12 @@ def grids(path: Path, layer: str | None = None) -> list[Grid]:
     # An entity's semicolon must not pass for a delimiter.
     text = _ENTITY.sub(lambda m: m[0][:-1] + _HIDDEN_SEMICOLON if _is_entity(m[1]) else m[0], text)
     return [_delimited(path, text, delimiter) for delimiter in ";,\t|"]
+
+
+def _is_gis(path: Path) -> bool:
+    if path.suffix.lower() == ".tab":  # MapInfo's, or text with tabs
+        return path.read_bytes()[:6].lower() == b"!table"
+    return path.suffix.lower() in GIS_SUFFIXES
 
 
 def _is_entity(name: str) -> bool:
@@ -116,20 +135,50 @@ def _cells(values: list[Any]) -> list[Cell]:
 def _delimited(path: Path, text: str, delimiter: str) -> Grid:
     def rows() -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        first_line = 1
+        first_line, width = 1, 0
         try:
             for values in reader:
-                if reader.line_num > first_line and any("\n" in v and v.count(delimiter) > 2 for v in values):
+                swallowed = max(v.count(delimiter) * ("\n" in v) for v in values) if reader.line_num > first_line else 0
+                if swallowed > 2 and (swallowed >= width - 1 or len(values) < width - 1):
                     raise BadFileError(f"{path}, row {first_line}: a quotation mark is opened and not closed")
                 yield first_line, _cells(values)
-                first_line = reader.line_num + 1
+                first_line, width = reader.line_num + 1, max(width, len(values))
         except csv.Error as error:
             raise BadFileError(f"{path}, row {first_line}: a quotation mark is not closed, or {error}") from error
 
     return Grid(rows, delimiter, ends_mid_line=not text.endswith(("\n", "\r")))
 
 
-def _sheets(path: Path, content: bytes) -> list[Grid]:
+def _workbook(path: Path, content: bytes) -> list[Grid]:
+    if content.startswith(_ZIP):
+        try:
+            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        except zipfile.BadZipFile as error:
+            raise BadFileError(f"{path}: not a workbook, or a damaged one") from error
+        if sum(member.file_size for member in members) > 3 * MAX_BYTES:
+            raise BadFileError(f"{path}: unpacks to more than the limit of {3 * MAX_BYTES // 10**6} MB")
+        if all(member.filename != "content.xml" for member in members):
+            return _xlsx_sheets(path, content)
+    return _ods_or_xls_sheets(path, content)
+
+
+def _ods_or_xls_sheets(path: Path, content: bytes) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    def grid(name: str, values: list[list[Any]]) -> Grid:
+        return Grid(lambda: enumerate(map(_cells, values), 1), sheet=name)
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return [
+            grid(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=MAX_ROWS + 1))
+            for name in book.sheet_names
+        ]
+    except CalamineError as error:
+        raise BadFileError(f"{path}: not a workbook, or a damaged one") from error
+
+
+def _xlsx_sheets(path: Path, content: bytes) -> list[Grid]:
     import openpyxl
 
     def rows(sheet: Any) -> Iterator[Row]:
@@ -141,25 +190,20 @@ def _sheets(path: Path, content: bytes) -> list[Grid]:
             raise BadFileError(f"{path}: sheet {sheet.title!r} is damaged ({error})") from error
 
     try:
-        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 3 * MAX_BYTES:
-            raise BadFileError(f"{path}: unpacks to more than the limit of {3 * MAX_BYTES // 10**6} MB")
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except BadFileError:
-        raise
     except Exception as error:
         raise BadFileError(f"{path}: not an .xlsx workbook, or a damaged one") from error
     return [Grid(lambda sheet=sheet: rows(sheet), sheet=sheet.title) for sheet in book.worksheets]  # type: ignore[misc]
 
 
-def _layer(path: Path, layer: str | None) -> Grid:
-    """A GIS layer's attributes, with a point of each feature as lon and lat."""
+def _layer(path: Path, layer: str | None, crs: str | None) -> Grid:
+    """A GIS layer's attributes, with a point of each feature as lon and lat in place of any that it states."""
     from geo.layers import read_layer
 
-    frame = read_layer(path, layer)
+    frame = read_layer(path, layer, crs)
     points = frame.geometry.representative_point()
-    names = [name for name in frame.columns if name != frame.geometry.name]
-    names = [name for name in names if name.lower() not in ("lon", "lat", "x", "y", "longitude", "latitude")]
+    stated = {text for headings in COORDINATES.values() for text in headings}
+    names = [name for name in frame.columns if name != frame.geometry.name and folded(name) not in stated]
     table = frame[names].assign(lon=points.x, lat=points.y).astype(object)
     values = [list(table.columns), *table.where(table.notna(), None).to_numpy().tolist()]
-    return Grid(lambda: ((number, list(map(_cell, row))) for number, row in enumerate(values)))
+    return Grid(lambda: ((number, list(map(_cell, row))) for number, row in enumerate(values)), is_layer=True)

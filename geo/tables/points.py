@@ -1,0 +1,109 @@
+"""A user's table in which each row is a place."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from geo.errors import BadFileError
+from geo.tables.grid import COORDINATES, Row
+from geo.tables.header import Columns, heading
+from geo.tables.options import TableOptions
+from geo.tables.table import Required, Table
+from geo.text import folded, listed
+
+log = logging.getLogger("cernita")
+
+type Place = tuple[str, str, float, float, str]
+"""Id, name, lon, lat, and the file and row."""
+
+_LABELS = {
+    "id": ("id", "code", "codice", "site id", "cod", "identificativo", "osm id"),
+    "name": ("name", "nome", "denominazione"),
+}
+_COMMENTS = re.compile(r"not[ae]s?|comments?|commenti|descri\w+|fid")
+
+
+class PointTable(Table):
+    """`refused` holds patterns of headings that look as if they would change the plan, each with what to do instead."""
+
+    def __init__(
+        self,
+        path: Path,
+        columns: Columns,
+        required: Required,
+        layer: str | None,
+        options: TableOptions,
+        refused: Mapping[str, str],
+    ) -> None:
+        required = [("lon", "wkt"), ("lat", "wkt"), *required]
+        super().__init__(path, {**_LABELS, **COORDINATES, **columns}, required, layer, options)
+        self._crs = None if self.is_layer else options.crs
+        self.refuse_misspelt_headings()
+        unused = [text for text in self.unused_headings if not _COMMENTS.fullmatch(heading(text))]
+        for text in unused:
+            for remedy in (remedy for pattern, remedy in refused.items() if re.fullmatch(pattern, heading(text))):
+                raise BadFileError(
+                    f"{path}: the column {text!r} would have no effect. {remedy}. "
+                    "Or map the column in the study's `columns`, or list it in `ignore_columns`"
+                )
+        if unused:
+            log.warning("%s: these columns are not used: %s", path.name, listed(unused))
+
+    def points(self, prefix: str | None = None) -> Iterator[tuple[Row, Place]]:
+        """A table without ids has its rows numbered after `prefix`, or without that, known by their names."""
+        has_ids = any(self.text(row, "id") for row in self.rows)
+        seen: dict[tuple[str, int | None, str], int] = {}
+        for number, row in enumerate(filter(self._is_place, self.rows), 1):
+            name = self.text(row, "name")
+            identifier = self.text(row, "id") if has_ids else f"{prefix}{number}" if prefix else name
+            if not identifier:
+                raise self.error(row, "id", "the id is missing")
+            key = identifier, self.whole_number(row, "year"), self.text(row, "municipality")
+            if (first := seen.setdefault(key, row[0])) != row[0]:
+                raise self.error(row, "id", f"{identifier!r} is also the id of row {first}")
+            lon, lat = self._lon_and_lat(row)
+            yield row, (identifier, name or identifier, round(lon, 6), round(lat, 6), self.place(row))
+        if not seen:
+            raise BadFileError(f"{self.path}: the table has no rows")
+
+    def _is_place(self, row: Row) -> bool:
+        if self.is_note(row):
+            return False
+        identifier, name = self.text(row, "id"), self.text(row, "name")
+        is_located = (self.text(row, "lon") and self.text(row, "lat")) or self.text(row, "wkt")
+        is_bare_total = folded(identifier + name) in ("total", "totale")
+        if is_bare_total or (not is_located and (self.is_total(row) or not identifier + name)):
+            log.warning("%s is taken for a row of totals, and skipped", self.place(row))
+            return False
+        return True
+
+    def _lon_and_lat(self, row: Row) -> tuple[float, float]:
+        if "lon" not in self or "lat" not in self:
+            x, y = self._point_of_wkt(row)
+        elif self._crs and not self._to_degrees.source_crs.is_geographic:
+            x, y = self.metres(row, "lon"), self.metres(row, "lat")
+        else:
+            x, y = self.degrees(row, "lon", 180), self.degrees(row, "lat", 90)
+        lon, lat = self._to_degrees.transform(x, y) if self._crs else (x, y)
+        if not (math.isfinite(lon + lat) and abs(lon) <= 180 and abs(lat) <= 90):
+            raise self.error(row, None, f"{x:g}, {y:g} is no place on Earth; give the table's right `crs` in the study")
+        return lon, lat
+
+    def _point_of_wkt(self, row: Row) -> tuple[float, float]:
+        import shapely
+
+        shape = shapely.from_wkt(self.text(row, "wkt"), on_invalid="ignore")
+        if shape is None or shape.is_empty:
+            raise self.error(row, "wkt", f"{self.text(row, 'wkt')!r:.40} is not a geometry in WKT")
+        point = shape.representative_point()
+        return point.x, point.y
+
+    @cached_property
+    def _to_degrees(self) -> Any:
+        import pyproj
+
+        return pyproj.Transformer.from_crs(self._crs, "EPSG:4326", always_xy=True)
