@@ -1,19 +1,22 @@
-"""Putting a study's parts together as an instance."""
+"""Putting a study's parts together as an instance. A study speaks of days and years; an instance, of one cycle."""
 
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
 from flows.inputs import Inputs
+from flows.sections import SizeSetting, TruckSetting
 from flows.selection import Selection
 from flows.study import Study
+from flows.tracing import money_of, trace
 from geo.matrices import Matrices
-from geo.provenance import LeftOut, Provenance
-from geo.sites import ClientSite, FacilitySite, Point
+from geo.provenance import Provenance
+from geo.sites import ClientSite, DepotSite, FacilitySite, Point
 from optim.errors import InputError
 from optim.files import describe
-from optim.instance import Instance
+from optim.instance import Instance, Rules
+
+__all__ = ["assemble", "trace"]
 
 
 def _node(point: Point) -> dict[str, Any]:
@@ -21,43 +24,77 @@ def _node(point: Point) -> dict[str, Any]:
 
 
 def _client(study: Study, site: ClientSite) -> dict[str, Any]:
-    tonnes, variation, days = site.tonnes or 0, study.waste.variation, study.waste.days_per_year
+    """The spread grows with the cycle as the demand does, so a cluster's chance of overflowing stays a day's."""
+    tonnes, variation = site.tonnes or 0, study.waste.variation
     spread = (site.tonnes_sd or 0) if variation == "years" else variation * tonnes
+    cycles = study.waste.days_per_year / study.collection.cycle_days
     service = study.clients.service_time if site.service_time is None else site.service_time
-    return _node(site) | {"demand": tonnes / days, "demand_sd": spread / days, "service_time": service}
+    return _node(site) | {"demand": tonnes / cycles, "demand_sd": spread / cycles, "service_time": service}
+
+
+def _size(study: Study, size: SizeSetting, already_paid: float) -> dict[str, Any]:
+    days, cost, money = study.collection.cycle_days, max(0, size.cost - already_paid), money_of(study)
+    yearly = cost * money.euros_per_cost_unit * money.annuity + size.running_cost if money else 0
+    return {
+        "name": size.name,
+        "capacity": size.capacity * days,
+        "safety": size.capacity * days * study.facilities.safety_share,
+        "cost": cost,
+        "emissions": size.emissions * days,
+        "fixed_cost": yearly * days / study.waste.days_per_year,
+        "cost_per_tonne": size.cost_per_tonne,
+    }
 
 
 def _facility(study: Study, site: FacilitySite) -> dict[str, Any]:
-    """What already stands is paid for, so an existing facility costs only its enlargement."""
+    """What already stands is paid for, so an existing facility costs only its enlargement and its running."""
     settings = study.facilities
     paid = sum(size.cost for size in settings.sizes if site.status == "existing" and size.name == site.min_size)
-    sizes = [
-        dict(size) | {"safety": size.capacity * settings.safety_share, "cost": max(0, size.cost - paid)}
-        for size in settings.sizes
-    ]
-    limits = {"status": site.status, "min_size": site.min_size, "max_size": site.max_size}
-    return (
-        _node(site) | limits | {"penalty": settings.penalty if site.penalty is None else site.penalty, "sizes": sizes}
-    )
+    usual = study.money.overload_price if study.money and study.is_in_euros else settings.penalty
+    return _node(site) | {
+        "status": site.status,
+        "min_size": site.min_size,
+        "max_size": site.max_size,
+        "penalty": ((usual or 0) if site.penalty is None else site.penalty) * study.collection.cycle_days,
+        "unload_time": settings.unload_time if site.unload_time is None else site.unload_time,
+        "sizes": [_size(study, size, paid) for size in settings.sizes],
+    }
+
+
+def _vehicle(study: Study, depot: DepotSite, truck: TruckSetting) -> dict[str, Any]:
+    return truck.model_dump(exclude={"name"}) | {
+        "id": f"{depot.id}-{truck.name}",
+        "depot": depot.id,
+        "count": depot.trucks[truck.name] * study.collection.cycle_days,
+        "max_trips": None if truck.max_trips == "unlimited" else truck.max_trips,
+    }
+
+
+def _rules(study: Study) -> Rules:
+    if study.money is None or not study.is_in_euros:
+        return study.rules
+    euros_per_kg = study.money.carbon_price / 1000
+    return study.rules.replace(weights=(euros_per_kg, 1, study.money.crossing_price), cost_weight=1)
 
 
 def assemble(inputs: Inputs, selection: Selection, matrices: Matrices, provenance: Provenance) -> Instance:
     study = inputs.study
     vehicles = [
-        truck.model_dump(exclude={"name"}) | {"id": f"{depot.id}-{truck.name}", "depot": depot.id, "count": count}
+        _vehicle(study, depot, truck)
         for depot in inputs.depots
         for truck in study.depots.trucks
-        if (count := depot.trucks[truck.name])
+        if depot.trucks[truck.name]
     ]
     if not vehicles:
         raise InputError(f"{study.depots.file}: no depot has a truck")
     parts = {
         "name": study.name,
+        "days": study.collection.cycle_days,
         "clients": [_client(study, site) for site in selection.clients],
         "facilities": [_facility(study, site) for site in inputs.facilities],
         "depots": list(map(_node, inputs.depots)),
         "vehicles": vehicles,
-        "rules": study.rules,
+        "rules": _rules(study),
         "provenance": provenance.model_dump(mode="json"),
     }
     order = [point.id for point in (*selection.clients, *inputs.facilities, *inputs.depots)]
@@ -65,59 +102,3 @@ def assemble(inputs: Inputs, selection: Selection, matrices: Matrices, provenanc
         return Instance.model_validate(parts | matrices.between(order))
     except ValidationError as error:
         raise InputError(f"{inputs.path}: {describe(error)}") from error
-
-
-def trace(inputs: Inputs, selection: Selection, tonnes_in: float, unplaced: Sequence[LeftOut]) -> Provenance:
-    study = inputs.study
-    provenance = Provenance(
-        fingerprint=inputs.fingerprint,
-        days_per_year=study.waste.days_per_year,
-        cost_unit=study.facilities.cost_unit,
-        tonnes_in=tonnes_in,
-        left_out=[*selection.left_out, *unplaced],
-        measured=list(_measured(study)),
-        assumed=list(_assumed(study)),
-        notes=selection.notes,
-        sources=inputs.sources(),
-        settings=dict(_flattened(study.model_dump(exclude={"solver", "output", "refresh", "sources", "rules"}))),
-    )
-    accounted = sum(c.tonnes or 0 for c in selection.clients) + sum(e.tonnes_per_year or 0 for e in provenance.left_out)
-    if abs(accounted - tonnes_in) > 1e-9 * max(1, tonnes_in):
-        raise AssertionError(f"{tonnes_in} t were read, but {accounted} t are planned or named as left out")
-    return provenance
-
-
-def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Files and servers are left out, since their addresses may be private."""
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif value is not None and key not in ("file", "extract") and not key.endswith("_url"):
-            yield prefix + key, value
-
-
-def _measured(study: Study) -> Iterator[str]:
-    if study.clients.file:
-        yield f"Clients' places and tonnes: as given in {study.clients.file.name}."
-    else:
-        years = ", ".join(map(str, sorted(study.waste.years)))
-        period = f"the mean of {years}" if len(study.waste.years) > 1 else years
-        yield f"Tonnes of {study.waste.fraction}: ISPRA's waste cadastre, {period}."
-        yield "Boundaries: ISTAT. Town centres: OpenStreetMap."
-    yield "Roads and distances: OpenStreetMap, through OSRM."
-    if study.waste.variation == "years":
-        yield "Variation in demand: the spread between those years."
-
-
-def _assumed(study: Study) -> Iterator[str]:
-    waste = study.waste
-    yield "Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
-    yield f"Depots, trucks, shifts and {study.clients.service_time:g} minutes at each stop: the study's choices."
-    yield f"A day's waste is a year's divided by {waste.days_per_year:g}, and is picked up at one point in each town."
-    if waste.variation and waste.variation != "years":
-        yield f"Demand varies by {waste.variation:.0%} (one standard deviation), independently between towns."
-    profile = "the profile of the study's OSRM server" if study.roads.osrm_url else "truck speeds by road class"
-    yield f"Driving times come from {profile}, without traffic."
-    yield "Truck emissions come from each leg's average speed, on one energy curve whatever the load and the slope."
-    if not study.clients.file:
-        yield "A union's tonnes are shared among its members by population, or equally where that is not known."

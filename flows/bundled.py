@@ -5,19 +5,29 @@ from pathlib import Path
 
 from flows.inputs import Inputs
 from geo.errors import SourceError
+from geo.phrases import Phrase
 from geo.provenance import Provenance
-from optim.instance import read_instance
+from optim.instance import Instance, read_instance, write_instance
 
 log = logging.getLogger("cernita")
 
-NOTICE = (
+NOTICE = Phrase(
     "The sources could not be reached, so this plan was solved on the instance that the study carries, "
     "not rebuilt from current data."
 )
+_COMPRESSED_ABOVE = 150  # places
 
 
 def bundle_path(inputs: Inputs) -> Path:
-    return inputs.path.with_name("instance.json")
+    compressed = inputs.path.with_name("instance.json.gz")
+    return compressed if compressed.is_file() else inputs.path.with_name("instance.json")
+
+
+def write_bundle(inputs: Inputs, instance: Instance) -> None:
+    plain, compressed = (inputs.path.with_name(name) for name in ("instance.json", "instance.json.gz"))
+    kept, stale = (compressed, plain) if len(instance.nodes) > _COMPRESSED_ABOVE else (plain, compressed)
+    write_instance(instance, kept)
+    stale.unlink(missing_ok=True)
 
 
 def fallback(inputs: Inputs) -> Path | None:

@@ -1,6 +1,5 @@
-"""`cernita init`: a study for any region, with proposals scaled to its tonnes."""
+"""`cernita init`: a priced study for any region, with proposals that suit its tonnes."""
 
-import math
 from datetime import date
 from pathlib import Path
 
@@ -9,14 +8,18 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from flows.study import SizeSetting
-from geo.boundaries import read_boundaries
+from flows import defaults
+from flows.defaults import DAYS_PER_YEAR, Proposal
+from geo.boundaries import read_boundaries, with_outlines
 from geo.csv_text import csv_text
-from geo.demand import regional_demand
+from geo.demand import require_plannable
+from geo.districts import district_counts
+from geo.dwellings import estimate_districts
 from geo.errors import SourceError
-from geo.mergers import read_mergers
+from geo.mergers import NO_CHANGES, read_changes
 from geo.places import with_town_centres
-from geo.proposals import industrial_zones, kilometres, well_spread
+from geo.proposals import distinct_names, industrial_zones, kilometres, well_spread
+from geo.region_waste import place_waste
 from geo.regions import Region
 from geo.sources import RawData
 from geo.waste import read_waste
@@ -25,43 +28,59 @@ from optim.files import write_whole
 
 _FILES = ("facilities.csv", "depots.csv", "study.toml")
 _FIRST_ISPRA_YEAR = 2010
-_SHIFT, _STOPS_A_SHIFT = 480, 6
-_SPARE_TRUCKS = 1.4
-# EUR 7 million at 25,000 t a year and 21 million at 100,000 (Cimpan et al. 2016, doi:10.1016/j.jclepro.2015.09.011).
-_REFERENCE_TONNES, _REFERENCE_COST, _SCALE_EXPONENT = 25_000 / 365, 7.0, math.log(3) / math.log(4)
-_REFERENCE_EMISSIONS = 225.0  # kg CO2e a day at that size: a guess
+_TRUCKS_A_DEPOT = 4
 
 
-def _round(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
+def _towns(raw: RawData, region: Region, year: int, fraction: str, accept_gaps: bool) -> gpd.GeoDataFrame:
+    """Every municipality, with its town centre and its `demand` in tonnes a day."""
+    table, boundaries, extract = raw.waste(year, region), read_boundaries(raw.boundaries(region)), raw.extract(region)
+    years = [read_waste(table, fraction, year, region)]
+    waste = place_waste(years, boundaries, NO_CHANGES, None)
+    if not waste.is_matched_by_code:
+        waste = place_waste(years, boundaries, read_changes(raw.lists_of_changes().values()), extract)
+    towns = with_town_centres(with_outlines(boundaries, waste.outlines, waste.names), extract)
+    gaps = [] if accept_gaps else waste.gaps(cities=set(towns["id"][towns["is_city"]]))
+    require_plannable(waste, f"{fraction} in {region.name} ({table})", gaps, "give --accept-gaps")
+    towns = towns.merge(waste.frame().drop(columns="name"), on="id", how="left")
+    return towns.assign(demand=towns["tonnes"].fillna(0) / DAYS_PER_YEAR)
 
 
-def _size(name: str, capacity: float) -> SizeSetting:
-    scale = (_round(capacity) / _REFERENCE_TONNES) ** _SCALE_EXPONENT
-    cost, emissions = _round(_REFERENCE_COST * scale, 3), _round(_REFERENCE_EMISSIONS * scale, 3)
-    return SizeSetting(name=name, capacity=_round(capacity), cost=cost, emissions=emissions)
+def _pickups(towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:
+    """Where the waste lies, with a city's spread over its districts as a run will spread it."""
+    demands = dict(zip(towns["id"], towns["demand"], strict=True))
+    counts = district_counts({town: demand / payload for town, demand in demands.items()})
+    districts = estimate_districts(towns[towns["id"].isin(list(counts))], counts, extract) if counts else []
+    split = {district.municipality for district in districts}
+    rows = [(town.lon, town.lat, town.demand) for town in towns.itertuples() if town.id not in split]
+    rows += [(district.lon, district.lat, district.weight * demands[district.municipality]) for district in districts]
+    return pd.DataFrame(rows, columns=["lon", "lat", "demand"])
 
 
-def _towns(raw: RawData, region: Region, year: int, fraction: str) -> gpd.GeoDataFrame:
-    waste, boundaries = (
-        read_waste(raw.waste(year, region), fraction, year, region),
-        read_boundaries(raw.boundaries(region)),
-    )
-    known = set(boundaries["id"])
-    demand = regional_demand([waste], known, read_mergers(raw.mergers()) if {m.code for m in waste} - known else {})
-    towns = with_town_centres(boundaries, raw.extract(region)).merge(demand.drop(columns="name"), on="id", how="left")
-    return towns.assign(demand=towns["tonnes"].fillna(0) / 365)
-
-
-def _site_table(sites: gpd.GeoDataFrame, prefix: str, **more: object) -> str:
-    table = pd.DataFrame({"id": [f"{prefix}{i + 1}" for i in range(len(sites))], "name": sites["name"]})
+def _site_table(sites: gpd.GeoDataFrame, names: list[str], prefix: str, **more: object) -> str:
+    table = pd.DataFrame({"id": [f"{prefix}{i + 1}" for i in range(len(sites))], "name": names})
     table = table.assign(lon=sites.geometry.x.round(5), lat=sites.geometry.y.round(5), **more)
     table["note"] = [f"proposal: an industrial zone of {area:.0f} ha in OpenStreetMap" for area in sites["hectares"]]
     return csv_text([list(table.columns), *table.to_numpy().tolist()])
 
 
+def _depots(
+    zones: gpd.GeoDataFrame, towns: pd.DataFrame, plants: gpd.GeoDataFrame, proposal: Proposal
+) -> gpd.GeoDataFrame:
+    """With the `trucks` that the towns nearest to each would need, if the waste went to those `plants`."""
+    needed = proposal.trucks_needed(towns["demand"], kilometres(towns, plants).min(axis=1))
+    depots = well_spread(zones, towns, needed, int(np.clip(needed.sum() / _TRUCKS_A_DEPOT, 3, 40)))
+    fleet = np.bincount(kilometres(towns, depots).argmin(axis=1), needed, len(depots))
+    return depots.assign(trucks=np.ceil(fleet).astype(int) + 1)
+
+
 def write_study(
-    raw: RawData, region: Region, folder: Path, year: int | None, fraction: str, clients: int | None
+    raw: RawData,
+    region: Region,
+    folder: Path,
+    year: int | None,
+    fraction: str,
+    clients: int | None,
+    accept_gaps: bool = False,
 ) -> None:
     if taken := [name for name in _FILES if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists already; choose another folder")
@@ -70,37 +89,34 @@ def write_study(
         raise SourceError(
             f"no year of ISPRA's data for {region.name} is in data/raw or $CERNITA_RAW, or could be downloaded"
         )
-    places = _towns(raw, region, year, fraction)
+    places = _towns(raw, region, year, fraction, accept_gaps)
     towns = places.sort_values(["population", "tonnes"], ascending=False, kind="stable").head(clients or len(places))
-    demand, count = float(towns["demand"].sum()), len(towns)
-    if not demand:
-        raise InputError(f"ISPRA has no {fraction} for {region.name} in {year}")
+    if not (demand := float(towns["demand"].sum())):
+        raise InputError(f"ISPRA has no {fraction} for those municipalities of {region.name} in {year}")
 
-    zones = industrial_zones(places, raw.extract(region))
-    payload = 8 if demand < 500 else 12
-    trucks_needed = towns["demand"] / payload + 1 / _STOPS_A_SHIFT
-    sites = well_spread(zones, towns, towns["demand"], int(np.clip(count // 10, 8, 30)))
-    depots = well_spread(zones, towns, trucks_needed, int(np.clip(count // 12, 5, 60)))
-    needed = np.bincount(kilometres(towns, depots).argmin(axis=1), trucks_needed, len(depots))
-    large_ones_needed = min(max(2.5, len(sites) / 4), len(sites) / 2)
-    large = max(demand / large_ones_needed, float(towns["demand"].max()) / 2)
-    sizes = [_size("small", large / 3), _size("medium", large * 0.6), _size("large", large)]
-
+    proposal = Proposal.for_region(towns["demand"], fraction)
+    zones, plant_count = industrial_zones(places, raw.extract(region)), proposal.plants_needed(demand)
+    pickups = _pickups(towns, proposal.payload, raw.extract(region))
+    site_count = max(int(np.clip(len(towns) // 10, 8, 30)), 2 * plant_count)
+    sites = well_spread(zones, pickups, pickups["demand"], site_count)
+    depots = _depots(zones, pickups, sites.head(plant_count), proposal)
     settings = jinja2.Template(Path(__file__).with_name("study.toml.jinja").read_text(encoding="utf-8")).render(
         region=region.name,
         year=year,
         fraction=fraction,
         clients=clients,
+        accept_gaps=accept_gaps,
         demand=demand,
-        sizes=sizes,
-        penalty=_round(0.9 * sizes[-1].emissions),
-        budget=_round(sizes[-1].cost * math.ceil(1.8 * demand / large), 3),
-        payload=payload,
-        shift=_SHIFT,
-        time_limit=int(np.clip(round(0.8 * count, -1), 60, 900)),
+        proposal=proposal,
+        defaults=defaults,
+        plants_per_cluster=max(3, proposal.plants_needed(float(pickups["demand"].max())) + 1),
+        time_limit=int(np.clip(round(0.8 * len(towns), -1), 60, 600)),
         crs=places.estimate_utm_crs().to_string(),
     )
-    fleet = np.ceil(_SPARE_TRUCKS * needed).astype(int) + 1
-    texts = _site_table(sites, "f", status="candidate"), _site_table(depots, "d", trucks=fleet), settings + "\n"
+    texts = (
+        _site_table(sites, distinct_names(sites, places), "f", status="candidate"),
+        _site_table(depots, distinct_names(depots, places), "d", trucks=depots["trucks"]),
+        settings + "\n",
+    )
     for name, text in zip(_FILES, texts, strict=True):
         write_whole(folder / name, text)

@@ -1,16 +1,17 @@
 """Choosing a study's clients, and accounting for every tonne that is not theirs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot
 
 from flows.study import Study
-from geo.provenance import LeftOut
+from geo.phrases import Phrase
+from geo.provenance import District, HandOver, LeftOut, Remark
 from geo.sites import ClientSite
 from geo.text import listed
 from optim.errors import InputError
 
-CLIENT, NOT_SELECTED = "client", "not selected"
+CLIENT, NOT_SELECTED, NO_ROAD = Phrase("client"), Phrase("not selected"), Phrase("no road link")
 
 
 @dataclass
@@ -21,6 +22,9 @@ class Selection:
     roles: dict[str, str]
     left_out: list[LeftOut] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    handed_over: list[HandOver] = field(default_factory=list)
+    districts: dict[str, District] = field(default_factory=dict)
 
 
 def choose(study: Study, candidates: Sequence[ClientSite]) -> list[ClientSite]:
@@ -52,8 +56,10 @@ def _handed_over(study: Study) -> dict[str, str]:
     return {study.client_id(giver): study.client_id(taker) for giver, taker in study.clients.hand_over.items()}
 
 
-def settle(study: Study, candidates: Sequence[ClientSite], unlinked: Mapping[str, str]) -> Selection:
-    """Hand waste over, and leave out those that no road reaches."""
+def settle(
+    study: Study, candidates: Sequence[ClientSite], unlinked: Mapping[str, str], without_row: Collection[str] = ()
+) -> Selection:
+    """Hand waste over, and leave out those that no road reaches. `without_row` are not in the waste table."""
     chosen, handed = {c.id: c for c in choose(study, candidates)}, _handed_over(study)
     selection = Selection([], {c.id: NOT_SELECTED for c in candidates})
     for giver, taker in ((chosen.pop(giver), taker) for giver, taker in handed.items()):
@@ -62,45 +68,59 @@ def settle(study: Study, candidates: Sequence[ClientSite], unlinked: Mapping[str
             raise InputError(f"study {study.name}: clients.hand_over: {port.name} has no road link: {unlinked[taker]}")
         spread = hypot(port.tonnes_sd or 0, giver.tonnes_sd or 0)
         chosen[taker] = replace(port, tonnes=(port.tonnes or 0) + (giver.tonnes or 0), tonnes_sd=spread)
-        selection.roles[giver.id] = f"handed to {port.name}"
-        link = f" has no road link ({unlinked[giver.id]})." if giver.id in unlinked else ":"
-        selection.notes.append(
-            f"{giver.name}{link} Its {giver.tonnes or 0:,.1f} t a year are collected at {port.name}."
+        selection.roles[giver.id] = Phrase("handed to {port}", port=port.name)
+        selection.handed_over.append(
+            HandOver(id=giver.id, name=giver.name, tonnes_per_year=giver.tonnes or 0, to=taker)
         )
+        selection.notes.append(_hand_over_note(giver, port, unlinked.get(giver.id)))
     for client in chosen.values():
         if client.id in unlinked:
-            selection.roles[client.id], reason = "no road link", f"no road link: {unlinked[client.id]}"
+            selection.roles[client.id], reason = NO_ROAD, Phrase("no road link: {why}", why=unlinked[client.id])
             selection.left_out.append(
                 LeftOut(id=client.id, name=client.name, tonnes_per_year=client.tonnes, reason=reason)
             )
         else:
             selection.roles[client.id] = CLIENT
             selection.clients.append(client)
-    if not selection.clients:
-        raise InputError(f"study {study.name}: no client is left")
-    _account_for_the_rest(study, candidates, selection)
+    if not any(client.tonnes for client in selection.clients):
+        raise InputError(f"study {study.name}: no client with any waste is left, so there is nothing to plan")
+    _account_for_the_rest(study, candidates, selection, without_row)
     return selection
 
 
-def _account_for_the_rest(study: Study, candidates: Sequence[ClientSite], selection: Selection) -> None:
+def _hand_over_note(giver: ClientSite, port: ClientSite, why: str | None) -> Phrase:
+    if why is None:
+        return Phrase(
+            "{town}: Its {tonnes:,.1f} t a year are collected at {port}.",
+            town=giver.name, tonnes=giver.tonnes or 0, port=port.name,
+        )  # fmt: skip
+    return Phrase(
+        "{town} has no road link ({why}). Its {tonnes:,.1f} t a year are collected at {port}.",
+        town=giver.name, why=why, tonnes=giver.tonnes or 0, port=port.name,
+    )  # fmt: skip
+
+
+def _account_for_the_rest(
+    study: Study, candidates: Sequence[ClientSite], selection: Selection, without_row: Collection[str]
+) -> None:
     excluded = set(map(study.client_id, study.clients.exclude))
-    others = [c for c in candidates if selection.roles[c.id] == NOT_SELECTED and c.id not in excluded]
-    for c in (c for c in candidates if c.id in excluded):
-        selection.left_out.append(
-            LeftOut(id=c.id, name=c.name, tonnes_per_year=c.tonnes, reason="excluded by the study")
-        )
+    others = []
+    for c in (c for c in candidates if selection.roles[c.id] == NOT_SELECTED):
+        if c.id in excluded or c.id in without_row:
+            reason = Phrase("excluded by the study") if c.id in excluded else Phrase("no row in the waste table")
+            selection.left_out.append(LeftOut(id=c.id, name=c.name, tonnes_per_year=c.tonnes, reason=reason))
+        else:
+            others.append(c)
     if others:
-        tonnes, reason = sum(c.tonnes or 0 for c in others), f"not among the {study.clients.most_populous} selected"
         selection.left_out.append(
-            LeftOut(id="", name=f"{len(others)} municipalities", tonnes_per_year=tonnes, reason=reason)
+            LeftOut(
+                id="",
+                name=Phrase("{count} municipalities", count=len(others)),
+                tonnes_per_year=sum(c.tonnes or 0 for c in others),
+                reason=Phrase("not among the {count} selected", count=study.clients.most_populous or 0),
+            )
         )
         if not any(c.population for c in candidates):
-            selection.notes.append("The waste data gives no population, so municipalities are ranked by their tonnes.")
-    if empty := [c.name for c in selection.clients if c.tonnes is None]:
-        selection.notes.append(f"The waste data has no value for {listed(empty, 100)}. They are planned with no waste.")
-    if study.waste.variation == "years" and (
-        steady := [c.name for c in selection.clients if c.tonnes and c.tonnes_sd is None]
-    ):
-        selection.notes.append(
-            f"Only one year has a value for {listed(steady, 100)}. They are planned with no variation."
-        )
+            selection.notes.append(
+                Phrase("The waste data gives no population, so municipalities are ranked by their tonnes.")
+            )

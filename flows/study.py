@@ -2,170 +2,104 @@
 
 import codecs
 import tomllib
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-import numpy as np
-import pyproj
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    model_validator,
+from pydantic import Field, ValidationError, model_validator
+
+from flows.sections import (
+    EUROS_PER_UNIT,
+    Baseline,
+    Clients,
+    Collection,
+    Depots,
+    Districts,
+    Facilities,
+    MoneySettings,
+    Output,
+    Refresh,
+    Roads,
+    Section,
+    SizeSetting,
+    TruckSetting,
+    Url,
+    Waste,
 )
-
 from flows.solver_job import SolverSettings
-from geo.emissions import EnergyCurve
-from geo.errors import BadFileError
-from geo.osrm.server import TruckProfile
 from geo.regions import Region, find_region, parse_code
 from geo.text import folded
-from geo.waste import FRACTIONS
+from geo.urls import without_secrets
 from optim.errors import InputError
 from optim.files import describe
-from optim.instance import MAX_NODES, Rules
+from optim.instance import Rules
+
+__all__ = [
+    "Clients", "Depots", "Facilities", "Output", "Refresh", "Roads", "SizeSetting", "Study", "TruckSetting", "Waste",
+    "find_study", "read_study",
+]  # fmt: skip
+
+_PRICES = {"running_cost", "cost_per_tonne", "cost_per_km", "cost_per_hour"}
 
 
-def _beside_the_study(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context["folder"], path.expanduser()) if info.context else path
+class Study(Section):
+    """Version 1 is the paper's model: one day, one trip, no prices, and one point for each municipality."""
 
-
-def _region_name(name: str) -> str:
-    try:
-        return find_region(name).name
-    except BadFileError as error:
-        raise ValueError(str(error)) from error
-
-
-def _known_crs(crs: str) -> str:
-    try:
-        pyproj.Transformer.from_crs("EPSG:4326", crs)
-    except pyproj.exceptions.ProjError as error:
-        raise ValueError("not a known coordinate system") from error
-    return crs
-
-
-def _fraction(name: str) -> str:
-    if name not in FRACTIONS:
-        raise ValueError(f"must be one of {', '.join(FRACTIONS)}")
-    return name
-
-
-_File = Annotated[Path, AfterValidator(_beside_the_study)]
-_Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
-_Id = Annotated[str, BeforeValidator(str)]
-_Amount = Annotated[float, Field(ge=0, le=1e9)]
-_Positive = Annotated[float, Field(gt=0, le=1e9)]
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Waste(_Section):
-    region: Annotated[str, AfterValidator(_region_name)] | None = None
-    years: tuple[Annotated[int, Field(ge=1990, le=2200)], ...] = ()
-    fraction: Annotated[str, AfterValidator(_fraction)] = "paper"
-    days_per_year: float = Field(365, gt=0, le=366)
-    variation: Annotated[float, Field(ge=0, le=10)] | Literal["years"] = 0.0
-
-    @model_validator(mode="after")
-    def _years_suffice(self) -> Self:
-        if len(set(self.years)) < len(self.years):
-            raise ValueError("a year is listed twice")
-        if self.variation == "years" and len(self.years) < 2:
-            raise ValueError('variation = "years" needs at least two years')
-        return self
-
-
-class Clients(_Section):
-    file: _File | None = None
-    layer: str | None = None
-    most_populous: int | None = Field(None, ge=1, le=MAX_NODES)
-    always: tuple[_Id, ...] = ()
-    exclude: tuple[_Id, ...] = ()
-    hand_over: dict[_Id, _Id] = {}
-    service_time: _Amount = 15.0
-
-
-class SizeSetting(_Section):
-    name: str = Field(min_length=1)
-    capacity: _Positive
-    cost: _Amount
-    emissions: _Amount
-
-
-class Facilities(_Section):
-    file: _File = Field(Path("facilities.csv"), validate_default=True)
-    layer: str | None = None
-    penalty: _Amount
-    safety_share: float = Field(0.3, ge=0, le=1)
-    cost_unit: str = "EUR million"
-    sizes: tuple[SizeSetting, ...] = Field(min_length=1)
-
-
-class TruckSetting(_Section):
-    name: str = Field(min_length=1)
-    capacity: _Positive
-    max_duration: _Positive | None = None
-    emissions_factor: _Amount = 1.0
-
-
-class Depots(_Section):
-    file: _File = Field(Path("depots.csv"), validate_default=True)
-    layer: str | None = None
-    trucks: tuple[TruckSetting, ...] = Field(min_length=1)
-
-
-class Roads(_Section):
-    extract: _File | None = None
-    osrm_url: _Url | None = None
-    overpass_url: _Url | None = None
-    max_snap: _Positive = 2000.0
-    truck: TruckProfile = TruckProfile()
-    energy: EnergyCurve = EnergyCurve()
-
-    @model_validator(mode="after")
-    def _energy_is_positive(self) -> Self:
-        with np.errstate(all="ignore"):
-            energy = self.energy.mj_per_km(np.linspace(self.energy.min_speed, self.energy.max_speed))
-        if not (np.isfinite(energy) & (energy > 0)).all():
-            raise ValueError("the energy curve must be positive from min_speed to max_speed")
-        return self
-
-
-class Output(_Section):
-    crs: Annotated[str, AfterValidator(_known_crs)] = "EPSG:4326"
-
-
-class Refresh(_Section):
-    follow_new_years: bool = True
-    max_change: _Positive = 0.25
-
-
-class Study(_Section):
-    version: Literal[1]
+    version: Literal[1, 2]
     name: str = Field(pattern=r"^\w[\w .-]{0,79}$")
+    language: Literal["en", "it"] = "en"
     waste: Waste = Waste()
+    collection: Collection = Collection()
     clients: Clients = Clients()
+    districts: Districts = Districts()
     facilities: Facilities
     depots: Depots
+    money: MoneySettings | None = None
+    baseline: Baseline | None = None
     roads: Roads = Roads()
     rules: Rules = Rules()
     solver: SolverSettings = SolverSettings()
     output: Output = Output()
     refresh: Refresh = Refresh()
-    sources: dict[Literal["waste", "boundaries", "mergers", "osm"], _Url] = {}
+    sources: dict[Literal["waste", "boundaries", "mergers", "changes", "osm"], Url] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _version_suffices(self) -> Self:
+        if self.version == 1 and (newer := list(self._settings_of_version_2())):
+            raise ValueError(f"{', '.join(dict.fromkeys(newer))}: set version = 2 to use this")
+        return self
+
+    def _settings_of_version_2(self) -> Iterator[str]:
+        yield from sorted(self.model_fields_set & {"collection", "districts", "money"})
+        for part in (self.facilities, *self.facilities.sizes, *self.depots.trucks):
+            yield from sorted(part.model_fields_set & {*_PRICES, "unload_time", "max_trips"})
+
+    @model_validator(mode="after")
+    def _money_is_whole(self) -> Self:
+        parts = (*self.facilities.sizes, *self.depots.trucks)
+        if self.money is None and (
+            prices := sorted({key for part in parts for key in part.model_fields_set & _PRICES})
+        ):
+            raise ValueError(f"{', '.join(prices)}: prices need a [money] section, or the buildings would cost nothing")
+        if self.money and self.facilities.cost_unit not in EUROS_PER_UNIT:
+            raise ValueError(f"facilities.cost_unit: with [money] it must be one of {', '.join(EUROS_PER_UNIT)}")
+        if self.rules.cost_weight:
+            raise ValueError('rules.cost_weight: set money.objective = "euros" instead')
+        if self.is_in_euros and "weights" in self.rules.model_fields_set:
+            raise ValueError('rules.weights would have no effect: with objective = "euros" the prices are the weights')
+        if self.is_in_euros and self.money and self.money.overload_price is None:
+            raise ValueError('money.overload_price: objective = "euros" needs it')
+        if not self.is_in_euros and self.facilities.penalty is None:
+            raise ValueError("facilities.penalty: the paper's objective needs it")
+        return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if self.clients.file is None and not (self.waste.region and self.waste.years):
             raise ValueError("give waste.region and waste.years, or your own table as clients.file")
+        if self.clients.file and self.waste.file:
+            raise ValueError("give waste.file or clients.file, not both")
         if not (self.waste.region or self.roads.extract or self.roads.osrm_url):
             raise ValueError("without waste.region, give roads.extract or roads.osrm_url")
         for place, parts in (("facilities.sizes", self.facilities.sizes), ("depots.trucks", self.depots.trucks)):
@@ -176,6 +110,14 @@ class Study(_Section):
         if self.rules.service_level and not self.waste.variation:
             raise ValueError("rules.service_level needs waste.variation")
         return self
+
+    @property
+    def is_in_euros(self) -> bool:
+        return self.money is not None and self.money.objective == "euros"
+
+    @property
+    def uses_ispra(self) -> bool:
+        return self.clients.file is None and self.waste.file is None
 
     @property
     def region(self) -> Region:
@@ -224,4 +166,4 @@ def read_study(path: Path) -> Study:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from error
     except ValidationError as error:
-        raise InputError(f"{path}: {describe(error)}") from error
+        raise InputError(f"{path}: {without_secrets(describe(error))}") from error

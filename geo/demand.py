@@ -1,7 +1,7 @@
 """A region's waste by today's municipalities, over one or more years. Every command gets its tonnes this way."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
@@ -10,7 +10,7 @@ from geo.errors import BadFileError
 from geo.matching import Matcher, Placement
 from geo.mergers import Changes, Mergers
 from geo.provenance import MatchBasis
-from geo.sites import mean_and_spread
+from geo.sites import ClientSite, mean_and_spread
 from geo.text import listed
 from geo.waste import Municipality
 
@@ -30,9 +30,13 @@ class TownWaste(BaseModel):
     population: int | None
     tonnes: float | None
     tonnes_sd: float | None
-    is_placed: bool
-    years_with_value: int
-    is_equal_share: bool
+    is_placed: bool = True
+    years_with_value: int = 0
+    is_equal_share: bool = False
+
+    @classmethod
+    def of(cls, client: ClientSite) -> "TownWaste":
+        return cls.model_validate(client, from_attributes=True)
 
 
 class MatchedRow(BaseModel):
@@ -53,6 +57,10 @@ class Coverage(BaseModel):
     unmatched: dict[str, float]  # tonnes by name
     without_row: list[str]
     with_empty_row: list[str]
+
+    @property
+    def label(self) -> str:
+        return f"the table of {self.year}" if self.year else "the table"
 
 
 class RegionalWaste(BaseModel):
@@ -81,23 +89,24 @@ class RegionalWaste(BaseModel):
 
     def gaps(self, cities: Collection[str] = (), excluded: Collection[str] = ()) -> list[str]:
         """What is too wrong to plan on, unless a person accepts it. One of the `cities` is too much to miss."""
-        found, wanted = [], len(self.names.keys() - set(excluded))
+        return [*self.unmatched_tonnes(), *self._partial_tables(cities, excluded)]
+
+    def unmatched_tonnes(self) -> Iterator[str]:
         for year in self.coverage:
-            table = f"the table of {year.year}" if year.year else "the table"
             if (lost := sum(year.unmatched.values())) > MAX_GAP * year.tonnes:
                 names = listed(sorted(year.unmatched, key=year.unmatched.__getitem__, reverse=True), 5)
-                found.append(f"{lost:,.0f} t of {table} ({lost / year.tonnes:.1%}) match no municipality: {names}")
-            absent, empty = (
-                [c for c in codes if c not in excluded] for codes in (year.without_row, year.with_empty_row)
-            )
-            missing = sorted([*absent, *empty], key=lambda code: (code not in cities, code in empty))
+                yield f"{lost:,.0f} t of {year.label} ({lost / year.tonnes:.1%}) match no municipality: {names}"
+
+    def _partial_tables(self, cities: Collection[str], excluded: Collection[str]) -> Iterator[str]:
+        wanted = len(self.names.keys() - set(excluded))
+        for year in self.coverage:
+            absent = [code for code in year.without_row if code not in excluded]
+            missing = absent + [code for code in year.with_empty_row if code not in excluded]
+            missing.sort(key=lambda code: code not in cities)
             is_partial = len(absent) > MAX_GAP * wanted or len(missing) > _MAX_EMPTY_ROWS * wanted
             if is_partial or (missing and missing[0] in cities):
-                names = listed([self.names[code] for code in missing], 5)
-                found.append(
-                    f"{table} covers {wanted - len(missing)} of {wanted} municipalities, and has nothing for {names}"
-                )
-        return found
+                covered, names = wanted - len(missing), listed([self.names[code] for code in missing], 5)
+                yield f"{year.label} covers {covered} of {wanted} municipalities, and has nothing for {names}"
 
 
 def match_years(years: Sequence[Sequence[Municipality]], known: Mapping[str, str], changes: Changes) -> RegionalWaste:

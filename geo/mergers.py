@@ -85,7 +85,8 @@ NO_CHANGES = Changes()
 
 def read_changes(paths: Iterable[Path]) -> Changes:
     """From the list of abolished municipalities, that of all changes since 1991, or both."""
-    mergers, recodings, names = defaultdict(set), defaultdict(set), defaultdict(list)
+    mergers, recodings = defaultdict(set), defaultdict(set)
+    names: dict[str, list[str]] = defaultdict(list)
     for path in paths:
         table = Table(path, _COLUMNS, required=("old", "new"))
         if not table.rows:

@@ -9,9 +9,9 @@ import geopandas as gpd
 import osmium
 import requests
 
-from geo import http
 from geo.errors import BadFileError, SourceError
 from geo.layers import WGS84
+from geo.urls import require_allowed, server_address
 
 type Tags = Mapping[str, Sequence[str]]
 
@@ -60,11 +60,11 @@ def _from_overpass(url: str, tags: dict[str, list[str]], area: Any) -> gpd.GeoDa
     def refuse_partial_answers(reply: requests.Response, **_: Any) -> None:
         # osmnx would retry for ever, and only logs the remark by which Overpass says it gave up.
         if not reply.ok:
-            raise SourceError(f"Overpass at {url}: HTTP {reply.status_code}")
+            raise SourceError(f"Overpass at {server_address(url)}: HTTP {reply.status_code}")
         if remark := reply.json().get("remark"):
-            raise SourceError(f"Overpass at {url} gave up: {remark}")
+            raise SourceError(f"Overpass at {server_address(url)} gave up: {remark}")
 
-    http.require_allowed(url)
+    require_allowed(url)
     settings = {
         "overpass_url": url,
         "overpass_rate_limit": False,
@@ -78,6 +78,8 @@ def _from_overpass(url: str, tags: dict[str, list[str]], area: Any) -> gpd.GeoDa
     try:
         return ox.features_from_polygon(area.convex_hull, tags)
     except (requests.RequestException, OSError) as error:
-        raise SourceError(f"Overpass at {url} did not answer with data ({type(error).__name__})") from error
+        raise SourceError(
+            f"Overpass at {server_address(url)} did not answer with data ({type(error).__name__})"
+        ) from error
     finally:
         vars(ox.settings).update(before)

@@ -1,5 +1,6 @@
 """Proposing sites for facilities and depots on OpenStreetMap's industrial zones."""
 
+import math
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 
 from geo.errors import BadFileError
 from geo.osm import read_features
+from geo.text import distinct
 
 _ZONES_PER_SITE = 2.5
 _LEAST_SPACING_KM = 8
+_LEAST_HECTARES = 5
+_SIDES = ("Nord", "Nord-Est", "Est", "Sud-Est", "Sud", "Sud-Ovest", "Ovest", "Nord-Ovest")
 
 
 def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
@@ -25,7 +29,8 @@ def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFr
     points = points.sjoin(places[["name", "geometry"]], predicate="within")
     if points.empty:
         raise BadFileError("OpenStreetMap shows no industrial zone in this region, so there is no site to propose")
-    return points.sort_values("hectares", ascending=False, kind="stable", ignore_index=True)
+    roomy = points[points["hectares"] >= _LEAST_HECTARES]
+    return (points if roomy.empty else roomy).sort_values("hectares", ascending=False, kind="stable", ignore_index=True)
 
 
 def kilometres(clients: pd.DataFrame, sites: gpd.GeoDataFrame) -> NDArray[np.float64]:
@@ -59,3 +64,15 @@ def well_spread(zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Seri
         chosen.append(int(totals.argmin()))
         nearest = np.minimum(nearest, costs[:, chosen[-1]])
     return large.iloc[chosen].reset_index(drop=True)
+
+
+def distinct_names(sites: gpd.GeoDataFrame, places: gpd.GeoDataFrame) -> list[str]:
+    """Sites that share a municipality are told apart by where they lie from its centre, as in "Roma Sud-Ovest"."""
+    centre = {town.name: (town.lon, town.lat) for town in places.itertuples()}
+    names = []
+    for site, is_shared in zip(sites.itertuples(), sites["name"].duplicated(keep=False), strict=True):
+        lon, lat = centre[site.name]
+        bearing = math.atan2((site.geometry.x - lon) * math.cos(math.radians(lat)), site.geometry.y - lat)
+        side = _SIDES[round(bearing / math.tau * len(_SIDES)) % len(_SIDES)]
+        names.append(f"{site.name} {side}" if is_shared else site.name)
+    return distinct(names)

@@ -38,7 +38,7 @@ def _in_gaps(
     places = read_features(osm, {"place": ("city", "town", "village")}, shapely.union_all(holes))
     places = places[places["name"].notna()]
     names: dict[str, str] = {}
-    found = defaultdict(list)
+    found: dict[str, list[shapely.Polygon]] = defaultdict(list)
     for town in strays:
         code = list(changes.lineage(town.id))[-1][0]
         name = changes.names.get(code, [town.name.title()])[-1]

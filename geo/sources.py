@@ -16,6 +16,7 @@ from geo.phrases import Phrase
 from geo.plausibility import MAX_CHANGE, require_plausible
 from geo.provenance import SourceRecord
 from geo.regions import Region
+from geo.urls import is_offline, without_secrets
 from geo.waste import check_download, regions_in
 
 log = logging.getLogger("cernita")
@@ -63,7 +64,7 @@ class RawData:
     urls: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def _folders(self) -> list[Path]:
+    def folders(self) -> list[Path]:
         shared = os.environ.get("CERNITA_RAW")
         return [self.folder, Path(shared).absolute()] if shared else [self.folder]
 
@@ -75,7 +76,7 @@ class RawData:
 
     def _on_disk(self, names: Sequence[str]) -> Path | None:
         """Of several files for the same thing in one folder, the one changed last."""
-        for folder in self._folders:
+        for folder in self.folders:
             if found := [folder / name for name in names if (folder / name).is_file()]:
                 return max(found, key=lambda path: path.stat().st_mtime)
         return None
@@ -84,8 +85,8 @@ class RawData:
         if found := self._on_disk(names):
             return found
         try:
-            if not http.is_offline():
-                log.info("Downloading %s", url)
+            if not is_offline():
+                log.info("Downloading %s", without_secrets(url))
             http.download(url, self.folder / names[0], vet)
         except SourceError as error:
             raise type(error)(f"{names[0]} is not in data/raw or $CERNITA_RAW, and {error}") from error
@@ -113,7 +114,7 @@ class RawData:
                 ):
                     return year
             except SourceError as error:
-                if not http.is_offline() and not isinstance(error, NotPublishedError):
+                if not is_offline() and not isinstance(error, NotPublishedError):
                     raise
         return None
 
@@ -150,7 +151,7 @@ class RawData:
             try:
                 found[source] = find()
             except SourceError as error:
-                log.log(logging.DEBUG if http.is_offline() else logging.WARNING, "Going on without it: %s", error)
+                log.log(logging.DEBUG if is_offline() else logging.WARNING, "Going on without it: %s", error)
         return found
 
     def extract(self, region: Region) -> Path:
@@ -160,7 +161,7 @@ class RawData:
     def describe(self, path: Path, source: str | None) -> SourceRecord:
         """A file's origin, in words that name no path of this machine. `source` is None for the user's own."""
         checksum, origin = http.sha256(path), Phrase("the study's own file")
-        for folder, name in zip(self._folders, ("data/raw", "$CERNITA_RAW"), strict=False):
+        for folder, name in zip(self.folders, ("data/raw", "$CERNITA_RAW"), strict=False):
             if path.is_relative_to(folder):
                 origin = Phrase("found in {folder}", folder=name)
                 break

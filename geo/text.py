@@ -17,3 +17,12 @@ def name_keys(name: str) -> set[str]:
 
 def listed(names: list[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def distinct(names: list[str]) -> list[str]:
+    """A name that has been used already gets a number."""
+    result: list[str] = []
+    for name in names:
+        numbered = (f"{name} {number}" for number in range(2, len(names) + 2))
+        result.append(name if name not in result else next(n for n in numbered if n not in (*result, *names)))
+    return result

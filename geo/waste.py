@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geo.errors import BadFileError, NotPublishedError
+from geo.phrases import Phrase
 from geo.regions import Region, parse_code
 from geo.sites import POPULATION, TONNES
 from geo.tables.grid import Row
@@ -39,6 +40,16 @@ FRACTIONS = {
     "residual": ("indifferenziato", "indifferenziato e pulizia stradale a smalt"),
     "total": ("totale ru", "ru"),
 }
+FRACTION_NAMES = {
+    str(name): name
+    for name in (
+        Phrase("paper"), Phrase("plastic"), Phrase("glass"), Phrase("metal"), Phrase("wood"), Phrase("organic"),
+        Phrase("food"), Phrase("green"), Phrase("textiles"), Phrase("weee"), Phrase("selective"), Phrase("bulky"),
+        Phrase("construction"), Phrase("sweepings"), Phrase("other"), Phrase("sorted"), Phrase("residual"),
+        Phrase("total"),
+    )
+}  # fmt: skip
+"""Marked one by one, so that Babel finds them."""
 _COLUMNS = {
     "code": (
         "istatcomune", "idcomune", "istat", "istat comune", "id comune", "codice istat", "istat code", "cod istat",
@@ -228,6 +239,10 @@ def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]
     region = {row.code: row.region for rows in years for row in rows}
     towns = [town for waste in match_to_latest(years, NO_CHANGES) for town in waste.towns]
     return [Municipality(t.id, region.get(t.id, 0), t.name, t.population, t.tonnes) for t in towns]
+
+
+def states_years(path: Path, layer: str | None = None, own: TableOptions | None = None) -> bool:
+    return "year" in _open(path, layer, own)
 
 
 def regions_in(path: Path) -> set[int]:

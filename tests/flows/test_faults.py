@@ -59,7 +59,7 @@ def test_osrm_dying_mid_table(world, cernita, good, monkeypatch):
         return ask(client, *request)
 
     with monkeypatch.context() as patch:
-        patch.setattr("flows.stages.OsrmClient", lambda url, block: OsrmClient(url, 4))
+        patch.setattr("flows.tasks.OsrmClient", lambda url, block: OsrmClient(url, 4))
         patch.setattr(OsrmClient, "_ask", kill_after_one_block)
         assert "stopped answering" in cernita("run", world.study, status=1).said
     assert world.results() == good

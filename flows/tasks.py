@@ -1,0 +1,119 @@
+"""The stages that lead from a study's sources to its instance and its maps. Prefect's UI shows them by these names."""
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import geopandas as gpd
+
+from flows.assemble import assemble
+from flows.cache import stage
+from flows.inputs import Inputs
+from flows.sections import Roads, Waste
+from flows.selection import Selection
+from geo.boundaries import read_boundaries, with_outlines
+from geo.dwellings import estimate_districts
+from geo.errors import BadFileError
+from geo.matrices import Matrices, measure
+from geo.mergers import read_changes
+from geo.osm import check_extract
+from geo.osrm.client import LonLat, OsrmClient
+from geo.osrm.server import TruckProfile, build_graph, serving
+from geo.places import with_town_centres
+from geo.provenance import Provenance
+from geo.region_waste import place_waste
+from geo.regions import find_region
+from geo.results.export import export
+from geo.results.roads import read_main_roads
+from geo.results.shapes import Shapes
+from geo.sites import Point
+from geo.waste import read_waste, states_years
+from optim.instance import write_instance
+
+type Graph = Path | str
+"""The folder of a road graph, or the URL of an OSRM server."""
+type Osm = Path | str
+"""An OpenStreetMap extract, or the URL of an Overpass API."""
+
+
+@contextlib.contextmanager
+def _osrm(graph: Graph) -> Iterator[OsrmClient]:
+    if isinstance(graph, str):
+        yield OsrmClient(graph)
+    else:
+        with serving(graph) as url:
+            yield OsrmClient(url, block=500)
+
+
+@stage
+def waste_stage(
+    folder: Path, tables: Mapping[int, Path], settings: Waste, boundaries: Path, lists: Sequence[Path], osm: Osm | None
+) -> None:
+    """Each municipality's tonnes, from a table for each year and ISTAT's `lists` of changes."""
+    region, own = find_region(settings.region or ""), settings.options if settings.file else None
+    if settings.file and len(tables) > 1 and not states_years(settings.file, settings.layer, own):
+        raise BadFileError(f"{settings.file}: several years need a column `year`")
+    years = [read_waste(path, settings.fraction, year, region, settings.layer, own) for year, path in tables.items()]
+    waste = place_waste(years, read_boundaries(boundaries), read_changes(lists), osm)
+    (folder / "waste.json").write_text(waste.model_dump_json(indent=1), encoding="utf-8")
+
+
+@stage
+def places_stage(
+    folder: Path, boundaries: Path, outlines: Mapping[str, str], names: Mapping[str, str], osm: Osm
+) -> None:
+    """Each municipality's polygon and town centre."""
+    areas = with_outlines(read_boundaries(boundaries), outlines, names)
+    with_town_centres(areas, osm).to_file(folder / "places.gpkg", promote_to_multi=True)
+
+
+@stage
+def districts_stage(folder: Path, places: Path, counts: Mapping[str, int], osm: Osm) -> None:
+    """Estimated districts for the cities in `counts`."""
+    areas = gpd.read_file(places / "places.gpkg")
+    districts = estimate_districts(areas[areas["id"].isin(list(counts))], counts, osm)
+    (folder / "districts.json").write_text(json.dumps(list(map(asdict, districts)), indent=1), encoding="utf-8")
+
+
+@stage
+def graph_stage(folder: Path, extract: Path, truck: TruckProfile) -> None:
+    """OSRM's graph of the roads that the truck may drive."""
+    check_extract(extract)
+    build_graph(extract, truck, folder)
+
+
+@stage
+def matrices_stage(
+    folder: Path, graph: Graph, points: Sequence[Point], dispensable: Sequence[str], roads: Roads
+) -> None:
+    """Minutes, km and kg CO2e between all places."""
+    with _osrm(graph) as osrm:
+        measure(osrm, points, set(dispensable), roads.max_snap, roads.energy).write(folder)
+
+
+@stage
+def instance_stage(folder: Path, inputs: Inputs, selection: Selection, matrices: Matrices, record: Provenance) -> None:
+    """The problem that the solver gets."""
+    write_instance(assemble(inputs, selection, matrices, record), folder / "instance.json")
+
+
+@stage
+def paths_stage(folder: Path, graph: Graph, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> None:
+    """Each route along the roads. `names` are for messages."""
+    with _osrm(graph) as osrm:
+        osrm.names |= names
+        (folder / "paths.json").write_text(json.dumps(list(map(osrm.path, tours))), encoding="utf-8")
+
+
+@stage
+def main_roads_stage(folder: Path, extract: Path) -> None:
+    """The roads by which people find their way on a map."""
+    read_main_roads(extract).to_file(folder / "main_roads.gpkg")
+
+
+@stage
+def export_stage(folder: Path, shapes: Shapes, crs: str) -> None:
+    """The GeoPackage, the report and the other files for people."""
+    export(shapes, folder, crs)
