@@ -24,9 +24,9 @@ _PLANTS_AT_MOST = 15
 
 _CYCLES = (1, 3, 7, 14)  # days
 _ROTTING_CYCLE, _ROTTING = 3, ("organic", "food", "residual", "total")
-_WORTH_A_STOP = 2  # t
+_WORTH_A_STOP = 1.5  # t
 _MINUTES_PER_STRAIGHT_KM, _MINUTES_BETWEEN_TOWNS = 1.7, 15
-_USABLE_SHIFT, _SPARE_TRUCKS = 0.8, 1.25
+_USABLE_SHIFT, _SPARE_TRUCKS = 0.8, 1.5
 
 
 def rounded(value: float, digits: int = 2) -> float:

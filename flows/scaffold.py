@@ -28,7 +28,7 @@ from optim.files import write_whole
 
 _FILES = ("facilities.csv", "depots.csv", "study.toml")
 _FIRST_ISPRA_YEAR = 2010
-_TRUCKS_A_DEPOT = 4
+_TRUCKS_A_DEPOT, _TOWNS_A_DEPOT = 5, 40
 
 
 def _towns(raw: RawData, region: Region, year: int, fraction: str, accept_gaps: bool) -> gpd.GeoDataFrame:
@@ -68,7 +68,8 @@ def _depots(
 ) -> gpd.GeoDataFrame:
     """With the `trucks` that the towns nearest to each would need, if the waste went to those `plants`."""
     needed = proposal.trucks_needed(towns["demand"], kilometres(towns, plants).min(axis=1))
-    depots = well_spread(zones, towns, needed, int(np.clip(needed.sum() / _TRUCKS_A_DEPOT, 3, 40)))
+    count = max(needed.sum() / _TRUCKS_A_DEPOT, len(towns) / _TOWNS_A_DEPOT)
+    depots = well_spread(zones, towns, needed, int(np.clip(count, 3, 30)))
     fleet = np.bincount(kilometres(towns, depots).argmin(axis=1), needed, len(depots))
     return depots.assign(trucks=np.ceil(fleet).astype(int) + 1)
 

@@ -29,7 +29,7 @@ class Snapshot:
     @property
     def digest(self) -> str:
         """ISTAT's lists of changes are read as they are now, because a run fetches them only once it needs them."""
-        return digest(self._files, [sorted(folder.glob("boundaries/*.csv")) for folder in self._raw._folders])
+        return digest(self._files, [sorted(folder.glob("boundaries/*.csv")) for folder in self._raw.folders])
 
 
 class _Memo(BaseModel):
