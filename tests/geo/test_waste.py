@@ -102,12 +102,11 @@ def test_several_years_in_one_file(tmp_path):
         read(tmp_path, content, "paper", 2020)
 
 
-def test_a_union_without_population_is_shared_equally_with_a_warning(tmp_path, caplog):
+def test_a_union_without_population_is_shared_equally_and_marked(tmp_path):
     content = "istat,comune,dato riferito a,carta e cartone\n1001,A,Aggregazione: U,\n"
     content += "1002,B,Aggregazione: U,9\n1003,C,Comune,\n"
     assert [tonnes for *_, tonnes in read(tmp_path, content)] == [4.5, 4.5, None]
-    assert "shared equally" in caplog.text
-    assert "no value for paper in 1 municipalities: C (001003)" in caplog.text
+    assert [m.is_equal_share for m in read_waste(tmp_path / "waste.csv", "paper")] == [True, True, False]
 
 
 @pytest.mark.parametrize(
