@@ -49,7 +49,9 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
             stack.enter_context(_talking_to(url, is_quiet=not lasting))
             _require_healthy(url)
         else:
-            folder = lasting or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cernita-prefect-")))
+            folder = lasting or Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="cernita-prefect-", ignore_cleanup_errors=True))
+            )
             url = stack.enter_context(_own_server(folder, port or free_port(), cache_folder(home), bool(lasting)))
             bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
             stack.enter_context(_environment({"PREFECT_API_URL": url, "no_proxy": bypass}))
