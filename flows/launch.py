@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.bundled import bundle_path, fallback
+from flows.bundled import fallback, write_bundle
 from flows.cache import Cache
 from flows.inputs import Inputs
 from flows.newest import nothing_new, with_newest_waste
@@ -16,7 +16,7 @@ from flows.solver_job import SolverSettings
 from flows.study import find_study
 from flows.unchanged import Recall, Snapshot
 from optim.errors import InputError
-from optim.instance import Instance, read_instance, write_instance
+from optim.instance import Instance, read_instance
 from optim.sweep import SweepKind, scenarios
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def run(
                 on_dask(run_studies, dask)(Local(runs), dask is not None, Local(report))
         for inputs, folder, bundle in zip(everything, folders, bundles, strict=True):
             if keep_bundles and not bundle:
-                write_instance(read_instance(folder / "instance.json"), bundle_path(inputs))
+                write_bundle(inputs, read_instance(folder / "instance.json"))
     return folders
 
 

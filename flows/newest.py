@@ -10,18 +10,17 @@ from geo.urls import is_offline
 def with_newest_waste(inputs: Inputs, last: RunRecord | None, accept: bool) -> Inputs:
     """Move the study's years up to the last that is out, and fetch them again in case they were revised."""
     study = inputs.study
-    if study.clients.file:
+    if not study.uses_ispra:
         return inputs
-    years = study.waste.years
+    years, fraction, max_change = study.waste.years, study.waste.fraction, None if accept else study.refresh.max_change
     if study.refresh.follow_new_years:
-        found = inputs.raw.latest_year(study.region, max(years), date.today().year)
-        latest = found or max(years)
+        latest = inputs.raw.latest_year(study.region, max(years), date.today().year, fraction, max_change) or max(years)
         # A year that has been used does not go away just because its file is missing today.
         latest = max(latest, *last.years) if last and last.years and last.subject == study.subject else latest
         years = tuple(year + latest - max(years) for year in years)
     if not is_offline():
         for year in years:
-            inputs.raw.download_waste(year)
+            inputs.raw.download_waste(year, study.region, fraction, max_change)
     return with_years(inputs, years)
 
 

@@ -57,7 +57,7 @@ class StudyRun:
     def begin_solving(self, start: Plan | None = None, submit: bool = False) -> Callable[[], Results]:
         """Build the instance, and return a function that gives the results. `submit` starts the solve elsewhere now."""
         instance = read_instance(self.bundle) if self.bundle else self.stages.instance
-        job = SolverJob(instance.name, instance, self.solver, start, baseline=getattr(self.inputs, "baseline", None))
+        job = SolverJob(instance.name, instance, self.solver, start, baseline=self.inputs.baseline)
         is_sent = submit and not self.cache.folder("solve", job.depends_on).is_dir()
         get_plan = solve_job.submit(job, 1).result if is_sent else job.run
         return partial(self._solved, job, get_plan)
@@ -69,7 +69,7 @@ class StudyRun:
 
     def results(self, instance: Instance, plan: Plan) -> Results:
         notice = NOTICE if self.bundle else None
-        return results_with_sweeps(instance, plan, self.out, notice, getattr(self.inputs.study, "language", "en"))
+        return results_with_sweeps(instance, plan, self.out, notice, self.inputs.study.language)
 
     def record(self) -> RunRecord:
         if self.bundle:
@@ -79,7 +79,7 @@ class StudyRun:
             finished=now(),
             inputs=self.stages.inputs_digest,
             files=self.snapshot.digest,
-            solver=digest(study.solver, getattr(self.inputs, "baseline", None), solver_name()),
+            solver=digest(study.solver, self.inputs.baseline, solver_name()),
             subject=study.subject,
             years=study.waste.years,
             tonnes=float(table["tonnes"].sum()),

@@ -1,20 +1,24 @@
 """Child processes that never outlive this one."""
 
 import contextlib
-import ctypes
 import logging
 import os
-import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 log = logging.getLogger("cernita")
 
-_PR_SET_PDEATHSIG = 1
+_ASK_TO_DIE_WITH_PARENT = """
+import ctypes, os, sys
+PR_SET_PDEATHSIG, SIGKILL = 1, 9
+ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, SIGKILL)
+if os.getppid() == int(sys.argv[1]):
+    os.execvp(sys.argv[2], sys.argv[2:])
+"""
 _PATIENT_SECONDS = 30
 
 
@@ -24,12 +28,14 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _dying_with_parent() -> Callable[[], object] | None:
-    """Linux can end a child even when its parent is killed outright."""
+def _dying_with_parent(command: Sequence[str | Path]) -> Sequence[str | Path]:
+    """Linux can end a child even when its parent is killed outright.
+
+    The child asks for that itself. A `preexec_fn` is unsafe beside threads, and can swallow a Ctrl-C.
+    """
     if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        return command
+    return [sys.executable, "-I", "-S", "-c", _ASK_TO_DIE_WITH_PARENT, str(os.getpid()), *command]
 
 
 @contextlib.contextmanager
@@ -46,14 +52,13 @@ def running(
     variables = {name: value for name, value in {**os.environ, **(environment or {})}.items() if value is not None}
     with log_file.open("wb") as output:
         child = subprocess.Popen(
-            command,
+            _dying_with_parent(command),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
             env=variables,
             cwd=folder,
             start_new_session=True,
-            preexec_fn=_dying_with_parent(),
         )
     try:
         yield child

@@ -25,7 +25,7 @@ def layer(world, name):
 
 def test_a_run_builds_only_what_a_change_affects(world, cernita):
     first = cernita("run", world.study)
-    assert built(first) == ["waste", "places", "graph", "matrices", "instance", "solve", "paths", "export"]
+    assert built(first) == ["waste", "places", "graph", "matrices", "instance", "solve", "paths", "main_roads", "export"]
     assert "Left out: Isola, 73.0 t (no road link" in first.said
     cernita("check", world.out / "instance.json", world.out / "plan.json")
     assert read_instance(world.out / "instance.json").total_demand * 365 == pytest.approx(MAINLAND_TONNES)
