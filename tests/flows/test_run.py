@@ -25,7 +25,17 @@ def layer(world, name):
 
 def test_a_run_builds_only_what_a_change_affects(world, cernita):
     first = cernita("run", world.study)
-    assert built(first) == ["waste", "places", "graph", "matrices", "instance", "solve", "paths", "main_roads", "export"]
+    assert built(first) == [
+        "waste",
+        "places",
+        "graph",
+        "matrices",
+        "instance",
+        "solve",
+        "paths",
+        "main_roads",
+        "export",
+    ]
     assert "Left out: Isola, 73.0 t (no road link" in first.said
     cernita("check", world.out / "instance.json", world.out / "plan.json")
     assert read_instance(world.out / "instance.json").total_demand * 365 == pytest.approx(MAINLAND_TONNES)
@@ -62,7 +72,7 @@ def test_an_existing_facility_costs_only_its_enlargement(world, cernita):
     table = world.study.with_name("facilities.csv")
     lines = table.read_text().splitlines()
     table.write_text(f"{lines[0]},status,min_size\n{lines[1]},existing,small\n{lines[2]},ruled_out,\n")
-    assert "open 1 of 2 sites, for 1.00 EUR million" in cernita("run", world.study).said
+    assert "open 1 of 2 sites, for EUR 1 million" in cernita("run", world.study).said
 
 
 def test_sources_are_downloaded_and_another_server_can_route(world, cernita, online, tmp_path):
