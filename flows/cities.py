@@ -59,6 +59,11 @@ def by_municipality(
         if city is None:
             raise BadFileError(f"{district.origin}: give its client's id in a column `municipality`")
         grouped[city.id].append(district)
+    for first, *others in grouped.values():
+        if not others and not first.municipality:  # it would get all the waste of a town into which it only strays
+            raise BadFileError(
+                f"{first.origin}: no other district lies in its municipality; name that in a column `municipality`"
+            )
     return grouped
 
 

@@ -1,10 +1,16 @@
 """The user's own tables, from CSV and from GIS files."""
 
+import json
+import shutil
+
 import geopandas as gpd
+import pyogrio
 import pytest
 
 from geo.errors import BadFileError
+from geo.proposals import distinct_names
 from geo.sites import check_points, read_clients, read_depots, read_facilities
+from geo.tables.options import TableOptions
 
 SIZES = ["small", "large"]
 CLEAN = "id,name,lon,lat,status,size\nf1,Città,12.5,41.875,existing,small\n"
@@ -79,3 +85,96 @@ def test_a_client_table_with_years_gives_mean_and_spread(tmp_path):
     assert (client.tonnes, client.tonnes_sd) == (100, pytest.approx(200**0.5))
     with pytest.raises(BadFileError, match="holds the years 2022, 2023, 2024"):
         read_clients(path)
+
+
+def layer_of(tmp_path):
+    table = gpd.pd.read_csv(written(tmp_path, CLEAN))
+    return gpd.GeoDataFrame(
+        table.drop(columns=["lon", "lat"]), geometry=gpd.points_from_xy(table.lon, table.lat), crs=4326
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "driver"),
+    [("a.kml", "KML"), ("a.kml", "LIBKML"), ("a.kmz", "LIBKML"), ("a.fgb", None), ("a.gml", None), ("a.sqlite", None)],
+)
+def test_what_qgis_saves_reads_the_same(tmp_path, name, driver):
+    layer_of(tmp_path).to_file(tmp_path / name, driver=driver)
+    assert set(read_facilities(tmp_path / name, SIZES)) == set(read_facilities(tmp_path / "sites.csv", SIZES))
+
+
+def test_a_spreadsheet_a_zipped_folder_and_projected_text_read_the_same(tmp_path):
+    layer, clean = layer_of(tmp_path), read_facilities(tmp_path / "sites.csv", SIZES)
+    pyogrio.write_dataframe(gpd.pd.read_csv(tmp_path / "sites.csv"), tmp_path / "sites.ods")
+    (tmp_path / "folder").mkdir()
+    layer.to_crs(25833).to_file(tmp_path / "folder" / "sites.shp")
+    shutil.make_archive(tmp_path / "sites", "zip", tmp_path, "folder")
+    assert read_facilities(tmp_path / "sites.ods", SIZES) == read_facilities(tmp_path / "sites.zip", SIZES) == clean
+    for form in ("AS_XY", "AS_WKT"):
+        layer.to_crs(25833).to_file(tmp_path / f"{form}.csv", layer_options={"GEOMETRY": form})
+        assert read_facilities(tmp_path / f"{form}.csv", SIZES, options=TableOptions(crs="EPSG:25833")) == clean
+        with pytest.raises(BadFileError, match="`crs`"):
+            read_facilities(tmp_path / f"{form}.csv", SIZES)
+
+
+def test_overpass_turbos_export_and_a_drawing_without_ids(tmp_path):
+    point = {"type": "Feature", "geometry": {"type": "Point", "coordinates": [12, 42]}}
+    for features, expected in [
+        ([point | {"id": "way/7", "properties": {"@id": "way/7", "name:it": "x"}}], "way/7"),
+        ([point | {"properties": {"id": None, "nome": "Cava"}}], "d1"),
+    ]:
+        path = written(tmp_path, json.dumps({"type": "FeatureCollection", "features": features}), "yards.geojson")
+        assert [(d.id, d.trucks) for d in read_depots(path, ["8t"], counts={"8t": 2})] == [(expected, {"8t": 2})]
+
+
+def test_italian_headings_and_values_and_a_largest_size(tmp_path):
+    table = "codice;x;y;Stato;Taglia minima;Taglia massima\na;12;42;escluso;;\nb;12;42;Esistente;piccola;grande\n"
+    sites = read_facilities(written(tmp_path, table + "c;12;42;candidata;;small\n"), SIZES)
+    assert [(site.status, site.min_size, site.max_size) for site in sites] == [
+        ("ruled_out", None, None),
+        ("existing", "small", "large"),
+        ("candidate", None, "small"),
+    ]
+
+
+@pytest.mark.parametrize("heading", ["trucks_12t", "Camion 12t", "capacità", "stato", "max_trips"])
+def test_a_column_that_would_change_the_plan_is_refused_unless_set_aside(tmp_path, heading):
+    path = written(tmp_path, f"id,lon,lat,trucks,{heading}\nd1,12,42,6,2\n")
+    with pytest.raises(BadFileError, match=heading):
+        read_depots(path, ["8t"])
+    assert read_depots(path, ["8t"], options=TableOptions(ignore_columns=[heading]))[0].trucks == {"8t": 6}
+
+
+def test_any_heading_can_be_mapped_and_the_rest_are_named(tmp_path, caplog):
+    path = written(tmp_path, "id,lon,lat,Esito,Proprietario\nf1,12,42,escluso,Comune\n")
+    assert read_facilities(path, SIZES, options=TableOptions({"status": "Esito"}))[0].status == "ruled_out"
+    assert "not used: Proprietario" in caplog.text
+    with pytest.raises(BadFileError, match=r"status \(headed Esiti\)"):
+        read_facilities(path, SIZES, options=TableOptions({"status": "Esiti"}))
+
+
+@pytest.mark.parametrize(
+    ("rows", "tonnes"),
+    [
+        ("a;9.52;47.14;1.900\nb;9.51;47.16;800", None),
+        ("a;9.52;47.14;1,900\nb;9.51;47.16;800", None),
+        ("a,9.52,47.14,1.900\nb,9.51,47.16,800", None),
+        ("a;9,52;47,14;1.900\nb;9,51;47,16;800", 1900),
+        ("a;9.52;47.14;1.900\nb;9.51;47.16;800,5", 1900),
+        ("a,9.52,47.14,1.900\nb,9.51,47.16,800.5", 1.9),
+    ],
+)
+def test_points_in_coordinates_say_nothing_of_the_tonnes(tmp_path, rows, tonnes):
+    path = written(tmp_path, rows[1].join(["id", "lon", "lat", "tonnes"]) + f"\n{rows}\n")
+    if tonnes is None:
+        with pytest.raises(BadFileError, match=r"row 2, column 'tonnes': .* could be"):
+            read_clients(path)
+    else:
+        assert read_clients(path)[0].tonnes == tonnes
+
+
+def test_proposed_sites_never_share_a_name():
+    towns = gpd.pd.DataFrame({"name": ["Roma", "Sora"], "lon": [12.5, 13.6], "lat": [41.9, 41.7]})
+    points = gpd.points_from_xy([12.7, 12.8, 12.5, 13.6], [41.9, 41.9, 41.7, 41.7])
+    sites = gpd.GeoDataFrame({"name": ["Roma", "Roma", "Roma", "Sora"]}, geometry=points)
+    assert distinct_names(sites, towns) == ["Roma Est", "Roma Est 2", "Roma Sud", "Sora"]

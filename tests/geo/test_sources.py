@@ -113,3 +113,28 @@ def test_a_partial_answer_from_overpass_is_an_error(outlines, stand_in, reply, c
     stand_in.replies["/api"] = reply
     with pytest.raises(SourceError, match=cause):
         with_town_centres(outlines, f"{stand_in.url}/api")
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (waste_table(towns=TOWNS[:6]), "molise has figures for 6 municipalities, and had 7"),
+        (waste_table().replace("\t01001001", "\t14070099"), "piemonte has figures for 0"),
+        (waste_table(factor=1000), "the total of paper went from"),
+        (waste_table(towns=[]), "no rows for molise"),
+        (waste_table().replace("1.460,000", "molto"), "'molto' is not a number"),
+    ],
+)
+def test_a_well_formed_but_bad_table_never_replaces_the_last_good_one(world, online, table, cause):
+    online.replies["/waste"] = table.encode()
+    with pytest.raises(SourceError, match=cause):
+        RawData(world.raw).download_waste(2023, MOLISE)
+    assert [path.read_bytes() for path in (world.raw / "ispra").iterdir()] == [TABLE]
+
+
+def test_an_implausible_new_year_is_kept_only_once_accepted(world, online):
+    online.replies["/waste/2024"] = waste_table(2024, factor=2).encode()
+    with pytest.raises(SourceError, match=r"beside 2023-italy\.csv.*--accept"):
+        RawData(world.raw).latest_year(MOLISE, 2023, 2025, max_change=0.25)
+    assert not (world.raw / "ispra" / "2024-italy.csv").exists()
+    assert RawData(world.raw).latest_year(MOLISE, 2023, 2025, max_change=None) == 2024

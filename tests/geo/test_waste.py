@@ -12,6 +12,7 @@ from geo.errors import BadFileError
 from geo.mergers import place_code, read_mergers
 from geo.regions import REGIONS, find_region, parse_code
 from geo.tables import grid
+from geo.tables.options import TableOptions
 from geo.waste import Municipality, mean_of_years, read_waste
 
 HEADER = ["IstatComune", "Comune", "Popolazione", "Dato riferito a", "Carta e cartone (t)", "Vetro (t)"]
@@ -202,3 +203,45 @@ def test_the_real_mergers(raw):
     mergers = read_mergers(raw / "boundaries" / "comuni-soppressi.csv")
     assert place_code("024044", {"024128"}, mergers) == "024128"  # Gambugliano joined Sovizzo in 2024
     assert place_code("024128", {"024044", "024103"}, mergers) == "024044"
+
+
+@pytest.mark.parametrize(
+    ("members", "expected"),
+    [
+        (["Aggregazione: U;27,5;1", "Aggregazione: U;2;1", "Aggregazione: U;;1"], [27.5, 2, None]),
+        (["Aggregazione: U;27,5;1", "Aggregazione: U;2;1", "Aggregazione: U;;"], [27.5, 2, None]),
+        (["Aggregazione: U;27,5;1", "Vedi aggregazione: U;2;1", "Vedi aggregazione: U;-;-"], [13.75, 2, 13.75]),
+        (["Aggregazione: U;0;0", "Aggregazione: U;9;1", "Aggregazione: U;;"], [3, 3, 3]),
+    ],
+)
+def test_a_member_of_a_union_that_reports_its_own_tonnes_keeps_them(tmp_path, members, expected):
+    content = "istat;comune;dato riferito a;carta;vetro\n" + "".join(
+        f"100{i};T{i};{m}\n" for i, m in enumerate(members)
+    )
+    assert [tonnes for *_, tonnes in read(tmp_path, content)] == expected
+
+
+@pytest.mark.parametrize(
+    "title", ["Provincia di Prova - 2014 (ISPRA)", "Rifiuti 2014, d.lgs. 152/2006", "2020: anno 2014"]
+)
+def test_the_year_in_a_title_is_believed(tmp_path, title):
+    with pytest.raises(BadFileError, match="holds 2014, not 2022"):
+        read(tmp_path, text(before=[[title]]), "paper", 2022, name="2022-prova.csv")
+
+
+def test_a_table_with_a_row_for_each_fraction(tmp_path):
+    content = "Codice comune;Comune;Frazione;Quantità (kg)\n1001;A;Vetro;500\n1001;A;Carta;2500\n"
+    assert read(tmp_path, content) == [("001001", "A", 2.5)]
+    (tmp_path / "own.csv").write_text("Comune;Carta kg/ab\nA;50\n")
+    with pytest.raises(BadFileError, match="this is a rate"):
+        read_waste(tmp_path / "own.csv", "paper", own=TableOptions({"tonnes": "Carta kg/ab"}))
+
+
+def test_the_command_counts_merged_towns_once(world, cernita):
+    header = "Anno {}\nistat;comune;carta\n"
+    world.write(world.home / "new.csv", header.format(2022) + "22299;Valle;40\n22001;Alto;7\n")
+    world.write(world.home / "old.csv", header.format(2014) + "22004;Qui;10\n22076;Qua;20\n22001;Alto;5\n")
+    assert "match no municipality: Qua 022076, Qui 022004" in cernita("waste", "new.csv", "old.csv", status=2).said
+    mergers = "Codice Comune;Codice del Comune associato alla variazione\n022004;022299\n022076;022299\n"
+    world.write(world.raw / "boundaries" / "comuni-soppressi.csv", mergers)
+    assert cernita("waste", "new.csv", "old.csv").stdout.split()[1:] == ["022299,Valle,35.0", "022001,Alto,6.0"]
