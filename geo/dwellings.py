@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from geo.districts import DistrictSite
 from geo.layers import WGS84
 from geo.osm import read_features
+from geo.places import side_of_town
 from geo.text import distinct
 
 type Floats = NDArray[np.float64]
@@ -20,7 +21,7 @@ type Floats = NDArray[np.float64]
 _STREETS = ("residential", "living_street", "unclassified", "tertiary")
 _PLACES = ("suburb", "quarter", "neighbourhood", "city", "town", "village", "hamlet")
 _CELL = 500.0  # metres
-_STEP = 50.0
+_STEP, _NAMING_REACH = 50.0, 2000.0
 _ROUNDS = 30
 
 
@@ -89,14 +90,15 @@ def _compact_groups(points: Floats, weights: Floats, count: int) -> list[NDArray
 def _districts(
     city: Any, points: Floats, weights: Floats, groups: list[NDArray[np.intp]], places: gpd.GeoDataFrame
 ) -> Iterator[DistrictSite]:
-    """Each on the street nearest to its middle, and named after the nearest place."""
+    """Each on the street nearest to its middle, and named after a place nearby or else its side of town."""
     offsets = [points[group] - np.average(points[group], axis=0, weights=weights[group]) for group in groups]
     on_streets = [points[group[np.hypot(*offset.T).argmin()]] for group, offset in zip(groups, offsets, strict=True)]
     centres = gpd.GeoSeries(shapely.points(on_streets), crs=places.crs)
     places = places[places["name"] != city.name]
-    names = [str(number) for number in range(1, len(groups) + 1)]
-    if not places.empty:
-        names = distinct([places["name"].iloc[places.distance(centre).argmin()] for centre in centres])
-    for number, (group, name, centre) in enumerate(zip(groups, names, centres.to_crs(WGS84), strict=True), 1):
+    names = []
+    for centre, point in zip(centres, centres.to_crs(WGS84), strict=True):
+        near = places.distance(centre).loc[lambda metres: metres < _NAMING_REACH]
+        names.append(side_of_town(city, point) if near.empty else places["name"][near.idxmin()])
+    for number, (group, name, centre) in enumerate(zip(groups, distinct(names), centres.to_crs(WGS84), strict=True), 1):
         share, origin = round(float(weights[group].sum() / weights.sum()), 6), f"district {name} of {city.name}"
         yield DistrictSite(f"z{number}", name, round(centre.x, 6), round(centre.y, 6), origin, city.id, share)

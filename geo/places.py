@@ -1,6 +1,7 @@
 """Each municipality's town centre. A polygon's centroid may lie on a mountain."""
 
 import logging
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from geo.text import folded, listed
 log = logging.getLogger("cernita")
 
 _PLACES = ("city", "town", "village", "hamlet")
+_SIDES = ("Nord", "Nord-Est", "Est", "Sud-Est", "Sud", "Sud-Ovest", "Ovest", "Nord-Ovest")
 _OUTLINE_ERROR = 0.01  # degrees; a town may lie just outside its simplified boundary
 
 
@@ -57,3 +59,9 @@ def with_town_centres(boundaries: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoD
     if lost := places.loc[places["centre"] == "a point inside it", "name"].tolist():
         log.warning("OpenStreetMap shows no town in %s, so a point inside each is used", listed(lost))
     return places
+
+
+def side_of_town(town: Any, point: Any) -> str:
+    """Where a point lies from a town's `lon` and `lat`, in the words of Italian place names."""
+    bearing = math.atan2((point.x - town.lon) * math.cos(math.radians(town.lat)), point.y - town.lat)
+    return _SIDES[round(bearing / math.tau * len(_SIDES)) % len(_SIDES)]

@@ -1,6 +1,5 @@
 """Proposing sites for facilities and depots on OpenStreetMap's industrial zones."""
 
-import math
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,12 +10,12 @@ from numpy.typing import NDArray
 
 from geo.errors import BadFileError
 from geo.osm import read_features
+from geo.places import side_of_town
 from geo.text import distinct
 
 _ZONES_PER_SITE = 2.5
 _LEAST_SPACING_KM = 8
 _LEAST_HECTARES = 5
-_SIDES = ("Nord", "Nord-Est", "Est", "Sud-Est", "Sud", "Sud-Ovest", "Ovest", "Nord-Ovest")
 
 
 def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
@@ -68,11 +67,11 @@ def well_spread(zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Seri
 
 def distinct_names(sites: gpd.GeoDataFrame, places: gpd.GeoDataFrame) -> list[str]:
     """Sites that share a municipality are told apart by where they lie from its centre, as in "Roma Sud-Ovest"."""
-    centre = {town.name: (town.lon, town.lat) for town in places.itertuples()}
-    names = []
-    for site, is_shared in zip(sites.itertuples(), sites["name"].duplicated(keep=False), strict=True):
-        lon, lat = centre[site.name]
-        bearing = math.atan2((site.geometry.x - lon) * math.cos(math.radians(lat)), site.geometry.y - lat)
-        side = _SIDES[round(bearing / math.tau * len(_SIDES)) % len(_SIDES)]
-        names.append(f"{site.name} {side}" if is_shared else site.name)
-    return distinct(names)
+    town = {town.name: town for town in places.itertuples()}
+    shared = set(sites["name"][sites["name"].duplicated()])
+    return distinct(
+        [
+            f"{s.name} {side_of_town(town[s.name], s.geometry)}" if s.name in shared else s.name
+            for s in sites.itertuples()
+        ]
+    )

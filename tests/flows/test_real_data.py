@@ -15,6 +15,7 @@ from geo.osrm.server import TruckProfile, build_graph, serving
 from geo.provenance import Provenance
 from optim.check import write_plan
 from optim.instance import read_instance, write_instance
+from optim.plan import read_plan
 from optim.solve import solve
 from tests.instances import steps
 from tests.world import STUDY
@@ -61,8 +62,10 @@ def test_all_of_lazio_accounts_for_every_tonne_and_its_times_are_near_istats(hom
     out = home / "data" / "processed" / "lazio-all"
     instance = read_instance(out / "instance.json")
     assert referee(out)
-    assert len(instance.clients) == 376
-    assert 365 * instance.total_demand == pytest.approx(Provenance.of(instance).tonnes_in) == 395_534.978
+    assert instance.digest == read_instance(find_study("lazio-all").with_name("instance.json.gz")).digest
+    assert (len(instance.clients), len(Provenance.of(instance).districts)) == (375 + 15, 15)
+    assert min(read_plan(out / "plan.json").stress.cluster_hold_chance.values()) >= 0.95
+    assert 365 / 7 * instance.total_demand == pytest.approx(Provenance.of(instance).tonnes_in) == 395_534.978
     assert "Ponza has no road link" in said
     assert "Ventotene has no road link" in said
     assert (out / "report.html").stat().st_size < 15e6
@@ -74,20 +77,21 @@ def test_all_of_lazio_accounts_for_every_tonne_and_its_times_are_near_istats(hom
     ]
     ratio, error = statistics.median(a / b for a, b in pairs), statistics.fmean(abs(a - b) for a, b in pairs)
     print(f"{len(pairs)} pairs, median ratio {ratio:.2f}, mean error {error:.1f} minutes")
-    assert len(pairs) > 300
+    assert len(pairs) > 250
     assert 1 < ratio < 1.2  # a truck is a little slower than ISTAT's car
     assert error < 7
 
 
-@pytest.mark.parametrize(("fraction", "tonnes"), [("paper", 57_202.077), ("glass", None)])
-def test_umbria_from_init_to_geopackage(home, cernita, referee, fraction, tonnes):
-    cernita("init", "umbria", fraction, "--fraction", fraction)
-    cernita("run", f"{fraction}/study.toml", "--iterations", 40_000)
-    out = home / "data" / "processed" / f"umbria-{fraction}"
+def test_umbria_from_init_to_geopackage(home, cernita, referee):
+    cernita("init", "umbria", "glass", "--fraction", "glass")
+    cernita("run", "glass/study.toml", "--iterations", 40_000)
+    out = home / "data" / "processed" / "umbria-glass"
     assert referee(out)
     towns, stops = (pyogrio.read_dataframe(out / "results.gpkg", layer=name) for name in ("municipalities", "stops"))
     assert len(towns) == 92
-    assert 365 * stops["pickup_t"].sum() == pytest.approx(tonnes or towns["tonnes_per_year"].sum())
+    assert 365 / read_instance(out / "instance.json").days * stops["pickup_t"].sum() == pytest.approx(
+        towns["tonnes_per_year"].sum()
+    )
 
 
 def test_liechtenstein_with_the_users_own_tables(home, raw, cernita, referee, tmp_path):

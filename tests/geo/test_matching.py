@@ -8,7 +8,8 @@ from geo.boundaries import read_boundaries
 from geo.demand import match_years
 from geo.mergers import NO_CHANGES, Changes, read_changes
 from geo.region_waste import place_waste
-from geo.waste import Municipality
+from geo.regions import find_region
+from geo.waste import Municipality, read_waste
 from tests.world import at, boundaries
 
 CHANGES = """Anno;Tipo variazione;Codice Comune formato alfanumerico;Denominazione Comune;\
@@ -108,3 +109,14 @@ def test_a_municipality_that_the_boundaries_lack_is_found_in_their_hole(world, t
     waste = place_waste([year], read_boundaries(tmp_path / "limits.geojson"), merged, world.extract)
     assert placed(waste) == {"070001": 1, "070099": 6}
     assert (waste.names["070099"], list(waste.outlines)) == ("Fonte con Altro", ["070099"])
+
+
+@pytest.mark.parametrize("recoded", [False, True])
+@pytest.mark.parametrize(("region", "year"), [("sardegna", 2016), ("umbria", 2015), ("molise", 2017)])
+def test_every_real_row_finds_its_municipality(raw, region, year, recoded):
+    area = find_region(region)
+    outlines = read_boundaries(next(raw.glob(f"boundaries/limits_R_{area.number}_*")))
+    codes = [f"119{i:03}" for i in range(len(outlines))] if recoded else outlines["id"]
+    table = read_waste(raw / "ispra" / f"{year}-italy.csv", "paper", year, area)
+    waste = match_years([table], dict(zip(codes, outlines["name"], strict=True)), NO_CHANGES)
+    assert len(placed(waste)) == len(table) == len(outlines)
