@@ -18,7 +18,7 @@ class Lp:
     def __init__(self) -> None:
         self._highs = new_highs(presolve="off")
         self.lower, self.upper = np.zeros(0), np.zeros(0)
-        self.objective = np.nan
+        self.objective, self.is_infeasible = np.nan, False
 
     def add_rows(self, lower: Floats, upper: Floats, rows: Any) -> None:
         """`rows` is a CSR matrix."""
@@ -37,9 +37,9 @@ class Lp:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         self.lower, self.upper = np.delete(self.lower, rows), np.delete(self.upper, rows)
 
-    def limit_columns(self, columns: NDArray[np.int64], upper: float) -> None:
+    def limit_columns(self, columns: NDArray[np.int64], upper: float | Floats, lower: float | Floats = 0) -> None:
         count = len(columns)
-        self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count), np.full(count, upper))
+        self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count) + lower, np.zeros(count) + upper)
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
 
     def basis(self) -> Any:
@@ -50,13 +50,16 @@ class Lp:
 
     def solve(self, effort: Effort) -> bool:
         """Whether an optimum was reached within the effort."""
+        self.is_infeasible = False
         if effort.seconds_left <= 0:
             return False
         # HiGHS counts its time limit over all the runs of one model.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + effort.seconds_left)
         self._highs.run()
         self.objective = self._highs.getObjectiveValue()
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        status = self._highs.getModelStatus()
+        self.is_infeasible = status == highspy.HighsModelStatus.kInfeasible
+        return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)

@@ -45,7 +45,7 @@ class Generator:
         self.relaxation = r = relaxation
         sites = len(r.site_capacity)
         self.lower = np.concatenate([r.demand > 0, np.full(sites, -np.inf), r.least_count])
-        self.upper = np.concatenate([r.demand > 0, np.ones(sites), r.count])
+        self.upper = np.concatenate([r.demand > 0, 1 - r.site_steps[..., 0].sum(axis=1), r.count])
         self._per_tonne = np.divide(1, r.demand, out=np.zeros(r.n), where=r.demand > 0)
 
         self._memory = memory_table(r.time[r.clients, r.clients] + r.time[r.clients, r.clients].T)
@@ -84,7 +84,7 @@ class Generator:
                 is_proven &= price_routes(pricing, forward, backward, self._joins)
                 costs = self._joins["cost"]
                 lowest = min(lowest, costs.min())
-                best = np.argsort(costs, kind="stable")[: max(4, _COLUMNS_A_ROUND // len(r.count))]
+                best = np.argsort(costs, kind="stable")[: max(4, min(_COLUMNS_A_ROUND, r.n**2 // 10) // len(r.count))]
                 columns += [self._joined(int(c), node, at_toll) for c in best if costs[c] < truck_price - 1e-7]
             fleet_term += lowest * (r.count[kind] if lowest < 0 else r.least_count[kind])
         return list(dict.fromkeys(columns)), fleet_term if is_proven else None

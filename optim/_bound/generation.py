@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +11,29 @@ from scipy.sparse import csc_matrix, csr_matrix, hstack, vstack
 from optim._bound.cuts import violated_sets
 from optim._bound.network import Floats, Ints
 from optim._bound.pdhg import Pdhg
-from optim._bound.subproblems import Prices, Subproblems, Support
+from optim._bound.subproblems import Loss, Prices, Subproblems, Support
 from optim._bound.trips import Columns
 from optim.effort import Effort
 
-_SMOOTHING = 0.5
-_WEIGHT = 1.0
+_SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120
+_WEIGHT = 0.3
 _RESTARTS = 4
 _SLACK = 0.03
-_COLUMNS_PER_CLIENT = 5
+_COLUMNS, _COLUMNS_PER_CLIENT = 600, 4
 _ROUNDS_BETWEEN_CUTS = 4
 _IDLE_ROUNDS = 5
-_FIRST_DISCOUNT, _DISCOUNT = 0.2, 0.3
+_DISCOUNT, _MOST_DISCOUNT = 0.3, 0.2
 _WORK_A_ROUND, _ENTRIES_A_LABEL = 1500, 20
+
+
+class Proof(NamedTuple):
+    """Duals, their terms in the Lagrangian, and what exact pricing found at `sites`."""
+
+    duals: Floats
+    by_row: Floats
+    by_variable: Floats
+    sites: Ints
+    loss: Loss
 
 
 class Generation:
@@ -44,13 +54,16 @@ class Generation:
         self._members = csr_matrix((nodes, 0))  # by client and cut
         self._rng = np.random.default_rng(0)
         self._fingerprint = self._rng.random(len(rows))
-        self.duals = self._mean = np.zeros(len(rows))
+        self._first_duals = np.zeros(len(rows)) if self.program.first_duals is None else self.program.first_duals
+        self.duals = self._mean = self._first_duals
         self._idle = np.zeros(len(rows), int)  # rounds for which a row has neither bound nor been violated
         self._is_lazy = np.zeros(len(rows), bool)
         if self.program.linked is not None:
             self._is_lazy[self.program.linked], self._idle[self.program.linked] = True, _IDLE_ROUNDS
-        self.bound, self.rounds, self._discount = 0.0, 0, _FIRST_DISCOUNT
+        self.bound, self.rounds = 0.0, 0
+        self.proof: Proof | None = None
         self._add_columns(columns)
+        self.values[len(variables) :] = 1
         self._usual_prize = max(1e-6, self.costs[len(variables) :].sum() / self.network.n)
 
     @property
@@ -58,20 +71,30 @@ class Generation:
         """Of the program as last solved. It estimates the bound to which this node is heading."""
         return float(self.costs @ self.values)
 
-    def search(self, effort: Effort) -> None:
-        """A round with quick pricing."""
+    def search(self, effort: Effort, is_wide: bool = False) -> float:
+        """A round with quick pricing, near each subproblem's trips unless it `is_wide`. Returns the loss seen."""
         self._advance(effort)
-        priced = self.subproblems.price(self._prices(self._mean), self._open_sites(), effort, self._support())
-        self._add_columns(priced.columns)
+        columns, loss = self.subproblems.price(
+            self._prices(self._mean), self._open_sites(), effort, self._support(is_wide)
+        )
+        self._add_columns(columns)
+        return loss.total if loss else np.inf
 
-    def prove(self, effort: Effort) -> None:
+    def prove(self, effort: Effort, likely_loss: float = 0) -> None:
         """A round with exact pricing, which gives a bound. While duals are far off, lower ones prove more."""
         self._advance(effort)
-        duals = (1 - self._discount) * self._mean
-        priced = self.subproblems.price(self._prices(duals), self._open_sites(), effort)
-        self.bound = max(self.bound, self._lagrangian(duals) - priced.loss)
-        self._discount = min(self._discount / 2, _DISCOUNT * priced.loss / max(1e-9, self.value)) + self._discount / 8
-        self._add_columns(priced.columns)
+        safe = np.append(self._first_duals, np.zeros(len(self._mean) - len(self._first_duals)))
+        at_stake = self.value - np.concatenate(self._terms(safe)).sum()
+        duals = self._mean + min(_MOST_DISCOUNT, _DISCOUNT * likely_loss / max(1e-9, at_stake)) * (safe - self._mean)
+        sites = self._open_sites()
+        columns, loss = self.subproblems.price(self._prices(duals), sites, effort)
+        self._add_columns(columns)
+        if loss and loss.total < np.inf:
+            by_row, by_variable = self._terms(duals)
+            terms = np.append(by_row, by_variable)
+            bound = float(terms.sum() - 1e-12 * np.abs(terms).sum()) - loss.total
+            if bound > self.bound:
+                self.bound, self.proof = bound, Proof(duals, by_row, by_variable, sites, loss)
 
     def _advance(self, effort: Effort) -> None:
         if self.rounds:
@@ -80,18 +103,19 @@ class Generation:
         if self.rounds % _ROUNDS_BETWEEN_CUTS == _ROUNDS_BETWEEN_CUTS - 1 and effort.seconds_left > 0:
             self._renew_cuts()
         self.rounds += 1
-        self._mean = _SMOOTHING * self._mean + (1 - _SMOOTHING) * self.duals
+        smoothing = np.interp(self.rounds, (_LATE_ROUND / 3, _LATE_ROUND), (_SMOOTHING, _LATE_SMOOTHING))
+        self._mean = smoothing * self._mean + (1 - smoothing) * self.duals
         self.subproblems.work += _WORK_A_ROUND + self.matrix.nnz // _ENTRIES_A_LABEL
 
-    def _support(self) -> Support:
+    def _support(self, is_wide: bool) -> Support:
         n = self.network.n
         origins, clients = np.divmod(self._legs.indices, n + 1)
-        visited = np.zeros((len(self.program.starts) * len(self.network.sites), n), bool)
-        arcs = np.zeros((n + 1, n), bool)
+        visited = np.full((len(self.program.starts) * len(self.network.sites), n), is_wide)
+        arcs = np.zeros((n, n + 1), bool)
         lengths = np.diff(self._legs.indptr)
         is_used = np.repeat(self.values[len(self.program.variables) :] > 0, lengths) | (self.rounds < 2)
-        visited[np.repeat(self._origins, lengths)[is_used], clients[is_used]] = arcs[origins, clients] = True
-        return Support(visited, arcs[:n], _SLACK * self._usual_prize)
+        visited[np.repeat(self._origins, lengths)[is_used], clients[is_used]] = arcs[clients, origins] = True
+        return Support(visited, arcs[:, :n], _SLACK * self._usual_prize)
 
     @property
     def _sites(self) -> Ints:
@@ -103,6 +127,7 @@ class Generation:
         child.row_limits, child.variable_limits = self.row_limits.copy(), self.variable_limits.copy()
         limits = child.row_limits[:, place] if place < rows else child.variable_limits[:, place - rows]
         limits[:] = max(limits[0], lower), min(limits[1], upper)
+        child.rounds = 1
         return child
 
     def activities(self) -> Floats:
@@ -129,26 +154,27 @@ class Generation:
             Pdhg(self.matrix[rows], self.costs, limits, row_limits, _WEIGHT * self._usual_prize),
             self.duals[rows],
         )
-        for _ in range(_RESTARTS):
+        for _ in range(_RESTARTS * (1 + (self.rounds > _LATE_ROUND / 2))):
             if effort.seconds_left > 0:
                 self.values, duals = solver.restart(self.values, duals)
         self.duals = np.zeros(len(self.duals))
         self.duals[rows] = duals
         activity = self.matrix @ self.values
-        is_violated = (activity < self.row_limits[0] - 0.01) | (activity > self.row_limits[1] + 0.01)
+        is_violated = (activity < self.row_limits[0] - 0.003) | (activity > self.row_limits[1] + 0.003)
         self._idle = np.where(is_violated | (self.duals != 0), 0, self._idle + 1)
 
     def _prices(self, duals: Floats) -> Prices:
         rows, members = len(self.program.rows), self._members[:-1]
         weighted = csr_matrix(members.multiply(duals[rows:]), dtype=np.float32)
-        return Prices(duals[:rows], members @ duals[rows:], (weighted @ members.T.astype(np.float32)).toarray())
+        service = duals[self.program.driving] * self.network.standing[: self.network.n] / self.program.usual_trip
+        return Prices(
+            duals[:rows], members @ duals[rows:] - service, (weighted @ members.T.astype(np.float32)).toarray()
+        )
 
-    def _lagrangian(self, duals: Floats) -> float:
-        """The bound at these duals if no trip has a negative reduced cost."""
-        rows = len(self.program.rows)
-        reduced = self.program.variables.costs - self._by_variable.T @ duals[:rows]
-        terms = np.append(_least_products(duals, self.row_limits), _least_products(reduced, self.variable_limits))
-        return float(terms.sum() - 1e-12 * np.abs(terms).sum())
+    def _terms(self, duals: Floats) -> tuple[Floats, Floats]:
+        """Of the Lagrangian, by row and by variable. Their sum is a bound if no trip has a negative reduced cost."""
+        reduced = self.program.variables.costs - self._by_variable.T @ duals[: len(self.program.rows)]
+        return least_products(duals, self.row_limits), least_products(reduced, self.variable_limits)
 
     def _entries(self, legs: Any, members: Any) -> Any:
         """How often trips enter sets of clients, by set and trip."""
@@ -178,7 +204,7 @@ class Generation:
         reduced = (self.costs - self.matrix.T @ self.duals)[variables:]
         reduced[~np.isin(self._sites, self._open_sites())] = np.inf
         is_kept = self.values[variables:] > 0
-        is_kept[np.argsort(reduced, kind="stable")[: 100 + _COLUMNS_PER_CLIENT * self.network.n]] = True
+        is_kept[np.argsort(reduced, kind="stable")[: _COLUMNS + _COLUMNS_PER_CLIENT * self.network.n]] = True
         self._origins, self._keys, self._legs = self._origins[is_kept], self._keys[is_kept], self._legs[is_kept]
         kept = np.append(np.arange(variables), variables + np.flatnonzero(is_kept))
         self.matrix, self.costs, self.values = self.matrix[:, kept], self.costs[kept], self.values[kept]
@@ -200,5 +226,5 @@ class Generation:
         )
 
 
-def _least_products(factors: Floats, limits: Floats) -> Floats:
+def least_products(factors: Floats, limits: Floats) -> Floats:
     return factors * np.where(factors > 0, limits[0], np.where(factors < 0, limits[1], 0))

@@ -51,8 +51,8 @@ class Master:
         self.columns: list[Column] = []
         self._known: set[Column] = set()
         self._places = np.zeros(0, np.int64)  # of the columns among the program's variables
-        self._incidence = csr_matrix((0, self._arcs))  # by variable and arc
         self.lp.add_rows(generator.lower, generator.upper, csr_matrix((self._fixed, 0)))
+        self._add_site_steps()
         self._add_stand_ins(np.flatnonzero(generator.lower > 0))
         self.add_rows([*node.branches, *node.cuts])
         self.add_columns([c for c in node.columns if not self.is_barred(c, node.barred)])
@@ -64,6 +64,15 @@ class Master:
     def is_barred(self, column: Column, barred: NDArray[np.bool_]) -> bool:
         clients = barred[self.depot_of(column)]
         return any(clients[client] for client in column.clients)
+
+    def _add_site_steps(self) -> None:
+        r = self.generator.relaxation
+        shares, costs = r.site_steps.reshape(-1, 2).T
+        self._steps, rows = len(shares), np.repeat(np.arange(r.n, r.first_kind), r.site_steps.shape[1])
+        places = np.arange(self._steps)
+        self.lp.add_columns(costs, csc_matrix((-np.ones(self._steps), (rows, places)), (self._fixed, self._steps)))
+        self.lp.limit_columns(places, shares)
+        self._incidence = csr_matrix((self._steps, self._arcs))  # by variable and arc
 
     def _add_stand_ins(self, rows: NDArray[np.int64]) -> None:
         count = len(rows)
@@ -110,7 +119,9 @@ class Master:
         )
         # The fleet's rows stay constraints in the Lagrangian.
         duals[generator.relaxation.kinds] = 0
-        bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term)
+        shares, costs = generator.relaxation.site_steps.T
+        of_steps = (shares * np.minimum(0, costs + duals[generator.relaxation.sites])).sum()
+        bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term + of_steps)
         return self.add_columns(columns), bound
 
     def used(self) -> list[tuple[Column, float]]:
@@ -118,7 +129,7 @@ class Master:
         return [(self.columns[i], float(values[i])) for i in np.flatnonzero(values > 1e-7)]
 
     def uses_stand_ins(self) -> bool:
-        return bool(np.delete(self.lp.values(), self._places).sum() > 1e-7)
+        return bool(np.delete(self.lp.values(), self._places)[self._steps :].sum() > 1e-7)
 
     def flow(self) -> Floats:
         flow: Floats = self._incidence.T @ self.lp.values()

@@ -34,32 +34,46 @@ class Group:
 
 
 class Network(Loosened):
-    """Legs that cost more than `ceiling` are left out, so a bound on this network holds only up to that."""
+    """Legs that cost more than `ceiling` are left out, so a bound on this network holds only up to that.
 
-    def __init__(self, instance: Instance, site_ids: Sequence[str], costs: LegCosts, ceiling: float) -> None:
+    `floor` is a bound that counts the last legs of the fewest trips, and of no others. If the network `is_coarse`,
+    trucks are never priced apart for their depots alone.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        site_ids: Sequence[str],
+        costs: LegCosts,
+        floor: float,
+        ceiling: float,
+        is_coarse: bool = False,
+    ) -> None:
         super().__init__(instance)
-        self.site_ids, self.ceiling, self._costs = list(site_ids), ceiling, costs
+        self.site_ids, self._costs, self.floor, self.ceiling = list(site_ids), costs, floor, ceiling
         self.clients = np.arange(self.n)
         self.sites = np.array([instance.row[site] for site in site_ids])
         self.homes = np.array([instance.row[truck.depot] for truck in instance.fleet])
-        self._standing = np.zeros(len(instance.nodes))
-        self._standing[self.clients] = [client.service_time for client in instance.clients]
-        self._standing[self.sites] = [instance.facility[site].unload_time for site in site_ids]
+        self.standing = np.zeros(len(instance.nodes))
+        self.standing[self.clients] = [client.service_time for client in instance.clients]
+        self.standing[self.sites] = [instance.facility[site].unload_time for site in site_ids]
         self.truckload = float(self.capacity.max())
 
         ways_in = self.minutes(np.concatenate([self.clients, self.sites, self.homes])[:, None], self.clients)
         self.quickest_stop = ways_in.min(axis=0)
         self.quickest_unloading = float(self.minutes(self.clients[:, None], self.sites).min())
+        to_sites = instance.counted_duration[: self.n, self.sites]
+        self.usual_leg = float(np.clip(np.median(np.minimum(to_sites, 1e4)), 1, 1e3))
         limits = np.array([truck.max_trips or math.inf for truck in instance.fleet])
         quickest_trips = np.maximum(1e-12, self.quickest_stop + self.quickest_unloading)
         with np.errstate(invalid="ignore"):
             self.trips_a_day = np.fmin(limits[:, None], np.floor(self.shift[:, None] / quickest_trips + 1e-9))
         self.may_serve = self._depots_that_can_empty()[self.depot]
-        self.groups = self._grouped()
+        self.groups = self._grouped(is_coarse)
 
     def minutes(self, origins: Any, targets: Any) -> Floats:
         """What legs take of a shift, with the stop at their far end."""
-        minutes = self.instance.counted_duration[origins, targets] + self._standing[targets]
+        minutes = self.instance.counted_duration[origins, targets] + self.standing[targets]
         return np.where(origins == targets, np.inf, minutes)
 
     def costs(self, group: Group, origins: Any, targets: Any) -> Floats:
@@ -72,7 +86,7 @@ class Network(Loosened):
         np.add.at(tonnes, self.depot, self.trips_a_day * (self.count * self.capacity)[:, None])
         return np.asarray(tonnes >= self.demand)
 
-    def _grouped(self) -> list[Group]:
+    def _grouped(self, is_coarse: bool) -> list[Group]:
         fleet, alike = self.instance.fleet, defaultdict(list)
         is_dominant = self.demand > max(self.truckload, _DOMINANT_SHARE * self.demand.sum())
         is_small = self.n * len(self.sites) * len(fleet) <= _MOST_PAIRS_APART
@@ -80,7 +94,7 @@ class Network(Loosened):
             has_trips = truck.max_trips != 1
             prices = truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
             apart = kind if has_trips and is_small else self.may_serve[kind, is_dominant].tobytes()
-            alike[truck.capacity, prices, has_trips, apart].append(kind)
+            alike[truck.capacity, prices, has_trips, None if is_coarse else apart].append(kind)
         return [
             Group(
                 kinds=np.array(kinds),
@@ -104,8 +118,8 @@ class Network(Loosened):
         least = self.least.min(axis=0)
         by_pickups = np.floor(self.demand / least + 1e-9).sum() if least.all() else math.inf
         origins = np.concatenate([self.sites, self.homes])[:, None]
-        cheapest = min(
-            self.costs(group, origins, self.clients).min() + self.costs(group, self.clients[:, None], self.sites).min()
-            for group in self.groups
-        )
-        return float(min(by_fleet, by_pickups, self.ceiling / cheapest if cheapest else math.inf))
+        first = min(self.costs(group, origins, self.clients).min() for group in self.groups)
+        last = min(self.costs(group, self.clients[:, None], self.sites).min() for group in self.groups)
+        by_cost = self.ceiling / (first + last) if first + last else math.inf
+        by_spare = self.trucks_needed(self.demand.sum()) + (self.ceiling - self.floor) / last if last else math.inf
+        return float(min(by_fleet, by_pickups, by_cost, by_spare))

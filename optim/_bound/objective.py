@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from optim._bound.counting import least_facilities, least_transport
-from optim._bound.location import add_location
+from optim._bound.layout_tree import LayoutTree
 from optim._bound.loosened import Loosened
 from optim._bound.network import Floats, LegCosts, Network
-from optim._bound.program import Program
 from optim._bound.prove import can_bound, is_worth_starting
-from optim._bound.trip_tree import TripTree
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
 from optim.objective import Rates
@@ -28,11 +26,12 @@ def objective_bounds(instance: Instance, plan: Plan, effort: Effort, layout: Lay
     assert plan.objective is not None
     best, limits, costs = plan.objective.total, Loosened(instance), _leg_costs(instance)
     site_ids = [site.id for site in instance.facilities if site.allowed_sizes]
-    yield min(best, least_facilities(limits) + least_transport(limits, site_ids, costs, effort))
+    floor = least_facilities(limits) + least_transport(limits, site_ids, costs, effort)
+    yield min(best, floor)
     if can_bound(instance) and is_worth_starting(instance, plan.routes, effort):
-        program = Program(Network(instance, site_ids, costs, best))
-        add_location(program)
-        yield from TripTree(program, plan.routes, lambda: best * (1 - _CLOSED_GAP), effort).bounds()
+        network = Network(instance, site_ids, costs, floor, best * (1 + 1e-9), is_coarse=True)
+        for bound in LayoutTree(network, costs, plan, best * (1 - _CLOSED_GAP), effort).bounds():
+            yield min(best, bound)
 
 
 def _leg_costs(instance: Instance) -> LegCosts:

@@ -15,6 +15,7 @@ from optim._jit import entry
 type Floats = NDArray[np.float64]
 
 STEPS_A_RESTART = 50
+_STEP = 0.9  # of the longest that converges
 
 
 class _Side(NamedTuple):
@@ -67,8 +68,8 @@ class Pdhg:
         """`matrix` is CSC, limits are pairs of lower and upper, and `weight` is the size of duals against values."""
         column_sums, row_sums = (np.maximum(1e-3, np.ravel(abs(matrix).sum(axis=axis))) for axis in (0, 1))
         self._problem = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, cost
-        self._variables = limits[0], limits[1], 1 / (weight * column_sums)
-        self._rows = row_limits[0], row_limits[1], weight / row_sums
+        self._variables = limits[0], limits[1], _STEP / (weight * column_sums)
+        self._rows = row_limits[0], row_limits[1], _STEP * weight / row_sums
 
     def restart(self, values: Floats, duals: Floats) -> tuple[Floats, Floats]:
         """Better values and duals."""

@@ -48,6 +48,13 @@ class Ranges:
         return places
 
 
+def most_fractional(values: Floats, ranks: Ints, least: float) -> int | None:
+    """The place to branch on: of the lowest rank, and farthest from a whole number."""
+    distance = np.abs(values - np.round(values))
+    candidates = np.flatnonzero((ranks > 0) & (distance > least))
+    return int(candidates[np.argmin((ranks - distance)[candidates])]) if len(candidates) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Starts:
     """Where a group's trips may begin: at each kind's depot and then, with several trips a day, at each site.
@@ -79,8 +86,12 @@ class Program:
         self.visited = self.rows.add(network.n, np.where(has_waste & ~network.is_unsplit, loads, -INF))
         self.delivered = self.rows.add(sites, upper=0)
         self.capacities = np.full(sites, network.demand.sum())
+        self.first_duals: Floats | None = None
         self.linked: Ints | None = None  # by site and client, where sites may close
         self.is_open: Ints | None = None
+
+        # The minutes that all trucks drive are free, unless they are known to be selfish.
+        self.driving, self.usual_trip = int(self.rows.add(1)[0]), 3 * network.usual_leg
 
         self._all_trips = self.rows.add(1, network.trucks_needed(network.demand.sum()), rank=4)
         self._all_trucks = self.rows.add(1, rank=4)
@@ -110,7 +121,10 @@ class Program:
             network.costs(group, network.sites[:, None], homes),
             network.minutes(network.sites[:, None], homes),
         )
+        self.by_minute.add(self.driving, subproblems, 1 / self.usual_trip)
+        self.by_course.add(self.driving, courses, -network.standing[network.sites, None] / self.usual_trip)
         if not group.has_trips:
+            self.by_course.add(self.driving, courses, np.where(costs < INF, minutes, 0) / self.usual_trip)
             return Starts(group, origins, courses, costs, minutes, subproblems)
         quickest_home = np.full(courses.shape, minutes.min())
         starts = Starts(group, origins, courses, np.zeros(courses.shape), quickest_home, subproblems)
@@ -132,11 +146,13 @@ class Program:
         self.by_course.add(at_depot, from_depots)
         self.by_variable.add(at_depot, going_home, -1)
 
+        home_minutes = np.where(is_drivable, home_minutes, 0)
+        self.by_variable.add(self.driving, going_home, home_minutes / self.usual_trip)
+
         trips = network.trips_a_day[kinds].max(axis=1)
         if trips.max() < INF:
             self._add_daily_limit(starts, np.maximum(1, trips), None, going_home, 0)
         if 0 < group.shift < INF:
-            home_minutes = np.where(is_drivable, home_minutes, 0)
             self._add_daily_limit(starts, network.shift[kinds], self.by_minute, going_home, home_minutes)
 
     def _add_daily_limit(

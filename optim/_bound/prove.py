@@ -13,7 +13,7 @@ from optim._bound.network import Floats, Network
 from optim._bound.program import Program
 from optim._bound.relaxation import Relaxation
 from optim._bound.tree import Tree
-from optim._bound.trip_tree import TripTree
+from optim._bound.trip_tree import trip_bounds
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
 from optim.plan import Route, travel_time
@@ -58,7 +58,8 @@ def lower_bounds(
         return np.asarray(instance.counted_duration[origins, targets])
 
     sizes, limits = instance.sizes(layout), Loosened(instance)
-    yield rounded_up(least_transport(limits, list(sizes), minutes, effort))
+    floor = least_transport(limits, list(sizes), minutes, effort)
+    yield rounded_up(floor)
     if n <= _MOST_CLIENTS_FOR_TREE and not instance.has_trips:
         relaxation = Relaxation(instance, layout, longest=math.ceil(2 * ceiling) + 1)
         steps = 1 + effort.iterations_left / (20 + n**2 / 2)  # without a clock: what one linear program is worth
@@ -71,9 +72,9 @@ def lower_bounds(
             if tree.has_bounded:
                 return
     if is_worth_starting(instance, routes, effort):
-        program = Program(Network(instance, list(sizes), minutes, ceiling))
+        program = Program(Network(instance, list(sizes), minutes, floor, ceiling))
         program.fix_capacities(np.array([limits.room(size.capacity) for size in sizes.values()]))
-        yield from map(rounded_up, TripTree(program, routes, cutoff, effort).bounds())
+        yield from map(rounded_up, trip_bounds(program, routes, cutoff, effort))
 
 
 def _time_grid(instance: Instance, ceiling: float) -> float:

@@ -28,13 +28,15 @@ class Relaxation(Loosened):
         self.clients, self.sites = slice(0, self.n), slice(self.n, self.first_kind)
         self.kinds = slice(self.first_kind, self.nodes)
         self.site_capacity = np.array([self.room(size.capacity) for size in sizes.values()])
+        # By site: parts of its capacity that are not free, each as its share and what a whole capacity would cost.
+        self.site_steps = np.zeros((len(sizes), 0, 2))
+        places = [*sizes, *(truck.depot for truck in instance.fleet)]
+        self.rows = np.array([*range(self.n), *(instance.row[place] for place in places)])
         self.time = self._lawful_arcs(longest)
 
     def _lawful_arcs(self, longest: float) -> NDArray[np.float64]:
         """Minutes between nodes; infinite where no route has a leg."""
-        instance = self.instance
-        rows = [*range(self.n), *(instance.row[i] for i in [*self.site_ids, *(t.depot for t in instance.fleet)])]
-        minutes = np.minimum(instance.counted_duration[np.ix_(rows, rows)], longest)
+        minutes = np.minimum(self.instance.counted_duration[np.ix_(self.rows, self.rows)], longest)
         time = np.full_like(minutes, np.inf)
         for block in pairwise((self.kinds, self.clients, self.clients, self.sites, self.kinds)):
             time[block] = minutes[block]

@@ -22,6 +22,7 @@ from optim.plan import Route
 
 _NEIGHBOURS, _REGION_MARGIN = 8, 3
 _WORK_A_PASS = 50
+_BEST_OF_A_PASS = 800  # trips kept from one pass, times the clients
 _LAYERS = 120
 _MOST_LABELS = 120_000
 _TIGHT_SHIFT = 0.8  # some known trip takes this much of a shift, or time is not worth following
@@ -39,7 +40,7 @@ class Prices(NamedTuple):
 
 
 class Support(NamedTuple):
-    """Where the known trips go: their clients by subproblem, and their arcs."""
+    """Where the known trips go: their clients by subproblem, and their arcs by head and tail."""
 
     clients: NDArray[np.bool_]
     arcs: NDArray[np.bool_]
@@ -64,9 +65,17 @@ class _Offers(NamedTuple):
         return [part[i, clients] for part in parts]
 
 
+class Loss(NamedTuple):
+    """The most that a plan's trips can lie below zero in reduced cost: a fixed part, and a part by site and tonne."""
+
+    total: float
+    of_trips: float
+    per_tonne: Floats
+
+
 class Priced(NamedTuple):
     columns: list[Columns]
-    loss: float  # the most that all the trips of a plan can lie below zero in reduced cost; infinite if unknown
+    loss: Loss | None  # a mere estimate, if pricing kept to a support
 
 
 class _Clock(NamedTuple):
@@ -111,7 +120,8 @@ class Subproblems:
         self._ends = lru_cache(max(2, _CACHED_CELLS // (n * len(network.sites) * 10)))(self._first_and_last_legs)
         minutes = network.instance.duration
         self._nearest = np.argsort(minutes[:n, :n], kind="stable")[:, : _NEIGHBOURS + 1].copy()
-        self._nearest_to_sites = np.argsort(minutes[:n, network.sites].T, kind="stable")[:, :_NEIGHBOURS]
+        ranks = np.argsort(np.argsort(minutes[:n, network.sites], kind="stable"), kind="stable").T
+        self._hinterlands = ranks < (1 if self.program.linked is None else 1 + len(network.sites) // 8)
         self._is_short = np.zeros((n, n), bool)
         np.put_along_axis(self._is_short, self._nearest, True, axis=1)
         self._is_short |= self._is_short.T
@@ -122,7 +132,9 @@ class Subproblems:
         return float(self.network.minutes(path[:-1], path[1:]).sum())
 
     def _clock(self, group: Group, longest_trip: float, quickest_arc: float) -> _Clock:
-        affordable = _MOST_LABELS // self.network.n
+        # Where sites may close, their prices differ so much that the forward pass saves the others little.
+        passes = 1 if self.program.linked is None else len(self.network.sites)
+        affordable = _MOST_LABELS // (self.network.n * passes)
         if longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean() and quickest_arc > 0:
             layers = max(min(_LAYERS, affordable), math.ceil(group.shift / quickest_arc))
             if layers <= min(affordable, 4 * _LAYERS):
@@ -161,34 +173,35 @@ class Subproblems:
     def price(self, prices: Prices, sites: Ints, effort: Effort, support: Support | None = None) -> Priced:
         """Trips of negative reduced cost to any of `sites`. Keeping near a `support` is quick, but proves nothing."""
         if not len(sites):
-            return Priced([], 0.0)
+            return Priced([], None)
         encoder, found, losses = self.encoder, [], np.zeros((len(sites), len(self.program.starts), LEVELS))
         charges = [-(rates.T @ prices.rows) for rates in (encoder.by_course, encoder.by_minute, encoder.by_tonne)]
         records = np.zeros(self.network.n)  # the best reduced cost so far, by first client
         for number, starts in enumerate(self.program.starts):
             if effort.seconds_left <= 0:
-                return Priced([], math.inf)
+                return Priced([], None)
             offers = self._offers(starts, prices, charges, sites)
             if support:
-                trips = self._search(starts, offers, prices, support, records, effort)
+                trips, losses[:, number] = self._search(starts, offers, prices, support, records, effort)
             else:
                 trips, losses[:, number] = self._prove(starts, offers, prices, records, effort)
             if trips := [batch for batch in trips if len(batch.sites)]:
                 found.append(encoder.columns(starts, Trips(*map(np.concatenate, zip(*trips, strict=True)))))
-        return Priced(found, math.inf if support else self._most_loss(losses, self.program.capacities[sites]))
+        return Priced(found, self._most_loss(losses, self.program.capacities[sites]))
 
-    def _most_loss(self, losses: Floats, capacities: Floats) -> float:
+    def _most_loss(self, losses: Floats, capacities: Floats) -> Loss | None:
         """Given what a trip can lose by site, group and level: there are only so many trips, and so many tonnes."""
         if not np.isfinite(losses).all():
-            return math.inf
+            return None
         tonnes = np.outer([_level(group) for group in self.network.groups], np.arange(1, LEVELS))
         least, most, options = losses[..., 0].max(), losses.max(), []
         for per_trip in least + (most - least) * np.linspace(0, 1, 11) ** 2:
             per_tonne = np.maximum(0, ((losses[..., 1:] - per_trip) / tonnes).max(axis=(1, 2)))
             worst_first = np.argsort(-per_tonne)
             loads = np.diff(np.minimum(np.cumsum(capacities[worst_first]), self.network.demand.sum()), prepend=0)
-            options.append(per_tonne[worst_first] @ loads + (per_trip * self._most_trips if per_trip else 0))
-        return float(min(options))
+            of_trips = float(per_trip * self._most_trips) if per_trip else 0.0
+            options.append(Loss(of_trips + float(per_tonne[worst_first] @ loads), of_trips, per_tonne))
+        return min(options, key=lambda loss: loss.total)
 
     def _offers(self, starts: Starts, prices: Prices, charges: list[Floats], sites: Ints) -> _Offers:
         ends, by_start = self._ends(starts), (starts.costs + charges[0][starts.courses])[sites]
@@ -240,21 +253,22 @@ class Subproblems:
 
     def _search(
         self, starts: Starts, offers: _Offers, prices: Prices, support: Support, records: Floats, effort: Effort
-    ) -> list[Trips]:
-        found, (_, backward) = [], self._arcs(starts.group)
+    ) -> tuple[list[Trips], Floats]:
+        found, losses, (_, backward) = [], np.zeros((len(offers.sites), LEVELS)), self._arcs(starts.group)
         limits = self._clocks[starts.group].last_layer, np.float32(support.slack)
         for i, site in enumerate(offers.sites):
             is_near = support.clients[starts.subproblems[site]].copy()
-            is_near[self._nearest[is_near, :_REGION_MARGIN]] = is_near[self._nearest_to_sites[site]] = True
+            is_near[self._nearest[is_near, :_REGION_MARGIN]] = is_near[self._hinterlands[site]] = True
             clients = np.flatnonzero(is_near)
-            block = np.ix_(clients, clients)
-            is_tried = support.arcs[block].T | self._is_short[block]
+            block: Any = np.s_[:, :] if is_near.all() else np.ix_(clients, clients)
+            is_tried = support.arcs[block] | self._is_short[block]
             cost = np.where(is_tried, backward.cost[block] + prices.arcs[block], np.float32(np.inf))
             arcs = _Arcs(cost, backward.minutes[block], backward.layers[block])
             graph = Graph(*arcs, offers.per_minute[i], *limits, *offers.backwards(i, clients))
             self._extend(graph, _NO_COMPLETION, effort)
+            losses[i] = -self._labels.lowest
             found.append(self._trace(graph, clients, records, offers, i, _level(starts.group)))
-        return found
+        return found, losses
 
     def _pickups(self, group: Group, rates: Floats, prices: Prices) -> tuple[NDArray[Any], Floats]:
         """For each row of what a tonne earns: the choices at each client, and the most that a part is worth taking."""
@@ -286,7 +300,11 @@ class Subproblems:
         """The best few trips of the last pass, and any that is the best yet from its first client."""
         costs = self._labels.endings["cost"][: len(members)]
         is_kept = costs < records[members]
-        is_kept[np.argsort(costs, kind="stable")[:3]] = True
+        is_kept[
+            np.argsort(costs, kind="stable")[
+                : max(3 if self.program.linked is None else 8, _BEST_OF_A_PASS // self.network.n)
+            ]
+        ] = True
         records[members] = np.minimum(records[members], costs)
         heads = np.flatnonzero(is_kept & (costs < 0))
         stops, lengths = np.zeros((len(heads), graph.last_layer + 1, 2), np.int32), np.zeros(len(heads), np.int32)

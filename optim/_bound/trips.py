@@ -54,6 +54,7 @@ class Encoder:
         entries.add(program.collected[trips.clients], owners, portions)
         visits = np.where(trips.is_whole, 1, program.part_counts[trips.clients])
         entries.add(program.visited[trips.clients], owners, visits)
+        entries.add(program.driving, owners, -network.standing[trips.clients] / program.usual_trip)
         if program.linked is not None:
             entries.add(program.linked[trips.sites[owners], trips.clients], owners, portions)
         subproblems = starts.subproblems[trips.sites]

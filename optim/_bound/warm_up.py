@@ -12,7 +12,7 @@ from optim._bound.program import Program
 from optim._bound.qroutes import extend_labels, trace_paths
 from optim._bound.relaxation import Relaxation
 from optim._bound.tree import Tree
-from optim._bound.trip_tree import TripTree
+from optim._bound.trip_tree import trip_bounds
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Route, Stop
@@ -38,9 +38,9 @@ def compile_bounds() -> bool:
     routes = [Route(vehicle="v", stops=(Stop(client="a", amount=0.5), Stop(client="b", amount=0.5)), facility="f")]
     tree = Tree(Relaxation(instance, {"f": "only"}), routes, lambda: 8, lambda _: None)
     list(tree.bounds(Effort(iterations=1), most_solves=20))
-    program = Program(Network(instance, ["f"], lambda _, origins, targets: instance.duration[origins, targets], 8))
+    program = Program(Network(instance, ["f"], lambda _, origins, targets: instance.duration[origins, targets], 0, 8))
     program.fix_capacities(np.ones(1))
-    next(TripTree(program, routes, lambda: 8, Effort(iterations=1)).bounds())
+    next(trip_bounds(program, routes, lambda: 8, Effort(iterations=1)))
     return _cache_misses() > misses
 
 

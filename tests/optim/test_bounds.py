@@ -1,38 +1,76 @@
-"""No bound passes the optimum that enumeration finds. CERNITA_ENUMERATED sets the number of instances."""
+"""No bound passes the optimum that enumeration finds. CERNITA_ENUMERATED sets how many instances are tried."""
 
 import math
 import os
+from itertools import count, islice
 
 import pytest
 
+from optim._bound import layout_tree, network, prove, rounds, subproblems
 from optim._bound.objective import objective_bounds
-from optim._bound.prove import lower_bounds
 from optim.effort import Effort
 from optim.instance import Instance
-from optim.plan import Objective, Plan, Route
+from optim.plan import Objective, Plan, Route, travel_time
 from tests.enumeration import Enumeration, tiny_document
 
-SEEDS = range(int(os.environ.get("CERNITA_ENUMERATED", "24")))
+INSTANCES = int(os.environ.get("CERNITA_ENUMERATED", "16"))
 
 
-def is_within(bound, optimum):
-    return bound <= optimum + 1e-6 * max(1, optimum)
+def as_if_regional(monkeypatch):
+    """Send a tiny instance down the paths that a region takes."""
+    for module, name in [
+        (prove, "_MOST_CLIENTS_FOR_TREE"),
+        (rounds, "_EXACT_UP_TO"),
+        (layout_tree, "_MOST_CLIENTS_FOR_TINY"),
+        (network, "_MOST_PAIRS_APART"),
+        (subproblems, "_TIGHT_SHIFT"),
+    ]:
+        monkeypatch.setattr(module, name, 0)
+    monkeypatch.setattr(rounds, "_NARROW_ROUNDS", 1)
+
+
+def somewhat_worse(optimum):
+    """What the bounds are told is the best known, so that nothing but their own validity keeps them down."""
+    return 1.05 * optimum + 2
+
+
+def bound_on_driving(instance, shortest, iterations=8000):
+    routes, known = [Route(**route) for route in shortest.routes], somewhat_worse(shortest.value)
+    effort = Effort(iterations=iterations)
+    return max(prove.lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort))
+
+
+def bound_on_objective(instance, best, iterations=15_000):
+    routes = [Route(**route) for route in best.routes]
+    plan = Plan(
+        facilities=[{"id": site, "size": size} for site, size in best.layout.items()],
+        routes=routes,
+        travel_time=travel_time(instance, routes),
+        objective=Objective(emissions=0, safety=0, mismatch=0, total=somewhat_worse(best.value)),
+    )
+    return max(objective_bounds(instance, plan, Effort(iterations=iterations)))
+
+
+def solvable(number):
+    """The first instance with a plan among those set aside for this number."""
+    for seed in islice(count(100 * number), 100):
+        oracle = Enumeration(tiny_document(seed))
+        if any(oracle.shortest(layout).value < math.inf for layout in oracle.layouts()):
+            if (best := oracle.least_objective(selfish=True)).value < math.inf:
+                return oracle, best
+    raise AssertionError
 
 
 @pytest.mark.kernels
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_bound_passes_the_optimum(seed):
-    """The bounds are told of a far worse plan, so that nothing but their own validity keeps them down."""
-    document = tiny_document(seed)
-    instance, oracle = Instance.model_validate(document), Enumeration(document)
-    routable = [(layout, best) for layout in oracle.layouts() if (best := oracle.shortest(layout)).routes is not None]
-    if routable:
-        layout, shortest = routable[seed % len(routable)]
-        routes, known = [Route(**route) for route in shortest.routes], 2 * shortest.value + 100
-        bounds = lower_bounds(instance, layout, routes, lambda: known, lambda _: None, Effort(iterations=20_000))
-        assert is_within(max(bounds), shortest.value)
-    if (best := oracle.least_objective()).value < math.inf:
-        objective = Objective(emissions=0, safety=0, mismatch=0, total=2 * best.value + 100)
-        facilities = [{"id": site, "size": size} for site, size in best.layout.items()]
-        plan = Plan(facilities=facilities, routes=best.routes, travel_time=0, objective=objective)
-        assert is_within(max(objective_bounds(instance, plan, Effort(iterations=20_000))), best.value)
+@pytest.mark.parametrize("number", range(INSTANCES))
+def test_no_bound_passes_the_optimum(number, monkeypatch, record_property):
+    if number % 2:
+        as_if_regional(monkeypatch)
+    oracle, best = solvable(number)
+    instance = Instance.model_validate(oracle.document)
+    routings = [routing for routing in map(oracle.shortest, oracle.layouts()) if routing.value < math.inf]
+    shortest = routings[number // 2 % len(routings)]
+    bounds = bound_on_driving(instance, shortest), bound_on_objective(instance, best)
+    for name, bound, optimum in zip(("driving", "objective"), bounds, (shortest.value, best.value), strict=True):
+        record_property(name, (bound + 1) / (optimum + 1))
+        assert bound <= optimum + 1e-6 * max(1, optimum), name

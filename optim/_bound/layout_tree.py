@@ -1,0 +1,166 @@
+"""Branch and Benders cut over layouts. The bound is the least over the tree's leaves.
+
+As in Contardo, Cordeau and Gendron (CIRRELT-2011-44), each layout that the cuts cannot exclude ends as a leaf of its
+own. It then gets ever costlier proofs for as long as it is the weakest.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optim._bound.benders import Cut, LocationProgram, Separator
+from optim._bound.network import Floats, LegCosts, Network
+from optim._bound.program import most_fractional
+from optim._bound.selfish import KnownRoutings, selfish_bounds
+from optim.effort import Effort
+from optim.instance import Layout
+from optim.plan import Plan
+
+_SETTLED = 0.1  # of the gap: how far from its best a cut may be left
+_SPREAD = 0.08  # how far cuts are sought towards all sites being partly open, so that they also price the closed ones
+_MOST_CLIENTS_FOR_SELFISH = 110
+_MOST_CLIENTS_FOR_TINY = 20  # here a layout is sooner settled by branching than by cuts
+_ITERATIONS_A_CLIENT = 300  # of the first search for a layout's shortest routing
+_FIRST_STEPS = 50
+_WORK_A_NODE, _WORK_A_PROOF = 150, 3000
+_MOST_LEAVES = 100_000
+_TRIES = 3
+
+
+@dataclass
+class _Leaf:
+    limits: Floats
+    proofs: Iterator[float] | None = None  # once it is down to one layout
+
+
+class LayoutTree:
+    def __init__(self, network: Network, costs: LegCosts, plan: Plan, cutoff: float, effort: Effort) -> None:
+        self._network, self._costs, self._cutoff, self._effort = network, costs, cutoff, effort
+        self._separator, self._known = Separator(network, plan, effort), KnownRoutings(network.instance, plan)
+        self._rounds = self._separator.rounds
+        self._obedient, self._selfish = LocationProgram(network), LocationProgram(network)
+        self._location, self._variables = self._obedient.location, self._obedient.variables
+        is_largest = np.append(np.diff(self._location.site_of), 1)
+        self._all_partly_open = is_largest * min(1, 1.3 * network.demand.sum() / (is_largest @ self._location.room))
+        self._separated: set[tuple[tuple[str, str], ...]] = set()
+        self._is_exact = network.n <= _MOST_CLIENTS_FOR_SELFISH and not network.instance.has_trips
+        self._is_tiny = self._is_exact and network.n <= _MOST_CLIENTS_FOR_TINY
+        self._bound, self._work_for_next_cut = 0.0, 0
+
+    @property
+    def _accuracy(self) -> float:
+        return max(_SETTLED * (self._cutoff - self._bound), 1e-3 * self._cutoff)
+
+    def bounds(self) -> Iterator[float]:
+        yield from self._root_bounds()
+        order = itertools.count()
+        leaves = [(self._bound, next(order), _Leaf(self._variables.limits))]
+        while not self._rounds.is_spent and leaves and len(leaves) < _MOST_LEAVES and leaves[0][0] < self._cutoff:
+            self._bound, _, leaf = heapq.heappop(leaves)
+            bound, successors = self._work_on(leaf, leaves[0][0] if leaves else np.inf)
+            if not successors and bound < self._cutoff:
+                return
+            for successor in successors if bound < self._network.ceiling else ():
+                heapq.heappush(leaves, (max(bound, self._bound), next(order), successor))
+            yield min(leaves[0][0] if leaves else np.inf, self._network.ceiling)
+
+    def _root_bounds(self) -> Iterator[float]:
+        """With the sizes free in the program over trips, its duals give the cuts that are best for all layouts."""
+        root, is_settled = self._separator.obedient, False
+        for _ in range(10 * _TRIES):
+            if is_settled or self._rounds.is_spent:
+                return
+            work, proof = self._rounds.work, root.proof
+            is_settled = self._rounds.improve(root, self._accuracy / 3, self._cutoff)
+            self._add(self._separator.cut(root) if root.proof is not proof else None, work)
+            self._bound = max(self._bound, root.bound)
+            yield min(self._bound, self._network.ceiling)
+
+    def _work_on(self, leaf: _Leaf, next_weakest: float) -> tuple[float, list[_Leaf]]:
+        """A bound for a leaf, and what takes its place: nothing, if no more can be done."""
+        if leaf.proofs:
+            bound = next(leaf.proofs, None)
+            return (
+                (self._bound, []) if bound is None else (bound, [leaf if bound < self._cutoff else _Leaf(leaf.limits)])
+            )
+        self._rounds.charge(_WORK_A_NODE)
+        bound, values = self._obedient.solve(leaf.limits, self._effort)
+        if values is None or bound > next_weakest:
+            return bound, [] if values is None else [leaf]
+        sizes, layout = values[self._location.is_chosen].clip(0, 1), self._location.layout(values)
+        place = most_fractional(values, self._variables.ranks, 1e-6)
+        is_due = self._rounds.work >= self._work_for_next_cut
+        if place is None and tuple(layout.items()) not in self._separated and (is_due or not self._is_tiny):
+            self._separated.add(tuple(layout.items()))
+        elif place is None:
+            return bound, self._isolate(leaf, values.round(), layout)
+        elif not is_due:
+            return bound, self._split(leaf, place, math.floor(values[place]))
+        self._separate((1 - _SPREAD) * sizes + _SPREAD * self._all_partly_open, 2 * self._cutoff - self._bound)
+        return bound, [leaf]
+
+    def _split(self, leaf: _Leaf, place: int, below: int) -> list[_Leaf]:
+        fewer, more = leaf.limits.copy(), leaf.limits.copy()
+        fewer[1, place], more[0, place] = below, below + 1
+        return [_Leaf(fewer), _Leaf(more)]
+
+    def _isolate(self, leaf: _Leaf, values: Floats, layout: Layout) -> list[_Leaf]:
+        """One step towards a leaf that holds this layout alone."""
+        location = self._location
+        deciding = np.append(location.is_open, location.is_chosen[values[location.is_chosen] == 1])
+        for place in deciding[leaf.limits[0, deciding] < leaf.limits[1, deciding]]:
+            return self._split(leaf, place, 0)
+        return [_Leaf(leaf.limits, self._proofs(leaf.limits.copy(), values[location.is_chosen], layout))]
+
+    def _proofs(self, limits: Floats, sizes: Floats, layout: Layout) -> Iterator[float]:
+        """Ever costlier bounds for one layout. Cuts found for others meanwhile may spare it the next."""
+        n = self._network.n
+
+        def by_cuts() -> float:
+            self._rounds.charge(_WORK_A_NODE)
+            known = self._known.shortest(layout)
+            limits[:, self._selfish.minutes] = known.travel_time * (1 + 1e-9) if known else 0
+            return (self._selfish if known else self._obedient).solve(limits, self._effort)[0]
+
+        is_selfish, is_exact = n <= _MOST_CLIENTS_FOR_SELFISH, self._is_exact
+        yield by_cuts()
+        if is_selfish:
+            self._known.search(layout, self._effort.take(0.1, _ITERATIONS_A_CLIENT * n))
+            yield by_cuts()
+        for _ in range(0 if self._is_tiny else _TRIES):
+            known = self._known.shortest(layout) if is_selfish else None
+            is_settled = self._separate(sizes, self._cutoff, known.travel_time if known else None)
+            yield by_cuts()
+            if is_settled:
+                break
+        if is_exact:
+            yield max(itertools.islice(self._exact_bounds(layout), _FIRST_STEPS), default=0)
+            # That fell short, so the known routing may not be the shortest.
+            self._known.search(layout, self._effort.take(0.1, 10 * _ITERATIONS_A_CLIENT * n))
+            yield from self._exact_bounds(layout)
+
+    def _exact_bounds(self, layout: Layout) -> Iterator[float]:
+        if known := self._known.shortest(layout):
+            for bound in selfish_bounds(self._network.instance, layout, known, self._costs, self._cutoff, self._effort):
+                self._rounds.charge(_WORK_A_PROOF)
+                yield bound
+                if bound >= self._cutoff or self._rounds.is_spent:
+                    return
+
+    def _separate(self, sizes: Floats, enough: float, minutes: float | None = None) -> bool:
+        work = self._rounds.work
+        cut, is_settled = self._separator.cut_at(sizes, self._accuracy, enough, minutes)
+        self._add(cut, work)
+        return is_settled
+
+    def _add(self, cut: Cut | None, work_before: int) -> None:
+        """Branching may take as much work as this cut did, before another is sought at a fractional leaf."""
+        self._work_for_next_cut = self._rounds.work + (self._rounds.work - work_before) * (8 if self._is_tiny else 1)
+        if cut:
+            self._selfish.add(cut)
+            if not cut.per_minute:
+                self._obedient.add(cut)
