@@ -1,13 +1,13 @@
 """The routing stage's tie-break: among routings of equal time, the least safety penalty."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from optim._mip import Model, ones
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.objective import safety_penalty
-from optim.plan import Route, Stop, TruckDay, truck_days
+from optim.plan import Route, Stop, TruckDay, facility_loads, truck_days
 
 _EFFORT_ITERATIONS = 20_000
 
@@ -17,46 +17,45 @@ def redivide(instance: Instance, layout: Layout, routes: Sequence[Route]) -> tup
     penalty = safety_penalty(instance, layout, routes)
     if penalty == 0:
         return tuple(routes)
+    days = truck_days(routes)
+    routes = [route for day in days for route in day.routes]
+    onward = [node for day in days for node in _onward(instance, day)]
+    sites = [_equally_near(instance, layout, *trip) for trip in zip(routes, onward, strict=True)]
+    visits = Counter(client for route in routes for client in route.clients)
+    free = {i: near for i, near in enumerate(sites) if len(near) > 1 or any(visits[c] > 1 for c in routes[i].clients)}
+    if not free:
+        return tuple(routes)
+
     model, sizes = Model(), instance.sizes(layout)
     at_client, at_site = defaultdict(list), defaultdict(list)
-    amounts, choices = [], []
-    days = [
-        (route, leg)
-        for day in truck_days(routes)
-        for route, leg in zip(day.routes, _onward(instance, day), strict=True)
-    ]
-    for route, onward in days:
-        truck = instance.vehicle[route.vehicle]
-        pickups = {client: model.variable() for client in route.clients}
+    amounts = {i: {client: model.variable() for client in routes[i].clients} for i in free}
+    goes_to = {i: {site: model.variable(1, integer=len(near) > 1) for site in near} for i, near in free.items()}
+    for i, pickups in amounts.items():
+        truck = instance.vehicle[routes[i].vehicle]
         for client, amount in pickups.items():
             model.at_least(ones([amount]), instance.least_pickup(instance.client[client], truck))
             at_client[client].append(amount)
-        goes_to = {site: model.binary() for site in _equally_near(instance, layout, route, onward)}
-        unloaded = {site: model.variable() for site in goes_to}
-        model.equal(ones(goes_to.values()), 1)
+        unloaded = {site: model.variable() for site in goes_to[i]}
+        model.equal(ones(goes_to[i].values()), 1)
         model.equal([*ones(pickups.values()), *ones(unloaded.values(), -1)], 0)
         for site, load in unloaded.items():
-            model.at_most([(load, 1), (goes_to[site], -truck.capacity)], 0)
+            model.at_most([(load, 1), (goes_to[i][site], -truck.capacity)], 0)
             at_site[site].append(load)
-        amounts.append(pickups)
-        choices.append(goes_to)
     for client, variables in at_client.items():
         model.equal(ones(variables), instance.client[client].demand)
     used = {site: model.variable(upper=1) for site in sizes}
+    settled = facility_loads(route for i, route in enumerate(routes) if i not in free)
     for site, size in sizes.items():
-        model.at_most([*ones(at_site[site]), (used[site], -size.safety)], size.capacity - size.safety)
+        model.at_most([*ones(at_site[site]), (used[site], -size.safety)], size.capacity - size.safety - settled[site])
     model.minimise((used[site], instance.facility[site].penalty) for site in sizes)
 
     solution = model.solve(Effort(iterations=_EFFORT_ITERATIONS))
     if (values := solution.values) is None or solution.objective > penalty - 1e-7:
         return tuple(routes)
-    return tuple(
-        route.replace(
-            stops=tuple(Stop(client=c, amount=max(0.0, round(float(values[v]), 9))) for c, v in pickups.items()),
-            facility=solution.chosen(goes_to)[0],
-        )
-        for (route, _), pickups, goes_to in zip(days, amounts, choices, strict=True)
-    )
+    for i, pickups in amounts.items():
+        stops = [Stop(client=c, amount=max(0.0, round(float(values[v]), 9))) for c, v in pickups.items()]
+        routes[i] = routes[i].replace(stops=stops, facility=solution.chosen(goes_to[i])[0])
+    return tuple(routes)
 
 
 def _onward(instance: Instance, day: TruckDay) -> list[str]:

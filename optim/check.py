@@ -11,7 +11,7 @@ from pathlib import Path
 
 from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
-from optim.instance import Client, Instance, Size
+from optim.instance import Client, Instance, Layout, Size
 from optim.plan import Plan, TruckDay, truck_days
 
 __all__ = ["check_plan", "require_valid", "write_plan"]
@@ -52,7 +52,7 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
     faults = [*_route_faults(instance, plan), *_day_faults(instance, plan)]
     faults += [*_collection_faults(instance, plan), *_total_faults(instance, plan)]
     if plan.clusters is not None:
-        faults += [*_layout_faults(instance, plan), *_cluster_faults(instance, plan, plan.clusters)]
+        faults += [*layout_faults(instance, plan.layout), *_cluster_faults(instance, plan, plan.clusters)]
         faults += _objective_faults(instance, plan, plan.clusters)
     elif plan.objective is not None:
         faults.append("the plan states an objective but has no clusters")
@@ -195,8 +195,8 @@ def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
         yield f"lower_bound {plan.lower_bound} is above the travel time {minutes}"
 
 
-def _layout_faults(instance: Instance, plan: Plan) -> Iterator[str]:
-    sizes = instance.sizes(plan.layout)
+def layout_faults(instance: Instance, layout: Layout) -> Iterator[str]:
+    sizes = instance.sizes(layout)
     for site in instance.facilities:
         if site.id not in sizes and site.status == "existing":
             yield f"facility {site.id} exists, but the plan closes it"

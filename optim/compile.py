@@ -5,22 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.cuts import grow_set
-from optim._bound.pricing import price_routes
-from optim._bound.relaxation import Relaxation
-from optim._bound.tree import Tree
+from optim._bound.warm_up import compile_bounds
+from optim._layout.endings import Endings
+from optim._layout.sizing import Sizer
+from optim._layout.surrogate import Surrogate
+from optim._layout.surrogate_kernels import fit_sizes, score_layouts
 from optim._search.anneal import anneal, begin
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.route import route
+from optim.threads import on_own_thread
+
+_KERNELS: tuple[Any, ...] = (anneal, begin, fit_sizes, score_layouts)
 
 
 def compile_kernels() -> float:
     """Load the kernels from Numba's cache, or compile them. Returns the seconds spent compiling."""
-    kernels: tuple[Any, ...] = (anneal, begin, grow_set, price_routes)
-    if all(kernel.signatures for kernel in kernels):
-        return 0.0
-    began = time.monotonic()
+    began, effort = time.monotonic(), Effort(iterations=2)
+    was_compiled = on_own_thread(compile_bounds, effort)
+    if not all(kernel.signatures for kernel in _KERNELS):
+        _use_each_kernel(effort)
+        was_compiled |= any(kernel.stats.cache_misses for kernel in _KERNELS)
+    return time.monotonic() - began if was_compiled else 0.0
+
+
+def _use_each_kernel(effort: Effort) -> None:
     size = {"name": "only", "capacity": 1, "safety": 0, "cost": 0, "emissions": 0}
     instance = Instance.model_validate(
         {
@@ -29,10 +38,9 @@ def compile_kernels() -> float:
             "depots": [{"id": "d"}],
             "vehicles": [{"id": "v", "depot": "d", "capacity": 1}],
             "duration": np.ones((4, 4)),
+            "emissions": np.ones((4, 4)),
         }
     )
-    plan = route(instance, effort=Effort(iterations=2), bound=False)
-    tree = Tree(Relaxation(instance, plan.layout), plan.routes, lambda: 2 * plan.travel_time, lambda _: None)
-    list(tree.bounds(Effort(iterations=1), most_solves=20))
-    was_compiled = any(kernel.stats.cache_misses for kernel in kernels)
-    return time.monotonic() - began if was_compiled else 0.0
+    plan, sizer = route(instance, effort=effort, bound=False), Sizer(instance)
+    sizer.fit(plan.layout, plan.loads)
+    next(Surrogate(Endings(instance), sizer, [plan.routes]).proposals([plan.layout], 1, effort))

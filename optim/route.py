@@ -13,16 +13,16 @@ from optim._redivide import redivide
 from optim._routing_program import route_exactly
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
+from optim._shares import SHARES
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.plan import OpenFacility, Plan, Route, travel_time
+from optim.solvers import solver_name
 from optim.threads import available_cores, on_own_thread, side_by_side
 
 __all__ = ["route"]
-
-_SEARCH_SHARE_BEFORE_BOUND = 0.6
 
 
 def route(
@@ -36,10 +36,29 @@ def route(
     bound: bool = True,
     start: Plan | None = None,
 ) -> Plan:
-    """Route a layout, by default every facility at its largest size.
+    """Find the carriers' shortest routes for a layout.
 
-    The search can `start` from a plan for another layout or other demands. `workers` defaults to every core.
-    Raises InfeasibleError with the cause, or NoPlanFoundError if the effort ran out first.
+    Args:
+        instance: The problem.
+        layout: Each open facility's size. By default, every facility at its largest.
+        effort: How long to work.
+        seed: Seeds the search.
+        engine: `search`, or `milp` for the paper's integer program, which suits only a few clients.
+        workers: Threads; by default, one for each core.
+        bound: Whether to prove a lower bound as well.
+        start: A plan for the search to start from. It may be for another layout or other demands.
+
+    Returns:
+        A routing plan that has passed the checker.
+
+    Raises:
+        InputError: The layout names an unknown facility or size.
+        InfeasibleError: No routing exists. The message gives the cause.
+        NoPlanFoundError: The effort ran out before any routing was found.
+
+    Example:
+        >>> route(instance, {"f1": "large", "f4": "large"}, effort=Effort(seconds=10)).travel_time
+        2574.3
     """
     layout = largest_layout(instance) if layout is None else layout
     require_routable(instance, layout)
@@ -64,6 +83,12 @@ def _route(
         incumbent = Incumbent(instance, layout)
         _search_and_bound(incumbent, start.routes if start else (), effort, seed, workers, bound)
         routes, lower_bound = incumbent.routes(), incumbent.lower_bound
+    plan = routing_plan(instance, layout, routes, lower_bound if bound else -math.inf).replace(seed=seed)
+    return plan.replace(solver=solver_name()) if engine == "milp" else plan
+
+
+def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:
+    """Break the routes' ties, and check them."""
     if routes is None:
         raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
     routes = redivide(instance, layout, routes)
@@ -72,11 +97,20 @@ def _route(
         facilities=tuple(OpenFacility(id=site, size=size.name) for site, size in instance.sizes(layout).items()),
         routes=routes,
         travel_time=minutes,
-        lower_bound=_stated_bound(lower_bound, minutes) if bound else None,
-        seed=seed,
+        lower_bound=_stated_bound(lower_bound, minutes),
     )
     require_valid(instance, plan)
     return plan
+
+
+def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | None:
+    """A lower bound for a plan's layout, without any further search."""
+    best = -math.inf
+    if can_bound(instance):
+        for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort):
+            if (best := max(best, bound)) >= plan.travel_time * (1 - 1e-7):
+                break
+    return _stated_bound(best, plan.travel_time)
 
 
 def _stated_bound(bound: float, minutes: float) -> float | None:
@@ -93,7 +127,7 @@ def _search_and_bound(
     if not bound or not can_bound(incumbent.instance):
         search(incumbent, start, effort, seeds[0], workers)
     elif workers == 1 or not effort.is_timed:
-        search(incumbent, start, effort.take(_SEARCH_SHARE_BEFORE_BOUND), seeds[0], workers)
+        search(incumbent, start, effort.take(1 - SHARES.bound_alone), seeds[0], workers)
         _bound_then_search(incumbent, effort, seeds[1], workers)
     else:
         searching, bounding = effort.split(2, 2)

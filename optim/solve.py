@@ -1,30 +1,33 @@
 """Both stages together: choose a layout and clusters, knowing how the carriers will route."""
 
 import logging
-from typing import Literal
+import math
+import time
+from functools import cached_property
+from typing import Any, Literal
 
 from optim._diagnose import largest_layout, require_routable
+from optim._layout.alternatives import as_alternative, list_alternatives, route_alternatives
+from optim._layout.completion import stressed_plan, with_bounds
 from optim._layout.cross_seeding import challenge as challenge
 from optim._layout.explore import Explorer
-from optim._layout.moves import Layouts
+from optim._layout.fixed import require_allowed, route_given
 from optim._layout.paper import run_paper
-from optim._layout.racing import race
-from optim._layout.stress import stress_test
+from optim._layout.racing import race, route_at_length
 from optim._layout.trials import Trial, Trials
+from optim._shares import SHARES
 from optim.check import require_valid
 from optim.effort import Effort
-from optim.errors import InputError
-from optim.instance import Instance
+from optim.errors import InfeasibleError, InputError, NoPlanFoundError
+from optim.instance import Instance, Layout
 from optim.plan import Plan
 from optim.settings import PaperSettings
-from optim.threads import available_cores
+from optim.solvers import solver_name
+from optim.threads import available_cores, on_own_thread
 
 __all__ = ["solve"]
 
 log = logging.getLogger("cernita")
-
-# Shares of what is left when each phase begins.
-_PAPER_ALONE, _PAPER_FIRST, _EXPLORE = 0.6, 0.2, 0.5
 
 
 def solve(
@@ -36,43 +39,134 @@ def solve(
     workers: int | None = None,
     start: Plan | None = None,
     paper: PaperSettings | None = None,
+    layout: Layout | None = None,
+    baseline: Layout | None = None,
 ) -> Plan:
-    """A full plan. With `start`, method `search` keeps that plan's layout unless it finds a clearly better one.
+    """Choose facilities, sizes and clusters, with the carriers' routes, both bounds and the alternatives.
 
-    Raises InfeasibleError with the cause, or NoPlanFoundError if the effort ran out first.
+    Args:
+        instance: The problem. It needs an emissions matrix.
+        effort: How long to work, bounds included.
+        seed: Seeds the search.
+        method: `search`, or `paper` for the paper's matheuristic.
+        workers: Threads; by default, one for each core.
+        start: An earlier plan. Method `search` keeps its layout unless it finds a clearly better one.
+        paper: The thresholds of the paper's method.
+        layout: Plan this layout and no other.
+        baseline: A layout to compare with, such as today's. It need not keep to the budget or the sites' status.
+
+    Returns:
+        A full plan that has passed the checker.
+
+    Raises:
+        InputError: There is no emissions matrix, or a layout names an unknown facility or size.
+        InfeasibleError: No plan exists. The message gives the cause.
+        NoPlanFoundError: The effort ran out before any plan was found.
+
+    Example:
+        >>> solve(instance, effort=Effort(seconds=60), seed=1).layout
+        {'f0': 'medium', 'f1': 'large', 'f4': 'large'}
     """
     if instance.emissions is None:
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
-    require_routable(instance, largest_layout(instance))
-    trials = Trials(instance, seed, workers or available_cores())
-    papers_best = run_paper(
-        trials, paper or PaperSettings(), effort, _PAPER_ALONE if method == "paper" else _PAPER_FIRST
-    )
-    first_answer = trials.history[0]
-    finalists, earlier = [papers_best], None
-    if method == "search":
-        earlier = _earlier_layout(trials, start, effort.take(0.05)) if start else None
-        explorer = Explorer(trials, papers_best)
-        explorer.run(effort.take(_EXPLORE))
-        finalists = explorer.finalists
-        log.info("search: routed %d layouts; re-routing the best with full effort", len(trials.by_layout))
-    winner = race(trials, finalists, earlier, effort)
+    instance.sizes(baseline or {})
+    if layout is not None:
+        require_allowed(instance, layout)
+    require_routable(instance, largest_layout(instance) if layout is None else layout)
+    job = _Solve(Trials(instance, seed, workers or available_cores()), effort)
 
-    trials.record(winner.as_iteration(method, kept=True, move="final routing"))
-    comparison = {"paper_first": first_answer, "paper_best": papers_best.as_iteration("paper", kept=True)}
-    if method == "search":
-        comparison["search"] = winner.as_iteration("search", kept=True)
-    plan = winner.as_plan()
-    record = {"method": method, "seed": seed, "comparison": comparison, "iterations": tuple(trials.history)}
-    plan = plan.model_copy(update=record | {"stress": stress_test(trials, plan, effort, seed)})
-    require_valid(instance, plan)
-    return plan
+    def work() -> Plan:
+        if layout is not None:
+            job.plan_only(layout, start)
+        else:
+            job.follow_paper(paper or PaperSettings(), SHARES.paper_alone if method == "paper" else SHARES.paper_first)
+        if layout is None and method == "search":
+            job.search(start)
+        return job.finish(method, baseline, seed)
+
+    return on_own_thread(work, effort)
 
 
-def _earlier_layout(trials: Trials, start: Plan, effort: Effort) -> Trial | None:
-    if not Layouts(trials.instance).may_be_feasible(start.layout):
-        return None
-    trial = trials.get(start.layout, "the earlier plan's layout")
-    trials.route(trial, effort.take(0.7), start)
-    trials.recluster(trial, effort)
-    return trial if trial.clustering and trial.routing else None
+class _Solve:
+    """The phases of one solve. A first plan may take all of the effort; the rest of the search only `choosing`."""
+
+    def __init__(self, trials: Trials, effort: Effort) -> None:
+        self.trials, self.instance, self.effort = trials, trials.instance, effort
+        self.finalists: list[Trial] = []
+        self.papers: Trial | None = None
+        self.earlier: Trial | None = None
+        self.record: dict[str, Any] = {}
+        self._bounds_seconds = SHARES.bounds * effort.seconds_left
+
+    @cached_property
+    def choosing(self) -> Effort:
+        left = self.effort.seconds_left
+        bounds = min(1 / 2, self._bounds_seconds / left) if 0 < left < math.inf else SHARES.bounds
+        return self.effort.take(1 - bounds)
+
+    def plan_only(self, layout: Layout, start: Plan | None) -> None:
+        self.finalists = [route_given(self.trials, layout, "the given layout", self.effort, start, SHARES.batch)]
+        self.record["is_fixed_layout"] = True
+
+    def follow_paper(self, settings: PaperSettings, share: float) -> None:
+        began = time.monotonic()
+        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - SHARES.bounds))
+        self.record["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
+        self.finalists, self.trials.shares_routes = [self.papers], True
+
+    def search(self, start: Plan | None) -> None:
+        """Far moves first. Then, once the leader's routes have settled, the small ones that depend on its loads."""
+        trials, choosing, explorer = self.trials, self.choosing, Explorer(self.trials, self.finalists[0])
+        if start and trials.layouts.may_be_feasible(start.layout):
+            self.earlier = trials.get(start.layout, "the earlier plan's layout")
+            trials.route(self.earlier, (part := choosing.take(SHARES.earlier_layout)).take(SHARES.routing), start)
+            trials.recluster(self.earlier, part, tidy=False)
+            self.finalists.append(self.earlier)
+        first = choosing.take(SHARES.first_search)
+        explorer.survey(first)
+        explorer.run(first)
+        route_at_length(trials, explorer.leader, choosing.take(SHARES.long_routing))
+        explorer.run(choosing.take(SHARES.second_search))
+        log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
+        self.finalists.insert(0, explorer.leader)
+
+    def _route_baseline(self, layout: Layout) -> Trial | None:
+        effort, start = self.choosing.take(SHARES.baseline), self.finalists[0].routing
+        try:
+            return route_given(self.trials, layout, "the baseline", effort, start, SHARES.routing)
+        except (InfeasibleError, NoPlanFoundError) as failure:
+            self.record["baseline_note"] = str(failure)
+            return None
+
+    def finish(self, method: Literal["search", "paper"], baseline: Layout | None, seed: int) -> Plan:
+        instance, trials, choosing, record = self.instance, self.trials, self.choosing, self.record
+        today = None if baseline is None else self._route_baseline(baseline)
+        rivals = (
+            route_alternatives(trials, self.finalists[0], choosing.take(SHARES.alternatives)) if self.papers else []
+        )
+        rivals += [today] if today and self.papers and trials.layouts.may_be_feasible(today.layout) else []
+        runners = self.finalists + (rivals if method == "search" else [])
+        winner = race(trials, runners, self.earlier, choosing.take(SHARES.race))
+        plan = with_bounds(instance, stressed_plan(trials, winner, choosing, seed), self.effort, trials.workers)
+
+        winner.routing = plan
+        trials.record(winner.as_iteration(method, kept=True, move="final routing"))
+        if self.papers:
+            papers = winner if self.papers.layout == winner.layout else self.papers
+            best = papers.as_iteration("paper", kept=True, move=self.papers.move)
+            record["comparison"] = {"paper_first": trials.history[0], "paper_best": best}
+            if method == "search":
+                record["comparison"]["search"] = winner.as_iteration("search", kept=True)
+        if today:
+            record["baseline"] = as_alternative(instance, winner if today.layout == winner.layout else today)
+        alternatives = list_alternatives(instance, winner, self.finalists + rivals)
+        plan = plan.replace(
+            method=method,
+            seed=seed,
+            solver=solver_name(),
+            iterations=trials.history,
+            alternatives=alternatives,
+            **record,
+        )
+        require_valid(instance, plan)
+        return plan

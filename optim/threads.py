@@ -14,9 +14,13 @@ def available_cores() -> int:
 
 def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
     """Keep what `work` leaves on its thread, such as HiGHS's pool, apart from the caller's."""
-    results: list[T] = []
-    side_by_side([lambda: results.append(work())], 1, effort)
-    return results[0]
+    with ThreadPoolExecutor(1) as executor:
+        future = executor.submit(copy_context().run, work)
+        try:
+            return future.result()
+        finally:
+            if not future.done():  # the caller was interrupted
+                effort.stop.set()
 
 
 def side_by_side(jobs: Sequence[Callable[[], object]], lanes: int, effort: Effort) -> None:

@@ -5,7 +5,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from optim._layout.location import facility_terms
 from optim._mip import Model, Solution, ones
+from optim._search.network import network
+from optim._shares import SHARES
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Client, Instance, Layout, Size
@@ -43,6 +46,7 @@ class ClusterModel:
         self.joins = {(g, seat): self.model.binary() for g in range(len(self.groups)) for seat in self.seats}
         self.opens = {(j, size, s): self.model.binary() for j in sizes for size in sizes[j] for s in self.seats}
         self.used = {option: self.model.variable(upper=1) for option in self.opens}
+        self._intake, self._terms = facility_terms(instance, self.model, self.opens, self.used)
         self.member: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._options: dict[str, list[tuple[str, Size, str]]] = defaultdict(list)
         for (site, size, seat), variable in self.opens.items():
@@ -51,7 +55,8 @@ class ClusterModel:
         self._assign_everything(must_open=layout is not None)
         self._limit_clusters()
         self._fit_demand()
-        self._fit_budget()
+        if layout is None:
+            self._fit_budget()
 
     def _assign_everything(self, must_open: bool) -> None:
         """(2) and (3)."""
@@ -77,8 +82,7 @@ class ClusterModel:
         for seat in self.seats:
             row = [(self.joins[g, seat], demand) for g, demand in enumerate(demands)]
             for option in self._options[seat]:
-                size = option[1]
-                row += [(self.opens[option], size.safety - size.capacity), (self.used[option], -size.safety)]
+                row += [(variable, -tonnes) for variable, tonnes in self._intake[option]]
                 self.model.at_most([(self.used[option], 1), (self.opens[option], -1)], 0)
             self.model.at_most(row, 0)
 
@@ -89,14 +93,12 @@ class ClusterModel:
 
     def reduced_objective(self) -> list[tuple[int, float]]:
         """(46)."""
-        w1, w2, _ = self.instance.rules.weights
-        emissions = [(variable, w1 * size.emissions) for (_, size, _), variable in self.opens.items()]
-        return emissions + [(used, w2 * self.instance.facility[j].penalty) for (j, _, _), used in self.used.items()]
+        return self._terms
 
     def proximity(self) -> list[tuple[int, float]]:
         """Mean minutes for a tonne from its client to its cluster's seat, and from there to its other facilities."""
         instance = self.instance
-        total, time, row = instance.total_demand or 1.0, instance.duration, instance.row
+        total, time, row = instance.total_demand or 1.0, network(instance).time, instance.row
         floor = 1e-3 * total / len(instance.clients)  # a client with no waste still belongs nearby
         inward = [
             (variable, sum((c.demand + floor) * time[row[c.id], row[seat]] for c in self.groups[g]) / total)
@@ -113,7 +115,9 @@ class ClusterModel:
         """Solve, adding the service level's cuts until the answer obeys it."""
         for rounds in range(2 * _CUT_ROUNDS):
             # Without a clock every round may have the same number of nodes.
-            share = effort.take(0.5) if effort.is_timed and self.instance.rules.service_z else effort
+            share = (
+                effort.take(SHARES.service_cut_round) if effort.is_timed and self.instance.rules.service_z else effort
+            )
             solution = self.model.solve(share, gap, None if start is None else start.values)
             if solution.values is None and not (solution.is_final and rounds > _CUT_ROUNDS):
                 return solution

@@ -1,115 +1,121 @@
-"""Method `search`: a best-first search over layouts, in which routing effort follows promise."""
+"""Method `search`: a surrogate proposes layouts, routing screens them, and duels decide the lead."""
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
-import numpy as np
-
-from optim._layout.estimate import emissions_per_tonne, estimate
 from optim._layout.location import LocationModel
-from optim._layout.moves import Layouts
-from optim._layout.trials import Trial, Trials, key_of
+from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS, duel
+from optim._layout.rerouting import near
+from optim._layout.surrogate import Proposal, Surrogate
+from optim._layout.trials import Trial, Trials
+from optim._shares import SHARES
 from optim.effort import Effort
+from optim.plan import Plan
 
-_LOCATION_ANSWERS = 4
+_LOCATION_ANSWERS = 2
 _BATCH = 6
-_BATCH_SHARE = 0.08
 _CONFIRMED_AT_ONCE = 2
-_SCREEN_STEPS, _CONFIRM_STEPS = 120, 700  # for each client
-_DOUBT = 0.015  # how much better than at first glance a layout may turn out
-_DOUBT_GROWTH = 0.004  # with each batch since the lead last changed
-_PATIENCE = 0.002  # each batch already taken around a layout counts this much against it
+_POOLED_ROUTINGS = 4
+_EXPANSIONS = 12
+_DOUBT = 0.008  # how much better than when screened a layout may turn out
+_DOUBT_GROWTH = 0.002  # with each batch since the lead last changed
 
 
 class Explorer:
-    """Layouts are estimated, the best estimates are routed briefly, and the best of those longer and with clusters.
-    Only such confirmed layouts are searched around."""
+    """The `leader` always has clusters."""
 
     def __init__(self, trials: Trials, leader: Trial) -> None:
         self.trials, self.instance, self.leader = trials, trials.instance, leader
-        self.layouts = Layouts(trials.instance)
-        self.confirmed = [trial for trial in trials.by_layout.values() if trial.clustering and trial.routing]
-        self._batches: dict[Trial, float] = dict.fromkeys(self.confirmed, 0)
-        self._ranked: dict[Trial, Iterator[dict[str, str]]] = {}
+        self._proposed: set[Trial] = set()
+        self._confirmed: set[Trial] = set()
+        self._met: dict[Trial, Plan | None] = {}  # the leader's routing when each was last confirmed
         self._batch_seconds, self._fruitless_batches = math.inf, 0
-        self._size = max(20, len(self.instance.clients))
+        self._surrogates: list[Surrogate] = []
+
+    def survey(self, effort: Effort) -> None:
+        """Route the best layouts of a location model that sees transport, which may lie far from the leader."""
+        location, answers = LocationModel(self.instance), []
+        location.cover_demand()
+        location.model.minimise([*location.reduced_objective(), *location.transport(self.trials.endings.per_tonne())])
+        for part in effort.take(SHARES.location_answers).split(_LOCATION_ANSWERS, 1):
+            solution = location.model.solve(part, gap=0.01)
+            if solution.values is None:
+                break
+            location.exclude(layout := location.layout(solution))
+            answers.append(self.trials.get(layout, "location model with transport"))
+        self._route(answers, effort.take(SHARES.batch), SCREEN_STEPS)
 
     def run(self, effort: Effort) -> None:
-        self._batch_seconds = _BATCH_SHARE * effort.seconds_left
-        self._screen(self._location_answers(effort.take(0.4)), self.leader, effort)
+        """A round in which every rival must prove itself against the leader's routes as they now are."""
+        self._batch_seconds, self._fruitless_batches = SHARES.batch * effort.seconds_left, 0
+        self._confirmed, self._surrogates = {self.leader}, []
         while not effort.is_spent:
-            # When new layouts stop helping, the best one is more likely among those that had an unlucky glance.
-            doubt = _DOUBT + _DOUBT_GROWTH * self._fruitless_batches
-            doubtful = [t for t in self._unconfirmed() if t.total <= self.leader.total * (1 + doubt)]
-            self._confirm(doubtful[:_CONFIRMED_AT_ONCE], effort)
-            centre = min(
-                self._batches,
-                key=lambda t: (t.total * (1 + _PATIENCE * self._batches[t]), self._batches[t]),
-                default=None,
-            )
-            if centre is not None:
-                self._search_around(centre, effort)
-            elif not doubtful:
+            batch = self._propose(effort.take(SHARES.proposing, iterations=0))
+            self._route(batch, effort, SCREEN_STEPS)
+            self._fruitless_batches += 1
+            if not self._confirm(effort) and not batch:
                 return
 
-    @property
-    def finalists(self) -> list[Trial]:
-        """The confirmed layouts, and any that look better but met the end of the time."""
-        return self.confirmed + [trial for trial in self._unconfirmed() if trial.total < self.leader.total]
+    def _route(self, batch: Sequence[Trial], effort: Effort, steps: float) -> None:
+        assert self.leader.routing is not None
+        router, most = near(self.trials, self.leader.routing, steps), steps * max(20, len(self.instance.clients))
+        self.trials.route_each(batch, self._for_a_batch(effort), router, most)
+        self._keep_leader_settled(effort)
 
     def _for_a_batch(self, effort: Effort) -> Effort:
         """A short time limit shortens the batches, so that there are still several."""
         left = effort.seconds_left
         return effort.take(self._batch_seconds / left) if self._batch_seconds < left else effort
 
-    def _unconfirmed(self) -> list[Trial]:
-        waiting = [t for t in self.trials.by_layout.values() if t.total < math.inf and t not in self.confirmed]
-        return sorted(waiting, key=lambda trial: trial.total)
+    def _keep_leader_settled(self, effort: Effort) -> None:
+        """Another trial's routes may have changed its sizes."""
+        if self.leader.clustering is None:
+            self.trials.recluster(self.leader, effort.take(SHARES.quick_clusters), tidy=False)
 
-    def _location_answers(self, effort: Effort) -> list[Trial]:
-        """The best few layouts of a location model that sees transport."""
-        location = LocationModel(self.instance)
-        answers: list[Trial] = []
-        location.cover_demand()
-        transport = location.transport(self.instance.rules.weights[0] * emissions_per_tonne(self.instance))
-        location.model.minimise([*location.reduced_objective(), *transport])
-        for _ in range(_LOCATION_ANSWERS):
-            solution = location.model.solve(effort.take(0.25 if answers else 0.9), gap=0.005)
-            if solution.values is None:
-                break
-            layout = {site: size.name for site, size in solution.chosen(location.opens)}
-            location.exclude(layout)
-            answers.append(self.trials.get(layout, "location model with transport"))
-        return answers
+    def _propose(self, effort: Effort) -> list[Trial]:
+        """Half by the leader's routes, which judge small changes best, and half by those of several good layouts."""
+        trials = self.trials
+        ranked = sorted((t for t in trials.all() if t.routing and t is not self.leader), key=lambda t: t.total)
+        unlike = {frozenset(t.layout): t for t in reversed(ranked) if t.layout.keys() != self.leader.layout.keys()}
+        pooled = [self.leader, *sorted(unlike.values(), key=lambda t: t.total)[: _POOLED_ROUTINGS - 1]]
+        if not self._surrogates:
+            routings = [trial.routing.routes for trial in pooled if trial.routing]
+            self._surrogates = [Surrogate(trials.endings, trials.sizer, pool) for pool in (routings, routings[:1])]
+        batch: list[Trial] = []
+        for left, surrogate in zip((2, 1), self._surrogates, strict=True):
+            starts = [trial.layout for trial in pooled[: len(pooled) if left == 2 else 1]]
+            proposals = surrogate.proposals(starts, _EXPANSIONS, effort.take(1 / left))
+            batch += islice(self._untried(proposals), (_BATCH - len(batch)) // left)
+        return batch
 
-    def _search_around(self, centre: Trial, effort: Effort) -> None:
-        if centre not in self._ranked:
-            assert centre.routing is not None
-            around = list(self.layouts.around(centre.layout))
-            order = np.argsort(estimate(self.instance, centre.routing.routes, around), kind="stable")
-            self._ranked[centre] = (around[i] for i in order if key_of(around[i]) not in self.trials.by_layout)
-        batch = [
-            self.trials.get(layout, self.layouts.describe(centre.layout, layout))
-            for _, layout in zip(range(_BATCH), self._ranked[centre], strict=False)
-        ]
-        self._batches[centre] += 1
-        self._fruitless_batches += 1
-        if len(batch) < _BATCH:
-            del self._batches[centre]
-        self._screen(batch, centre, effort)
+    def _untried(self, proposals: Iterator[Proposal]) -> Iterator[Trial]:
+        for _, layout, limits in proposals:
+            trial = self.trials.get(layout, self.trials.layouts.describe(self.leader.layout, layout), limits)
+            if trial not in self._proposed and trial.routing is None:
+                self._proposed.add(trial)
+                yield trial
 
-    def _screen(self, batch: Sequence[Trial], near: Trial, effort: Effort) -> None:
-        self.trials.route_each(batch, self._for_a_batch(effort), near.routing, _SCREEN_STEPS * self._size)
+    def _confirm(self, effort: Effort) -> bool:
+        """Route the most promising rivals for longer. Returns whether there were any."""
+        # When new layouts stop helping, the best one is more likely among those that were unlucky when screened.
+        limit = self.leader.total * (1 + _DOUBT + _DOUBT_GROWTH * self._fruitless_batches)
+        rivals = [t for t in self.trials.all() if t is not self.leader and self._is_in_doubt(t, limit)]
+        rivals = sorted(rivals, key=lambda trial: trial.total)[:_CONFIRMED_AT_ONCE]
+        self._route(rivals, effort, CONFIRM_STEPS)
+        for rival in sorted(rivals, key=lambda trial: trial.total):
+            if rival.total < self.leader.total - 1e-9 and duel(
+                self.trials, self.leader, rival, self._for_a_batch(effort)
+            ):
+                rival.move = self.trials.layouts.describe(self.leader.layout, rival.layout) or rival.move
+                self._met[self.leader] = rival.routing
+                self.leader, self._fruitless_batches, self._surrogates = rival, 0, []
+                self.trials.record(rival.as_iteration("search", kept=True))
+            self._confirmed.add(rival)
+            self._met[rival] = self.leader.routing
+        return bool(rivals)
 
-    def _confirm(self, batch: Sequence[Trial], effort: Effort) -> None:
-        self.trials.route_each(batch, self._for_a_batch(effort), None, _CONFIRM_STEPS * self._size)
-        for trial in batch:
-            share = effort.take(0.03, _SCREEN_STEPS * self._size)
-            self.trials.recluster_patiently(trial, share, effort, self.leader.total)
-            if trial.clustering is None:
-                continue
-            self.confirmed.append(trial)
-            self._batches[trial] = 0
-            if trial.total < self.leader.total - 1e-9:
-                self.leader, self._fruitless_batches = trial, 0
-                self.trials.record(trial.as_iteration("search", kept=True))
+    def _is_in_doubt(self, trial: Trial, limit: float) -> bool:
+        if trial not in self._confirmed:
+            return trial.total <= limit
+        return trial.total < self.leader.total - 1e-9 and self._met.get(trial) is not self.leader.routing

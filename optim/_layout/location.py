@@ -1,17 +1,43 @@
 """Which facilities to open and how large, with clusters left out: a relaxation of the strategic stage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optim._diagnose import shift_overrun
-from optim._mip import Model, Terms, ones
-from optim.instance import Instance, Layout, Size
+from optim._mip import Model, Solution, ones
+from optim._search.network import network
+from optim.check import exceeds
+from optim.instance import Instance, Layout
+from optim.objective import Rates
 
 _ZONES = 50
 _MOST_CLIENTS_FOR_REACH = 1000
+
+type _Terms = list[tuple[int, float]]
+
+
+def facility_terms[K: tuple[Any, ...]](
+    instance: Instance, model: Model, opens: Mapping[K, int], used: Mapping[K, int]
+) -> tuple[dict[K, _Terms], _Terms]:
+    """The tonnes that each option takes in, and the reduced objective (46) with the facilities' money.
+
+    An option's key begins with a site and a size.
+    """
+    rates, intake, objective = Rates(instance), {}, []
+    for option in opens:
+        site, size = option[:2]
+        objective += [(opens[option], rates.opening(size)), (used[option], rates.safety(site))]
+        intake[option] = [(opens[option], size.capacity - size.safety), (used[option], size.safety)]
+        if rates.tonne(size):
+            tonnes = model.variable()
+            model.at_least([*intake[option], (tonnes, -1)], 0)
+            objective.append((tonnes, rates.tonne(size)))
+            intake[option] = [(tonnes, 1.0)]
+    return intake, objective
 
 
 class LocationModel:
@@ -25,6 +51,7 @@ class LocationModel:
         self.sites = [site for site in instance.facilities if site.allowed_sizes]
         self.opens = {(site.id, size): self.model.binary() for site in self.sites for size in site.allowed_sizes}
         self.used = {option: self.model.variable(upper=1) for option in self.opens}
+        self._intake, self._terms = facility_terms(instance, self.model, self.opens, self.used)
         for site in self.sites:
             self.model.between(site.status == "existing", ones(self._is_open(site.id)), 1)
         for option, opens in self.opens.items():
@@ -40,13 +67,10 @@ class LocationModel:
     def capacity(self) -> list[tuple[int, float]]:
         return [(opens, size.capacity) for (_, size), opens in self.opens.items()]
 
-    def _usable(self, site: str, size: Size) -> Terms:
-        return (self.opens[site, size], size.capacity - size.safety), (self.used[site, size], size.safety)
-
     def cover_demand(self) -> None:
         instance = self.instance
         self.model.at_least(self.capacity(), instance.capacity_needed(instance.clients))
-        self.model.at_least([term for option in self.opens for term in self._usable(*option)], instance.total_demand)
+        self.model.at_least([term for option in self.opens for term in self._intake[option]], instance.total_demand)
         self._fit_the_largest_client()
         if len(instance.clients) <= _MOST_CLIENTS_FOR_REACH:
             self._reach_every_client()
@@ -68,9 +92,7 @@ class LocationModel:
 
     def reduced_objective(self) -> list[tuple[int, float]]:
         """Equation (46)."""
-        w1, w2, _ = self.instance.rules.weights
-        emissions = [(opens, w1 * size.emissions) for (_, size), opens in self.opens.items()]
-        return emissions + [(used, w2 * self.instance.facility[site].penalty) for (site, _), used in self.used.items()]
+        return self._terms
 
     def transport(self, per_tonne: NDArray[np.float64]) -> list[tuple[int, float]]:
         """Send all waste to open facilities, and return its cost. `per_tonne` is by client and any facility."""
@@ -81,7 +103,7 @@ class LocationModel:
         for (_, destination), share in sends.items():
             model.at_most([(share, 1), *ones(self._is_open(destination), -1)], 0)
         for site in self.sites:
-            usable = [term for size in site.allowed_sizes for term in self._usable(site.id, size)]
+            usable = [term for size in site.allowed_sizes for term in self._intake[site.id, size]]
             arriving = [(sends[zone, site.id], -self._demand[members].sum()) for zone, members in enumerate(zones)]
             model.at_least([*usable, *arriving], 0)
         costs = [self._demand[members] @ per_tonne[members] for members in zones]
@@ -91,13 +113,33 @@ class LocationModel:
         chosen = [layout.get(site) == size.name for site, size in self.opens]
         self.model.at_most(zip(self.opens.values(), np.where(chosen, 1.0, -1.0), strict=True), len(layout) - 1)
 
+    def outgrow(self, layout: Layout) -> None:
+        """Exclude a layout with all that have only its sites, at no larger sizes."""
+        capacity = {site: size.capacity for site, size in self.instance.sizes(layout).items()}
+        self.model.at_least(ones(v for (j, size), v in self.opens.items() if size.capacity > capacity.get(j, -1)), 1)
+
+    def require_loads(self, loads: Mapping[str, float]) -> None:
+        for site, load in loads.items():
+            sizes = self.instance.facility[site].allowed_sizes
+            self.model.at_least(ones(self.opens[site, size] for size in sizes if not exceeds(load, size.capacity)), 1)
+
+    def minutes(self) -> list[tuple[int, float]]:
+        """`transport` by the time from each client to its facility."""
+        n, times = len(self._demand), network(self.instance)
+        return self.transport(
+            np.minimum(times.time[:n, n : n + len(self.instance.facilities)], 10 * times.longest_real_leg)
+        )
+
+    def layout(self, solution: Solution) -> dict[str, str]:
+        return {site: size.name for site, size in solution.chosen(self.opens)}
+
     @cached_property
     def _demand(self) -> NDArray[np.float64]:
         return np.array([client.demand for client in self.instance.clients])
 
     def _zones(self) -> Iterator[NDArray[np.bool_]]:
         """Group the clients around well-spread centres, with more centres where there is more waste."""
-        n, time = len(self._demand), self.instance.duration
+        n, time = len(self._demand), network(self.instance).time
         centre, zone, distance = int(self._demand.argmax()), np.zeros(n, int), np.full(n, np.inf)
         for number in range(min(n, _ZONES)):
             to_centre = time[centre, :n] + time[:n, centre]

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+from optim._layout.first_answer import first_answer
 from optim._layout.moves import Layouts, Move
-from optim._layout.strategic import solve_strategic
 from optim._layout.trials import LayoutKey, Trial, Trials, key_of
+from optim._shares import SHARES
 from optim.effort import Effort
-from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Layout
 from optim.settings import PaperSettings
-
-_FIRST_LAYOUT_TRIES = 5
 
 
 def moves(layouts: Layouts, layout: Layout, loads: Mapping[str, float], settings: PaperSettings) -> Iterator[Move]:
@@ -63,41 +61,20 @@ def improve(
 def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: float) -> Trial:
     """Use up to `share` of the effort, and more only as long as there is no plan at all."""
     step_share = share / (settings.max_iterations + 2)
-    best = _first_answer(trials, effort, 2 * step_share)
+    best = first_answer(trials, effort, 2 * step_share, share)
     trials.record(best.as_iteration("paper", kept=True))
     trials.recluster(best, effort.take(step_share / 2))
     trials.record(best.as_iteration("paper", kept=True, move="update the clusters"))
 
     def evaluate(move: Move, current: Trial) -> Trial:
         trial, step = trials.get(move.layout, move.description), effort.take(step_share)
-        trials.route(trial, step.take(0.7), start=current.routing)
+        trials.route(trial, step.take(SHARES.routing), start=current.routing)
         trials.recluster_patiently(trial, step, effort, current.total)
         return trial
 
-    for move, trial, kept in improve(Layouts(trials.instance), best, settings, evaluate):
+    for move, trial, kept in improve(trials.layouts, best, settings, evaluate):
         trials.record(trial.as_iteration("paper", kept, move.description))
         best = trial if kept else best
         if effort.is_spent:
             break
     return best
-
-
-def _first_answer(trials: Trials, effort: Effort, share: float) -> Trial:
-    """The strategic stage knows nothing of trucks, so its layout may have no routing: then take its next best."""
-    refused: list[Layout] = []
-    while len(refused) < _FIRST_LAYOUT_TRIES:
-        try:
-            clustering = solve_strategic(trials.instance, effort, refused)
-        except InfeasibleError:
-            if not refused:
-                raise
-            break
-        trial = trials.get(clustering.layout, "first answer")
-        trial.clustering = clustering
-        trials.route(trial, effort.take(share))
-        if isinstance(trial.failure, NoPlanFoundError):
-            trials.route(trial, effort.take(0.3))
-        if trial.routing:
-            return trial
-        refused.append(trial.layout)
-    raise NoPlanFoundError(f"no routing was found in the time for {len(refused)} layouts, though one may exist")

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from optim._layout.cluster_model import Clustering, ClusterModel
 from optim._mip import Solution, ones
+from optim._shares import SHARES
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Client, Instance, Layout
@@ -18,17 +19,24 @@ from optim.plan import Route
 _TIE_GAP = 1e-3
 
 
-def recluster(instance: Instance, layout: Layout, routes: Sequence[Route], effort: Effort) -> Clustering | None:
+def recluster(
+    instance: Instance, layout: Layout, routes: Sequence[Route], effort: Effort, tidy: bool = True
+) -> Clustering | None:
     """The clusters with the fewest crossing legs; among those, clients with the facility that receives their waste,
-    and then compact. None if there are none, or none were found in the time."""
+    and then compact. None if there are none, or none were found in the time.
+
+    Only the crossings count in the objective, so the other aims are left out unless `tidy`.
+    """
     legs = [leg for route in routes for leg in pairwise(route.clients)]
     # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
     chains = _chains(instance, legs)
-    if found := _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(0.7)):
+    if found := _best_clusters(
+        ClusterModel(instance, layout, chains), routes, [], effort.take(SHARES.whole_chains), tidy
+    ):
         return found
     if len(chains) == len(instance.clients):
         return None
-    return _best_clusters(ClusterModel(instance, layout), routes, legs, effort)
+    return _best_clusters(ClusterModel(instance, layout), routes, legs, effort, tidy)
 
 
 def _chains(instance: Instance, legs: Sequence[tuple[str, str]]) -> list[list[Client]]:
@@ -42,20 +50,23 @@ def _chains(instance: Instance, legs: Sequence[tuple[str, str]]) -> list[list[Cl
 
 
 def _best_clusters(
-    clusters: ClusterModel, routes: Sequence[Route], legs: Sequence[tuple[str, str]], effort: Effort
+    clusters: ClusterModel, routes: Sequence[Route], legs: Sequence[tuple[str, str]], effort: Effort, tidy: bool
 ) -> Clustering | None:
     """Minimise each aim in turn, holding the earlier ones. Starting with the easy last aims gives a first answer."""
     group = {client.id: g for g, members in enumerate(clusters.groups) for client in members}
+    if not tidy and not legs:
+        found = clusters.solve(effort)
+        return None if found.values is None else clusters.clustering(found)
     away, proximity = _tonnes_sent_away(clusters, routes, group), clusters.proximity()
-    aims = [away, proximity]
+    aims = [away, proximity] if tidy else []
     solution = Solution(None, np.inf, -np.inf, False)
     if legs:
         clusters.model.minimise([*away, *((variable, 1e-4 * minutes) for variable, minutes in proximity)])
-        solution = clusters.solve(effort.take(0.4), 0.05)
+        solution = clusters.solve(effort.take(SHARES.first_clusters), 0.05)
         aims.insert(0, _crossings(clusters, Counter(tuple(sorted((group[a], group[b]))) for a, b in legs)))
     for number, aim in enumerate(aims):
         clusters.model.minimise(aim)
-        share = effort.take(1 if number == len(aims) - 1 else 0.8)
+        share = effort.take(1 if number == len(aims) - 1 else SHARES.cluster_aim)
         found = clusters.solve(share, _TIE_GAP, start=solution)
         if found.values is None:
             break

@@ -6,33 +6,36 @@ from optim._diagnose import largest_layout, tonnes
 from optim._layout.cluster_model import Clustering, ClusterModel
 from optim._layout.location import LocationModel
 from optim._mip import Solution
+from optim._shares import SHARES
 from optim.check import exceeds, tolerance
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 
-_STEP_SHARE = 0.06
 _TIE_GAP = 1e-3
 
 
-def _patiently(solve: Callable[[Effort], Solution], effort: Effort) -> Solution:
+def _patiently(solve: Callable[[Effort], Solution], effort: Effort, share: float) -> Solution:
     """Allow a step its small share, and more only if that gave no answer at all."""
-    solution = solve(effort.take(_STEP_SHARE))
-    return solve(effort.take(0.5)) if solution.values is None and not solution.is_final else solution
+    solution = solve(effort.take(share))
+    return solve(effort.take(SHARES.strategic_retry)) if solution.values is None and not solution.is_final else solution
 
 
-def solve_strategic(instance: Instance, effort: Effort, excluded: Sequence[Layout] = ()) -> Clustering:
+def solve_strategic(
+    instance: Instance, effort: Effort, excluded: Sequence[Layout] = (), share: float = 1.0
+) -> Clustering:
     """The location model is a relaxation, so its best layout is optimal if clusters can match its value.
     They nearly always can; only otherwise is the whole program solved."""
-    layout, target = _relaxed_layout(instance, effort, excluded)
+    share *= SHARES.strategic_step
+    layout, target = _relaxed_layout(instance, effort, excluded, share)
     clusters = ClusterModel(instance, layout)
-    solution = _minimise_reduced(clusters, effort)
+    solution = _minimise_reduced(clusters, effort, share)
     if exceeds(solution.objective, target):
         whole = ClusterModel(instance)
         for refused in excluded:
             signs = [(v, 1 if refused.get(site) == size.name else -1) for (site, size, _), v in whole.opens.items()]
             whole.model.at_most(signs, len(refused) - 1)
-        better = _minimise_reduced(whole, effort)
+        better = _minimise_reduced(whole, effort, share)
         if better.values is None and better.is_final:
             raise InfeasibleError(_why_no_clusters(instance))
         if better.objective < solution.objective - tolerance(better.objective):
@@ -41,31 +44,32 @@ def solve_strategic(instance: Instance, effort: Effort, excluded: Sequence[Layou
         raise NoPlanFoundError("no clusters were found in the time, though some may exist: allow more time")
     clusters.model.at_most(clusters.reduced_objective(), solution.objective + tolerance(solution.objective) / 10)
     clusters.model.minimise(clusters.proximity())
-    compact = clusters.solve(effort.take(_STEP_SHARE), _TIE_GAP, start=solution)
+    compact = clusters.solve(effort.take(share), _TIE_GAP, start=solution)
     return clusters.clustering(solution if compact.values is None else compact)
 
 
-def _minimise_reduced(clusters: ClusterModel, effort: Effort) -> Solution:
+def _minimise_reduced(clusters: ClusterModel, effort: Effort, share: float) -> Solution:
     clusters.model.minimise(clusters.reduced_objective())
-    return _patiently(clusters.solve, effort)
+    return _patiently(clusters.solve, effort, share)
 
 
-def _relaxed_layout(instance: Instance, effort: Effort, excluded: Sequence[Layout]) -> tuple[dict[str, str], float]:
-    location, n = LocationModel(instance), len(instance.clients)
+def _relaxed_layout(
+    instance: Instance, effort: Effort, excluded: Sequence[Layout], share: float
+) -> tuple[dict[str, str], float]:
+    location = LocationModel(instance)
     location.cover_demand()
     for layout in excluded:
         location.exclude(layout)
     location.model.minimise(location.reduced_objective())
-    best = _patiently(location.model.solve, effort)
+    best = _patiently(location.model.solve, effort, share)
     if best.values is None:
         if best.is_final:
             raise InfeasibleError(_why_no_layout(instance))
         raise NoPlanFoundError("no layout was found in the time, though one may exist: allow more time")
     location.model.at_most(location.reduced_objective(), best.objective + tolerance(best.objective) / 10)
-    location.model.minimise(location.transport(instance.duration[:n, n : n + len(instance.facilities)]))
-    nearest = _patiently(lambda share: location.model.solve(share, _TIE_GAP), effort)
-    chosen = (best if nearest.values is None else nearest).chosen(location.opens)
-    return {site: size.name for site, size in chosen}, best.objective
+    location.model.minimise(location.minutes())
+    nearest = _patiently(lambda part: location.model.solve(part, _TIE_GAP), effort, share)
+    return location.layout(best if nearest.values is None else nearest), best.objective
 
 
 def _why_no_layout(instance: Instance) -> str:

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from optim._layout.rerouting import near
 from optim._layout.trials import Trial, Trials
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.objective import full_objective
-from optim.plan import FacilityRisk, Plan, Stress
+from optim.plan import FacilityRisk, Plan, Stress, truck_days
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000
-_LOSS_STEPS = 3000  # for each client
+_LOSS_STEPS = 3000  # for each client that a loss touches
 
 
 def simulate(instance: Instance, plan: Plan, seed: int) -> tuple[dict[str, float], dict[int, float]]:
@@ -53,7 +54,7 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
     overflow, holds = simulate(instance, plan, seed)
     losses = {lost: Trial({site: size for site, size in layout.items() if site != lost}, "loss") for lost in layout}
     if not effort.is_spent:
-        trials.route_each(list(losses.values()), effort, plan, _LOSS_STEPS * max(10, len(instance.clients)))
+        trials.route_each(list(losses.values()), effort, near(trials, plan, _LOSS_STEPS))
     before = full_objective(instance, layout, plan.routes, {}).total
     risks = []
     for site, loss in losses.items():
@@ -71,5 +72,5 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
         facilities=tuple(risks),
         cluster_hold_chance=holds,
         fill_spread=_spread([loads[site] / (size.capacity or 1) for site, size in instance.sizes(layout).items()]),
-        tour_spread=_spread([route.travel_time(instance) for route in plan.routes]),
+        tour_spread=_spread([day.travel_time(instance) for day in truck_days(plan.routes)]),
     )

@@ -14,14 +14,18 @@ def _mean_by_day(visits: Records, values: NDArray[np.float64]) -> NDArray[np.flo
 
 
 def cross(problem: Problem, base: Records, donor: Records, rng: np.random.Generator) -> Records:
+    n = len(problem.clients)
+    centre = rng.integers(n)
+    distance = problem.time[centre, :n] + problem.time_into[centre, :n]
+    return splice(problem, base, donor, distance <= np.quantile(distance, rng.uniform(*_REGION)))
+
+
+def splice(problem: Problem, base: Records, donor: Records, in_region: NDArray[np.bool_]) -> Records:
     """The donor's visits first. The result may overlap or leave gaps, which `lawful` and `begin` mend."""
     n = len(problem.clients)
     if not len(base) or not len(donor):
         return base
-    centre = rng.integers(n)
-    distance = problem.time[centre, :n] + problem.time_into[centre, :n]
-    in_region = 1.0 * (distance <= np.quantile(distance, rng.uniform(*_REGION)))
-    given = donor[_mean_by_day(donor, in_region[donor["client"]])[donor["truck"]] > 0.5]
+    given = donor[_mean_by_day(donor, 1.0 * in_region[donor["client"]])[donor["truck"]] > 0.5]
     covered = np.bincount(given["client"], given["amount"], n) / np.maximum(1, problem.clients["demand"])
     overlap = _mean_by_day(base, covered[base["client"]])
     replaced = np.argsort(-overlap, kind="stable")[: len(np.unique(given["truck"]))]

@@ -19,13 +19,15 @@ from optim._search.encode import lawful
 from optim._search.incumbent import Incumbent
 from optim._search.recombine import recombine
 from optim._search.route_pool import new_pool
-from optim._search.state import VISIT, Records, State, new_state
+from optim._search.state import TUNING, VISIT, Records, State, new_state
+from optim._shares import SHARES
 from optim.effort import Effort
 from optim.plan import Route
 from optim.threads import side_by_side
 
 _UNTIMED_THREADS = 2  # fixed, so that the plan does not depend on the machine
 _CHUNK_STEPS = 1000
+_STEPS_A_SECOND = 60_000  # roughly, for a run too short to measure it
 _FIRST_PENALTY = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
 _PENALTIES = ["overload_penalty", "overfill_penalty", "overtime_penalty"]
 
@@ -38,6 +40,15 @@ class _Member(NamedTuple):
 def _is_over(incumbent: Incumbent, effort: Effort) -> bool:
     # Without a clock, a thread may not stop for another's find, or the plan would depend on their race.
     return effort.is_spent or (effort.is_timed and incumbent.is_closed)
+
+
+def _hot_for(runs: float) -> float:
+    """A short run from a good start must not melt it."""
+    return TUNING.hot * min(1.0, max(0.1, math.sqrt(runs)))
+
+
+def _runs(steps: float, clients: int) -> float:
+    return float(steps / (TUNING.run_steps * clients**1.5))
 
 
 class _Thread:
@@ -68,8 +79,10 @@ class _Thread:
                 float(tally["best_minutes"]), float(tally["best_safety"]), state.best[: tally["best_visits"]]
             )
 
-    def anneal(self, start: Records, effort: Effort, hot: float, cold: float) -> _Member:
+    def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Records | None = None) -> _Member:
         state = self._begin(start)
+        if focus is not None:
+            state.focus[: len(focus)], state.tally["focus"] = focus, len(focus)
         began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
         chunk, done = int(min(_CHUNK_STEPS, 1 + steps / 30, 1 + seconds * 2000)), 0
         while done < steps and not _is_over(self.incumbent, effort):
@@ -86,13 +99,11 @@ class _Thread:
     def evolve(self, start: Records, effort: Effort, runs: float) -> None:
         """`runs` is how many full annealing runs the effort is worth."""
         tuning, nothing = self.tuning, np.zeros(0, VISIT)
-        size = int(min(tuning.population, runs * tuning.founding_share))
-        # A short run from a good start must not melt it.
-        first_hot = tuning.hot * min(1.0, max(0.1, math.sqrt(runs))) if len(start) else tuning.hot
+        size = int(min(tuning.population, runs * SHARES.founders))
         if size < 2:
-            self.anneal(start, effort, first_hot, tuning.cold)
+            self.anneal(start, effort, _hot_for(runs) if len(start) else tuning.hot, tuning.cold)
             return
-        founding = effort.take(tuning.founding_share)
+        founding = effort.take(SHARES.founders)
         members = [
             self.anneal(nothing if i else start, founding.take(1 / (size - i)), tuning.hot, tuning.cold)
             for i in range(size)
@@ -130,16 +141,28 @@ def search(
 
     steps = effort.iterations_left / len(threads)
     if effort.is_timed:
-        threads[0].anneal(visits, effort.take(0.02, iterations=2 * _CHUNK_STEPS), tuning.warm, tuning.warm)
+        threads[0].anneal(
+            visits, effort.take(SHARES.speed_trial, iterations=2 * _CHUNK_STEPS), tuning.warm, tuning.warm
+        )
         steps = min(steps, threads[0].steps_per_second * effort.seconds_left) if effort.seconds_left else 0
-    runs = steps / (tuning.run_steps * n**1.5)
+    runs = _runs(steps, n)
     if runs < 1:
         _on_each(threads, effort, lambda thread, share: thread.evolve(visits, share, runs))
         return
 
-    _on_each(threads, effort.take(1 - tuning.closing_share), lambda thread, share: thread.evolve(visits, share, runs))
+    _on_each(threads, effort.take(1 - SHARES.closing), lambda thread, share: thread.evolve(visits, share, runs))
     best = incumbent.visits if incumbent.visits is not None else visits
     if not _is_over(incumbent, effort):
-        combined = recombine(problem, [thread.pool for thread in threads], incumbent.minutes - 1e-6, effort.take(0.7))
+        combined = recombine(
+            problem, [thread.pool for thread in threads], incumbent.minutes - 1e-6, effort.take(SHARES.recombining)
+        )
         best = best if combined is None else combined
     _on_each(threads, effort, lambda thread, share: thread.anneal(best, share, tuning.warm / 2, tuning.cold / 2))
+
+
+def search_around(
+    incumbent: Incumbent, start: Records, focus: Records, effort: Effort, seed: np.random.SeedSequence
+) -> None:
+    """One annealing run on one thread, which ruins only around the clients in `focus`."""
+    steps = min(effort.iterations_left, _STEPS_A_SECOND * effort.seconds_left)
+    _Thread(incumbent, seed).anneal(start, effort, _hot_for(_runs(steps, len(focus))), TUNING.cold, focus)

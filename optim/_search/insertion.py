@@ -185,6 +185,8 @@ def _try_new_trips(p: Problem, s: State, client: int, shortlisted: int, depot: i
 @inlined
 def _try_idle_trucks(p: Problem, s: State, client: int, depot: int, available: float) -> None:
     kind = below(s, len(p.kinds))  # a random start breaks ties between the trucks of one depot
+    if p.clients[client].remoteness >= s.tally[0].ceiling:
+        return
     for _ in range(len(p.kinds)):
         kind = kind + 1 if kind + 1 < len(p.kinds) else 0
         truck = p.kinds[kind]

@@ -35,7 +35,11 @@ def _may_visit(p: Problem, s: State, client: int, kind: int) -> bool:
 
 @kernel
 def _add_least_visit(p: Problem, s: State, r: int, client: int) -> None:
-    add_stop(s, r, cheapest_position(p, s, r, client)[0] if s.now.routes[r].length else 0, client)
+    length = s.now.routes[r].length
+    position = cheapest_position(p, s, r, client)[0] if length else 0
+    if p.clients[client].demand == 0 and uniform(s) < 0.5:  # it is only ever a shortcut, perhaps to a stop yet to come
+        position = below(s, length + 1)
+    add_stop(s, r, position, client)
     collect_at_least(p, s, r, client, 0.0)
     finish(p, s, r)
 

@@ -82,8 +82,6 @@ class Tuning(NamedTuple):
     run_steps: float = 25.0  # of a full run, times clients to the power of 1.5
     population: float = 10.0
     children: float = 5.0  # for each founder
-    founding_share: float = 0.4
-    closing_share: float = 0.15
     hint_chance: float = 0.3
     pool_margin: float = 0.5
     recombined_groups: float = 1200.0

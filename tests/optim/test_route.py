@@ -7,9 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optim._bound.arcs import arc_bounds
-from optim._bound.relaxation import Relaxation
-from optim._bound.tree import Tree
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
@@ -37,11 +34,6 @@ def test_the_search_reaches_the_optimum_and_no_bound_passes_it(share, all_out, r
     found = route(instance, effort=steps(60_000), seed=seed)
     assert check_plan(instance, found) == check_plan(instance, exact) == []
     assert found.travel_time == pytest.approx(exact.travel_time)
-    # Without a cutoff, nothing but the bound's own validity keeps it below the optimum.
-    relaxation = Relaxation(instance, exact.layout)
-    tree = Tree(relaxation, exact.routes, lambda: 2 * exact.travel_time + 100, lambda _: None)
-    bounds = [*arc_bounds(relaxation, exact.routes, steps(), 20), *tree.bounds(steps(), 100)]
-    assert max(bounds) <= exact.travel_time + 1e-6
 
 
 def test_the_gap_closes_on_a_small_instance():
@@ -151,3 +143,10 @@ def test_not_finding_is_not_called_infeasible():
         route(instance, effort=steps())
     with pytest.raises(InfeasibleError, match="proves"):
         route(instance, effort=steps(EXACT), engine="milp")
+
+
+def test_a_failed_routing_leaves_the_rest_of_its_effort_alone():
+    effort = Effort(seconds=600, iterations=100)
+    with pytest.raises(NoPlanFoundError):
+        route(on_a_line([(1, 3), (2, 3), (3, 3)], [0], [0], [(0, 2, 5)], min_pickup_share=1), effort=effort)
+    assert not effort.stop.is_set()

@@ -1,0 +1,57 @@
+"""How a solve divides its effort."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Each is a share of what is left to its step's caller when the step begins, so time saved passes on."""
+
+    # `solve`. The bounds' time is set aside at the start, so the search can never take it.
+    bounds: float = 0.24
+    paper_alone: float = 0.6
+    paper_first: float = 0.1
+    earlier_layout: float = 0.05
+    first_search: float = 0.3
+    long_routing: float = 0.22
+    second_search: float = 0.45
+    baseline: float = 0.2
+    alternatives: float = 0.5
+    race: float = 0.85
+    final_routing: float = 0.7
+    final_clusters: float = 0.5
+    # A bound with no core of its own, beside the routing that it goes with
+    bound_alone: float = 0.4
+    # One layout's routing, before its clusters
+    routing: float = 0.7
+    # A step that has found nothing in its small share
+    second_chance: float = 0.3
+    # The strategic stage
+    strategic_step: float = 0.1  # of the paper's share
+    strategic_retry: float = 0.5
+    service_cut_round: float = 0.5
+    fallback_layout: float = 0.1
+    # The layout search
+    location_answers: float = 0.12
+    proposing: float = 0.05
+    batch: float = 0.1
+    quick_clusters: float = 0.05
+    alternatives_screening: float = 0.2
+    alternatives_first: float = 0.75
+    # Updating the clusters
+    whole_chains: float = 0.7
+    first_clusters: float = 0.4
+    cluster_aim: float = 0.8
+    # A sweep's second round
+    rival_routes: float = 0.3
+    rival_clusters: float = 0.2
+    rival_alternatives: float = 0.3
+    rival_race: float = 0.5
+    # The routing search
+    speed_trial: float = 0.02
+    founders: float = 0.4
+    closing: float = 0.15
+    recombining: float = 0.7
+
+
+SHARES = Shares()
