@@ -70,6 +70,18 @@ def test_solve_writes_maps_only_where_there_are_coordinates(cernita, instance, t
     assert {path.name for path in out.glob("[!.]*")} == {"plan.json", "instance.json", "run.json"}
 
 
+def test_solve_makes_a_full_plan_for_a_given_layout_from_a_compressed_instance(cernita, tmp_path):
+    write_instance(scattered(0), given := tmp_path / "given.json.gz")
+    options = ["--open", "f0=medium,f2=medium", "--baseline", "f1=medium,f2=medium", "--language", "it"]
+    cernita("solve", given, "--out", tmp_path / "out", "--iterations", 2000, *options)
+    plan = read_plan(tmp_path / "out" / "plan.json")
+    assert (plan.layout, set(plan.baseline.layout)) == ({"f0": "medium", "f2": "medium"}, {"f1", "f2"})
+    assert plan.clusters
+    assert json.loads((tmp_path / "out" / "instance.json").read_bytes())["format"] == "cernita-instance"
+    assert 'lang="it"' in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Infeasible" in cernita("solve", given, "--out", tmp_path / "no", "--open", "f0=small", status=1).said
+
+
 def test_solve_does_not_overwrite_another_instance(cernita, instance, tmp_path):
     write_instance(scattered(1), tmp_path / "instance.json")
     assert "choose another --out" in cernita("solve", instance, "--out", tmp_path, status=2).said

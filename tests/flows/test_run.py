@@ -6,6 +6,7 @@ import shutil
 
 import pyogrio
 import pytest
+import requests
 
 from geo.osrm.server import TruckProfile, build_graph, serving
 from geo.provenance import Provenance
@@ -84,8 +85,12 @@ def test_sources_are_downloaded_and_another_server_can_route(world, cernita, onl
     build_graph(world.extract, TruckProfile(), tmp_path)
     shutil.rmtree(world.raw)
     with serving(tmp_path) as url:
-        world.add(f'[roads]\nosrm_url = "{url}"')
-        assert "graph" not in built(cernita("run", world.study))
+        online.replies["/gate"] = lambda path: requests.get(url + path[5:].removesuffix("&api_key=hush-hush")).content
+        world.add(f'[roads]\nosrm_url = "{online.url}/gate?api_key=hush-hush"')
+        result = cernita("run", world.study)
+    assert "graph" not in built(result)
+    assert "hush" not in result.said
+    assert [path for path in world.out.parent.rglob("*.*") if path.is_file() and b"hush" in path.read_bytes()] == []
     assert f"downloaded from {online.url}/waste/2023" in layer(world, "run").to_csv()
 
 

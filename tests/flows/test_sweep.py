@@ -8,10 +8,11 @@ import sys
 import pytest
 from distributed import Client
 
+import cernita as package
 from geo.process import free_port, running, wait_for_port
 from optim.instance import write_instance
 from tests.conftest import eventually, read_until
-from tests.instances import scattered
+from tests.instances import on_a_line, scattered, with_sites
 
 pytestmark = pytest.mark.usefixtures("prefect")
 EFFORT = ["--iterations", 20_000, "--seed", 3]
@@ -63,6 +64,23 @@ def test_an_instance_larger_than_prefect_takes_as_an_argument_is_swept(cernita, 
     assert given.stat().st_size > 512 * 1024
     cernita("sweep", "weights", given, "--out", tmp_path / "out", "--method", "paper", "--iterations", 5000)
     assert {row["status"] for row in rows(tmp_path / "out" / "sweep-weights.csv")} == {"solved"}
+
+
+@pytest.mark.parametrize(("method", "cost_weight"), [("paper", 1), ("search", 0)])
+def test_a_dearer_tonne_of_co2e_buys_the_cleaner_plant(method, cost_weight, tmp_path, monkeypatch):
+    """Two sites in one place. The clean one costs 30 more and saves 100 kg, so it pays from 300 a tonne."""
+    monkeypatch.chdir(tmp_path)
+    size = {"name": "only", "capacity": 9, "safety": 0, "cost": 1}
+    instance = with_sites(
+        on_a_line([(1, 1), (2, 1)], [0, 0], [0], [(0, 1, 5)], cost_weight=cost_weight, weights=(0.08, 1, 1)),
+        f0={"sizes": [size | {"fixed_cost": 50, "emissions": 110}]},
+        f1={"sizes": [size | {"fixed_cost": 80, "emissions": 10}]},
+    )
+    table = package.sweep("carbon", instance, "out", iterations=500, method=method)
+    for price in table["scenario"]:
+        plan = package.read_plan(f"out/carbon-{price}/plan.json")
+        assert list(plan.layout) == ["f1" if float(price) > 300 else "f0"]
+    assert len(table) == 7
 
 
 @pytest.fixture
