@@ -76,7 +76,8 @@ class SolverJob:
             workers=workers,
             start=self.start,
             paper=settings.paper,
-            **{k: v for k, v in (("layout", self.layout), ("baseline", self.baseline)) if v},
+            layout=self.layout,
+            baseline=self.baseline,
         )
 
 

@@ -9,6 +9,7 @@ import geopandas as gpd
 import pyogrio
 
 from optim.instance import write_instance
+from optim.plan import read_plan
 from tests.instances import scattered
 
 WITHOUT_PREFECT = "import sys; from flows.cli import app; app(standalone_mode=False); print('prefect' in sys.modules)"
@@ -32,6 +33,7 @@ def test_an_unchanged_study_needs_no_prefect_and_any_change_is_noticed(world, ce
 
     monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
     assert "solve: building" in cernita("run", world.study).said
+    assert read_plan(world.out / "plan.json").solver == "gurobi"
 
 
 def test_a_users_layer_and_sweep_outlive_every_kind_of_run(world, cernita, has_run):
