@@ -9,6 +9,7 @@ from pathlib import Path
 from geo.errors import BadFileError
 from geo.regions import parse_code
 from geo.tables.table import Table
+from geo.text import folded
 
 _COLUMNS = {
     "old": (
@@ -93,7 +94,7 @@ def read_changes(paths: Iterable[Path]) -> Changes:
             raise BadFileError(f"{path}: the table has no rows")
         for row in table.rows:
             old, new = (parse_code(table.text(row, column)) for column in ("old", "new"))
-            kind = table.text(row, "kind").upper()
+            kind = folded(table.text(row, "kind")).upper()
             if not (old and new and kind in (*_ABOLISHED, *_SAME_TOWN)):
                 continue
             if kind in _ABOLISHED:

@@ -36,6 +36,8 @@ type Row = tuple[int, list[Cell]]  # with its number as an editor or a spreadshe
 _ENTITY = re.compile(r"&(#[0-9]+|#x[0-9a-f]+|[a-z]+);", re.IGNORECASE)
 _SPLIT_ENTITY = re.compile(r"&(apos|amp|quot|#[0-9]+|[aeiou](grave|acute))$", re.IGNORECASE)
 _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0\u2013\u2014\u2026]{4}")  # no western word has four accents in a row
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")
 _HIDDEN_SEMICOLON = "\ue000"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -101,6 +103,9 @@ def _decoded(path: Path, content: bytes) -> str:
                 line = content[: error.start].count(b"\n") + 1
                 raise BadFileError(f"{path}, row {line}: not UTF-8, though other rows are; save it again") from error
             continue
+        if encoding == "cp1252" and (garbled := _OTHER_SCRIPT.search(text)):
+            line = text[: garbled.start()].count("\n") + 1
+            raise BadFileError(f"{path}, row {line}: neither UTF-8 nor Windows-1252; save it as UTF-8")
         if "\0" not in text:
             return text
     raise BadFileError(f"{path}: not a workbook, nor text in UTF-8, UTF-16 or Windows-1252")
@@ -112,7 +117,7 @@ def _cell(value: Any) -> Cell:
     text = "" if value is None else str(value)
     if "&" in text:
         text = _ENTITY.sub(_unescaped, text.replace(_HIDDEN_SEMICOLON, ";"))
-    return text.strip().strip("\u200b")
+    return _CONTROLS.sub("", text).strip().strip("\u200b")
 
 
 def _unescaped(entity: re.Match[str]) -> str:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 from geo.tables.grid import Cell
 from geo.tables.options import TableOptions
@@ -21,7 +22,9 @@ _SHAPEFILE_NAME_LENGTH = 10
 
 def heading(cell: Cell) -> str:
     """Without a footnote's number or a unit in brackets."""
-    return folded(_FOOTNOTE_OR_UNIT.sub(" ", cell.lower() if isinstance(cell, str) else f"{cell:.15g}"))
+    return folded(
+        _FOOTNOTE_OR_UNIT.sub(" ", normalize("NFKC", cell).lower() if isinstance(cell, str) else f"{cell:.15g}")
+    )
 
 
 def tonnes_per_unit(cell: Cell) -> float | None:

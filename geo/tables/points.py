@@ -75,7 +75,7 @@ class PointTable(Table):
             return False
         identifier, name = self.text(row, "id"), self.text(row, "name")
         is_located = (self.text(row, "lon") and self.text(row, "lat")) or self.text(row, "wkt")
-        is_bare_total = folded(identifier + name) in ("total", "totale")
+        is_bare_total = folded(identifier + name + self.text(row, "municipality")) in ("total", "totale")
         if is_bare_total or (not is_located and (self.is_total(row) or not identifier + name)):
             log.warning("%s is taken for a row of totals, and skipped", self.place(row))
             return False

@@ -131,6 +131,7 @@ def test_a_union_without_population_is_shared_equally_and_marked(tmp_path):
         (text() + "12058092,SAN POLO,10,Comune,5.5,1\n", "row 6: its delimiter is not that of the header"),
         (text() + ";SOMMA VESUVIANA;10;Comune;5,5;1\n", "row 6, column 'IstatComune'"),
         (text().encode().replace(b"RIPA", b"RIP\xc0"), "row 4: not UTF-8, though other rows are"),
+        (text().replace("È", "E").replace("RIPA", "Пиза").encode("cp1251"), "row 4: neither UTF-8 nor Windows-1252"),
         (workbook()[:900], "a damaged one"),
     ],
 )
