@@ -17,6 +17,7 @@ from optim.effort import Effort
 
 _SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120
 _WEIGHT = 0.3
+_OVERUSE = 1.5
 _RESTARTS = 4
 _SLACK = 0.03
 _COLUMNS, _COLUMNS_PER_CLIENT = 600, 4
@@ -145,7 +146,7 @@ class Generation:
         return np.flatnonzero(self.variable_limits[1, self.program.is_open])
 
     def _solve(self, effort: Effort) -> None:
-        trip_limits = np.zeros(len(self._sites)), np.where(np.isin(self._sites, self._open_sites()), np.inf, 0)
+        trip_limits = np.zeros(len(self._sites)), np.isin(self._sites, self._open_sites()) * self._most_uses()
         limits = np.hstack([self.variable_limits, trip_limits])
         is_left_out = self._is_lazy & (self._idle >= _IDLE_ROUNDS)
         rows = np.flatnonzero(np.isfinite(self.row_limits).any(axis=0) & ~is_left_out)
@@ -162,6 +163,14 @@ class Generation:
         activity = self.matrix @ self.values
         is_violated = (activity < self.row_limits[0] - 0.003) | (activity > self.row_limits[1] + 0.003)
         self._idle = np.where(is_violated | (self.duals != 0), 0, self._idle + 1)
+
+    def _most_uses(self) -> Floats:
+        """Limits on the trips that no solution reaches. They keep poor duals from driving the values far off."""
+        collected = self.matrix[self.program.collected, len(self.program.variables) :]
+        shares = collected.multiply(1 / self.program.portions[:, None]).tocsc().max(axis=0).toarray().ravel()
+        return np.asarray(
+            _OVERUSE / np.maximum(shares, 1 / (10 + self.network.count.sum() + self.program.portions.max()))
+        )
 
     def _prices(self, duals: Floats) -> Prices:
         rows, members = len(self.program.rows), self._members[:-1]

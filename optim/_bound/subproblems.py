@@ -136,7 +136,7 @@ class Subproblems:
         passes = 1 if self.program.linked is None else len(self.network.sites)
         affordable = _MOST_LABELS // (self.network.n * passes)
         if longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean() and quickest_arc > 0:
-            layers = max(min(_LAYERS, affordable), math.ceil(group.shift / quickest_arc))
+            layers = max(_LAYERS, math.ceil(group.shift / quickest_arc))
             if layers <= min(affordable, 4 * _LAYERS):
                 return _Clock(group.shift / (layers - 1e-3), layers - 1)
         return _Clock(math.inf, self._most_stops[group] - 1)

@@ -55,9 +55,8 @@ def solvable(number):
     """The first instance with a plan among those set aside for this number."""
     for seed in islice(count(100 * number), 100):
         oracle = Enumeration(tiny_document(seed))
-        if any(oracle.shortest(layout).value < math.inf for layout in oracle.layouts()):
-            if (best := oracle.least_objective(selfish=True)).value < math.inf:
-                return oracle, best
+        if (best := oracle.least_objective(selfish=True)).value < math.inf:
+            return oracle, best
     raise AssertionError
 
 
