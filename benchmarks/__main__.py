@@ -9,21 +9,29 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import layouts, routing
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, MissingReferenceError
 from optim.threads import available_cores
 
 SUITES = {
     "sdvrp": lambda bench: routing.public_set(bench, "sdvrp"),
     "mdvrp": lambda bench: routing.public_set(bench, "mdvrp"),
     "cvrp": lambda bench: routing.public_set(bench, "cvrp"),
+    "trips": lambda bench: routing.public_set(bench, "trips", 5),
+    "lazio-trips": routing.lazio_trips,
     "lazio-routes": routing.lazio,
     "lazio-bounds": routing.lazio_bounds,
+    "regional-bounds": routing.regional_bounds,
     "table1-routes": routing.table1,
     "large": routing.large,
     "lazio-40-layouts": layouts.lazio_40,
     "lazio-376-layouts": layouts.lazio_376,
+    "veneto-layouts": layouts.veneto,
+    "more-time": layouts.more_time,
+    "priced": layouts.priced,
+    "lrp": layouts.location_routing,
     "study-layouts": layouts.lazio_study,
     "table1-layouts": layouts.table1,
+    "table1-proofs": layouts.table1_proofs,
     "sweep": layouts.capacity_sweep,
 }
 
@@ -35,15 +43,16 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every time limit")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    if not (arguments.reference / "benchmarks").is_dir():
-        parser.error(f"{arguments.reference} has no benchmarks folder; docs/benchmarks.md says what it must hold")
     subprocess.run([sys.executable, "-m", "flows", "compile"], check=True, stdout=subprocess.DEVNULL)
     print(f"{platform.machine()}, {available_cores()} cores, load {os.getloadavg()[0]:.1f}, seed {arguments.seed}")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.reference, Path(scratch), arguments.scale, arguments.seed)
         for name in arguments.suites or SUITES:
             print(f"\n### {name}\n", flush=True)
-            SUITES[name](bench)
+            try:
+                SUITES[name](bench)
+            except MissingReferenceError as missing:
+                print(f"Skipped: there is no {missing}. docs/benchmarks.md says where it comes from.")
 
 
 main()

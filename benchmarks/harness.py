@@ -1,18 +1,20 @@
 """Running a solver in a process of its own, and checking what it writes."""
 
+import csv
 import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from flows.study import find_study
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
-from optim.plan import Plan, read_plan
+from optim.plan import Plan, read_plan, truck_days
 from optim.threads import available_cores
 
 _NUMBERS = count()
@@ -23,6 +25,10 @@ status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
+
+
+class MissingReferenceError(Exception):
+    """A suite needs a file that is not part of this repository."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,14 @@ class Measured:
         return "none" if self.plan is None or self.plan.gap is None else f"{self.plan.gap:.2%}"
 
     @property
+    def objective_gap(self) -> str:
+        return "none" if self.plan is None or self.plan.objective_gap is None else f"{self.plan.objective_gap:.2%}"
+
+    @property
+    def trucks(self) -> int:
+        return len(truck_days(self.plan.routes)) if self.plan else 0
+
+    @property
     def usage(self) -> str:
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
 
@@ -64,8 +78,34 @@ class Bench:
         write_instance(instance, path := self.path(".json"))
         return path
 
+    def given(self, *parts: str) -> Path:
+        if not (path := self.reference.joinpath(*parts)).exists():
+            raise MissingReferenceError(path)
+        return path
+
     def lazio(self, clients: int) -> Path:
-        return self.reference / "benchmarks" / "lazio" / f"lazio-{clients}.json"
+        return self.given("benchmarks", "lazio", f"lazio-{clients}.json")
+
+    def veneto(self) -> Path:
+        return self.given("benchmarks", "veneto", "veneto-563.json")
+
+    def region(self) -> Instance:
+        """The points and road times that generated instances are drawn from."""
+        try:
+            return read_instance(self.lazio(376))
+        except MissingReferenceError:
+            return read_instance(find_study("lazio-all").with_name("instance.json.gz"))
+
+    def converted(self, family: str, source: Path) -> Path:
+        converter, instance = self.given("tools", "to_instance.py"), self.path(".json")
+        instance.write_bytes(subprocess.check_output([sys.executable, converter, family, source]))
+        return instance
+
+    def public_set(self, family: str) -> Iterator[tuple[str, float, Path]]:
+        """Each instance's name, best known cost and file."""
+        listing = self.given("benchmarks", family, "best_known.csv")
+        for case in csv.DictReader(listing.read_text().splitlines()):
+            yield case["instance"], float(case["best_known"]), self.converted(family, listing.with_name(case["file"]))
 
     def run(self, module: str, arguments: Sequence[object], instance: Path, plan: Path, check: bool = True) -> Measured:
         began, log = time.monotonic(), self.path(".log")
@@ -79,10 +119,10 @@ class Bench:
         return Measured(found, seconds, int(child.stdout) / 1024)
 
     def checked(self, instance: Path, plan: Path) -> Plan:
-        """By Cernita's checker, and by the independent referee."""
+        """By Cernita's checker, and by the independent referee where it is at hand."""
         require_valid(read_instance(instance), read_plan(plan))
-        referee = self.reference / "tools" / "referee.py"
-        subprocess.run([sys.executable, referee, instance, plan], check=True, stdout=subprocess.DEVNULL)
+        if (referee := self.reference / "tools" / "referee.py").exists():
+            subprocess.run([sys.executable, referee, instance, plan], check=True, stdout=subprocess.DEVNULL)
         return read_plan(plan)
 
     def _limits(self, seconds: float, seed: int = 0) -> list[object]:

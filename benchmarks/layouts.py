@@ -1,5 +1,6 @@
 """Suites for the choice of layout."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -10,40 +11,87 @@ from benchmarks.instances import TABLE_1, table_1
 from flows.study import find_study
 from optim.instance import read_instance
 
+# From the tables of NEO-LRP (Subramanyam Lab), on other machines and other instances of each family.
+_PUBLISHED = {"Prins": "published: TBSA 0.30% in 41 s", "Schneider": "published: HGAMP 0.20% in 10,000 s"}
 
-def _lazio(bench: Bench, instance: Path, seconds: float, seeds: Sequence[int]) -> None:
-    header("Seed", "Objective", "Paper's best", "Minutes", "Proven gap", "Used", "Layout")
+
+def _seeds(bench: Bench, instance: Path, seconds: float, seeds: Sequence[int], afresh: bool = True) -> None:
+    header("Seed", "Objective", "Its proven gap", "Our run of `paper`", "Minutes", "Their proven gap", "Used", "Layout")
     runs = [bench.solve(instance, seconds, seed=seed) for seed in seeds]
     for seed, run in zip(seeds, runs, strict=True):
         assert run.plan is not None
         papers = (run.plan.comparison or {})["paper_best"].objective
         layout = " ".join(map("=".join, run.plan.layout.items()))
-        row(seed, run.objective, papers and papers.total, run.minutes, run.proven_gap, run.usage, layout)
+        row(
+            seed,
+            run.objective,
+            run.objective_gap,
+            papers and papers.total,
+            run.minutes,
+            run.proven_gap,
+            run.usage,
+            layout,
+        )
     objectives = [run.objective for run in runs]
     assert runs[0].plan is not None
-    again = bench.route(instance, 60, "--no-bound", layout=runs[0].plan.layout)
-    change = again.minutes / runs[0].minutes - 1
-    print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}.")
+    if afresh:
+        again = bench.route(instance, 60, "--no-bound", layout=runs[0].plan.layout)
+        change = again.minutes / runs[0].minutes - 1
+        print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}.")
     if len(runs) > 1:
         print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
 
 
 def lazio_40(bench: Bench) -> None:
-    _lazio(bench, bench.lazio(40), 60, range(5))
+    _seeds(bench, bench.lazio(40), 60, range(5))
 
 
 def lazio_376(bench: Bench) -> None:
-    _lazio(bench, bench.lazio(376), 300, [0])
+    _seeds(bench, bench.lazio(376), 120, range(5))
+
+
+def veneto(bench: Bench) -> None:
+    _seeds(bench, bench.veneto(), 120, range(5))
+
+
+def more_time(bench: Bench) -> None:
+    _seeds(bench, bench.lazio(376), 300, [0], afresh=False)
+    _seeds(bench, bench.veneto(), 450, [0], afresh=False)
+
+
+def priced(bench: Bench) -> None:
+    for clients, seconds in ((40, 60), (376, 240)):
+        _seeds(bench, bench.converted("priced", bench.lazio(clients)), seconds, [0], afresh=False)
+
+
+def location_routing(bench: Bench) -> None:
+    """Prins's instances have at most 200 clients, and Schneider's more."""
+    header("Instance", "Best known", "Cernita", "Gap", "Used")
+    gaps = defaultdict(list)
+    for name, best, instance in bench.public_set("lrp"):
+        family, seconds = ("Prins", 30) if len(read_instance(instance).clients) <= 200 else ("Schneider", 60)
+        run = bench.solve(instance, seconds)
+        gaps[family].append(run.objective / best - 1)
+        row(name, best, run.objective, f"{gaps[family][-1]:z.2%}", run.usage)
+    for family, own in gaps.items():
+        row(f"{family}, mean", "", "", f"{fmean(own):.2%}", _PUBLISHED[family])
+
+
+def table1_proofs(bench: Bench) -> None:
+    header("Instance", "Objective", "Its proven gap", "Proven gap of the driving", "Used")
+    for seed in range(5):
+        run = bench.solve(bench.stored(table_1(bench.region(), "small", seed)), 120)
+        row(f"small-{seed}", run.objective, run.objective_gap, run.proven_gap, run.usage)
 
 
 def lazio_study(bench: Bench) -> None:
-    _lazio(bench, find_study("lazio").with_name("instance.json"), 60, range(5))
+    _seeds(bench, find_study("lazio").with_name("instance.json"), 60, range(5))
 
 
 def table1(bench: Bench) -> None:
     """In the form of the paper's Table 2. Each method has a run and a core of its own."""
-    header("Instance", "First value", "Paper's best", "Improvement", "Search", "Gain over paper")
-    source, gains = read_instance(bench.lazio(376)), []
+    header("Instance", "Our `paper`, first", "Our `paper`, best", "Improvement", "Search", "Gain over paper")
+    source, gains = bench.region(), []
     for size in TABLE_1:
         for seed in range(5):
             instance = bench.stored(table_1(source, size, seed))

@@ -39,44 +39,78 @@ def _scale(values: object) -> int:
     return 1 if np.all(np.mod(values, 1) == 0) else 1000  # type: ignore[call-overload]
 
 
-def route_with_pyvrp(instance: Instance, layout: Layout, seconds: float, seed: int) -> Plan | None:
-    n, time, sites = len(instance.clients), instance.duration, [instance.row[site] for site in layout]
-    depots = [instance.row[depot.id] for depot in instance.depots]
-    endings = time[:n, sites][:, :, None] + time[np.ix_(sites, depots)] * instance.rules.count_return_leg
-    driving = time[np.ix_([*range(n), *depots], [*range(n), *depots])]
-    driving[:n, n:] = endings.min(axis=1)
-    working = driving + np.pad([client.service_time for client in instance.clients], (0, len(depots)))
-    np.fill_diagonal(working, 0)
-    minutes, tonnes = _scale(working), _scale([client.demand for client in instance.clients])
-    pieces = [(i, piece) for i, client in enumerate(instance.clients) for piece in _pieces(instance, client, tonnes)]
-    fleet = []
-    for truck in instance.fleet:
-        depot = depots.index(instance.row[truck.depot])
-        shift = int((truck.max_duration or 1e9) * minutes)
-        fleet.append(
-            pyvrp.VehicleType(truck.count, [round(truck.capacity * tonnes)], depot, depot, shift_duration=shift)
+def _loads_and_rest(instance: Instance, client: Client, scale: int) -> Iterator[int]:
+    """With several trips PyVRP does better on few pieces."""
+    truck = round(min(truck.capacity for truck in instance.fleet) * scale)
+    loads, rest = divmod(round(client.demand * scale), truck)
+    yield from [truck] * loads + [rest] * bool(rest)
+
+
+class _Peer:
+    """Its locations are the clients, the depots and, where trucks make several trips, the facilities to reload at."""
+
+    def __init__(self, instance: Instance, layout: Layout) -> None:
+        self.instance, self.sites, n, time = instance, list(layout), len(instance.clients), instance.counted_duration
+        sites, self.depots = [instance.row[site] for site in layout], [instance.row[d.id] for d in instance.depots]
+        self.endings = time[:n, sites][:, :, None] + time[np.ix_(sites, self.depots)]
+        rows = [*range(n), *self.depots, *sites * instance.has_trips]
+        self.driving, homes = time[np.ix_(rows, rows)], slice(n, n + len(self.depots))
+        self.driving[:n, homes] = self.endings.min(axis=1)
+        unloading = np.array([instance.facility[site].unload_time for site in layout])
+        standing = [*(c.service_time for c in instance.clients), *[0] * len(self.depots), *unloading]
+        self.working = self.driving + np.array(standing[: len(rows)])
+        self.working[:n, homes] += unloading[self.endings.argmin(axis=1)]
+        np.fill_diagonal(self.working, 0)
+        self.minutes, self.tonnes = _scale(self.working), _scale([client.demand for client in instance.clients])
+        cut = _loads_and_rest if instance.has_trips else _pieces
+        self.pieces = [(i, piece) for i, c in enumerate(instance.clients) for piece in cut(instance, c, self.tonnes)]
+
+    def _fleet(self) -> Iterator[pyvrp.VehicleType]:
+        reload_at = list(range(len(self.depots), len(self.driving) - len(self.instance.clients)))
+        for truck in self.instance.fleet:
+            home = self.depots.index(self.instance.row[truck.depot])
+            yield pyvrp.VehicleType(
+                truck.count,
+                [round(truck.capacity * self.tonnes)],
+                home,
+                home,
+                shift_duration=int((truck.max_duration or 1e9) * self.minutes),
+                reload_depots=reload_at,
+                max_reloads=(truck.max_trips or len(self.pieces)) - 1,
+            )
+
+    def data(self) -> pyvrp.ProblemData:
+        distances: Any = np.round(self.driving * self.minutes).astype(int)
+        durations: Any = np.ceil(self.working * self.minutes - 1e-6).astype(int)
+        return pyvrp.ProblemData(
+            [pyvrp.Location(0, 0) for _ in distances],
+            [pyvrp.Client(i, delivery=[piece]) for i, piece in self.pieces],
+            [pyvrp.Depot(location) for location in range(len(self.instance.clients), len(distances))],
+            list(self._fleet()),
+            [distances],
+            [durations],
         )
-    distances: Any = np.round(driving * minutes).astype(int)
-    durations: Any = np.ceil(working * minutes - 1e-6).astype(int)
-    data = pyvrp.ProblemData(
-        [pyvrp.Location(0, 0) for _ in driving],
-        [pyvrp.Client(i, delivery=[piece]) for i, piece in pieces],
-        [pyvrp.Depot(n + k) for k in range(len(depots))],
-        fleet,
-        [distances],
-        [durations],
-    )
-    best = pyvrp.solve(data, pyvrp.stop.MaxRuntime(seconds), seed=seed, collect_stats=False).best
+
+    def routes(self, found: Any, number: int) -> Iterator[Route]:
+        truck, amounts = self.instance.fleet[found.vehicle_type()], defaultdict[int, float](float)
+        for activity in found:
+            if activity.is_client():
+                client, piece = self.pieces[activity.idx]
+                amounts[client] += piece / self.tonnes
+            elif amounts:
+                site = activity.idx - len(self.depots)
+                site = site if site >= 0 else self.endings[list(amounts)[-1], :, activity.idx].argmin()
+                stops = tuple(Stop(client=self.instance.clients[i].id, amount=t) for i, t in amounts.items())
+                yield Route(vehicle=truck.id, truck=number, stops=stops, facility=self.sites[site])
+                amounts.clear()
+
+
+def route_with_pyvrp(instance: Instance, layout: Layout, seconds: float, seed: int) -> Plan | None:
+    peer = _Peer(instance, layout)
+    best = pyvrp.solve(peer.data(), pyvrp.stop.MaxRuntime(seconds), seed=seed, collect_stats=False).best
     if not best.is_feasible():
         return None
-    routes = []
-    for found in best.routes():
-        amounts: dict[int, float] = defaultdict(float)
-        for i, piece in (pieces[activity.idx] for activity in found if activity.is_client()):
-            amounts[i] += piece / tonnes
-        site = list(layout)[endings[list(amounts)[-1], :, found.start_depot()].argmin()]
-        stops = tuple(Stop(client=instance.clients[i].id, amount=amount) for i, amount in amounts.items())
-        routes.append(Route(vehicle=instance.fleet[found.vehicle_type()].id, stops=stops, facility=site))
+    routes = [route for number, found in enumerate(best.routes()) for route in peer.routes(found, number)]
     facilities = tuple(OpenFacility(id=site, size=size) for site, size in layout.items())
     return Plan(facilities=facilities, routes=tuple(routes), travel_time=travel_time(instance, routes))
 

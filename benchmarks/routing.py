@@ -1,8 +1,5 @@
 """Suites for the routing stage."""
 
-import csv
-import subprocess
-import sys
 from functools import partial
 from statistics import fmean
 
@@ -23,6 +20,8 @@ LISTED = {
     40: _layout("f0=M f1=L f4=L f6=S f8=M"),
     376: _layout("f0=M f3=M f5=L f7=S f10=S f11=L f12=L f14=S f18=S f20=M"),
 }
+LISTED_VENETO = _layout("f9=M f10=M f13=L f14=L f16=L f18=L f19=L f20=S f22=M f23=M f28=L f29=L f30=L")
+_FIVE_LARGE = _layout("f0=L f1=L f4=L f6=L f8=L")
 _OTHER_LAYOUTS = [
     _layout("f0=M f1=M f4=M f6=S f8=S f9=L"),
     _layout("f0=L f3=L f5=L f7=M"),
@@ -32,24 +31,15 @@ _OTHER_LAYOUTS = [
 ]
 
 
-def public_set(bench: Bench, family: str) -> None:
+def public_set(bench: Bench, family: str, seconds: float = 10) -> None:
     header("Instance", "Best known", "Cernita", "Gap", "Used", "PyVRP", "Gap", "Used")
-    folder, gaps = bench.reference / "benchmarks" / family, []
-    for case in csv.DictReader((folder / "best_known.csv").read_text().splitlines()):
-        instance, best = bench.path(".json"), float(case["best_known"])
-        converter = [
-            sys.executable,
-            str(bench.reference / "tools" / "to_instance.py"),
-            family,
-            str(folder / case["file"]),
-        ]
-        instance.write_bytes(subprocess.check_output(converter))
-        runs = one_core_each(
-            partial(bench.route, instance, 10, "--workers", 1, "--no-bound"), partial(bench.peer, instance, 10)
-        )
+    gaps = []
+    for name, best, instance in bench.public_set(family):
+        own = partial(bench.route, instance, seconds, "--workers", 1, "--no-bound")
+        runs = one_core_each(own, partial(bench.peer, instance, seconds))
         gaps.append([run.minutes / best - 1 for run in runs])
         row(
-            case["instance"],
+            name,
             best,
             *(cell for run in runs for cell in (run.minutes, f"{run.minutes / best - 1:z.2%}", run.usage)),
         )
@@ -66,6 +56,28 @@ def lazio(bench: Bench) -> None:
         row(f"lazio-{clients}", ours.minutes, ours.proven_gap, ours.usage, theirs.minutes, broken, theirs.usage)
 
 
+def lazio_trips(bench: Bench) -> None:
+    header("Solver", "Minutes", "Trucks", "Rules it breaks", "Used")
+    instance = bench.converted("priced", bench.lazio(40))
+    ours = partial(bench.route, instance, 20, "--workers", 1, "--no-bound", layout=_FIVE_LARGE)
+    runs = one_core_each(ours, partial(bench.peer, instance, 20, _FIVE_LARGE))
+    for solver, run in zip(("Cernita", "PyVRP"), runs, strict=True):
+        broken = len(check_plan(read_instance(instance), run.plan)) if run.plan else "no plan"
+        row(solver, run.minutes, run.trucks, broken, run.usage)
+
+
+def regional_bounds(bench: Bench) -> None:
+    header("Instance", "Minutes", "Proven gap", "Used")
+    cases = (
+        ("lazio-40 priced", bench.converted("priced", bench.lazio(40)), _FIVE_LARGE, 60),
+        ("lazio-376", bench.lazio(376), LISTED[376], 120),
+        ("veneto-563", bench.veneto(), LISTED_VENETO, 120),
+    )
+    for name, instance, layout, seconds in cases:
+        run = bench.route(instance, seconds, layout=layout)
+        row(name, run.minutes, run.proven_gap, run.usage)
+
+
 def lazio_bounds(bench: Bench) -> None:
     header("Layout of lazio-40", "Rules", "Minutes", "Proven gap", "Used")
     papers = bench.stored(under_the_papers_rules(read_instance(bench.lazio(40))))
@@ -77,7 +89,7 @@ def lazio_bounds(bench: Bench) -> None:
 
 def table1(bench: Bench) -> None:
     header("Instance", "Search", "Proven gap", "Used", "milp", "Proven gap", "Used")
-    source = read_instance(bench.lazio(376))
+    source = bench.region()
     for size in TABLE_1:
         for seed in range(5):
             instance = bench.stored(table_1(source, size, seed))

@@ -112,3 +112,14 @@ def scattered(seed, clients=12, sites=3, capacities=(15, 30), trucks=4, **rules)
 
 def with_trucks(instance, **changes):
     return instance.replace(vehicles=[dict(truck) | changes for truck in instance.vehicles])
+
+
+def priced(instance, **rules):
+    """With an objective in money, in which a small size costs 300 and each larger one 100 more."""
+    sites = [
+        dict(site)
+        | {"sizes": [dict(s) | {"fixed_cost": 300 + 100 * i, "cost_per_tonne": 20} for i, s in enumerate(site.sizes)]}
+        for site in instance.facilities
+    ]
+    rules = instance.rules.replace(**{"weights": (0.25, 1, 5), "cost_weight": 1} | rules)
+    return with_trucks(instance, cost_per_km=0.5, cost_per_hour=45).replace(facilities=sites, rules=rules)

@@ -18,6 +18,7 @@ _BATCH = 6
 _CONFIRMED_AT_ONCE = 2
 _POOLED_ROUTINGS = 4
 _EXPANSIONS = 12
+_PATIENCE = 16  # batches without a new leader, after which the bounds have more use for the time
 _DOUBT = 0.008  # how much better than when screened a layout may turn out
 _DOUBT_GROWTH = 0.002  # with each batch since the lead last changed
 
@@ -50,7 +51,7 @@ class Explorer:
         """A round in which every rival must prove itself against the leader's routes as they now are."""
         self._batch_seconds, self._fruitless_batches = SHARES.batch * effort.seconds_left, 0
         self._confirmed, self._surrogates = {self.leader}, []
-        while not effort.is_spent:
+        while not effort.is_spent and self._fruitless_batches < _PATIENCE:
             batch = self._propose(effort.take(SHARES.proposing, iterations=0))
             self._route(batch, effort, SCREEN_STEPS)
             self._fruitless_batches += 1

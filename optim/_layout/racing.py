@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from optim._layout.rerouting import near
 from optim._layout.trials import Trial, Trials
+from optim._search.state import TUNING
 from optim._shares import SHARES
 from optim.effort import Effort
 from optim.plan import TIE, Plan
 
 SCREEN_STEPS, CONFIRM_STEPS = 100, 450  # for each client in focus
+_MOST_RUNS = 120  # of annealing for one layout; more gains less than the bounds would
 
 
 def duel(trials: Trials, leader: Trial, rival: Trial, effort: Effort) -> bool:
@@ -47,5 +49,6 @@ def race(trials: Trials, finalists: Sequence[Trial], earlier: Trial | None, effo
 
 
 def route_at_length(trials: Trials, trial: Trial, effort: Effort) -> None:
-    trials.route(trial, effort.take(1 - SHARES.quick_clusters))
+    most = _MOST_RUNS * TUNING.run_steps * max(20, len(trials.instance.clients)) ** 1.5
+    trials.route(trial, effort.take(1 - SHARES.quick_clusters, most))
     trials.recluster(trial, effort, tidy=False)

@@ -1,11 +1,16 @@
 """Gurobi and HiGHS agree on the same models."""
 
+import logging
+
+import gurobipy
 import pytest
 
+from optim import solvers
 from optim._layout.cluster_model import ClusterModel
 from optim._mip import Model, ones
 from optim.errors import CernitaError, InputError
 from optim.route import route
+from optim.solve import solve
 from optim.solvers import gurobi_has_full_licence, solver_name
 from tests.instances import scattered, steps
 
@@ -58,3 +63,34 @@ def test_the_trial_licence_is_used_only_when_asked_for(monkeypatch):
     monkeypatch.setenv("CERNITA_SOLVER", "cplex")
     with pytest.raises(InputError, match="CERNITA_SOLVER"):
         solver_name()
+
+
+@pytest.fixture
+def fresh_gurobi():
+    caches = solvers._gurobi_environment, gurobi_has_full_licence
+    for cached in caches:
+        cached.cache_clear()
+    yield
+    for cached in caches:
+        cached.cache_clear()
+
+
+def test_gurobi_has_one_environment_and_one_thread_a_model(monkeypatch, fresh_gurobi):
+    monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
+    assert solve(scattered(0, 4), effort=steps()).solver == "gurobi"
+    assert solvers._gurobi_environment.cache_info().misses == 1
+    with solvers.gurobi_model() as model:
+        assert model.Params.Threads == 1
+
+
+def test_a_licence_that_fails_is_a_warning(monkeypatch, fresh_gurobi, caplog):
+    def expired(**_):
+        raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "License expired")
+
+    monkeypatch.setattr(gurobipy, "Env", expired)
+    monkeypatch.setattr(logging.getLogger("cernita"), "propagate", True)
+    assert solver_name() == "highs"
+    assert "Gurobi's licence failed, so HiGHS is used" in caplog.text
+    monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
+    with pytest.raises(CernitaError, match="licence failed: License expired"):
+        route(scattered(0, 3), effort=steps(), engine="milp")

@@ -1,0 +1,122 @@
+"""What a full plan says beside its layout, and the parts of the layout search."""
+
+import highspy
+import numpy as np
+import pytest
+
+from optim._layout.endings import Endings
+from optim._layout.rerouting import near
+from optim._layout.sizing import Sizer
+from optim._layout.surrogate import Surrogate
+from optim._layout.trials import Trials
+from optim.errors import InfeasibleError, InputError
+from optim.objective import full_objective
+from optim.route import route
+from optim.solve import solve
+from optim.sweep import scenarios
+from tests.instances import on_a_line, priced, scattered, steps, with_sites
+
+
+def two_ends(**rules):
+    """A town with its own trucks and site at each end of a line, and a site between them."""
+    trucks = [(0, 1, 9), (1, 1, 9)]
+    return on_a_line([(0, 6), (80, 6)], [0, 80, 30], [0, 80], trucks, capacities=(10, 20), **rules)
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+def test_money_builds_fewer_plants_than_emissions_do(method):
+    assert len(solve(two_ends(), effort=steps(20_000)).layout) == 2
+    plan = solve(priced(two_ends(), weights=(0, 1, 5)), effort=steps(20_000), method=method)
+    assert list(plan.layout.values()) == ["medium"]
+    assert plan.objective.cost == pytest.approx(400 + 12 * 20 + 160 * (0.5 + 45 / 60))
+
+
+def test_a_carbon_sweep_prices_a_tonne():
+    swept = dict(scenarios("carbon", priced(two_ends(), weights=(0.1, 1, 5))))
+    assert list(swept)[:4] == ["0", "80", "100", "165"]
+    assert swept["250"].rules.weights == (0.25, 1, 5)
+    with pytest.raises(InputError, match="no prices"):
+        scenarios("carbon", two_ends())
+
+
+def test_alternatives_answer_each_question_and_score_as_stated():
+    instance = priced(scattered(5, 10, sites=5, capacities=(15, 40)))
+    plan = solve(instance, effort=steps(200_000))
+    assert len({len(other.layout) for other in plan.alternatives if other.is_best_of_count}) >= 3
+    assert sorted(site for other in plan.alternatives for site in other.without) == sorted(plan.layout)
+    for other in plan.alternatives:
+        assert other.objective.total >= plan.objective.total
+        assert other.costs.total == pytest.approx(other.objective.cost)
+        alone = solve(instance, effort=steps(20_000), layout=other.layout)
+        assert (alone.layout, alone.is_fixed_layout, alone.alternatives) == (other.layout, True, ())
+        assert alone.objective.total == pytest.approx(other.objective.total, rel=0.01)
+
+
+def test_a_given_layout_must_be_allowed_but_a_baseline_need_not():
+    instance, dear = two_ends(budget=2), {"f0": "medium", "f2": "medium"}
+    with pytest.raises(InfeasibleError, match="cost 4, over the budget of 2"):
+        solve(instance, effort=steps(), layout=dear)
+    plan = solve(instance, effort=steps(20_000), baseline=dear)
+    assert (plan.baseline.layout, plan.baseline.travel_time) == (dear, 100)
+    plan = solve(instance, effort=steps(20_000), baseline={"f0": "small"})
+    assert (plan.baseline, plan.baseline_note) == (None, "the open facilities take 10 t, demand is 12 t")
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+def test_many_layouts_without_a_routing_do_not_end_the_solve(method):
+    """Each far site is within a shift of either client, but not of both, and there is one truck."""
+    instance = on_a_line([(1, 3), (2, 3)], [38] * 12 + [3], [0], [(0, 1, 9, 100)], (20,), service=20, budget=2)
+    dearer = {"sizes": [dict(instance.facilities[0].sizes[0]) | {"emissions": 99}]}
+    plan = solve(with_sites(instance, f12=dearer), effort=steps(), method=method)
+    assert (plan.layout, plan.travel_time) == ({"f12": "small"}, 6)
+
+
+def test_a_caller_may_use_highs_with_other_threads_before_and_after():
+    def callers_program():
+        highs = highspy.Highs()
+        for name, value in {"output_flag": False, "threads": 2}.items():
+            highs.setOptionValue(name, value)
+        x = highs.addIntegral(0, 5)
+        highs.addConstr(x >= 1.5)
+        highs.minimize(x)
+        return highs.getModelStatus()
+
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        assert callers_program() == highspy.HighsModelStatus.kOptimal
+        assert solve(two_ends(), effort=steps()).solver == "highs"
+        assert callers_program() == highspy.HighsModelStatus.kOptimal
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.mark.kernels
+def test_sizes_follow_the_loads_within_the_budget():
+    limits, loads = {"f0": "medium", "f1": "medium"}, {"f0": 9.9, "f1": 9.5}
+    fitted = [Sizer(two_ends(budget=budget)).fit(limits, loads) for budget in (4, 3, 2, 1)]
+    sizes = [layout and list(layout.values()) for layout in fitted]
+    assert sizes == [["medium", "medium"], ["medium", "small"], ["small", "small"], None]
+
+
+@pytest.mark.kernels
+def test_the_surrogate_is_exact_on_its_own_routes_and_finds_the_better_sites():
+    towns = [(100 * i, 6) for i in range(4)]
+    instance = on_a_line(towns, range(0, 350, 50), [0, 100, 200, 300], [(k, 1, 9) for k in range(4)], (10, 20, 30))
+    plan = route(instance, {"f3": "large"}, effort=steps(), bound=False)
+    surrogate = Surrogate(Endings(instance), Sizer(instance), [plan.routes])
+    best = next(surrogate.proposals([plan.layout], 8, steps()))
+    assert best.layout == dict.fromkeys(["f0", "f2", "f4", "f6"], "small")
+    routes = route(instance, best.layout, effort=steps(), bound=False).routes
+    assert best.score == pytest.approx(full_objective(instance, best.layout, routes, {}).total)
+
+
+@pytest.mark.kernels
+def test_a_local_change_leaves_far_routes_alone():
+    positions = np.concatenate([np.arange(60) / 6, 1000 + np.arange(60) / 6])
+    trucks = [(0, 9, 10), (1, 9, 10)]
+    instance = on_a_line([(x, 1) for x in positions], [5, 1020, 1005], [0, 1000], trucks, capacities=(200,))
+    before = route(instance, {"f0": "small", "f1": "small"}, effort=steps(2000), bound=False)
+    trials = Trials(instance, 0, 1)
+    after = near(trials, before, 50)(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
+    assert after.travel_time < before.travel_time
+    assert {r for r in after.routes if r.facility == "f0"} == {r for r in before.routes if r.facility == "f0"}
