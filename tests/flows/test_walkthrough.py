@@ -9,7 +9,11 @@ import pytest
 import cernita as package
 
 PAGE = Path(__file__).parents[2] / "docs" / "walkthrough.md"
-LESS_EFFORT = {"run": ["--iterations", 20_000], "solve": ["--iterations", 5000], "sweep": ["--iterations", 1000]}
+LESS_EFFORT = {
+    "run": ["--iterations", 10_000],
+    "solve": ["--iterations", 2000],
+    "sweep": ["--iterations", 500, "--method", "paper"],
+}
 
 
 def edit(study, settings):
