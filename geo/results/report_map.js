@@ -95,10 +95,11 @@ function drawMap(data) {
     for (const site of opened) if (isShown(site.spot)) label(site.name, site.spot, "site", 10);
     const day = data.days[truckChoice.value - 1];
     const places = day ? day.calls.map((call, i) => ({ name: call[2], at: day.places[i] })) : data.landmarks.slice(0, width / 70);
-    for (const place of places) {
-      if (!names.has(place.name) && isShown(spot(place.at, 8))) label(place.name, spot(place.at, 8), "place", day ? 3 : 0);
-      names.add(place.name);
-    }
+    taken.push(...places.map((place) => spot(place.at, 8)));
+    places.forEach(({ name, at }, rank) => {
+      if (!names.has(name) && isShown(spot(at, 8))) label(name, spot(at, 8), "place", day || !rank ? 4 : 0);
+      names.add(name);
+    });
   }
 
   function showTruck(number) {

@@ -137,9 +137,10 @@ def _label(axes: Axes, sketch: Sketch, symbols: dict[str, Box], scale: Box) -> N
     sites = results.open_facilities.sort_values("capacity_t_day", ascending=False)
     for site in sites.itertuples():
         write(site.name, symbols[site.id], reach=12, weight="bold", size=10 if len(sites) < 15 else 8.5)
-    for name, place in sketch.landmarks:
-        if name not in set(sites["name"]):
-            write(name, _symbol_box(axes, place, 8), reach=0, color=MUTED, size=8.5, style="italic")
+    towns = {name: _symbol_box(axes, place, 8) for name, place in sketch.landmarks if name not in set(sites["name"])}
+    placer.taken += towns.values()
+    for rank, (name, dot) in enumerate(towns.items()):  # only the largest is worth a line
+        write(name, dot, reach=0 if rank else 4, color=MUTED, size=8.5, style="italic")
 
 
 def _figures(results: Results) -> list[tuple[str, float]]:
