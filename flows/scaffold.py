@@ -69,7 +69,7 @@ def _depots(
     """With the `trucks` that the towns nearest to each would need, if the waste went to those `plants`."""
     needed = proposal.trucks_needed(towns["demand"], kilometres(towns, plants).min(axis=1))
     count = max(needed.sum() / _TRUCKS_A_DEPOT, len(towns) / _TOWNS_A_DEPOT)
-    depots = well_spread(zones, towns, needed, int(np.clip(count, 3, 30)))
+    depots = well_spread(zones, towns, needed, int(np.clip(count, 3, 30)), all_used=True)
     fleet = np.bincount(kilometres(towns, depots).argmin(axis=1), needed, len(depots))
     return depots.assign(trucks=np.ceil(fleet).astype(int) + 1)
 

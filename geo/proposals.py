@@ -16,6 +16,7 @@ from geo.text import distinct
 _ZONES_PER_SITE = 2.5
 _LEAST_SPACING_KM = 8
 _LEAST_HECTARES = 5
+_INTERCHANGE_ROUNDS = 3
 
 
 def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
@@ -50,19 +51,29 @@ def _largest_apart(zones: gpd.GeoDataFrame, count: int) -> gpd.GeoDataFrame:
     return zones.iloc[kept]
 
 
-def well_spread(zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Series, count: int) -> gpd.GeoDataFrame:
+def well_spread(
+    zones: gpd.GeoDataFrame, clients: pd.DataFrame, weights: pd.Series, count: int, all_used: bool = False
+) -> gpd.GeoDataFrame:
     """Of the largest zones, those that in turn bring the weighted clients nearest. Squared distance keeps the
-    region's far corners from being forgotten."""
+    region's far corners from being forgotten.
+
+    The first few also do well alone, which suits candidates. If they are `all_used`, only the whole set matters.
+    """
     large = _largest_apart(zones, round(_ZONES_PER_SITE * count))
     costs = weights.to_numpy()[:, None] * kilometres(clients, large) ** 2
     chosen: list[int] = []
-    nearest = np.full(len(clients), np.inf)
     for _ in range(min(count, len(large))):
-        totals = np.minimum(costs, nearest[:, None]).sum(axis=0)
-        totals[chosen] = np.inf
-        chosen.append(int(totals.argmin()))
-        nearest = np.minimum(nearest, costs[:, chosen[-1]])
+        chosen.append(_best_addition(costs, chosen))
+    for _ in range(_INTERCHANGE_ROUNDS * len(chosen) * all_used):
+        chosen = [*chosen[1:], _best_addition(costs, chosen[1:])]
     return large.iloc[chosen].reset_index(drop=True)
+
+
+def _best_addition(costs: NDArray[np.float64], chosen: list[int]) -> int:
+    nearest = costs[:, chosen].min(axis=1, initial=np.inf)
+    totals = np.minimum(costs, nearest[:, None]).sum(axis=0)
+    totals[chosen] = np.inf
+    return int(totals.argmin())
 
 
 def distinct_names(sites: gpd.GeoDataFrame, places: gpd.GeoDataFrame) -> list[str]:
