@@ -15,6 +15,7 @@ from geo.results.words import heading
 type Chart = dict[str, Any]
 
 _BLUE, _GREY, _ORANGE, _DARK = "#0077bb", "#d9d9d6", "#ee7733", "#282828"
+_FEW_OPTIONS = 7  # more leave room for their letters only
 _NARROWEST, _TRADE_OFF_HEIGHT = 280, 300  # pixels of the plot itself; labels that fit a phone fit any screen
 
 
@@ -64,6 +65,8 @@ def _trade_off_labels(results: Results, across: tuple[float, float], up: tuple[f
             text += f": {_('the plan') if option is decision.chosen else _('the baseline')}"
         elif price is not None and option.cost_eur_year is not None and option in decision.frontier:
             text += f": {_('{price:,.0f} EUR/t', price=price)}"
+        elif len(decision.options) <= _FEW_OPTIONS:
+            text += ": " + _.plural("{count} facility", "{count} facilities", len(option.layout))
         if place := placer.place(at := spot(option), 7 * len(text) + 4, 15, reach=5):
             box, is_far = place
             side = (box.x > at.x) - (box.x < at.x)

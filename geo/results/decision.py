@@ -1,6 +1,7 @@
 """A plan and its rivals in the units that people read: days, years and trucks. Plain Python, quick to import."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from optim.plan import TIE, Alternative, Costs, Objective, Plan, TruckDay, truck
 
 COST_PARTS = ("fixed", "processing", "distance", "time")
 GOOD = 0.02  # a layout is good if it scores within this share of the best
+_TONNES = re.compile(r"(?<![\w.+])\d[\d,]*(?:\.\d+)?(?= t\b)")
 _SAME_EMISSIONS = 0.005  # a smaller difference is the luck of the routing
 
 
@@ -25,11 +27,20 @@ class Calendar:
     days: float
     days_per_year: float
 
+    @classmethod
+    def of(cls, instance: Instance) -> "Calendar":
+        return cls(instance.days, Provenance.of(instance).days_per_year)
+
     def per_day(self, total: float) -> float:
         return total / self.days
 
     def per_year(self, total: float) -> float:
         return total * self.days_per_year / self.days
+
+    def in_days(self, reason: str) -> str:
+        """The solver's reason why there is no plan, with a day's tonnes in place of a cycle's."""
+        daily = _TONNES.sub(lambda found: f"{self.per_day(float(found[0].replace(',', ''))):,.1f}", reason)
+        return reason if self.days == 1 or daily == reason else f"{daily} (tonnes a day)"
 
     def trucks(self, truck_days: int) -> int:
         """How many alike trucks at one depot it takes to work these days."""
@@ -47,6 +58,7 @@ class Option:
     cost_eur_year: float | None
     parts_eur_year: Mapping[str, float]
     co2e_t_year: float
+    safety_penalty: float  # a day
     travel_min: float  # a day
     trucks_out: float | None  # on an average day
     loads: Mapping[str, float]  # tonnes a day
@@ -68,7 +80,7 @@ class Decision:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.instance.days, self.provenance.days_per_year)
+        return Calendar.of(self.instance)
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -133,6 +145,7 @@ class Decision:
             "cost_eur_year": None if objective.cost is None else per_year(objective.cost),
             "parts_eur_year": {part: per_year(getattr(parts, part)) for part in COST_PARTS if has_parts},
             "co2e_t_year": per_year(objective.emissions) / 1000,
+            "safety_penalty": self.calendar.per_day(objective.safety),
         }
 
     @cached_property

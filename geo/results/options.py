@@ -63,6 +63,7 @@ def option_rows(decision: Decision, _: Language) -> list[dict[str, Any]]:
             | {"objective": option.objective, "objective_change_pct": None if excess is None else 100 * excess}
             | {"cost": option.cost_to_build, "co2e_t_year": option.co2e_t_year, "travel_min": option.travel_min}
             | {"trucks_out_day": option.trucks_out, price: decision.price_of_avoiding(option)}
+            | {"safety_penalty": option.safety_penalty}
             | money(decision, option)
         )
     return rows if len(rows) > 1 else []

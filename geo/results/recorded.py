@@ -14,6 +14,8 @@ _WORDS = (
     N_("candidate"), N_("existing"), N_("ruled_out"), N_("paper"), N_("solved"),
     N_("first answer"), N_("update the clusters"), N_("final routing"), N_("location model with transport"),
     N_("the earlier plan's layout"), N_("not tried in the time"), N_("no clusters fit this layout"),
+    N_("another scenario's plan"), N_("the given layout"),
+    N_("the clients cannot be divided into clusters that these facilities would hold"),
     N_("no routing was found in the time, though one may exist: allow more time"),
     N_("Boundaries: ISTAT. Town centres: OpenStreetMap."), N_("Roads and distances: OpenStreetMap, through OSRM."),
     N_("Driving times come from truck speeds by road class, without traffic."), N_("excluded by the study"),
@@ -28,6 +30,7 @@ _WORDS = (
 )  # fmt: skip
 # A field named `word` is itself retold, and one that ends in `_n` is a number.
 _FORMS = (
+    N_("{word} (tonnes a day)"),
     N_("enlarge {site} to {word}"),
     N_("replace {site} by {other} {word}"),
     N_("open {site} {word} near {other}"),
@@ -36,6 +39,7 @@ _FORMS = (
     N_("close {site}"),
     N_("infeasible: {word}"),
     N_("the open facilities take {capacity_n} t, demand is {demand_n} t"),
+    N_("the open facilities take {capacity_n} t, and the service level needs {need_n} t"),
     N_("the fleet carries {capacity_n} t, demand is {demand_n} t"),
     N_("no depot reaches {client} and an open facility within a shift: "
        "the quickest route is {over_n} minutes too long"),

@@ -151,8 +151,11 @@ def changes(decision: Decision, option: Option, _: Language, most: int | None = 
     closed = decision.named(site for site in own if site not in other)
     opened = sites_with_sizes(decision, {site: size for site, size in other.items() if site not in own}, _)
     resized = sites_with_sizes(decision, {s: size for s, size in other.items() if own.get(s, size) != size}, _)
-    parts = [_("without {sites}", sites=_.listed(closed, most))] if closed else []
-    parts += [_("with {sites}", sites=_.listed(opened, most))] if opened else []
+    old, new, parts = _.listed(closed, most), _.listed(opened, most), []
+    if closed and opened:
+        parts.append(_("{new} in place of {old}", new=new, old=old))
+    elif closed or opened:
+        parts.append(_("without {sites}", sites=old) if closed else _("adding {sites}", sites=new))
     parts += [_("resizing {sites}", sites=_.listed(resized, most))] if resized else []
     return "; ".join(parts)
 
@@ -200,19 +203,27 @@ def next_best(decision: Decision, _: Language = ENGLISH) -> str | None:
         key=option.key,
         **facts,
     )
-    excess = decision.excess(option)
+    return f"{said} {_score(decision, option, _)}".strip()
+
+
+def _score(decision: Decision, option: Option, _: Language) -> str:
+    """An option that is cheaper or cleaner and still loses is owed a reason."""
+    excess, chosen = decision.excess(option), decision.chosen
     if decision.ties(option):
-        return f"{said} {_('The two tie: their scores cannot be told apart.')}"
-    if excess is None:
-        return said
-    worse = _("It scores {share:.1%} worse.", share=excess)
-    return f"{said} {worse if excess > 0 else _('It scores {share:.1%} better.', share=-excess)}"
+        return _("The two tie: their scores cannot be told apart.")
+    if excess is None or excess < 0:
+        return "" if excess is None else _("It scores {share:.1%} better.", share=-excess)
+    looks_better = decision.price(option) < decision.price(chosen) or option.co2e_t_year < chosen.co2e_t_year
+    if looks_better and option.safety_penalty > chosen.safety_penalty:
+        return _("It leaves less room for bad days, and scores {share:.1%} worse.", share=excess)
+    return _("It scores {share:.1%} worse.", share=excess)
 
 
 def against_baseline(decision: Decision, _: Language = ENGLISH) -> str | None:
     baseline, note = decision.baseline, decision.plan.baseline_note
     if baseline is None:
-        return _("The baseline has no plan to compare with: {reason}.", reason=retold(note, _)) if note else None
+        reason = retold(decision.calendar.in_days(note or ""), _)
+        return _("The baseline has no plan to compare with: {reason}.", reason=reason) if note else None
     if baseline.layout == decision.plan.layout:
         return _("The plan keeps the baseline's facilities as they are.")
     said = _(

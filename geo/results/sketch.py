@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from geo.results.language import N_
 from geo.results.shapes import Shapes
 
-INK, LAND, BORDER, ROAD, MUTED = "#282828", "#f3f3f0", "#d2d2cd", "#9a958c", "#666666"
+INK, LAND, ROAD, MUTED = "#282828", "#ededea", "#9a958c", "#666666"
 ROAD_WIDTHS = {"primary": 0.5, "trunk": 1.1, "motorway": 1.7}
 KEYS = {
     "facility": N_("Open facility, by capacity"),

@@ -19,7 +19,7 @@ from geo.results import options, sentences
 from geo.results.files import whole
 from geo.results.labels import Box, Placer
 from geo.results.shapes import Shapes, colour
-from geo.results.sketch import BORDER, INK, LAND, MUTED, ROAD, ROAD_WIDTHS, Sketch, round_length
+from geo.results.sketch import INK, LAND, MUTED, ROAD, ROAD_WIDTHS, Sketch, round_length
 from geo.results.tables import Results
 
 _MAP = (0.01, 0.04, 0.63, 0.95)  # of the figure: left, bottom, width, height
@@ -33,7 +33,7 @@ _SYMBOLS: dict[str, dict[str, Any]] = {
     "town": {"ls": "", "marker": "o", "color": "#888", "ms": 5},
     "route": {"color": colour(0), "lw": 1.2},
     "road": {"color": ROAD, "lw": 1.5},
-    "land": {"ls": "", "marker": "s", "color": LAND, "mec": BORDER, "ms": 10},
+    "land": {"ls": "", "marker": "s", "color": LAND, "ms": 10},
 }
 
 
@@ -65,8 +65,7 @@ def _draw_ground(axes: Axes, sketch: Sketch) -> None:
     results = sketch.shapes.results
     areas = [_filled(rings) for rings in (sketch.other_land, *sketch.client_areas.values())]
     tints = [LAND, *(colour(results.cluster_of[client] or 0) + "38" for client in sketch.client_areas)]
-    edges = [BORDER, *["white"] * len(sketch.client_areas)]
-    axes.add_collection(PathCollection(areas, facecolors=tints, edgecolors=edges, linewidths=0.3, zorder=1))
+    axes.add_collection(PathCollection(areas, facecolors=tints, edgecolors="white", linewidths=0.4, zorder=1))
     for name, lines in sketch.main_roads.items():
         axes.add_collection(LineCollection(lines, colors=ROAD, linewidths=0.8 * ROAD_WIDTHS[name], alpha=0.7, zorder=2))
     drawn = [

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from geo.csv_text import csv_text
 from geo.errors import BadFileError
 from geo.results import options
-from geo.results.decision import Decision
+from geo.results.decision import Calendar, Decision
 from geo.results.files import whole
 from geo.results.frames import Row
 from geo.results.language import ENGLISH, N_, Language, language_of
@@ -50,7 +50,7 @@ class Sweep(BaseModel):
 
 
 def _row(kind: str, name: str, instance: Instance, plan: Plan | str, ideal: Sequence[float] | None) -> Row:
-    row: Row = {"scenario": name, "status": "solved" if isinstance(plan, Plan) else plan}
+    row: Row = {"scenario": name, "status": "solved" if isinstance(plan, Plan) else Calendar.of(instance).in_days(plan)}
     if kind == "weights":
         row |= dict(zip(("w1", "w2", "w3"), instance.rules.weights, strict=True))
     if kind == "carbon":

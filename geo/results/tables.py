@@ -177,7 +177,7 @@ class Results:
     def alternatives(self, language: Language = ENGLISH) -> pd.DataFrame:
         numbers = (
             f"facilities objective objective_change_pct ties cost {' '.join(options.MONEY_COLUMNS)} co2e_t_year "
-            "avoided_eur_t avoided_cost_t_year travel_min trucks_out_day"
+            "avoided_eur_t avoided_cost_t_year safety_penalty travel_min trucks_out_day"
         )
         return frame(options.option_rows(self.decision, language), "option why layout changes", numbers)
 
@@ -211,7 +211,8 @@ class Results:
     def stress(self) -> pd.DataFrame:
         rows = [
             {"id": risk.id, "name": self.name(risk.id), "overflow_chance_pct": 100 * risk.overflow_chance}
-            | {"if_lost": risk.loss_note or _REPLACEABLE, "extra_travel_min": self._daily(risk.loss_travel_time)}
+            | {"if_lost": self.decision.calendar.in_days(risk.loss_note or _REPLACEABLE)}
+            | {"extra_travel_min": self._daily(risk.loss_travel_time)}
             | {"objective_change": self._daily(risk.loss_objective)}
             for risk in (self.plan.stress.facilities if self.plan.stress else ())
         ]

@@ -87,6 +87,12 @@ def test_ties_firm_sites_and_the_price_of_a_tonne_avoided():
     assert sentences.cheapest_cut(decision, ENGLISH).endswith("That is EUR 608 for each tonne avoided.")
 
 
+def test_a_cheaper_and_cleaner_option_that_loses_is_explained():
+    objective = {"emissions": 300, "safety": 400, "mismatch": 0, "cost": 1700, "total": 2175}
+    results = planned(alternatives=[{"layout": {"f0": "large"}, "travel_time": 1, "objective": objective}])
+    assert sentences.next_best(results.decision).endswith("It leaves less room for bad days, and scores 7.4% worse.")
+
+
 @pytest.mark.parametrize(
     ("routing", "layout", "said"),
     [
@@ -124,6 +130,12 @@ def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
     assert max(map(len, lines)) < 120
     assert "  Left out: 149 more, 11,026.0 t (see notes.txt)" in lines
     assert (tmp_path / "notes.txt").read_text(encoding="utf-8").count("no road") == 150
+
+
+def test_a_baseline_without_a_plan_says_why_in_a_days_tonnes():
+    results = planned(baseline=None, baseline_note="the open facilities take 18 t, demand is 1,200.6 t", language="it")
+    assert sentences.against_baseline(results.decision).endswith("take 3.0 t, demand is 200.1 t (tonnes a day).")
+    assert "ricevere 3,0 t, a fronte di 200,1 t" in sentences.against_baseline(results.decision, results.words)
 
 
 def test_a_cluster_that_often_overflows_is_warned_of():
