@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 from geo.results.decision import Option
@@ -49,31 +50,38 @@ def _padded(values: list[float]) -> tuple[float, float]:
 
 
 def _trade_off_labels(results: Results, across: tuple[float, float], up: tuple[float, float]) -> Iterator[Chart]:
-    """Each option's letter, and on the frontier the price of a tonne avoided."""
+    """Each option's letter, and for each step along the frontier the price of a tonne avoided."""
     decision, _ = results.decision, results.words
 
-    def spot(option: Option) -> Box:
-        side = 19 if option is decision.chosen else 11
-        x = _NARROWEST * (option.co2e_t_year - across[0]) / (across[1] - across[0])
-        return Box(x, _TRADE_OFF_HEIGHT * (decision.price(option) - up[0]) / (up[1] - up[0]), side, side)
+    def spot(tonnes: float, cost: float, side: float) -> Box:
+        x = _NARROWEST * (tonnes - across[0]) / (across[1] - across[0])
+        return Box(x, _TRADE_OFF_HEIGHT * (cost - up[0]) / (up[1] - up[0]), side, side)
 
-    frame = Box(_NARROWEST / 2, _TRADE_OFF_HEIGHT / 2, _NARROWEST, _TRADE_OFF_HEIGHT)
-    placer = Placer(frame, map(spot, decision.options))
+    labels = []  # text, colour, place, and the side of the symbol there
     for option in sorted(decision.options, key=lambda o: (o is not decision.chosen, o not in decision.frontier)):
-        price, text = decision.price_of_avoiding(option), option.key
+        text = option.key
         if option is decision.chosen or option is decision.baseline:
             text += f": {_('the plan') if option is decision.chosen else _('the baseline')}"
-        elif price is not None and option.cost_eur_year is not None and option in decision.frontier:
-            text += f": {_('{price:,.0f} EUR/t', price=price)}"
         elif len(decision.options) <= _FEW_OPTIONS:
             text += ": " + _.plural("{count} facility", "{count} facilities", len(option.layout))
-        if place := placer.place(at := spot(option), 7 * len(text) + 4, 15, reach=5):
+        labels.append(
+            (text, _DARK, option.co2e_t_year, decision.price(option), 19 if option is decision.chosen else 11)
+        )
+    for cheaper, cleaner in pairwise(decision.frontier):
+        if (price := decision.price_of_avoiding(cleaner, cheaper)) and cleaner.cost_eur_year is not None:
+            tonnes, cost = cheaper.co2e_t_year + cleaner.co2e_t_year, decision.price(cheaper) + decision.price(cleaner)
+            labels.append((_("{price:,.0f} EUR/t", price=price), _BLUE, tonnes / 2, cost / 2, 4))
+
+    frame = Box(_NARROWEST / 2, _TRADE_OFF_HEIGHT / 2, _NARROWEST, _TRADE_OFF_HEIGHT)
+    placer = Placer(frame, (spot(*label[2:]) for label in labels))
+    for text, shade, tonnes, cost, size in labels:
+        if place := placer.place(at := spot(tonnes, cost, size), 7 * len(text) + 4, 15, reach=5):
             box, is_far = place
             side = (box.x > at.x) - (box.x < at.x)
             yield (
-                {"x": option.co2e_t_year, "y": decision.price(option), "text": _text(text), "borderpad": 0}
-                | {"ax": box.x - at.x - side * box.width / 2, "ay": at.y - box.y, "standoff": 6, "arrowhead": 0}
-                | {"xanchor": ("center", "left", "right")[side], "arrowwidth": 0.7}
+                {"x": tonnes, "y": cost, "text": _text(text), "font": {"color": shade}, "borderpad": 0}
+                | {"ax": box.x - at.x - side * box.width / 2, "ay": at.y - box.y, "standoff": size / 2}
+                | {"xanchor": ("center", "left", "right")[side], "arrowwidth": 0.7, "arrowhead": 0}
                 | {"arrowcolor": "#888" if is_far else "rgba(0,0,0,0)"}
             )
 
@@ -108,7 +116,7 @@ def trade_off(results: Results) -> Chart:
     cost = f"{heading('cost', _)} ({unit})" if decision.chosen.cost_eur_year is None else heading("cost_eur_year", _)
     axes = {
         "xaxis": _axis(heading("co2e_t_year", _), range=across),
-        "yaxis": _axis(cost, range=up, tickangle=-90, nticks=5),
+        "yaxis": _axis(cost, range=up, tickangle=-90, nticks=6),
     }
     return _chart(_, traces, _TRADE_OFF_HEIGHT + 110, **axes, annotations=list(_trade_off_labels(results, across, up)))
 

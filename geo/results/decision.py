@@ -203,18 +203,18 @@ class Decision:
         """What is traded against emissions: euros a year, or without prices the cost to build."""
         return option.cost_to_build if option.cost_eur_year is None else option.cost_eur_year
 
-    def avoids(self, option: Option) -> float:
-        """The tonnes of CO2e a year by which an option clearly emits less than the plan; negative if more."""
-        avoided = self.chosen.co2e_t_year - option.co2e_t_year
+    def avoids(self, option: Option, other: Option | None = None) -> float:
+        """The tonnes of CO2e a year by which an option clearly emits less than another, by default the plan."""
+        avoided = (other or self.chosen).co2e_t_year - option.co2e_t_year
         return avoided if abs(avoided) > _SAME_EMISSIONS * self.chosen.co2e_t_year else 0.0
 
-    def price_of_avoiding(self, option: Option) -> float | None:
-        """Between an option and the plan, what the cleaner one pays for each tonne of CO2e a year that it avoids.
+    def price_of_avoiding(self, option: Option, other: Option | None = None) -> float | None:
+        """Between two options, what the cleaner one pays for each tonne of CO2e a year that it avoids.
 
         None unless the cleaner one is also the dearer.
         """
-        avoided = self.avoids(option)
-        price = (self.price(option) - self.price(self.chosen)) / avoided if avoided else 0.0
+        avoided = self.avoids(option, other)
+        price = (self.price(option) - self.price(other or self.chosen)) / avoided if avoided else 0.0
         return price if price > 0 else None
 
     @cached_property

@@ -62,7 +62,7 @@ function drawMap(data) {
   // Symbols and labels keep their size on the screen, so they are laid out afresh whenever the view changes.
   function redraw() {
     const width = isPrinting ? PRINT_WIDTH : Math.max(200, svg.parentNode.clientWidth);
-    const tallest = isPrinting ? 490 : Math.max(320, 0.82 * innerHeight);
+    const tallest = isPrinting ? 460 : Math.max(320, 0.82 * innerHeight);
     const height = Math.min(tallest, Math.max(0.6 * width, width * data.size[1] / data.size[0]));
     const unit = Math.max(data.size[0] / width, data.size[1] / height) / zoom;
     box = { x: centre[0] - width * unit / 2, y: centre[1] - height * unit / 2, w: width * unit, h: height * unit };

@@ -267,7 +267,15 @@ def cheapest_cut(decision: Decision, _: Language) -> str:
     cleaner = [option for option in decision.alternatives if decision.avoids(option) > 0]
     if not cleaner:
         return _("No layout found emits clearly less than the plan.")
-    option = min(cleaner, key=lambda o: (decision.price(o) - decision.price(chosen)) / decision.avoids(o))
+    if cheaper := [option.key for option in cleaner if decision.price(option) < decision.price(chosen)]:
+        keys = _.listed(cheaper)
+        return _.plural(
+            "Option {keys} is both cheaper and cleaner than the plan. The score also counts the penalties.",
+            "Options {keys} are both cheaper and cleaner than the plan. The score also counts the penalties.",
+            len(cheaper),
+            keys=keys,
+        )
+    option = min(cleaner, key=lambda option: decision.price_of_avoiding(option) or 0)
     said = _(
         "The cheapest way to emit less is option {key}, which {costs} and {emits}.",
         key=option.key,

@@ -91,6 +91,7 @@ def test_a_cheaper_and_cleaner_option_that_loses_is_explained():
     objective = {"emissions": 300, "safety": 400, "mismatch": 0, "cost": 1700, "total": 2175}
     results = planned(alternatives=[{"layout": {"f0": "large"}, "travel_time": 1, "objective": objective}])
     assert sentences.next_best(results.decision).endswith("It leaves less room for bad days, and scores 7.4% worse.")
+    assert sentences.cheapest_cut(results.decision, ENGLISH).startswith("Option B is both cheaper and cleaner")
 
 
 @pytest.mark.parametrize(
