@@ -12,9 +12,9 @@ class Shares:
     paper_alone: float = 0.6
     paper_first: float = 0.1
     earlier_layout: float = 0.05
-    first_search: float = 0.3
-    long_routing: float = 0.22
-    second_search: float = 0.45
+    first_search: float = 0.25
+    long_routing: float = 0.2
+    second_search: float = 0.58
     baseline: float = 0.2
     alternatives: float = 0.5
     race: float = 0.85

@@ -124,9 +124,9 @@ class _Solve:
             self.finalists.append(self.earlier)
         first = choosing.take(SHARES.first_search)
         explorer.survey(first)
-        explorer.run(first)
+        explorer.run(first, far=True)
         route_at_length(trials, explorer.leader, choosing.take(SHARES.long_routing))
-        explorer.run(choosing.take(SHARES.second_search))
+        explorer.run(choosing.take(SHARES.second_search), far=False)
         log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
         self.finalists.insert(0, explorer.leader)
 

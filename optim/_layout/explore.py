@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+from numpy.typing import NDArray
+
 from optim._layout.location import LocationModel
 from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS, duel
 from optim._layout.rerouting import near
 from optim._layout.surrogate import Proposal, Surrogate
+from optim._layout.surrogate_kernels import States
 from optim._layout.trials import Trial, Trials
 from optim._shares import SHARES
 from optim.effort import Effort
@@ -18,6 +22,7 @@ _BATCH = 6
 _CONFIRMED_AT_ONCE = 2
 _POOLED_ROUTINGS = 4
 _EXPANSIONS = 12
+_NEAR_SITES = 3
 _PATIENCE = 16  # batches without a new leader, after which the bounds have more use for the time
 _DOUBT = 0.008  # how much better than when screened a layout may turn out
 _DOUBT_GROWTH = 0.002  # with each batch since the lead last changed
@@ -47,12 +52,15 @@ class Explorer:
             answers.append(self.trials.get(layout, "location model with transport"))
         self._route(answers, effort.take(SHARES.batch), SCREEN_STEPS)
 
-    def run(self, effort: Effort) -> None:
-        """A round in which every rival must prove itself against the leader's routes as they now are."""
+    def run(self, effort: Effort, far: bool) -> None:
+        """A round in which every rival must prove itself against the leader's routes as they now are.
+
+        Unless it may go `far`, a proposal opens or closes only a few sites.
+        """
         self._batch_seconds, self._fruitless_batches = SHARES.batch * effort.seconds_left, 0
         self._confirmed, self._surrogates = {self.leader}, []
         while not effort.is_spent and self._fruitless_batches < _PATIENCE:
-            batch = self._propose(effort.take(SHARES.proposing, iterations=0))
+            batch = self._propose(effort.take(SHARES.proposing, iterations=0), far)
             self._route(batch, effort, SCREEN_STEPS)
             self._fruitless_batches += 1
             if not self._confirm(effort) and not batch:
@@ -74,7 +82,7 @@ class Explorer:
         if self.leader.clustering is None:
             self.trials.recluster(self.leader, effort.take(SHARES.quick_clusters), tidy=False)
 
-    def _propose(self, effort: Effort) -> list[Trial]:
+    def _propose(self, effort: Effort, far: bool) -> list[Trial]:
         """Half by the leader's routes, which judge small changes best, and half by those of several good layouts."""
         trials = self.trials
         ranked = sorted((t for t in trials.all() if t.routing and t is not self.leader), key=lambda t: t.total)
@@ -83,12 +91,20 @@ class Explorer:
         if not self._surrogates:
             routings = [trial.routing.routes for trial in pooled if trial.routing]
             self._surrogates = [Surrogate(trials.endings, trials.sizer, pool) for pool in (routings, routings[:1])]
-        batch: list[Trial] = []
-        for left, surrogate in zip((2, 1), self._surrogates, strict=True):
-            starts = [trial.layout for trial in pooled[: len(pooled) if left == 2 else 1]]
-            proposals = surrogate.proposals(starts, _EXPANSIONS, effort.take(1 / left))
-            batch += islice(self._untried(proposals), (_BATCH - len(batch)) // left)
-        return batch
+        is_open = trials.sizer.states(self.leader.layout) > 0
+
+        def is_near(rows: States) -> NDArray[np.bool_]:
+            return np.asarray(((rows > 0) != is_open).sum(axis=1) <= _NEAR_SITES)
+
+        shared, own = self._surrogates
+        starts = [trial.layout for trial in pooled]
+        proposals = shared.proposals(
+            starts if far else starts[:1], _EXPANSIONS, effort.take(1 / 2), None if far else is_near
+        )
+        batch = list(islice(self._untried(proposals), _BATCH // 2))
+        return batch + list(
+            islice(self._untried(own.proposals(starts[:1], _EXPANSIONS, effort, is_near)), _BATCH - len(batch))
+        )
 
     def _untried(self, proposals: Iterator[Proposal]) -> Iterator[Trial]:
         for _, layout, limits in proposals:

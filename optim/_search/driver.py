@@ -17,6 +17,7 @@ from optim._search.anneal import anneal, begin
 from optim._search.crossover import cross
 from optim._search.encode import lawful
 from optim._search.incumbent import Incumbent
+from optim._search.penalties import MINUTE_NOISE
 from optim._search.recombine import recombine
 from optim._search.route_pool import new_pool
 from optim._search.state import TUNING, VISIT, Records, State, new_state
@@ -27,6 +28,8 @@ from optim.threads import side_by_side
 
 _UNTIMED_THREADS = 2  # fixed, so that the plan does not depend on the machine
 _CHUNK_STEPS = 1000
+_REPAIR_STEPS, _REPAIR_CHUNK, _REPAIR_FACTOR = 400, 10, 1000.0
+_CLOSING_REPAIR = 0.01  # of a run's steps
 _STEPS_A_SECOND = 60_000  # roughly, for a run too short to measure it
 _FIRST_PENALTY = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
 _PENALTIES = ["overload_penalty", "overfill_penalty", "overtime_penalty"]
@@ -62,7 +65,7 @@ class _Thread:
         per_tonne = _FIRST_PENALTY * self.problem.leg / self.problem.tonne
         self._first_penalties = (per_tonne, per_tonne, _FIRST_PENALTY)
         self._penalties: tuple[float, ...] = self._first_penalties
-        self.steps_per_second = math.inf
+        self.steps_per_second, self._has_plan = math.inf, False
 
     def _begin(self, start: Records) -> State:
         state = new_state(self.problem, self.rng)
@@ -71,6 +74,17 @@ class _Thread:
         state.tally[_PENALTIES] = self._penalties
         self._post(state)
         return state
+
+    def _repair(self, state: State, steps: float, until_any: bool) -> None:
+        """Among hundreds of routes, some limit is nearly always exceeded. So work on those alone, at any cost."""
+        tally, penalties = state.tally[0], state.tally[_PENALTIES].copy()
+        for _ in range(math.ceil(steps / _REPAIR_CHUNK)):
+            if tally["best_minutes"] < (math.inf if until_any else tally["minutes"] + MINUTE_NOISE):
+                break
+            state.tally[[*_PENALTIES, "is_repairing"]] = (*(_REPAIR_FACTOR * p for p in self._first_penalties), True)
+            anneal(self.problem, state, self.pool, _REPAIR_CHUNK, self.tuning.cold)
+        state.tally[_PENALTIES], state.tally["is_repairing"] = penalties, False
+        self._post(state)
 
     def _post(self, state: State) -> None:
         tally = state.tally[0]
@@ -83,6 +97,8 @@ class _Thread:
         state = self._begin(start)
         if focus is not None:
             state.focus[: len(focus)], state.tally["focus"] = focus, len(focus)
+        if not self._has_plan and state.tally[0]["best_minutes"] == math.inf:
+            self._repair(state, min(_REPAIR_STEPS, _REPAIR_CHUNK + effort.iterations_left / 4), until_any=True)
         began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
         chunk, done = int(min(_CHUNK_STEPS, 1 + steps / 30, 1 + seconds * 2000)), 0
         while done < steps and not _is_over(self.incumbent, effort):
@@ -92,7 +108,9 @@ class _Thread:
             self._post(state)
         if done:
             self.steps_per_second = done / (time.monotonic() - began)
+        self._repair(state, min(_REPAIR_STEPS, done * _CLOSING_REPAIR), until_any=False)
         tally = state.tally[0]
+        self._has_plan |= bool(tally["best_minutes"] < math.inf)
         self._penalties = tuple(float(tally[name]) for name in _PENALTIES)
         return _Member(float(tally["best_minutes"]), state.best[: tally["best_visits"]].copy())
 

@@ -13,9 +13,10 @@ from optim._search.edit import depot_of, has_free_slot, least_pickup
 from optim._search.endings import best_ending, current_ending_cost, quickest_ending, site_room, tail_via
 from optim._search.penalties import extra_excess
 from optim._search.rebalance import donor_bit, movable, total_spare
-from optim._search.state import ABSENT, NONE, Problem, State, below, enlist, uniform
+from optim._search.state import ABSENT, BUSY, NONE, Problem, State, below, enlist, is_full_load, uniform
 
 TOP_UP = -1  # in place of a position: the route already visits the client
+_FULL_LOAD_CHANCE = 0.1  # that a full scan looks at one of a city's
 
 # A route, its kind and a position in it. A new route has NONE, and then the trips between which it goes, if any.
 # Last comes how many such loads the place could take.
@@ -200,19 +201,35 @@ def _try_idle_trucks(p: Problem, s: State, client: int, depot: int, available: f
 
 
 @inlined
+def _enlist_sample(s: State, client: int, size: int, count: int) -> int:
+    """A city's routes that have room, and a few of the others."""
+    visitors, visits = s.now.visitors[client], s.now.visits[client]
+    for r in visitors[:visits]:
+        if s.now.routes[r].load < s.now.routes[r].capacity:
+            size = enlist(s, int(r), size)
+    for _ in range(count):
+        size = enlist(s, int(visitors[below(s, visits)]), size)
+    return size
+
+
+@inlined
 def shortlist_routes(p: Problem, s: State, client: int, scan_all: bool) -> int:
     """List the routes worth a look, likeliest first: those of nearby clients, and those changed in this step."""
     s.tally[0].scan += 1
     size = 0
     for rank in range(min(p.neighbours.shape[1], int(p.tuning.nearby_clients))):
         neighbour = p.neighbours[client, rank]
+        if s.now.visits[neighbour] > BUSY:
+            size = _enlist_sample(s, neighbour, size, BUSY if rank == 0 else 2)
+            continue
         for i in range(s.now.visits[neighbour]):
             size = enlist(s, int(s.now.visitors[neighbour, i]), size)
     for i in range(s.tally[0].touched):
         size = enlist(s, s.journal.touched[i], size)
     if scan_all:
         for r in range(s.tally[0].slots):
-            size = enlist(s, r, size)
+            if not is_full_load(s, r) or s.now.visits[s.now.stops[r, 0]] <= BUSY or uniform(s) < _FULL_LOAD_CHANCE:
+                size = enlist(s, r, size)
     return size
 
 

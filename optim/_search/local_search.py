@@ -6,8 +6,10 @@ from optim._search.edit import set_site, touch
 from optim._search.endings import ending_cost, tail_via
 from optim._search.penalties import MINUTE_NOISE, overload
 from optim._search.split_repair import drop_empty_visits, repair_by_splitting
-from optim._search.state import Problem, State, below, uniform
+from optim._search.state import Problem, State, below, first_slot, uniform
 from optim._search.trip_moves import relocate_trip, swap_day_tails
+
+_MOST_TRADERS = 150
 
 
 @inlined
@@ -33,7 +35,9 @@ def trade_sites(p: Problem, s: State, r: int) -> float:
         return 0.0
     slack = ending_slack(s, r)
     best, lowest, current = -1, -MINUTE_NOISE, _cost_at(p, s, r, here, slack)
-    for other in range(s.tally[0].slots):
+    first, slots = first_slot(s, _MOST_TRADERS), s.tally[0].slots
+    for i in range(first, first + min(slots, _MOST_TRADERS)):
+        other = i if i < slots else i - slots
         there = s.now.routes[other].site
         if there == here or s.now.routes[other].length == 0:
             continue

@@ -19,7 +19,7 @@ from optim._search.edit import (
 )
 from optim._search.insertion import cheapest_position
 from optim._search.rebalance import collect_at_least, spare_pickup, total_spare
-from optim._search.state import ABSENT, NONE, Problem, State, below, uniform
+from optim._search.state import ABSENT, BUSY, NONE, Problem, State, below, uniform
 
 _JOIN_CHANCE = 0.7
 
@@ -128,6 +128,16 @@ def _rotate_to_depot(p: Problem, s: State, r: int) -> None:
         stops[r, route.length - 1] = head
 
 
+@inlined
+def _leave_depot(p: Problem, s: State, r: int, position: int) -> None:
+    """A shared client cannot stay on a route that changes depot. A small one is set free to follow; a city stays."""
+    client = int(s.now.stops[r, position])
+    if s.now.visits[client] > BUSY:
+        drop_stop(s, r, position)
+    else:
+        drop_client(p, s, client)
+
+
 @kernel
 def _change_truck(p: Problem, s: State, r: int, kind: int) -> None:
     """Put another truck on the day that route `r` begins, and drop the visits that it may not make."""
@@ -141,7 +151,7 @@ def _change_truck(p: Problem, s: State, r: int, kind: int) -> None:
         while position >= 0:
             client = int(s.now.stops[r, position])
             if moves_depot and s.now.visits[client] > 1:
-                drop_client(p, s, client)
+                _leave_depot(p, s, r, position)
             elif spare_pickup(p, s, r, client) < 0:
                 drop_stop(s, r, position)
             position -= 1
@@ -189,7 +199,8 @@ def move_trip(p: Problem, s: State, centre: int) -> None:
     if beside >= 0 and routes[beside].depot != routes[r].depot:
         for position in range(routes[r].length - 1, -1, -1):
             if s.now.visits[s.now.stops[r, position]] > 1:
-                drop_client(p, s, int(s.now.stops[r, position]))
+                _leave_depot(p, s, r, position)
+        finish(p, s, r)
     if routes[r].length:
         detach(p, s, r)
         _change_truck(p, s, r, kind)

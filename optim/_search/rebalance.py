@@ -2,7 +2,9 @@
 
 from optim._jit import inlined, kernel
 from optim._search.edit import collect, least_pickup
-from optim._search.state import Problem, State
+from optim._search.state import BUSY, Problem, State, is_full_load
+
+_CITIES_A_SEARCH = 2
 
 
 @inlined
@@ -74,18 +76,24 @@ def movable(p: Problem, s: State, root: int, wanted: float, fixed_client: int, c
     tally.chain += 1
     scratch.links[0].route = root
     scratch.route_mark[root] = tally.chain
-    head, size, moved, donors = 0, 1, 0.0, 0
+    head, size, moved, donors, cities = 0, 1, 0.0, 0, 0
     while head < size:
         r = scratch.links[head].route
         for position in range(now.routes[r].length):
             client = now.stops[r, position]
             if now.visits[client] < 2 or client == fixed_client or scratch.client_mark[client] == tally.chain:
                 continue
+            is_city = now.visits[client] > BUSY
+            cities += is_city
+            if is_city and cities > _CITIES_A_SEARCH:
+                continue
             scratch.client_mark[client] = tally.chain
             scratch.spare[client] = spare_pickup(p, s, r, client)
             for i in range(now.visits[client]):
                 other = now.visitors[client, i]
                 if scratch.route_mark[other] == tally.chain or scratch.spare[client] <= 0:
+                    continue
+                if is_city and is_full_load(s, other):  # a dead end
                     continue
                 scratch.route_mark[other] = tally.chain
                 link = scratch.links[size]

@@ -14,6 +14,7 @@ from optim._search.state import GROUP, NONE, VISIT, Records, State, enlist
 
 _TABLE = 1 << 14
 _VISITS = 1 << 18
+_LARGE_GROUP = 60  # routes; a larger group is too slow to store at every step
 
 
 class Pool(NamedTuple):
@@ -39,16 +40,18 @@ def _scramble(value: int) -> int:
 
 
 @inlined
-def _connect(s: State, first: int) -> int:
-    """List the group of route `first` in the scratch shortlist, and return its size."""
+def _connect(s: State, first: int, most: int) -> int:
+    """List the group of route `first` in the scratch shortlist, and return its size. Gives up beyond `most`."""
     now, head, size = s.now, 0, enlist(s, first, 0)
-    while head < size:
+    while head < size <= most:
         r = s.scratch.shortlist[head]
         size = enlist(s, now.routes[r].following, enlist(s, now.routes[r].previous, size))
         for position in range(now.routes[r].length):
             client = now.stops[r, position]
-            for i in range(now.visits[client]):
-                size = enlist(s, int(now.visitors[client, i]), size)
+            if s.scratch.client_mark[client] != s.tally[0].chain:
+                s.scratch.client_mark[client] = s.tally[0].chain
+                for i in range(now.visits[client]):
+                    size = enlist(s, int(now.visitors[client, i]), size)
         head += 1
     return size
 
@@ -102,8 +105,12 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
 def add_to_pool(s: State, pool: Pool, context: float, everything: bool) -> None:
     """Store the groups that this step has touched, or all. `context` is the cost of the state they are part of."""
     tally = s.tally[0]
-    tally.scan += 1
+    tally.scan, tally.chain = tally.scan + 1, tally.chain + 1
+    most = tally.slots if everything else _LARGE_GROUP
     for i in range(tally.slots if everything else tally.touched):
         r = i if everything else s.journal.touched[i]
         if s.now.routes[r].length and s.scratch.scan_mark[r] != tally.scan:
-            _store(s, pool, _connect(s, r), context)
+            size = _connect(s, r, most)
+            if size > most:
+                return
+            _store(s, pool, size, context)

@@ -15,7 +15,7 @@ _UPROOT_CHANCE = 0.02
 def choose_centre(p: Problem, s: State) -> int:
     """A random client in focus, now and then from a route that exceeds a limit."""
     tally = s.tally[0]
-    if (tally.overload > 0 or tally.overtime > 0) and uniform(s) < _FOCUS_CHANCE:
+    if (tally.overload > 0 or tally.overtime > 0) and (uniform(s) < _FOCUS_CHANCE or tally.is_repairing):
         first = below(s, tally.slots)
         for i in range(tally.slots):
             r = (first + i) % tally.slots

@@ -39,7 +39,7 @@ PENDING = _record("client", "key")
 TALLY = _record(
     "slots routes idle "  # route slots ever used, those in use, and trucks at home
     "touched queued candidates links best_visits focus "  # how much of each array is filled
-    "chosen scan chain best_idle "
+    "chosen scan chain best_idle is_repairing "
     "steps overloaded overfilled late",  # all steps, and those of this penalty period that exceeded each limit
     "minutes overload overtime "  # totals before the current step
     "overload_penalty overfill_penalty overtime_penalty "
@@ -47,6 +47,7 @@ TALLY = _record(
 )
 
 ABSENT = -1.0
+BUSY = 8  # a client with more visits is a city, whose many full loads are too alike to look at one by one
 NONE = -1  # in place of a route
 
 
@@ -219,3 +220,16 @@ def enlist(s: State, r: int, size: int) -> int:
         return size
     s.scratch.shortlist[size], s.scratch.scan_mark[r] = r, s.tally[0].scan
     return size + 1
+
+
+@inlined
+def is_full_load(s: State, r: int) -> bool:
+    """Whether one stop fills the truck."""
+    route = s.now.routes[r]
+    return bool(route.length == 1 and route.load >= route.capacity)
+
+
+@inlined
+def first_slot(s: State, most: int) -> int:
+    """Where a scan of at most `most` routes begins."""
+    return below(s, s.tally[0].slots) if s.tally[0].slots > most else 0

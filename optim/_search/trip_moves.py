@@ -7,7 +7,23 @@ from optim._search.days import busy_minutes, day_slack, first_trip, last_stop, o
 from optim._search.edit import attach, connect, detach, finish, set_kind
 from optim._search.endings import quickest_ending
 from optim._search.penalties import MINUTE_NOISE
-from optim._search.state import NONE, Problem, State
+from optim._search.state import NONE, Problem, State, first_slot
+
+_MOST_RIVALS = 40
+
+
+@inlined
+def _list_alike(s: State, r: int) -> int:
+    """Shortlist some other routes with the same depot and payload, and return how many."""
+    routes, slots, size, other = s.now.routes, s.tally[0].slots, 0, first_slot(s, _MOST_RIVALS)
+    for _ in range(slots):
+        there = routes[other]
+        if there.depot == routes[r].depot and there.length and there.capacity == routes[r].capacity and other != r:
+            s.scratch.shortlist[size], size = other, size + 1
+            if size == _MOST_RIVALS:
+                break
+        other = other + 1 if other + 1 < slots else 0
+    return size
 
 
 @inlined
@@ -54,10 +70,8 @@ def relocate_trip(p: Problem, s: State, r: int) -> float:
     if not is_alone and s.now.idle[route.kind]:
         added = p.time[depot, first] + _link(p, s, r, depot, depot)
         lowest = added + _overtime_cost(s, route.shift, added + inside)
-    for other in range(s.tally[0].slots):
+    for other in s.scratch.shortlist[: _list_alike(s, r)]:
         there = routes[other]
-        if there.depot != route.depot or there.length == 0 or there.capacity != route.capacity or other == r:
-            continue
         for before in range(2 if there.previous < 0 else 1):
             previous, following = (NONE, other) if before else (other, int(there.following))
             if following == r:
@@ -109,9 +123,9 @@ def swap_day_tails(p: Problem, s: State, r: int) -> float:
     truck, own_day, slack = p.kinds[route.kind], first_trip(s, r), day_slack(s, r)
     before, after = _day_up_to(s, r), _day_after(s, r)
     best, lowest = NONE, -MINUTE_NOISE
-    for other in range(s.tally[0].slots):
+    for other in s.scratch.shortlist[: _list_alike(s, r)]:
         there = routes[other]
-        if there.kind != route.kind or there.length == 0 or there.onward == route.onward:
+        if there.kind != route.kind or there.onward == route.onward:
             continue
         ours, theirs = _link(p, s, r, truck.node, there.onward), _link(p, s, other, truck.node, route.onward)
         change = ours + theirs - route.tail - there.tail
