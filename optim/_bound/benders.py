@@ -58,10 +58,12 @@ class LocationProgram:
 class Separator:
     """Runs column generation at one choice of sizes after another, each time from the last one's trips and duals."""
 
-    def __init__(self, network: Network, plan: Plan, effort: Effort) -> None:
+    def __init__(self, network: Network, prices: Floats, plan: Plan, effort: Effort) -> None:
+        """`prices` are what each client's tonnes cost to move at the least."""
         self._program = program = Program(network)
         self._rows, self._variables = len(program.rows), len(program.variables)
         self._location = add_location(program)
+        program.price_tonnes(prices)
         self.rounds = Rounds(program, plan.routes, effort)
         self.obedient = self.rounds.root
         self._selfish: Generation | None = None

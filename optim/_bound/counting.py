@@ -1,32 +1,61 @@
 """Bounds that come at once, whatever the size of the instance."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from optim._bound.loosened import Loosened
-from optim._bound.network import LegCosts
+from optim._bound.network import Floats, LegCosts, Network, prices_of
 from optim.effort import Effort
+from optim.instance import Instance, Vehicle
 from optim.objective import Rates
 
 _CELLS_AT_ONCE = 1_000_000
 
 
+def _unlike_in_price(instance: Instance) -> list[Vehicle]:
+    return list({prices_of(truck): truck for truck in instance.fleet}.values())
+
+
 def least_transport(limits: Loosened, site_ids: Sequence[str], costs: LegCosts, effort: Effort) -> float:
     """Each visit that a client needs comes by some leg, and so does each load at a facility."""
     instance, total = limits.instance, 0.0
-    trucks = {(truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour): truck for truck in instance.fleet}
+    trucks = _unlike_in_price(instance)
     sites = np.array([instance.row[site] for site in site_ids])
     origins = np.concatenate([np.arange(limits.n), sites, [instance.row[truck.depot] for truck in instance.fleet]])
     clients = np.flatnonzero(limits.demand)
     for part in np.array_split(clients, 1 + len(clients) * len(origins) * len(trucks) // _CELLS_AT_ONCE):
-        legs = np.min([costs(truck, origins[:, None], part) for truck in trucks.values()], axis=0)
+        legs = np.min([costs(truck, origins[:, None], part) for truck in trucks], axis=0)
         legs[part, np.arange(len(part))] = np.inf
         total += float(legs.min(axis=0) @ [limits.trucks_needed(tonnes) for tonnes in limits.demand[part]])
         if effort.seconds_left <= 0:
             return total
-    last_leg = min(costs(truck, origins[: limits.n, None], sites).min() for truck in trucks.values())
+    last_leg = min(costs(truck, origins[: limits.n, None], sites).min() for truck in trucks)
     return total + float(limits.trucks_needed(limits.demand.sum()) * last_leg) if len(clients) else 0.0
+
+
+def radial_prices(network: Network) -> Floats:
+    """By client, the least that a tonne costs: its part of a full truck on the cheapest way there and on to a site."""
+    clients, origins = network.clients, np.append(network.sites, network.homes)[:, None]
+    trucks = _unlike_in_price(network.instance)
+
+    def cheapest(tails: Any, heads: Any) -> Floats:
+        return np.asarray(np.min([network.leg_costs(truck, tails, heads) for truck in trucks], axis=0))
+
+    between = cheapest(clients[:, None], clients)
+    there = _with_detours(cheapest(origins, clients).min(axis=0), between)
+    onward = _with_detours(cheapest(clients[:, None], network.sites).min(axis=1), between.T)
+    return np.minimum(there + onward, network.ceiling) / network.truckload * (1 - 1e-9)
+
+
+def _with_detours(direct: Floats, between: Floats) -> Floats:
+    """Legs need not obey the triangle inequality, so a way past other clients may be cheaper."""
+    costs, is_news = direct, np.ones(len(direct), bool)
+    while is_news.any():
+        detours = (costs[is_news, None] + between[is_news]).min(axis=0)
+        costs, is_news = np.minimum(costs, detours), detours < costs
+    return costs
 
 
 def least_facilities(limits: Loosened) -> float:

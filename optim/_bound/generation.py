@@ -16,14 +16,15 @@ from optim._bound.trips import Columns
 from optim.effort import Effort
 
 _SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120
-_WEIGHT = 0.3
+_WEIGHT, _CLIENTS_TO_DOUBLE_WEIGHT = 0.3, 1500
 _OVERUSE = 1.5
-_RESTARTS = 4
+_BALANCED = 0.02
+_RESTARTS, _MOST_RESTARTS = 4, 20
 _SLACK = 0.03
-_COLUMNS, _COLUMNS_PER_CLIENT = 600, 4
+_COLUMNS, _COLUMNS_PER_CLIENT = 400, 12
 _ROUNDS_BETWEEN_CUTS = 4
 _IDLE_ROUNDS = 5
-_DISCOUNT, _MOST_DISCOUNT = 0.3, 0.2
+_DISCOUNT, _MOST_DISCOUNT = 0.3, 0.5
 _WORK_A_ROUND, _ENTRIES_A_LABEL = 1500, 20
 
 
@@ -55,8 +56,7 @@ class Generation:
         self._members = csr_matrix((nodes, 0))  # by client and cut
         self._rng = np.random.default_rng(0)
         self._fingerprint = self._rng.random(len(rows))
-        self._first_duals = np.zeros(len(rows)) if self.program.first_duals is None else self.program.first_duals
-        self.duals = self._mean = self._first_duals
+        self.duals = self._mean = self.program.first_duals
         self._idle = np.zeros(len(rows), int)  # rounds for which a row has neither bound nor been violated
         self._is_lazy = np.zeros(len(rows), bool)
         if self.program.linked is not None:
@@ -66,6 +66,7 @@ class Generation:
         self._add_columns(columns)
         self.values[len(variables) :] = 1
         self._usual_prize = max(1e-6, self.costs[len(variables) :].sum() / self.network.n)
+        self._weight = _WEIGHT * self._usual_prize * (1 + self.network.n / _CLIENTS_TO_DOUBLE_WEIGHT)
 
     @property
     def value(self) -> float:
@@ -74,7 +75,7 @@ class Generation:
 
     def search(self, effort: Effort, is_wide: bool = False) -> float:
         """A round with quick pricing, near each subproblem's trips unless it `is_wide`. Returns the loss seen."""
-        self._advance(effort)
+        self._advance(effort, _MOST_RESTARTS)
         columns, loss = self.subproblems.price(
             self._prices(self._mean), self._open_sites(), effort, self._support(is_wide)
         )
@@ -83,10 +84,11 @@ class Generation:
 
     def prove(self, effort: Effort, likely_loss: float = 0) -> None:
         """A round with exact pricing, which gives a bound. While duals are far off, lower ones prove more."""
-        self._advance(effort)
-        safe = np.append(self._first_duals, np.zeros(len(self._mean) - len(self._first_duals)))
+        self._advance(effort, 2 * _RESTARTS if self.rounds > _LATE_ROUND / 2 else _RESTARTS)
+        safe = np.pad(self.program.first_duals, (0, len(self._mean) - len(self.program.rows)))
         at_stake = self.value - np.concatenate(self._terms(safe)).sum()
-        duals = self._mean + min(_MOST_DISCOUNT, _DISCOUNT * likely_loss / max(1e-9, at_stake)) * (safe - self._mean)
+        discount = min(_DISCOUNT * likely_loss, _MOST_DISCOUNT * (self.value - self.bound)) / max(1e-9, at_stake)
+        duals = self._mean + np.clip(discount, 0, _MOST_DISCOUNT) * (safe - self._mean)
         sites = self._open_sites()
         columns, loss = self.subproblems.price(self._prices(duals), sites, effort)
         self._add_columns(columns)
@@ -97,9 +99,9 @@ class Generation:
             if bound > self.bound:
                 self.bound, self.proof = bound, Proof(duals, by_row, by_variable, sites, loss)
 
-    def _advance(self, effort: Effort) -> None:
+    def _advance(self, effort: Effort, most_restarts: int) -> None:
         if self.rounds:
-            self._solve(effort)
+            self._solve(effort, most_restarts)
             self._drop_columns()
         if self.rounds % _ROUNDS_BETWEEN_CUTS == _ROUNDS_BETWEEN_CUTS - 1 and effort.seconds_left > 0:
             self._renew_cuts()
@@ -145,24 +147,34 @@ class Generation:
             return np.arange(len(self.network.sites))
         return np.flatnonzero(self.variable_limits[1, self.program.is_open])
 
-    def _solve(self, effort: Effort) -> None:
+    def _solve(self, effort: Effort, most_restarts: int) -> None:
         trip_limits = np.zeros(len(self._sites)), np.isin(self._sites, self._open_sites()) * self._most_uses()
         limits = np.hstack([self.variable_limits, trip_limits])
         is_left_out = self._is_lazy & (self._idle >= _IDLE_ROUNDS)
         rows = np.flatnonzero(np.isfinite(self.row_limits).any(axis=0) & ~is_left_out)
         row_limits = np.ascontiguousarray(self.row_limits[:, rows])
         solver, duals = (
-            Pdhg(self.matrix[rows], self.costs, limits, row_limits, _WEIGHT * self._usual_prize),
+            Pdhg(self.matrix[rows], self.costs, limits, row_limits, self._weight),
             self.duals[rows],
         )
-        for _ in range(_RESTARTS * (1 + (self.rounds > _LATE_ROUND / 2))):
-            if effort.seconds_left > 0:
-                self.values, duals = solver.restart(self.values, duals)
+        least = _RESTARTS * (1 + (self.rounds > _LATE_ROUND / 2))
+        for restart in range(most_restarts):
+            # Pricing at the duals of a half-solved program would bring trips that upset it further.
+            if effort.seconds_left <= 0 or (restart >= least and self._imbalance() < _BALANCED):
+                break
+            self.values, duals = solver.restart(self.values, duals)
         self.duals = np.zeros(len(self.duals))
         self.duals[rows] = duals
         activity = self.matrix @ self.values
         is_violated = (activity < self.row_limits[0] - 0.003) | (activity > self.row_limits[1] + 0.003)
         self._idle = np.where(is_violated | (self.duals != 0), 0, self._idle + 1)
+
+    def _imbalance(self) -> float:
+        """The mean error in the share of a client's waste that is collected."""
+        rows = self.program.collected
+        return float(
+            np.abs(((self.matrix @ self.values)[rows] - self.row_limits[0, rows]) / self.program.portions).mean()
+        )
 
     def _most_uses(self) -> Floats:
         """Limits on the trips that no solution reaches. They keep poor duals from driving the values far off."""
@@ -210,7 +222,7 @@ class Generation:
 
     def _drop_columns(self) -> None:
         variables = len(self.program.variables)
-        reduced = (self.costs - self.matrix.T @ self.duals)[variables:]
+        reduced = (self.costs - self.matrix.T @ ((self.duals + self._mean) / 2))[variables:]
         reduced[~np.isin(self._sites, self._open_sites())] = np.inf
         is_kept = self.values[variables:] > 0
         is_kept[np.argsort(reduced, kind="stable")[: _COLUMNS + _COLUMNS_PER_CLIENT * self.network.n]] = True

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optim._bound.benders import Cut, LocationProgram, Separator
-from optim._bound.network import Floats, LegCosts, Network
+from optim._bound.network import Floats, Network
 from optim._bound.program import most_fractional
 from optim._bound.selfish import KnownRoutings, selfish_bounds
 from optim.effort import Effort
@@ -21,14 +21,14 @@ from optim.instance import Layout
 from optim.plan import Plan
 
 _SETTLED = 0.1  # of the gap: how far from its best a cut may be left
-_SPREAD = 0.08  # how far cuts are sought towards all sites being partly open, so that they also price the closed ones
+_SPREAD = 0.2  # how far cuts are sought towards all sites being partly open, so that they also price the closed ones
 _MOST_CLIENTS_FOR_SELFISH = 110
 _MOST_CLIENTS_FOR_TINY = 20  # here a layout is sooner settled by branching than by cuts
 _ITERATIONS_A_CLIENT = 300  # of the first search for a layout's shortest routing
 _FIRST_STEPS = 50
 _WORK_A_NODE, _WORK_A_PROOF = 150, 3000
 _MOST_LEAVES = 100_000
-_TRIES = 3
+_MOST_ROOT_STEPS, _TRIES = 30, 3
 
 
 @dataclass
@@ -38,9 +38,9 @@ class _Leaf:
 
 
 class LayoutTree:
-    def __init__(self, network: Network, costs: LegCosts, plan: Plan, cutoff: float, effort: Effort) -> None:
-        self._network, self._costs, self._cutoff, self._effort = network, costs, cutoff, effort
-        self._separator, self._known = Separator(network, plan, effort), KnownRoutings(network.instance, plan)
+    def __init__(self, network: Network, prices: Floats, plan: Plan, cutoff: float, effort: Effort) -> None:
+        self._network, self._cutoff, self._effort = network, cutoff, effort
+        self._separator, self._known = Separator(network, prices, plan, effort), KnownRoutings(network.instance, plan)
         self._rounds = self._separator.rounds
         self._obedient, self._selfish = LocationProgram(network), LocationProgram(network)
         self._location, self._variables = self._obedient.location, self._obedient.variables
@@ -71,7 +71,7 @@ class LayoutTree:
     def _root_bounds(self) -> Iterator[float]:
         """With the sizes free in the program over trips, its duals give the cuts that are best for all layouts."""
         root, is_settled = self._separator.obedient, False
-        for _ in range(10 * _TRIES):
+        for _ in range(_MOST_ROOT_STEPS):
             if is_settled or self._rounds.is_spent:
                 return
             work, proof = self._rounds.work, root.proof
@@ -145,7 +145,9 @@ class LayoutTree:
 
     def _exact_bounds(self, layout: Layout) -> Iterator[float]:
         if known := self._known.shortest(layout):
-            for bound in selfish_bounds(self._network.instance, layout, known, self._costs, self._cutoff, self._effort):
+            for bound in selfish_bounds(
+                self._network.instance, layout, known, self._network.leg_costs, self._cutoff, self._effort
+            ):
                 self._rounds.charge(_WORK_A_PROOF)
                 yield bound
                 if bound >= self._cutoff or self._rounds.is_spent:

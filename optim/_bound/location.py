@@ -83,8 +83,6 @@ def add_location(program: Program) -> Location:
     # A site that no trip visits yet keeps its first dual, which must therefore be sensible.
     program.first_duals = duals = np.zeros(len(program.rows))
     price = location.guess_duals(duals)
-    duals[program.delivered], duals[program.collected] = (
-        -price,
-        price * network.demand / network.truckload / program.portions,
-    )
+    duals[program.delivered] = -price
+    program.price_tonnes(price / network.truckload)
     return location

@@ -21,6 +21,11 @@ _DOMINANT_SHARE = 0.1  # of all waste: such a client is worth pricing apart the 
 _MOST_PAIRS_APART = 3000  # clients times sites times kinds of truck, up to which each kind's trips are followed
 
 
+def prices_of(truck: Vehicle) -> tuple[float, ...]:
+    """All that a leg's cost depends on."""
+    return truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """Kinds of truck that differ in little but their depot, and so are priced together."""
@@ -50,7 +55,7 @@ class Network(Loosened):
         is_coarse: bool = False,
     ) -> None:
         super().__init__(instance)
-        self.site_ids, self._costs, self.floor, self.ceiling = list(site_ids), costs, floor, ceiling
+        self.site_ids, self.leg_costs, self.floor, self.ceiling = list(site_ids), costs, floor, ceiling
         self.clients = np.arange(self.n)
         self.sites = np.array([instance.row[site] for site in site_ids])
         self.homes = np.array([instance.row[truck.depot] for truck in instance.fleet])
@@ -77,7 +82,7 @@ class Network(Loosened):
         return np.where(origins == targets, np.inf, minutes)
 
     def costs(self, group: Group, origins: Any, targets: Any) -> Floats:
-        costs, minutes = self._costs(group.truck, origins, targets), self.minutes(origins, targets)
+        costs, minutes = self.leg_costs(group.truck, origins, targets), self.minutes(origins, targets)
         return np.where((costs <= self.ceiling) & (minutes <= group.shift) & (minutes < np.inf), costs, np.inf)
 
     def _depots_that_can_empty(self) -> NDArray[np.bool_]:
@@ -92,9 +97,8 @@ class Network(Loosened):
         is_small = self.n * len(self.sites) * len(fleet) <= _MOST_PAIRS_APART
         for kind, truck in enumerate(fleet):
             has_trips = truck.max_trips != 1
-            prices = truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
             apart = kind if has_trips and is_small else self.may_serve[kind, is_dominant].tobytes()
-            alike[truck.capacity, prices, has_trips, None if is_coarse else apart].append(kind)
+            alike[truck.capacity, prices_of(truck), has_trips, None if is_coarse else apart].append(kind)
         return [
             Group(
                 kinds=np.array(kinds),

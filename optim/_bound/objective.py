@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.counting import least_facilities, least_transport
+from optim._bound.counting import least_facilities, least_transport, radial_prices
 from optim._bound.layout_tree import LayoutTree
 from optim._bound.loosened import Loosened
 from optim._bound.network import Floats, LegCosts, Network
@@ -26,11 +26,14 @@ def objective_bounds(instance: Instance, plan: Plan, effort: Effort, layout: Lay
     assert plan.objective is not None
     best, limits, costs = plan.objective.total, Loosened(instance), _leg_costs(instance)
     site_ids = [site.id for site in instance.facilities if site.allowed_sizes]
-    floor = least_facilities(limits) + least_transport(limits, site_ids, costs, effort)
+    of_facilities = least_facilities(limits)
+    floor = of_facilities + least_transport(limits, site_ids, costs, effort)
     yield min(best, floor)
     if can_bound(instance) and is_worth_starting(instance, plan.routes, effort):
         network = Network(instance, site_ids, costs, floor, best * (1 + 1e-9), is_coarse=True)
-        for bound in LayoutTree(network, costs, plan, best * (1 - _CLOSED_GAP), effort).bounds():
+        prices = radial_prices(network)
+        yield min(best, of_facilities + float(prices @ limits.demand))
+        for bound in LayoutTree(network, prices, plan, best * (1 - _CLOSED_GAP), effort).bounds():
             yield min(best, bound)
 
 

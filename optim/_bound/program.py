@@ -86,7 +86,7 @@ class Program:
         self.visited = self.rows.add(network.n, np.where(has_waste & ~network.is_unsplit, loads, -INF))
         self.delivered = self.rows.add(sites, upper=0)
         self.capacities = np.full(sites, network.demand.sum())
-        self.first_duals: Floats | None = None
+        self.first_duals = np.zeros(0)  # at which no trip lies far below zero
         self.linked: Ints | None = None  # by site and client, where sites may close
         self.is_open: Ints | None = None
 
@@ -169,6 +169,11 @@ class Program:
             self.by_course.add(rows[:, None], starts.courses[:, :kinds], -scale * limits)
             self.by_variable.add(rows[:, None], going_home, scale * home_use)
         self.by_course.add(at_site[:, None], starts.courses[:, kinds:], np.eye(sites) - 1)
+
+    def price_tonnes(self, per_tonne: Floats | float) -> None:
+        """Raise the first duals by a price for each client's waste."""
+        self.first_duals = np.pad(self.first_duals, (0, len(self.rows) - len(self.first_duals)))
+        self.first_duals[self.collected] += per_tonne * self.network.demand / self.portions
 
     def fix_capacities(self, capacities: Floats) -> None:
         """Give each site a capacity. What the others cannot take must come to it."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optim._bound.arcs import arc_bounds
-from optim._bound.counting import least_transport
+from optim._bound.counting import least_transport, radial_prices
 from optim._bound.loosened import Loosened
 from optim._bound.network import Floats, Network
 from optim._bound.program import Program
@@ -74,6 +74,8 @@ def lower_bounds(
     if is_worth_starting(instance, routes, effort):
         program = Program(Network(instance, list(sizes), minutes, floor, ceiling))
         program.fix_capacities(np.array([limits.room(size.capacity) for size in sizes.values()]))
+        program.price_tonnes(prices := radial_prices(program.network))
+        yield rounded_up(float(prices @ limits.demand))
         yield from map(rounded_up, trip_bounds(program, routes, cutoff, effort))
 
 

@@ -16,7 +16,7 @@ _EXACT_UP_TO = 60  # clients, for which pricing is quick enough to be exact in e
 _EXACT_ROUNDS = 4
 _NARROW_ROUNDS, _MOST_WIDE_ROUNDS = 7, 3
 _WORTH_A_PROOF = 0.2  # the loss, against what is still unproven of the program's value
-_PROOF_AGAINST_WIDE = 6
+_PROOF_AGAINST_WIDE = 2
 
 
 class Rounds:
@@ -26,7 +26,7 @@ class Rounds:
         encoder = Encoder(program)
         self._subproblems, self._effort = Subproblems(encoder, routes), effort
         self.root = Generation(self._subproblems, encoder.plan_columns(routes))
-        self._proof_seconds = 0.0
+        self._proof_seconds, self._loss = 0.0, math.inf
 
     @property
     def work(self) -> int:
@@ -55,15 +55,14 @@ class Rounds:
 
     def _search(self, node: Generation, accuracy: float) -> float:
         """Quick rounds, until an exact one looks worth its work or must begin to end in time. Returns the loss seen."""
-        loss = math.inf
-        for _ in range(_MOST_WIDE_ROUNDS):
+        for _ in range(_MOST_WIDE_ROUNDS if node.bound else 1):
             for _ in range(_NARROW_ROUNDS):
                 if self.is_spent or self._effort.seconds_left < 1.5 * self._proof_seconds:
-                    return loss
+                    return self._loss
                 node.search(self._effort)
             began, value = time.monotonic(), node.value
-            loss = node.search(self._effort, is_wide=True)
-            self._proof_seconds = self._proof_seconds or _PROOF_AGAINST_WIDE * (time.monotonic() - began)
-            if loss + abs(node.value - value) < max(accuracy, _WORTH_A_PROOF * (node.value - node.bound)):
+            self._loss = node.search(self._effort, is_wide=True)
+            self._proof_seconds = max(self._proof_seconds, _PROOF_AGAINST_WIDE * (time.monotonic() - began))
+            if self._loss + abs(node.value - value) < max(accuracy, _WORTH_A_PROOF * (node.value - node.bound)):
                 break
-        return loss
+        return self._loss

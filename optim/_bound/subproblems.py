@@ -16,6 +16,7 @@ from optim._bound import qroutes
 from optim._bound.network import Floats, Group, Ints
 from optim._bound.program import Starts
 from optim._bound.qroutes import BEST, LEVELS, Completion, Graph, Labels, Singles
+from optim._bound.tracing import trace_paths
 from optim._bound.trips import Columns, Encoder, Trips
 from optim.effort import Effort
 from optim.plan import Route
@@ -136,7 +137,7 @@ class Subproblems:
         passes = 1 if self.program.linked is None else len(self.network.sites)
         affordable = _MOST_LABELS // (self.network.n * passes)
         if longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean() and quickest_arc > 0:
-            layers = max(_LAYERS, math.ceil(group.shift / quickest_arc))
+            layers = max(_LAYERS, 1 + math.ceil(group.shift / quickest_arc))
             if layers <= min(affordable, 4 * _LAYERS):
                 return _Clock(group.shift / (layers - 1e-3), layers - 1)
         return _Clock(math.inf, self._most_stops[group] - 1)
@@ -308,7 +309,7 @@ class Subproblems:
         records[members] = np.minimum(records[members], costs)
         heads = np.flatnonzero(is_kept & (costs < 0))
         stops, lengths = np.zeros((len(heads), graph.last_layer + 1, 2), np.int32), np.zeros(len(heads), np.int32)
-        qroutes.trace_paths(graph, self._labels, heads, stops, lengths)
+        trace_paths(graph, self._labels, heads, stops, lengths)
         places, levels = stops[np.arange(graph.last_layer + 1) < lengths[:, None]].T
         clients, is_whole = members[places], levels == LEVELS
         tonnes = np.where(

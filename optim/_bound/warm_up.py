@@ -9,8 +9,9 @@ from optim._bound.network import Network
 from optim._bound.pdhg import iterate
 from optim._bound.pricing import price_routes
 from optim._bound.program import Program
-from optim._bound.qroutes import extend_labels, trace_paths
+from optim._bound.qroutes import extend_labels
 from optim._bound.relaxation import Relaxation
+from optim._bound.tracing import trace_paths
 from optim._bound.tree import Tree
 from optim._bound.trip_tree import trip_bounds
 from optim.effort import Effort
@@ -40,6 +41,7 @@ def compile_bounds() -> bool:
     list(tree.bounds(Effort(iterations=1), most_solves=20))
     program = Program(Network(instance, ["f"], lambda _, origins, targets: instance.duration[origins, targets], 0, 8))
     program.fix_capacities(np.ones(1))
+    program.price_tonnes(0)
     next(trip_bounds(program, routes, lambda: 8, Effort(iterations=1)))
     return _cache_misses() > misses
 

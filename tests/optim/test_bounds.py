@@ -34,13 +34,13 @@ def somewhat_worse(optimum):
     return 1.05 * optimum + 2
 
 
-def bound_on_driving(instance, shortest, iterations=8000):
+def bound_on_driving(instance, shortest, iterations=4000):
     routes, known = [Route(**route) for route in shortest.routes], somewhat_worse(shortest.value)
     effort = Effort(iterations=iterations)
     return max(prove.lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort))
 
 
-def bound_on_objective(instance, best, iterations=15_000):
+def bound_on_objective(instance, best, iterations=12_000):
     routes = [Route(**route) for route in best.routes]
     plan = Plan(
         facilities=[{"id": site, "size": size} for site, size in best.layout.items()],
