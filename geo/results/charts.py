@@ -116,7 +116,7 @@ def trade_off(results: Results) -> Chart:
     cost = f"{heading('cost', _)} ({unit})" if decision.chosen.cost_eur_year is None else heading("cost_eur_year", _)
     axes = {
         "xaxis": _axis(heading("co2e_t_year", _), range=across),
-        "yaxis": _axis(cost, range=up, tickangle=-90, nticks=6),
+        "yaxis": _axis(cost, range=up, tickformat="~s" if up[1] > 1e4 else ""),
     }
     return _chart(_, traces, _TRADE_OFF_HEIGHT + 110, **axes, annotations=list(_trade_off_labels(results, across, up)))
 
