@@ -1,5 +1,5 @@
-"""Proven lower bounds on the travel time of a layout.
+"""Proven lower bounds on the driving of a layout (`prove`) and on the objective of any layout (`objective`).
 
-Every figure reported is a Lagrangian value over all arcs or all routes, computed from the duals of a linear program.
-It is therefore valid whether or not that program was complete, or solved to the end.
+Every figure is a Lagrangian value over all arcs or all trips, computed from the duals of a linear program. It is
+therefore valid whether or not that program was complete, or solved to the end. See docs/bounds.md.
 """

@@ -1,4 +1,4 @@
-"""Bounds that come at once, whatever the size of the instance."""
+"""Bounds that need no linear program, and so come at once."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -15,16 +15,17 @@ from optim._bound.subproblems import Loss, Prices, Subproblems, Support
 from optim._bound.trips import Columns
 from optim.effort import Effort
 
-_SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120
-_WEIGHT, _CLIENTS_TO_DOUBLE_WEIGHT = 0.3, 1500
+_SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120  # the weight of the past in the mean of the duals
+_WEIGHT, _CLIENTS_TO_DOUBLE_WEIGHT = 0.3, 1500  # of the duals' steps, in usual prizes for a client
 _OVERUSE = 1.5
 _BALANCED = 0.02
+_VIOLATED = 0.003
 _RESTARTS, _MOST_RESTARTS = 4, 20
-_SLACK = 0.03
-_COLUMNS, _COLUMNS_PER_CLIENT = 400, 12
+_SLACK = 0.03  # of quick pricing, in usual prizes
+_COLUMNS, _COLUMNS_PER_CLIENT = 400, 12  # with fewer, trips are dropped and found again, and the duals swing
 _ROUNDS_BETWEEN_CUTS = 4
 _IDLE_ROUNDS = 5
-_DISCOUNT, _MOST_DISCOUNT = 0.3, 0.5
+_DISCOUNT, _MOST_DISCOUNT = 0.3, 0.5  # what a proof gives up: of the likely loss, and of all that it could gain
 _WORK_A_ROUND, _ENTRIES_A_LABEL = 1500, 20
 
 
@@ -41,8 +42,8 @@ class Proof(NamedTuple):
 class Generation:
     """The columns are the program's variables and then trips. The rows are the program's and then cuts.
 
-    Trips are priced at a moving mean of the duals. Arrays are replaced and never changed
-    in place, so that nodes can share them.
+    Trips are priced at a moving mean of the duals. Arrays are replaced and never changed in place, so
+    that nodes can share them.
     """
 
     def __init__(self, subproblems: Subproblems, columns: Sequence[Columns]) -> None:
@@ -51,8 +52,11 @@ class Generation:
         self.row_limits, self.variable_limits = rows.limits, variables.limits
         self._by_variable = self.program.by_variable.matrix(len(rows), len(variables))
         self.matrix, self.costs, self.values = self._by_variable, variables.costs, np.zeros(len(variables))
-        self._origins, self._legs = np.zeros(0, np.int64), csr_matrix((0, nodes**2))
-        self._keys = np.zeros(0)
+        self._sources, self._legs = (
+            np.zeros(0, np.int64),
+            csr_matrix((0, nodes**2)),
+        )  # by trip; a source is a subproblem
+        self._keys = np.zeros(0)  # by trip, to know it again
         self._members = csr_matrix((nodes, 0))  # by client and cut
         self._rng = np.random.default_rng(0)
         self._fingerprint = self._rng.random(len(rows))
@@ -76,15 +80,14 @@ class Generation:
     def search(self, effort: Effort, is_wide: bool = False) -> float:
         """A round with quick pricing, near each subproblem's trips unless it `is_wide`. Returns the loss seen."""
         self._advance(effort, _MOST_RESTARTS)
-        columns, loss = self.subproblems.price(
-            self._prices(self._mean), self._open_sites(), effort, self._support(is_wide)
-        )
+        prices, support = self._prices(self._mean), self._support(is_wide)
+        columns, loss = self.subproblems.price(prices, self._open_sites(), effort, support)
         self._add_columns(columns)
         return loss.total if loss else np.inf
 
     def prove(self, effort: Effort, likely_loss: float = 0) -> None:
-        """A round with exact pricing, which gives a bound. While duals are far off, lower ones prove more."""
-        self._advance(effort, 2 * _RESTARTS if self.rounds > _LATE_ROUND / 2 else _RESTARTS)
+        """A round with exact pricing, which gives a bound. Unsettled duals prove more if drawn to the first ones."""
+        self._advance(effort, self._restarts)
         safe = np.pad(self.program.first_duals, (0, len(self._mean) - len(self.program.rows)))
         at_stake = self.value - np.concatenate(self._terms(safe)).sum()
         discount = min(_DISCOUNT * likely_loss, _MOST_DISCOUNT * (self.value - self.bound)) / max(1e-9, at_stake)
@@ -117,12 +120,16 @@ class Generation:
         arcs = np.zeros((n, n + 1), bool)
         lengths = np.diff(self._legs.indptr)
         is_used = np.repeat(self.values[len(self.program.variables) :] > 0, lengths) | (self.rounds < 2)
-        visited[np.repeat(self._origins, lengths)[is_used], clients[is_used]] = arcs[clients, origins] = True
+        visited[np.repeat(self._sources, lengths)[is_used], clients[is_used]] = arcs[clients, origins] = True
         return Support(visited, arcs[:, :n], _SLACK * self._usual_prize)
 
     @property
+    def _restarts(self) -> int:
+        return 2 * _RESTARTS if self.rounds > _LATE_ROUND / 2 else _RESTARTS
+
+    @property
     def _sites(self) -> Ints:
-        return self._origins % len(self.network.sites)
+        return self._sources % len(self.network.sites)
 
     def restricted(self, place: int, lower: float, upper: float) -> "Generation":
         """A copy with tighter limits on one of the program's rows or, after those, its variables."""
@@ -153,44 +160,37 @@ class Generation:
         is_left_out = self._is_lazy & (self._idle >= _IDLE_ROUNDS)
         rows = np.flatnonzero(np.isfinite(self.row_limits).any(axis=0) & ~is_left_out)
         row_limits = np.ascontiguousarray(self.row_limits[:, rows])
-        solver, duals = (
-            Pdhg(self.matrix[rows], self.costs, limits, row_limits, self._weight),
-            self.duals[rows],
-        )
-        least = _RESTARTS * (1 + (self.rounds > _LATE_ROUND / 2))
+        solver, duals = Pdhg(self.matrix[rows], self.costs, limits, row_limits, self._weight), self.duals[rows]
         for restart in range(most_restarts):
             # Pricing at the duals of a half-solved program would bring trips that upset it further.
-            if effort.seconds_left <= 0 or (restart >= least and self._imbalance() < _BALANCED):
+            if effort.seconds_left <= 0 or (restart >= self._restarts and self._imbalance() < _BALANCED):
                 break
             self.values, duals = solver.restart(self.values, duals)
         self.duals = np.zeros(len(self.duals))
         self.duals[rows] = duals
         activity = self.matrix @ self.values
-        is_violated = (activity < self.row_limits[0] - 0.003) | (activity > self.row_limits[1] + 0.003)
+        is_violated = (activity < self.row_limits[0] - _VIOLATED) | (activity > self.row_limits[1] + _VIOLATED)
         self._idle = np.where(is_violated | (self.duals != 0), 0, self._idle + 1)
 
     def _imbalance(self) -> float:
         """The mean error in the share of a client's waste that is collected."""
         rows = self.program.collected
-        return float(
-            np.abs(((self.matrix @ self.values)[rows] - self.row_limits[0, rows]) / self.program.portions).mean()
-        )
+        errors = (self.matrix @ self.values)[rows] - self.row_limits[0, rows]
+        return float(np.abs(errors / self.program.portions).mean())
 
     def _most_uses(self) -> Floats:
         """Limits on the trips that no solution reaches. They keep poor duals from driving the values far off."""
         collected = self.matrix[self.program.collected, len(self.program.variables) :]
         shares = collected.multiply(1 / self.program.portions[:, None]).tocsc().max(axis=0).toarray().ravel()
-        return np.asarray(
-            _OVERUSE / np.maximum(shares, 1 / (10 + self.network.count.sum() + self.program.portions.max()))
-        )
+        plenty = 10 + self.network.count.sum() + self.program.portions.max()
+        return np.asarray(_OVERUSE / np.maximum(shares, 1 / plenty))
 
     def _prices(self, duals: Floats) -> Prices:
         rows, members = len(self.program.rows), self._members[:-1]
         weighted = csr_matrix(members.multiply(duals[rows:]), dtype=np.float32)
         service = duals[self.program.driving] * self.network.standing[: self.network.n] / self.program.usual_trip
-        return Prices(
-            duals[:rows], members @ duals[rows:] - service, (weighted @ members.T.astype(np.float32)).toarray()
-        )
+        within_sets = (weighted @ members.T.astype(np.float32)).toarray()
+        return Prices(duals[:rows], members @ duals[rows:] - service, within_sets)
 
     def _terms(self, duals: Floats) -> tuple[Floats, Floats]:
         """Of the Lagrangian, by row and by variable. Their sum is a bound if no trip has a negative reduced cost."""
@@ -207,18 +207,16 @@ class Generation:
     def _add_columns(self, batches: Sequence[Columns]) -> None:
         if not batches:
             return
-        costs, sites = (np.concatenate([batch[part] for batch in batches]) for part in (0, 1))
-        matrix, legs = (
-            hstack([b.matrix for b in batches], format="csc"),
-            vstack([b.legs for b in batches], format="csr"),
-        )
+        costs, sources = (np.concatenate([batch[part] for batch in batches]) for part in (0, 1))
+        matrix = hstack([batch.matrix for batch in batches], format="csc")
+        legs = vstack([batch.legs for batch in batches], format="csr")
         keys, new = np.unique(matrix.T @ self._fingerprint + costs, return_index=True)
         is_new = np.isfinite(keys) & ~np.isin(keys, self._keys)
         new, legs = new[is_new], legs[new[is_new]]
         matrix = vstack([matrix[:, new], self._entries(legs, self._members)], format="csc")
         self.matrix, self._legs = hstack([self.matrix, matrix], format="csc"), vstack([self._legs, legs], format="csr")
         self.costs, self.values = np.append(self.costs, costs[new]), np.append(self.values, np.zeros(len(new)))
-        self._origins, self._keys = np.append(self._origins, sites[new]), np.append(self._keys, keys[is_new])
+        self._sources, self._keys = np.append(self._sources, sources[new]), np.append(self._keys, keys[is_new])
 
     def _drop_columns(self) -> None:
         variables = len(self.program.variables)
@@ -226,7 +224,7 @@ class Generation:
         reduced[~np.isin(self._sites, self._open_sites())] = np.inf
         is_kept = self.values[variables:] > 0
         is_kept[np.argsort(reduced, kind="stable")[: _COLUMNS + _COLUMNS_PER_CLIENT * self.network.n]] = True
-        self._origins, self._keys, self._legs = self._origins[is_kept], self._keys[is_kept], self._legs[is_kept]
+        self._sources, self._keys, self._legs = self._sources[is_kept], self._keys[is_kept], self._legs[is_kept]
         kept = np.append(np.arange(variables), variables + np.flatnonzero(is_kept))
         self.matrix, self.costs, self.values = self.matrix[:, kept], self.costs[kept], self.values[kept]
 

@@ -22,6 +22,7 @@ from optim.plan import Plan
 
 _SETTLED = 0.1  # of the gap: how far from its best a cut may be left
 _SPREAD = 0.2  # how far cuts are sought towards all sites being partly open, so that they also price the closed ones
+_ROOM_TO_SPARE = 1.3
 _MOST_CLIENTS_FOR_SELFISH = 110
 _MOST_CLIENTS_FOR_TINY = 20  # here a layout is sooner settled by branching than by cuts
 _ITERATIONS_A_CLIENT = 300  # of the first search for a layout's shortest routing
@@ -45,10 +46,13 @@ class LayoutTree:
         self._obedient, self._selfish = LocationProgram(network), LocationProgram(network)
         self._location, self._variables = self._obedient.location, self._obedient.variables
         is_largest = np.append(np.diff(self._location.site_of), 1)
-        self._all_partly_open = is_largest * min(1, 1.3 * network.demand.sum() / (is_largest @ self._location.room))
+        self._all_partly_open = is_largest * min(
+            1, _ROOM_TO_SPARE * network.demand.sum() / (is_largest @ self._location.room)
+        )
         self._separated: set[tuple[tuple[str, str], ...]] = set()
         self._is_exact = network.n <= _MOST_CLIENTS_FOR_SELFISH and not network.instance.has_trips
         self._is_tiny = self._is_exact and network.n <= _MOST_CLIENTS_FOR_TINY
+        self._patience = 8 if self._is_tiny else 1
         self._bound, self._work_for_next_cut = 0.0, 0
 
     @property
@@ -84,9 +88,9 @@ class LayoutTree:
         """A bound for a leaf, and what takes its place: nothing, if no more can be done."""
         if leaf.proofs:
             bound = next(leaf.proofs, None)
-            return (
-                (self._bound, []) if bound is None else (bound, [leaf if bound < self._cutoff else _Leaf(leaf.limits)])
-            )
+            if bound is None:
+                return self._bound, []
+            return bound, [leaf if bound < self._cutoff else _Leaf(leaf.limits)]  # which frees the proofs' memory
         self._rounds.charge(_WORK_A_NODE)
         bound, values = self._obedient.solve(leaf.limits, self._effort)
         if values is None or bound > next_weakest:
@@ -126,7 +130,7 @@ class LayoutTree:
             limits[:, self._selfish.minutes] = known.travel_time * (1 + 1e-9) if known else 0
             return (self._selfish if known else self._obedient).solve(limits, self._effort)[0]
 
-        is_selfish, is_exact = n <= _MOST_CLIENTS_FOR_SELFISH, self._is_exact
+        is_selfish = n <= _MOST_CLIENTS_FOR_SELFISH
         yield by_cuts()
         if is_selfish:
             self._known.search(layout, self._effort.take(0.1, _ITERATIONS_A_CLIENT * n))
@@ -137,7 +141,7 @@ class LayoutTree:
             yield by_cuts()
             if is_settled:
                 break
-        if is_exact:
+        if self._is_exact:
             yield max(itertools.islice(self._exact_bounds(layout), _FIRST_STEPS), default=0)
             # That fell short, so the known routing may not be the shortest.
             self._known.search(layout, self._effort.take(0.1, 10 * _ITERATIONS_A_CLIENT * n))
@@ -145,9 +149,8 @@ class LayoutTree:
 
     def _exact_bounds(self, layout: Layout) -> Iterator[float]:
         if known := self._known.shortest(layout):
-            for bound in selfish_bounds(
-                self._network.instance, layout, known, self._network.leg_costs, self._cutoff, self._effort
-            ):
+            instance, costs = self._network.instance, self._network.leg_costs
+            for bound in selfish_bounds(instance, layout, known, costs, self._cutoff, self._effort):
                 self._rounds.charge(_WORK_A_PROOF)
                 yield bound
                 if bound >= self._cutoff or self._rounds.is_spent:
@@ -160,8 +163,8 @@ class LayoutTree:
         return is_settled
 
     def _add(self, cut: Cut | None, work_before: int) -> None:
-        """Branching may take as much work as this cut did, before another is sought at a fractional leaf."""
-        self._work_for_next_cut = self._rounds.work + (self._rounds.work - work_before) * (8 if self._is_tiny else 1)
+        """Other work may take a multiple of what this cut did, before one is sought that is not needed."""
+        self._work_for_next_cut = self._rounds.work + (self._rounds.work - work_before) * self._patience
         if cut:
             self._selfish.add(cut)
             if not cut.per_minute:

@@ -1,0 +1,74 @@
+"""The bounds come close, repeat themselves, and use what they are meant to use."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.sparse import csc_matrix
+
+from optim._bound.objective import objective_bounds
+from optim._bound.pdhg import Pdhg
+from optim._bound.prove import lower_bounds
+from optim.effort import Effort
+from optim.objective import full_objective
+from optim.route import route
+from tests.instances import on_a_line, scattered, steps
+
+pytestmark = pytest.mark.kernels
+
+
+def routed(instance, layout=None):
+    plan = route(instance, layout, effort=steps(20_000), bound=False, workers=1)
+    return plan.replace(objective=full_objective(instance, plan.layout, plan.routes, {}))
+
+
+def driving_bounds(instance, plan, effort):
+    return list(lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort))
+
+
+def with_trucks(instance, **changes):
+    return instance.replace(vehicles=[truck.replace(**changes) for truck in instance.vehicles])
+
+
+def test_the_first_order_method_reaches_the_optimum_of_a_program():
+    rng = np.random.default_rng(0)
+    matrix, cost = 1.0 * (rng.random((12, 40)) < 0.3), rng.uniform(1, 2, 40)
+    limits, row_limits = np.outer([0, 5], np.ones(40)), np.outer([1, np.inf], np.ones(12))
+    solver, values, duals = Pdhg(csc_matrix(matrix), cost, limits, row_limits, 1.0), np.zeros(40), np.zeros(12)
+    for _ in range(100):
+        values, duals = solver.restart(values, duals)
+    optimum = linprog(cost, -matrix, -np.ones(12)).fun
+    assert (cost @ values, duals.sum()) == pytest.approx((optimum, optimum), rel=1e-3)
+
+
+def test_a_region_with_trips_gets_a_close_bound_and_the_same_one_twice():
+    instance = with_trucks(scattered(1, 70, capacities=(70,), trucks=3), max_trips=None, max_duration=400)
+    plan = routed(instance)
+    first, second = (driving_bounds(instance, plan, steps(60_000)) for _ in range(2))
+    assert first == second
+    assert 0.9 * plan.travel_time < max(first) < plan.travel_time
+
+
+def test_a_stopped_effort_still_gets_the_counting_bounds():
+    instance, effort = with_trucks(scattered(0), max_trips=2), Effort(seconds=600)
+    plan = routed(instance)
+    effort.stop.set()
+    assert 0 < max(driving_bounds(instance, plan, effort)) < plan.travel_time
+    assert 0 < max(objective_bounds(instance, plan, effort)) < plan.objective.total
+
+
+def test_a_null_way_home_that_does_not_count_may_be_taken():
+    instance = on_a_line([(10, 4)], [11, 30], [0], [(0, 1, 8)], count_return_leg=False)
+    duration = instance.duration.copy()
+    duration[instance.row["f0"], instance.row["d0"]] = np.inf
+    for trips in (1, 2):
+        barred = with_trucks(instance.replace(duration=duration), max_trips=trips)
+        assert max(driving_bounds(barred, routed(barred, {"f0": "small", "f1": "small"}), steps())) <= 11
+
+
+def test_the_objective_bound_knows_that_carriers_are_selfish():
+    """Obedient carriers would spare the near facility's safety capacity for a few minutes more."""
+    instance = on_a_line([(1, 5), (2, 5)], [0, 4], [0], [(0, 2, 5)], capacities=(10,), penalty=200, min_pickup_share=1)
+    instance = instance.replace(facilities=[site.replace(status="existing") for site in instance.facilities])
+    plan = routed(instance)
+    assert plan.objective.safety == pytest.approx(200)
+    assert max(objective_bounds(instance, plan, steps(200_000))) == pytest.approx(plan.objective.total, rel=1e-4)
