@@ -9,7 +9,7 @@ lazio lazio-all: install
 	$(BIN)/cernita run $@
 
 test: install
-	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadfile
+	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Numba's cache does not know the setting, so these kernels are compiled afresh and thrown away.
 test-kernels: install

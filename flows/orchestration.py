@@ -95,11 +95,20 @@ def _talking_to(url: str, is_quiet: bool) -> Iterator[None]:
     try:
         with temporary_settings({PREFECT_API_URL: url}):
             yield
-    except httpx.HTTPError as error:  # only Prefect's client uses httpx
-        raise CernitaError(f"the Prefect server failed during the run: {_briefly(error)}") from error
+    except Exception as error:
+        if _follows_an_interrupt(error):
+            raise KeyboardInterrupt from None
+        if isinstance(error, httpx.HTTPError):  # only Prefect's client uses httpx
+            raise CernitaError(f"the Prefect server failed during the run: {_briefly(error)}") from error
+        raise
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+def _follows_an_interrupt(error: BaseException | None) -> bool:
+    """Prefect fails in its own cleaning up if Ctrl-C comes just as a task starts."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _follows_an_interrupt(error.__context__))
 
 
 def _briefly(error: Exception) -> str:

@@ -98,7 +98,7 @@ def test_ctrl_c_and_kill_at_each_stage(world, cernita, good, spawn):
         run.send_signal(how)
         said += run.communicate(timeout=120)[0]
         assert run.returncode != 0
-        assert "Traceback" not in said
+        assert "Traceback" not in said, said
         assert world.results() == good, stage
     cernita("run", world.study)
     cernita("check", world.out / "instance.json", world.out / "plan.json")
