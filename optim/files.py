@@ -25,7 +25,7 @@ class Record(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_misspelt_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
+        if isinstance(given, dict) and not given.keys() <= cls.__pydantic_fields__.keys():
             absent = cls.model_fields.keys() - given.keys()
             for key in given.keys() - cls.model_fields.keys():
                 if meant := difflib.get_close_matches(key.lower(), absent, n=1, cutoff=0.8):

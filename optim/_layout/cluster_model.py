@@ -14,6 +14,12 @@ from optim.effort import Effort
 from optim.instance import Client, Instance, Layout, Size
 
 _CUT_ROUNDS = 25
+_MOST_ASSIGNMENTS = 1500
+
+
+def is_large(instance: Instance, sites: int) -> bool:
+    """Whether the program over single clients may well find nothing in a small share of the time."""
+    return len(instance.clients) * sites > _MOST_ASSIGNMENTS
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from optim._layout.cluster_model import Clustering, ClusterModel
+from optim._layout.cluster_model import Clustering, ClusterModel, is_large
+from optim._layout.greedy_clusters import Clusterer
 from optim._mip import Solution, ones
 from optim._shares import SHARES
 from optim.check import exceeds
 from optim.effort import Effort
-from optim.instance import Client, Instance, Layout
+from optim.instance import Instance, Layout
 from optim.plan import Route
 
 _TIE_GAP = 1e-3
@@ -27,26 +26,17 @@ def recluster(
 
     Only the crossings count in the objective, so the other aims are left out unless `tidy`.
     """
-    legs = [leg for route in routes for leg in pairwise(route.clients)]
+    clusterer = Clusterer(instance, layout, routes)
+    if (greedy := clusterer.best()) and not tidy and clusterer.rank(greedy)[0] == 0:
+        return greedy
     # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
-    chains = _chains(instance, legs)
-    if found := _best_clusters(
-        ClusterModel(instance, layout, chains), routes, [], effort.take(SHARES.whole_chains), tidy
-    ):
-        return found
-    if len(chains) == len(instance.clients):
-        return None
-    return _best_clusters(ClusterModel(instance, layout), routes, legs, effort, tidy)
-
-
-def _chains(instance: Instance, legs: Sequence[tuple[str, str]]) -> list[list[Client]]:
-    n = len(instance.clients)
-    ends = np.array([[instance.row[a], instance.row[b]] for a, b in legs], int).reshape(-1, 2)
-    _, labels = connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(n, n)), directed=False)
-    chains = defaultdict(list)
-    for client, label in zip(instance.clients, labels, strict=True):
-        chains[label].append(client)
-    return list(chains.values())
+    chains = [[instance.clients[i] for i in chain] for chain in clusterer.chains()]
+    exact = _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(SHARES.whole_chains), tidy)
+    is_worth_trying = not greedy or (clusterer.rank(greedy)[0] and (tidy or not is_large(instance, len(layout))))
+    if exact is None and len(chains) < len(instance.clients) and is_worth_trying and effort.seconds_left > 0:
+        legs = [leg for route in routes for leg in pairwise(route.clients)]
+        exact = _best_clusters(ClusterModel(instance, layout), routes, legs, effort, tidy)
+    return min(filter(None, [exact, greedy]), key=clusterer.rank, default=None)
 
 
 def _best_clusters(

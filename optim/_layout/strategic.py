@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from optim._diagnose import largest_layout, tonnes
-from optim._layout.cluster_model import Clustering, ClusterModel
+from optim._layout.cluster_model import Clustering, ClusterModel, is_large
+from optim._layout.greedy_clusters import Clusterer
 from optim._layout.location import LocationModel
 from optim._mip import Solution
 from optim._shares import SHARES
@@ -13,6 +14,7 @@ from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 
 _TIE_GAP = 1e-3
+_GREEDY_TRIES, _MORE_ROOM = 4, 1.02
 
 
 def _patiently(solve: Callable[[Effort], Solution], effort: Effort, share: float) -> Solution:
@@ -25,9 +27,12 @@ def solve_strategic(
     instance: Instance, effort: Effort, excluded: Sequence[Layout] = (), share: float = 1.0
 ) -> Clustering:
     """The location model is a relaxation, so its best layout is optimal if clusters can match its value.
-    They nearly always can; only otherwise is the whole program solved."""
+    They nearly always can; only otherwise is the whole program solved. For a whole region that is out of reach, and
+    the best layout with greedy clusters stands in."""
     share *= SHARES.strategic_step
     layout, target = _relaxed_layout(instance, effort, excluded, share)
+    if is_large(instance, len(layout)) and (greedy := _greedily(instance, layout, effort, excluded, share)):
+        return greedy
     clusters = ClusterModel(instance, layout)
     solution = _minimise_reduced(clusters, effort, share)
     if exceeds(solution.objective, target):
@@ -41,11 +46,28 @@ def solve_strategic(
         if better.objective < solution.objective - tolerance(better.objective):
             clusters, solution = whole, better
     if solution.values is None:
+        if greedy := _greedily(instance, layout, effort, excluded, share):
+            return greedy
         raise NoPlanFoundError("no clusters were found in the time, though some may exist: allow more time")
     clusters.model.at_most(clusters.reduced_objective(), solution.objective + tolerance(solution.objective) / 10)
     clusters.model.minimise(clusters.proximity())
     compact = clusters.solve(effort.take(share), _TIE_GAP, start=solution)
     return clusters.clustering(solution if compact.values is None else compact)
+
+
+def _greedily(
+    instance: Instance, layout: Layout, effort: Effort, excluded: Sequence[Layout], share: float
+) -> Clustering | None:
+    """Ask for a little more capacity each time that the clients do not fit."""
+    for _attempt in range(_GREEDY_TRIES):
+        if clustering := Clusterer(instance, layout, ()).best():
+            return clustering
+        capacity = _MORE_ROOM * sum(size.capacity for size in instance.sizes(layout).values())
+        try:
+            layout, _ = _relaxed_layout(instance, effort, excluded, share, capacity)
+        except (InfeasibleError, NoPlanFoundError):
+            break
+    return None
 
 
 def _minimise_reduced(clusters: ClusterModel, effort: Effort, share: float) -> Solution:
@@ -54,10 +76,12 @@ def _minimise_reduced(clusters: ClusterModel, effort: Effort, share: float) -> S
 
 
 def _relaxed_layout(
-    instance: Instance, effort: Effort, excluded: Sequence[Layout], share: float
+    instance: Instance, effort: Effort, excluded: Sequence[Layout], share: float, capacity: float = 0
 ) -> tuple[dict[str, str], float]:
     location = LocationModel(instance)
     location.cover_demand()
+    if capacity:
+        location.model.at_least(location.capacity(), capacity)
     for layout in excluded:
         location.exclude(layout)
     location.model.minimise(location.reduced_objective())

@@ -65,7 +65,7 @@ class _Thread:
         per_tonne = _FIRST_PENALTY * self.problem.leg / self.problem.tonne
         self._first_penalties = (per_tonne, per_tonne, _FIRST_PENALTY)
         self._penalties: tuple[float, ...] = self._first_penalties
-        self.steps_per_second, self._has_plan = math.inf, False
+        self.steps_per_second, self._has_plan = float(_STEPS_A_SECOND), False
 
     def _begin(self, start: Records) -> State:
         state = new_state(self.problem, self.rng)
