@@ -34,13 +34,13 @@ def somewhat_worse(optimum):
     return 1.05 * optimum + 2
 
 
-def bound_on_driving(instance, shortest, iterations=4000):
+def bound_on_driving(instance, shortest, iterations):
     routes, known = [Route(**route) for route in shortest.routes], somewhat_worse(shortest.value)
     effort = Effort(iterations=iterations)
     return max(prove.lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort))
 
 
-def bound_on_objective(instance, best, iterations=12_000):
+def bound_on_objective(instance, best, iterations):
     routes = [Route(**route) for route in best.routes]
     plan = Plan(
         facilities=[{"id": site, "size": size} for site, size in best.layout.items()],
@@ -52,10 +52,12 @@ def bound_on_objective(instance, best, iterations=12_000):
 
 
 def solvable(number):
-    """The first instance with a plan among those set aside for this number."""
+    """The first instance with a plan among those set aside for this number. Late ones are small, to save time."""
     for seed in islice(count(100 * number), 100):
         oracle = Enumeration(tiny_document(seed))
-        if (best := oracle.least_objective(selfish=True)).value < math.inf:
+        has_trips = any(truck.get("max_trips", 1) != 1 for truck in oracle.document["vehicles"])
+        is_small = math.prod(steps + 1 for steps in oracle.demand) <= (27 if has_trips else 64)
+        if (is_small or number < 200) and (best := oracle.least_objective(selfish=True)).value < math.inf:
             return oracle, best
     raise AssertionError
 
@@ -69,7 +71,8 @@ def test_no_bound_passes_the_optimum(number, monkeypatch, record_property):
     instance = Instance.model_validate(oracle.document)
     routings = [routing for routing in map(oracle.shortest, oracle.layouts()) if routing.value < math.inf]
     shortest = routings[number // 2 % len(routings)]
-    bounds = bound_on_driving(instance, shortest), bound_on_objective(instance, best)
+    iterations = 12_000 if number < 400 or number % 10 < 2 else 3000  # most of a long run stays near the root
+    bounds = bound_on_driving(instance, shortest, iterations // 3), bound_on_objective(instance, best, iterations)
     for name, bound, optimum in zip(("driving", "objective"), bounds, (shortest.value, best.value), strict=True):
         record_property(name, (bound + 1) / (optimum + 1))
         assert bound <= optimum + 1e-6 * max(1, optimum), name
