@@ -29,7 +29,7 @@ def redivide(instance: Instance, layout: Layout, routes: Sequence[Route]) -> tup
         return tuple(routes)
 
     model, sizes = Model(), instance.sizes(layout)
-    at_client, at_site = defaultdict(list), defaultdict(list)
+    at_client, at_site = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
     amounts = {i: {client: model.variable() for client in routes[i].clients} for i in free}
     goes_to = {i: {site: model.binary() for site in near} for i, near in free.items() if len(near) > 1}
     for i, pickups in amounts.items():

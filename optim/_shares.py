@@ -7,8 +7,9 @@ from dataclasses import dataclass
 class Shares:
     """Each is a share of what is left to its step's caller when the step begins, so time saved passes on."""
 
-    # `solve`. The bounds' time is set aside at the start, so the search can never take it.
+    # `solve`. The first two are of the whole, and set aside at the start, so that the search can never take them.
     bounds: float = 0.24
+    stress: float = 0.03
     paper_alone: float = 0.6
     paper_first: float = 0.1
     earlier_layout: float = 0.05
@@ -17,9 +18,8 @@ class Shares:
     second_search: float = 0.58
     baseline: float = 0.2
     alternatives: float = 0.5
-    race: float = 0.85
     final_routing: float = 0.7
-    final_clusters: float = 0.5
+    final_clusters: float = 0.4
     # A bound with no core of its own, beside the routing that it goes with
     bound_alone: float = 0.4
     # One layout's routing, before its clusters
@@ -36,7 +36,7 @@ class Shares:
     proposing: float = 0.05
     batch: float = 0.1
     quick_clusters: float = 0.05
-    alternatives_screening: float = 0.2
+    alternatives_screening: float = 0.3
     alternatives_first: float = 0.75
     # Updating the clusters
     whole_chains: float = 0.7

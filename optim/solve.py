@@ -29,6 +29,8 @@ __all__ = ["solve"]
 
 log = logging.getLogger("cernita")
 
+_KEPT = SHARES.bounds + SHARES.stress
+
 
 def solve(
     instance: Instance,
@@ -96,13 +98,12 @@ class _Solve:
         self.papers: Trial | None = None
         self.earlier: Trial | None = None
         self.record: dict[str, Any] = {}
-        self._bounds_seconds = SHARES.bounds * effort.seconds_left
+        self._kept_seconds = _KEPT * effort.seconds_left
 
     @cached_property
     def choosing(self) -> Effort:
         left = self.effort.seconds_left
-        bounds = min(1 / 2, self._bounds_seconds / left) if 0 < left < math.inf else SHARES.bounds
-        return self.effort.take(1 - bounds)
+        return self.effort.take(1 - (min(1 / 2, self._kept_seconds / left) if 0 < left < math.inf else _KEPT))
 
     def plan_only(self, layout: Layout, start: Plan | None) -> None:
         self.finalists = [route_given(self.trials, layout, "the given layout", self.effort, start, SHARES.batch)]
@@ -110,7 +111,7 @@ class _Solve:
 
     def follow_paper(self, settings: PaperSettings, share: float) -> None:
         began = time.monotonic()
-        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - SHARES.bounds))
+        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - _KEPT))
         self.record["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
         self.finalists, self.trials.shares_routes = [self.papers], True
 
@@ -146,8 +147,9 @@ class _Solve:
         )
         rivals += [today] if today and self.papers and trials.layouts.may_be_feasible(today.layout) else []
         runners = self.finalists + (rivals if method == "search" else [])
-        winner = race(trials, runners, self.earlier, choosing.take(SHARES.race))
-        plan = with_bounds(instance, stressed_plan(trials, winner, choosing, seed), self.effort, trials.workers)
+        winner = race(trials, runners, self.earlier, choosing)
+        plan = stressed_plan(trials, winner, self.effort.take(SHARES.stress / _KEPT), seed)
+        plan = with_bounds(instance, plan, self.effort, trials.workers)
 
         winner.routing = plan
         trials.record(winner.as_iteration(method, kept=True, move="final routing"))

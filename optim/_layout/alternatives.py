@@ -46,6 +46,8 @@ def _questions(instance: Instance, layout: Layout) -> Iterator[Condition]:
 def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Trial]:
     """The best answer to each question, routed from the leader's routes and given clusters."""
     assert leader.routing is not None
+    if effort.seconds_left <= 0:
+        return []
     questions, start = list(_questions(trials.instance, leader.layout)), leader.routing
     surrogate, proposed = Surrogate(trials.endings, trials.sizer, [start.routes]), []
     for question, part in zip(questions, effort.take(SHARES.batch, 0).split(len(questions), 1), strict=True):
@@ -53,20 +55,23 @@ def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Tr
         proposed.append(
             [trials.get(p.layout, trials.layouts.describe(leader.layout, p.layout), p.limits) for p in proposals]
         )
+    screening = effort.take(SHARES.alternatives_screening)
     for rank in range(_SCREENED):
-        batch = [
-            t for t in dict.fromkeys(t[rank] for t in proposed if rank < len(t)) if not t.routing and not t.failure
-        ]
-        trials.route_each(
-            batch, effort.take(SHARES.alternatives_screening / (1 + rank)), near(trials, start, SCREEN_STEPS)
-        )
+        batch = [t for t in dict.fromkeys(t[rank] for t in proposed if rank < len(t)) if not t.routing]
+        share, until = screening.take(SHARES.routing), screening if rank else effort
+        trials.route_each(batch, share, near(trials, start, SCREEN_STEPS), until=until)
 
     answers: list[Trial] = []
-    for share in (SHARES.alternatives_first, 1):  # a second round, for answers that proved worse than they had seemed
-        batch = [trial for trial in _best_for(trials, questions) if trial not in answers]
-        part = effort.take(share)
-        trials.route_each(batch, part.take(SHARES.routing), near(trials, start, _EARNEST_STEPS))
-        for trial, clustering in zip(batch, part.split(len(batch), 1), strict=True):
+    for fraction in (
+        SHARES.alternatives_first,
+        1,
+    ):  # a second round, for answers that proved worse than they had seemed
+        share, batch = effort.take(fraction), [trial for trial in _best_for(trials, questions) if trial not in answers]
+        # Those that found no routing when screened get a second chance too.
+        batch += [t[0] for t in proposed if t and not any(trial.routing for trial in t) and t[0] not in answers + batch]
+        batch = list(dict.fromkeys(batch))
+        trials.route_each(batch, share.take(1 - SHARES.batch), near(trials, start, _EARNEST_STEPS), until=effort)
+        for trial, clustering in zip(batch, share.split(len(batch), 1), strict=True):
             trials.recluster(trial, clustering, tidy=False)
         answers += batch
     return answers

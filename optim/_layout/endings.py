@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim._search.network import network
-from optim.instance import Instance
+from optim.check import exceeds
+from optim.instance import Instance, Layout
 from optim.objective import Rates
-from optim.plan import Route, truck_days
+from optim.plan import Plan, Route, truck_days
 
 type Floats = NDArray[np.float64]
 type Rows = NDArray[np.int64]
+
+NEARLY_FULL = 0.9
 
 
 class Choices(NamedTuple):
@@ -73,25 +76,41 @@ class Endings:
         best = starts[:, None] + cut
         return Choices(np.take_along_axis(minutes, best, axis=0), np.take_along_axis(scores, best, axis=0), cut)
 
-    def reseat(
-        self, routes: Sequence[Route], sites: Sequence[str], new_sites: Sequence[str]
-    ) -> tuple[list[Route], set[str]]:
-        """The routes as a start for other `sites`, and the clients of those that lose or leave their site."""
-        instance, choices, n = self.instance, self.of(routes), len(self.instance.clients)
-        columns = np.array([instance.row[site] - n for site in sites])
+    def reseat(self, plan: Plan, layout: Layout) -> tuple[list[Route], set[str]]:
+        """A plan's routes as a start for another layout, and the clients of those that change their facility.
+
+        Routes that lose their site, or prefer one with more room than before, choose in order of regret.
+        """
+        instance, routes, before = self.instance, list(plan.routes), self.instance.sizes(plan.layout)
+        sizes, choices = instance.sizes(layout), self.of(routes)
+        sites, columns = list(sizes), [instance.row[site] - len(instance.clients) for site in sizes]
+        minutes, room = choices.minutes[:, columns], np.array([size.capacity for size in sizes.values()])
+        loads = plan.loads
+        is_full = {site: site in before and loads[site] > NEARLY_FULL * before[site].capacity for site in sites}
+        grown = {
+            j
+            for j, site in enumerate(sites)
+            if site not in before or (is_full[site] and room[j] > before[site].capacity)
+        }
+        nearest = np.sort(minutes, axis=1)[:, :2]
+        order, moving = np.argsort(nearest[:, 0] - nearest[:, -1], kind="stable").tolist(), []
+        for r in order:
+            own = sites.index(routes[r].facility) if routes[r].facility in sizes else None
+            is_drawn = own is not None and any(minutes[r, j] < minutes[r, own] for j in grown)
+            if own is None or is_drawn or exceeds(routes[r].load, room[own]):
+                moving.append(r)
+            else:
+                room[own] -= routes[r].load
         visits = Counter(client for route in routes for client in route.clients)
-        start, affected = [], set()
-        for route, minutes, first in zip(routes, choices.minutes, choices.first, strict=True):
-            best = int(columns[minutes[columns].argmin()])
-            site, moved = instance.facilities[best].id, route
-            if route.facility not in sites or site in new_sites:
-                affected.update(route.clients)
-                moved = route.model_copy(update={"facility": site})
-                # A shared client ties the route to its depot, and other trips to its truck.
-                if route.truck is None and all(visits[client] == 1 for client in route.clients):
-                    moved = self._from_best_depot(moved, int(first[best]), best)
-            start.append(moved)
-        return start, affected
+        for r in moving:
+            fits = room >= routes[r].load
+            j = int(np.where(fits, minutes[r], np.inf).argmin() if fits.any() else room.argmax())
+            room[j] -= routes[r].load
+            routes[r] = routes[r].model_copy(update={"facility": sites[j]})
+            # A shared client ties the route to its depot, and other trips to its truck.
+            if routes[r].truck is None and all(visits[client] == 1 for client in routes[r].clients):
+                routes[r] = self._from_best_depot(routes[r], int(choices.first[r, columns[j]]), columns[j])
+        return routes, {client for r in moving for client in routes[r].clients}
 
     def _from_best_depot(self, route: Route, first: int, site: int) -> Route:
         instance, stops = self.instance, route.stops[first:] + route.stops[:first]

@@ -69,7 +69,7 @@ class Explorer:
     def _route(self, batch: Sequence[Trial], effort: Effort, steps: float) -> None:
         assert self.leader.routing is not None
         router, most = near(self.trials, self.leader.routing, steps), steps * max(20, len(self.instance.clients))
-        self.trials.route_each(batch, self._for_a_batch(effort), router, most)
+        self.trials.route_each(batch, self._for_a_batch(effort), router, most, until=effort)
         self._keep_leader_settled(effort)
 
     def _for_a_batch(self, effort: Effort) -> Effort:

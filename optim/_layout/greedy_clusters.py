@@ -44,7 +44,7 @@ class Clusterer:
         """The crossing legs, the share of waste that leaves its cluster, and how far clients are from facilities."""
         clients = np.array([clustering.clients[client.id] for client in self.instance.clients])
         is_apart = clients[:, None] != np.array([clustering.facilities[site] for site in self.sizes])
-        nearest = np.where(is_apart, np.inf, self.minutes).min(axis=1)
+        nearest = np.average(self.minutes, axis=1, weights=~is_apart * (self.capacity + 1e-9))
         away = round(float(self.sent[is_apart].sum() / (self.demand.sum() or 1)), 4)
         return self._crossings(clients), away, float((self.demand + 1e-3 * self.demand.mean()) @ nearest)
 

@@ -29,6 +29,8 @@ def recluster(
     clusterer = Clusterer(instance, layout, routes)
     if (greedy := clusterer.best()) and not tidy and clusterer.rank(greedy)[0] == 0:
         return greedy
+    if effort.seconds_left <= 0:
+        return greedy
     # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
     chains = [[instance.clients[i] for i in chain] for chain in clusterer.chains()]
     exact = _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(SHARES.whole_chains), tidy)

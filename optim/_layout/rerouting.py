@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim._diagnose import require_routable
+from optim._layout.endings import NEARLY_FULL
 from optim._layout.trials import Router, Trial, Trials
 from optim._search.crossover import splice
 from optim._search.driver import search_around
@@ -19,10 +20,10 @@ from optim.plan import Plan
 from optim.route import route, routing_plan
 
 _FEW_CLIENTS = 100
+_MOST_CLIENTS_FOR_RECOMBINING = 250
 _LEAST_FOCUS = 20
 _FRINGE = 4  # each client's neighbours that come into focus with it
 _NEARLY_ALL = 0.7
-_NEARLY_FULL = 0.9
 
 
 def near(trials: Trials, other: Plan, steps_per_client: float) -> Router:
@@ -32,14 +33,13 @@ def near(trials: Trials, other: Plan, steps_per_client: float) -> Router:
         instance, layout, own = trials.instance, trial.limits or trial.layout, trial.routing
         if not other.routes or not layout:
             return route(instance, layout, effort=effort, seed=seed, workers=1, bound=False)
-        new_sites = [site for site in layout if site not in other.layout]
-        start, affected = trials.endings.reseat(other.routes, list(layout), new_sites)
+        require_routable(instance, layout)
+        start, affected = trials.endings.reseat(other, layout)
         in_focus = _focus(instance, layout, other, own, affected)
         effort = effort.take(1, steps_per_client * max(_LEAST_FOCUS, int(in_focus.sum())))
-        if in_focus.all():
+        if in_focus.all() and len(in_focus) <= _MOST_CLIENTS_FOR_RECOMBINING:
             first = own or other.model_copy(update={"routes": start})
             return route(instance, layout, effort=effort, seed=seed, workers=1, bound=False, start=first)
-        require_routable(instance, layout)
         incumbent = Incumbent(instance, layout)
         encoding = incumbent.encoding
         visits = encoding.encode(start)
@@ -60,7 +60,7 @@ def _focus(instance: Instance, layout: Layout, other: Plan, own: Plan | None, af
     changed = set(before.keys() ^ after.keys())
     for site in before.keys() & after.keys():
         was_held_back = (
-            loads[site] > _NEARLY_FULL * before[site].capacity and after[site].capacity > before[site].capacity
+            loads[site] > NEARLY_FULL * before[site].capacity and after[site].capacity > before[site].capacity
         )
         if was_held_back or exceeds(loads[site], after[site].capacity):
             changed.add(site)
@@ -73,6 +73,6 @@ def _focus(instance: Instance, layout: Layout, other: Plan, own: Plan | None, af
     in_focus[times.neighbours[in_focus, : 1 + _FRINGE]] = True
     # A full facility passes a change on to all whom it serves.
     touched = {r.facility for r in other.routes if any(in_focus[instance.row[client]] for client in r.clients)}
-    full = {site for site in touched & after.keys() if loads[site] > _NEARLY_FULL * after[site].capacity}
+    full = {site for site in touched & after.keys() if loads[site] > NEARLY_FULL * after[site].capacity}
     in_focus[[instance.row[client] for r in other.routes if r.facility in full for client in r.clients]] = True
     return in_focus if 0 < in_focus.sum() < _NEARLY_ALL * n else np.ones(n, bool)

@@ -14,7 +14,7 @@ from optim.plan import FacilityRisk, Plan, Stress, truck_days
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000
-_LOSS_STEPS = 3000  # for each client that a loss touches
+_LOSS_STEPS = 1000  # for each client that a loss touches
 
 
 def simulate(instance: Instance, plan: Plan, seed: int) -> tuple[dict[str, float], dict[int, float]]:
@@ -54,7 +54,7 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
     overflow, holds = simulate(instance, plan, seed)
     losses = {lost: Trial({site: size for site, size in layout.items() if site != lost}, "loss") for lost in layout}
     if not effort.is_spent:
-        trials.route_each(list(losses.values()), effort, near(trials, plan, _LOSS_STEPS))
+        trials.route_each(list(losses.values()), effort, near(trials, plan, _LOSS_STEPS), until=effort)
     before = full_objective(instance, layout, plan.routes, {}).total
     risks = []
     for site, loss in losses.items():

@@ -100,7 +100,7 @@ class Trials:
 
     def record(self, iteration: Iteration) -> None:
         self.history.append(iteration)
-        result = f"{iteration.objective.total:,.2f}" if iteration.objective else "no plan"
+        result = f"{iteration.objective.total / self.instance.days:,.2f}" if iteration.objective else "no plan"
         log.info("%s: %s: %s%s", iteration.method, iteration.move, result, "" if iteration.kept else " (undone)")
 
     def route(self, trial: Trial, effort: Effort, start: Plan | None = None) -> None:
@@ -114,11 +114,23 @@ class Trials:
 
         self.route_each([trial], effort, on_every_core)
 
-    def route_each(self, trials: Sequence[Trial], effort: Effort, router: Router, steps: float = math.inf) -> None:
-        """Route layouts side by side, one to a core. The results are taken in order, whichever came first."""
+    def route_each(
+        self,
+        trials: Sequence[Trial],
+        effort: Effort,
+        router: Router,
+        steps: float = math.inf,
+        until: Effort | None = None,
+    ) -> None:
+        """Route layouts side by side, one to a core. The results are taken in order, whichever came first.
+
+        Even the briefest routing takes some time, so those that would begin after the time of `until` are left out.
+        """
         outcomes: dict[Trial, Plan | CernitaError] = {}
 
         def attempt(trial: Trial, share: Effort, seed: int) -> None:
+            if until is not None and until.seconds_left <= 0:
+                return
             try:
                 outcomes[trial] = router(trial, share, seed)
             except (InfeasibleError, NoPlanFoundError) as failure:
@@ -126,7 +138,7 @@ class Trials:
 
         shares = zip(trials, effort.split(len(trials), self.workers, steps), strict=True)
         side_by_side([partial(attempt, *job, next(self._seeds)) for job in shares], self.workers, effort)
-        for trial in trials:
+        for trial in filter(outcomes.__contains__, trials):
             if isinstance(outcome := outcomes[trial], CernitaError):
                 trial.failure = trial.failure if trial.routing else outcome
                 continue

@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 from optim._layout.endings import Endings
+from optim._layout.greedy_clusters import Clusterer
 from optim._layout.rerouting import near
 from optim._layout.sizing import Sizer
 from optim._layout.surrogate import Surrogate
 from optim._layout.trials import Trials
+from optim.check import check_plan
 from optim.errors import InfeasibleError, InputError
 from optim.objective import full_objective
 from optim.route import route
 from optim.solve import solve
 from optim.sweep import scenarios
-from tests.instances import on_a_line, priced, scattered, steps, with_sites
+from tests.instances import on_a_line, priced, scattered, steps, with_sites, with_trucks
 
 
 def two_ends(**rules):
@@ -120,3 +122,28 @@ def test_a_local_change_leaves_far_routes_alone():
     after = near(trials, before, 50)(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
     assert after.travel_time < before.travel_time
     assert {r for r in after.routes if r.facility == "f0"} == {r for r in before.routes if r.facility == "f0"}
+
+
+@pytest.mark.parametrize("rules", [{}, {"service_level": 0.95}, {"max_clusters": 2}, {"max_facilities_per_cluster": 1}])
+def test_greedy_clusters_obey_the_rules(rules):
+    instance = scattered(7, 40, sites=4, capacities=(31,), trucks=9, **rules)
+    routing = route(instance, effort=steps(2000), bound=False)
+    clusterer = Clusterer(instance, routing.layout, routing.routes)
+    clustering = clusterer.best()
+    objective = full_objective(instance, routing.layout, routing.routes, clustering.clients)
+    sites = [site.replace(cluster=clustering.facilities[site.id]) for site in routing.facilities]
+    assert (
+        check_plan(instance, routing.replace(facilities=sites, clusters=clustering.clients, objective=objective)) == []
+    )
+    assert clusterer.rank(clustering)[0] == objective.mismatch
+
+
+def test_far_facilities_do_not_share_a_cluster_without_need():
+    plan = solve(two_ends(), effort=steps(), layout={"f0": "medium", "f1": "medium"})
+    assert len({site.cluster for site in plan.facilities}) == 2
+
+
+def test_a_city_of_many_trips_gets_a_plan_in_few_steps():
+    instance = on_a_line([(x, 90 + x) for x in range(1, 9)], [0, 12], [5], [(0, 12, 8, 200)], (450,), service=3)
+    plan = route(with_trucks(instance, max_trips=None), effort=steps(40), bound=False)
+    assert len(plan.routes) >= instance.total_demand / 8
