@@ -17,6 +17,7 @@ from optim.effort import Effort
 
 _SMOOTHING, _LATE_SMOOTHING, _LATE_ROUND = 0.3, 0.8, 120  # the weight of the past in the mean of the duals
 _WEIGHT, _CLIENTS_TO_DOUBLE_WEIGHT = 0.3, 1500  # of the duals' steps, in usual prizes for a client
+_MOST_WEIGHT = 1.5
 _OVERUSE = 1.5
 _BALANCED = 0.02
 _VIOLATED = 0.003
@@ -80,6 +81,8 @@ class Generation:
     def search(self, effort: Effort, is_wide: bool = False) -> float:
         """A round with quick pricing, near each subproblem's trips unless it `is_wide`. Returns the loss seen."""
         self._advance(effort, _MOST_RESTARTS)
+        if self.rounds > 2 and self._imbalance() > 2 * _BALANCED:  # the values overshoot, so shorten their steps
+            self._weight = min(1.5 * self._weight, _MOST_WEIGHT * self._usual_prize)
         prices, support = self._prices(self._mean), self._support(is_wide)
         columns, loss = self.subproblems.price(prices, self._open_sites(), effort, support)
         self._add_columns(columns)

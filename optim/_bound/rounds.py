@@ -55,7 +55,8 @@ class Rounds:
 
     def _search(self, node: Generation, accuracy: float) -> float:
         """Quick rounds, until an exact one looks worth its work or must begin to end in time. Returns the loss seen."""
-        for _ in range(_MOST_WIDE_ROUNDS if node.bound else 1):
+        is_first = not node.rounds and node.program.linked is None  # only a fixed layout gives a bound so early
+        for _ in range(1 if is_first else _MOST_WIDE_ROUNDS):
             for _ in range(_NARROW_ROUNDS):
                 if self.is_spent or self._effort.seconds_left < 1.5 * self._proof_seconds:
                     return self._loss
