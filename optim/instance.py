@@ -12,8 +12,9 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, PlainSerializer, PlainValidator, model_serializer, model_validator
+from pydantic import ConfigDict, Field, model_serializer, model_validator
 
+from optim._matrix import Matrix
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
 
@@ -29,34 +30,11 @@ type Layout = Mapping[str, str]
 """The open facilities: id to the name of a size."""
 
 
-def _as_matrix(rows: Any) -> NDArray[np.float64]:
-    if not isinstance(rows, list | np.ndarray):
-        raise ValueError("must be a list of rows")
-    for i, row in enumerate(rows):
-        if not isinstance(row, list | np.ndarray) or len(row) != len(rows):
-            raise ValueError(f"row {i} must hold {len(rows)} numbers, one for each row")
-    matrix = np.zeros((len(rows), len(rows)))
-    for i, row in enumerate(rows):
-        if isinstance(row, list) and not set(map(type, row)) <= {int, float}:
-            for j in (j for j, cell in enumerate(row) if cell is not None and type(cell) not in (int, float)):
-                raise ValueError(f"row {i}, column {j} is {row[j]!r:.40}, not a number")
-            row = [np.inf if cell is None else cell for cell in row]
-        matrix[i] = row
-    for i, j in np.argwhere(np.isnan(matrix) | (matrix < 0))[:1]:
-        raise ValueError(f"row {i}, column {j} is {matrix[i, j]}; it must be a number and not negative")
-    return matrix
-
-
-def _as_rows(matrix: NDArray[np.float64]) -> Any:
-    return np.where(np.isinf(matrix), np.array(None), matrix).tolist() if np.isinf(matrix).any() else matrix.tolist()
-
-
 def _since_version_2(default: float, **limits: Any) -> Any:
     """A field that is written only where it is used, so that other files stay version 1."""
     return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
-_Matrix = Annotated[NDArray[np.float64], PlainValidator(_as_matrix), PlainSerializer(_as_rows)]
 _Amount = Annotated[float, Field(ge=0, le=1e12)]
 _Positive = Annotated[float, Field(gt=0, le=1e12)]
 
@@ -204,9 +182,9 @@ class Instance(Record):
     vehicles: tuple[Vehicle, ...] = Field(min_length=1)
     rules: Rules = Rules()
     provenance: dict[str, Any] | None = None
-    duration: _Matrix
-    distance: _Matrix | None = None
-    emissions: _Matrix | None = None
+    duration: Matrix
+    distance: Matrix | None = None
+    emissions: Matrix | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.5
-_MAP_SECONDS = 5.0  # of a time limit, kept for writing the files for people
+_MAP_SECONDS, _MAP_SECONDS_A_CLIENT = 3.0, 0.003  # of a time limit, kept for writing the files for people
 _ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 25.0
 
 
@@ -112,7 +112,8 @@ def solve(
     job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None, *layouts)
     with exclusive(out):
         require_own_folder(out, problem)
-        for_maps = min(_MAP_SECONDS, settings.time_limit / 4) if problem.has_coordinates else 0
+        for_maps = _MAP_SECONDS + _MAP_SECONDS_A_CLIENT * len(problem.clients)
+        for_maps = min(for_maps, settings.time_limit / 4) if problem.has_coordinates else 0
         plan = job.run(_effort(settings.time_limit - for_maps, iterations), workers)
         write_results(problem, instance, plan, out, language or "en")
     print(summary(problem, plan, out), end="")

@@ -30,6 +30,10 @@ end
 for purpose in pairs(LOCAL_PURPOSES) do IS_LIMIT_KEY["maxweight:" .. purpose] = true end
 for key in pairs(IS_LIMIT_KEY) do table.insert(KEYS, key) end
 
+-- Every node of an extract is read, tagged or not, so only the keys that are used on gates and bars are looked for.
+local NODE_KEYS = { "hgv:conditional", "maxweight:conditional", "maxweight:hgv", table.unpack(Restrictions.MODES) }
+for key in pairs(LIMITS) do table.insert(NODE_KEYS, key) end
+
 local function amount(dimension, text)
   if dimension ~= "weight" then return Measure.parse_value_meters(text) end
   local kilograms = Measure.parse_value_kilograms(text)
@@ -107,16 +111,24 @@ local function fits(tags, direction, trip)
 end
 
 -- The tags that bear on passing, or nil if there are none.
-function Restrictions.read(object)
-  local tags
-  for _, key in ipairs(KEYS) do
-    local value = object:get_value_by_key(key)
+local function read(object, keys)
+  local get, tags = object.get_value_by_key, nil  -- finding the method costs more than calling it
+  for _, key in ipairs(keys) do
+    local value = get(object, key)
     if value then
       tags = tags or {}
       tags[key] = value
     end
   end
   return tags
+end
+
+function Restrictions.of_way(way)
+  return read(way, KEYS)
+end
+
+function Restrictions.of_node(node)
+  return read(node, NODE_KEYS) and read(node, KEYS)
 end
 
 function Restrictions.is_limit(key)

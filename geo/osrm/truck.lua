@@ -31,7 +31,7 @@ end
 
 -- The way as the car profile should see it: its limits and conditions boiled down to one access tag a direction.
 local function simplified(profile, way)
-  local tags = Restrictions.read(way)
+  local tags = Restrictions.of_way(way)
   if not tags then return way end
   local access = {}
   for _, direction in ipairs(DIRECTIONS) do
@@ -77,14 +77,19 @@ local function process_truck_way(profile, way, result, relations)
   if result.duration > 0 then result.weight = result.duration end
 end
 
+local function may_be_obstacle(node)
+  local get = node.get_value_by_key
+  return get(node, "barrier") or get(node, "highway")
+end
+
 local function process_truck_node(profile, node, result, relations)
-  local tags = Restrictions.read(node)
+  local tags = Restrictions.of_node(node)
   local access = tags and Restrictions.access(profile, tags, "forward")
   if access == "no" then
     obstacle_map:add(node, Obstacle.new(obstacle_type.barrier))
   elseif access == "destination" or access == "delivery" then
     obstacle_map:add(node, Obstacle.new(obstacle_type.gate, obstacle_direction.both, 0, 1))
-  else
+  elseif tags or may_be_obstacle(node) then
     car.process_node(profile, node, result, relations)
   end
 end
