@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.warm_up import compile_bounds
+from optim._bound.warm_up import KERNELS, use_bound_kernels
 from optim._layout.endings import Endings
 from optim._layout.sizing import Sizer
 from optim._layout.surrogate import Surrogate
@@ -16,17 +16,20 @@ from optim.instance import Instance
 from optim.route import route
 from optim.threads import on_own_thread
 
-_KERNELS: tuple[Any, ...] = (anneal, begin, fit_sizes, score_layouts)
+_KERNELS: tuple[Any, ...] = (anneal, begin, fit_sizes, score_layouts, *KERNELS)
 
 
 def compile_kernels() -> float:
     """Load the kernels from Numba's cache, or compile them. Returns the seconds spent compiling."""
-    began, effort = time.monotonic(), Effort(iterations=2)
-    was_compiled = on_own_thread(compile_bounds, effort)
-    if not all(kernel.signatures for kernel in _KERNELS):
-        _use_each_kernel(effort)
-        was_compiled |= any(kernel.stats.cache_misses for kernel in _KERNELS)
-    return time.monotonic() - began if was_compiled else 0.0
+    if all(kernel.signatures for kernel in _KERNELS):
+        return 0.0
+    began, effort, misses = time.monotonic(), Effort(iterations=2), _cache_misses()
+    on_own_thread(lambda: _use_each_kernel(effort), effort)
+    return time.monotonic() - began if _cache_misses() > misses else 0.0
+
+
+def _cache_misses() -> int:
+    return sum(kernel.stats.cache_misses.total() for kernel in _KERNELS)
 
 
 def _use_each_kernel(effort: Effort) -> None:
@@ -44,3 +47,4 @@ def _use_each_kernel(effort: Effort) -> None:
     plan, sizer = route(instance, effort=effort, bound=False), Sizer(instance)
     sizer.fit(plan.layout, plan.loads)
     next(Surrogate(Endings(instance), sizer, [plan.routes]).proposals([plan.layout], 1, effort))
+    use_bound_kernels(instance)

@@ -21,21 +21,8 @@ from optim.plan import Route, Stop
 KERNELS: tuple[Any, ...] = (grow_set, price_routes, iterate, extend_labels, trace_paths)
 
 
-def compile_bounds() -> bool:
-    """Load every kernel from Numba's cache, or compile it. Returns whether any had to be compiled."""
-    if all(kernel.signatures for kernel in KERNELS):
-        return False
-    misses = _cache_misses()
-    size = {"name": "only", "capacity": 1, "safety": 0, "cost": 0, "emissions": 0}
-    instance = Instance.model_validate(
-        {
-            "clients": [{"id": "a", "demand": 0.5}, {"id": "b", "demand": 0.5}],
-            "facilities": [{"id": "f", "penalty": 0, "sizes": [size]}],
-            "depots": [{"id": "d"}],
-            "vehicles": [{"id": "v", "depot": "d", "capacity": 1}],
-            "duration": np.ones((4, 4)),
-        }
-    )
+def use_bound_kernels(instance: Instance) -> None:
+    """Run each once, on the instance that `optim.compile` makes for the purpose."""
     routes = [Route(vehicle="v", stops=(Stop(client="a", amount=0.5), Stop(client="b", amount=0.5)), facility="f")]
     tree = Tree(Relaxation(instance, {"f": "only"}), routes, lambda: 8, lambda _: None)
     list(tree.bounds(Effort(iterations=1), most_solves=20))
@@ -43,8 +30,3 @@ def compile_bounds() -> bool:
     program.fix_capacities(np.ones(1))
     program.price_tonnes(0)
     next(trip_bounds(program, routes, lambda: 8, Effort(iterations=1)))
-    return _cache_misses() > misses
-
-
-def _cache_misses() -> int:
-    return sum(kernel.stats.cache_misses.total() for kernel in KERNELS)
