@@ -70,6 +70,10 @@ def _any_routable(trials: Trials, start: Plan, effort: Effort, share: float) -> 
         share = min(1.0, 4 * share)
 
 
+def _exists(trials: Trials, site: str) -> bool:
+    return trials.instance.facility[site].status == "existing"
+
+
 def _layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterator[Layout]:
     """First the best that holds the routes of `all_open` as they are. Then those with the least driving, each with
     something that the ones before it lacked, since a part of a layout is no easier to route or to cluster."""
@@ -79,6 +83,10 @@ def _layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterator[Layout]
     holding.model.minimise(holding.reduced_objective())
     if (solution := holding.model.solve(effort.take(SHARES.fallback_layout))).values is not None:
         yield holding.layout(solution)
+    elif not solution.is_final:  # the time is too short for any program
+        used = {site: size for site, size in all_open.layout.items() if site in all_open.loads or _exists(trials, site)}
+        if (fitted := trials.sizer.fit(used, all_open.loads)) and trials.layouts.may_be_feasible(fitted):
+            yield fitted
     location.cover_demand()
     location.model.minimise(location.minutes())
     while not effort.is_spent:

@@ -11,6 +11,7 @@ from optim._layout.sizing import Sizer
 from optim._layout.surrogate import Surrogate
 from optim._layout.trials import Trials
 from optim.check import check_plan
+from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
 from optim.objective import full_objective
 from optim.route import route
@@ -147,3 +148,9 @@ def test_a_city_of_many_trips_gets_a_plan_in_few_steps():
     instance = on_a_line([(x, 90 + x) for x in range(1, 9)], [0, 12], [5], [(0, 12, 8, 200)], (450,), service=3)
     plan = route(with_trucks(instance, max_trips=None), effort=steps(40), bound=False)
     assert len(plan.routes) >= instance.total_demand / 8
+
+
+def test_a_solve_that_is_stopped_at_once_still_gives_a_plan():
+    instance, effort = scattered(0, sites=4), Effort(seconds=600)
+    effort.stop.set()
+    assert check_plan(instance, solve(instance, effort=effort)) == []

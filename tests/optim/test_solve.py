@@ -70,7 +70,7 @@ def test_a_plan_yields_to_another_scenarios_shorter_routes_though_they_score_wor
     selfish = solve(instance, effort=steps(100_000))
     routes = (selfish.routes[0], selfish.routes[1].model_copy(update={"facility": "f1"}))
     objective = full_objective(instance, selfish.layout, routes, selfish.clusters)
-    obliging = selfish.model_copy(update={"routes": routes, "travel_time": 2.0, "objective": objective})
+    obliging = selfish.replace(routes=routes, travel_time=2, objective=objective, objective_bound=None)
     assert check_plan(instance, obliging) == []
     assert obliging.objective.total < selfish.objective.total
     corrected = challenge(instance, obliging, [selfish], steps(100_000), seed=0)
