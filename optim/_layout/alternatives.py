@@ -9,7 +9,7 @@ import numpy as np
 from optim._diagnose import largest_layout
 from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS
 from optim._layout.rerouting import near
-from optim._layout.surrogate import Condition, Surrogate
+from optim._layout.surrogate import Condition, Surrogate, with_count
 from optim._layout.trials import Trial, Trials, key_of
 from optim._shares import SHARES
 from optim.check import exceeds
@@ -26,9 +26,6 @@ _EARNEST_STEPS = 4 * CONFIRM_STEPS
 
 def _questions(instance: Instance, layout: Layout) -> Iterator[Condition]:
     """One facility more or fewer first, since the effort may not reach all."""
-
-    def with_count(count: int) -> Condition:
-        return lambda rows: (rows > 0).sum(axis=1) == count
 
     def without(column: int) -> Condition:
         return lambda rows: rows[:, column] == 0

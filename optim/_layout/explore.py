@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from optim._layout.location import LocationModel
 from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS, duel
 from optim._layout.rerouting import near
-from optim._layout.surrogate import Proposal, Surrogate
+from optim._layout.surrogate import Condition, Proposal, Surrogate, with_count
 from optim._layout.surrogate_kernels import States
 from optim._layout.trials import Trial, Trials
 from optim._shares import SHARES
 from optim.effort import Effort
+from optim.instance import Layout
 from optim.plan import Plan
 
 _LOCATION_ANSWERS = 2
@@ -38,6 +39,7 @@ class Explorer:
         self._met: dict[Trial, Plan | None] = {}  # the leader's routing when each was last confirmed
         self._batch_seconds, self._fruitless_batches = math.inf, 0
         self._surrogates: list[Surrogate] = []
+        self._count_changes = cycle((-1, 1, -1, -2, 2))
 
     def survey(self, effort: Effort) -> None:
         """Route the best layouts of a location model that sees transport, which may lie far from the leader."""
@@ -83,7 +85,7 @@ class Explorer:
             self.trials.recluster(self.leader, effort.take(SHARES.quick_clusters), tidy=False)
 
     def _propose(self, effort: Effort, far: bool) -> list[Trial]:
-        """Half by the leader's routes, which judge small changes best, and half by those of several good layouts."""
+        """Some by the leader's routes, which judge small changes best, and some by those of several good layouts."""
         trials = self.trials
         ranked = sorted((t for t in trials.all() if t.routing and t is not self.leader), key=lambda t: t.total)
         unlike = {frozenset(t.layout): t for t in reversed(ranked) if t.layout.keys() != self.leader.layout.keys()}
@@ -91,20 +93,23 @@ class Explorer:
         if not self._surrogates:
             routings = [trial.routing.routes for trial in pooled if trial.routing]
             self._surrogates = [Surrogate(trials.endings, trials.sizer, pool) for pool in (routings, routings[:1])]
-        is_open = trials.sizer.states(self.leader.layout) > 0
+        shared, own = self._surrogates
+        starts, is_open = [trial.layout for trial in pooled], trials.sizer.states(self.leader.layout) > 0
 
         def is_near(rows: States) -> NDArray[np.bool_]:
             return np.asarray(((rows > 0) != is_open).sum(axis=1) <= _NEAR_SITES)
 
-        shared, own = self._surrogates
-        starts = [trial.layout for trial in pooled]
-        proposals = shared.proposals(
-            starts if far else starts[:1], _EXPANSIONS, effort.take(1 / 2), None if far else is_near
-        )
-        batch = list(islice(self._untried(proposals), _BATCH // 2))
-        return batch + list(
-            islice(self._untried(own.proposals(starts[:1], _EXPANSIONS, effort, is_near)), _BATCH - len(batch))
-        )
+        sources: list[tuple[Surrogate, Sequence[Layout], Condition | None]] = [(shared, starts[:1], is_near)]
+        if far:
+            # The surrogate is least sure of itself where the number of facilities changes, so those get a turn anyway.
+            count = len(self.leader.layout) + next(self._count_changes)
+            sources = [(shared, starts, None), (shared, starts, with_count(count))]
+        sources.append((own, starts[:1], is_near))
+        batch: list[Trial] = []
+        for left, (surrogate, layouts, condition) in zip(range(len(sources), 0, -1), sources, strict=True):
+            proposals = surrogate.proposals(layouts, _EXPANSIONS, effort.take(1 / left), condition)
+            batch += islice(self._untried(proposals), (_BATCH - len(batch)) // left)
+        return batch
 
     def _untried(self, proposals: Iterator[Proposal]) -> Iterator[Trial]:
         for _, layout, limits in proposals:

@@ -30,6 +30,10 @@ _KEPT_NEIGHBOURS = 40
 _SCORED_AT_ONCE = 128
 
 
+def with_count(count: int) -> Condition:
+    return lambda rows: (rows > 0).sum(axis=1) == count
+
+
 class Proposal(NamedTuple):
     """`limits` has the sizes to route with: the largest, unless the proposal counts on a site being full."""
 
