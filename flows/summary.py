@@ -87,6 +87,8 @@ def _verdict(decision: Decision) -> Iterator[str]:
         yield f"Next best: {runner_up}"
     if warnings := sentences.overflow_warnings(instance, plan):
         yield f"Warning: {warnings[0]}" + f" The report names {len(warnings) - 1} more." * (len(warnings) > 1)
+    elif brim := sentences.brim_warning(instance, plan):
+        yield f"Warning: {brim}"
 
 
 def _accounts(decision: Decision) -> Iterator[str]:

@@ -10,6 +10,7 @@ from optim.instance import Instance
 from optim.plan import TIE, Plan
 
 _SAFE_HOLD_CHANCE = 0.95
+_BRIM_CHANCE = 0.25
 _MOST_NAMES = 4
 
 
@@ -316,6 +317,18 @@ def overflow_warnings(instance: Instance, plan: Plan, _: Language = ENGLISH) -> 
                 )
             )
     return warnings
+
+
+def brim_warning(instance: Instance, plan: Plan, _: Language = ENGLISH) -> str | None:
+    """A cluster can hold while the carriers fill its nearest facility, which no official should find out later."""
+    risks = plan.stress.facilities if plan.stress else ()
+    if not (full := [risk.id for risk in risks if risk.overflow_chance > _BRIM_CHANCE]):
+        return None
+    names = Decision(instance, plan).names
+    return _(
+        "Filled to the brim: {sites}. Trucks will often have to divert. A higher penalty would leave room.",
+        sites=_.listed(names[site] for site in full),
+    )
 
 
 def sharing_method(_: Language) -> str:

@@ -147,6 +147,16 @@ def test_a_cluster_that_often_overflows_is_warned_of():
         assert said.startswith(f"The cluster of Sant'Elia gets more waste than it can take {when}.")
 
 
+def test_a_facility_that_is_filled_to_the_brim_is_warned_of():
+    for chance, start in ((0.49, "Filled to the brim: Sant'Elia."), (0.1, None)):
+        risks = [{"id": "f0", "overflow_chance": chance}]
+        results = planned(
+            stress=Stress(draws=1, facilities=risks, cluster_hold_chance={}, fill_spread=0, tour_spread=0)
+        )
+        said = sentences.brim_warning(results.instance, results.plan)
+        assert (said and said[:30]) == start
+
+
 def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
     results = planned()
     outcomes = [("0", results.instance, "infeasible: too small"), ("250", results.instance, results.plan)]
