@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._mip import new_highs
 from optim.effort import Effort
+from optim.solvers import new_highs
 
 type Floats = NDArray[np.float64]
 

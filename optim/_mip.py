@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from optim.effort import Effort
 from optim.errors import CernitaError
-from optim.solvers import gurobi_model, solver_name
-from optim.solvers import new_highs as new_highs
+from optim.solvers import gurobi_model, new_highs, solver_name
 
 type Terms = Iterable[tuple[int, float]]
 """A linear expression, as (variable, coefficient) pairs. A variable may repeat."""

@@ -11,18 +11,15 @@ from optim._bound.loosened import Loosened
 from optim._bound.network import Floats, LegCosts, Network
 from optim._bound.prove import can_bound, is_worth_starting
 from optim.effort import Effort
-from optim.instance import Instance, Layout, Vehicle
+from optim.instance import Instance, Vehicle
 from optim.objective import Rates
 from optim.plan import Plan
 
 _CLOSED_GAP = 5e-6
 
 
-def objective_bounds(instance: Instance, plan: Plan, effort: Effort, layout: Layout | None = None) -> Iterator[float]:
-    """Yield valid bounds, not always rising, and none above the objective of `plan`, which is any valid full plan.
-
-    `layout` is a hint that no present method needs.
-    """
+def objective_bounds(instance: Instance, plan: Plan, effort: Effort) -> Iterator[float]:
+    """Yield valid bounds, not always rising, and none above the objective of `plan`, which is any valid full plan."""
     assert plan.objective is not None
     best, limits, costs = plan.objective.total, Loosened(instance), _leg_costs(instance)
     site_ids = [site.id for site in instance.facilities if site.allowed_sizes]
