@@ -1,6 +1,15 @@
 """How a solve divides its effort."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Round(NamedTuple):
+    """Of the layout search: routing the leader, then racing its neighbours, and the part of that for any one."""
+
+    routing: float
+    refining: float
+    one_climb: float
 
 
 @dataclass(frozen=True)
@@ -13,11 +22,10 @@ class Shares:
     paper_alone: float = 0.6
     paper_first: float = 0.1
     earlier_layout: float = 0.05
-    first_search: float = 0.25
-    long_routing: float = 0.2
-    second_search: float = 0.58
+    survey: float = 0.045
+    rounds: tuple[Round, ...] = (Round(0.02, 0.08, 0.02), Round(0.1, 0.38, 0.1), Round(0.14, 0.58, 0.1))
     baseline: float = 0.2
-    alternatives: float = 0.5
+    alternatives: float = 0.65
     final_routing: float = 0.7
     final_clusters: float = 0.4
     # A bound with no core of its own, beside the routing that it goes with
@@ -32,8 +40,8 @@ class Shares:
     service_cut_round: float = 0.5
     fallback_layout: float = 0.1
     # The layout search
-    location_answers: float = 0.12
-    proposing: float = 0.05
+    location_answers: float = 0.4
+    proposing: float = 0.2
     batch: float = 0.1
     quick_clusters: float = 0.05
     alternatives_screening: float = 0.3
@@ -50,6 +58,7 @@ class Shares:
     # The routing search
     speed_trial: float = 0.02
     founders: float = 0.4
+    districts: float = 0.55
     closing: float = 0.15
     recombining: float = 0.7
 

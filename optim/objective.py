@@ -56,6 +56,11 @@ def full_objective(
     return Objective.weigh(terms, instance.rules.weights, cost, instance.rules.cost_weight)
 
 
+def prices_of(truck: Vehicle) -> tuple[float, ...]:
+    """All that a leg's cost depends on."""
+    return truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
+
+
 @dataclass(frozen=True)
 class Rates:
     """What each part of a plan adds to the objective. Only legs that cross between clusters are left out."""

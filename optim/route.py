@@ -139,7 +139,7 @@ def _search_and_bound(
                 incumbent.first_plan.set()
 
         side_by_side(
-            [search_and_release, partial(_bound_then_search, incumbent, bounding, seeds[1], 1, True)], 2, effort
+            [search_and_release, lambda: _bound_then_search(incumbent, bounding, seeds[1], 1, True)], 2, effort
         )
 
 

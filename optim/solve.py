@@ -30,6 +30,7 @@ __all__ = ["solve"]
 log = logging.getLogger("cernita")
 
 _KEPT = SHARES.bounds + SHARES.stress
+_FINALISTS = 3
 
 
 def solve(
@@ -116,20 +117,20 @@ class _Solve:
         self.finalists, self.trials.shares_routes = [self.papers], True
 
     def search(self, start: Plan | None) -> None:
-        """Far moves first. Then, once the leader's routes have settled, the small ones that depend on its loads."""
-        trials, choosing, explorer = self.trials, self.choosing, Explorer(self.trials, self.finalists[0])
+        """Far moves first. Then rounds in which the leader's routes settle, and its neighbours race against them."""
+        trials, choosing = self.trials, self.choosing
+        explorer = Explorer(trials, self.finalists[0], choosing.is_timed)
         if start and trials.layouts.may_be_feasible(start.layout):
             self.earlier = trials.get(start.layout, "the earlier plan's layout")
             trials.route(self.earlier, (part := choosing.take(SHARES.earlier_layout)).take(SHARES.routing), start)
             trials.recluster(self.earlier, part, tidy=False)
             self.finalists.append(self.earlier)
-        first = choosing.take(SHARES.first_search)
-        explorer.survey(first)
-        explorer.run(first, far=True)
-        route_at_length(trials, explorer.leader, choosing.take(SHARES.long_routing))
-        explorer.run(choosing.take(SHARES.second_search), far=False)
+        explorer.survey(choosing.take(SHARES.survey))
+        for shares in SHARES.rounds:
+            route_at_length(trials, explorer.leader, choosing.take(shares.routing))
+            explorer.refine(choosing.take(shares.refining), shares.one_climb)
         log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
-        self.finalists.insert(0, explorer.leader)
+        self.finalists[:0] = explorer.best_unlike(_FINALISTS)
 
     def _route_baseline(self, layout: Layout) -> Trial | None:
         effort, start = self.choosing.take(SHARES.baseline), self.finalists[0].routing

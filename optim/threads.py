@@ -7,6 +7,8 @@ from contextvars import copy_context
 
 from optim.effort import Effort
 
+UNTIMED_THREADS = 2  # fixed, so that a plan without a time limit does not depend on the machine
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -23,12 +25,11 @@ def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
                 effort.stop.set()
 
 
-def side_by_side(jobs: Sequence[Callable[[], object]], lanes: int, effort: Effort) -> None:
+def side_by_side[T](jobs: Sequence[Callable[[], T]], lanes: int, effort: Effort) -> list[T]:
     """Run the jobs, `lanes` at a time. An error or an interruption stops them all."""
     with ThreadPoolExecutor(lanes) as executor:
         try:
-            for future in [executor.submit(copy_context().run, job) for job in jobs]:
-                future.result()
+            return [future.result() for future in [executor.submit(copy_context().run, job) for job in jobs]]
         except BaseException:
             effort.stop.set()
             raise

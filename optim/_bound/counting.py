@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from optim._bound.loosened import Loosened
-from optim._bound.network import Floats, LegCosts, Network, prices_of
+from optim._bound.network import Floats, LegCosts, Network
 from optim.effort import Effort
 from optim.instance import Instance, Vehicle
-from optim.objective import Rates
+from optim.objective import Rates, prices_of
 
 _CELLS_AT_ONCE = 1_000_000
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from optim._bound.loosened import Loosened
 from optim.instance import Instance, Vehicle
+from optim.objective import prices_of
 
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
@@ -19,11 +20,6 @@ type LegCosts = Callable[[Vehicle, Any, Any], Floats]
 
 _DOMINANT_SHARE = 0.1  # of all waste: such a client is worth pricing apart the depots that cannot serve it
 _MOST_PAIRS_APART = 3000  # clients times sites times kinds of truck, up to which each kind's trips are followed
-
-
-def prices_of(truck: Vehicle) -> tuple[float, ...]:
-    """All that a leg's cost depends on."""
-    return truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
 
 
 @dataclass(frozen=True, eq=False)

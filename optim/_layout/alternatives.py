@@ -7,8 +7,7 @@ from itertools import accumulate, islice
 import numpy as np
 
 from optim._diagnose import largest_layout
-from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS
-from optim._layout.rerouting import near
+from optim._layout.rerouting import EARNEST_STEPS, SCREEN_STEPS, near
 from optim._layout.surrogate import Condition, Surrogate, with_count
 from optim._layout.trials import Trial, Trials, key_of
 from optim._shares import SHARES
@@ -21,7 +20,6 @@ from optim.plan import Alternative, truck_days
 _OTHER_COUNTS = 4
 _EXPANSIONS = 4
 _SCREENED = 3  # for each question, where the effort allows
-_EARNEST_STEPS = 4 * CONFIRM_STEPS
 
 
 def _questions(instance: Instance, layout: Layout) -> Iterator[Condition]:
@@ -67,7 +65,7 @@ def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Tr
         # Those that found no routing when screened get a second chance too.
         batch += [t[0] for t in proposed if t and not any(trial.routing for trial in t) and t[0] not in answers + batch]
         batch = list(dict.fromkeys(batch))
-        trials.route_each(batch, share.take(1 - SHARES.batch), near(trials, start, _EARNEST_STEPS), until=effort)
+        trials.route_each(batch, share.take(1 - SHARES.batch), near(trials, start, EARNEST_STEPS), until=effort)
         for trial, clustering in zip(batch, share.split(len(batch), 1), strict=True):
             trials.recluster(trial, clustering, tidy=False)
         answers += batch

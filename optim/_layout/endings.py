@@ -1,6 +1,5 @@
 """What a route would drive and score if it kept its round of stops, but unloaded at another site."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,15 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim._search.network import network
-from optim.check import exceeds
-from optim.instance import Instance, Layout
+from optim.instance import Instance
 from optim.objective import Rates
-from optim.plan import Plan, Route, truck_days
+from optim.plan import Route, truck_days
 
 type Floats = NDArray[np.float64]
 type Rows = NDArray[np.int64]
-
-NEARLY_FULL = 0.9
 
 
 class Choices(NamedTuple):
@@ -35,10 +31,11 @@ class Endings:
         self._truck = max(instance.fleet, key=lambda truck: truck.count * truck.capacity)
         self.sites, clients, time = n + np.arange(len(instance.facilities)), np.arange(n), self._network.time
         # By client and site: the quickest way from the site through a depot to the client.
-        self._restart, self.depot = np.full((n, len(self.sites)), np.inf), np.zeros((n, len(self.sites)), int)
+        self.restart, self.depot = np.full((n, len(self.sites)), np.inf), np.zeros((n, len(self.sites)), int)
         for depot in sorted({instance.row[truck.depot] for truck in instance.fleet}):
             minutes = time[depot, :n, None] + time[self.sites, depot]
-            self.depot[minutes < self._restart], self._restart = depot, np.minimum(minutes, self._restart)
+            self.depot[minutes < self.restart], self.restart = depot, np.minimum(minutes, self.restart)
+        self.nearest_sites = np.argsort(time[np.ix_(self.sites, self.sites)], kind="stable")
         self._restart_score = self._score(self.sites, self.depot) + self._score(self.depot, clients[:, None])
 
     def _score(self, origins: Rows, targets: Rows) -> Floats:
@@ -66,7 +63,7 @@ class Endings:
             return np.asarray(others[:, None] + to_site + via_depot * restart + (1 - via_depot) * from_site)
 
         minutes = opened(
-            time[last, first], time[np.ix_(last, self.sites)], self._restart[first], time[np.ix_(self.sites, first)].T
+            time[last, first], time[np.ix_(last, self.sites)], self.restart[first], time[np.ix_(self.sites, first)].T
         )
         to_site, from_site = self._score(last[:, None], self.sites), self._score(self.sites, first[:, None])
         scores = opened(self._score(last, first), to_site, self._restart_score[first], from_site)
@@ -75,46 +72,3 @@ class Endings:
         )
         best = starts[:, None] + cut
         return Choices(np.take_along_axis(minutes, best, axis=0), np.take_along_axis(scores, best, axis=0), cut)
-
-    def reseat(self, plan: Plan, layout: Layout) -> tuple[list[Route], set[str]]:
-        """A plan's routes as a start for another layout, and the clients of those that change their facility.
-
-        Routes that lose their site, or prefer one with more room than before, choose in order of regret.
-        """
-        instance, routes, before = self.instance, list(plan.routes), self.instance.sizes(plan.layout)
-        sizes, choices = instance.sizes(layout), self.of(routes)
-        sites, columns = list(sizes), [instance.row[site] - len(instance.clients) for site in sizes]
-        minutes, room = choices.minutes[:, columns], np.array([size.capacity for size in sizes.values()])
-        loads = plan.loads
-        is_full = {site: site in before and loads[site] > NEARLY_FULL * before[site].capacity for site in sites}
-        grown = {
-            j
-            for j, site in enumerate(sites)
-            if site not in before or (is_full[site] and room[j] > before[site].capacity)
-        }
-        nearest = np.sort(minutes, axis=1)[:, :2]
-        order, moving = np.argsort(nearest[:, 0] - nearest[:, -1], kind="stable").tolist(), []
-        for r in order:
-            own = sites.index(routes[r].facility) if routes[r].facility in sizes else None
-            is_drawn = own is not None and any(minutes[r, j] < minutes[r, own] for j in grown)
-            if own is None or is_drawn or exceeds(routes[r].load, room[own]):
-                moving.append(r)
-            else:
-                room[own] -= routes[r].load
-        visits = Counter(client for route in routes for client in route.clients)
-        for r in moving:
-            fits = room >= routes[r].load
-            j = int(np.where(fits, minutes[r], np.inf).argmin() if fits.any() else room.argmax())
-            room[j] -= routes[r].load
-            routes[r] = routes[r].model_copy(update={"facility": sites[j]})
-            # A shared client ties the route to its depot, and other trips to its truck.
-            if routes[r].truck is None and all(visits[client] == 1 for client in routes[r].clients):
-                routes[r] = self._from_best_depot(routes[r], int(choices.first[r, columns[j]]), columns[j])
-        return routes, {client for r in moving for client in routes[r].clients}
-
-    def _from_best_depot(self, route: Route, first: int, site: int) -> Route:
-        instance, stops = self.instance, route.stops[first:] + route.stops[:first]
-        depot = instance.nodes[self.depot[instance.row[stops[0].client], site]].id
-        capacity = instance.vehicle[route.vehicle].capacity
-        truck = min((t for t in instance.fleet if t.depot == depot), key=lambda t: abs(t.capacity - capacity))
-        return route.model_copy(update={"stops": stops, "vehicle": truck.id})

@@ -1,143 +1,154 @@
-"""Method `search`: a surrogate proposes layouts, routing screens them, and duels decide the lead."""
+"""Method `search`: a surrogate proposes layouts, and a ladder of ever longer routings decides the lead."""
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import cycle, islice
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._layout.drafts import Draft, Drafter
+from optim._layout.ladder import Ladder, Rival
 from optim._layout.location import LocationModel
-from optim._layout.racing import CONFIRM_STEPS, SCREEN_STEPS, duel
-from optim._layout.rerouting import near
-from optim._layout.surrogate import Condition, Proposal, Surrogate, with_count
-from optim._layout.surrogate_kernels import States
+from optim._layout.rerouting import SCREEN_STEPS, near
+from optim._layout.surrogate import Condition, Surrogate, with_count
 from optim._layout.trials import Trial, Trials
+from optim._search.annealer import STEPS_A_SECOND
+from optim._search.visits import Places
 from optim._shares import SHARES
 from optim.effort import Effort
-from optim.instance import Layout
 from optim.plan import Plan
+from optim.route import routing_plan
+from optim.threads import UNTIMED_THREADS
 
 _LOCATION_ANSWERS = 2
-_BATCH = 6
-_CONFIRMED_AT_ONCE = 2
 _POOLED_ROUTINGS = 4
 _EXPANSIONS = 12
-_NEAR_SITES = 3
-_PATIENCE = 16  # batches without a new leader, after which the bounds have more use for the time
-_DOUBT = 0.008  # how much better than when screened a layout may turn out
-_DOUBT_GROWTH = 0.002  # with each batch since the lead last changed
+_FAR_PROPOSALS = 2  # for each number of facilities
+_FAR_RIVALS = 8
+_RUNS_OF_A_TRIAL = 2  # the rung that its routing is taken to be worth
+_APART = 0.1  # of a rival's focus: how much of it another change may touch
 
 
 class Explorer:
     """The `leader` always has clusters."""
 
-    def __init__(self, trials: Trials, leader: Trial) -> None:
+    def __init__(self, trials: Trials, leader: Trial, is_timed: bool) -> None:
         self.trials, self.instance, self.leader = trials, trials.instance, leader
-        self._proposed: set[Trial] = set()
-        self._confirmed: set[Trial] = set()
-        self._met: dict[Trial, Plan | None] = {}  # the leader's routing when each was last confirmed
-        self._batch_seconds, self._fruitless_batches = math.inf, 0
-        self._surrogates: list[Surrogate] = []
-        self._count_changes = cycle((-1, 1, -1, -2, 2))
+        self._drafters = [Drafter(trials) for _ in range(trials.workers if is_timed else UNTIMED_THREADS)]
+        self._ladder = Ladder(self._drafters, trials.workers)
+        self._screen_steps = SCREEN_STEPS * max(20, len(self.instance.clients))
 
     def survey(self, effort: Effort) -> None:
-        """Route the best layouts of a location model that sees transport, which may lie far from the leader."""
-        location, answers = LocationModel(self.instance), []
+        """Route layouts that may lie far from the leader: a location model's, and then the surrogate's."""
+        self._screen(list(self._location_answers(effort.take(SHARES.location_answers))), effort.take(1 / 4))
+        self._screen(list(self._far_proposals(effort.take(SHARES.proposing, iterations=0))), effort)
+
+    def refine(self, effort: Effort, one_climb: float) -> None:
+        """Race the leader's neighbours until none has any hope. One may take `one_climb` of a thread's effort."""
+        drafter, known = self._drafters[0], list[Rival]()
+        most_steps = one_climb * min(effort.iterations_left / len(self._drafters), STEPS_A_SECOND * effort.seconds_left)
+        while not effort.is_spent:
+            routing, leader = self.leader.routing, drafter.of(self.leader)
+            rivals = self._rivals(leader, known)
+            while self.leader.routing is routing and not effort.is_spent:
+                if (ahead := self._ladder.climb(leader, rivals, effort, most_steps)) is None:
+                    return
+                self._submit([rival.draft for rival in ahead if rival.draft], effort)
+                rivals = [rival for rival in rivals if rival not in ahead or rival.change > 0]
+            known = _carried_over(rivals, leader, drafter.of(self.leader))
+
+    def best_unlike(self, count: int) -> list[Trial]:
+        """The leader, and the best routed layouts with other sites."""
+        ranked = sorted((trial for trial in self.trials.all() if trial.total < math.inf), key=lambda trial: trial.total)
+        unlike: dict[frozenset[str], Trial] = {}
+        for trial in (self.leader, *ranked):
+            unlike.setdefault(frozenset(trial.layout), trial)
+        return list(unlike.values())[:count]
+
+    def _location_answers(self, effort: Effort) -> Iterator[Trial]:
+        location = LocationModel(self.instance)
         location.cover_demand()
         location.model.minimise([*location.reduced_objective(), *location.transport(self.trials.endings.per_tonne())])
-        for part in effort.take(SHARES.location_answers).split(_LOCATION_ANSWERS, 1):
+        for part in effort.split(_LOCATION_ANSWERS, 1):
             solution = location.model.solve(part, gap=0.01)
             if solution.values is None:
-                break
-            location.exclude(layout := location.layout(solution))
-            answers.append(self.trials.get(layout, "location model with transport"))
-        self._route(answers, effort.take(SHARES.batch), SCREEN_STEPS)
-
-    def run(self, effort: Effort, far: bool) -> None:
-        """A round in which every rival must prove itself against the leader's routes as they now are.
-
-        Unless it may go `far`, a proposal opens or closes only a few sites.
-        """
-        self._batch_seconds, self._fruitless_batches = SHARES.batch * effort.seconds_left, 0
-        self._confirmed, self._surrogates = {self.leader}, []
-        while not effort.is_spent and self._fruitless_batches < _PATIENCE:
-            batch = self._propose(effort.take(SHARES.proposing, iterations=0), far)
-            self._route(batch, effort, SCREEN_STEPS)
-            self._fruitless_batches += 1
-            if not self._confirm(effort) and not batch:
                 return
+            location.exclude(layout := location.layout(solution))
+            yield self.trials.get(layout, "location model with transport")
 
-    def _route(self, batch: Sequence[Trial], effort: Effort, steps: float) -> None:
+    def _far_proposals(self, effort: Effort) -> Iterator[Trial]:
+        """The surrogate is least sure of itself where the number of facilities changes, so those get a turn anyway."""
+        trials, pooled, count = self.trials, self.best_unlike(_POOLED_ROUTINGS), len(self.leader.layout)
+        surrogate = Surrogate(trials.endings, trials.sizer, [trial.routing.routes for trial in pooled if trial.routing])
+        conditions: list[Condition | None] = [None, with_count(count - 1), with_count(count + 1)]
+        found = [
+            list(islice(surrogate.proposals([t.layout for t in pooled], _EXPANSIONS, part, condition), _FAR_PROPOSALS))
+            for condition, part in zip(conditions, effort.split(len(conditions), 1), strict=True)
+        ]
+        for _, layout, limits in (proposal for proposals in found for proposal in proposals):
+            yield trials.get(layout, trials.layouts.describe(self.leader.layout, layout), limits)
+
+    def _screen(self, batch: Sequence[Trial], effort: Effort) -> None:
         assert self.leader.routing is not None
-        router, most = near(self.trials, self.leader.routing, steps), steps * max(20, len(self.instance.clients))
-        self.trials.route_each(batch, self._for_a_batch(effort), router, most, until=effort)
-        self._keep_leader_settled(effort)
+        batch = [trial for trial in dict.fromkeys(batch) if trial.routing is None]
+        router = near(self.trials, self.leader.routing, SCREEN_STEPS)
+        self.trials.route_each(batch, effort.take(1 - SHARES.batch), router, self._screen_steps, until=effort)
+        self._challenge(batch, effort)
 
-    def _for_a_batch(self, effort: Effort) -> Effort:
-        """A short time limit shortens the batches, so that there are still several."""
-        left = effort.seconds_left
-        return effort.take(self._batch_seconds / left) if self._batch_seconds < left else effort
+    def _rivals(self, leader: Draft, known: Sequence[Rival]) -> list[Rival]:
+        """Its neighbours, for which what is `known` counts before the surrogate, and the best layouts from afar."""
+        drafter, surrogate = self._drafters[0], Surrogate(self.trials.endings, self.trials.sizer, [leader.routes()])
+        guessed = map(Rival, *surrogate.neighbours(leader.sizes, leader.limits, drafter.rng))
+        rivals = {rival.limits.tobytes(): rival for rival in (*guessed, *known)}
+        for draft in map(drafter.of, self.best_unlike(1 + _FAR_RIVALS)[1:]):
+            far = Rival(draft.limits, draft.score - leader.score, draft, _RUNS_OF_A_TRIAL, _RUNS_OF_A_TRIAL)
+            key = draft.limits.tobytes()
+            rivals[key] = min(far, rivals.get(key, far), key=lambda rival: rival.change)
+        return list(rivals.values())
 
-    def _keep_leader_settled(self, effort: Effort) -> None:
-        """Another trial's routes may have changed its sizes."""
-        if self.leader.clustering is None:
-            self.trials.recluster(self.leader, effort.take(SHARES.quick_clusters), tidy=False)
+    def _submit(self, drafts: Sequence[Draft], effort: Effort) -> None:
+        """Turn drafts into trials, with their ties broken and their routes checked."""
+        trials, drafted = self.trials, dict[Trial, Draft]()
+        for draft in drafts:
+            sizes, limits = trials.sizer.layout(draft.sizes), trials.sizer.layout(draft.limits)
+            if trials.layouts.may_be_feasible(sizes):
+                drafted.setdefault(trials.get(sizes, trials.layouts.describe(self.leader.layout, sizes), limits), draft)
 
-    def _propose(self, effort: Effort, far: bool) -> list[Trial]:
-        """Some by the leader's routes, which judge small changes best, and some by those of several good layouts."""
+        def as_drafted(trial: Trial, _: Effort, __: int) -> Plan:
+            draft = drafted[trial]
+            return routing_plan(self.instance, trials.sizer.layout(draft.limits), draft.routes(), -math.inf)
+
+        trials.route_each(list(drafted), effort.take(1, iterations=0), as_drafted)
+        self._challenge(list(drafted), effort)
+
+    def _challenge(self, rivals: Sequence[Trial], effort: Effort) -> None:
+        """The best that has clusters takes the lead."""
         trials = self.trials
-        ranked = sorted((t for t in trials.all() if t.routing and t is not self.leader), key=lambda t: t.total)
-        unlike = {frozenset(t.layout): t for t in reversed(ranked) if t.layout.keys() != self.leader.layout.keys()}
-        pooled = [self.leader, *sorted(unlike.values(), key=lambda t: t.total)[: _POOLED_ROUTINGS - 1]]
-        if not self._surrogates:
-            routings = [trial.routing.routes for trial in pooled if trial.routing]
-            self._surrogates = [Surrogate(trials.endings, trials.sizer, pool) for pool in (routings, routings[:1])]
-        shared, own = self._surrogates
-        starts, is_open = [trial.layout for trial in pooled], trials.sizer.states(self.leader.layout) > 0
-
-        def is_near(rows: States) -> NDArray[np.bool_]:
-            return np.asarray(((rows > 0) != is_open).sum(axis=1) <= _NEAR_SITES)
-
-        sources: list[tuple[Surrogate, Sequence[Layout], Condition | None]] = [(shared, starts[:1], is_near)]
-        if far:
-            # The surrogate is least sure of itself where the number of facilities changes, so those get a turn anyway.
-            count = len(self.leader.layout) + next(self._count_changes)
-            sources = [(shared, starts, None), (shared, starts, with_count(count))]
-        sources.append((own, starts[:1], is_near))
-        batch: list[Trial] = []
-        for left, (surrogate, layouts, condition) in zip(range(len(sources), 0, -1), sources, strict=True):
-            proposals = surrogate.proposals(layouts, _EXPANSIONS, effort.take(1 / left), condition)
-            batch += islice(self._untried(proposals), (_BATCH - len(batch)) // left)
-        return batch
-
-    def _untried(self, proposals: Iterator[Proposal]) -> Iterator[Trial]:
-        for _, layout, limits in proposals:
-            trial = self.trials.get(layout, self.trials.layouts.describe(self.leader.layout, layout), limits)
-            if trial not in self._proposed and trial.routing is None:
-                self._proposed.add(trial)
-                yield trial
-
-    def _confirm(self, effort: Effort) -> bool:
-        """Route the most promising rivals for longer. Returns whether there were any."""
-        # When new layouts stop helping, the best one is more likely among those that were unlucky when screened.
-        limit = self.leader.total * (1 + _DOUBT + _DOUBT_GROWTH * self._fruitless_batches)
-        rivals = [t for t in self.trials.all() if t is not self.leader and self._is_in_doubt(t, limit)]
-        rivals = sorted(rivals, key=lambda trial: trial.total)[:_CONFIRMED_AT_ONCE]
-        self._route(rivals, effort, CONFIRM_STEPS)
+        if self.leader.clustering is None:  # another trial's routes have changed its sizes
+            trials.recluster(self.leader, effort.take(SHARES.second_chance, self._screen_steps), tidy=False)
         for rival in sorted(rivals, key=lambda trial: trial.total):
-            if rival.total < self.leader.total - 1e-9 and duel(
-                self.trials, self.leader, rival, self._for_a_batch(effort)
-            ):
-                rival.move = self.trials.layouts.describe(self.leader.layout, rival.layout) or rival.move
-                self._met[self.leader] = rival.routing
-                self.leader, self._fruitless_batches, self._surrogates = rival, 0, []
-                self.trials.record(rival.as_iteration("search", kept=True))
-            self._confirmed.add(rival)
-            self._met[rival] = self.leader.routing
-        return bool(rivals)
+            if rival.total < self.leader.total - 1e-9:
+                trials.recluster(rival, effort.take(SHARES.second_chance, self._screen_steps), tidy=False)
+            if rival.clustering and rival.total < self.leader.total - 1e-9:
+                rival.move = trials.layouts.describe(self.leader.layout, rival.layout) or rival.move
+                self.leader = rival
+                trials.record(rival.as_iteration("search", kept=True))
 
-    def _is_in_doubt(self, trial: Trial, limit: float) -> bool:
-        if trial not in self._confirmed:
-            return trial.total <= limit
-        return trial.total < self.leader.total - 1e-9 and self._met.get(trial) is not self.leader.routing
+
+def _carried_over(rivals: Sequence[Rival], old: Draft, new: Draft) -> list[Rival]:
+    """The same changes to a new leader. Those that lie apart from its own change are likely to do the same again."""
+    has_changed, has_moved = (old.limits > 0) != (new.limits > 0), _destinations(old) != _destinations(new)
+    return [
+        Rival(np.where(has_changed, new.limits, rival.limits), rival.change)
+        for rival in rivals
+        if rival.draft
+        and has_moved[rival.draft.focus].mean() < _APART
+        and (rival.limits == old.limits)[has_changed].all()
+    ]
+
+
+def _destinations(draft: Draft) -> Places:
+    problem = draft.encoding.problem
+    nodes = np.zeros(len(problem.clients), np.int64)
+    nodes[draft.visits["client"]] = problem.sites["node"][draft.visits["site"]]
+    return nodes

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from optim._layout.surrogate_kernels import SIZE, Sizing, States, Work, fit_sizes
+from optim._layout.surrogate_kernels import SIZE, Floats, Sizing, States, Work, fit_sizes
 from optim.instance import Instance, Layout
 from optim.objective import Rates
 
@@ -47,6 +47,12 @@ class Sizer:
 
     def fit(self, limits: Layout, loads: Mapping[str, float]) -> dict[str, str] | None:
         """The best sizes up to `limits`, or None if none were found within the budget."""
+        tonnes = np.array([loads.get(site.id, 0.0) for site in self.instance.facilities])
+        score, chosen = self.best_sizes(self.states(limits), tonnes)
+        return self.layout(chosen) if np.isfinite(score) else None
+
+    def best_sizes(self, limits: States, loads: Floats) -> tuple[float, States]:
+        """With the facilities' score, which is infinite if no sizes were found."""
         work, chosen = self.work(1, 0), np.zeros_like(self.largest)
-        work.loads[0] = [loads.get(site.id, 0.0) for site in self.instance.facilities]
-        return self.layout(chosen) if np.isfinite(fit_sizes(self.sizing, work, self.states(limits), chosen)) else None
+        work.loads[0] = loads
+        return fit_sizes(self.sizing, work, limits, chosen), chosen

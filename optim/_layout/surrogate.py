@@ -28,6 +28,9 @@ _FEW_LAYOUTS = 1500
 _MOST_PAIRS = 500
 _KEPT_NEIGHBOURS = 40
 _SCORED_AT_ONCE = 128
+_LOCAL_CHANGES = 400
+_NEARBY_FACILITIES = 3  # a local change reaches about as far as so many open ones
+_FOR_EACH_CHANGE = 0.05  # of one facility's share of the score
 
 
 def with_count(count: int) -> Condition:
@@ -42,11 +45,18 @@ class Proposal(NamedTuple):
     limits: dict[str, str] | None
 
 
+class Neighbours(NamedTuple):
+    """By layout: the sizes to route with, and the change in score that the surrogate expects."""
+
+    limits: States
+    change: Floats
+
+
 class Surrogate:
     def __init__(self, endings: Endings, sizer: Sizer, routings: Sequence[Sequence[Route]]) -> None:
         self.instance, self._sizer, self._layouts = endings.instance, sizer, Layouts(endings.instance)
         self._least = np.array([site.status == "existing" for site in self.instance.facilities], np.int8)
-        self._pool = _pooled(endings, routings)
+        self._pool, self._nearest_sites = _pooled(endings, routings), endings.nearest_sites
         self._work = sizer.work(len(routings), len(self._pool.load))
         self._rng = np.random.default_rng(len(self._pool.load))
         self._scored: set[bytes] = set()
@@ -56,9 +66,8 @@ class Surrogate:
         self, starts: Sequence[Layout], expansions: int, effort: Effort, condition: Condition | None = None
     ) -> Iterator[Proposal]:
         """From the best down. Each expansion scores the neighbours of the best layout that has not had its turn."""
-        ranges = [range(least, most + 1) for least, most in zip(self._least, self._sizer.largest, strict=True)]
-        if math.prod(map(len, ranges)) <= _FEW_LAYOUTS:
-            return self._all(np.array(list(product(*ranges)), np.int8), condition)
+        if (rows := self._every_layout()) is not None:
+            return self._all(rows, condition)
         expanded: set[bytes] = set()
         centres = [(states, self._widened(states)) for states in map(self._sizer.states, starts)]
         for _ in range(expansions):
@@ -72,6 +81,38 @@ class Surrogate:
         layout = self._sizer.layout
         found = (Proposal(score, layout(sizes), layout(limits)) for score, sizes, limits in self._ranked(condition))
         return (proposal for proposal in found if self._layouts.may_be_feasible(proposal.layout))
+
+    def neighbours(self, sizes: States, limits: States, rng: np.random.Generator) -> Neighbours:
+        """The layouts a few changes away, or all if there are few."""
+        self._rng = rng
+        rows = self._every_layout()
+        if is_sample := rows is None:
+            rows = np.concatenate([self._around(sizes, limits), self._local_changes(limits)])
+        rows = np.vstack([limits, self._permitted(rows, None)])
+        totals, _, is_full = self._score(rows)
+        needed = np.where(is_full, rows, self._widened(rows))
+        # Each further change gives the surrogate's errors one more chance to add up.
+        changes = (needed != needed[0]).sum(axis=1) + (0 if is_sample else (rows != needed).sum(axis=1))
+        own = totals[0] if np.isfinite(totals[0]) else totals.min()
+        rows, first = np.unique(needed if is_sample else rows, axis=0, return_index=True)
+        is_new = (rows != limits).any(axis=1) & np.isfinite(totals[first])
+        rows, first = rows[is_new], first[is_new]
+        return Neighbours(
+            rows, totals[first] - own + _FOR_EACH_CHANGE * own / np.count_nonzero(limits) * (changes[first] - 1)
+        )
+
+    def _every_layout(self) -> States | None:
+        ranges = [range(least, most + 1) for least, most in zip(self._least, self._sizer.largest, strict=True)]
+        return np.array(list(product(*ranges)), np.int8) if math.prod(map(len, ranges)) <= _FEW_LAYOUTS else None
+
+    def _local_changes(self, limits: States) -> States:
+        """Three or four sites that lie near one another, each opened or closed."""
+        sites, largest = len(limits), self._sizer.largest
+        reach = min(sites, _NEARBY_FACILITIES * sites // int(np.count_nonzero(limits)))
+        centres = self._rng.integers(sites, size=(_LOCAL_CHANGES, 1))
+        changed = self._nearest_sites[centres, self._rng.integers(reach, size=(_LOCAL_CHANGES, 4))]
+        changed[_LOCAL_CHANGES // 3 :, 3] = changed[_LOCAL_CHANGES // 3 :, 0]
+        return _changed(limits, *np.stack([changed, np.where(limits, 0, largest)[changed]]).T)
 
     def _all(self, rows: States, condition: Condition | None) -> Iterator[Proposal]:
         """Each layout as it stands. Those that would be better at other sizes come after all that would not."""

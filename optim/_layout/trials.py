@@ -90,6 +90,9 @@ class Trials:
     def endings(self) -> Endings:
         return Endings(self.instance)
 
+    def next_seed(self) -> int:
+        return next(self._seeds)
+
     def all(self) -> list[Trial]:
         return [trial for alike in self._by_sites.values() for trial in alike.values()]
 
@@ -137,7 +140,7 @@ class Trials:
                 outcomes[trial] = failure
 
         shares = zip(trials, effort.split(len(trials), self.workers, steps), strict=True)
-        side_by_side([partial(attempt, *job, next(self._seeds)) for job in shares], self.workers, effort)
+        side_by_side([partial(attempt, *job, self.next_seed()) for job in shares], self.workers, effort)
         for trial in filter(outcomes.__contains__, trials):
             if isinstance(outcome := outcomes[trial], CernitaError):
                 trial.failure = trial.failure if trial.routing else outcome

@@ -1,5 +1,6 @@
 """Translation between instances and routes on one side, and the kernels' arrays on the other."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from optim.plan import Route, Stop, truck_days
 
 _DIGITS = 13  # of total demand; sums of whole numbers this long are exact in a float
 _SPARE_SLOTS = 50
+_HOT_WITH_CHOICE, _COLD_WITH_CHOICE = 1.1, 0.02
 _MANY_TRIPS = 10**6
 
 
@@ -22,12 +24,9 @@ class Encoding:
 
     def __init__(self, instance: Instance, layout: Layout) -> None:
         self.instance = instance
-        self.sizes = instance.sizes(layout)
         self.scale = 10.0 ** (_DIGITS - math.ceil(math.log10(max(1.0, instance.total_demand))))
         self._network = network(instance)
-        sites, kinds = self._sites(), self._kinds()
-        endings = self._endings(sites)
-        clients = self._clients(sites, kinds, endings)
+        kinds, clients = self._kinds(), self._clients()
         tonne = max(1.0, float(np.minimum(clients["demand"], kinds["capacity"].max()).mean()))
         slots = self._slots(kinds)
         kinds["trips"] = np.minimum(kinds["trips"], slots)
@@ -37,18 +36,48 @@ class Encoding:
             clients=clients,
             neighbours=self._network.neighbours,
             kinds=kinds,
-            sites=sites,
-            endings=endings,
+            sites=np.zeros(0, SITE),
+            endings=np.zeros((0, 0), ENDING),
             first_depot=len(instance.clients) + len(instance.facilities),
             slots=slots,
-            quickest_unload=float(sites["unload"].min()),
+            quickest_unload=0.0,
             min_share=float(instance.rules.min_pickup_share),
             any_split=bool(clients["can_split"].any()),
             any_trips=bool(kinds["trips"].max() > 1),
             use_all=instance.rules.use_all_vehicles,
-            leg=self._typical_leg(clients, tonne / kinds["capacity"].mean()),
+            leg=1.0,
             tonne=tonne,
             tuning=TUNING,
+        )
+        self._open(layout)
+
+    def for_layout(self, layout: Layout) -> "Encoding":
+        """The same instance with other facilities, much sooner than from scratch."""
+        other = copy.copy(self)
+        other._open(layout)
+        return other
+
+    def _open(self, layout: Layout) -> None:
+        """Fill in all that depends on the layout."""
+        self.sizes, problem, n = self.instance.sizes(layout), self.problem, len(self.instance.clients)
+        sites, clients, kinds = self._sites(), problem.clients.copy(), problem.kinds
+        endings, quickest_unload = self._endings(sites), float(sites["unload"].min())
+        round_trips = problem.time_into[:n, kinds["node"]] + endings["minutes"][:, kinds["depot"]]
+        clients["remoteness"] = round_trips.min(axis=1)
+        clients["to_site"] = problem.time_into[sites["node"], :n].min(axis=0)
+        clients["from_site"] = problem.time[sites["node"], :n].min(axis=0)
+        standing = clients["service"] + quickest_unload
+        clients["shuttle"] = np.maximum(1e-9, clients["to_site"] + clients["from_site"] + standing)
+        leg = self._typical_leg(clients, problem.tonne / kinds["capacity"].mean())
+        # Moving a route to another depot or facility is a higher hurdle than moving a stop.
+        has_choice = len(sites) > 1 or kinds["depot"].min() < kinds["depot"].max()
+        tuning = (
+            TUNING._replace(hot=_HOT_WITH_CHOICE, cold=_COLD_WITH_CHOICE)
+            if has_choice
+            else TUNING._replace(rehome_chance=0.0)
+        )
+        self.problem = problem._replace(
+            clients=clients, sites=sites, endings=endings, quickest_unload=quickest_unload, leg=leg, tuning=tuning
         )
 
     def _units(self, tonnes: float) -> float:
@@ -94,25 +123,25 @@ class Encoding:
         return min(int(kinds["count"] @ kinds["trips"]), useful)
 
     def _endings(self, sites: Records) -> Records:
-        time, instance = self._network.time, self.instance
-        to_sites = time[: len(instance.clients), sites["node"]]
-        endings = np.zeros((len(to_sites), len(instance.depots)), ENDING)
-        for depot, back in enumerate(time[sites["node"], -len(instance.depots) :].T):
-            endings["site"][:, depot] = (to_sites + back).argmin(axis=1)
-            endings["minutes"][:, depot] = (to_sites + back).min(axis=1)
+        n, depots = len(self.instance.clients), len(self.instance.depots)
+        best, lowest = np.zeros((depots, n), np.int64), np.full((depots, n), np.inf)
+        for site, node in enumerate(sites["node"]):
+            minutes = self._network.time_into[node, :n] + self._network.time[node, -depots:, None]
+            np.putmask(best, minutes < lowest, site)
+            np.minimum(lowest, minutes, out=lowest)
+        endings = np.zeros((n, depots), ENDING)
+        endings["site"], endings["minutes"] = best.T, lowest.T
         return endings
 
-    def _clients(self, sites: Records, kinds: Records, endings: Records) -> Records:
-        instance, n = self.instance, len(self.instance.clients)
-        time, time_into = self._network.time[:n], self._network.time_into[:n]
-        smallest, clients = min(instance.fleet, key=lambda truck: truck.capacity), np.zeros(n, CLIENT)
+    def _clients(self) -> Records:
+        instance = self.instance
+        smallest, clients = (
+            min(instance.fleet, key=lambda truck: truck.capacity),
+            np.zeros(len(instance.clients), CLIENT),
+        )
         clients["can_split"] = [2 * instance.least_pickup(c, smallest) <= c.demand + 1e-9 for c in instance.clients]
         clients["demand"] = [self._units(client.demand) for client in instance.clients]
         clients["service"] = [client.service_time for client in instance.clients]
-        clients["remoteness"] = (time_into[:, kinds["node"]] + endings["minutes"][:, kinds["depot"]]).min(axis=1)
-        clients["to_site"], clients["from_site"] = (m[:, sites["node"]].min(axis=1) for m in (time, time_into))
-        standing = clients["service"] + sites["unload"].min()
-        clients["shuttle"] = np.maximum(1e-9, clients["to_site"] + clients["from_site"] + standing)
         return clients
 
     def _typical_leg(self, clients: Records, fill: float) -> float:

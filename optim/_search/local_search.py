@@ -5,6 +5,7 @@ from optim._search.days import ending_slack, last_stop
 from optim._search.edit import set_site, touch
 from optim._search.endings import ending_cost, tail_via
 from optim._search.penalties import MINUTE_NOISE, overload
+from optim._search.rehoming import rehome
 from optim._search.split_repair import drop_empty_visits, repair_by_splitting
 from optim._search.state import Problem, State, below, first_slot, uniform
 from optim._search.trip_moves import relocate_trip, swap_day_tails
@@ -69,6 +70,10 @@ def local_search(p: Problem, s: State) -> None:
         r = touched[below(s, s.tally[0].touched)]
         if s.now.routes[r].length and relocate_trip(p, s, r) == 0:
             swap_day_tails(p, s, r)
+    if uniform(s) < p.tuning.rehome_chance:
+        for r in touched[: s.tally[0].touched]:
+            if s.now.routes[r].length:
+                rehome(p, s, r)
     if len(p.sites) > 1:
         for r in touched[: s.tally[0].touched]:
             if s.now.routes[r].length:

@@ -40,7 +40,7 @@ def _scramble(value: int) -> int:
 
 
 @inlined
-def _connect(s: State, first: int, most: int) -> int:
+def list_group(s: State, first: int, most: int) -> int:
     """List the group of route `first` in the scratch shortlist, and return its size. Gives up beyond `most`."""
     now, head, size = s.now, 0, enlist(s, first, 0)
     while head < size <= most:
@@ -110,7 +110,7 @@ def add_to_pool(s: State, pool: Pool, context: float, everything: bool) -> None:
     for i in range(tally.slots if everything else tally.touched):
         r = i if everything else s.journal.touched[i]
         if s.now.routes[r].length and s.scratch.scan_mark[r] != tally.scan:
-            size = _connect(s, r, most)
+            size = list_group(s, r, most)
             if size > most:
                 return
             _store(s, pool, size, context)

@@ -65,6 +65,7 @@ class Tuning(NamedTuple):
     force_chance: float = 0.1
     move_trip_chance: float = 0.05
     resequence_chance: float = 0.25
+    rehome_chance: float = 0.5
     # Recreate
     large_first_chance: float = 0.35
     far_first_chance: float = 0.45
@@ -144,6 +145,7 @@ class Scratch(NamedTuple):
     candidates: Records
     links: Records
     spare: NDArray[np.float64]
+    by_kind: NDArray[np.float64]
     shortlist: NDArray[np.int64]
     sources: NDArray[np.int64]
     scan_mark: NDArray[np.int64]
@@ -188,6 +190,7 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
         candidates=np.zeros(2 * (3 * slots + len(problem.kinds)) + 1, CANDIDATE),
         links=np.zeros(slots, LINK),
         spare=np.zeros(n),
+        by_kind=np.zeros(len(problem.kinds)),
         shortlist=np.zeros(slots, np.int64),
         sources=np.zeros(slots, np.int64),
         scan_mark=np.zeros(slots, np.int64),
