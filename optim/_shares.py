@@ -19,6 +19,7 @@ class Shares:
     # `solve`. The first two are of the whole, and set aside at the start, so that the search can never take them.
     bounds: float = 0.24
     stress: float = 0.03
+    beyond_ample: float = 0.92  # for those two, less the time that is ample for the search
     paper_alone: float = 0.6
     paper_first: float = 0.1
     earlier_layout: float = 0.05

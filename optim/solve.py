@@ -31,6 +31,7 @@ log = logging.getLogger("cernita")
 
 _KEPT = SHARES.bounds + SHARES.stress
 _FINALISTS = 3
+_AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site
 
 
 def solve(
@@ -76,35 +77,45 @@ def solve(
     if layout is not None:
         require_allowed(instance, layout)
     require_routable(instance, largest_layout(instance) if layout is None else layout)
-    job = _Solve(Trials(instance, seed, workers or available_cores()), effort)
+    trials, is_search = Trials(instance, seed, workers or available_cores()), layout is None and method == "search"
+    job = _Solve(trials, effort, _share_for_proofs(trials, effort) if is_search else _KEPT)
 
     def work() -> Plan:
         if layout is not None:
             job.plan_only(layout, start)
         else:
             job.follow_paper(paper or PaperSettings(), SHARES.paper_alone if method == "paper" else SHARES.paper_first)
-        if layout is None and method == "search":
+        if is_search:
             job.search(start)
         return job.finish(method, baseline, seed)
 
     return on_own_thread(work, effort)
 
 
+def _share_for_proofs(trials: Trials, effort: Effort) -> float:
+    """Once the search has had ample time for the instance's size, most of the rest goes to the bounds."""
+    instance = trials.instance
+    ample = _AMPLE_SECONDS * max(20, len(instance.clients)) * len(instance.facilities) / trials.workers
+    return (
+        max(_KEPT, SHARES.beyond_ample - ample / effort.seconds_left) if 0 < effort.seconds_left < math.inf else _KEPT
+    )
+
+
 class _Solve:
     """The phases of one solve. A first plan may take all of the effort; the rest of the search only `choosing`."""
 
-    def __init__(self, trials: Trials, effort: Effort) -> None:
+    def __init__(self, trials: Trials, effort: Effort, kept: float) -> None:
         self.trials, self.instance, self.effort = trials, trials.instance, effort
         self.finalists: list[Trial] = []
         self.papers: Trial | None = None
         self.earlier: Trial | None = None
         self.record: dict[str, Any] = {}
-        self._kept_seconds = _KEPT * effort.seconds_left
+        self._kept, self._kept_seconds = kept, kept * effort.seconds_left
 
     @cached_property
     def choosing(self) -> Effort:
-        left = self.effort.seconds_left
-        return self.effort.take(1 - (min(1 / 2, self._kept_seconds / left) if 0 < left < math.inf else _KEPT))
+        left, most = self.effort.seconds_left, (1 + self._kept) / 2
+        return self.effort.take(1 - (min(most, self._kept_seconds / left) if 0 < left < math.inf else self._kept))
 
     def plan_only(self, layout: Layout, start: Plan | None) -> None:
         self.finalists = [route_given(self.trials, layout, "the given layout", self.effort, start, SHARES.batch)]
@@ -112,7 +123,7 @@ class _Solve:
 
     def follow_paper(self, settings: PaperSettings, share: float) -> None:
         began = time.monotonic()
-        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - _KEPT))
+        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - self._kept))
         self.record["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
         self.finalists, self.trials.shares_routes = [self.papers], True
 
@@ -149,7 +160,7 @@ class _Solve:
         rivals += [today] if today and self.papers and trials.layouts.may_be_feasible(today.layout) else []
         runners = self.finalists + (rivals if method == "search" else [])
         winner = race(trials, runners, self.earlier, choosing)
-        plan = stressed_plan(trials, winner, self.effort.take(SHARES.stress / _KEPT), seed)
+        plan = stressed_plan(trials, winner, self.effort.take(SHARES.stress / self._kept), seed)
         plan = with_bounds(instance, plan, self.effort, trials.workers)
 
         winner.routing = plan

@@ -1,12 +1,14 @@
 """Routes as columns of the master program, and the generation of new ones from its duals."""
 
+import threading
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._bound.pricing import JOIN, STOP, Pricing, memory_table, new_paths, price_routes, trace
+from optim._bound.pricing import JOIN, STOP, Paths, Pricing, memory_table, new_paths, price_routes, trace
 from optim._bound.relaxation import Relaxation
 from optim.effort import Effort
 
@@ -37,6 +39,12 @@ class Prices(NamedTuple):
     arc_costs: Floats
 
 
+@lru_cache(maxsize=4)
+def _workspace(clients: int, thread: int) -> tuple[Paths, Paths]:
+    """Labels last for one pricing only, so all the trees of a thread can share their memory."""
+    return new_paths(clients), new_paths(clients)
+
+
 class Generator:
     """Knows the master's fixed rows, one for each node: the share collected of a client's demand, the share used of a
     facility's capacity, and the trucks sent of a kind."""
@@ -49,7 +57,7 @@ class Generator:
         self._per_tonne = np.divide(1, r.demand, out=np.zeros(r.n), where=r.demand > 0)
 
         self._memory = memory_table(r.time[r.clients, r.clients] + r.time[r.clients, r.clients].T)
-        self._paths, self._joins = (new_paths(r.n), new_paths(r.n)), np.zeros(r.n, JOIN)
+        self._paths, self._joins = _workspace(r.n, threading.get_ident()), np.zeros(r.n, JOIN)
 
     def column(self, path: list[int], amounts: list[float]) -> Column:
         r = self.relaxation

@@ -26,6 +26,7 @@ _SLACK = 0.03  # of quick pricing, in usual prizes
 _COLUMNS, _COLUMNS_PER_CLIENT = 400, 12  # with fewer, trips are dropped and found again, and the duals swing
 _ROUNDS_BETWEEN_CUTS = 4
 _IDLE_ROUNDS = 5
+_PHASING_OUT = 0.01  # of a trip's cost, in each round
 _DISCOUNT, _MOST_DISCOUNT = 0.3, 0.5  # what a proof gives up: of the likely loss, and of all that it could gain
 _WORK_A_ROUND, _ENTRIES_A_LABEL = 1500, 20
 
@@ -57,7 +58,8 @@ class Generation:
             np.zeros(0, np.int64),
             csr_matrix((0, nodes**2)),
         )  # by trip; a source is a subproblem
-        self._keys = np.zeros(0)  # by trip, to know it again
+        self._keys = np.zeros(0)  # by trip, to know it again; NaN if a coarser pricing let it through
+        self._is_real = np.zeros(0, bool)
         self._members = csr_matrix((nodes, 0))  # by client and cut
         self._rng = np.random.default_rng(0)
         self._fingerprint = self._rng.random(len(rows))
@@ -105,8 +107,15 @@ class Generation:
             if bound > self.bound:
                 self.bound, self.proof = bound, Proof(duals, by_row, by_variable, sites, loss)
 
+    def phase_out_unreal_trips(self) -> None:
+        """After pricing has become finer. Dropping them at once would throw the duals off, so they grow dearer."""
+        self._keys, self.rounds = np.where(self._is_real, self._keys, np.nan), min(self.rounds, _LATE_ROUND // 4)
+
     def _advance(self, effort: Effort, most_restarts: int) -> None:
         if self.rounds:
+            self.costs = (
+                self.costs * np.pad(_PHASING_OUT * np.isnan(self._keys), (len(self.program.variables), 0)) + self.costs
+            )
             self._solve(effort, most_restarts)
             self._drop_columns()
         if self.rounds % _ROUNDS_BETWEEN_CUTS == _ROUNDS_BETWEEN_CUTS - 1 and effort.seconds_left > 0:
@@ -210,7 +219,7 @@ class Generation:
     def _add_columns(self, batches: Sequence[Columns]) -> None:
         if not batches:
             return
-        costs, sources = (np.concatenate([batch[part] for batch in batches]) for part in (0, 1))
+        costs, sources, is_real = (np.concatenate([batch[part] for batch in batches]) for part in range(3))
         matrix = hstack([batch.matrix for batch in batches], format="csc")
         legs = vstack([batch.legs for batch in batches], format="csr")
         keys, new = np.unique(matrix.T @ self._fingerprint + costs, return_index=True)
@@ -220,6 +229,7 @@ class Generation:
         self.matrix, self._legs = hstack([self.matrix, matrix], format="csc"), vstack([self._legs, legs], format="csr")
         self.costs, self.values = np.append(self.costs, costs[new]), np.append(self.values, np.zeros(len(new)))
         self._sources, self._keys = np.append(self._sources, sources[new]), np.append(self._keys, keys[is_new])
+        self._is_real = np.append(self._is_real, is_real[new])
 
     def _drop_columns(self) -> None:
         variables = len(self.program.variables)
@@ -228,7 +238,10 @@ class Generation:
         is_kept = self.values[variables:] > 0
         is_kept[np.argsort(reduced, kind="stable")[: _COLUMNS + _COLUMNS_PER_CLIENT * self.network.n]] = True
         self._sources, self._keys, self._legs = self._sources[is_kept], self._keys[is_kept], self._legs[is_kept]
-        kept = np.append(np.arange(variables), variables + np.flatnonzero(is_kept))
+        self._is_real, kept = (
+            self._is_real[is_kept],
+            np.append(np.arange(variables), variables + np.flatnonzero(is_kept)),
+        )
         self.matrix, self.costs, self.values = self.matrix[:, kept], self.costs[kept], self.values[kept]
 
     def _renew_cuts(self) -> None:

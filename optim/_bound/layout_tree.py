@@ -25,8 +25,8 @@ _SPREAD = 0.2  # how far cuts are sought towards all sites being partly open, so
 _ROOM_TO_SPARE = 1.3
 _MOST_CLIENTS_FOR_SELFISH = 110
 _MOST_CLIENTS_FOR_TINY = 20  # here a layout is sooner settled by branching than by cuts
-_ITERATIONS_A_CLIENT = 300  # of the first search for a layout's shortest routing
-_FIRST_STEPS = 50
+_FIRST_SEARCH = 150  # iterations for each client, towards a layout's shortest routing
+_FURTHER_SEARCHES = ((3, 600), (15, 2500))  # after so many more steps of its tree
 _WORK_A_NODE, _WORK_A_PROOF = 150, 3000
 _MOST_LEAVES = 100_000
 _MOST_ROOT_STEPS, _TRIES = 30, 3
@@ -133,7 +133,7 @@ class LayoutTree:
         is_selfish = n <= _MOST_CLIENTS_FOR_SELFISH
         yield by_cuts()
         if is_selfish:
-            self._known.search(layout, self._effort.take(0.1, _ITERATIONS_A_CLIENT * n))
+            self._known.search(layout, self._effort.take(0.1, _FIRST_SEARCH * n * (1 if self._is_tiny else 3)))
             yield by_cuts()
         for _ in range(0 if self._is_tiny else _TRIES):
             known = self._known.shortest(layout) if is_selfish else None
@@ -142,10 +142,17 @@ class LayoutTree:
             if is_settled:
                 break
         if self._is_exact:
-            yield max(itertools.islice(self._exact_bounds(layout), _FIRST_STEPS), default=0)
-            # That fell short, so the known routing may not be the shortest.
-            self._known.search(layout, self._effort.take(0.1, 10 * _ITERATIONS_A_CLIENT * n))
-            yield from self._exact_bounds(layout)
+            yield from self._exact_bounds_with_searches(layout)
+
+    def _exact_bounds_with_searches(self, layout: Layout) -> Iterator[float]:
+        """While the bound falls short, the known routing may not be the shortest."""
+        known, bounds = self._known.shortest(layout), self._exact_bounds(layout)
+        for steps, iterations in _FURTHER_SEARCHES:
+            yield from itertools.islice(bounds, steps)
+            self._known.search(layout, self._effort.take(0.1, iterations * self._network.n))
+            if self._known.shortest(layout) is not known:
+                known, bounds = self._known.shortest(layout), self._exact_bounds(layout)
+        yield from bounds
 
     def _exact_bounds(self, layout: Layout) -> Iterator[float]:
         if known := self._known.shortest(layout):

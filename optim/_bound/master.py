@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,7 @@ _ARCS_PER_TRUCK = 4  # what standing in for a truck costs, against standing in f
 class ArcRow:
     """Limits on how often the arcs of a set are driven: a cut, or one side of a branch."""
 
-    arcs: NDArray[np.bool_]  # flattened
+    arcs: NDArray[Any]  # flattened; flags, or what each arc counts for
     lower: float
     upper: float
 
@@ -47,7 +48,7 @@ class Master:
         self._fixed = len(generator.lower)
         self._arcs = generator.relaxation.nodes**2
         self.rows: list[ArcRow] = []
-        self._row_arcs = np.zeros((0, self._arcs), np.int8)
+        self._row_arcs = np.zeros((0, self._arcs), np.int8)  # until a row needs more
         self.columns: list[Column] = []
         self._known: set[Column] = set()
         self._places = np.zeros(0, np.int64)  # of the columns among the program's variables
@@ -83,8 +84,8 @@ class Master:
         self.lp.add_columns(self.node.stand_in_cost * arcs[rows], matrix)
         self._incidence = vstack([self._incidence, csr_matrix((count, self._arcs))], format="csr")
 
-    def _add_to_program(self, rows: Sequence[ArcRow]) -> NDArray[np.int8]:
-        arcs = np.array([row.arcs for row in rows], np.int8).reshape(len(rows), self._arcs)
+    def _add_to_program(self, rows: Sequence[ArcRow]) -> NDArray[Any]:
+        arcs = np.vstack([self._row_arcs[:0], *(row.arcs for row in rows)])
         lower, upper = np.array([row.lower for row in rows], float), np.array([row.upper for row in rows], float)
         self.lp.add_rows(lower, upper, csr_matrix((self._incidence @ arcs.T).T))
         return arcs
@@ -93,7 +94,7 @@ class Master:
         first = len(self.lp.lower)
         self._row_arcs = np.vstack([self._row_arcs, self._add_to_program(rows)])
         self.rows += rows
-        self._add_stand_ins(first + np.flatnonzero(self.lp.lower[first:] > 0))
+        self._add_stand_ins(first + np.flatnonzero(np.isfinite(self.lp.lower[first:])))
 
     def add_columns(self, columns: Sequence[Column]) -> int:
         if not (columns := [column for column in columns if column not in self._known]):

@@ -1,7 +1,7 @@
 """Trips of least reduced cost, by dynamic programming over rounded loads and times.
 
 The paths are q-routes without 2-cycles (Christofides, Mingozzi and Toth, 1981, doi:10.1007/BF01589353): they may return
-to a client, though not at once. Loads are rounded down to `LEVELS` and times to layers, so every real trip is among
+to a client, though not at once. Loads are rounded down to levels and times to layers, so every real trip is among
 them. A label belongs to a client and a layer, and holds three vectors over the levels, which the processor handles many
 at a time: the best cost with at most that load, the client before on that path, and the best cost from any other.
 """
@@ -16,7 +16,6 @@ from optim._jit import entry, inlined, kernel
 type Singles = NDArray[np.float32]
 type Indices = NDArray[np.int32]
 
-LEVELS = 128
 BEST, SECOND, BEFORE = 0, 1, 2
 NOBODY = -1
 LABELLED, LAYER, FREE, EVENTS, PENDING = range(5)  # places in `Labels.counts`
@@ -66,25 +65,25 @@ class Labels(NamedTuple):
     events: NDArray[Any]  # labels on their way along an arc, in one linked list for each layer
     due: Indices
     counts: NDArray[np.int64]
-    scratch: Singles  # with `LEVELS` of padding in front, so that a shifted vector is a slice
+    scratch: Singles  # with as much padding in front as there are levels, so that a shifted vector is a slice
     fresh: Singles
     endings: NDArray[Any]  # the best finished path by its last client
     lowest: Singles  # and by level
 
 
-def new_labels(clients: int, layers: int, room: int) -> Labels:
+def new_labels(clients: int, layers: int, levels: int, room: int) -> Labels:
     labels = Labels(
-        pool=np.zeros((room, 3, LEVELS), np.float32),
+        pool=np.zeros((room, 3, levels), np.float32),
         latest=np.zeros((layers, clients), np.int32),
-        arrivals=np.zeros((clients, 3, LEVELS), np.float32),
+        arrivals=np.zeros((clients, 3, levels), np.float32),
         has_news=np.zeros(clients, bool),
         events=np.zeros(100 * room, _EVENT),
         due=np.zeros(layers, np.int32),
         counts=np.zeros(5, np.int64),
-        scratch=np.full((3, 3, 2 * LEVELS), np.inf, np.float32),
-        fresh=np.zeros(LEVELS, np.float32),
+        scratch=np.full((3, 3, 2 * levels), np.inf, np.float32),
+        fresh=np.zeros(levels, np.float32),
         endings=np.zeros(clients, ENDING),
-        lowest=np.zeros(LEVELS, np.float32),
+        lowest=np.zeros(levels, np.float32),
     )
     labels.pool[0] = np.inf
     return labels
@@ -112,10 +111,11 @@ def _offer(label: Singles, level: int, best: np.float32, second: np.float32, bef
 @kernel
 def _merge(label: Singles, start: int, padded: Singles, shift: int, prize: np.float32) -> None:
     """Offer a label, whose levels begin at `start`, the paths of `padded` with `shift` more levels of load."""
-    first = LEVELS - shift
+    levels = padded.shape[1] // 2
+    first = levels - shift
     best, second, before = padded[BEST, first:], padded[SECOND, first:], padded[BEFORE, first:]
     to_best, to_second, to_before = label[BEST, start:], label[SECOND, start:], label[BEFORE, start:]
-    for q in range(LEVELS):
+    for q in range(levels):
         cost, held, held_before, origin = best[q] - prize, to_best[q], to_before[q], before[q]
         loser = _NEVER if origin == held_before else (held if cost < held else cost)
         to_second[q] = _lesser(_lesser(to_second[q], second[q] - prize), loser)
@@ -127,7 +127,7 @@ def _merge(label: Singles, start: int, padded: Singles, shift: int, prize: np.fl
 def _copy(target: Singles, start: int, source: Singles, source_start: int) -> None:
     for row in range(3):
         to, values = target[row, start:], source[row, source_start:]
-        for q in range(LEVELS):
+        for q in range(len(to)):
             to[q] = values[q]
 
 
@@ -135,7 +135,7 @@ def _copy(target: Singles, start: int, source: Singles, source_start: int) -> No
 def _arrive(arrival: Singles, label: Singles, origin: int, client: int, cost: np.float32) -> bool:
     """Drive a label's paths along an arc. Returns whether any of them is of use."""
     here, there, gains = np.float32(origin), np.float32(client), np.int32(0)
-    for q in range(LEVELS):
+    for q in range(label.shape[1]):
         best, second = label[BEST, q], label[SECOND, q]
         offered = (second if label[BEFORE, q] == there else best) + cost
         held, runner_up, held_before = arrival[BEST, q], arrival[SECOND, q], arrival[BEFORE, q]
@@ -150,19 +150,19 @@ def _arrive(arrival: Singles, label: Singles, origin: int, client: int, cost: np
 @kernel
 def _pick_up(label: Singles, arrival: Singles, pickup: Any, scratch: Singles) -> None:
     """The window of partial pickups doubles with each merge."""
-    arrived, window, narrower = scratch[0], scratch[1], scratch[2]
-    _copy(arrived, LEVELS, arrival, 0)
+    arrived, window, narrower, levels = scratch[0], scratch[1], scratch[2], label.shape[1]
+    _copy(arrived, levels, arrival, 0)
     if pickup.whole >= 0:
         _merge(label, 0, arrived, pickup.whole, pickup.whole_prize)
     if pickup.most >= 0:
         _merge(label, 0, arrived, pickup.most, pickup.most_prize)
     if pickup.least < pickup.most:
-        _copy(window, LEVELS, arrival, 0)
+        _copy(window, levels, arrival, 0)
         width = 1
         while width < pickup.most - pickup.least:
             shift = min(width, pickup.most - pickup.least - width)
-            _copy(narrower, LEVELS, window, LEVELS)
-            _merge(window, LEVELS, narrower, shift, np.float32(shift * pickup.slope))
+            _copy(narrower, levels, window, levels)
+            _merge(window, levels, narrower, shift, np.float32(shift * pickup.slope))
             width += shift
         _merge(label, 0, window, pickup.least, pickup.least_prize)
 
@@ -171,7 +171,7 @@ def _pick_up(label: Singles, arrival: Singles, pickup: Any, scratch: Singles) ->
 def _find_news(label: Singles, earlier: Singles, slack: np.float32, fresh: Singles) -> int:
     """Put the best costs into `fresh` at the levels that improve on `earlier`. Returns the highest, or -1."""
     highest = np.int32(-1)
-    for q in range(LEVELS):
+    for q in range(len(fresh)):
         best = label[BEST, q]
         is_new = (best + slack < earlier[BEST, q]) | (label[SECOND, q] + slack < earlier[SECOND, q])
         fresh[q] = best if is_new else _NEVER
@@ -182,7 +182,7 @@ def _find_news(label: Singles, earlier: Singles, slack: np.float32, fresh: Singl
 @inlined
 def _undercuts(fresh: Singles, cost: np.float32, limits: Singles, sign: np.float32) -> bool:
     found = np.int32(0)
-    for q in range(LEVELS):
+    for q in range(len(fresh)):
         found = np.int32(found | (fresh[q] + cost < sign * limits[q]))
     return bool(found)
 
@@ -239,19 +239,19 @@ def _begin_at(graph: Graph, labels: Labels, ahead: Completion, client: int, laye
         rest = ahead.latest[min(graph.last_layer - layer, len(ahead.latest) - 1), client]
         if cost + ahead.cost[rest, 0] >= 0:
             return
-    for q in range(LEVELS):
+    for q in range(arrival.shape[1]):
         _offer(arrival, q, cost, cost, np.float32(NOBODY))
     labels.has_news[client] = True
 
 
 @inlined
 def _finish(graph: Graph, labels: Labels, label: Singles, client: int, layer: int) -> None:
-    cost, ending = graph.last_cost[client], labels.endings[client]
-    if layer + graph.last_layers[client] <= graph.last_layer and label[BEST, LEVELS - 1] + cost < 0:
-        for q in range(LEVELS):
+    cost, ending, levels = graph.last_cost[client], labels.endings[client], label.shape[1]
+    if layer + graph.last_layers[client] <= graph.last_layer and label[BEST, levels - 1] + cost < 0:
+        for q in range(levels):
             labels.lowest[q] = _lesser(labels.lowest[q], label[BEST, q] + cost)
-        if label[BEST, LEVELS - 1] + cost < ending.cost:
-            ending.cost, ending.layer = label[BEST, LEVELS - 1] + cost, layer
+        if label[BEST, levels - 1] + cost < ending.cost:
+            ending.cost, ending.layer = label[BEST, levels - 1] + cost, layer
 
 
 @entry

@@ -1,4 +1,4 @@
-"""Dividing an effort between quick and exact rounds of column generation."""
+"""Dividing an effort between quick and exact rounds of column generation, and between coarse and fine pricing."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from optim._bound.generation import Generation
 from optim._bound.program import Program
-from optim._bound.subproblems import Subproblems
+from optim._bound.subproblems import Resolution, Subproblems
 from optim._bound.trips import Encoder
 from optim.effort import Effort
 from optim.plan import Route
@@ -17,14 +17,22 @@ _EXACT_ROUNDS = 4
 _NARROW_ROUNDS, _MOST_WIDE_ROUNDS = 7, 3
 _WORTH_A_PROOF = 0.2  # the loss, against what is still unproven of the program's value
 _PROOF_AGAINST_WIDE = 2
+_COARSE, _USUAL, _FINE = Resolution(64, 60), Resolution(128, 120), Resolution(256, 200)
+_SLOWNESS = {_COARSE: 1.0, _USUAL: 2.2, _FINE: 5.0}  # of a round
+_LEVELLED_OFF = 0.003  # of the program's value, from one exact round to the next
+_WELL_PROVEN = 0.98
+_ROUNDS_TO_SETTLE = 25
 
 
 class Rounds:
     """Work is counted in labels, so that an effort without a clock always ends at the same point."""
 
     def __init__(self, program: Program, routes: Sequence[Route], effort: Effort) -> None:
-        encoder = Encoder(program)
-        self._subproblems, self._effort = Subproblems(encoder, routes), effort
+        encoder, self._effort = Encoder(program), effort
+        self._resolution = _USUAL if program.network.n <= _EXACT_UP_TO else _COARSE
+        # Where sites may close, more cuts are worth more than sharper ones.
+        self._finest = _FINE if program.linked is None else self._resolution
+        self._subproblems = Subproblems(encoder, routes, self._resolution)
         self.root = Generation(self._subproblems, encoder.plan_columns(routes))
         self._proof_seconds, self._loss = 0.0, math.inf
 
@@ -37,21 +45,44 @@ class Rounds:
 
     @property
     def is_spent(self) -> bool:
-        return self._effort.seconds_left <= 0 or self.work >= _WORK_AN_ITERATION * self._effort.iterations_left
+        return self._effort.seconds_left <= 0 or self._work_left <= 0
+
+    @property
+    def _work_left(self) -> float:
+        return _WORK_AN_ITERATION * self._effort.iterations_left - self.work
 
     def improve(self, node: Generation, accuracy: float, enough: float) -> bool:
         """Some rounds, the last exact. Returns whether the bound is `enough`, or within `accuracy` of its end."""
-        value = node.value
+        value, rounds, work, began = node.value, node.rounds, self.work, time.monotonic()
         if node.network.n <= _EXACT_UP_TO:
             for _ in range(_EXACT_ROUNDS):
                 if node.bound < enough:
                     node.prove(self._effort)
         else:
             likely_loss = self._search(node, accuracy)
-            began = time.monotonic()
+            proof_began = time.monotonic()
             node.prove(self._effort, likely_loss)
-            self._proof_seconds = time.monotonic() - began
-        return node.bound >= enough or max(abs(node.value - node.bound), abs(node.value - value)) < accuracy
+            self._proof_seconds = time.monotonic() - proof_began
+        if node.bound >= enough:
+            return True
+        if node is self.root and abs(node.value - value) < _LEVELLED_OFF * value:
+            seconds = max(1e-9, time.monotonic() - began)
+            repeats = min(self._effort.seconds_left / seconds, self._work_left / max(1, self.work - work))
+            if self._refine(repeats * (node.rounds - rounds)):
+                return False
+        return max(abs(node.value - node.bound), abs(node.value - value)) < accuracy
+
+    def _refine(self, rounds_left: float) -> bool:
+        """Finer pricing proves more but is slower. So it waits for good duals, and needs the time to move them."""
+        is_safe = self.root.bound > _WELL_PROVEN * self.root.value
+        slowest = _SLOWNESS[self._resolution] * rounds_left / (_ROUNDS_TO_SETTLE * (1 if is_safe else 2))
+        finer = [r for r, slowness in _SLOWNESS.items() if self._resolution < r <= self._finest and slowness <= slowest]
+        if finer:
+            self._proof_seconds *= _SLOWNESS[finer[-1]] / _SLOWNESS[self._resolution]
+            self._resolution = finer[-1]
+            self._subproblems.set_resolution(self._resolution)
+            self.root.phase_out_unreal_trips()
+        return bool(finer)
 
     def _search(self, node: Generation, accuracy: float) -> float:
         """Quick rounds, until an exact one looks worth its work or must begin to end in time. Returns the loss seen."""

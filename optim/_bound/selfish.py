@@ -1,12 +1,11 @@
 """What the carriers' own interest proves: they never drive more than on some routing that is known for the layout."""
 
 import contextlib
-from collections import deque
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
+from optim._bound.master import ArcRow
 from optim._bound.network import LegCosts
 from optim._bound.relaxation import Relaxation
 from optim._bound.tree import Tree
@@ -17,8 +16,7 @@ from optim.objective import Rates
 from optim.plan import Plan
 from optim.route import route
 
-_WEIGHTS = (4, 40, 0, 400)  # of a minute, against its usual share of the objective
-_STEPS_A_TURN = 25
+_PARTS_OF_A_ROUTE = 100  # driving one of them too much costs as much as missing a cut
 
 
 class KnownRoutings:
@@ -40,13 +38,13 @@ class KnownRoutings:
 
 
 class _Scored(Relaxation):
-    """Legs and loads cost their part of the objective, and `per_minute` more for driving."""
+    """Legs and loads cost their part of the objective. `minutes` keeps the legs' times, up to `longest`."""
 
-    def __init__(self, instance: Instance, layout: Layout, costs: LegCosts, per_minute: float, dearest: float) -> None:
-        super().__init__(instance, layout)
+    def __init__(self, instance: Instance, layout: Layout, costs: LegCosts, dearest: float, longest: float) -> None:
+        super().__init__(instance, layout, longest)
         legs = np.min([costs(truck, self.rows[:, None], self.rows) for truck in instance.fleet], axis=0)
         is_leg = np.isfinite(self.time)
-        self.time[is_leg] = np.minimum(legs[is_leg] + per_minute * self.time[is_leg], dearest)
+        self.minutes, self.time[is_leg] = np.where(is_leg, self.time, 0), np.minimum(legs[is_leg], dearest)
         rates, steps = Rates(instance), []
         for (site, size), room in zip(instance.sizes(layout).items(), self.site_capacity, strict=True):
             usual, penalty = rates.tonne(size) * room, rates.safety(site) * room / (size.safety or np.inf)
@@ -59,25 +57,16 @@ def selfish_bounds(
 ) -> Iterator[float]:
     """Bounds on one layout's objective, for trucks that make one trip.
 
-    For any weight on driving, a shortest routing scores at least the least weighted sum, less the weight of the known
-    routing's minutes. Branch, cut and price finds that sum. A large weight proves most once its tree is complete, and a
-    small one before, so several take turns.
+    Branch, cut and price minimises the objective over the routings that drive no more than the known one.
     """
     opening = sum(map(Rates(instance).opening, instance.sizes(layout).values()))
     minutes, rest = known.travel_time * (1 + 1e-9), cutoff - opening
-
-    def bounds(per_minute: float) -> Iterator[float]:
-        enough = rest + per_minute * minutes
-        tree = Tree(
-            _Scored(instance, layout, costs, per_minute, 2 * enough), known.routes, lambda: enough, lambda _: None
-        )
-        for bound in tree.bounds(effort, 1 + effort.iterations_left):
-            yield cutoff if bound >= enough else opening + bound - per_minute * minutes
-
-    trees = deque(bounds(weight * rest / max(1, minutes)) for weight in _WEIGHTS if rest > 0)
-    while trees:
-        tree, steps = trees.popleft(), 0
-        for steps, bound in enumerate(islice(tree, _STEPS_A_TURN), 1):  # noqa: B007
-            yield bound
-        if steps == _STEPS_A_TURN:
-            trees.append(tree)
+    if rest <= 0:
+        yield cutoff
+        return
+    scored = _Scored(instance, layout, costs, 2 * rest, 2 * minutes + 1)
+    unit = max(1.0, minutes) / max(1, len(known.routes)) / _PARTS_OF_A_ROUTE
+    no_longer = ArcRow(-scored.minutes.ravel() / unit, -minutes / unit, np.inf)
+    tree = Tree(scored, known.routes, lambda: rest, lambda _: None, (no_longer,))
+    for bound in tree.bounds(effort, 1 + effort.iterations_left):
+        yield cutoff if bound >= rest else opening + bound

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from optim._bound import qroutes
 from optim._bound.network import Floats, Group, Ints
 from optim._bound.program import Starts
-from optim._bound.qroutes import BEST, LEVELS, Completion, Graph, Labels, Singles
-from optim._bound.tracing import trace_paths
+from optim._bound.qroutes import BEST, Completion, Graph, Labels, Singles
+from optim._bound.tracing import WHOLE, trace_paths
 from optim._bound.trips import Columns, Encoder, Trips
 from optim.effort import Effort
 from optim.plan import Route
@@ -24,12 +24,19 @@ from optim.plan import Route
 _NEIGHBOURS, _REGION_MARGIN = 8, 3
 _WORK_A_PASS = 50
 _BEST_OF_A_PASS = 800  # trips kept from one pass, times the clients
-_LAYERS = 120
-_MOST_LABELS = 120_000
+_MOST_LABELS, _MOST_CELLS = 120_000, 30_000_000
+_MOST_LAYERS = 480
 _TIGHT_SHIFT = 0.8  # some known trip takes this much of a shift, or time is not worth following
 _CACHED_CELLS = 10_000_000
 _ROUNDING = 16 * 2.0**-24  # of single precision, over the additions of one stop
-_NO_COMPLETION = Completion(np.zeros((0, LEVELS), np.float32), np.zeros((0, 0), np.int32))
+_NO_COMPLETION = Completion(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32))
+
+
+class Resolution(NamedTuple):
+    """Into how many steps pricing divides a truckload and a shift."""
+
+    levels: int
+    layers: int
 
 
 class Prices(NamedTuple):
@@ -107,18 +114,13 @@ class _Ends(NamedTuple):
 
 
 class Subproblems:
-    def __init__(self, encoder: Encoder, routes: Sequence[Route]) -> None:
+    def __init__(self, encoder: Encoder, routes: Sequence[Route], resolution: Resolution) -> None:
         self.encoder, self.program, self.network = encoder, encoder.program, encoder.program.network
         network, n = self.network, self.network.n
         self._most_trips = network.most_trips()
         self._most_stops = {group: network.most_stops(group) for group in network.groups}
-        longest = max((self._minutes_without_depot(route) for route in routes), default=0.0)
-        quickest = float(network.minutes(network.clients[:, None], network.clients).min())
-        self._clocks = {group: self._clock(group, longest, quickest) for group in network.groups}
-        layers = 1 + max(clock.last_layer for clock in self._clocks.values())
-        self._labels = qroutes.new_labels(n, layers, 2 + min(_MOST_LABELS, n * layers))
-        self._arcs = lru_cache(max(2, _CACHED_CELLS // n**2))(self._arcs_both_ways)
-        self._ends = lru_cache(max(2, _CACHED_CELLS // (n * len(network.sites) * 10)))(self._first_and_last_legs)
+        self._longest_trip = max((self._minutes_without_depot(route) for route in routes), default=0.0)
+        self._quickest_arc = float(network.minutes(network.clients[:, None], network.clients).min())
         minutes = network.instance.duration
         self._nearest = np.argsort(minutes[:n, :n], kind="stable")[:, : _NEIGHBOURS + 1].copy()
         ranks = np.argsort(np.argsort(minutes[:n, network.sites], kind="stable"), kind="stable").T
@@ -127,18 +129,32 @@ class Subproblems:
         np.put_along_axis(self._is_short, self._nearest, True, axis=1)
         self._is_short |= self._is_short.T
         self.work = 0  # labels made so far
+        self.set_resolution(resolution)
+
+    def set_resolution(self, resolution: Resolution) -> None:
+        network, n, self._levels = self.network, self.network.n, resolution.levels
+        most_labels = min(_MOST_LABELS, _MOST_CELLS // self._levels)
+        self._clocks = {group: self._clock(group, resolution.layers, most_labels) for group in network.groups}
+        layers = 1 + max(clock.last_layer for clock in self._clocks.values())
+        self._labels = qroutes.new_labels(n, layers, self._levels, 2 + min(most_labels, n * layers))
+        self._arcs = lru_cache(max(2, _CACHED_CELLS // n**2))(self._arcs_both_ways)
+        self._ends = lru_cache(max(2, _CACHED_CELLS // (n * len(network.sites) * 10)))(self._first_and_last_legs)
+
+    def _level(self, group: Group) -> float:
+        """The tonnes of one level, such that a full truck is on the last."""
+        return group.capacity / (self._levels - 1e-3)
 
     def _minutes_without_depot(self, route: Route) -> float:
         path = np.array([self.network.instance.row[node] for node in (*route.clients, route.facility)])
         return float(self.network.minutes(path[:-1], path[1:]).sum())
 
-    def _clock(self, group: Group, longest_trip: float, quickest_arc: float) -> _Clock:
+    def _clock(self, group: Group, layers: int, most_labels: int) -> _Clock:
         # Where sites may close, their prices differ so much that the forward pass saves the others little.
         passes = 1 if self.program.linked is None else len(self.network.sites)
-        affordable = _MOST_LABELS // (self.network.n * passes)
-        if longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean() and quickest_arc > 0:
-            layers = max(_LAYERS, 1 + math.ceil(group.shift / quickest_arc))
-            if layers <= min(affordable, 4 * _LAYERS):
+        is_tight = self._longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean()
+        if is_tight and self._quickest_arc > 0:
+            layers = max(layers, 1 + math.ceil(group.shift / self._quickest_arc))
+            if layers <= min(most_labels // (self.network.n * passes), _MOST_LAYERS):
                 return _Clock(group.shift / (layers - 1e-3), layers - 1)
         return _Clock(math.inf, self._most_stops[group] - 1)
 
@@ -175,7 +191,7 @@ class Subproblems:
         """Trips of negative reduced cost to any of `sites`. Keeping near a `support` is quick, but proves nothing."""
         if not len(sites):
             return Priced([], None)
-        encoder, found, losses = self.encoder, [], np.zeros((len(sites), len(self.program.starts), LEVELS))
+        encoder, found, losses = self.encoder, [], np.zeros((len(sites), len(self.program.starts), self._levels))
         charges = [-(rates.T @ prices.rows) for rates in (encoder.by_course, encoder.by_minute, encoder.by_tonne)]
         records = np.zeros(self.network.n)  # the best reduced cost so far, by first client
         for number, starts in enumerate(self.program.starts):
@@ -194,7 +210,7 @@ class Subproblems:
         """Given what a trip can lose by site, group and level: there are only so many trips, and so many tonnes."""
         if not np.isfinite(losses).all():
             return None
-        tonnes = np.outer([_level(group) for group in self.network.groups], np.arange(1, LEVELS))
+        tonnes = np.outer([self._level(group) for group in self.network.groups], np.arange(1, self._levels))
         least, most, options = losses[..., 0].max(), losses.max(), []
         for per_trip in least + (most - least) * np.linspace(0, 1, 11) ** 2:
             per_tonne = np.maximum(0, ((losses[..., 1:] - per_trip) / tonnes).max(axis=(1, 2)))
@@ -241,21 +257,21 @@ class Subproblems:
         nowhere = np.full(len(everyone), np.inf, np.float32), offers.last_layers[0]
         graph = Graph(*forward, offers.per_minute.min(), *limits, offers.pickups[-1], *first, *nowhere)
         if not self._extend(graph, _NO_COMPLETION, effort):
-            return [], np.full(LEVELS, np.inf)
+            return [], np.full(self._levels, np.inf)
         ahead, size = _completion(labels), _size_of_costs(labels)
-        found, losses = [], np.zeros((len(offers.sites), LEVELS))
+        found, losses = [], np.zeros((len(offers.sites), self._levels))
         for i in range(len(offers.sites)):
             graph = Graph(*backward, offers.per_minute[i], *limits, *offers.backwards(i, everyone))
             losses[i] = -labels.lowest if self._extend(graph, ahead, effort) else np.inf
             size = max(size, _size_of_costs(labels))
-            found.append(self._trace(graph, everyone, records, offers, i, _level(group)))
+            found.append(self._trace(graph, everyone, records, offers, i, self._level(group)))
         size += max(np.abs(offers.pickups[prize]).max() for prize in ("whole_prize", "most_prize"))
         return found, losses + _ROUNDING * size * (1 + self._most_stops[group])
 
     def _search(
         self, starts: Starts, offers: _Offers, prices: Prices, support: Support, records: Floats, effort: Effort
     ) -> tuple[list[Trips], Floats]:
-        found, losses, (_, backward) = [], np.zeros((len(offers.sites), LEVELS)), self._arcs(starts.group)
+        found, losses, (_, backward) = [], np.zeros((len(offers.sites), self._levels)), self._arcs(starts.group)
         limits = self._clocks[starts.group].last_layer, np.float32(support.slack)
         for i, site in enumerate(offers.sites):
             is_near = support.clients[starts.subproblems[site]].copy()
@@ -268,12 +284,12 @@ class Subproblems:
             graph = Graph(*arcs, offers.per_minute[i], *limits, *offers.backwards(i, clients))
             self._extend(graph, _NO_COMPLETION, effort)
             losses[i] = -self._labels.lowest
-            found.append(self._trace(graph, clients, records, offers, i, _level(starts.group)))
+            found.append(self._trace(graph, clients, records, offers, i, self._level(starts.group)))
         return found, losses
 
     def _pickups(self, group: Group, rates: Floats, prices: Prices) -> tuple[NDArray[Any], Floats]:
         """For each row of what a tonne earns: the choices at each client, and the most that a part is worth taking."""
-        network, unit = self.network, _level(group)
+        network, unit = self.network, self._level(group)
         may_call = group.least <= group.capacity
         least, rest = np.where(may_call, group.least, 0), network.demand - network.least.min(axis=0)
         has_parts = may_call & ~network.is_unsplit & (network.demand > 0)
@@ -311,7 +327,7 @@ class Subproblems:
         stops, lengths = np.zeros((len(heads), graph.last_layer + 1, 2), np.int32), np.zeros(len(heads), np.int32)
         trace_paths(graph, self._labels, heads, stops, lengths)
         places, levels = stops[np.arange(graph.last_layer + 1) < lengths[:, None]].T
-        clients, is_whole = members[places], levels == LEVELS
+        clients, is_whole = members[places], levels == WHOLE
         tonnes = np.where(
             is_whole, self.network.demand[clients], np.minimum(offers.most[i, clients], (levels + 1) * unit)
         )
@@ -319,11 +335,6 @@ class Subproblems:
         return Trips(
             np.full(len(starts), offers.sites[i]), starts, lengths[lengths > 0].astype(int), clients, tonnes, is_whole
         )
-
-
-def _level(group: Group) -> float:
-    """The tonnes of one level, such that a full truck is on the last."""
-    return group.capacity / (LEVELS - 1e-3)
 
 
 def _completion(labels: Labels) -> Completion:

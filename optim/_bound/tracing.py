@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._bound.qroutes import BEFORE, BEST, LEVELS, NOBODY, SECOND, Graph, Indices, Labels, Singles
+from optim._bound.qroutes import BEFORE, BEST, NOBODY, SECOND, Graph, Indices, Labels, Singles
 from optim._jit import entry, kernel
+
+WHOLE = 1 << 20  # in place of a level: all of the client's waste
 
 
 @kernel
 def _best_pickup(pickup: Any, label: Singles, level: int, client: int) -> tuple[float, int]:
-    """The least cost of a label's paths and a pickup at `client`, with its level. `LEVELS` stands for the whole."""
+    """The least cost of a label's paths and a pickup at `client`, with its level."""
     lowest, choice = np.inf, 0
     for option in range(pickup.least - 1, max(pickup.least - 1, pickup.most) + 1):
         taken, prize = option, pickup.least_prize + (option - pickup.least) * pickup.slope
@@ -22,7 +24,7 @@ def _best_pickup(pickup: Any, label: Singles, level: int, client: int) -> tuple[
         if 0 <= taken <= level:
             cost = label[SECOND if label[BEFORE, level - taken] == client else BEST, level - taken] - prize
             if cost < lowest:
-                lowest, choice = cost, LEVELS if option < pickup.least else option
+                lowest, choice = cost, WHOLE if option < pickup.least else option
     return lowest, choice
 
 
@@ -57,10 +59,10 @@ def _step_back(graph: Graph, labels: Labels, client: int, layer: int, level: int
 @entry
 def trace_paths(graph: Graph, labels: Labels, ends: NDArray[np.int64], stops: Indices, lengths: Indices) -> None:
     """Write the best path to each of `ends` into a row of `stops`, last stop first, as pairs of client and pickup."""
-    for q in range(LEVELS):  # a label for the empty path
+    for q in range(len(labels.fresh)):  # a label for the empty path
         labels.arrivals[0, BEST, q] = labels.arrivals[0, SECOND, q] = 0
     for path in range(len(ends)):
-        client, after, layer, level = ends[path], NOBODY, int(labels.endings[ends[path]].layer), LEVELS - 1
+        client, after, layer, level = ends[path], NOBODY, int(labels.endings[ends[path]].layer), len(labels.fresh) - 1
         lengths[path] = 0
         while client != NOBODY:
             before, choice = _step_back(graph, labels, client, layer, level, after)
@@ -69,6 +71,6 @@ def trace_paths(graph: Graph, labels: Labels, ends: NDArray[np.int64], stops: In
                 break
             stops[path, lengths[path], 0], stops[path, lengths[path], 1] = client, choice
             lengths[path] += 1
-            level -= graph.pickups[client].whole if choice == LEVELS else choice
+            level -= graph.pickups[client].whole if choice == WHOLE else choice
             layer -= 0 if before == NOBODY else graph.layers[before, client]
             client, after = before, client

@@ -27,6 +27,7 @@ class Tree:
     """`cutoff` gives the bound from which a node can hold nothing better than the best plan known.
 
     `give_hint` receives the routes that each node's program mostly uses, which need not make a plan.
+    Further `rows` hold in every node.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Tree:
         routes: Sequence[Route],
         cutoff: Callable[[], float],
         give_hint: Callable[[Sequence[Route]], None],
+        rows: tuple[ArcRow, ...] = (),
     ) -> None:
         self._relaxation, self._cutoff, self._give_hint = relaxation, cutoff, give_hint
         self._generator = Generator(relaxation)
@@ -42,7 +44,7 @@ class Tree:
         self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
         barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
         stand_in_cost = _FIRST_STAND_IN * max(1.0, cutoff()) / max(1, len(routes))
-        self._root = Node((), barred, (), tuple(dict.fromkeys(map(self._as_column, routes))), stand_in_cost)
+        self._root = Node(rows, barred, (), tuple(dict.fromkeys(map(self._as_column, routes))), stand_in_cost)
         self.has_bounded, self._solves_left = False, 0.0
 
     def bounds(self, effort: Effort, most_solves: float) -> Iterator[float]:

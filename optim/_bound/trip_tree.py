@@ -14,6 +14,7 @@ from optim.effort import Effort
 from optim.plan import Route
 
 _SETTLED = 0.05  # of a node's gap: what more rounds may still add when it is split
+_FEW_TRIPS = 35  # among many trips a split gains little, so it waits longer
 _FRACTIONAL = 0.05
 _PATIENCE = 8
 _MOST_ENTRIES = 10_000_000  # in the matrices of all leaves
@@ -25,9 +26,10 @@ def trip_bounds(
     """`cutoff` gives the bound from which a node can hold nothing better than the best plan known."""
     rounds, order = Rounds(program, routes, effort), itertools.count()
     leaves, stalls = [(0.0, next(order), rounds.root)], 0
+    settled = _SETTLED * min(1, _FEW_TRIPS / len(routes)) ** 2
     while not rounds.is_spent and stalls < _PATIENCE and leaves[0][0] < cutoff():
         bound, _, node = heapq.heappop(leaves)
-        accuracy = _SETTLED * (cutoff() - max(bound, min(node.value, 0.99 * cutoff())))
+        accuracy = settled * (cutoff() - max(bound, min(node.value, 0.99 * cutoff())))
         is_settled = rounds.improve(node, accuracy, cutoff()) and node.bound < cutoff()
         children = _children(node) if is_settled and node.matrix.nnz * len(leaves) < _MOST_ENTRIES else ()
         stalls = stalls + 1 if is_settled and not children and node.bound < bound + 0.01 * accuracy else 0

@@ -27,6 +27,7 @@ class Trips(NamedTuple):
 class Columns(NamedTuple):
     costs: Floats
     subproblems: Ints
+    is_real: NDArray[np.bool_]  # whether the truck can carry the load, and be home in time
     matrix: Any  # CSC, in the program's rows
     legs: Any  # CSR, by trip and by the leg to each of its stops, in a flattened matrix where node n is any start
 
@@ -59,7 +60,8 @@ class Encoder:
             entries.add(program.linked[trips.sites[owners], trips.clients], owners, portions)
         subproblems = starts.subproblems[trips.sites]
         matrix = entries.matrix(len(program.rows), count) + self.by_course[:, starts.courses[trips.sites, trips.starts]]
-        for rates, amounts in ((self.by_minute, minutes), (self.by_tonne, np.bincount(owners, trips.tonnes))):
+        loads = np.bincount(owners, trips.tonnes)
+        for rates, amounts in ((self.by_minute, minutes), (self.by_tonne, loads)):
             scaled = rates[:, subproblems]
             scaled.data *= np.repeat(amounts, np.diff(scaled.indptr))
             matrix += scaled
@@ -67,7 +69,9 @@ class Encoder:
         nodes = network.n + 1
         places = np.minimum(origins, network.n) * nodes + trips.clients
         legs = csr_matrix((np.ones(len(places)), places, np.append(0, ends)), shape=(count, nodes**2))
-        return Columns(costs + starts.costs[trips.sites, trips.starts], subproblems, matrix, legs)
+        course, group = (trips.sites, trips.starts), starts.group
+        is_real = (loads <= group.capacity) & (minutes + starts.minutes[course] <= group.shift)
+        return Columns(costs + starts.costs[course], subproblems, is_real, matrix, legs)
 
     def plan_columns(self, routes: Sequence[Route]) -> list[Columns]:
         instance, network = self.program.network.instance, self.program.network
