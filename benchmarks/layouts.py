@@ -10,6 +10,7 @@ from benchmarks.harness import Bench, header, one_core_each, row
 from benchmarks.instances import TABLE_1, table_1
 from flows.study import find_study
 from optim.instance import read_instance
+from optim.objective import full_objective
 
 # From the tables of NEO-LRP (Subramanyam Lab), on other machines and other instances of each family.
 _PUBLISHED = {"Prins": "published: TBSA 0.30% in 41 s", "Schneider": "published: HGAMP 0.20% in 10,000 s"}
@@ -37,7 +38,9 @@ def _seeds(bench: Bench, instance: Path, seconds: float, seeds: Sequence[int], a
     if afresh:
         again = bench.route(instance, 60, "--no-bound", layout=runs[0].plan.layout)
         change = again.minutes / runs[0].minutes - 1
-        print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}.")
+        assert again.plan is not None
+        score = full_objective(read_instance(instance), again.plan.layout, again.plan.routes, {}).total
+        print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}, scoring {score:,.2f}.")
     if len(runs) > 1:
         print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
 
@@ -55,7 +58,6 @@ def veneto(bench: Bench) -> None:
 
 
 def more_time(bench: Bench) -> None:
-    _seeds(bench, bench.lazio(376), 300, [0], afresh=False)
     _seeds(bench, bench.veneto(), 450, [0], afresh=False)
 
 

@@ -59,8 +59,9 @@ class Shares:
     # The routing search
     speed_trial: float = 0.02
     founders: float = 0.4
-    districts: float = 0.55
+    districts: float = 0.75
     closing: float = 0.15
+    closing_after_districts: float = 0.06
     recombining: float = 0.7
 
 

@@ -116,11 +116,12 @@ def search(
         _on_each(threads, effort, lambda thread, share: thread.evolve(visits, share, steps))
         return
 
-    has_districts = n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1
-    opening, evolving = effort.take(1 - SHARES.closing), 1 - SHARES.districts * has_districts
-    _on_each(threads, opening.take(evolving), lambda thread, share: thread.evolve(visits, share, evolving * steps))
-    if has_districts:
+    if n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1:
+        opening, part = effort.take(1 - SHARES.closing_after_districts), 1 - SHARES.districts
+        _on_each(threads, opening.take(part), lambda thread, share: thread.evolve(visits, share, part * steps))
         _anneal_districts(threads, opening)
+    else:
+        _on_each(threads, effort.take(1 - SHARES.closing), lambda thread, share: thread.evolve(visits, share, steps))
     best = incumbent.visits if incumbent.visits is not None else visits
     if not threads[0].annealer.is_over(effort):
         pools = [thread.annealer.pool for thread in threads]

@@ -7,7 +7,8 @@ from itertools import count, islice
 import pytest
 
 from optim._bound import layout_tree, network, prove, rounds, subproblems
-from optim._bound.objective import objective_bounds
+from optim._bound.objective import _leg_costs, objective_bounds
+from optim._bound.selfish import selfish_bounds
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Objective, Plan, Route, travel_time
@@ -27,6 +28,7 @@ def as_if_regional(monkeypatch):
     ]:
         monkeypatch.setattr(module, name, 0)
     monkeypatch.setattr(rounds, "_NARROW_ROUNDS", 1)
+    monkeypatch.setattr(rounds, "_ROUNDS_TO_SETTLE", 0.1)
 
 
 def somewhat_worse(optimum):
@@ -40,15 +42,23 @@ def bound_on_driving(instance, shortest, iterations):
     return max(prove.lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort))
 
 
-def bound_on_objective(instance, best, iterations):
+def as_known_plan(instance, best):
     routes = [Route(**route) for route in best.routes]
-    plan = Plan(
+    return Plan(
         facilities=[{"id": site, "size": size} for site, size in best.layout.items()],
         routes=routes,
         travel_time=travel_time(instance, routes),
         objective=Objective(emissions=0, safety=0, mismatch=0, total=somewhat_worse(best.value)),
     )
-    return max(objective_bounds(instance, plan, Effort(iterations=iterations)))
+
+
+def bound_on_objective(instance, best, iterations):
+    """The tree of the best layout is also run alone, since little effort may not reach it."""
+    plan, effort = as_known_plan(instance, best), Effort(iterations=40)
+    bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations)))
+    if not instance.has_trips:
+        bounds += selfish_bounds(instance, plan.layout, plan, _leg_costs(instance), plan.objective.total, effort)
+    return max(bounds)
 
 
 def solvable(number):

@@ -176,3 +176,31 @@ def test_overtime_is_counted_once_a_day():
     s.tally[0].overload_penalty = s.tally[0].overfill_penalty = 0
     assert overtime > 0
     assert driving + s.tally[0].overtime_penalty * overtime == pytest.approx(cost(p, s))
+
+
+@ANY_FLEET
+def test_rehoming_shortens_and_leaves_each_client_to_one_depot(trips):
+    gains = []
+    for seed in range(4):
+        p, s = state(seed, trips)
+        for centre in range(8):  # which puts days on trucks that do not suit them
+            kernels.touch(s, in_use(s)[centre % len(in_use(s))])
+            kernels.swap_truck(p, s, centre)
+        kernels.recreate(p, s, False, np.inf)
+        for r in in_use(s):
+            before = minutes(p, s)
+            kernels.rehome(p, s, r)
+            assert_consistent(p, s)
+            gains.append(before - minutes(p, s))
+    assert min(gains) > -1e-9
+    assert max(gains) > 1
+
+
+def test_a_city_takes_all_its_loads_to_the_better_depot():
+    p, s = begun(on_a_line([(10, 15)], [11], [0, 9], [(0, 3, 5), (1, 3, 5)]), {"f0": "small"}, 0)
+    for r in in_use(s):
+        kernels.set_kind(p, s, r, 0)
+        kernels.finish(p, s, r)
+    kernels.rehome(p, s, in_use(s)[0])
+    assert s.now.routes.depot[in_use(s)].tolist() == [1, 1, 1]
+    assert_consistent(p, s)
