@@ -66,7 +66,7 @@ class _Thread:
             if new.minutes < members[base].minutes and all(abs(new.minutes - m.minutes) > 1e-7 for m in members):
                 members[base] = new
 
-    def anneal_districts(self, best: Found, effort: Effort) -> Found:
+    def anneal_districts(self, effort: Effort, best: Found) -> Found:
         """Each around a random client, and the hotter the smaller it is."""
         problem, tuning, rng, n = self.problem, self.problem.tuning, self.annealer.rng, len(self.problem.clients)
         while not self.annealer.is_over(effort):
@@ -90,12 +90,9 @@ def _anneal_districts(threads: Sequence[_Thread], effort: Effort) -> None:
     incumbent, problem, annealer = threads[0].incumbent, threads[0].problem, threads[0].annealer
     steps = _DISTRICTS_A_ROUND * _DISTRICT_STEPS * math.sqrt(math.prod(_DISTRICT)) * len(threads)
 
-    def improved(thread: _Thread, share: Effort, start: Found) -> Found:
-        return thread.anneal_districts(start, share)
-
-    while incumbent.visits is not None and not annealer.is_over(effort):
-        best = Found(incumbent.minutes, incumbent.visits)
-        for found in _on_each(threads, effort.take(1, steps), partial(improved, start=best)):
+    while (known := incumbent.best()) and not annealer.is_over(effort):
+        best = Found(*known)
+        for found in _on_each(threads, effort.take(1, steps), partial(_Thread.anneal_districts, best=best)):
             best = annealer.merged(problem, best, found)
 
 
@@ -116,12 +113,14 @@ def search(
         _on_each(threads, effort, lambda thread, share: thread.evolve(visits, share, steps))
         return
 
-    if n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1:
-        opening, part = effort.take(1 - SHARES.closing_after_districts), 1 - SHARES.districts
+    is_region = n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1
+    opening = effort.take(1 - (SHARES.closing_after_districts if is_region else SHARES.closing))
+    if is_region:
+        part = 1 - SHARES.districts
         _on_each(threads, opening.take(part), lambda thread, share: thread.evolve(visits, share, part * steps))
         _anneal_districts(threads, opening)
-    else:
-        _on_each(threads, effort.take(1 - SHARES.closing), lambda thread, share: thread.evolve(visits, share, steps))
+    if not is_region or incumbent.visits is None:
+        _on_each(threads, opening, lambda thread, share: thread.evolve(visits, share, steps))
     best = incumbent.visits if incumbent.visits is not None else visits
     if not threads[0].annealer.is_over(effort):
         pools = [thread.annealer.pool for thread in threads]

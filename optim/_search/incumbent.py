@@ -34,6 +34,10 @@ class Incumbent:
                 self._rank, self.minutes, self.visits = rank, minutes, visits.copy()
                 self.first_plan.set()
 
+    def best(self) -> tuple[float, Records] | None:
+        with self._lock:
+            return None if self.visits is None else (self.minutes, self.visits)
+
     def take_hint(self, routes: Sequence[Route]) -> None:
         self.hint = routes
 

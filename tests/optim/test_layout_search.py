@@ -66,7 +66,7 @@ def test_a_better_part_is_left_if_its_facility_has_no_room():
 
 def test_the_ladder_finds_a_rival_that_was_misjudged_and_then_gives_up():
     instance, _ = two_valleys()
-    trials, drafter, leader = drafted(instance, {"f0": "small"})
+    _, drafter, leader = drafted(instance, {"f0": "small"})
     both, other = (Rival(np.array(limits, np.int8), 0.05 * leader.share) for limits in ([1, 1], [0, 1]))
     ladder, ahead = Ladder([drafter], 1), []
     while not ahead:
