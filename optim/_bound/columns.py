@@ -1,6 +1,7 @@
 """Routes as columns of the master program, and the generation of new ones from its duals."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Generator:
         self._memory = memory_table(r.time[r.clients, r.clients] + r.time[r.clients, r.clients].T)
         self._paths, self._joins = _workspace(r.n, threading.get_ident()), np.zeros(r.n, JOIN)
 
-    def column(self, path: list[int], amounts: list[float]) -> Column:
+    def column(self, path: Sequence[int], amounts: Sequence[float]) -> Column:
         r = self.relaxation
         shares = [amount * self._per_tonne[client] for client, amount in zip(path[1:-2], amounts, strict=True)]
         entries = [*shares, sum(amounts) / r.site_capacity[path[-2] - r.n], 1.0]
@@ -109,4 +110,4 @@ class Generator:
         pickups = *reversed(trace(self._paths[0], forward)), (client, amount), *trace(self._paths[1], backward)
         clients, amounts = zip(*pickups, strict=True)
         site = self.relaxation.n + int(endings[clients[-1]].argmin())
-        return self.column([depot_node, *clients, site, depot_node], list(amounts))
+        return self.column([depot_node, *clients, site, depot_node], amounts)

@@ -15,7 +15,7 @@ import numpy as np
 from optim._bound.benders import Cut, LocationProgram, Separator
 from optim._bound.network import Floats, Network
 from optim._bound.program import most_fractional
-from optim._bound.selfish import KnownRoutings, selfish_bounds
+from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.instance import Layout
 from optim.plan import Plan
@@ -41,7 +41,8 @@ class _Leaf:
 class LayoutTree:
     def __init__(self, network: Network, prices: Floats, plan: Plan, cutoff: float, effort: Effort) -> None:
         self._network, self._cutoff, self._effort = network, cutoff, effort
-        self._separator, self._known = Separator(network, prices, plan, effort), KnownRoutings(network.instance, plan)
+        self._separator = Separator(network, prices, plan, effort)
+        self._carriers = SelfishCarriers(network.instance, plan)
         self._rounds = self._separator.rounds
         self._obedient, self._selfish = LocationProgram(network), LocationProgram(network)
         self._location, self._variables = self._obedient.location, self._obedient.variables
@@ -126,17 +127,17 @@ class LayoutTree:
 
         def by_cuts() -> float:
             self._rounds.charge(_WORK_A_NODE)
-            known = self._known.shortest(layout)
+            known = self._carriers.shortest(layout)
             limits[:, self._selfish.minutes] = known.travel_time * (1 + 1e-9) if known else 0
             return (self._selfish if known else self._obedient).solve(limits, self._effort)[0]
 
         is_selfish = n <= _MOST_CLIENTS_FOR_SELFISH
         yield by_cuts()
         if is_selfish:
-            self._known.search(layout, self._effort.take(0.1, _FIRST_SEARCH * n * (1 if self._is_tiny else 3)))
+            self._carriers.search(layout, self._effort.take(0.1, _FIRST_SEARCH * n * (1 if self._is_tiny else 3)))
             yield by_cuts()
         for _ in range(0 if self._is_tiny else _TRIES):
-            known = self._known.shortest(layout) if is_selfish else None
+            known = self._carriers.shortest(layout) if is_selfish else None
             is_settled = self._separate(sizes, self._cutoff, known.travel_time if known else None)
             yield by_cuts()
             if is_settled:
@@ -146,22 +147,20 @@ class LayoutTree:
 
     def _exact_bounds_with_searches(self, layout: Layout) -> Iterator[float]:
         """While the bound falls short, the known routing may not be the shortest."""
-        known, bounds = self._known.shortest(layout), self._exact_bounds(layout)
+        known, bounds = self._carriers.shortest(layout), self._exact_bounds(layout)
         for steps, iterations in _FURTHER_SEARCHES:
             yield from itertools.islice(bounds, steps)
-            self._known.search(layout, self._effort.take(0.1, iterations * self._network.n))
-            if self._known.shortest(layout) is not known:
-                known, bounds = self._known.shortest(layout), self._exact_bounds(layout)
+            self._carriers.search(layout, self._effort.take(0.1, iterations * self._network.n))
+            if self._carriers.shortest(layout) is not known:
+                known, bounds = self._carriers.shortest(layout), self._exact_bounds(layout)
         yield from bounds
 
     def _exact_bounds(self, layout: Layout) -> Iterator[float]:
-        if known := self._known.shortest(layout):
-            instance, costs = self._network.instance, self._network.leg_costs
-            for bound in selfish_bounds(instance, layout, known, costs, self._cutoff, self._effort):
-                self._rounds.charge(_WORK_A_PROOF)
-                yield bound
-                if bound >= self._cutoff or self._rounds.is_spent:
-                    return
+        for bound in self._carriers.bounds(layout, self._network.leg_costs, self._cutoff, self._effort):
+            self._rounds.charge(_WORK_A_PROOF)
+            yield bound
+            if bound >= self._cutoff or self._rounds.is_spent:
+                return
 
     def _separate(self, sizes: Floats, enough: float, minutes: float | None = None) -> bool:
         work = self._rounds.work

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +23,20 @@ _FIRST_STAND_IN, _STAND_IN_RISE = 0.4, 2  # of a mean route, and a factor
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 2
 
 
+@dataclass
+class WarmStart:
+    """What a root found useful. It suits any tree over the same sites, whatever their sizes."""
+
+    cuts: tuple[ArcRow, ...] = ()
+    columns: tuple[Column, ...] = ()
+
+
 class Tree:
     """`cutoff` gives the bound from which a node can hold nothing better than the best plan known.
 
     `give_hint` receives the routes that each node's program mostly uses, which need not make a plan.
-    Further `rows` hold in every node.
+    Further `rows` hold in every node. The root begins with `warm_start`, and renews it.
+    Once a leaf below the cutoff has nothing left to branch on, `whole_routes` holds the routes of the weakest such.
     """
 
     def __init__(
@@ -37,15 +46,19 @@ class Tree:
         cutoff: Callable[[], float],
         give_hint: Callable[[Sequence[Route]], None],
         rows: tuple[ArcRow, ...] = (),
+        warm_start: WarmStart | None = None,
     ) -> None:
         self._relaxation, self._cutoff, self._give_hint = relaxation, cutoff, give_hint
-        self._generator = Generator(relaxation)
+        self._generator, self._warm_start = Generator(relaxation), warm_start or WarmStart()
         self._rng, self._order = np.random.default_rng(0), itertools.count()
         self._quick_slack = _QUICK_SLACK * cutoff() / (relaxation.n + len(routes))
         barred = np.zeros((relaxation.depot.max() + 1, relaxation.n), bool)
         stand_in_cost = _FIRST_STAND_IN * max(1.0, cutoff()) / max(1, len(routes))
-        self._root = Node(rows, barred, (), tuple(dict.fromkeys(map(self._as_column, routes))), stand_in_cost)
+        inherited = (self._generator.column(column.path, column.amounts) for column in self._warm_start.columns)
+        columns = tuple(dict.fromkeys([*map(self._as_column, routes), *inherited]))
+        self._root = Node(rows, barred, self._warm_start.cuts, columns, stand_in_cost)
         self.has_bounded, self._solves_left = False, 0.0
+        self.whole_routes: Sequence[Route] = ()
 
     def bounds(self, effort: Effort, most_solves: float) -> Iterator[float]:
         """Yield a valid bound whenever there is a new one, taking the weakest leaf first."""
@@ -61,8 +74,10 @@ class Tree:
                     master, bound, self.has_bounded = program, max(bound, proven), True
                     yield min(bound, elsewhere)
                 if master and bound < self._cutoff() and master.lp.solve(effort):
-                    self._give_hint(self._heavy_routes(master))
+                    self._give_hint(routes := self._heavy_routes(master))
                     children = self._successors(master, effort)
+                    if children is None and bound < closed:
+                        self.whole_routes = routes
             if children is None:
                 closed = min(closed, bound)
             for child in children or ():
@@ -96,6 +111,9 @@ class Tree:
                 continue
             if step % _PRICINGS_BETWEEN_CUTS == 0:
                 continue
+            if node is self._root:
+                essentials = master.essentials()
+                self._warm_start.cuts, self._warm_start.columns = essentials.cuts, essentials.columns
             added, bound = master.price(0.0, effort)
             if bound is None:  # routes are too long to price exactly, or the time is up
                 return

@@ -5,11 +5,13 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csc_matrix
 
-from optim._bound.objective import objective_bounds
+from optim._bound.objective import _leg_costs, objective_bounds
 from optim._bound.pdhg import Pdhg
 from optim._bound.prove import lower_bounds
+from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.objective import full_objective
+from optim.plan import travel_time
 from optim.route import route
 from tests.instances import on_a_line, scattered, steps
 
@@ -65,10 +67,25 @@ def test_a_null_way_home_that_does_not_count_may_be_taken():
         assert max(driving_bounds(barred, routed(barred, {"f0": "small", "f1": "small"}), steps())) <= 11
 
 
-def test_the_objective_bound_knows_that_carriers_are_selfish():
+def with_a_tempting_site():
     """Obedient carriers would spare the near facility's safety capacity for a few minutes more."""
     instance = on_a_line([(1, 5), (2, 5)], [0, 4], [0], [(0, 2, 5)], capacities=(10,), penalty=200, min_pickup_share=1)
-    instance = instance.replace(facilities=[site.replace(status="existing") for site in instance.facilities])
+    return instance.replace(facilities=[site.replace(status="existing") for site in instance.facilities])
+
+
+def test_the_objective_bound_knows_that_carriers_are_selfish():
+    instance = with_a_tempting_site()
     plan = routed(instance)
     assert plan.objective.safety == pytest.approx(200)
     assert max(objective_bounds(instance, plan, steps(200_000))) == pytest.approx(plan.objective.total, rel=1e-4)
+
+
+def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_again():
+    instance = with_a_tempting_site()
+    plan = routed(instance)
+    routes = (plan.routes[0], plan.routes[1].replace(facility="f1"))
+    carriers = SelfishCarriers(instance, plan.replace(routes=routes, travel_time=travel_time(instance, routes)))
+    bounds = list(carriers.bounds(plan.layout, _leg_costs(instance), 2 * plan.objective.total, steps()))
+    assert min(bounds) < plan.objective.total / 2
+    assert max(bounds) == pytest.approx(plan.objective.total, rel=1e-4)
+    assert carriers.shortest(plan.layout).travel_time == plan.travel_time

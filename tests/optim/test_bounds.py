@@ -8,7 +8,7 @@ import pytest
 
 from optim._bound import layout_tree, network, prove, rounds, subproblems
 from optim._bound.objective import _leg_costs, objective_bounds
-from optim._bound.selfish import selfish_bounds
+from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Objective, Plan, Route, travel_time
@@ -57,7 +57,9 @@ def bound_on_objective(instance, best, iterations):
     plan, effort = as_known_plan(instance, best), Effort(iterations=40)
     bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations)))
     if not instance.has_trips:
-        bounds += selfish_bounds(instance, plan.layout, plan, _leg_costs(instance), plan.objective.total, effort)
+        bounds += SelfishCarriers(instance, plan).bounds(
+            plan.layout, _leg_costs(instance), plan.objective.total, effort
+        )
     return max(bounds)
 
 
