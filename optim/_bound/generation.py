@@ -70,9 +70,8 @@ class Generation:
             self._is_lazy[self.program.linked], self._idle[self.program.linked] = True, _IDLE_ROUNDS
         self.bound, self.rounds = 0.0, 0
         self.proof: Proof | None = None
-        self._add_columns(columns)
-        self.values[len(variables) :] = 1
-        self._usual_prize = max(1e-6, self.costs[len(variables) :].sum() / self.network.n)
+        self._add_columns(columns, uses=1)
+        self._usual_prize = max(1e-6, self.value / self.network.n)
         self._weight = _WEIGHT * self._usual_prize * (1 + self.network.n / _CLIENTS_TO_DOUBLE_WEIGHT)
 
     @property
@@ -216,18 +215,19 @@ class Generation:
         owners = csr_matrix((legs.data, np.arange(legs.nnz), legs.indptr), shape=(legs.shape[0], legs.nnz))
         return (owners @ (inside - inside.multiply(members[origins]))).T
 
-    def _add_columns(self, batches: Sequence[Columns]) -> None:
+    def _add_columns(self, batches: Sequence[Columns], uses: float = 0) -> None:
+        """Equal trips, such as a city's full loads, become one column with the `uses` of them all."""
         if not batches:
             return
         costs, sources, is_real = (np.concatenate([batch[part] for batch in batches]) for part in range(3))
         matrix = hstack([batch.matrix for batch in batches], format="csc")
         legs = vstack([batch.legs for batch in batches], format="csr")
-        keys, new = np.unique(matrix.T @ self._fingerprint + costs, return_index=True)
+        keys, new, copies = np.unique(matrix.T @ self._fingerprint + costs, return_index=True, return_counts=True)
         is_new = np.isfinite(keys) & ~np.isin(keys, self._keys)
         new, legs = new[is_new], legs[new[is_new]]
         matrix = vstack([matrix[:, new], self._entries(legs, self._members)], format="csc")
         self.matrix, self._legs = hstack([self.matrix, matrix], format="csc"), vstack([self._legs, legs], format="csr")
-        self.costs, self.values = np.append(self.costs, costs[new]), np.append(self.values, np.zeros(len(new)))
+        self.costs, self.values = np.append(self.costs, costs[new]), np.append(self.values, uses * copies[is_new])
         self._sources, self._keys = np.append(self._sources, sources[new]), np.append(self._keys, keys[is_new])
         self._is_real = np.append(self._is_real, is_real[new])
 

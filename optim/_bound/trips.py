@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 
 from optim._bound.network import Floats, Ints
 from optim._bound.program import Entries, Program, Starts
+from optim.check import exceeds
 from optim.plan import Route, truck_days
 
 
@@ -95,5 +96,7 @@ class Encoder:
         clients = np.array([network.instance.row[stop.client] for stop in stops])
         stated = np.array([network.instance.client[stop.client].demand for stop in stops])
         shares = np.divide([stop.amount for stop in stops], stated, out=np.ones(len(stops)), where=stated > 0)
+        # Within the checker's tolerance, since rounding may take a good share of a few kilograms.
+        is_whole = np.array([not exceeds(tonnes, stop.amount) for tonnes, stop in zip(stated, stops, strict=True)])
         sites, starts, lengths = np.array([(site, start, len(route.stops)) for site, start, route in trips]).T
-        return Trips(sites, starts, lengths, clients, shares * network.demand[clients], shares > 1 - 1e-6)
+        return Trips(sites, starts, lengths, clients, np.where(is_whole, 1, shares) * network.demand[clients], is_whole)
