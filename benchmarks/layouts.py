@@ -62,7 +62,7 @@ def more_time(bench: Bench) -> None:
 
 
 def priced(bench: Bench) -> None:
-    for clients, seconds in ((40, 60), (376, 240)):
+    for clients, seconds in ((40, 60), (376, 240), (376, 300)):
         _seeds(bench, bench.converted("priced", bench.lazio(clients)), seconds, [0], afresh=False)
 
 
