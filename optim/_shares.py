@@ -31,6 +31,8 @@ class Shares:
     final_clusters: float = 0.4
     # A bound with no core of its own, beside the routing that it goes with
     bound_alone: float = 0.4
+    # A bound with a core of its own: the search for the routes that it starts from
+    before_bound: float = 0.05
     # One layout's routing, before its clusters
     routing: float = 0.7
     # A step that has found nothing in its small share

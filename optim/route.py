@@ -24,6 +24,8 @@ from optim.threads import available_cores, on_own_thread, side_by_side
 
 __all__ = ["route"]
 
+_WARM_UP_STEPS_A_PAIR = 0.25  # of clients
+
 
 def route(
     instance: Instance,
@@ -148,6 +150,9 @@ def _bound_then_search(
 ) -> None:
     if after_first_plan:
         incumbent.first_plan.wait()
+        # A region's first plan is crude, and column generation would take minutes to get away from it.
+        steps = _WARM_UP_STEPS_A_PAIR * len(incumbent.instance.clients) ** 2
+        search(incumbent, incumbent.routes() or (), effort.take(SHARES.before_bound, steps), seed, workers)
     if (routes := incumbent.routes()) is not None:
         bounds = lower_bounds(
             incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort

@@ -5,15 +5,18 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csc_matrix
 
+from optim._bound.network import Network
 from optim._bound.objective import _leg_costs, objective_bounds
 from optim._bound.pdhg import Pdhg
+from optim._bound.program import Program
 from optim._bound.prove import lower_bounds
+from optim._bound.rounds import Rounds
 from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.objective import full_objective
 from optim.plan import travel_time
 from optim.route import route
-from tests.instances import on_a_line, scattered, steps
+from tests.instances import on_a_line, scattered, steps, tour
 
 pytestmark = pytest.mark.kernels
 
@@ -65,6 +68,17 @@ def test_a_null_way_home_that_does_not_count_may_be_taken():
     for trips in (1, 2):
         barred = with_trucks(instance.replace(duration=duration), max_trips=trips)
         assert max(driving_bounds(barred, routed(barred, {"f0": "small", "f1": "small"}), steps())) <= 11
+
+
+def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
+    instance = on_a_line([(1, 0.0012344), (2, 16)], [3], [0], [(0, 3, 8)])
+    routes = [tour("v0", "f0", c0=0.001234), tour("v0", "f0", c1=8), tour("v0", "f0", c1=8)]
+    program = Program(Network(instance, ["f0"], lambda _, tails, heads: instance.duration[tails, heads], 0, 100))
+    program.fix_capacities(np.array([100.0]))
+    root = Rounds(program, routes, steps()).root
+    assert root.value == pytest.approx(travel_time(instance, routes))
+    for rows in (program.collected, program.visited):
+        assert (root.activities()[rows] >= root.row_limits[0, rows] - 1e-6).all()
 
 
 def with_a_tempting_site():
