@@ -22,6 +22,7 @@ _FULL_MEMORY = (1 << _MEMORY) - 1
 _MOST_STOPS = 200  # beyond this, a path is running round a cycle that picks up next to nothing
 _LABELS = 1 << 17
 _LABELS_AT_CLIENT = 1 << 13
+_CROWDING = 4  # among few clients, one may hold this many times its share of all labels
 _LABELLED, _HEAP = 0, 1
 
 # A path that has reached `client` and picked up nothing there yet. `amount` is its pickup at the parent's client.
@@ -62,7 +63,7 @@ def new_paths(n: int) -> Paths:
         heap=np.zeros(2 * _LABELS, _ENTRY),
         sizes=np.zeros(2, np.int64),
         cheapest=np.zeros((n, 1 << _MEMORY)),
-        kept=np.zeros((n, _LABELS_AT_CLIENT), _KEPT),
+        kept=np.zeros((n, max(_LABELS_AT_CLIENT, _CROWDING * _LABELS // n)), _KEPT),
         kept_count=np.zeros(n, np.int64),
     )
 
@@ -150,7 +151,7 @@ def _grow(q: Pricing, paths: Paths) -> bool:
             if cost >= paths.cheapest[client, 0] or memory < 0 or load + q.stops[client].least > q.capacity:
                 continue
             if cost + q.cost_slack < paths.cheapest[client, memory | ignored]:
-                if paths.kept_count[client] == _LABELS_AT_CLIENT:
+                if paths.kept_count[client] == paths.kept.shape[1]:
                     return False
                 new = _keep(q, paths, client, memory, cost, load)
                 new.amount, new.parent, new.stops = amount, index, label.stops + 1
