@@ -86,5 +86,5 @@ def test_no_bound_passes_the_optimum(number, monkeypatch, record_property):
     iterations = 12_000 if number < 400 or number % 10 < 2 else 3000  # most of a long run stays near the root
     bounds = bound_on_driving(instance, shortest, iterations // 3), bound_on_objective(instance, best, iterations)
     for name, bound, optimum in zip(("driving", "objective"), bounds, (shortest.value, best.value), strict=True):
-        record_property(name, (bound + 1) / (optimum + 1))
+        record_property(name, float((bound + 1) / (optimum + 1)))  # xdist cannot send NumPy's
         assert bound <= optimum + 1e-6 * max(1, optimum), name
