@@ -13,6 +13,8 @@ from geo.errors import RoutingServerError
 from geo.process import failure_to_start, free_port, last_words, running
 
 _START_SECONDS = 120
+# Threads race for the best cut. Other cells add up a route's metres in another order, which can tip their rounding.
+_REPEATABLE_PARTITION = ("--threads", "1")
 
 
 class TruckProfile(BaseModel):
@@ -44,7 +46,8 @@ def _script(name: str) -> str:
 def graph_recipe() -> str:
     """Changes whenever a graph must be built again from the same extract."""
     _installed()
-    return version("osrm-bindings") + _script("truck.lua") + _script("restrictions.lua")
+    profile = _script("truck.lua") + _script("restrictions.lua")
+    return version("osrm-bindings") + profile + " ".join(_REPEATABLE_PARTITION)
 
 
 def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
@@ -56,7 +59,7 @@ def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
     (folder / "restrictions.lua").write_text(_script("restrictions.lua"), encoding="utf-8")
     steps: list[list[str | Path]] = [
         ["osrm-extract", "--profile", profile, "--output", graph, extract],
-        ["osrm-partition", graph],
+        ["osrm-partition", *_REPEATABLE_PARTITION, graph],
         ["osrm-customize", graph],
     ]
     for tool, *arguments in steps:

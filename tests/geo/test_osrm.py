@@ -163,3 +163,17 @@ def test_the_default_curve_is_the_published_one(raw):
     row = next(row for row in rows if row[:4] == ["Rigid 20 - 26 t", "Euro VI", "0", "0.5"])
     names = ["min_speed", "max_speed", "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta"]
     assert [getattr(CURVE, name) for name in names] == list(map(float, row[5:14]))
+
+
+def test_the_graph_is_partitioned_on_one_thread_so_that_its_distances_repeat(graph, tmp_path, monkeypatch):
+    """Several threads cut another way only now and then, on a busy machine and a whole region's roads."""
+    commands = {}
+
+    def recorded(command, log_file):
+        commands[command[0].name] = " ".join(map(str, command))
+        return running(command, log_file)
+
+    monkeypatch.setattr("geo.osrm.server.running", recorded)
+    build_graph(graph / "roads.osm.pbf", TRUCK, tmp_path)
+    assert "--threads 1 " in commands["osrm-partition"]
+    assert (tmp_path / "roads.osrm.cell_metrics").read_bytes() == (graph / "roads.osrm.cell_metrics").read_bytes()
