@@ -15,6 +15,7 @@ from optim._layout.fixed import require_allowed, route_given
 from optim._layout.paper import run_paper
 from optim._layout.racing import race, route_at_length
 from optim._layout.trials import Trial, Trials
+from optim._memory import release_freed_memory
 from optim._shares import SHARES
 from optim.check import require_valid
 from optim.effort import Effort
@@ -89,7 +90,9 @@ def solve(
             job.search(start)
         return job.finish(method, baseline, seed)
 
-    return on_own_thread(work, effort)
+    plan = on_own_thread(work, effort)
+    release_freed_memory()
+    return plan
 
 
 def _share_for_proofs(trials: Trials, effort: Effort) -> float:
