@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from flows.study import find_study
+from flows.settings.study import find_study
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.plan import Plan, read_plan, truck_days

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from benchmarks.harness import Bench, header, one_core_each, row
 from benchmarks.instances import TABLE_1, table_1
-from flows.study import find_study
+from flows.settings.study import find_study
 from optim.instance import read_instance
 from optim.objective import full_objective
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyvrp
 
-from optim._diagnose import largest_layout
+from optim._routing.feasibility import largest_layout
 from optim.instance import Client, Instance, Layout, read_instance
 from optim.plan import OpenFacility, Plan, Route, Stop, travel_time
 

@@ -69,7 +69,7 @@ def read_results(folder: Path | str) -> Results:
     import geopandas as gpd
     import pyogrio
 
-    from flows.stored import current_geopackage, read_full_plan
+    from flows.outputs.folder import current_geopackage, read_full_plan
 
     folder = Path(folder).absolute()
     instance, plan = read_full_plan(folder)
@@ -98,7 +98,7 @@ def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -
     Example:
         >>> cernita.report("results", language="it")
     """
-    from flows.stored import export_again
+    from flows.outputs.folder import export_again
 
     require_choice("language", language, "en", "it", None)
     with disk_faults_named():

@@ -46,7 +46,7 @@ def solve(
         >>> plan = cernita.solve(cernita.read_instance("instance.json"), time_limit=30, seed=1)
         >>> plan.layout, plan.objective.total
     """
-    from flows.solver_job import SolverJob, SolverSettings
+    from flows.runtime.solver_job import SolverJob, SolverSettings
 
     _require_sound(instance, start, workers, layout, baseline)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
@@ -90,7 +90,7 @@ def route(
         >>> plan = cernita.route(instance, {"f1": "large"}, time_limit=10)
         >>> plan.travel_time, plan.gap
     """
-    from flows.solver_job import SolverSettings
+    from flows.runtime.solver_job import SolverSettings
     from optim.compile import compile_kernels
     from optim.route import route as find_routes
 

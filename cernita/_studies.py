@@ -95,7 +95,7 @@ def sweep(
         >>> cernita.sweep("carbon", results.instance, results.folder, time_limit=10)
     """
     from flows import launch
-    from flows.solver_job import SolverSettings
+    from flows.runtime.solver_job import SolverSettings
 
     require_choice("kind", kind, "capacity", "weights", "budget", "demand", "carbon")
     require_choice("language", language, "en", "it")

@@ -6,21 +6,21 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.bundled import fallback, write_bundle
-from flows.cache import Cache
-from flows.inputs import Inputs
-from flows.newest import nothing_new, with_newest_waste
-from flows.orchestration import cache_folder, prefect_server
-from flows.publish import RunRecord, exclusive
-from flows.solver_job import SolverSettings
-from flows.study import find_study
-from flows.unchanged import Recall, Snapshot
+from flows.assembly.bundled import fallback, write_bundle
+from flows.assembly.inputs import Inputs
+from flows.assembly.newest_waste import nothing_new, with_newest_waste
+from flows.caching.cache import Cache
+from flows.outputs.publish import RunRecord, exclusive
+from flows.run_cache import RunCache, Snapshot
+from flows.runtime.server import cache_folder, prefect_server
+from flows.runtime.solver_job import SolverSettings
+from flows.settings.study import find_study
 from optim.errors import InputError
 from optim.instance import Instance, read_instance
 from optim.sweep import SweepKind, scenarios
 
 if TYPE_CHECKING:
-    from geo.results.sweeps import Sweep
+    from geo.results.tabular.sweeps import Sweep
 
 
 def results_folder(name: str, out: Path | None) -> Path:
@@ -50,14 +50,14 @@ def run(
         waiting = []
         for inputs, folder, solver, bundle in zip(everything, folders, solvers, bundles, strict=True):
             snapshot = Snapshot(inputs, bundle)
-            if summary := Recall(Cache(cache_folder(home)), snapshot, solver, folder).answer():
+            if summary := RunCache(Cache(cache_folder(home)), snapshot, solver, folder).answer():
                 report(summary)
             else:
                 waiting.append((inputs, folder, solver, bundle, snapshot))
         if waiting:
             with prefect_server(home):
                 from flows.pipeline import StudyRun, run_studies
-                from flows.solving import Local, on_dask
+                from flows.runtime.dispatch import Local, on_dask
 
                 runs = [StudyRun(*study) for study in waiting]
                 on_dask(run_studies, dask)(Local(runs), dask is not None, Local(report))
@@ -90,7 +90,7 @@ def sweep(
     """Returns the sweep and its summary."""
     scenarios(kind, instance)  # a sweep that cannot be made is refused before anything starts
     with exclusive(out), prefect_server(Path.cwd()):
-        from flows.solving import Local, on_dask
+        from flows.runtime.dispatch import Local, on_dask
         from flows.sweep import SweepRun, run_sweep
 
         return on_dask(run_sweep, dask)(Local(SweepRun(kind, instance, settings, out, language)), dask is not None)

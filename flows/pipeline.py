@@ -7,20 +7,20 @@ from pathlib import Path
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
-from flows.bundled import NOTICE
-from flows.cache import Cache, stage
-from flows.digest import digest
-from flows.inputs import Inputs
-from flows.orchestration import cache_folder
-from flows.publish import RunRecord, copy_in, now, publishing
-from flows.solver_job import SolverJob, SolverSettings
-from flows.solving import Local, solve_job
+from flows.assembly.bundled import NOTICE
+from flows.assembly.inputs import Inputs
+from flows.caching.cache import Cache, stage
+from flows.caching.digest import digest
+from flows.outputs.folder import keeping_the_plan, results_with_sweeps
+from flows.outputs.publish import RunRecord, copy_in, now, publishing
+from flows.outputs.summary import summary
+from flows.run_cache import RunCache, Snapshot
+from flows.runtime.dispatch import Local, solve_job
+from flows.runtime.server import cache_folder
+from flows.runtime.solver_job import SolverJob, SolverSettings
 from flows.stages import Stages, export_stage
-from flows.stored import keeping_the_plan, results_with_sweeps
-from flows.summary import summary
-from flows.unchanged import Recall, Snapshot
-from geo.results.shapes import Shapes
-from geo.results.tables import Results
+from geo.results.maps.shapes import Shapes
+from geo.results.tabular.tables import ResultTables
 from optim.check import write_plan
 from optim.instance import Instance, read_instance
 from optim.plan import Plan, read_plan
@@ -54,7 +54,7 @@ class StudyRun:
     def instance_file(self) -> Path:
         return self.bundle or self.stages.instance_file
 
-    def begin_solving(self, start: Plan | None = None, submit: bool = False) -> Callable[[], Results]:
+    def begin_solving(self, start: Plan | None = None, submit: bool = False) -> Callable[[], ResultTables]:
         """Build the instance, and return a function that gives the results. `submit` starts the solve elsewhere now."""
         instance = read_instance(self.bundle) if self.bundle else self.stages.instance
         job = SolverJob(instance.name, instance, self.solver, start, baseline=self.inputs.baseline)
@@ -62,12 +62,12 @@ class StudyRun:
         get_plan = solve_job.submit(job, 1).result if is_sent else job.run
         return partial(self._solved, job, get_plan)
 
-    def _solved(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Results:
+    def _solved(self, job: SolverJob, get_plan: Callable[[], Plan]) -> ResultTables:
         plan_file = self.cache.run(solve_stage, job.instance, get_plan, depends_on=job.depends_on) / "plan.json"
         self._plain_solve = None if job.start else plan_file
         return self.results(job.instance, read_plan(plan_file))
 
-    def results(self, instance: Instance, plan: Plan) -> Results:
+    def results(self, instance: Instance, plan: Plan) -> ResultTables:
         notice = NOTICE if self.bundle else None
         return results_with_sweeps(instance, plan, self.out, notice, self.inputs.study.language)
 
@@ -86,7 +86,7 @@ class StudyRun:
             municipalities=len(table),
         )
 
-    def publish(self, results: Results, changes: str | None = None) -> str:
+    def publish(self, results: ResultTables, changes: str | None = None) -> str:
         """Returns the summary."""
         record = self.record()
         with keeping_the_plan(results.instance, results.plan, self.out):
@@ -102,7 +102,7 @@ class StudyRun:
                 record.write(new)
         text = summary(results.instance, results.plan, self.out, results.notice)
         if self._plain_solve:  # a plan that started from another is not what the next run would find
-            recall = Recall(self.cache, self.snapshot, self.solver, self.out)
+            recall = RunCache(self.cache, self.snapshot, self.solver, self.out)
             recall.remember(origins | {"plan.json": self._plain_solve}, record, results.notice, text)
         self.cache.prune()
         return text

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.inputs import Inputs
-from flows.newest import nothing_new, with_newest_waste, with_years
+from flows.assembly.inputs import Inputs
+from flows.assembly.newest_waste import nothing_new, with_newest_waste, with_years
+from flows.outputs.folder import read_results
+from flows.outputs.publish import RunRecord, archive, exclusive
 from flows.pipeline import StudyRun, show_in_prefect
-from flows.publish import RunRecord, archive, exclusive
-from flows.stored import read_results
 from geo.results.compare import compare
 from optim.errors import CernitaError
 

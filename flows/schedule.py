@@ -4,8 +4,8 @@ import logging
 import os
 from pathlib import Path
 
-from flows.inputs import Inputs
-from flows.orchestration import prefect_server
+from flows.assembly.inputs import Inputs
+from flows.runtime.server import prefect_server
 from optim.errors import InputError
 
 log = logging.getLogger("cernita")

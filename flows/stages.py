@@ -9,21 +9,21 @@ import geopandas as gpd
 import pandas as pd
 
 from flows import tasks
-from flows.cache import Cache
-from flows.cities import Split, by_municipality, districts_needed, split_clients, unlinked_cities
-from flows.digest import digest
-from flows.inputs import Inputs
-from flows.selection import Selection, choose, settle
-from flows.tracing import trace, unplaced_rows
-from geo.demand import RegionalWaste, TownWaste, require_plannable
-from geo.districts import DistrictSite
+from flows.assembly.districts import Split, by_municipality, districts_needed, split_clients, unlinked_cities
+from flows.assembly.inputs import Inputs
+from flows.assembly.provenance import trace, unplaced_rows
+from flows.assembly.selection import Selection, choose, finalise
+from flows.caching.cache import Cache
+from flows.caching.digest import digest
 from geo.errors import BadFileError
-from geo.matrices import Matrices
-from geo.osrm.server import graph_recipe
-from geo.results.shapes import Shapes, tour_points
-from geo.results.tables import Results
-from geo.sites import ClientSite, Point, check_points
-from geo.urls import server_address
+from geo.locations.districts import DistrictSite
+from geo.locations.sites import ClientSite, Point, check_points
+from geo.results.maps.shapes import Shapes, tour_points
+from geo.results.tabular.tables import ResultTables
+from geo.roads.matrices import Matrices
+from geo.roads.osrm.server import graph_recipe
+from geo.servers.urls import server_address
+from geo.waste_data.demand import RegionalWaste, TownWaste, require_plannable
 from optim.instance import MAX_NODES, Instance, read_instance
 
 _READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
@@ -158,7 +158,7 @@ class Stages:
     def selection(self) -> Selection:
         unlinked = self.matrices.unlinked
         without_row = {client.id for client in self.candidates} - {town.id for town in self.regional_waste.towns}
-        selection = settle(
+        selection = finalise(
             self.study, self.candidates, {**unlinked, **unlinked_cities(self._splits, unlinked)}, without_row
         )
         split_clients(selection, self._splits, unlinked)
@@ -183,7 +183,7 @@ class Stages:
         extract = self.inputs.files.extract
         return gpd.read_file(self.cache.run(tasks.main_roads_stage, extract) / "main_roads.gpkg") if extract else None
 
-    def shapes(self, results: Results) -> Shapes:
+    def shapes(self, results: ResultTables) -> Shapes:
         tours, names = tour_points(results), {(node.lon, node.lat): node.label for node in results.instance.nodes}
         folder = self.cache.run(tasks.paths_stage, self._roads, tours, names, depends_on=(tours, _key(self._roads)))
         paths = json.loads((folder / "paths.json").read_bytes())

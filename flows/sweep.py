@@ -10,11 +10,11 @@ from typing import Any
 from prefect import flow
 from prefect.futures import as_completed
 
-from flows.digest import digest
+from flows.caching.digest import digest
 from flows.pipeline import show_in_prefect
-from flows.solver_job import ChallengeJob, SolverJob, SolverSettings
-from flows.solving import Local, solve_job
-from geo.results.sweeps import Sweep, summarise, sweep_summary, write_sweep
+from flows.runtime.dispatch import Local, solve_job
+from flows.runtime.solver_job import ChallengeJob, SolverJob, SolverSettings
+from geo.results.tabular.sweeps import Sweep, summarise, sweep_summary, write_sweep
 from optim.check import write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.files import write_whole

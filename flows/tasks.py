@@ -8,28 +8,28 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from flows.assemble import assemble
-from flows.cache import stage
-from flows.inputs import Inputs
-from flows.sections import Roads, Waste
-from flows.selection import Selection
-from geo.boundaries import read_boundaries, with_outlines
-from geo.dwellings import estimate_districts
+from flows.assembly.inputs import Inputs
+from flows.assembly.instance import assemble
+from flows.assembly.selection import Selection
+from flows.caching.cache import stage
+from flows.settings.sections import Roads, Waste
 from geo.errors import BadFileError
-from geo.matrices import Matrices, measure
-from geo.mergers import read_changes
-from geo.osm import check_extract
-from geo.osrm.client import LonLat, OsrmClient
-from geo.osrm.server import TruckProfile, build_graph, serving
-from geo.places import with_town_centres
+from geo.locations.boundaries import read_boundaries, with_outlines
+from geo.locations.district_estimates import estimate_districts
+from geo.locations.osm import check_extract
+from geo.locations.sites import Point
+from geo.locations.town_centres import with_town_centres
 from geo.provenance import Provenance
-from geo.region_waste import place_waste
 from geo.regions import find_region
 from geo.results.export import export
-from geo.results.roads import read_main_roads
-from geo.results.shapes import Shapes
-from geo.sites import Point
-from geo.waste import read_waste, states_years
+from geo.results.maps.main_roads import read_main_roads
+from geo.results.maps.shapes import Shapes
+from geo.roads.matrices import Matrices, measure
+from geo.roads.osrm.client import LonLat, OsrmClient
+from geo.roads.osrm.server import TruckProfile, build_graph, serving
+from geo.waste_data.boundary_join import place_waste
+from geo.waste_data.mergers import read_changes
+from geo.waste_data.reader import read_waste, states_years
 from optim.instance import write_instance
 
 type Graph = Path | str

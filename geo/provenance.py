@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ValidationError, model_validator
 
-from geo.phrases import FormatNumber, Phrase, Text, Translate, Wording
+from geo.translation.phrases import FormatNumber, Phrase, Text, Translate, Wording
 from optim.instance import Instance, Size
 
 type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]

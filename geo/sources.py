@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from geo import http
 from geo.errors import BadFileError, NotPublishedError, SourceError
-from geo.mergers import read_mergers
-from geo.phrases import Phrase
-from geo.plausibility import MAX_CHANGE, require_plausible
 from geo.provenance import SourceRecord
 from geo.regions import Region
-from geo.urls import is_offline, without_secrets
-from geo.waste import check_download, regions_in
+from geo.servers import http
+from geo.servers.urls import is_offline, without_secrets
+from geo.translation.phrases import Phrase
+from geo.waste_data.mergers import read_mergers
+from geo.waste_data.plausibility import MAX_CHANGE, require_plausible
+from geo.waste_data.reader import check_download, regions_in
 
 log = logging.getLogger("cernita")
 
@@ -181,13 +181,13 @@ def _waste_names(year: int, region: Region | None) -> list[str]:
 
 # These two import on first use, so that a study whose sources are on disk is read without the GIS libraries.
 def _check_boundaries(path: Path) -> None:
-    from geo.boundaries import read_boundaries
+    from geo.locations.boundaries import read_boundaries
 
     read_boundaries(path)
 
 
 def _check_extract(path: Path) -> None:
-    from geo.osm import check_extract
+    from geo.locations.osm import check_extract
 
     check_extract(path)
 

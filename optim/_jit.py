@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
@@ -10,6 +11,7 @@ import numba
 # Kernels only work on arrays made in Python, so they can do without Numba's runtime. With it, every call would
 # count references to each array of the state, which costs more than the kernels' own work.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from optim\.([\w.]+) import", re.MULTILINE)
 
 
 class _OneVersion(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
@@ -41,10 +43,22 @@ def merged[F: Callable[..., Any]](function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def _sources(path: Path) -> set[Path]:
+    """Return a module's file and those of all the modules of `optim` that it imports, directly or not."""
+    found: set[Path] = set()
+    pending = [path]
+    while pending:
+        path = pending.pop()
+        if path not in found:
+            found.add(path)
+            modules = _IMPORT.findall(path.read_text(encoding="utf-8"))
+            pending += [Path(__file__).parent.joinpath(*name.split(".")).with_suffix(".py") for name in modules]
+    return found
+
+
 def entry[F: Callable[..., Any]](function: F) -> F:
     """Compile a kernel that Python calls, and cache it on disk."""
-    # Numba notices changes to the function's own file only. The digest in the name covers the kernels it calls.
-    sources = [Path(__file__), *sorted(Path(function.__code__.co_filename).parent.glob("*.py"))]
-    kernels = [text for text in map(Path.read_bytes, sources) if b"_jit" in text or b"numba" in text]
-    function.__qualname__ += "_" + hashlib.sha256(b"".join(kernels)).hexdigest()[:12]
+    # Numba notices changes to the function's own file only. The digest in the name covers the kernels that it calls.
+    sources = sorted(path.read_bytes() for path in _sources(Path(function.__code__.co_filename)))
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
     return cast(F, numba.njit(cache=True, **_OPTIONS)(function))

@@ -13,7 +13,7 @@ class Round(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shares:
+class TimeShares:
     """Each is a share of what is left to its step's caller when the step begins, so time saved passes on."""
 
     # `solve`. The first two are of the whole, and set aside at the start, so that the search can never take them.
@@ -67,4 +67,4 @@ class Shares:
     recombining: float = 0.7
 
 
-SHARES = Shares()
+SHARES = TimeShares()

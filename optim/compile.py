@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from optim._bound.warm_up import KERNELS, use_bound_kernels
-from optim._layout.endings import Endings
-from optim._layout.sizing import Sizer
-from optim._layout.surrogate import Surrogate
-from optim._layout.surrogate_kernels import fit_sizes, score_layouts
+from optim._layout.evaluation.endings import Endings
+from optim._layout.evaluation.kernels import fit_sizes, score_layouts
+from optim._layout.evaluation.sizing import Sizer
+from optim._layout.search.surrogate import Surrogate
 from optim._search.anneal import anneal, begin
 from optim.effort import Effort
 from optim.instance import Instance

@@ -7,18 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from optim._bound.prove import can_bound, lower_bounds
-from optim._diagnose import largest_layout, require_routable
-from optim._redivide import redivide
-from optim._routing_program import route_exactly
+from optim._bound.driving import can_bound, lower_bounds
+from optim._routing.feasibility import largest_layout, require_routable
+from optim._routing.milp import route_exactly
+from optim._routing.plans import routing_plan, stated_bound
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
 from optim._shares import SHARES
-from optim.check import require_valid
 from optim.effort import Effort
-from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
-from optim.plan import OpenFacility, Plan, Route, travel_time
+from optim.plan import Plan, Route
 from optim.solvers import solver_name
 from optim.threads import available_cores, on_own_thread, side_by_side
 
@@ -89,22 +87,6 @@ def _route(
     return plan.replace(solver=solver_name()) if engine == "milp" else plan
 
 
-def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:
-    """Break the routes' ties, and check them."""
-    if routes is None:
-        raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
-    routes = redivide(instance, layout, routes)
-    minutes = travel_time(instance, routes)
-    plan = Plan(
-        facilities=tuple(OpenFacility(id=site, size=size.name) for site, size in instance.sizes(layout).items()),
-        routes=routes,
-        travel_time=minutes,
-        lower_bound=_stated_bound(lower_bound, minutes),
-    )
-    require_valid(instance, plan)
-    return plan
-
-
 def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | None:
     """A lower bound for a plan's layout, without any further search."""
     best = -math.inf
@@ -112,14 +94,7 @@ def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | Non
         for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort):
             if (best := max(best, bound)) >= plan.travel_time * (1 - 1e-7):
                 break
-    return _stated_bound(best, plan.travel_time)
-
-
-def _stated_bound(bound: float, minutes: float) -> float | None:
-    """Trim rounding only: a bound that is really above the routes must fail the check."""
-    if not math.isfinite(bound) or (bound <= 0 < minutes):
-        return None
-    return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound
+    return stated_bound(best, plan.travel_time)
 
 
 def _search_and_bound(

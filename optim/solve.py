@@ -6,16 +6,16 @@ import time
 from functools import cached_property
 from typing import Any, Literal
 
-from optim._diagnose import largest_layout, require_routable
-from optim._layout.alternatives import as_alternative, list_alternatives, route_alternatives
-from optim._layout.completion import stressed_plan, with_bounds
-from optim._layout.cross_seeding import challenge as challenge
-from optim._layout.explore import Explorer
-from optim._layout.fixed import require_allowed, route_given
-from optim._layout.paper import run_paper
-from optim._layout.racing import race, route_at_length
-from optim._layout.trials import Trial, Trials
+from optim._analysis.alternatives import as_alternative, list_alternatives, route_alternatives
+from optim._analysis.completion import stressed_plan, with_bounds
+from optim._analysis.cross_seeding import challenge as challenge
+from optim._layout.evaluation.given_layout import require_allowed, route_given
+from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.paper.tabu_search import run_paper
+from optim._layout.search.explore import Explorer
+from optim._layout.search.racing import race, route_at_length
 from optim._memory import release_freed_memory
+from optim._routing.feasibility import largest_layout, require_routable
 from optim._shares import SHARES
 from optim.check import require_valid
 from optim.effort import Effort

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 from flows import launch
 from flows.cli import app
-from flows.orchestration import cache_folder, prefect_server
-from geo import http
+from flows.runtime.server import cache_folder, prefect_server
+from geo.servers import http
 from tests.world import World
 
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")

@@ -11,7 +11,7 @@ from flows.commands import options
 from optim.errors import InputError
 
 if TYPE_CHECKING:
-    from geo.demand import RegionalWaste
+    from geo.waste_data.demand import RegionalWaste
 
 log = logging.getLogger("cernita")
 
@@ -27,7 +27,7 @@ def init(
     accept_gaps: _AcceptGaps = False,
 ) -> None:
     """Write a study for a region, with proposed sites, depots, sizes, fleet, cycle and prices."""
-    from flows.scaffold import write_study
+    from flows.init.scaffold import write_study
     from geo.regions import find_region
     from geo.sources import RawData
 
@@ -57,13 +57,13 @@ def waste(
     accept_gaps: _AcceptGaps = False,
 ) -> None:
     """Print a waste table as CSV: istat_code, name, and a year's tonnes."""
-    from geo.csv_text import csv_text
-    from geo.demand import match_to_latest
-    from geo.mergers import NO_CHANGES, read_changes
     from geo.regions import find_region
     from geo.sources import RawData
+    from geo.tables.csv_text import csv_text
     from geo.tables.options import TableOptions
-    from geo.waste import read_waste
+    from geo.waste_data.demand import match_to_latest
+    from geo.waste_data.mergers import NO_CHANGES, read_changes
+    from geo.waste_data.reader import read_waste
 
     years: list[int | None] = list(year) if year else [None] * len(files)
     if len(files) not in (1, len(years)):

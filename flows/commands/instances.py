@@ -63,7 +63,7 @@ def route(
     start: options.Start = None,
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best so far."""
-    from flows.summary import routing_line
+    from flows.outputs.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
     from optim.plan import read_plan
@@ -99,10 +99,10 @@ def solve(
     language: options.Language = None,
 ) -> None:
     """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best so far."""
-    from flows.publish import exclusive
-    from flows.solver_job import SolverJob, SolverSettings
-    from flows.stored import require_own_folder, write_results
-    from flows.summary import summary
+    from flows.outputs.folder import require_own_folder, write_results
+    from flows.outputs.publish import exclusive
+    from flows.outputs.summary import summary
+    from flows.runtime.solver_job import SolverJob, SolverSettings
     from optim.instance import read_instance
     from optim.plan import read_plan
 
@@ -146,7 +146,7 @@ def sweep(
 ) -> None:
     """Solve what-if scenarios. Run it again to resume after an interruption."""
     from flows import launch
-    from flows.solver_job import SolverSettings
+    from flows.runtime.solver_job import SolverSettings
     from optim.instance import read_instance
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
@@ -164,7 +164,7 @@ def compare(
     after: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
 ) -> None:
     """Show what changes from one result to another."""
-    from flows.stored import read_results
+    from flows.outputs.folder import read_results
     from geo.results.compare import compare as describe_changes
 
     print(describe_changes(read_results(before), read_results(after)), end="")
@@ -174,7 +174,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")], language: options.Language = None
 ) -> None:
     """Write a result's report, workbook and maps again, with the sweeps now in its folder."""
-    from flows.stored import export_again
+    from flows.outputs.folder import export_again
 
     export_again(folder, language)
     print(f"Report in {folder / 'report.html'}")

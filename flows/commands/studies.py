@@ -47,10 +47,10 @@ def serve(
     ] = None,
 ) -> None:
     """Refresh on a schedule, as a Prefect deployment, until stopped."""
-    from flows.inputs import Inputs
+    from flows.assembly.inputs import Inputs
     from flows.launch import results_folder
     from flows.schedule import serve_refresh
-    from flows.study import find_study
+    from flows.settings.study import find_study
 
     inputs = Inputs(find_study(study), Path.cwd())
     serve_refresh(inputs, results_folder(inputs.study.name, out), cron, port)

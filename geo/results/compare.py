@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 
-from geo.results.options import MONEY_COLUMNS
-from geo.results.tables import Results
-from geo.results.words import decimals, heading
+from geo.results.tabular.options import MONEY_COLUMNS
+from geo.results.tabular.tables import ResultTables
+from geo.results.wording.headings import decimals, heading
 
 _FIGURES = (
     "cost", *MONEY_COLUMNS, "travel_min", "co2e_kg_day", "co2e_t_year", "objective", "collected_t_day", "trucks",
 )  # fmt: skip
 
 
-def _destinations(results: Results) -> tuple[dict[str, dict[str, str]], dict[str, str]]:
+def _destinations(results: ResultTables) -> tuple[dict[str, dict[str, str]], dict[str, str]]:
     """By municipality: the facilities of its clusters, by id, and its label. Cluster numbers differ between plans."""
     sites: dict[int | None, dict[str, str]] = defaultdict(dict)
     for site in results.plan.facilities:
@@ -25,7 +25,7 @@ def _destinations(results: Results) -> tuple[dict[str, dict[str, str]], dict[str
     return dict(destinations), {client.id: client.label for client in results.instance.clients} | cities
 
 
-def _figures(old: Results, new: Results) -> list[str]:
+def _figures(old: ResultTables, new: ResultTables) -> list[str]:
     lines, has_cycle = [], old.instance.days != 1 or new.instance.days != 1
     for name in _FIGURES:
         a, b, form = old.totals.get(name), new.totals.get(name), f",.{decimals(name)}f"
@@ -40,12 +40,12 @@ def _figures(old: Results, new: Results) -> list[str]:
     return lines
 
 
-def _score_alike(old: Results, new: Results) -> bool:
+def _score_alike(old: ResultTables, new: ResultTables) -> bool:
     before, after = old.instance.rules, new.instance.rules
     return (before.weights, before.cost_weight) == (after.weights, after.cost_weight)
 
 
-def compare(old: Results, new: Results) -> str:
+def compare(old: ResultTables, new: ResultTables) -> str:
     before, after = old.plan.layout, new.plan.layout
     facilities = [
         f"{(new if site in after else old).instance.facility[site].label}: "

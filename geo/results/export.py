@@ -6,13 +6,13 @@ import pyogrio
 import shapely
 
 from geo.layers import WGS84, read_layer
-from geo.results.geopackage import write_geopackage
+from geo.results.gis.geopackage import write_geopackage
+from geo.results.maps.shapes import Shapes
+from geo.results.maps.sketch import Sketch
+from geo.results.maps.slide import write_slide
 from geo.results.notes import write_notes
-from geo.results.report import write_report
-from geo.results.shapes import Shapes
-from geo.results.sketch import Sketch
-from geo.results.slide import write_slide
-from geo.results.tables import Results
+from geo.results.page.report import write_report
+from geo.results.tabular.tables import ResultTables
 from geo.results.workbook import write_workbook
 
 
@@ -29,7 +29,7 @@ def export(shapes: Shapes, folder: Path, crs: str = WGS84) -> None:
     write_notes(shapes.results, folder / "notes.txt")
 
 
-def stored_shapes(results: Results, geopackage: Path, language: str | None = None) -> Shapes:
+def stored_shapes(results: ResultTables, geopackage: Path, language: str | None = None) -> Shapes:
     """The boundaries and roads of an earlier export of the same plan. Its notice and language go to `results`."""
     present = set(pyogrio.list_layers(geopackage)[:, 0])
     facts = pyogrio.read_dataframe(geopackage, layer="run").to_dict("records") if "run" in present else []

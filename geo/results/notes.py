@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from geo.results.tables import Results
+from geo.results.tabular.tables import ResultTables
 from optim.files import write_whole
 
 
-def long_lists(results: Results) -> dict[str, list[str]]:
+def long_lists(results: ResultTables) -> dict[str, list[str]]:
     """By title, those about the waste data that have an entry."""
     provenance, say, _ = results.provenance, results.say, results.words
     lists = {
@@ -19,7 +19,7 @@ def long_lists(results: Results) -> dict[str, list[str]]:
     return {title: lines for title, lines in lists.items() if lines}
 
 
-def write_notes(results: Results, path: Path) -> None:
+def write_notes(results: ResultTables, path: Path) -> None:
     """No file, where there is nothing to note."""
     provenance, say, _ = results.provenance, results.say, results.words
     left_out = [

@@ -7,16 +7,17 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from geo.results import sentences, sweeps
 from geo.results.files import whole
-from geo.results.language import Language
-from geo.results.tables import Results
-from geo.results.words import decimals, heading
+from geo.results.tabular import sweeps
+from geo.results.tabular.tables import ResultTables
+from geo.results.wording import sentences
+from geo.results.wording.headings import decimals, heading
+from geo.translation.language import Language
 
 _NARROWEST, _WIDEST = 11, 60  # characters
 
 
-def _summary(results: Results) -> pd.DataFrame:
+def _summary(results: ResultTables) -> pd.DataFrame:
     decision, _ = results.decision, results.words
     said = {
         _("Notice"): results.notice and results.say(results.notice),
@@ -33,7 +34,7 @@ def _summary(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["figure", "value"])
 
 
-def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame, bool]]:
+def _sheets(results: ResultTables) -> Iterator[tuple[str, pd.DataFrame, bool]]:
     """Each with its name, and whether a row is a whole plan's day."""
     _ = results.words
     yield _("Summary"), _summary(results), True
@@ -61,7 +62,7 @@ def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame, bool]]:
     yield _("Run"), results.facts, False
 
 
-def write_workbook(results: Results, path: Path) -> None:
+def write_workbook(results: ResultTables, path: Path) -> None:
     with whole(path) as draft, draft.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         for name, table, daily in _sheets(results):
             _write_sheet(book, book.add_worksheet(name), results.readable(table), results.words, daily)

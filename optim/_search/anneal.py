@@ -20,7 +20,7 @@ from optim._search.local_search import local_search
 from optim._search.penalties import MINUTE_NOISE, PENALTY_PERIOD, adapt_penalties, overfill, overload
 from optim._search.perturbation import dispatch_idle_trucks, force_visit, move_trip, swap_truck
 from optim._search.recreate import recreate
-from optim._search.route_pool import Pool, add_to_pool, write_day
+from optim._search.route_pool import RoutePool, add_to_pool, write_day
 from optim._search.ruin import choose_centre, ruin
 from optim._search.state import NONE, Problem, Records, State, uniform
 
@@ -108,7 +108,7 @@ def _ruin_and_perturb(p: Problem, s: State) -> None:
 
 
 @merged
-def _step(p: Problem, s: State, pool: Pool, temperature: float) -> None:
+def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
     tally = s.tally[0]
     before = _cost(p, s, tally.minutes, tally.overload, tally.overtime)
     threshold = before - temperature * p.leg * math.log(1 - uniform(s))
@@ -135,7 +135,7 @@ def _step(p: Problem, s: State, pool: Pool, temperature: float) -> None:
 
 
 @entry
-def anneal(p: Problem, s: State, pool: Pool, steps: int, temperature: float) -> None:
+def anneal(p: Problem, s: State, pool: RoutePool, steps: int, temperature: float) -> None:
     """Take steps at one temperature, which is a fraction of a typical leg."""
     tally = s.tally[0]
     for _ in range(steps):

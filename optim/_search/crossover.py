@@ -26,7 +26,7 @@ def cross(problem: Problem, base: Records, donor: Records, rng: np.random.Genera
 
 
 def splice(problem: Problem, base: Records, donor: Records, in_region: NDArray[np.bool_]) -> Records:
-    """The donor's visits first. The result may overlap or leave gaps, which `lawful` and `begin` mend."""
+    """The donor's visits first. The result may overlap or leave gaps, which `repair_visits` and `begin` mend."""
     n = len(problem.clients)
     if not len(base) or not len(donor):
         return base

@@ -14,7 +14,7 @@ import numpy as np
 
 from optim._search.annealer import NOTHING, STEPS_A_SECOND, Annealer, Found, hot_for, runs_in
 from optim._search.crossover import cross
-from optim._search.encode import lawful
+from optim._search.encode import repair_visits
 from optim._search.incumbent import Incumbent
 from optim._search.recombine import recombine
 from optim._search.state import Records
@@ -37,7 +37,7 @@ class _Thread:
         self.annealer = Annealer(self.problem, np.random.default_rng(seed), incumbent)
 
     def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Places | None = None) -> Found:
-        return self.annealer.run(self.problem, lawful(self.problem, start), effort, hot, cold, focus)
+        return self.annealer.run(self.problem, repair_visits(self.problem, start), effort, hot, cold, focus)
 
     def evolve(self, start: Records, effort: Effort, steps: float) -> None:
         """`steps` is about how many the effort is worth."""

@@ -8,8 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from optim._search.network import network
 from optim._search.state import CLIENT, ENDING, KIND, SITE, TUNING, VISIT, Problem, Records
+from optim._search.travel_times import travel_times
 from optim.instance import Instance, Layout, Vehicle
 from optim.plan import Route, Stop, truck_days
 
@@ -25,7 +25,7 @@ class Encoding:
     def __init__(self, instance: Instance, layout: Layout) -> None:
         self.instance = instance
         self.scale = 10.0 ** (_DIGITS - math.ceil(math.log10(max(1.0, instance.total_demand))))
-        self._network = network(instance)
+        self._network = travel_times(instance)
         kinds, clients = self._kinds(), self._clients()
         tonne = max(1.0, float(np.minimum(clients["demand"], kinds["capacity"].max()).mean()))
         slots = self._slots(kinds)
@@ -190,7 +190,7 @@ class Encoding:
         return tuple(routes)
 
 
-def lawful(problem: Problem, visits: Records) -> Records:
+def repair_visits(problem: Problem, visits: Records) -> Records:
     """Cut visits down to what the kernels take for granted, first come first served.
 
     That is: a truck for each day and a slot for each route, no more trips than a truck may make, one depot for each

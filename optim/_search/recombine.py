@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix, vstack
 
-from optim._lp import Lp
-from optim._mip import Model
-from optim._search.route_pool import Pool
+from optim._search.route_pool import RoutePool
 from optim._search.state import Problem, Records
+from optim._solver.lp import Lp
+from optim._solver.mip import Model
 from optim.effort import Effort
 
 _PRICED_PER_RECOMBINED = 4
 
 
-def _merged(pools: Sequence[Pool], most: int) -> tuple[NDArray[np.float64], list[Records]]:
+def _merged(pools: Sequence[RoutePool], most: int) -> tuple[NDArray[np.float64], list[Records]]:
     """The minutes and visits of the groups that were seen in the best states."""
     shortest: dict[int, tuple[float, Records]] = {}
     context: dict[int, float] = {}
@@ -49,7 +49,7 @@ def _constraints(
     return lower, vstack([serving, driving, unloading], format="csc"), upper
 
 
-def recombine(problem: Problem, pools: Sequence[Pool], below: float, effort: Effort) -> Records | None:
+def recombine(problem: Problem, pools: Sequence[RoutePool], below: float, effort: Effort) -> Records | None:
     """The visits of a combination that takes less than `below` minutes, if one is found."""
     most = int(problem.tuning.recombined_groups)
     minutes, groups = _merged(pools, _PRICED_PER_RECOMBINED * most)

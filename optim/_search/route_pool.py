@@ -17,7 +17,7 @@ _VISITS = 1 << 18
 _LARGE_GROUP = 60  # routes; a larger group is too slow to store at every step
 
 
-class Pool(NamedTuple):
+class RoutePool(NamedTuple):
     """A hash table of the shortest group seen for each set of clients, trucks and facilities.
 
     Of two groups with one slot, the one seen in the better state stays.
@@ -28,8 +28,8 @@ class Pool(NamedTuple):
     used: Records  # how many of the visits
 
 
-def new_pool() -> Pool:
-    return Pool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(1, np.int64))
+def new_pool() -> RoutePool:
+    return RoutePool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(1, np.int64))
 
 
 @inlined
@@ -72,7 +72,7 @@ def write_day(s: State, first: int, visits: Records, at: int) -> int:
 
 
 @inlined
-def _store(s: State, pool: Pool, size: int, context: float) -> None:
+def _store(s: State, pool: RoutePool, size: int, context: float) -> None:
     key, minutes, visits = 0, 0.0, 0
     for i in range(size):
         r = s.scratch.shortlist[i]
@@ -102,7 +102,7 @@ def _store(s: State, pool: Pool, size: int, context: float) -> None:
 
 
 @kernel
-def add_to_pool(s: State, pool: Pool, context: float, everything: bool) -> None:
+def add_to_pool(s: State, pool: RoutePool, context: float, everything: bool) -> None:
     """Store the groups that this step has touched, or all. `context` is the cost of the state they are part of."""
     tally = s.tally[0]
     tally.scan, tally.chain = tally.scan + 1, tally.chain + 1

@@ -11,8 +11,8 @@ import psutil
 import pytest
 from pydantic import BaseModel
 
-from flows.inputs import Inputs
-from flows.study import Study, find_study, read_study
+from flows.assembly.inputs import Inputs
+from flows.settings.study import Study, find_study, read_study
 from geo.provenance import Provenance
 from optim.errors import InputError
 from optim.instance import read_instance, write_instance

@@ -11,8 +11,8 @@ import sys
 import psutil
 import pytest
 
-from flows.publish import exclusive, publishing
-from geo.osrm.client import OsrmClient
+from flows.outputs.publish import exclusive, publishing
+from geo.roads.osrm.client import OsrmClient
 from tests.conftest import eventually, read_until
 from tests.world import waste_table, write_roads
 
@@ -131,7 +131,7 @@ def test_prefect_dying_mid_run_is_named(world, spawn, monkeypatch):
 
 KILLED_WHILE_PUBLISHING = """
 import itertools, os, pathlib, signal, sys
-from flows.publish import _settle, exclusive, publishing
+from flows.outputs.publish import _settle, exclusive, publishing
 out, steps = pathlib.Path(sys.argv[1]), itertools.count()
 with exclusive(out):
     for step in itertools.count():

@@ -13,7 +13,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from flows.orchestration import prefect_server
+from flows.runtime.server import prefect_server
 from optim.errors import CernitaError
 from tests.conftest import StandIn
 

@@ -9,10 +9,10 @@ import pyogrio
 import pytest
 import shapely
 
-from flows.study import find_study
-from geo.osrm.client import OsrmClient
-from geo.osrm.server import TruckProfile, build_graph, serving
+from flows.settings.study import find_study
 from geo.provenance import Provenance
+from geo.roads.osrm.client import OsrmClient
+from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from optim.check import write_plan
 from optim.instance import read_instance, write_instance
 from optim.plan import read_plan

@@ -8,8 +8,8 @@ import pyogrio
 import pytest
 import requests
 
-from geo.osrm.server import TruckProfile, build_graph, serving
 from geo.provenance import Provenance
+from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from optim.instance import read_instance
 from tests.world import MAINLAND_TONNES, TOWNS, boundaries, waste_table
 

@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from flows.cache import Cache
-from flows.inputs import Inputs
-from flows.scaffold import write_study
+from flows.assembly.inputs import Inputs
+from flows.caching.cache import Cache
+from flows.init.scaffold import write_study
+from flows.settings.study import read_study
 from flows.stages import Stages
-from flows.study import read_study
 from geo.provenance import Provenance
 from geo.regions import find_region
 from geo.sources import RawData
@@ -154,8 +154,7 @@ def test_init_proposes_a_priced_study_with_trips_and_a_cycle(world, instance):
 
 
 def test_reading_a_study_loads_no_heavy_library(world):
-    script = (
-        "import sys, pathlib, flows.inputs as i; i.Inputs(pathlib.Path(sys.argv[1]), pathlib.Path.cwd()).sources();"
-    )
+    script = "import sys, pathlib, flows.assembly.inputs as i;"
+    script += "i.Inputs(pathlib.Path(sys.argv[1]), pathlib.Path.cwd()).sources();"
     script += "print(sorted({'pandas', 'geopandas', 'prefect', 'numba'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script, world.study], text=True) == "[]\n"

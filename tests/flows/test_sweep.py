@@ -9,7 +9,7 @@ import pytest
 from distributed import Client
 
 import cernita as package
-from geo.process import free_port, running, wait_for_port
+from geo.servers.process import free_port, running, wait_for_port
 from optim.instance import write_instance
 from tests.conftest import eventually, read_until
 from tests.instances import on_a_line, scattered, with_sites

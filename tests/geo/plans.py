@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from geo.provenance import Provenance
-from geo.results.shapes import Shapes
-from geo.results.tables import Results
+from geo.results.maps.shapes import Shapes
+from geo.results.tabular.tables import ResultTables
 from optim.instance import Instance
 from optim.objective import costs, full_objective
 from optim.plan import Alternative, Iteration, Plan, Route, Stop, travel_time, truck_days
@@ -107,7 +107,7 @@ def planned(instance=None, language="en", **changes):
         ],
         "baseline": _alternative(instance, {"f3": "large"}),
     }
-    return Results(instance, Plan.model_validate(parts | figures | changes), language=language)
+    return ResultTables(instance, Plan.model_validate(parts | figures | changes), language=language)
 
 
 def mapped(results):

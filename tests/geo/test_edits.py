@@ -10,8 +10,8 @@ import pyogrio
 import pytest
 import shapely
 
-from geo.results.edits import carry_over
-from geo.results.geopackage import write_geopackage
+from geo.results.gis.geopackage import write_geopackage
+from geo.results.gis.user_edits import carry_over
 from tests.conftest import need
 from tests.geo.plans import mapped, planned
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from flows.summary import routing_line, summary
-from geo.results import sentences
+from flows.outputs.summary import routing_line, summary
 from geo.results.compare import compare
-from geo.results.language import ENGLISH
 from geo.results.notes import write_notes
-from geo.results.sweeps import summarise, sweep_summary, write_sweep
-from geo.results.tables import Results
+from geo.results.tabular.sweeps import summarise, sweep_summary, write_sweep
+from geo.results.tabular.tables import ResultTables
+from geo.results.wording import sentences
+from geo.translation.language import ENGLISH
 from optim.plan import Stress
 from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
 
@@ -173,7 +173,9 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
 def test_compare_names_what_changes_whatever_the_clusters_numbers():
     old = planned()
     moved = old.plan.model_dump_json().replace('"f1"', '"f2"')
-    new = Results(road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None}))
+    new = ResultTables(
+        road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None})
+    )
     text = compare(old, new)
     assert f"Facilities that change:\n  {NAMES[1]} (f1): small -> closed\n  =1+1 (f2): closed -> small\n" in text
     assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Città", "Porto"]

@@ -7,9 +7,9 @@ from email.utils import formatdate
 
 import pytest
 
-from geo import http
 from geo.errors import SourceError
-from geo.process import failure_to_start, free_port, running
+from geo.servers import http
+from geo.servers.process import failure_to_start, free_port, running
 
 
 @pytest.fixture

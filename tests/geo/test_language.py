@@ -8,12 +8,12 @@ import pyogrio
 import pytest
 
 from geo.errors import BadFileError
-from geo.results.catalogue import messages_in_code, read_catalogue
 from geo.results.export import export
-from geo.results.language import Language, language_of
-from geo.results.recorded import retold
-from geo.results.sweeps import summarise
-from geo.results.words import COLUMNS
+from geo.results.tabular.sweeps import summarise
+from geo.results.wording.headings import COLUMNS
+from geo.translation.catalogue import messages_in_code, read_catalogue
+from geo.translation.language import Language, language_of
+from geo.translation.stored_text import retold
 from tests.geo.plans import mapped, planned
 
 ITALIAN = language_of("it")
@@ -28,7 +28,7 @@ def fields(text):
 
 
 def test_no_message_is_missing_or_stale():
-    """`python -m geo.results.catalogue` lists new messages in the catalogue."""
+    """`python -m geo.translation.catalogue` lists new messages in the catalogue."""
     catalogue = {message.id: message for message in read_catalogue("it") if message.id}
     assert catalogue.keys() == {message.id for message in messages_in_code() if message.id}
     for english, message in catalogue.items():

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from geo.boundaries import read_boundaries
-from geo.demand import match_years
-from geo.mergers import NO_CHANGES, Changes, read_changes
-from geo.region_waste import place_waste
+from geo.locations.boundaries import read_boundaries
 from geo.regions import find_region
-from geo.waste import Municipality, read_waste
+from geo.waste_data.boundary_join import place_waste
+from geo.waste_data.demand import match_years
+from geo.waste_data.mergers import NO_CHANGES, Changes, read_changes
+from geo.waste_data.reader import Municipality, read_waste
 from tests.world import at, boundaries
 
 CHANGES = """Anno;Tipo variazione;Codice Comune formato alfanumerico;Denominazione Comune;\

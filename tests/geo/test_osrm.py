@@ -10,13 +10,13 @@ import psutil
 import pytest
 import requests
 
-from geo.emissions import EnergyCurve
 from geo.errors import BadFileError, RoutingServerError
-from geo.matrices import measure
-from geo.osrm.client import OsrmClient
-from geo.osrm.server import TruckProfile, _installed, build_graph, serving
-from geo.process import free_port, running, wait_for_port
-from geo.sites import Point
+from geo.locations.sites import Point
+from geo.roads.emissions import EnergyCurve
+from geo.roads.matrices import measure
+from geo.roads.osrm.client import OsrmClient
+from geo.roads.osrm.server import TruckProfile, _installed, build_graph, serving
+from geo.servers.process import free_port, running, wait_for_port
 from tests.world import at, write_roads
 
 TRUCK, CURVE = TruckProfile(), EnergyCurve()
@@ -173,7 +173,7 @@ def test_the_graph_is_partitioned_on_one_thread_so_that_its_distances_repeat(gra
         commands[command[0].name] = " ".join(map(str, command))
         return running(command, log_file)
 
-    monkeypatch.setattr("geo.osrm.server.running", recorded)
+    monkeypatch.setattr("geo.roads.osrm.server.running", recorded)
     build_graph(graph / "roads.osm.pbf", TRUCK, tmp_path)
     assert "--threads 1 " in commands["osrm-partition"]
     assert (tmp_path / "roads.osrm.cell_metrics").read_bytes() == (graph / "roads.osrm.cell_metrics").read_bytes()

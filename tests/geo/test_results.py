@@ -18,11 +18,11 @@ from playwright.sync_api import sync_playwright
 
 from geo.results import workbook
 from geo.results.export import export, stored_shapes
-from geo.results.roads import read_main_roads
-from geo.results.shapes import Shapes, colour
-from geo.results.sketch import Sketch
-from geo.results.slide import draw_slide
-from geo.results.sweeps import summarise
+from geo.results.maps.main_roads import read_main_roads
+from geo.results.maps.shapes import Shapes, colour
+from geo.results.maps.sketch import Sketch
+from geo.results.maps.slide import draw_slide
+from geo.results.tabular.sweeps import summarise
 from tests.conftest import need
 from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 

@@ -8,8 +8,8 @@ import pyogrio
 import pytest
 
 from geo.errors import BadFileError
-from geo.proposals import distinct_names
-from geo.sites import check_points, read_clients, read_depots, read_facilities
+from geo.locations.site_proposals import distinct_names
+from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
 from geo.tables.options import TableOptions
 
 SIZES = ["small", "large"]

@@ -6,11 +6,11 @@ import zipfile
 
 import pytest
 
-from geo import http
-from geo.boundaries import read_boundaries
 from geo.errors import SourceError
-from geo.places import with_town_centres
+from geo.locations.boundaries import read_boundaries
+from geo.locations.town_centres import with_town_centres
 from geo.regions import find_region
+from geo.servers import http
 from geo.sources import RawData
 from tests.world import TOWNS, at, boundaries, waste_table
 

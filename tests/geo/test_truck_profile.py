@@ -5,8 +5,8 @@ import itertools
 import osmium
 import pytest
 
-from geo.osrm.client import OsrmClient
-from geo.osrm.server import TruckProfile, build_graph, serving
+from geo.roads.osrm.client import OsrmClient
+from geo.roads.osrm.server import TruckProfile, build_graph, serving
 
 OPEN, LOCAL, CLOSED = "open", "for local traffic", "closed"
 ON_A_WAY = [

@@ -6,14 +6,14 @@ import io
 import openpyxl
 import pytest
 
-from geo.boundaries import read_boundaries
-from geo.demand import regional_demand
 from geo.errors import BadFileError
-from geo.mergers import place_code, read_mergers
+from geo.locations.boundaries import read_boundaries
 from geo.regions import REGIONS, find_region, parse_code
 from geo.tables import grid
 from geo.tables.options import TableOptions
-from geo.waste import Municipality, mean_of_years, read_waste
+from geo.waste_data.demand import mean_of_years, regional_demand
+from geo.waste_data.mergers import place_code, read_mergers
+from geo.waste_data.reader import Municipality, read_waste
 
 HEADER = ["IstatComune", "Comune", "Popolazione", "Dato riferito a", "Carta e cartone (t)", "Vetro (t)"]
 ROWS = [

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import linprog
 from scipy.sparse import csc_matrix
 
-from optim._bound.network import Network
+from optim._bound.benders.value_function import ValueFunction
+from optim._bound.common.trip_graph import TripGraph
+from optim._bound.driving import lower_bounds
+from optim._bound.lagrangian.master import TripMaster
+from optim._bound.lagrangian.pdhg import Pdhg
+from optim._bound.lagrangian.schedule import Schedule
 from optim._bound.objective import _leg_costs, objective_bounds
-from optim._bound.pdhg import Pdhg
-from optim._bound.program import Program
-from optim._bound.prove import lower_bounds
-from optim._bound.rounds import Rounds
-from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.objective import full_objective
 from optim.plan import travel_time
@@ -73,9 +73,9 @@ def test_a_null_way_home_that_does_not_count_may_be_taken():
 def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
     instance = on_a_line([(1, 0.0012344), (2, 16)], [3], [0], [(0, 3, 8)])
     routes = [tour("v0", "f0", c0=0.001234), tour("v0", "f0", c1=8), tour("v0", "f0", c1=8)]
-    program = Program(Network(instance, ["f0"], lambda _, tails, heads: instance.duration[tails, heads], 0, 100))
+    program = TripMaster(TripGraph(instance, ["f0"], lambda _, tails, heads: instance.duration[tails, heads], 0, 100))
     program.fix_capacities(np.array([100.0]))
-    root = Rounds(program, routes, steps()).root
+    root = Schedule(program, routes, steps()).root
     assert root.value == pytest.approx(travel_time(instance, routes))
     for rows in (program.collected, program.visited):
         assert (root.activities()[rows] >= root.row_limits[0, rows] - 1e-6).all()
@@ -98,7 +98,7 @@ def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_
     instance = with_a_tempting_site()
     plan = routed(instance)
     routes = (plan.routes[0], plan.routes[1].replace(facility="f1"))
-    carriers = SelfishCarriers(instance, plan.replace(routes=routes, travel_time=travel_time(instance, routes)))
+    carriers = ValueFunction(instance, plan.replace(routes=routes, travel_time=travel_time(instance, routes)))
     bounds = list(carriers.bounds(plan.layout, _leg_costs(instance), 2 * plan.objective.total, steps()))
     assert min(bounds) < plan.objective.total / 2
     assert max(bounds) == pytest.approx(plan.objective.total, rel=1e-4)

@@ -6,9 +6,13 @@ from itertools import count, islice
 
 import pytest
 
-from optim._bound import layout_tree, network, prove, rounds, subproblems
+from optim._bound import driving as prove
+from optim._bound.benders import tree as layout_tree
+from optim._bound.benders.value_function import ValueFunction
+from optim._bound.common import trip_graph as network
+from optim._bound.lagrangian import pricing as subproblems
+from optim._bound.lagrangian import schedule as rounds
 from optim._bound.objective import _leg_costs, objective_bounds
-from optim._bound.selfish import SelfishCarriers
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Objective, Plan, Route, travel_time
@@ -57,9 +61,7 @@ def bound_on_objective(instance, best, iterations):
     plan, effort = as_known_plan(instance, best), Effort(iterations=40)
     bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations)))
     if not instance.has_trips:
-        bounds += SelfishCarriers(instance, plan).bounds(
-            plan.layout, _leg_costs(instance), plan.objective.total, effort
-        )
+        bounds += ValueFunction(instance, plan).bounds(plan.layout, _leg_costs(instance), plan.objective.total, effort)
     return max(bounds)
 
 

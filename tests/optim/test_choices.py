@@ -4,12 +4,12 @@ import highspy
 import numpy as np
 import pytest
 
-from optim._layout.endings import Endings
-from optim._layout.greedy_clusters import Clusterer
-from optim._layout.rerouting import near
-from optim._layout.sizing import Sizer
-from optim._layout.surrogate import Surrogate
-from optim._layout.trials import Trials
+from optim._layout.evaluation.endings import Endings
+from optim._layout.evaluation.rerouting import near
+from optim._layout.evaluation.sizing import Sizer
+from optim._layout.evaluation.trials import Trials
+from optim._layout.search.surrogate import Surrogate
+from optim._layout.strategic.greedy_clusters import Clusterer
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from optim._layout.drafts import Drafter
-from optim._layout.ladder import Ladder, Rival
-from optim._layout.trials import Trials
+from optim._layout.evaluation.trials import Trials
+from optim._layout.search.drafts import Drafter
+from optim._layout.search.ladder import Ladder, Rival
 from optim._search import driver
 from optim._search.crossover import best_of_both
 from optim._search.encode import Encoding

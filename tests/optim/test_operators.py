@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from optim._diagnose import largest_layout
+from optim._routing.feasibility import largest_layout
 from optim._search.state import NONE
 from tests.instances import on_a_line, scattered, with_sites, with_trucks
 from tests.optim.interpreted import assert_consistent, begun, cost, days, kernels, minutes, stops

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from optim._layout.moves import Layouts
-from optim._layout.paper import improve, moves
-from optim._layout.recluster import recluster
-from optim._layout.strategic import solve_strategic
+from optim._layout.evaluation.moves import Layouts
+from optim._layout.paper.tabu_search import improve, moves
+from optim._layout.strategic.recluster import recluster
+from optim._layout.strategic.stage import solve_strategic
 from optim.errors import InfeasibleError
 from optim.objective import full_objective
 from optim.settings import PaperSettings

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from optim._layout.moves import Layouts
-from optim._layout.recluster import recluster
+from optim._layout.evaluation.moves import Layouts
+from optim._layout.strategic.recluster import recluster
 from optim.check import check_plan
 from optim.errors import InfeasibleError
 from optim.objective import full_objective

@@ -6,8 +6,8 @@ import gurobipy
 import pytest
 
 from optim import solvers
-from optim._layout.cluster_model import ClusterModel
-from optim._mip import Model, ones
+from optim._layout.strategic.cluster_model import ClusterModel
+from optim._solver.mip import Model, ones
 from optim.errors import CernitaError, InputError
 from optim.route import route
 from optim.solve import solve

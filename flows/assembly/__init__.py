@@ -1,0 +1,1 @@
+"""Building an instance from a study and its sources."""

@@ -1,0 +1,104 @@
+"""Putting a study's parts together as an instance. A study speaks of days and years; an instance, of one cycle."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from flows.assembly.inputs import Inputs
+from flows.assembly.provenance import money_of, trace
+from flows.assembly.selection import Selection
+from flows.settings.sections import SizeSetting, TruckSetting
+from flows.settings.study import Study
+from geo.locations.sites import ClientSite, DepotSite, FacilitySite, Point
+from geo.provenance import Provenance
+from geo.roads.matrices import Matrices
+from optim.errors import InputError
+from optim.files import describe
+from optim.instance import Instance, Rules
+
+__all__ = ["assemble", "trace"]
+
+
+def _node(point: Point) -> dict[str, Any]:
+    return {"id": point.id, "name": point.name, "lon": point.lon, "lat": point.lat}
+
+
+def _client(study: Study, site: ClientSite) -> dict[str, Any]:
+    """The spread grows with the cycle as the demand does, so a cluster's chance of overflowing stays a day's."""
+    tonnes, variation = site.tonnes or 0, study.waste.variation
+    spread = (site.tonnes_sd or 0) if variation == "years" else variation * tonnes
+    cycles = study.waste.days_per_year / study.collection.cycle_days
+    service = study.clients.service_time if site.service_time is None else site.service_time
+    return _node(site) | {"demand": tonnes / cycles, "demand_sd": spread / cycles, "service_time": service}
+
+
+def _size(study: Study, size: SizeSetting, already_paid: float) -> dict[str, Any]:
+    days, cost, money = study.collection.cycle_days, max(0, size.cost - already_paid), money_of(study)
+    yearly = cost * money.euros_per_cost_unit * money.annuity + size.running_cost if money else 0
+    return {
+        "name": size.name,
+        "capacity": size.capacity * days,
+        "safety": size.capacity * days * study.facilities.safety_share,
+        "cost": cost,
+        "emissions": size.emissions * days,
+        "fixed_cost": yearly * days / study.waste.days_per_year,
+        "cost_per_tonne": size.cost_per_tonne,
+    }
+
+
+def _facility(study: Study, site: FacilitySite) -> dict[str, Any]:
+    """What already stands is paid for, so an existing facility costs only its enlargement and its running."""
+    settings = study.facilities
+    paid = sum(size.cost for size in settings.sizes if site.status == "existing" and size.name == site.min_size)
+    usual = study.money.overload_price if study.money and study.is_in_euros else settings.penalty
+    return _node(site) | {
+        "status": site.status,
+        "min_size": site.min_size,
+        "max_size": site.max_size,
+        "penalty": ((usual or 0) if site.penalty is None else site.penalty) * study.collection.cycle_days,
+        "unload_time": settings.unload_time if site.unload_time is None else site.unload_time,
+        "sizes": [_size(study, size, paid) for size in settings.sizes],
+    }
+
+
+def _vehicle(study: Study, depot: DepotSite, truck: TruckSetting) -> dict[str, Any]:
+    return truck.model_dump(exclude={"name"}) | {
+        "id": f"{depot.id}-{truck.name}",
+        "depot": depot.id,
+        "count": depot.trucks[truck.name] * study.collection.cycle_days,
+        "max_trips": None if truck.max_trips == "unlimited" else truck.max_trips,
+    }
+
+
+def _rules(study: Study) -> Rules:
+    if study.money is None or not study.is_in_euros:
+        return study.rules
+    euros_per_kg = study.money.carbon_price / 1000
+    return study.rules.replace(weights=(euros_per_kg, 1, study.money.crossing_price), cost_weight=1)
+
+
+def assemble(inputs: Inputs, selection: Selection, matrices: Matrices, provenance: Provenance) -> Instance:
+    study = inputs.study
+    vehicles = [
+        _vehicle(study, depot, truck)
+        for depot in inputs.depots
+        for truck in study.depots.trucks
+        if depot.trucks[truck.name]
+    ]
+    if not vehicles:
+        raise InputError(f"{study.depots.file}: no depot has a truck")
+    parts = {
+        "name": study.name,
+        "days": study.collection.cycle_days,
+        "clients": [_client(study, site) for site in selection.clients],
+        "facilities": [_facility(study, site) for site in inputs.facilities],
+        "depots": list(map(_node, inputs.depots)),
+        "vehicles": vehicles,
+        "rules": _rules(study),
+        "provenance": provenance.model_dump(mode="json"),
+    }
+    order = [point.id for point in (*selection.clients, *inputs.facilities, *inputs.depots)]
+    try:
+        return Instance.model_validate(parts | matrices.between(order))
+    except ValidationError as error:
+        raise InputError(f"{inputs.path}: {describe(error)}") from error

@@ -1,0 +1,208 @@
+"""A study's provenance: what was measured, what was assumed, and what became of every tonne."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from flows.assembly.inputs import Inputs
+from flows.assembly.selection import Selection
+from flows.settings.sections import EUROS_PER_UNIT
+from flows.settings.study import Study
+from geo.provenance import LeftOut, Match, MatchBasis, Money, Provenance, Remark
+from geo.translation.phrases import Phrase
+from geo.waste_data.demand import RegionalWaste
+from geo.waste_data.reader import FRACTION_NAMES
+
+HOW_MATCHED: dict[MatchBasis, Phrase] = {
+    "merger": Phrase("through a merger in ISTAT's list"),
+    "recoding": Phrase("through a change of code in ISTAT's list"),
+    "predecessor": Phrase("to one part of a merger that is newer than the boundaries"),
+    "name": Phrase("by its name, which no other municipality of the region has"),
+    "part of name": Phrase("by its name, which is part of no other in the region"),
+}
+_NOT_IN_SETTINGS = {"solver", "output", "refresh", "sources", "rules", "language", "baseline"}
+
+
+def money_of(study: Study) -> Money | None:
+    if study.money is None:
+        return None
+    assumptions = study.money.model_dump(include={"objective", "lifetime", "interest", "carbon_price"})
+    return Money(**assumptions, euros_per_cost_unit=EUROS_PER_UNIT[study.facilities.cost_unit])
+
+
+def trace(
+    inputs: Inputs,
+    selection: Selection,
+    tonnes_in: float,
+    unplaced: Sequence[LeftOut],
+    waste: RegionalWaste | None = None,
+) -> Provenance:
+    study, waste = inputs.study, waste or RegionalWaste(towns=[])
+    unused = {"collection", "districts"} if study.version == 1 else set()
+    provenance = Provenance(
+        fingerprint=inputs.fingerprint,
+        days_per_year=study.waste.days_per_year,
+        cost_unit=study.facilities.cost_unit,
+        money=money_of(study),
+        tonnes_in=tonnes_in,
+        left_out=[*selection.left_out, *unplaced],
+        matches=list(_matches(waste)),
+        remarks=[*_remarks(study, selection, waste), *selection.remarks],
+        handed_over=selection.handed_over,
+        districts=selection.districts,
+        measured=list(_measured(study, selection)),
+        assumed=[*_assumed(study, selection), *_assumed_money(study)],
+        notes=[*_notes(study, selection, waste), *selection.notes],
+        sources=inputs.sources(),
+        settings=dict(_flattened(study.model_dump(exclude=_NOT_IN_SETTINGS | unused))),
+        wordings={role: role.wording for role in selection.roles.values() if isinstance(role, Phrase)},
+    )
+    accounted = sum(c.tonnes or 0 for c in selection.clients) + sum(e.tonnes_per_year or 0 for e in provenance.left_out)
+    if abs(accounted - tonnes_in) > 1e-9 * max(1, tonnes_in):
+        raise AssertionError(f"{tonnes_in} t were read, but {accounted} t are planned or named as left out")
+    return provenance
+
+
+def unplaced_rows(waste: RegionalWaste) -> list[LeftOut]:
+    reason = Phrase("neither its code nor its name leads to a municipality")
+    strays = [town for town in waste.towns if not town.is_placed]
+    return [LeftOut(id=town.id, name=town.name, tonnes_per_year=town.tonnes, reason=reason) for town in strays]
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Files and servers are left out, since their addresses may be private."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value not in (None, ()) and key not in ("file", "extract") and not key.endswith("_url"):
+            yield prefix + key, value
+
+
+def _matches(waste: RegionalWaste) -> Iterator[Match]:
+    for row in waste.matches:
+        yield Match(
+            **row.model_dump(exclude={"tonnes"}),
+            tonnes_per_year=row.tonnes,
+            matched_name=waste.names[row.id],
+            how=HOW_MATCHED[row.basis],
+        )
+
+
+def _planned(selection: Selection) -> set[str]:
+    """The municipalities that are clients, whole or by districts."""
+    districts = selection.districts
+    return {districts[c.id].municipality if c.id in districts else c.id for c in selection.clients}
+
+
+def _remarks(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Remark]:
+    for client in (client for client in selection.clients if client.tonnes is None):
+        yield Remark(id=client.id, name=client.name, text=Phrase("No value in the waste data; planned with no waste."))
+    planned, years = _planned(selection), len(study.waste.years)
+    for town in (town for town in waste.towns if town.id in planned):
+        texts = [Phrase("Its union's tonnes are shared equally, for want of populations.")] * town.is_equal_share
+        if 0 < town.years_with_value < years:
+            texts += [Phrase("A value in only {count} of the {years} years.", count=town.years_with_value, years=years)]
+        if town.id in waste.outlines:
+            texts += [Phrase("The boundaries lack it. OpenStreetMap shows it in a hole that they leave.")]
+        yield from (Remark(id=town.id, name=waste.names.get(town.id, town.name), text=text) for text in texts)
+
+
+def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Phrase]:
+    if waste.matches:
+        by_name = sum(row.basis in ("name", "part of name") for row in waste.matches)
+        yield Phrase(
+            "Rows whose code is not the boundaries': {listed:,} matched by ISTAT's changes, {named:,} by name.",
+            listed=len(waste.matches) - by_name,
+            named=by_name,
+        )
+    without_row = {code for year in waste.coverage for code in year.without_row}
+    if without_row:
+        yield Phrase(
+            "Municipalities that the waste table lacks: {count:,} of {total:,}.",
+            count=len(without_row),
+            total=len(waste.names),
+        )
+    if empty := sum(client.tonnes is None and client.id not in without_row for client in selection.clients):
+        yield Phrase("Clients that have no value in the waste data, and are planned with none: {count:,}.", count=empty)
+    planned = _planned(selection)
+    if shared := sum(town.is_equal_share for town in waste.towns if town.id in planned):
+        yield Phrase(
+            "Members of unions whose tonnes are shared equally, for want of populations: {count:,}.", count=shared
+        )
+    if study.waste.variation == "years":
+        yield Phrase(
+            "Variation is the spread of {years} yearly totals, trend included. It cannot show daily or seasonal peaks.",
+            years=len(study.waste.years),
+        )
+        if steady := sum(bool(client.tonnes) and client.tonnes_sd is None for client in selection.clients):
+            yield Phrase("Clients with a value in one year only, and so with no variation: {count:,}.", count=steady)
+
+
+def _measured(study: Study, selection: Selection) -> Iterator[Phrase]:
+    if study.clients.file:
+        yield Phrase("Clients' places and tonnes: as given in {file}.", file=study.clients.file.name)
+    else:
+        years = ", ".join(map(str, sorted(study.waste.years)))
+        yield Phrase(
+            "Tonnes of {fraction}: {source}, {period}.",
+            fraction=FRACTION_NAMES[study.waste.fraction],
+            source=study.waste.file.name if study.waste.file else Phrase("ISPRA's waste cadastre"),
+            period=Phrase("the mean of {years}", years=years) if len(study.waste.years) > 1 else years,
+        )
+        yield Phrase("Boundaries: ISTAT. Town centres: OpenStreetMap.")
+    if study.districts.file and not all(district.is_estimated for district in selection.districts.values()):
+        yield Phrase("Districts: as given in {file}.", file=study.districts.file.name)
+    yield Phrase("Roads and distances: OpenStreetMap, through OSRM.")
+    if study.waste.variation == "years":
+        yield Phrase("Variation in demand: the spread between those years.")
+
+
+def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
+    waste = study.waste
+    yield Phrase(
+        "Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
+    )
+    yield Phrase(
+        "Depots, trucks, shifts and {minutes:g} minutes at each stop: the study's choices.",
+        minutes=study.clients.service_time,
+    )
+    yield Phrase(
+        "A day's waste is a year's divided by {days:g}, and is picked up at one point in each town.",
+        days=waste.days_per_year,
+    )
+    if study.collection.cycle_days > 1:
+        yield Phrase(
+            "Every municipality is emptied at least once in {days} days, and can store its waste for that long.",
+            days=study.collection.cycle_days,
+        )
+    if selection.districts:
+        yield Phrase("A city's districts count as towns. They share its tonnes in fixed proportions.")
+    if waste.variation and waste.variation != "years":
+        yield Phrase(
+            "Demand varies by {share:.0%} (one standard deviation), independently between towns.", share=waste.variation
+        )
+    if study.roads.osrm_url:
+        yield Phrase("Driving times come from the profile of the study's OSRM server, without traffic.")
+    else:
+        yield Phrase("Driving times come from truck speeds by road class, without traffic.")
+    yield Phrase(
+        "Truck emissions come from each leg's average speed, on one energy curve whatever the load and the slope."
+    )
+    if not study.clients.file:
+        yield Phrase("A union's tonnes are shared among its members by population, or equally where that is not known.")
+
+
+def _assumed_money(study: Study) -> Iterator[Phrase]:
+    if study.money is None:
+        return
+    yield Phrase(
+        "Buildings are paid off over {years:g} years at {interest:.1%}. All prices are the study's choices.",
+        years=study.money.lifetime,
+        interest=study.money.interest,
+    )
+    yield Phrase("Costs leave out collection from door to door, and what the sorted waste sells for.")
+    if study.is_in_euros:
+        yield Phrase(
+            "A tonne of CO2e counts as EUR {carbon:,.0f}, and a day at a plant's full capacity as EUR {overload:,.0f}.",
+            carbon=study.money.carbon_price,
+            overload=study.money.overload_price or 0,
+        )

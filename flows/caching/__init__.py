@@ -1,0 +1,1 @@
+"""The cache of stages, and the digests that key it."""

@@ -1,0 +1,1 @@
+"""`cernita init`, which proposes a study for a region."""

@@ -1,0 +1,1 @@
+"""Where the work runs: the Prefect server, and Dask."""

@@ -1,0 +1,191 @@
+"""The sections of a study file. docs/study.md describes every setting."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+
+from geo.errors import BadFileError
+from geo.locations.districts import MANY_LOADS
+from geo.regions import find_region
+from geo.roads.emissions import EnergyCurve
+from geo.roads.osrm.server import TruckProfile
+from geo.tables.options import TableOptions
+from geo.waste_data.plausibility import MAX_CHANGE
+from geo.waste_data.reader import FRACTIONS
+from optim.instance import MAX_NODES
+
+EUROS_PER_UNIT = {"EUR": 1.0, "EUR thousand": 1e3, "EUR million": 1e6}
+
+
+def _beside_the_study(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context["folder"], path.expanduser()) if info.context else path
+
+
+def _region_name(name: str) -> str:
+    try:
+        return find_region(name).name
+    except BadFileError as error:
+        raise ValueError(str(error)) from error
+
+
+def _known_crs(crs: str) -> str:
+    import pyproj
+
+    try:
+        pyproj.Transformer.from_crs("EPSG:4326", crs)
+    except pyproj.exceptions.ProjError as error:
+        raise ValueError("not a known coordinate system") from error
+    return crs
+
+
+def _fraction(name: str) -> str:
+    if name not in FRACTIONS:
+        raise ValueError(f"must be one of {', '.join(FRACTIONS)}")
+    return name
+
+
+_File = Annotated[Path, AfterValidator(_beside_the_study)]
+Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
+_Crs = Annotated[str, AfterValidator(_known_crs)]
+_Id = Annotated[str, BeforeValidator(str)]
+_Amount = Annotated[float, Field(ge=0, le=1e9)]
+_Positive = Annotated[float, Field(gt=0, le=1e9)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class TableSection(Section):
+    """A section that may name a table of the user's."""
+
+    file: _File | None = None
+    layer: str | None = None
+    columns: dict[str, str] = {}
+    ignore_columns: tuple[str, ...] = ()
+    crs: _Crs | None = None
+
+    @model_validator(mode="after")
+    def _options_have_a_table(self) -> Self:
+        if self.file is None and (self.layer or self.columns or self.ignore_columns or self.crs):
+            raise ValueError("layer, columns, ignore_columns and crs need a `file`")
+        return self
+
+    @property
+    def options(self) -> TableOptions:
+        return TableOptions(self.columns, self.ignore_columns, self.crs)
+
+
+class Waste(TableSection):
+    region: Annotated[str, AfterValidator(_region_name)] | None = None
+    years: tuple[Annotated[int, Field(ge=1990, le=2200)], ...] = ()
+    fraction: Annotated[str, AfterValidator(_fraction)] = "paper"
+    days_per_year: float = Field(365, gt=0, le=366)
+    variation: Annotated[float, Field(ge=0, le=10)] | Literal["years"] = 0.0
+    accept_gaps: bool = False
+
+    @model_validator(mode="after")
+    def _years_suffice(self) -> Self:
+        if len(set(self.years)) < len(self.years):
+            raise ValueError("a year is listed twice")
+        if self.variation == "years" and len(self.years) < 2:
+            raise ValueError('variation = "years" needs at least two years')
+        return self
+
+
+class Collection(Section):
+    cycle_days: int = Field(1, ge=1, le=92)
+
+
+class Clients(TableSection):
+    most_populous: int | None = Field(None, ge=1, le=MAX_NODES)
+    always: tuple[_Id, ...] = ()
+    exclude: tuple[_Id, ...] = ()
+    hand_over: dict[_Id, _Id] = {}
+    service_time: _Amount = 15.0
+
+
+class Districts(TableSection):
+    estimate: bool = True
+    estimate_above: float = Field(MANY_LOADS, ge=0.1)
+
+
+class SizeSetting(Section):
+    name: str = Field(min_length=1)
+    capacity: _Positive
+    cost: _Amount
+    emissions: _Amount
+    running_cost: _Amount = 0.0
+    cost_per_tonne: _Amount = 0.0
+
+
+class Facilities(TableSection):
+    file: _File = Field(Path("facilities.csv"), validate_default=True)
+    penalty: _Amount | None = None
+    unload_time: _Amount = 0.0
+    safety_share: float = Field(0.3, ge=0, le=1)
+    cost_unit: str = "EUR million"
+    sizes: tuple[SizeSetting, ...] = Field(min_length=1)
+
+
+class TruckSetting(Section):
+    name: str = Field(min_length=1)
+    capacity: _Positive
+    max_duration: _Positive | None = None
+    emissions_factor: _Amount = 1.0
+    count: int | None = Field(None, ge=0, le=1000)
+    max_trips: Annotated[int, Field(ge=1)] | Literal["unlimited"] = 1
+    cost_per_km: _Amount = 0.0
+    cost_per_hour: _Amount = 0.0
+
+    @model_validator(mode="after")
+    def _a_day_ends(self) -> Self:
+        if self.max_trips == "unlimited" and self.max_duration is None:
+            raise ValueError('max_trips = "unlimited" needs a shift, as max_duration')
+        return self
+
+
+class Depots(TableSection):
+    file: _File = Field(Path("depots.csv"), validate_default=True)
+    trucks: tuple[TruckSetting, ...] = Field(min_length=1)
+
+
+class MoneySettings(Section):
+    objective: Literal["paper", "euros"] = "paper"
+    lifetime: float = Field(20, ge=1, le=200)
+    interest: float = Field(0.04, ge=0, le=0.5)
+    carbon_price: _Amount = 0.0
+    overload_price: _Amount | None = None
+    crossing_price: _Amount = 0.0
+
+
+class Baseline(Section):
+    layout: dict[_Id, str] = Field(min_length=1)
+
+
+class Roads(Section):
+    extract: _File | None = None
+    osrm_url: Url | None = None
+    overpass_url: Url | None = None
+    max_snap: _Positive = 2000.0
+    truck: TruckProfile = TruckProfile()
+    energy: EnergyCurve = EnergyCurve()
+
+    @model_validator(mode="after")
+    def _energy_is_positive(self) -> Self:
+        with np.errstate(all="ignore"):
+            energy = self.energy.mj_per_km(np.linspace(self.energy.min_speed, self.energy.max_speed))
+        if not (np.isfinite(energy) & (energy > 0)).all():
+            raise ValueError("the energy curve must be positive from min_speed to max_speed")
+        return self
+
+
+class Output(Section):
+    crs: _Crs = "EPSG:4326"
+
+
+class Refresh(Section):
+    follow_new_years: bool = True
+    max_change: _Positive = MAX_CHANGE

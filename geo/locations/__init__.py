@@ -1,0 +1,1 @@
+"""Boundaries, town centres, districts and sites."""

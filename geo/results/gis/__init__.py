@@ -1,0 +1,1 @@
+"""The GeoPackage, its QGIS styles, and the user's edits to it."""

@@ -1,0 +1,1 @@
+"""The geometry of a plan, and the map as a picture."""

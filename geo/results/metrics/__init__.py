@@ -1,0 +1,1 @@
+"""A plan's figures in days, years and trucks."""

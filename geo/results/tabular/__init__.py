@@ -1,0 +1,1 @@
+"""The tables from which every output takes its numbers."""

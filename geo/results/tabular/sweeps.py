@@ -1,0 +1,196 @@
+"""A sweep's outcomes as the paper's Tables 9 and 10, and their files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from geo.errors import BadFileError
+from geo.results.files import whole
+from geo.results.metrics.decision import Calendar, Decision
+from geo.results.metrics.frames import Row
+from geo.results.tabular import options
+from geo.results.wording.headings import SITE_COLUMN, heading
+from geo.tables.csv_text import csv_text
+from geo.translation.language import ENGLISH, N_, Language, language_of
+from geo.translation.stored_text import retold
+from optim.files import write_whole
+from optim.instance import Instance
+from optim.plan import Plan
+
+_TERMS = ("co2e_kg_day", "safety_penalty", "mismatch_legs")
+# A title, and what the scenarios' names are.
+_KINDS = {
+    "capacity": (N_("What if the capacity changed"), N_("Factor on capacity")),
+    "weights": (N_("What if the weights changed"), N_("Weights of emissions, safety and mismatch")),
+    "budget": (N_("What if the budget changed"), N_("Factor on the budget")),
+    "demand": (N_("What if the demand changed"), N_("Factor on demand")),
+    "carbon": (N_("What if the carbon price changed"), N_("Carbon price (EUR/t CO2e)")),
+}
+
+
+class Sweep(BaseModel):
+    """`instance` is the digest of the instance that was varied, and `sites` gives each site's column."""
+
+    format: Literal["cernita-sweep"] = "cernita-sweep"
+    version: Literal[1] = 1
+    kind: Literal["capacity", "weights", "budget", "demand", "carbon"]
+    instance: str
+    sites: list[str]
+    rows: list[dict[str, Any]]
+    always_open: list[str]
+    never_open: list[str]
+    ideal_point: tuple[float, float, float] | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows, columns=list(dict.fromkeys(key for row in self.rows for key in row)))
+
+
+def _row(kind: str, name: str, instance: Instance, plan: Plan | str, ideal: Sequence[float] | None) -> Row:
+    row: Row = {"scenario": name, "status": "solved" if isinstance(plan, Plan) else Calendar.of(instance).in_days(plan)}
+    if kind == "weights":
+        row |= dict(zip(("w1", "w2", "w3"), instance.rules.weights, strict=True))
+    if kind == "carbon":
+        row["carbon_eur_t"] = 1000 * instance.rules.weights[0] / (instance.rules.cost_weight or 1)
+    if not isinstance(plan, Plan) or not plan.objective:
+        return row
+    decision, loads = Decision(instance, plan), plan.loads
+    terms, chosen = options.daily_terms(decision, plan.objective), decision.chosen
+    row |= {name: terms[name] for name in ("objective", *_TERMS)}
+    row |= {"distance_from_ideal": decision.calendar.per_day(plan.objective.distance_from(ideal))} if ideal else {}
+    row |= {"travel_min": chosen.travel_min, "cost": chosen.cost_to_build}
+    row |= {SITE_COLUMN + site.label: "" for site in instance.facilities}
+    for site, size in instance.sizes(plan.layout).items():
+        used = f"{loads[site] / (size.capacity or 1):.0%} {size.safety_used(loads[site]):.0%}"
+        row[SITE_COLUMN + instance.facility[site].label] = f"{size.name} {used}"
+    row |= {"facilities": len(plan.layout), "trucks": sum(decision.trucks.values()), "co2e_t_year": chosen.co2e_t_year}
+    return row | options.money(decision, chosen)
+
+
+def summarise(kind: Any, base: Instance, outcomes: Sequence[tuple[str, Instance, Plan | str]]) -> Sweep:
+    """An outcome is a scenario's name, its instance, and its plan or the reason why it has none."""
+    plans = [plan for *_, plan in outcomes if isinstance(plan, Plan)]
+    terms = [plan.objective.terms for plan in plans if plan.objective]
+    ideal = tuple(map(min, zip(*terms, strict=True))) if kind == "weights" and terms else None
+    opened = {site.label: sum(site.id in plan.layout for plan in plans) for site in base.facilities if plans}
+    return Sweep(
+        kind=kind,
+        instance=base.digest,
+        sites=[SITE_COLUMN + site.label for site in base.facilities],
+        rows=[_row(kind, *outcome, ideal) for outcome in outcomes],
+        always_open=[site for site, times in opened.items() if times == len(plans)],
+        never_open=[site for site, times in opened.items() if not times],
+        ideal_point=[term / base.days for term in ideal] if ideal else None,
+    )
+
+
+def headline(sweep: Sweep) -> str:
+    """The column to chart. Objectives under different weights or prices cannot be compared."""
+    return {"weights": "distance_from_ideal", "carbon": "co2e_t_year"}.get(sweep.kind, "objective")
+
+
+def measures(sweep: Sweep) -> list[str]:
+    return [headline(sweep), *["cost_eur_year"] * any("cost_eur_year" in row for row in sweep.rows)]
+
+
+def title(sweep: Sweep, _: Language) -> str:
+    return _.translate(_KINDS[sweep.kind][0])
+
+
+def axis_title(sweep: Sweep, _: Language) -> str:
+    return _.translate(_KINDS[sweep.kind][1])
+
+
+def findings(sweep: Sweep, _: Language) -> list[str]:
+    said = [
+        _("Always open: {sites}", sites=", ".join(sweep.always_open) or _("none")),
+        _("Never open: {sites}", sites=", ".join(sweep.never_open) or _("none")),
+    ]
+    if sweep.ideal_point:
+        said.append(_("Ideal point: ({terms})", terms="; ".join(_.number(term, ",.2f") for term in sweep.ideal_point)))
+    return said
+
+
+def _site_cell(cell: Any, _: Language) -> str:
+    size, *used = cell.rsplit(" ", 2) if isinstance(cell, str) else [""]
+    return " ".join([retold(size, _), *used])
+
+
+def for_people(sweep: Sweep, _: Language, brief: bool = False) -> pd.DataFrame:
+    """With the sites last. A `brief` table leaves out the sites that never open, and the parts of a tonne's cost."""
+    table = sweep.table
+    sites = {site: table[site].map(lambda cell: _site_cell(cell, _)) for site in sweep.sites if site in table}
+    table = table.drop(columns=list(sites)).assign(scenario=table["scenario"].map(_.with_marks))
+    if brief:
+        sites = {site: cells for site, cells in sites.items() if cells.any()}
+        minor = [name for name in table if name.endswith("_eur_t") and name != "cost_eur_t"]
+        table = table.drop(columns=minor)
+    counts = {name: "Int64" for name in ("facilities", "trucks") if name in table}
+    return pd.concat([table.astype(counts), pd.DataFrame(sites)], axis=1)
+
+
+def sweep_summary(sweep: Sweep) -> str:
+    """For the terminal."""
+
+    def briefly(row: Row) -> str:
+        if "objective" not in row:
+            return str(row["status"])
+        said = f"objective {row['objective']:,.2f}, {row['co2e_t_year']:,.1f} t CO2e a year"
+        if "cost_eur_year" in row:
+            said += f", EUR {row['cost_eur_year']:,.0f} a year ({row['cost_eur_t']:,.2f} a tonne)"
+        sites = [f"{site.removeprefix(SITE_COLUMN)} {row[site].rsplit(' ', 2)[0]}" for site in sweep.sites if row[site]]
+        return f"{said} with {ENGLISH.listed(sites, 3)}"
+
+    lines = [f"{row['scenario']}: {briefly(row)}" for row in sweep.rows]
+    return "\n".join([*lines, *findings(sweep, ENGLISH)]) + "\n"
+
+
+def write_sweep(sweep: Sweep, folder: Path, language: str = "en") -> None:
+    """Only the picture follows the language."""
+    table, stem = sweep.table, folder / f"sweep-{sweep.kind}"
+    cells = table.round(6).astype(object).where(table.notna(), None).to_numpy().tolist()
+    write_whole(stem.with_suffix(".csv"), csv_text([list(table.columns), *cells]))
+    write_whole(stem.with_suffix(".json"), sweep.model_dump_json(indent=1))
+    with whole(stem.with_suffix(".png")) as draft:
+        _draw(sweep, language_of(language), draft)
+
+
+def _draw(sweep: Sweep, _: Language, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    table, charted = for_people(sweep, _, brief=True), measures(sweep)
+    sites = [site for site in sweep.sites if site in table]
+    heights = [*[2.4] * len(charted), 0.5 + 0.3 * len(sites)]
+    figure = Figure(figsize=(11, 1 + sum(heights)), dpi=120, layout="constrained")
+    *charts, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for axes, measure in zip(charts, charted, strict=True):
+        values = table.reindex(columns=[measure])[measure].astype(float)
+        axes.plot(table["scenario"], values, "o" if sweep.kind == "weights" else "o-", color="#0077bb")
+        axes.yaxis.set_major_formatter(lambda value, _position: _.number(value, "z,.9g"))
+        axes.set_ylabel(heading(measure, _))
+        axes.grid(alpha=0.3)
+    charts[0].set_title(title(sweep, _))
+    box = {"facecolor": "#cce4f1", "edgecolor": "none", "pad": 2}
+    for y, site in enumerate(sites):
+        for x, cell in enumerate(table[site]):
+            bottom.text(x, y, cell.rpartition(" ")[0], ha="center", va="center", size=8, bbox=box, parse_math=False)
+    bottom.set_yticks(range(len(sites)), [site.removeprefix(SITE_COLUMN) for site in sites], parse_math=False)
+    bottom.set(ylim=(max(1, len(sites)) - 0.5, -0.5), xlim=(-0.5, len(table) - 0.5), xlabel=axis_title(sweep, _))
+    bottom.set_title(_("Open sites: size and capacity used"))
+    figure.savefig(path)
+
+
+def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
+    """The sweeps of this very instance in a results folder or just below it."""
+    found = {}
+    for path in sorted([*folder.glob("*/sweep-*.json"), *folder.glob("sweep-*.json")], key=lambda p: p.stat().st_mtime):
+        try:
+            sweep = Sweep.model_validate_json(path.read_bytes())
+        except ValidationError as error:
+            raise BadFileError(f"{path}: damaged, or from a later Cernita; run the sweep again or remove it") from error
+        if sweep.instance == instance.digest:
+            found[sweep.kind] = sweep
+    return [found[kind] for kind in sorted(found)]

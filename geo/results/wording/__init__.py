@@ -1,0 +1,1 @@
+"""The sentences and headings that the outputs share."""

@@ -1,0 +1,142 @@
+"""Headings and number formats that several outputs share."""
+
+from typing import Any
+
+import pandas as pd
+
+from geo.translation.language import ENGLISH, N_, Language
+
+# Heading and decimals, by column.
+COLUMNS = {
+    "id": (N_("Id"), 0),
+    "name": (N_("Name"), 0),
+    "status": (N_("Status"), 0),
+    "size": (N_("Size"), 0),
+    "open": (N_("Open"), 0),
+    "cluster": (N_("Cluster"), 0),
+    "client": (N_("Client"), 0),
+    "facility": (N_("Facility"), 0),
+    "facilities": (N_("Facilities"), 0),
+    "depot": (N_("Depot"), 0),
+    "municipality": (N_("Municipality"), 0),
+    "districts": (N_("Districts"), 0),
+    "is_estimated": (N_("Estimated split"), 0),
+    "goes_to": (N_("Goes to"), 0),
+    "collected_every_days": (N_("Collected every (days)"), 1),
+    "pickups_per_year": (N_("Pickups a year"), 0),
+    "times_per_year": (N_("Times a year"), 0),
+    "vehicle": (N_("Vehicle"), 0),
+    "vehicles_owned": (N_("Vehicles owned"), 0),
+    "vehicles_used": (N_("Vehicles used"), 0),
+    "truck": (N_("Truck's day"), 0),
+    "trucks": (N_("Trucks"), 0),
+    "trucks_out_day": (N_("Trucks out on an average day"), 1),
+    "route": (N_("Route"), 0),
+    "trip": (N_("Trip"), 0),
+    "trips": (N_("Trips"), 0),
+    "stops": (N_("Stops"), 0),
+    "order": (N_("Order"), 0),
+    "task": (N_("Task"), 0),
+    "unloads_at": (N_("Unloads at"), 0),
+    "iteration": (N_("Iteration"), 0),
+    "method": (N_("Method"), 0),
+    "move": (N_("Move"), 0),
+    "kept": (N_("Kept"), 0),
+    "layout": (N_("Layout"), 0),
+    "answer": (N_("Answer"), 0),
+    "option": (N_("Option"), 0),
+    "why": (N_("What it is"), 0),
+    "changes": (N_("Against the plan"), 0),
+    "ties": (N_("Ties with the plan"), 0),
+    "if_lost": (N_("If lost"), 0),
+    "reason": (N_("Reason"), 0),
+    "scenario": (N_("Scenario"), 0),
+    "part": (N_("Part"), 0),
+    "figure": (N_("Figure"), 0),
+    "topic": (N_("Topic"), 0),
+    "key": (N_("Key"), 0),
+    "value": (N_("Value"), 2),
+    "objective": (N_("Objective"), 2),
+    "objective_bound": (N_("Proven bound on the objective"), 2),
+    "objective_change": (N_("Objective change"), 2),
+    "objective_change_pct": (N_("Score against the plan (%)"), 1),
+    "safety_penalty": (N_("Safety penalty"), 2),
+    "mismatch_legs": (N_("Mismatch (legs)"), 1),
+    "distance_from_ideal": (N_("Distance from ideal"), 2),
+    "w1": (N_("Weight of emissions"), 2),
+    "w2": (N_("Weight of safety"), 2),
+    "w3": (N_("Weight of mismatch"), 2),
+    "carbon_eur_t": (N_("Carbon price (EUR/t CO2e)"), 0),
+    "cost": (N_("Cost to build"), 2),
+    "cost_eur_year": (N_("Cost (EUR/year)"), 0),
+    "cost_eur_t": (N_("Cost (EUR/t)"), 2),
+    "cost_eur": (N_("Cost (EUR)"), 0),
+    "cost_pct": (N_("Share of the cost (%)"), 2),
+    "fixed_eur_year": (N_("Facilities, fixed (EUR/year)"), 0),
+    "fixed_eur_t": (N_("Facilities, fixed (EUR/t)"), 2),
+    "processing_eur_year": (N_("Sorting (EUR/year)"), 0),
+    "processing_eur_t": (N_("Sorting (EUR/t)"), 2),
+    "distance_eur_year": (N_("Trucks, by km (EUR/year)"), 0),
+    "distance_eur_t": (N_("Trucks, by km (EUR/t)"), 2),
+    "time_eur_year": (N_("Trucks, by hour (EUR/year)"), 0),
+    "time_eur_t": (N_("Trucks, by hour (EUR/t)"), 2),
+    "avoided_eur_t": (N_("Price of CO2e avoided (EUR/t)"), 0),
+    "avoided_cost_t_year": (N_("Cost to build for each t CO2e/year avoided"), 3),
+    "demand_t_day": (N_("Demand (t/day)"), 2),
+    "demand_sd_t_day": (N_("Demand's deviation (t/day)"), 2),
+    "capacity_t_day": (N_("Capacity (t/day)"), 1),
+    "capacity_t_year": (N_("Capacity (t/year)"), 0),
+    "safety_t_day": (N_("Safety capacity (t/day)"), 1),
+    "load_t_day": (N_("Load (t/day)"), 1),
+    "load_t_year": (N_("Load (t/year)"), 0),
+    "flow_t_day": (N_("Flow (t/day)"), 2),
+    "capacity_used_pct": (N_("Capacity used (%)"), 1),
+    "safety_used_pct": (N_("Safety capacity used (%)"), 1),
+    "hold_chance_pct": (N_("Chance of holding (%)"), 1),
+    "overflow_chance_pct": (N_("Chance of overflow (%)"), 1),
+    "co2e_kg_day": (N_("Emissions (kg CO2e/day)"), 1),
+    "co2e_t_year": (N_("Emissions (t CO2e/year)"), 1),
+    "co2e_kg": (N_("Emissions (kg CO2e)"), 1),
+    "co2e_pct": (N_("Share of the emissions (%)"), 2),
+    "load_t": (N_("Load (t)"), 2),
+    "pickup_t": (N_("Pickup (t)"), 2),
+    "travel_min": (N_("Driving (min)"), 1),
+    "shift_min": (N_("Shift (min)"), 1),
+    "arrival_min": (N_("Arrival (min)"), 1),
+    "lower_bound_min": (N_("Proven bound (min)"), 1),
+    "extra_travel_min": (N_("Extra driving (min/day)"), 0),
+    "distance_km": (N_("Distance (km)"), 1),
+    "collected_t_day": (N_("Collected (t/day)"), 1),
+    "tonnes_per_year": (N_("Tonnes a year"), 1),
+    "in_t_year": (N_("Read from the waste data (t/year)"), 1),
+    "planned_t_year": (N_("Planned (t/year)"), 1),
+    "left_out_t_year": (N_("Left out (t/year)"), 1),
+}
+# Where a row is a whole plan, and not one route.
+_DAILY = {
+    "travel_min": N_("Driving (min/day)"),
+    "lower_bound_min": N_("Proven bound (min/day)"),
+    "distance_km": N_("Distance (km/day)"),
+}
+SITE_COLUMN = "Site "  # in a sweep, before the site's label
+
+
+def heading(column: str, _: Language = ENGLISH, daily: bool = False) -> str:
+    if column in COLUMNS:
+        return _.translate(_DAILY[column] if daily and column in _DAILY else COLUMNS[column][0])
+    return _("Site {site}", site=column.removeprefix(SITE_COLUMN)) if column.startswith(SITE_COLUMN) else column
+
+
+def decimals(column: str) -> int:
+    return COLUMNS.get(column, ("", 2))[1]
+
+
+def shown(value: Any, column: str, _: Language = ENGLISH) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return _("yes") if value else _("no")
+    sign = "+" if column.startswith("objective_change") else ""
+    return _.number(value, f"{sign}z,.{decimals(column)}f") if isinstance(value, float) else str(value)

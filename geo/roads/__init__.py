@@ -1,0 +1,1 @@
+"""Times, distances and emissions along the roads."""

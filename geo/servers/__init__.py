@@ -1,0 +1,1 @@
+"""HTTP requests, addresses and child processes."""

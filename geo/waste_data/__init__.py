@@ -1,0 +1,1 @@
+"""Waste tables, and their rows matched to municipalities."""

@@ -1,0 +1,1 @@
+"""What follows the choice of a layout: alternatives, the stress test and the bounds."""

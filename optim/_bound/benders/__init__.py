@@ -1,0 +1,1 @@
+"""Benders decomposition over layouts, which bounds the objective."""

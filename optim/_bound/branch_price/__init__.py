@@ -1,0 +1,1 @@
+"""Branch, cut and price over routes, for trucks that make one trip."""

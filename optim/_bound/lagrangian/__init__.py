@@ -1,0 +1,1 @@
+"""Lagrangian bounds from column generation over trips."""

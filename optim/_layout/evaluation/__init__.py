@@ -1,0 +1,1 @@
+"""Routing, clustering and scoring a layout."""

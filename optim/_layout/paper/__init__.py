@@ -1,0 +1,1 @@
+"""Method `paper`: the tabu matheuristic of Caramia et al."""

@@ -1,0 +1,1 @@
+"""Method `search`: the layout search."""

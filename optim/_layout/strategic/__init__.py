@@ -1,0 +1,1 @@
+"""The strategic stage: the location and cluster programs."""

@@ -1,0 +1,1 @@
+"""The parts of the routing stage that surround the search."""

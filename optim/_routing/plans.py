@@ -1,0 +1,47 @@
+"""Turning routes into a checked routing plan."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from optim._routing.feasibility import require_routable
+from optim._routing.tie_break import redivide
+from optim._search.driver import search
+from optim._search.incumbent import Incumbent
+from optim.check import require_valid
+from optim.effort import Effort
+from optim.errors import NoPlanFoundError
+from optim.instance import Instance, Layout
+from optim.plan import OpenFacility, Plan, Route, travel_time
+
+
+def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:
+    """Break the routes' ties, and check them."""
+    if routes is None:
+        raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
+    routes = redivide(instance, layout, routes)
+    minutes = travel_time(instance, routes)
+    plan = Plan(
+        facilities=tuple(OpenFacility(id=site, size=size.name) for site, size in instance.sizes(layout).items()),
+        routes=routes,
+        travel_time=minutes,
+        lower_bound=stated_bound(lower_bound, minutes),
+    )
+    require_valid(instance, plan)
+    return plan
+
+
+def stated_bound(bound: float, minutes: float) -> float | None:
+    """Trim rounding only: a bound that is really above the routes must fail the check."""
+    if not math.isfinite(bound) or (bound <= 0 < minutes):
+        return None
+    return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound
+
+
+def search_routing(instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort) -> Plan:
+    """Search from `start` on one worker, and return a routing plan without a bound."""
+    require_routable(instance, layout)
+    incumbent = Incumbent(instance, layout)
+    search(incumbent, start, effort, np.random.SeedSequence(0).spawn(1)[0], workers=1)
+    return routing_plan(instance, layout, incumbent.routes(), -math.inf)

@@ -1,0 +1,1 @@
+"""Linear and integer programs, written once for HiGHS or Gurobi."""
