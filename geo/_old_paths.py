@@ -66,6 +66,8 @@ OLD_PATHS = {
     "geo.results.charts": "geo.results.page.charts",
     "geo.results.decision": "geo.results.metrics.decision",
     "geo.results.edits": "geo.results.gis.user_edits",
+    "geo.results.files": "optim.files",
+    "geo.results.files:whole": "optim.files:atomic_path",
     "geo.results.frames": "geo.results.metrics.frames",
     "geo.results.geopackage": "geo.results.gis.geopackage",
     "geo.results.labels": "geo.results.maps.labels",

@@ -1,11 +1,13 @@
 """Reading and writing the versioned JSON files."""
 
+import contextlib
 import difflib
 import gzip
 import json
 import os
-import uuid
+import tempfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -88,18 +90,34 @@ def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, ve
         raise InputError(f"{path}: {describe(error)}") from error
 
 
-def write_whole(path: Path, text: str) -> None:
-    """Write a file so that a reader finds the old content or the new, never a part. A .gz file is gzipped."""
+def flush(folder: Path) -> None:
+    """Force the files in a folder and its subfolders onto the disk."""
+    for file in filter(Path.is_file, folder.rglob("*")):
+        with file.open("rb+") as opened:
+            os.fsync(opened.fileno())
+
+
+@contextlib.contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a temporary path at which to make a file or a folder, and then rename that to `path`.
+
+    A reader finds the old content or the new, and never a part. If the block raises or makes nothing, `path` stays as
+    it was. The temporary path has the same name as `path`, because GDAL and others choose a format by the suffix.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        with draft.open("wb") as file:
-            file.write(gzip.compress(text.encode(), mtime=0) if path.suffix == ".gz" else text.encode())
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f".{path.name}.", suffix=".part", dir=path.parent) as folder:
+        temporary = Path(folder, path.name)
+        yield temporary
+        if temporary.exists():
+            flush(Path(folder))
+            temporary.replace(path)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a text file atomically. A name that ends in .gz is gzipped."""
+    content = gzip.compress(text.encode(), mtime=0) if path.suffix == ".gz" else text.encode()
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
 
 
 def write_document(path: Path, document: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Concatenate
 from filelock import FileLock
 
 from flows.caching.digest import code_digest, digest
-from flows.outputs.publish import flush
+from optim.files import atomic_path
 
 if TYPE_CHECKING:
     from prefect import Task  # an unchanged study is answered from here without the seconds that Prefect takes to load
@@ -83,12 +83,8 @@ class Cache:
 
 
 def _build_whole(folder: Path, build: Callable[[Path], object]) -> None:
-    draft = folder.with_suffix(".draft")
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir()
-    try:
-        build(draft)
-        flush(draft)
-        draft.rename(folder)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    for leftover in folder.parent.glob(f".{folder.name}.*"):  # A killed run may have left a large one.
+        shutil.rmtree(leftover, ignore_errors=True)
+    with atomic_path(folder) as temporary:
+        temporary.mkdir()
+        build(temporary)

@@ -7,7 +7,6 @@ thrown, and each is made a plain file again. A reader, or a kill, finds either a
 import contextlib
 import gzip
 import logging
-import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from geo.results.gis.user_edits import carry_over
 from optim.errors import CernitaError
-from optim.files import Record, read_document, write_whole
+from optim.files import Record, atomic_path, flush, read_document, write_whole
 
 log = logging.getLogger("cernita")
 
@@ -57,12 +56,6 @@ class RunRecord(Record):
 
 def now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
-
-
-def flush(folder: Path) -> None:
-    for path in folder.iterdir():
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
 
 
 @contextlib.contextmanager
@@ -182,12 +175,9 @@ def archive(out: Path, finished: datetime) -> Path:
     """Copy the current results and their sweeps to a folder named after their date."""
     target = out / "history" / f"{finished:%Y-%m-%d-%H%M%S}"
     if not target.exists():
-        draft = target.with_name(".draft")
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir(parents=True)
-        for path in [*(out / name for name in RESULT_FILES), *out.glob("sweep-*.*")]:
-            if path.is_file():
-                shutil.copy2(path, draft)
-        flush(draft)
-        draft.rename(target)
+        with atomic_path(target) as temporary:
+            temporary.mkdir()
+            for path in [*(out / name for name in RESULT_FILES), *out.glob("sweep-*.*")]:
+                if path.is_file():
+                    shutil.copy2(path, temporary)
     return target

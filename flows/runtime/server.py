@@ -17,6 +17,7 @@ from geo.errors import SourceError
 from geo.servers.process import failure_to_start, free_port, running
 from geo.servers.urls import require_allowed, without_secrets
 from optim.errors import CernitaError
+from optim.files import atomic_path
 
 log = logging.getLogger("cernita")
 
@@ -148,11 +149,12 @@ def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Ite
         if failure := failure_to_start("The Prefect server", server, port, _START_SECONDS, log_file):
             raise CernitaError(failure)
         if is_new and not empty.exists():
-            cache.mkdir(parents=True, exist_ok=True)
-            draft = empty.with_suffix(f".{port}")
-            with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(database)) as connection:
-                connection.execute("VACUUM INTO ?", [str(draft)])
-                draft.replace(empty)
+            with (
+                contextlib.suppress(sqlite3.Error),
+                atomic_path(empty) as temporary,
+                contextlib.closing(sqlite3.connect(database)) as connection,
+            ):
+                connection.execute("VACUUM INTO ?", [str(temporary)])
         yield url
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from geo.results.files import whole
 from geo.results.tabular import sweeps
 from geo.results.tabular.tables import ResultTables
 from geo.results.wording import sentences
 from geo.results.wording.headings import decimals, heading
 from geo.translation.language import Language
+from optim.files import atomic_path
 
 _NARROWEST, _WIDEST = 11, 60  # characters
 
@@ -63,7 +63,7 @@ def _sheets(results: ResultTables) -> Iterator[tuple[str, pd.DataFrame, bool]]:
 
 
 def write_workbook(results: ResultTables, path: Path) -> None:
-    with whole(path) as draft, draft.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    with atomic_path(path) as draft, draft.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         for name, table, daily in _sheets(results):
             _write_sheet(book, book.add_worksheet(name), results.readable(table), results.words, daily)
 

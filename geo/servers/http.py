@@ -5,7 +5,6 @@ import hashlib
 import json
 import logging
 import os
-import tempfile
 from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -19,6 +18,7 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 
 from geo.errors import BadFileError, NotPublishedError, SourceError
 from geo.servers.urls import is_loopback, is_offline, require_allowed, without_secrets
+from optim.files import atomic_path, write_whole
 
 __all__ = ["download", "fetch", "is_offline", "record_path", "require_allowed", "sha256"]
 
@@ -98,23 +98,21 @@ def download(url: str, target: Path, vet: Callable[[Path], object]) -> None:
     """Replace `target` only by a complete reply that `vet` accepts. `vet` may also unpack the file in place."""
     if is_offline():
         raise SourceError("CERNITA_OFFLINE is set, so nothing is downloaded")
-    target.parent.mkdir(parents=True, exist_ok=True)
     shown = without_secrets(url)
-    with tempfile.TemporaryDirectory(prefix=".download-", dir=target.parent) as folder:
-        draft = Path(folder, target.name)
-        fetch(url, lambda reply: _save(reply, shown, draft))
+    with atomic_path(target) as temporary:
+        fetch(url, lambda reply: _save(reply, shown, temporary))
         try:
-            vet(draft)
+            vet(temporary)
         except BadFileError as error:
-            raise SourceError(f"{shown} did not send usable data: {str(error).replace(folder + os.sep, '')}") from error
-        checksum = sha256(draft)
+            cause = str(error).replace(f"{temporary.parent}{os.sep}", "")
+            raise SourceError(f"{shown} did not send usable data: {cause}") from error
+        checksum = sha256(temporary)
         if target.exists() and sha256(target) == checksum:
+            temporary.unlink()
             return
-        retrieved = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
-        record = {"version": 1, "url": shown, "sha256": checksum, "retrieved": retrieved}
-        record_path(draft).write_text(json.dumps(record, indent=1), encoding="utf-8")
-        draft.replace(target)
-        record_path(draft).replace(record_path(target))
+    retrieved = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    record = {"version": 1, "url": shown, "sha256": checksum, "retrieved": retrieved}
+    write_whole(record_path(target), json.dumps(record, indent=1))
 
 
 def _save(reply: requests.Response, url: str, draft: Path) -> None:
@@ -129,8 +127,6 @@ def _save(reply: requests.Response, url: str, draft: Path) -> None:
             progress.advance(bar, file.write(chunk))
             if file.tell() > _MAX_BYTES:
                 raise SourceError(f"{url} sent more than the limit of {_MAX_BYTES // 10**9} GB")
-        file.flush()
-        os.fsync(file.fileno())
     with draft.open("rb") as file:
         if not file.read(1 << 16).strip():
             raise NotPublishedError(f"{url} sent an empty file")

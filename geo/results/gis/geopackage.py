@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 import pyogrio
 
-from geo.results.files import whole
 from geo.results.gis.styles import layer_styles
 from geo.results.gis.user_edits import stamp_layers, style_stamp
 from geo.results.maps.shapes import Shapes
+from optim.files import atomic_path
 
 _VERSION = "1.2"  # GDAL 3.6 warns about 1.4, the default
 _LAYERS = {
@@ -49,7 +49,7 @@ def _tables(shapes: Shapes, crs: str) -> dict[str, pd.DataFrame]:
 
 def write_geopackage(shapes: Shapes, crs: str, path: Path) -> None:
     remarks = " ".join(filter(None, [shapes.results.notice, shapes.caveat, shapes.results.credit]))
-    with whole(path) as draft:
+    with atomic_path(path) as draft:
         for name, table in _tables(shapes, crs).items():
             geometry, description = _LAYERS[name]
             pyogrio.write_dataframe(

@@ -10,6 +10,8 @@ from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
+from optim.files import atomic_path
+
 _STYLES = "layer_styles"
 _RTREE_PARTS = ("_node", "_parent", "_rowid")
 # The first release stamped neither its layers nor its styles.
@@ -84,16 +86,12 @@ def carry_over(old: Path, new: Path) -> list[str]:
 
 def _set_aside(old: Path) -> str:
     copy = old.with_name(f"{old.stem}-edited-{datetime.now():%Y-%m-%d-%H%M%S}.gpkg")
-    draft = copy.with_name(f".{copy.name}.part")
-    try:
-        try:  # unlike a file copy, a backup includes edits that QGIS still holds in its write-ahead log
-            with closing(sqlite3.connect(old)) as source, closing(sqlite3.connect(draft)) as target:
+    with atomic_path(copy) as temporary:
+        try:  # Unlike a file copy, a backup includes the edits that QGIS still holds in its write-ahead log.
+            with closing(sqlite3.connect(old)) as source, closing(sqlite3.connect(temporary)) as target:
                 source.backup(target)
         except sqlite3.Error:
-            shutil.copyfile(old, draft)
-        draft.replace(copy)
-    finally:
-        draft.unlink(missing_ok=True)
+            shutil.copyfile(old, temporary)
     return copy.name
 
 

@@ -15,13 +15,13 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from geo.results.files import whole
 from geo.results.maps.labels import Box, Placer
 from geo.results.maps.shapes import Shapes, colour
 from geo.results.maps.sketch import INK, LAND, MUTED, ROAD, ROAD_WIDTHS, Sketch, round_length
 from geo.results.tabular import options
 from geo.results.tabular.tables import ResultTables
 from geo.results.wording import sentences
+from optim.files import atomic_path
 
 _MAP = (0.01, 0.04, 0.63, 0.95)  # of the figure: left, bottom, width, height
 _PANEL = 0.655
@@ -39,7 +39,7 @@ _SYMBOLS: dict[str, dict[str, Any]] = {
 
 
 def write_slide(shapes: Shapes, path: Path, sketch: Sketch | None = None) -> None:
-    with whole(path) as draft:
+    with atomic_path(path) as draft:
         draw_slide(sketch or Sketch(shapes)).savefig(draft, format="png", pil_kwargs={"compress_level": 3})
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from geo.errors import BadFileError
-from geo.results.files import whole
 from geo.results.metrics.decision import Calendar, Decision
 from geo.results.metrics.frames import Row
 from geo.results.tabular import options
@@ -16,7 +15,7 @@ from geo.results.wording.headings import SITE_COLUMN, heading
 from geo.tables.csv_text import csv_text
 from geo.translation.language import ENGLISH, N_, Language, language_of
 from geo.translation.stored_text import retold
-from optim.files import write_whole
+from optim.files import atomic_path, write_whole
 from optim.instance import Instance
 from optim.plan import Plan
 
@@ -154,7 +153,7 @@ def write_sweep(sweep: Sweep, folder: Path, language: str = "en") -> None:
     cells = table.round(6).astype(object).where(table.notna(), None).to_numpy().tolist()
     write_whole(stem.with_suffix(".csv"), csv_text([list(table.columns), *cells]))
     write_whole(stem.with_suffix(".json"), sweep.model_dump_json(indent=1))
-    with whole(stem.with_suffix(".png")) as draft:
+    with atomic_path(stem.with_suffix(".png")) as draft:
         _draw(sweep, language_of(language), draft)
 
 
