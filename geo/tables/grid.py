@@ -5,7 +5,6 @@ import csv
 import html
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from html.entities import html5
 from itertools import islice
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geo.errors import BadFileError
+from geo.tables.sheets import SheetReader, is_workbook, open_sheets
 from geo.text import folded
 
 MAX_BYTES = 100 * 10**6
@@ -39,7 +39,6 @@ _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0\u2013\u2014\u2026]{4}")  # no western word has four accents in a row
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")
 _HIDDEN_SEMICOLON = "\ue000"
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Grid(NamedTuple):
@@ -61,8 +60,8 @@ def grids(path: Path, layer: str | None = None, crs: str | None = None) -> list[
         content = path.read_bytes()
     except OSError as error:
         raise BadFileError(f"{path}: {error.strerror}") from error
-    if content.startswith((_ZIP, _OLD_EXCEL)):
-        sheets = _workbook(path, content)
+    if is_workbook(content):
+        sheets = [_sheet(name, read) for name, read in open_sheets(path, content, 3 * MAX_BYTES).items()]
         if layer and layer not in (names := [grid.sheet for grid in sheets]):
             raise BadFileError(f"{path}: there is no sheet {layer!r}, only {', '.join(names)}")
         return [grid for grid in sheets if layer in (None, grid.sheet)]
@@ -154,51 +153,12 @@ def _delimited(path: Path, text: str, delimiter: str) -> Grid:
     return Grid(rows, delimiter, ends_mid_line=not text.endswith(("\n", "\r")))
 
 
-def _workbook(path: Path, content: bytes) -> list[Grid]:
-    if content.startswith(_ZIP):
-        try:
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        except zipfile.BadZipFile as error:
-            raise BadFileError(f"{path}: not a workbook, or a damaged one") from error
-        if sum(member.file_size for member in members) > 3 * MAX_BYTES:
-            raise BadFileError(f"{path}: unpacks to more than the limit of {3 * MAX_BYTES // 10**6} MB")
-        if all(member.filename != "content.xml" for member in members):
-            return _xlsx_sheets(path, content)
-    return _ods_or_xls_sheets(path, content)
+def _sheet(name: str, read: SheetReader) -> Grid:
+    def rows() -> Iterator[Row]:
+        for number, values in enumerate(islice(read(), MAX_ROWS + 1), 1):
+            yield number, _cells(values[: MAX_COLUMNS + 1])
 
-
-def _ods_or_xls_sheets(path: Path, content: bytes) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def grid(name: str, values: list[list[Any]]) -> Grid:
-        return Grid(lambda: enumerate(map(_cells, values), 1), sheet=name)
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return [
-            grid(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=MAX_ROWS + 1))
-            for name in book.sheet_names
-        ]
-    except CalamineError as error:
-        raise BadFileError(f"{path}: not a workbook, or a damaged one") from error
-
-
-def _xlsx_sheets(path: Path, content: bytes) -> list[Grid]:
-    import openpyxl
-
-    def rows(sheet: Any) -> Iterator[Row]:
-        sheet.reset_dimensions()
-        try:
-            for number, values in enumerate(islice(sheet.iter_rows(values_only=True), MAX_ROWS + 1), 1):
-                yield number, _cells(list(values[: MAX_COLUMNS + 1]))
-        except Exception as error:  # openpyxl raises whatever its parsers do
-            raise BadFileError(f"{path}: sheet {sheet.title!r} is damaged ({error})") from error
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception as error:
-        raise BadFileError(f"{path}: not an .xlsx workbook, or a damaged one") from error
-    return [Grid(lambda sheet=sheet: rows(sheet), sheet=sheet.title) for sheet in book.worksheets]  # type: ignore[misc]
+    return Grid(rows, sheet=name)
 
 
 def _layer(path: Path, layer: str | None, crs: str | None) -> Grid:

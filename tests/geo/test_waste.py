@@ -44,12 +44,17 @@ def text(delimiter=";", italian=True, grouped=False, rows=ROWS, header=HEADER, b
     return output.getvalue()
 
 
-def workbook():
-    book, content = openpyxl.Workbook(), io.BytesIO()
+def workbook(state="visible", **cells):
+    """Return the table as the second sheet of an .xlsx file, with its header in row 3 and `cells` changed."""
+    book = openpyxl.Workbook()
     book.active.append(["Read me"])
     sheet = book.create_sheet("data")
+    sheet.sheet_state = state
     for row in [["A title"], [], HEADER, *([int(code), *rest] for code, *rest in ROWS)]:
         sheet.append(row)
+    for address, value in cells.items():
+        sheet[address] = value
+    content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
@@ -74,6 +79,9 @@ FORMS = {
     "entities": text().replace("'", "&apos;").replace("È", "&Egrave;"),
     "entity cut by a spreadsheet": text(",").replace("'", "&apos,"),
     "xlsx": workbook(),
+    "xlsx, hidden sheet": workbook("hidden"),
+    "xlsx, codes as text": workbook(A4="01001001", A5="001002"),
+    "xlsx, a value in the last column": workbook(XFD1="stray", A7000="Fonte: ISPRA"),
 }
 
 
@@ -133,6 +141,8 @@ def test_a_union_without_population_is_shared_equally_and_marked(tmp_path):
         (text().encode().replace(b"RIPA", b"RIP\xc0"), "row 4: not UTF-8, though other rows are"),
         (text().replace("È", "E").replace("RIPA", "Пиза").encode("cp1251"), "row 4: neither UTF-8 nor Windows-1252"),
         (workbook()[:900], "a damaged one"),
+        pytest.param(workbook(E4="#DIV/0!"), "row 4, column .*: '#DIV/0!' is not a number", id="xlsx, error cell"),
+        pytest.param(workbook(SG4="stray"), "limit of 500,000 rows or 500 columns", id="xlsx, too wide"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(tmp_path, content, message):
@@ -147,6 +157,22 @@ def test_files_beyond_the_limits_are_refused(tmp_path):
         file.truncate(grid.MAX_BYTES + 1)
     with pytest.raises(BadFileError, match="limit of 100 MB"):
         read_waste(tmp_path / "huge.csv", "paper")
+
+
+def test_a_workbook_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch):
+    content = workbook(A1="x" * 30_000)
+    monkeypatch.setattr(grid, "MAX_BYTES", len(content))
+    with pytest.raises(BadFileError, match="unpacks to more than the limit"):
+        read(tmp_path, content)
+
+
+def test_a_sheets_cells_keep_their_rows_and_columns(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["C2"] = "007"
+    book.create_sheet("empty")
+    book.save(tmp_path / "book.xlsx")
+    rows = [list(sheet.rows()) for sheet in grid.grids(tmp_path / "book.xlsx")]
+    assert rows == [[(1, ["", "", ""]), (2, ["", "", "007"])], []]
 
 
 def test_codes_follow_mergers_or_are_reported_with_their_tonnes():
