@@ -10,21 +10,22 @@ from flows.outputs.folder import read_results
 from flows.outputs.publish import RunRecord, archive, exclusive
 from flows.pipeline import StudyRun, show_in_prefect
 from geo.results.compare import compare
+from geo.waste_data.plausibility import TableSummary, implausible_change
 from optim.errors import CernitaError
-
-_LOST_ROWS = 0.02  # a table that loses more than this share of its municipalities was probably cut
 
 
 def _require_plausible(last: RunRecord, new: RunRecord, max_change: float) -> None:
+    """Raise CernitaError if the study's waste differs implausibly from that of its last run.
+
+    This also covers tables that were not downloaded. A run counts its municipalities after matching them to the
+    boundaries, so mergers do not lower the count.
+    """
     if last.subject != new.subject or not last.tonnes or not last.municipalities:
         return
-    change = (new.tonnes or 0) / last.tonnes - 1
-    if abs(change) > max_change or (new.municipalities or 0) < last.municipalities * (1 - _LOST_ROWS):
-        raise CernitaError(
-            f"the total of {new.subject} moved implausibly, from {last.tonnes:,.0f} t in {last.municipalities} "
-            f"municipalities to {new.tonnes:,.0f} t in {new.municipalities} ({change:+.0%}). The last results stand. "
-            "Check the data, and if it is right run `cernita refresh` with --accept"
-        )
+    before = TableSummary({"the study": last.municipalities}, last.tonnes)
+    after = TableSummary({"the study": new.municipalities or 0}, new.tonnes or 0)
+    if fault := implausible_change(before, after, str(new.subject), max_change):
+        raise CernitaError(f"the last results are kept, because {fault}")
 
 
 @flow(name="cernita-refresh", persist_result=False)

@@ -1,52 +1,84 @@
-"""Whether a newly downloaded waste table may take the place of the last good one."""
+"""Checks whether new waste data is close enough to the last good data to replace it without a person's approval.
+
+`implausible_change` is the check. A download applies it to two files, and a refresh to two runs of a study.
+"""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from geo.errors import BadFileError
 from geo.regions import REGIONS, Region
 from geo.waste_data.reader import Municipality, read_waste
 
 MAX_CHANGE = 0.25
-_LOST_IN_A_REVISION = 0.02
-_LOST_IN_A_NEW_YEAR = 0.2  # mergers took almost as large a share of Trentino's municipalities at once
+"""The default for the share by which the total tonnes may rise or fall."""
+_MAX_LOST_SHARE = 0.02  # A table that loses more of its municipalities was probably cut short.
+_MAX_LOST_SHARE_WITH_MERGERS = 0.2  # Mergers once removed almost this share of Trentino's municipalities in a year.
 
 type TableOfYear = tuple[Path, int]
+
+
+class TableSummary(NamedTuple):
+    """The number of `municipalities` with figures in each area, by the area's name, and the total `tonnes`."""
+
+    municipalities: Mapping[str, int]
+    tonnes: float
+
+
+def implausible_change(
+    before: TableSummary, after: TableSummary, subject: str, max_change: float, allow_mergers: bool = False
+) -> str | None:
+    """Return a message that says what changed implausibly, or None if nothing did.
+
+    `subject` says what the tonnes are of. With `allow_mergers`, an area may lose more of its municipalities.
+    """
+    max_lost_share = _MAX_LOST_SHARE_WITH_MERGERS if allow_mergers else _MAX_LOST_SHARE
+    faults = []
+    for area, old_count in before.municipalities.items():
+        new_count = after.municipalities.get(area, 0)
+        if new_count < (1 - max_lost_share) * old_count:
+            faults.append(f"{area} has figures for {new_count} municipalities, and had {old_count}")
+            break
+    change = after.tonnes / before.tonnes - 1 if before.tonnes else 0
+    if abs(change) > max_change:
+        faults.append(
+            f"the total of {subject} went from {before.tonnes:,.0f} t to {after.tonnes:,.0f} t ({change:+.0%})"
+        )
+    if not faults:
+        return None
+    return (
+        f"the data moved implausibly: {'; '.join(faults)}. "
+        "Check it, and if it is right run `cernita refresh` with --accept"
+    )
 
 
 def require_plausible(
     new: TableOfYear, last_good: TableOfYear, region: Region | None, fraction: str, max_change: float
 ) -> None:
-    """Rows count in every region, since other studies read the same file. Tonnes count only in `region`."""
-    after = read_waste(new[0], fraction, new[1])
+    """Raise BadFileError if a downloaded table differs implausibly from the last good one.
+
+    Tonnes are compared in `region` only. A revision of the same year replaces a file that other studies also read, so
+    its municipalities are counted in every region.
+    """
+    new_path, new_year = new
+    old_path, old_year = last_good
+    new_rows = read_waste(new_path, fraction, new_year)
     try:
-        before = read_waste(last_good[0], fraction, last_good[1])
+        old_rows = read_waste(old_path, fraction, old_year)
     except BadFileError:
-        return  # there is nothing good to lose
-    is_revision = new[1] == last_good[1]
-    own_before, own_after = ([m for m in rows if not region or m.region == region.number] for rows in (before, after))
-    fault = (
-        _lost_rows(before, after, _LOST_IN_A_REVISION)
-        if is_revision
-        else _lost_rows(own_before, own_after, _LOST_IN_A_NEW_YEAR)
-    ) or _moved(own_before, own_after, fraction, max_change)
-    if fault:
-        raise BadFileError(
-            f"beside {last_good[0].name}, which is kept, the data moved implausibly: {fault}. "
-            "Check it, and if it is right run `cernita refresh` with --accept"
-        )
+        return  # The old table is unreadable, so there is nothing to compare with.
+    is_new_year = new_year != old_year
+    counted_regions = [region] if region and is_new_year else REGIONS
+    before = _summarise(old_rows, counted_regions, region)
+    after = _summarise(new_rows, counted_regions, region)
+    if fault := implausible_change(before, after, fraction, max_change, allow_mergers=is_new_year):
+        raise BadFileError(f"beside {old_path.name}, which is kept, {fault}")
 
 
-def _lost_rows(before: list[Municipality], after: list[Municipality], allowed: float) -> str | None:
-    had, has = (Counter(m.region for m in rows if not m.is_empty) for rows in (before, after))
-    for region in REGIONS:
-        if has[region.number] < (1 - allowed) * had[region.number]:
-            return f"{region.name} has figures for {has[region.number]} municipalities, and had {had[region.number]}"
-    return None
-
-
-def _moved(before: list[Municipality], after: list[Municipality], fraction: str, max_change: float) -> str | None:
-    had, has = (sum(m.tonnes or 0 for m in rows) for rows in (before, after))
-    if had and abs(has / had - 1) > max_change:
-        return f"the total of {fraction} went from {had:,.0f} t to {has:,.0f} t ({has / had - 1:+.0%})"
-    return None
+def _summarise(rows: Sequence[Municipality], counted_regions: Sequence[Region], region: Region | None) -> TableSummary:
+    """Return the rows with figures in each of `counted_regions`, and the tonnes of `region` or else of all rows."""
+    counts = Counter(row.region for row in rows if not row.is_empty)
+    tonnes = sum(row.tonnes or 0 for row in rows if region is None or row.region == region.number)
+    return TableSummary({counted.name: counts[counted.number] for counted in counted_regions}, tonnes)

@@ -12,6 +12,7 @@ from geo.locations.town_centres import with_town_centres
 from geo.regions import find_region
 from geo.servers import http
 from geo.sources import RawData
+from geo.waste_data.plausibility import TableSummary, implausible_change
 from tests.world import TOWNS, at, boundaries, waste_table
 
 MOLISE, TABLE = find_region("molise"), waste_table().encode()
@@ -138,3 +139,24 @@ def test_an_implausible_new_year_is_kept_only_once_accepted(world, online):
         RawData(world.raw).latest_year(MOLISE, 2023, 2025, max_change=0.25)
     assert not (world.raw / "ispra" / "2024-italy.csv").exists()
     assert RawData(world.raw).latest_year(MOLISE, 2023, 2025, max_change=None) == 2024
+
+
+@pytest.mark.parametrize(
+    ("municipalities", "tonnes", "allow_mergers", "fault"),
+    [
+        (98, 1250, False, None),
+        (97, 1000, False, "molise has figures for 97 municipalities, and had 100"),
+        (80, 750, True, None),
+        (79, 1000, True, "molise has figures for 79 municipalities, and had 100"),
+        (100, 740, True, "the total of paper went from 1,000 t to 740 t (-26%)"),
+        (50, 500, False, "and had 100; the total of paper went from 1,000 t to 500 t (-50%)"),
+    ],
+)
+def test_the_thresholds_of_a_plausible_change(municipalities, tonnes, allow_mergers, fault):
+    before = TableSummary({"molise": 100}, 1000)
+    after = TableSummary({"molise": municipalities}, tonnes)
+    message = implausible_change(before, after, "paper", 0.25, allow_mergers)
+    if fault is None:
+        assert message is None
+    else:
+        assert fault in message
