@@ -1,4 +1,28 @@
-"""Plain functions on files and frames: sources, tables, roads and results. Private: use the command line."""
+"""Plain functions on files and data frames, which turn sources into a study's inputs and a plan into results.
+
+This package is private: use the command line or `cernita`. Of `optim` it uses the instance and plan types, the errors
+and the file helpers, and no solver.
+
+The data passes through these in order:
+
+1. `sources` finds each published file on disk or downloads it.
+2. `waste_data` reads the waste tables and matches their rows to municipalities.
+3. `locations` gives the boundaries, town centres, districts, facility sites and depots.
+4. `roads` measures the minutes, kilometres and emissions between those places.
+5. `results` turns a plan into the report, the GeoPackage, the workbook and the maps.
+
+Between steps 4 and 5, `flows` assembles the instance and `optim` solves it. The steps share these:
+
+- `tables` reads a table from CSV, a workbook or a GIS file, and `layers` reads a GIS layer.
+- `servers` makes HTTP requests and runs child processes.
+- `regions` lists Italy's regions and parses ISTAT codes.
+- `text` compares and lists names.
+- `translation` gives texts in the reader's language.
+- `provenance` records where an instance's numbers came from.
+- `errors` defines the exceptions.
+
+The import hook below keeps the released paths of moved modules working. `_old_paths` lists them.
+"""
 
 import sys
 

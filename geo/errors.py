@@ -1,4 +1,4 @@
-"""The ways in which data and servers can fail. Each message is written for the person at the terminal."""
+"""Defines the errors of data files and servers. Each message is written for the person at the terminal."""
 
 from optim.errors import CernitaError, InputError
 
@@ -8,15 +8,15 @@ class GeoError(CernitaError):
 
 
 class BadFileError(GeoError, InputError):
-    """A table, layer or source file that the user can mend is wrong. The message names the file and the place."""
+    """A table, layer or source file has a fault that the user can fix. The message names the file and the place."""
 
 
 class SourceError(GeoError):
-    """A source is not on disk and could not be fetched whole."""
+    """A source file is not on disk, or is due for an update, and could not be downloaded in a usable form."""
 
 
 class NotPublishedError(SourceError):
-    """The server answered, and does not have the file."""
+    """The server answered, but does not have the data."""
 
 
 class RoutingServerError(GeoError):

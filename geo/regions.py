@@ -1,4 +1,4 @@
-"""Italy's regions, and the provinces that lead from a municipality's ISTAT code to its region."""
+"""Lists Italy's regions and their provinces, and finds a municipality's region from its ISTAT code."""
 
 import re
 from typing import NamedTuple
@@ -8,8 +8,10 @@ from geo.text import folded
 
 
 class Region(NamedTuple):
+    """A region's ISTAT number, its name as written in file names, and its provinces' past and present numbers."""
+
     number: int
-    name: str  # as in file names
+    name: str
     provinces: tuple[int, ...]
 
 
@@ -40,29 +42,31 @@ _OTHER_NAMES = {
     "piedmont": 1, "aosta valley": 2, "valle aosta": 2, "lombardy": 3, "tuscany": 9, "latium": 12, "apulia": 16,
     "sicily": 19, "sardinia": 20,
 }  # fmt: skip
-_OF_PROVINCE = {province: region for region in REGIONS for province in region.provinces}
+_REGION_OF_PROVINCE = {province: region for region in REGIONS for province in region.provinces}
 
 
 def find_region(name: str) -> Region:
-    """By ISTAT number, or by Italian or English name in any spelling."""
+    """Return the region with this ISTAT number, or with this Italian or English name in any case or punctuation."""
     wanted = folded(name.split("/")[0])
     number = int(wanted) if wanted.isdecimal() else _OTHER_NAMES.get(wanted)
     for region in REGIONS:
         if region.number == number or folded(region.name).replace(" ", "") == wanted.replace(" ", ""):
             return region
-    raise BadFileError(f"there is no region {name!r}; the regions are {', '.join(r.name for r in REGIONS)}")
+    raise BadFileError(f"there is no region {name!r}; the regions are {', '.join(region.name for region in REGIONS)}")
 
 
 def parse_code(text: str) -> tuple[str, int] | None:
-    """The six-digit code and the region's number, from six or eight digits that may have lost leading zeros."""
-    # A spreadsheet may also have given the code a decimal part, thousands marks or a formula's quotes.
+    """Return a municipality's six-digit ISTAT code and its region's number, or None if the text is not a code.
+
+    A code has three digits for the province and three for the municipality. ISPRA puts two for the region in front.
+    A spreadsheet may have dropped the leading zeros, or added a decimal part, thousands marks or a formula's quotes.
+    """
     digits = re.sub(r"[.,]0{1,2}$", "", text.strip("=\"' "))
     if re.fullmatch(r"\d{1,2}([., ]\d{3}){1,2}", digits):
         digits = re.sub(r"\D", "", digits)
     if not re.fullmatch(r"[0-9]{4,8}", digits):
         return None
-    prefix, code = divmod(int(digits), 10**6)
-    region = _OF_PROVINCE.get(code // 1000)
-    if prefix > len(REGIONS) or not (prefix or region):
-        return None
-    return f"{code:06d}", prefix or (region.number if region else 0)
+    region_number, code = divmod(int(digits), 10**6)
+    if not region_number and (region := _REGION_OF_PROVINCE.get(code // 1000)):
+        region_number = region.number
+    return (f"{code:06d}", region_number) if 1 <= region_number <= len(REGIONS) else None

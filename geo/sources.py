@@ -1,11 +1,16 @@
-"""The register of sources, and where their files are found."""
+"""Lists the published sources, and finds each one's file on disk or downloads it.
 
+A new source needs a row in `REGISTER`, and a method of `RawData` that names its file and validates a download.
+"""
+
+import contextlib
 import json
 import logging
 import os
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +28,8 @@ log = logging.getLogger("cernita")
 
 
 class Source(NamedTuple):
+    """A published data set. Its `url` may have the placeholders `{year}`, `{number}` and `{region}`."""
+
     url: str
     licence: str
     credit: str
@@ -53,99 +60,117 @@ REGISTER = {
         "© OpenStreetMap contributors",
     ),
 }
-_YEARS_COMPARED = 4
+_YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
+_MAX_LIST_BYTES = 10**8
 
 
 @dataclass(frozen=True)
 class RawData:
-    """Looks in `folder`, then in $CERNITA_RAW, and then downloads into `folder`. `urls` replace the register's."""
+    """The source files. Each is looked for in `folder`, then in $CERNITA_RAW, and is else downloaded into `folder`.
+
+    `urls` replace those of the register, by source.
+    """
 
     folder: Path
     urls: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def folders(self) -> list[Path]:
+        """The folders that are searched, in order."""
         shared = os.environ.get("CERNITA_RAW")
         return [self.folder, Path(shared).absolute()] if shared else [self.folder]
 
-    def _url(self, source: str, **parts: object) -> str:
+    def _url(self, source: str, **placeholders: object) -> str:
         url = self.urls.get(source, REGISTER[source].url)
-        for name, value in parts.items():
+        for name, value in placeholders.items():
             url = url.replace(f"{{{name}}}", str(value))
         return url
 
     def _on_disk(self, names: Sequence[str]) -> Path | None:
-        """Of several files for the same thing in one folder, the one changed last."""
+        """Return the most recently modified of these files in the first folder that has any, or None."""
         for folder in self.folders:
             if found := [folder / name for name in names if (folder / name).is_file()]:
                 return max(found, key=lambda path: path.stat().st_mtime)
         return None
 
-    def _find(self, names: Sequence[str], url: str, vet: Callable[[Path], object]) -> Path:
+    def _find(self, names: Sequence[str], url: str, validate: Callable[[Path], object]) -> Path:
+        """Return the file that is on disk under one of the names, or else download it under the first."""
         if found := self._on_disk(names):
             return found
         try:
             if not is_offline():
                 log.info("Downloading %s", without_secrets(url))
-            http.download(url, self.folder / names[0], vet)
+            http.download(url, self.folder / names[0], validate)
         except SourceError as error:
             raise type(error)(f"{names[0]} is not in data/raw or $CERNITA_RAW, and {error}") from error
         return self.folder / names[0]
 
     def waste(self, year: int, region: Region) -> Path:
-        return self._find(_waste_names(year, region), self._url("waste", year=year), self._vet_waste(year, region))
+        """Return ISPRA's table of a year, for Italy or for the region alone."""
+        return self._find_waste(year, region, "paper", max_change=None)
+
+    def _find_waste(self, year: int, region: Region, fraction: str, max_change: float | None) -> Path:
+        validate = partial(self._validate_waste, year, region, fraction, max_change)
+        return self._find(_waste_names(year, region), self._url("waste", year=year), validate)
 
     def download_waste(
         self, year: int, region: Region | None = None, fraction: str = "paper", max_change: float | None = MAX_CHANGE
     ) -> None:
-        """Fetch a year again, in case it was revised. With `max_change` None, any whole table is accepted."""
-        target = self.folder / f"ispra/{year}-italy.csv"
-        http.download(self._url("waste", year=year), target, self._vet_waste(year, region, fraction, max_change))
+        """Download a year's table again, in case it was revised. With `max_change` None, any complete table is kept."""
+        validate = partial(self._validate_waste, year, region, fraction, max_change)
+        http.download(self._url("waste", year=year), self.folder / f"ispra/{year}-italy.csv", validate)
 
     def latest_year(
         self, region: Region, after: int, until: int, fraction: str = "paper", max_change: float | None = None
     ) -> int | None:
-        """The last year with data for the region, on disk or at ISPRA."""
+        """Return the last year with data for the region, on disk or at ISPRA, or None if there is none.
+
+        The year must be later than `after`, and no later than `until`.
+        """
         for year in range(until, after, -1):
-            vet = self._vet_waste(year, region, fraction, max_change)
             try:
-                if region.number in regions_in(
-                    self._find(_waste_names(year, region), self._url("waste", year=year), vet)
-                ):
+                if region.number in regions_in(self._find_waste(year, region, fraction, max_change)):
                     return year
             except SourceError as error:
                 if not is_offline() and not isinstance(error, NotPublishedError):
                     raise
         return None
 
-    def _vet_waste(
-        self, year: int, region: Region | None, fraction: str = "paper", max_change: float | None = None
-    ) -> Callable[[Path], None]:
-        """A new table must be whole, hold the region, and resemble the last good one of its year or an earlier one."""
+    def _validate_waste(
+        self, year: int, region: Region | None, fraction: str, max_change: float | None, download: Path
+    ) -> None:
+        """Raise an error unless a downloaded table is complete, includes the region and is plausible.
 
-        def vet(draft: Path) -> None:
-            check_download(draft, year)
-            if region and region.number not in regions_in(draft):
-                raise NotPublishedError(f"ISPRA's table for {year} has no rows for {region.name}")
-            for earlier in range(year, year - _YEARS_COMPARED, -1):
-                if max_change is not None and (last_good := self._on_disk(_waste_names(earlier, region))):
-                    require_plausible((draft, year), (last_good, earlier), region, fraction, max_change)
-                    return
-
-        return vet
+        With `max_change` None, or without an earlier table, plausibility is not checked.
+        """
+        check_download(download, year)
+        if region and region.number not in regions_in(download):
+            raise NotPublishedError(f"ISPRA's table for {year} has no rows for {region.name}")
+        if max_change is None:
+            return
+        for earlier in range(year, year - _YEARS_COMPARED, -1):
+            if last_good := self._on_disk(_waste_names(earlier, region)):
+                require_plausible((download, year), (last_good, earlier), region, fraction, max_change)
+                return
 
     def boundaries(self, region: Region) -> Path:
+        """Return the file of the region's municipal boundaries."""
         names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
-        return self._find(names, self._url("boundaries", number=region.number), _check_boundaries)
+        return self._find(names, self._url("boundaries", number=region.number), _validate_boundaries)
 
     def mergers(self) -> Path:
-        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_list)
+        """Return ISTAT's list of abolished municipalities."""
+        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_and_validate_list)
 
     def changes(self) -> Path:
-        return self._find(["boundaries/variazioni-amministrative.csv"], self._url("changes"), _unpack_list)
+        """Return ISTAT's list of all changes to municipalities since 1991."""
+        return self._find(["boundaries/variazioni-amministrative.csv"], self._url("changes"), _unpack_and_validate_list)
 
     def lists_of_changes(self) -> dict[str, Path]:
-        """Those of ISTAT's lists that can be had, by source. Names can stand in for them."""
+        """Return those of ISTAT's two lists that are available, by source.
+
+        A missing list is not an error, because rows can also be matched by name.
+        """
         found = {}
         for source, find in (("mergers", self.mergers), ("changes", self.changes)):
             try:
@@ -155,52 +180,59 @@ class RawData:
         return found
 
     def extract(self, region: Region) -> Path:
+        """Return the region's OpenStreetMap extract."""
         url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
-        return self._find([f"osm/{region.name}.osm.pbf"], url, _check_extract)
+        return self._find([f"osm/{region.name}.osm.pbf"], url, _validate_extract)
 
     def describe(self, path: Path, source: str | None) -> SourceRecord:
-        """A file's origin, in words that name no path of this machine. `source` is None for the user's own."""
-        checksum, origin = http.sha256(path), Phrase("the study's own file")
-        for folder, name in zip(self.folders, ("data/raw", "$CERNITA_RAW"), strict=False):
-            if path.is_relative_to(folder):
-                origin = Phrase("found in {folder}", folder=name)
-                break
-        try:
+        """Return a file's origin, checksum and licence, without any local path. `source` is None for a user's file."""
+        checksum = http.sha256(path)
+        _, licence, credit = REGISTER[source] if source else Source("", Phrase("the study's own"), "")
+        origin = self._origin(path, checksum)
+        return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
+
+    def _origin(self, path: Path, checksum: str) -> Phrase:
+        with contextlib.suppress(OSError, ValueError, KeyError):  # A file that was not downloaded has no record.
             record = json.loads(http.record_path(path).read_bytes())
             if record["sha256"] == checksum:
-                origin = Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
-        except (OSError, ValueError, KeyError):
-            pass  # it was put there by hand
-        _, licence, credit = REGISTER[source] if source else Source("", Phrase("the study's own"), "")
-        return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
+                return Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
+        for folder, name in zip(self.folders, ("data/raw", "$CERNITA_RAW"), strict=False):
+            if path.is_relative_to(folder):
+                return Phrase("found in {folder}", folder=name)
+        return Phrase("the study's own file")
 
 
 def _waste_names(year: int, region: Region | None) -> list[str]:
-    return [f"ispra/{year}-{area}.csv" for area in ("italy", *([region.name] if region else []))]
+    """Return the names that a year's table may have on disk."""
+    areas = ["italy", region.name] if region else ["italy"]
+    return [f"ispra/{year}-{area}.csv" for area in areas]
 
 
 # These two import on first use, so that a study whose sources are on disk is read without the GIS libraries.
-def _check_boundaries(path: Path) -> None:
+def _validate_boundaries(path: Path) -> None:
     from geo.locations.boundaries import read_boundaries
 
     read_boundaries(path)
 
 
-def _check_extract(path: Path) -> None:
+def _validate_extract(path: Path) -> None:
     from geo.locations.osm import check_extract
 
     check_extract(path)
 
 
-def _unpack_list(path: Path) -> None:
-    """ISTAT's archives hold the table as CSV, as a workbook or as both."""
+def _unpack_and_validate_list(path: Path) -> None:
+    """Replace a downloaded archive by the table in it, and check that the table can be read.
+
+    ISTAT's archives hold the table as CSV, as a workbook or as both. CSV is preferred.
+    """
     if zipfile.is_zipfile(path):
         try:
             with zipfile.ZipFile(path) as archive:
                 names = archive.namelist()
-                table = next(n for kind in (".csv", ".xlsx", ".xls") for n in names if n.lower().endswith(kind))
-                with archive.open(table) as file:
-                    content = file.read(10**8)
+                tables = (name for kind in (".csv", ".xlsx", ".xls") for name in names if name.lower().endswith(kind))
+                with archive.open(next(tables)) as file:
+                    content = file.read(_MAX_LIST_BYTES)
         except (zipfile.BadZipFile, StopIteration) as error:
             raise BadFileError(f"{path}: the archive is damaged or holds no table") from error
         path.write_bytes(content)

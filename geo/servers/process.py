@@ -1,4 +1,4 @@
-"""Child processes that never outlive this one."""
+"""Runs child processes that end when this process does, and waits for a server among them to start."""
 
 import contextlib
 import logging
@@ -12,30 +12,32 @@ from pathlib import Path
 
 log = logging.getLogger("cernita")
 
-_ASK_TO_DIE_WITH_PARENT = """
+_EXEC_WITH_PARENT_DEATH_SIGNAL = """
 import ctypes, os, sys
 PR_SET_PDEATHSIG, SIGKILL = 1, 9
 ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, SIGKILL)
 if os.getppid() == int(sys.argv[1]):
     os.execvp(sys.argv[2], sys.argv[2:])
 """
-_PATIENT_SECONDS = 30
+_SECONDS_BEFORE_WARNING = 30
+_SECONDS_BEFORE_KILL = 3
 
 
 def free_port() -> int:
+    """Return a loopback port that is not in use at this moment."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
 
 
-def _dying_with_parent(command: Sequence[str | Path]) -> Sequence[str | Path]:
-    """Linux can end a child even when its parent is killed outright.
+def _ending_with_parent(command: Sequence[str | Path]) -> Sequence[str | Path]:
+    """Return the command wrapped so that Linux kills it when this process ends, even by SIGKILL.
 
-    The child asks for that itself. A `preexec_fn` is unsafe beside threads, and can swallow a Ctrl-C.
+    A short script in the child requests the signal. A `preexec_fn` is unsafe with threads, and can lose a Ctrl-C.
     """
     if sys.platform != "linux":
         return command
-    return [sys.executable, "-I", "-S", "-c", _ASK_TO_DIE_WITH_PARENT, str(os.getpid()), *command]
+    return [sys.executable, "-I", "-S", "-c", _EXEC_WITH_PARENT_DEATH_SIGNAL, str(os.getpid()), *command]
 
 
 @contextlib.contextmanager
@@ -45,14 +47,15 @@ def running(
     environment: Mapping[str, str | None] | None = None,
     folder: Path | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Run a command in its own session, so that Ctrl-C reaches only us, and stop it on the way out.
+    """Start a command, yield its process, and stop the process when the block ends.
 
-    `environment` changes ours; None removes a variable.
+    The child has its own session, so that Ctrl-C reaches only this process. It inherits this process's environment
+    with the changes in `environment`, where None removes a variable.
     """
     variables = {name: value for name, value in {**os.environ, **(environment or {})}.items() if value is not None}
     with log_file.open("wb") as output:
         child = subprocess.Popen(
-            _dying_with_parent(command),
+            _ending_with_parent(command),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -65,14 +68,14 @@ def running(
     finally:
         child.terminate()
         try:
-            child.wait(3)
+            child.wait(_SECONDS_BEFORE_KILL)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             child.kill()
             child.wait()
 
 
 def wait_for_port(child: subprocess.Popen[bytes], port: int, seconds: float) -> bool:
-    """Whether the child came to listen before it ended or the time ran out."""
+    """Return True once the port accepts connections, or False if the child ends or the time runs out first."""
     deadline = time.monotonic() + seconds
     while child.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
@@ -84,13 +87,13 @@ def wait_for_port(child: subprocess.Popen[bytes], port: int, seconds: float) -> 
 def failure_to_start(
     name: str, child: subprocess.Popen[bytes], port: int, seconds: float, log_file: Path
 ) -> str | None:
-    """Wait for a server. Returns None once it listens, and otherwise whether it ended or is only slow."""
-    patience = min(_PATIENT_SECONDS, seconds / 2)
-    if wait_for_port(child, port, patience):
+    """Wait for a server, and return None once it listens, or else a message that says if it ended or is too slow."""
+    first_wait = min(_SECONDS_BEFORE_WARNING, seconds / 2)
+    if wait_for_port(child, port, first_wait):
         return None
     if child.poll() is None:
-        log.warning("%s is slow to start. Waiting up to %.0f s more", name, seconds - patience)
-        if wait_for_port(child, port, seconds - patience):
+        log.warning("%s is slow to start. Waiting up to %.0f s more", name, seconds - first_wait)
+        if wait_for_port(child, port, seconds - first_wait):
             return None
     if child.poll() is None:
         return f"{name} was too slow to start: it was still starting after {seconds:.0f} s. Is the machine busy?"
@@ -98,5 +101,6 @@ def failure_to_start(
 
 
 def last_words(log_file: Path) -> str:
+    """Return the last two lines of a log, which usually say why a process failed."""
     lines = log_file.read_text(encoding="utf-8", errors="replace").strip().splitlines()
     return " / ".join(lines[-2:]) or "no message"
