@@ -1,4 +1,4 @@
-"""A user's table in which each row is a place."""
+"""Reads a user's table in which each row is a place, with an id, a name and coordinates."""
 
 import logging
 import math
@@ -18,17 +18,21 @@ from geo.text import folded, listed
 log = logging.getLogger("cernita")
 
 type Place = tuple[str, str, float, float, str]
-"""Id, name, lon, lat, and the file and row."""
+"""A place's id, name, longitude and latitude, and the file and row that give it."""
 
 _LABELS = {
     "id": ("id", "code", "codice", "site id", "cod", "identificativo", "osm id"),
     "name": ("name", "nome", "denominazione"),
 }
-_COMMENTS = re.compile(r"not[ae]s?|comments?|commenti|descri\w+|fid")
+_COMMENT_HEADING = re.compile(r"not[ae]s?|comments?|commenti|descri\w+|fid")
 
 
 class PointTable(Table):
-    """`refused` holds patterns of headings that look as if they would change the plan, each with what to do instead."""
+    """A table of places, with any further `columns`.
+
+    An unused column causes a warning. It is an error if the user would expect it to change the plan: `refused` maps
+    patterns of such headings to advice on what to do instead.
+    """
 
     def __init__(
         self,
@@ -43,45 +47,53 @@ class PointTable(Table):
         super().__init__(path, {**_LABELS, **COORDINATES, **columns}, required, layer, options)
         self._crs = None if self.is_layer else options.crs
         self.refuse_misspelt_headings()
-        unused = [text for text in self.unused_headings if not _COMMENTS.fullmatch(heading(text))]
+        unused = [text for text in self.unused_headings if not _COMMENT_HEADING.fullmatch(heading(text))]
         for text in unused:
-            for remedy in (remedy for pattern, remedy in refused.items() if re.fullmatch(pattern, heading(text))):
+            if remedies := [remedy for pattern, remedy in refused.items() if re.fullmatch(pattern, heading(text))]:
                 raise BadFileError(
-                    f"{path}: the column {text!r} would have no effect. {remedy}. "
+                    f"{path}: the column {text!r} would have no effect. {remedies[0]}. "
                     "Or map the column in the study's `columns`, or list it in `ignore_columns`"
                 )
         if unused:
             log.warning("%s: these columns are not used: %s", path.name, listed(unused))
 
     def points(self, prefix: str | None = None) -> Iterator[tuple[Row, Place]]:
-        """A table without ids has its rows numbered after `prefix`, or without that, known by their names."""
+        """Yield each place with its row.
+
+        In a table without ids, a place's id is `prefix` and its position, or its name if there is no prefix. An id
+        may be repeated only in another year or municipality.
+        """
         has_ids = any(self.text(row, "id") for row in self.rows)
-        seen: dict[tuple[str, int | None, str], int] = {}
+        first_rows: dict[tuple[str, int | None, str], int] = {}
         for number, row in enumerate(filter(self._is_place, self.rows), 1):
             name = self.text(row, "name")
-            identifier = self.text(row, "id") if has_ids else f"{prefix}{number}" if prefix else name
+            default_id = f"{prefix}{number}" if prefix else name
+            identifier = self.text(row, "id") if has_ids else default_id
             if not identifier:
                 raise self.error(row, "id", "the id is missing")
             key = identifier, self.whole_number(row, "year"), self.text(row, "municipality")
-            if (first := seen.setdefault(key, row[0])) != row[0]:
-                raise self.error(row, "id", f"{identifier!r} is also the id of row {first}")
+            if key in first_rows:
+                raise self.error(row, "id", f"{identifier!r} is also the id of row {first_rows[key]}")
+            first_rows[key] = row.number
             lon, lat = self._lon_and_lat(row)
             yield row, (identifier, name or identifier, round(lon, 6), round(lat, 6), self.place(row))
-        if not seen:
+        if not first_rows:
             raise BadFileError(f"{self.path}: the table has no rows")
 
     def _is_place(self, row: Row) -> bool:
+        """Return False for a note, and with a warning for a row of totals."""
         if self.is_note(row):
             return False
-        identifier, name = self.text(row, "id"), self.text(row, "name")
+        label = self.text(row, "id") + self.text(row, "name")
         is_located = (self.text(row, "lon") and self.text(row, "lat")) or self.text(row, "wkt")
-        is_bare_total = folded(identifier + name + self.text(row, "municipality")) in ("total", "totale")
-        if is_bare_total or (not is_located and (self.is_total(row) or not identifier + name)):
+        is_bare_total = folded(label + self.text(row, "municipality")) in ("total", "totale")
+        if is_bare_total or (not is_located and (self.is_total(row) or not label)):
             log.warning("%s is taken for a row of totals, and skipped", self.place(row))
             return False
         return True
 
     def _lon_and_lat(self, row: Row) -> tuple[float, float]:
+        """Return a row's position in WGS 84."""
         if "lon" not in self or "lat" not in self:
             x, y = self._point_of_wkt(row)
         elif self._crs and not self._to_degrees.source_crs.is_geographic:
@@ -90,7 +102,7 @@ class PointTable(Table):
             x, y = self.degrees(row, "lon", 180), self.degrees(row, "lat", 90)
         lon, lat = self._to_degrees.transform(x, y) if self._crs else (x, y)
         if not (math.isfinite(lon + lat) and abs(lon) <= 180 and abs(lat) <= 90):
-            raise self.error(row, None, f"{x:g}, {y:g} is no place on Earth; give the table's right `crs` in the study")
+            raise self.error(row, None, f"{x:g}, {y:g} is not on Earth; give the table's correct `crs` in the study")
         return lon, lat
 
     def _point_of_wkt(self, row: Row) -> tuple[float, float]:
@@ -104,6 +116,7 @@ class PointTable(Table):
 
     @cached_property
     def _to_degrees(self) -> Any:
+        """The transformer from the table's CRS to WGS 84."""
         import pyproj
 
         return pyproj.Transformer.from_crs(self._crs, "EPSG:4326", always_xy=True)
