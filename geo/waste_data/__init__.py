@@ -1,1 +1,11 @@
-"""Waste tables, and their rows matched to municipalities."""
+"""Reads waste tables, and gives each municipality its tonnes.
+
+The data passes through these modules in order:
+
+1. `reader` reads one year and one fraction of a table.
+2. `matching` finds each row's municipality, with the help of ISTAT's lists of changes, which `mergers` reads.
+3. `demand` averages the years, and measures how well the tables cover the region.
+4. `boundary_join` does steps 2 and 3 for a region's boundaries, and finds municipalities that those lack.
+
+`plausibility` compares new data with the last good data before it is used.
+"""

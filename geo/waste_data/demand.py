@@ -1,7 +1,10 @@
-"""A region's waste by today's municipalities, over one or more years. Every command gets its tonnes this way."""
+"""Averages a region's waste by current municipality over one or more years, and reports the gaps in the tables.
+
+Every command that reads a waste table gets its tonnes from here.
+"""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
@@ -18,12 +21,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_GAP = 0.02
-"""The share of a year's tonnes that may match no municipality, and of municipalities that may have no row."""
-_MAX_EMPTY_ROWS = 0.5  # real tables leave up to a fifth of a region's municipalities without a value for paper
+"""The largest share of a year's tonnes that may match no municipality, and of municipalities that may have no row."""
+_MAX_EMPTY_SHARE = 0.5  # Real tables leave up to a fifth of a region's municipalities without a value for paper.
+
+type _MatchedYear = Sequence[tuple[Municipality, Placement | None]]
 
 
 class TownWaste(BaseModel):
-    """A year's tonnes, as the mean of the `years_with_value`. A row that matches nothing is not `is_placed`."""
+    """One municipality's waste.
+
+    `tonnes` and `tonnes_sd` are the mean and standard deviation of its yearly totals, of which there are
+    `years_with_value`. `is_placed` is false for a row that matches no municipality.
+    """
 
     id: str
     name: str
@@ -36,11 +45,12 @@ class TownWaste(BaseModel):
 
     @classmethod
     def of(cls, client: ClientSite) -> "TownWaste":
+        """Return the waste of a client from the user's own table."""
         return cls.model_validate(client, from_attributes=True)
 
 
 class MatchedRow(BaseModel):
-    """A row that its code alone did not place, with its tonnes in the last year that has it."""
+    """A row that needed more than its code to be matched, with its tonnes in the last year in which it appears."""
 
     code: str
     name: str
@@ -50,21 +60,29 @@ class MatchedRow(BaseModel):
 
 
 class Coverage(BaseModel):
-    """How well one year's table and the region's municipalities fit each other."""
+    """How well one year's table covers the region.
+
+    `unmatched` has the tonnes of each row that matches no municipality, by its name and code. The two lists have the
+    codes of the municipalities that have no row, and of those whose row has no figures.
+    """
 
     year: int | None
     tonnes: float
-    unmatched: dict[str, float]  # tonnes by name
+    unmatched: dict[str, float]
     without_row: list[str]
     with_empty_row: list[str]
 
     @property
     def label(self) -> str:
+        """The table's name in messages."""
         return f"the table of {self.year}" if self.year else "the table"
 
 
 class RegionalWaste(BaseModel):
-    """`names` are those of all the region's municipalities. `outlines` has, as WKT, any that the boundaries lack."""
+    """A region's waste by municipality, with a record of how the rows were matched.
+
+    `names` has every municipality's name by code. `outlines` has, as WKT, the shape of any that the boundaries lack.
+    """
 
     towns: list[TownWaste]
     names: dict[str, str] = {}
@@ -78,9 +96,11 @@ class RegionalWaste(BaseModel):
 
     @property
     def is_matched_by_code(self) -> bool:
+        """Whether every row was matched by its code alone."""
         return not self.matches and all(town.is_placed for town in self.towns)
 
     def frame(self) -> "pd.DataFrame":
+        """Return the `towns` as a data frame, in which a missing figure is NaN."""
         import pandas as pd
 
         columns = ["id", "name", "population", "tonnes", "tonnes_sd", "is_placed"]
@@ -88,66 +108,81 @@ class RegionalWaste(BaseModel):
         return frame.astype({"population": float, "tonnes": float, "tonnes_sd": float})
 
     def gaps(self, cities: Collection[str] = (), excluded: Collection[str] = ()) -> list[str]:
-        """What is too wrong to plan on, unless a person accepts it. One of the `cities` is too much to miss."""
+        """Return a message for each gap in the tables that is too large to plan with, unless a person accepts it.
+
+        A single missing municipality is such a gap if it is one of the `cities`. The `excluded` ones need no row.
+        """
         return [*self.unmatched_tonnes(), *self._partial_tables(cities, excluded)]
 
     def unmatched_tonnes(self) -> Iterator[str]:
+        """Yield a message for each year in which too many tonnes match no municipality."""
         for year in self.coverage:
-            if (lost := sum(year.unmatched.values())) > MAX_GAP * year.tonnes:
+            lost = sum(year.unmatched.values())
+            if lost > MAX_GAP * year.tonnes:
                 names = listed(sorted(year.unmatched, key=year.unmatched.__getitem__, reverse=True), 5)
                 yield f"{lost:,.0f} t of {year.label} ({lost / year.tonnes:.1%}) match no municipality: {names}"
 
     def _partial_tables(self, cities: Collection[str], excluded: Collection[str]) -> Iterator[str]:
+        """Yield a message for each year that has no figures for a city, or for too many municipalities."""
         wanted = len(self.names.keys() - set(excluded))
         for year in self.coverage:
             absent = [code for code in year.without_row if code not in excluded]
             missing = absent + [code for code in year.with_empty_row if code not in excluded]
-            missing.sort(key=lambda code: code not in cities)
-            is_partial = len(absent) > MAX_GAP * wanted or len(missing) > _MAX_EMPTY_ROWS * wanted
-            if is_partial or (missing and missing[0] in cities):
-                covered, names = wanted - len(missing), listed([self.names[code] for code in missing], 5)
+            is_partial = len(absent) > MAX_GAP * wanted or len(missing) > _MAX_EMPTY_SHARE * wanted
+            if is_partial or any(code in cities for code in missing):
+                missing.sort(key=lambda code: code not in cities)  # The cities are named first.
+                covered = wanted - len(missing)
+                names = listed([self.names[code] for code in missing], 5)
                 yield f"{year.label} covers {covered} of {wanted} municipalities, and has nothing for {names}"
 
 
 def match_years(years: Sequence[Sequence[Municipality]], known: Mapping[str, str], changes: Changes) -> RegionalWaste:
-    """`known` gives each municipality's name by its code. `years` run from the oldest to the newest."""
+    """Return each municipality's mean waste over the `years`, which run from the oldest to the newest.
+
+    `known` gives each municipality's name by its code.
+    """
     matcher = Matcher(known, changes)
-    placed = [list(zip(rows, matcher.place(rows), strict=True)) for rows in years]
+    matched_years = [list(zip(rows, matcher.place(rows), strict=True)) for rows in years]
     # Municipalities that report as one in some year must do so in all, or the mean would count them twice.
-    seat = {part: p.id for year in placed for _, p in year if p for part in p.covers}
-    rows_of: dict[str, dict[int, list[Municipality]]] = defaultdict(lambda: defaultdict(list))
+    placements = [placement for year in matched_years for _, placement in year if placement]
+    representative = {part: placement.id for placement in placements for part in placement.covers}
+    rows_of: dict[str, dict[int, list[Municipality]]] = defaultdict(lambda: defaultdict(list))  # by town and year
     matches = {}
-    for number, year in enumerate(placed):
+    for year_index, year in enumerate(matched_years):
         for row, placement in year:
-            town = seat.get(placement.id, placement.id) if placement else _stray_id(row, known)
-            rows_of[town][number].append(row)
-            if placement and (basis := placement.basis if town == placement.id else "predecessor"):
-                matches[row.code, town, "" if row.code else row.name] = MatchedRow(
-                    code=row.code, name=row.name, tonnes=row.tonnes, id=town, basis=basis
-                )
+            if placement is None:
+                rows_of[_unmatched_id(row, known)][year_index].append(row)
+                continue
+            town = representative.get(placement.id, placement.id)
+            rows_of[town][year_index].append(row)
+            if basis := placement.basis if town == placement.id else "predecessor":
+                match = MatchedRow(code=row.code, name=row.name, tonnes=row.tonnes, id=town, basis=basis)
+                matches[row.code or row.name, town] = match
     return RegionalWaste(
         towns=[_mean(town, list(rows.values()), town in known, len(years)) for town, rows in sorted(rows_of.items())],
         names=dict(known),
         matches=list(matches.values()),
-        coverage=[_coverage(year, known) for year in placed],
+        coverage=[_coverage(year, known) for year in matched_years],
     )
 
 
-def _stray_id(row: Municipality, known: Collection[str]) -> str:
+def _unmatched_id(row: Municipality, known: Collection[str]) -> str:
+    """Return an unmatched row's code, or its name if it has no code or has that of a known municipality."""
     return row.code if row.code and row.code not in known else row.name
 
 
 def _mean(town: str, years: Sequence[Sequence[Municipality]], is_placed: bool, year_count: int) -> TownWaste:
+    """Return a municipality's mean waste, from its rows in each of the `years` that has any."""
     values = [[row.tonnes for row in rows if row.tonnes is not None] for rows in years]
     tonnes = [sum(parts) for parts in values if parts]
-    if tonnes and not is_placed:  # it lacks the other years because they give its waste another code
+    if tonnes and not is_placed:  # The other years count as zero, because they list its waste under another code.
         tonnes += [0.0] * (year_count - len(tonnes))
-    populations = [people for rows in years if (people := sum(row.population or 0 for row in rows))]
+    populations = [sum(row.population or 0 for row in rows) for rows in years]
     mean, spread = mean_and_spread(tonnes)
     return TownWaste(
         id=town,
         name=years[-1][0].name,
-        population=populations[-1] if populations else None,
+        population=next((people for people in reversed(populations) if people), None),
         tonnes=mean,
         tonnes_sd=spread,
         is_placed=is_placed,
@@ -156,50 +191,63 @@ def _mean(town: str, years: Sequence[Sequence[Municipality]], is_placed: bool, y
     )
 
 
-def _coverage(year: Sequence[tuple[Municipality, Placement | None]], known: Collection[str]) -> Coverage:
-    covered = [(code, row) for row, p in year if p for code in (p.id, *p.covers)]
-    with_row, with_figures = {code for code, _ in covered}, {code for code, row in covered if not row.is_empty}
+def _coverage(year: _MatchedYear, known: Collection[str]) -> Coverage:
+    with_row = _covered_codes(placement for _, placement in year)
+    with_figures = _covered_codes(placement for row, placement in year if not row.is_empty)
     return Coverage(
         year=year[0][0].year if year else None,
         tonnes=sum(row.tonnes or 0 for row, _ in year),
-        unmatched={f"{row.name} {row.code}".strip(): row.tonnes or 0 for row, p in year if not p},
+        unmatched={f"{row.name} {row.code}".strip(): row.tonnes or 0 for row, placement in year if not placement},
         without_row=sorted(set(known) - with_row),
         with_empty_row=sorted(with_row - with_figures),
     )
 
 
+def _covered_codes(placements: Iterable[Placement | None]) -> set[str]:
+    return {code for placement in placements if placement for code in (placement.id, *placement.covers)}
+
+
 def require_plannable(waste: RegionalWaste, subject: str, gaps: Sequence[str], remedy: str) -> None:
-    """`remedy` tells how to accept the `gaps`."""
+    """Raise BadFileError if there are `gaps` or no tonnes. `remedy` tells the user how to accept the gaps."""
     if gaps:
-        raise BadFileError(f"{subject}: {'; '.join(gaps)}. Mend the table, or {remedy} to go on with what there is")
+        raise BadFileError(f"{subject}: {'; '.join(gaps)}. Correct the table, or {remedy} to go on with what there is")
     if not any(town.tonnes for town in waste.towns if town.is_placed):
         raise BadFileError(f"{subject}: the table gives no tonnes for any municipality, so there is nothing to plan")
 
 
 def match_to_latest(years: Sequence[Sequence[Municipality]], changes: Changes) -> list[RegionalWaste]:
-    """Without boundaries, the newest table says which municipalities there are. Names repeat between regions, so
-    each region is matched by itself."""
-    regions = dict.fromkeys(row.region for rows in reversed(years) for row in rows)
-    by_region = [[own for rows in years if (own := [row for row in rows if row.region == r])] for r in regions]
-    return [match_years(own, _latest_municipalities(own, changes), changes) for own in by_region]
+    """Return each region's mean waste, with the newest table's municipalities in place of boundaries.
+
+    Each region is matched separately, because names repeat between regions.
+    """
+    results = []
+    for region in dict.fromkeys(row.region for rows in reversed(years) for row in rows):
+        own_years = [own_rows for rows in years if (own_rows := [row for row in rows if row.region == region])]
+        results.append(match_years(own_years, _latest_municipalities(own_years, changes), changes))
+    return results
 
 
 def _latest_municipalities(years: Sequence[Sequence[Municipality]], changes: Changes) -> dict[str, str]:
+    """Return the names, by code, of the newest year's municipalities and of older ones that are clearly distinct.
+
+    An older row that matches nothing may be part of a later municipality, and would then be counted twice. So a year's
+    unmatched rows are added only if that year has a row for every later municipality in its provinces.
+    """
     known: dict[str, str] = {}
     for rows in reversed(years):
-        placed = Matcher(known, changes).place(rows)
-        # An older row that matches nothing can be counted twice only if it may be part of a later municipality.
+        placements = Matcher(known, changes).place(rows)
         provinces = {row.code[:3] for row in rows}
-        unclaimed = known.keys() - {code for p in placed if p for code in (p.id, *p.covers)}
-        if not any(code[:3] in provinces for code in unclaimed):
-            known |= {row.code or row.name: row.name for row, p in zip(rows, placed, strict=True) if not p}
+        without_row = known.keys() - _covered_codes(placements)
+        if not any(code[:3] in provinces for code in without_row):
+            unmatched = [row for row, placement in zip(rows, placements, strict=True) if not placement]
+            known |= {row.code or row.name: row.name for row in unmatched}
     return known
 
 
 def regional_demand(
     years: Sequence[Sequence[Municipality]], known: Collection[str], mergers: Mergers
 ) -> "pd.DataFrame":
-    """`match_years` by codes and mergers alone, as a table."""
+    """Return the result of `match_years` as a data frame, matched by codes and mergers alone."""
     return match_years(years, dict.fromkeys(known, ""), Changes(mergers)).frame()
 
 
@@ -207,4 +255,4 @@ def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]
     """Return the rows of `match_to_latest`, matched without ISTAT's lists of changes."""
     region = {row.code: row.region for rows in years for row in rows}
     towns = [town for waste in match_to_latest(years, NO_CHANGES) for town in waste.towns]
-    return [Municipality(t.id, region.get(t.id, 0), t.name, t.population, t.tonnes) for t in towns]
+    return [Municipality(town.id, region.get(town.id, 0), town.name, town.population, town.tonnes) for town in towns]

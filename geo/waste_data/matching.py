@@ -1,9 +1,9 @@
-"""Which municipality each row of one year's waste table stands for.
+"""Matches each row of one year's waste table to a municipality.
 
-The evidence, from best to worst: the row's code, ISTAT's lists of changes, its name, and a part of its name.
+The evidence, from best to worst, is the row's code, ISTAT's lists of changes, its name, and a part of its name.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +14,11 @@ from geo.waste_data.reader import Municipality
 
 
 class Placement(NamedTuple):
-    """`basis` is None where the code sufficed. A row newer than the boundaries `covers` several municipalities."""
+    """The municipality that a row is matched to.
+
+    `basis` is the evidence, and is None if the code was enough. A row for a merger that is newer than the boundaries
+    `covers` several municipalities, and `id` is the one that represents them.
+    """
 
     id: str
     basis: MatchBasis | None
@@ -22,61 +26,71 @@ class Placement(NamedTuple):
 
 
 class Matcher:
-    """`known` gives the name of each municipality of the region, by its code."""
+    """A matcher for one region. `known` gives the name of each of its municipalities, by code."""
 
     def __init__(self, known: Mapping[str, str], changes: Changes) -> None:
-        self._known, self._changes = known, changes
-        self._codes_named: dict[str, set[str]] = defaultdict(set)
+        self._known = known
+        self._changes = changes
+        self._codes_by_name: dict[str, set[str]] = defaultdict(set)
         for code, name in known.items():
             for key in name_keys(name):
-                self._codes_named[key].add(code)
+                self._codes_by_name[key].add(code)
 
     def place(self, rows: Sequence[Municipality]) -> list[Placement | None]:
-        """For each row, None if nothing shows beyond doubt where it belongs."""
-        confirmed = {row.code for row in rows if self._named([row.name]) == row.code}
-        placed = [self._by_code(row, confirmed) for row in rows]
-        for find in (self._by_name, self._by_part_of_name):
-            # A municipality that has a row of its own must not get a namesake's too.
-            taken = {p.id for p in placed if p and p.basis != "merger"}
-            found = {i: find(row, taken) for i, row in enumerate(rows) if placed[i] is None}
-            claims = [(p.id, folded(rows[i].name)) for i, p in found.items() if p and p.basis != "merger"]
-            for i, placement in found.items():
-                if placement and claims.count((placement.id, folded(rows[i].name))) < 2:
-                    placed[i] = placement
-        return placed
+        """Return each row's placement, or None where the evidence is missing or ambiguous."""
+        confirmed = {row.code for row in rows if self._code_named([row.name]) == row.code}
+        placements = [self._by_code(row, confirmed) for row in rows]
+        for match in (self._by_name, self._by_part_of_name):
+            # A municipality that has a row must not also get that of another with the same name, unless they merged.
+            taken = {placement.id for placement in placements if placement and placement.basis != "merger"}
+            found = {i: new for i, row in enumerate(rows) if not placements[i] and (new := match(row, taken))}
+            # Two rows of the same name that claim one municipality are both left unmatched.
+            claims = Counter((new.id, folded(rows[i].name)) for i, new in found.items() if new.basis != "merger")
+            for i, new in found.items():
+                if claims[new.id, folded(rows[i].name)] < 2:
+                    placements[i] = new
+        return placements
 
-    def _named(self, names: Iterable[str]) -> str | None:
-        codes = {code for name in names for key in name_keys(name) for code in self._codes_named.get(key, ())}
+    def _code_named(self, names: Iterable[str]) -> str | None:
+        """Return the code of the municipality that has any of these names, or None unless there is exactly one."""
+        codes = {code for name in names for key in name_keys(name) for code in self._codes_by_name.get(key, ())}
         return codes.pop() if len(codes) == 1 else None
 
     def _by_code(self, row: Municipality, confirmed: set[str]) -> Placement | None:
+        """Return the match by the row's code, or by the codes that ISTAT's lists link to it.
+
+        `confirmed` has the codes of the rows whose code and name agree. A known code is distrusted if the row's name
+        belongs to another municipality that has no such row.
+        """
         if row.code in self._known:
-            namesake = self._named([row.name])
-            is_anothers_code = namesake not in (None, row.code) and namesake not in confirmed
-            return None if is_anothers_code else Placement(row.code, None)
-        for generation, aliases in enumerate(self._changes.lineage(row.code)):
-            for code in (alias for alias in aliases if alias in self._known):
-                return Placement(code, "merger" if generation else "recoding")
+            code_of_name = self._code_named([row.name])
+            is_contradicted = code_of_name not in (None, row.code) and code_of_name not in confirmed
+            return None if is_contradicted else Placement(row.code, None)
+        for merger_count, aliases in enumerate(self._changes.lineage(row.code)):
+            if codes := [alias for alias in aliases if alias in self._known]:
+                return Placement(codes[0], "merger" if merger_count else "recoding")
         if parts := self._changes.parts(row.code, self._known):
-            seats = [code for code in parts if _is_part(self._known[code], row.name)]
-            return Placement((seats or parts)[0], "predecessor", tuple(parts))
+            # The representative is preferably a part whose name is kept in that of the merger.
+            representative = next((code for code in parts if _is_part(self._known[code], row.name)), parts[0])
+            return Placement(representative, "predecessor", tuple(parts))
         return None
 
     def _by_name(self, row: Municipality, taken: set[str]) -> Placement | None:
-        """Its own, or one that ISTAT gives for it or for what it became."""
-        if (code := self._named([row.name])) and code not in taken:
+        """Return the match by the row's name, or by a name that ISTAT gives for its code or for a successor."""
+        if (code := self._code_named([row.name])) and code not in taken:
             return Placement(code, "name")
-        for generation, aliases in enumerate(self._changes.lineage(row.code)):
-            code = self._named(name for alias in aliases for name in self._changes.names.get(alias, ()))
-            if code and (generation or code not in taken):
-                return Placement(code, "merger" if generation else "name")
+        for merger_count, aliases in enumerate(self._changes.lineage(row.code)):
+            code = self._code_named(name for alias in aliases for name in self._changes.names.get(alias, ()))
+            if code and (merger_count or code not in taken):
+                return Placement(code, "merger" if merger_count else "name")
         return None
 
     def _by_part_of_name(self, row: Municipality, taken: set[str]) -> Placement | None:
-        """Bastia for Bastia Umbra, provided that no other name in the region holds it."""
+        """Return the only municipality whose name contains the row's, as Bastia Umbra contains Bastia."""
         codes = [code for code, name in self._known.items() if _is_part(row.name, name)]
         return Placement(codes[0], "part of name") if len(codes) == 1 and codes[0] not in taken else None
 
 
 def _is_part(part: str, name: str) -> bool:
+    """Return whether `part` occurs in `name` as whole words."""
     return bool(part) and f" {folded(part)} " in f" {folded(name)} "

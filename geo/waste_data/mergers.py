@@ -1,4 +1,4 @@
-"""ISTAT's lists of changes: municipalities that merged, and those that got a new code or name."""
+"""Reads ISTAT's lists of changes, and follows a municipality through mergers, new codes and new names."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
@@ -30,8 +30,9 @@ _COLUMNS = {
     ),
     "kind": ("tipo variazione",),
 }
-_ABOLISHED = ("", "ES")  # the list of abolished municipalities has no kinds
-_SAME_TOWN = ("AP", "RN", "CD")  # another province, number or name. Other kinds only move some land
+# These are ISTAT's codes for the kinds of change. The other kinds only transfer land.
+_ABOLISHED = ("", "ES")  # The list of abolished municipalities has no column for the kind.
+_RECODED = ("AP", "RN", "CD")  # The municipality has a new province, number or name.
 
 type Mergers = Mapping[str, set[str]]
 """Each abolished code's successors. There are several where a municipality was divided."""
@@ -39,41 +40,51 @@ type Mergers = Mapping[str, set[str]]
 
 @dataclass(frozen=True)
 class Changes:
-    """`recodings` link both ways the codes that one municipality has had. `names` are each code's, oldest first."""
+    """The history of Italy's municipalities.
+
+    `recodings` links, in both directions, the codes that one municipality has had. `names` lists the names of each
+    code, oldest first.
+    """
 
     mergers: Mergers = field(default_factory=dict)
     recodings: Mapping[str, set[str]] = field(default_factory=dict)
     names: Mapping[str, list[str]] = field(default_factory=dict)
 
     def aliases(self, code: str) -> list[str]:
-        """Every code that this municipality has had, starting with the given one."""
+        """Return every code that this municipality has had, starting with the given one."""
         found = [code]
-        for alias in found:
+        for alias in found:  # The list is the queue of a breadth-first search.
             found += sorted(self.recodings.get(alias, set()) - set(found))
         return found
 
     def lineage(self, code: str) -> Iterator[list[str]]:
-        """The aliases of a municipality, then of the one that it became part of, and so on. A division ends it."""
-        passed: set[str] = set()
-        while code not in passed:
-            yield (aliases := self.aliases(code))
-            passed.update(aliases)
+        """Yield the aliases of a municipality, then those of the one that it merged into, and so on.
+
+        The sequence ends at a municipality that was divided, since that has no single successor.
+        """
+        visited: set[str] = set()
+        while code not in visited:
+            aliases = self.aliases(code)
+            yield aliases
+            visited.update(aliases)
             successors = sorted({new for old in aliases for new in self.mergers.get(old, ())} - set(aliases))
             if not successors or not set(successors) <= set(self.aliases(successors[0])):
                 return
             code = successors[0]
 
     def parts(self, code: str, known: Container[str]) -> list[str]:
-        """The known municipalities that were later merged into this one."""
-        found, passed = [code], set()
-        for current in found:
-            if current not in known and current not in passed:
-                passed.add(current)
+        """Return the known municipalities that were later merged into this one."""
+        found = [code]
+        visited = set()
+        for current in found:  # The list is the queue of a breadth-first search.
+            if current not in known and current not in visited:
+                visited.add(current)
                 found += [*self.aliases(current), *self._merged_into.get(current, ())]
         return sorted({part for part in found if part in known})
 
     @cached_property
     def _merged_into(self) -> dict[str, list[str]]:
+        """The abolished codes by their successor, without those that were divided."""
         parts = defaultdict(list)
         for old, successors in self.mergers.items():
             if len(successors) == 1:
@@ -85,25 +96,28 @@ NO_CHANGES = Changes()
 
 
 def read_changes(paths: Iterable[Path]) -> Changes:
-    """From the list of abolished municipalities, that of all changes since 1991, or both."""
-    mergers, recodings = defaultdict(set), defaultdict(set)
+    """Return the changes in the list of abolished municipalities, in the list of all changes since 1991, or in both."""
+    mergers = defaultdict(set)
+    recodings = defaultdict(set)
     names: dict[str, list[str]] = defaultdict(list)
     for path in paths:
         table = Table(path, _COLUMNS, required=("old", "new"))
         if not table.rows:
             raise BadFileError(f"{path}: the table has no rows")
         for row in table.rows:
-            old, new = (parse_code(table.text(row, column)) for column in ("old", "new"))
+            codes = [parsed[0] for column in ("old", "new") if (parsed := parse_code(table.text(row, column)))]
             kind = folded(table.text(row, "kind")).upper()
-            if not (old and new and kind in (*_ABOLISHED, *_SAME_TOWN)):
+            if len(codes) < 2 or kind not in (*_ABOLISHED, *_RECODED):
                 continue
+            old, new = codes
             if kind in _ABOLISHED:
-                mergers[old[0]].add(new[0])
+                mergers[old].add(new)
             else:
-                recodings[old[0]].add(new[0])
-                recodings[new[0]].add(old[0])
-            for code, name in ((old[0], table.text(row, "old_name")), (new[0], table.text(row, "new_name"))):
-                names[code] += [name] if name else []
+                recodings[old].add(new)
+                recodings[new].add(old)
+            for code, column in ((old, "old_name"), (new, "new_name")):
+                if name := table.text(row, column):
+                    names[code].append(name)
     return Changes(dict(mergers), dict(recodings), dict(names))
 
 
@@ -112,7 +126,7 @@ def read_mergers(path: Path) -> Mergers:
 
 
 def place_code(code: str, known: Container[str], mergers: Mergers) -> str | None:
-    """The known municipality that stands for a code, or None if there is no single one."""
+    """Return the known municipality that has this code, or else its successor, or else its first part, or None."""
     changes = Changes(mergers)
     later = [alias for aliases in changes.lineage(code) for alias in aliases if alias in known]
     return next(iter(later or changes.parts(code, known)), None)
