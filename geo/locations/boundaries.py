@@ -1,4 +1,4 @@
-"""Municipal boundaries by ISTAT code."""
+"""Reads municipal boundaries, identified by ISTAT code."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +11,10 @@ from geo.layers import WGS84, read_layer
 
 
 def read_boundaries(path: Path) -> gpd.GeoDataFrame:
-    """Columns `id`, `name` and `geometry`, from openpolis's GeoJSON or its TopoJSON, which names no CRS."""
+    """Return the municipalities' `id`, `name` and `geometry`, sorted by id.
+
+    The file is openpolis's GeoJSON or its TopoJSON, which states no CRS.
+    """
     frame = read_layer(path, crs_if_unnamed=WGS84)
     if not {"com_istat_code", "name"} <= set(frame.columns):
         raise BadFileError(f"{path}: boundaries need the fields com_istat_code and name")
@@ -19,15 +22,14 @@ def read_boundaries(path: Path) -> gpd.GeoDataFrame:
     if codes.duplicated().any():
         raise BadFileError(f"{path}: the code {codes[codes.duplicated()].iloc[0]} has two features")
     geometry = frame.geometry.make_valid(method="structure", keep_collapsed=False)
-    return gpd.GeoDataFrame({"id": codes, "name": frame["name"]}, geometry=geometry).sort_values(
-        "id", ignore_index=True
-    )
+    boundaries = gpd.GeoDataFrame({"id": codes, "name": frame["name"]}, geometry=geometry)
+    return boundaries.sort_values("id", ignore_index=True)
 
 
 def with_outlines(
     boundaries: gpd.GeoDataFrame, outlines: Mapping[str, str], names: Mapping[str, str]
 ) -> gpd.GeoDataFrame:
-    """Add municipalities, each given as WKT by its code."""
+    """Return the boundaries with further municipalities, whose WKT `outlines` and `names` are given by code."""
     if not outlines:
         return boundaries
     geometry = gpd.GeoSeries.from_wkt(list(outlines.values()), crs=WGS84)

@@ -1,67 +1,73 @@
-"""Each municipality's town centre. A polygon's centroid may lie on a mountain."""
+"""Finds each municipality's town centre in OpenStreetMap, since the centroid of its area may lie on a mountain."""
 
 import logging
 import math
-import re
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 
 from geo.locations.osm import read_features
-from geo.text import folded, listed
+from geo.text import listed, name_forms
 
 log = logging.getLogger("cernita")
 
-_PLACES = ("city", "town", "village", "hamlet")
+_PLACES = ("city", "town", "village", "hamlet")  # from largest to smallest
 _SIDES = ("Nord", "Nord-Est", "Est", "Sud-Est", "Sud", "Sud-Ovest", "Ovest", "Nord-Ovest")
-_OUTLINE_ERROR = 0.01  # degrees; a town may lie just outside its simplified boundary
-
-
-def _names(*texts: Any) -> set[str]:
-    """A bilingual name counts in each language."""
-    return {folded(part) for text in texts if isinstance(text, str) for part in [text, *re.split(r"/| - ", text)]}
-
-
-def _centre(municipality: Any, nearby: gpd.GeoDataFrame) -> tuple[Any, str]:
-    inside, names = nearby.intersects(municipality.geometry), _names(municipality.name)
-    places = nearby["rank"] < len(_PLACES)
-    named = places & nearby["names"].map(names.intersection).astype(bool)
-    choices = {
-        "the place with its ISTAT code": places & (nearby["ref:ISTAT"] == municipality.id),
-        "the place of its name": named & inside,
-        "the place of its name, just outside": named,
-        "its town hall": inside & (nearby["amenity"] == "townhall"),
-        "its largest place": inside & places,
-    }
-    for basis, matches in choices.items():
-        if matches.any():
-            return nearby[matches].sort_values("rank", kind="stable").geometry.iloc[0], basis
-    return municipality.geometry.representative_point(), "a point inside it"
+_TOLERANCE_DEGREES = 0.01  # A town may lie just outside its simplified boundary.
+_FALLBACK_BASIS = "a point inside it"
 
 
 def with_town_centres(boundaries: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
-    """Add `lon`, `lat`, in `centre` what that point is, and `is_city`."""
-    area = boundaries.union_all().buffer(_OUTLINE_ERROR)
+    """Return the boundaries with each town centre's `lon` and `lat`.
+
+    The column `centre` says how the point was chosen, and `is_city` whether OpenStreetMap calls that place a city.
+    """
+    area = boundaries.union_all().buffer(_TOLERANCE_DEGREES)
     features = read_features(osm, {"place": _PLACES, "amenity": ("townhall",)}, area)
     features = features.set_geometry(features.representative_point())
     features["rank"] = [_PLACES.index(place) if place in _PLACES else len(_PLACES) for place in features["place"]]
     features["names"] = [_names(*names) for names in zip(features["name"], features["name:it"], strict=True)]
-    points, bases = [], []
+    points = []
+    bases = []
     for municipality in boundaries.itertuples():
-        nearby = features.sindex.query(municipality.geometry, predicate="dwithin", distance=_OUTLINE_ERROR)
+        nearby = features.sindex.query(municipality.geometry, predicate="dwithin", distance=_TOLERANCE_DEGREES)
         point, basis = _centre(municipality, features.iloc[sorted(nearby)])
         points.append(point)
         bases.append(basis)
-    places = boundaries.assign(lon=[round(p.x, 6) for p in points], lat=[round(p.y, 6) for p in points], centre=bases)
+    places = boundaries.assign(lon=[round(point.x, 6) for point in points], lat=[round(point.y, 6) for point in points])
+    places["centre"] = bases
     cities = features[features["place"] == "city"]
     places["is_city"] = [bool(cities.intersects(point).any()) for point in points]
-    if lost := places.loc[places["centre"] == "a point inside it", "name"].tolist():
-        log.warning("OpenStreetMap shows no town in %s, so a point inside each is used", listed(lost))
+    if without_town := places.loc[places["centre"] == _FALLBACK_BASIS, "name"].tolist():
+        log.warning("OpenStreetMap shows no town in %s, so a point inside each is used", listed(without_town))
     return places
 
 
+def _names(*tags: Any) -> set[str]:
+    """Return every form of these names. A missing tag is NaN, and is skipped."""
+    return {form for tag in tags if isinstance(tag, str) for form in name_forms(tag)}
+
+
+def _centre(municipality: Any, nearby: gpd.GeoDataFrame) -> tuple[Any, str]:
+    """Return the municipality's centre by the best evidence among the nearby features, and what that evidence is."""
+    is_inside = nearby.intersects(municipality.geometry)
+    is_place = nearby["rank"] < len(_PLACES)
+    has_its_name = is_place & nearby["names"].map(_names(municipality.name).intersection).astype(bool)
+    choices = {
+        "the place with its ISTAT code": is_place & (nearby["ref:ISTAT"] == municipality.id),
+        "the place of its name": has_its_name & is_inside,
+        "the place of its name, just outside": has_its_name,
+        "its town hall": is_inside & (nearby["amenity"] == "townhall"),
+        "its largest place": is_inside & is_place,
+    }
+    for basis, matches in choices.items():
+        if matches.any():
+            return nearby[matches].sort_values("rank", kind="stable").geometry.iloc[0], basis
+    return municipality.geometry.representative_point(), _FALLBACK_BASIS
+
+
 def side_of_town(town: Any, point: Any) -> str:
-    """Where a point lies from a town's `lon` and `lat`, in the words of Italian place names."""
+    """Return the compass direction of a point from a town's `lon` and `lat`, in Italian, for use in a place name."""
     bearing = math.atan2((point.x - town.lon) * math.cos(math.radians(town.lat)), point.y - town.lat)
     return _SIDES[round(bearing / math.tau * len(_SIDES)) % len(_SIDES)]

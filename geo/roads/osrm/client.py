@@ -1,4 +1,4 @@
-"""Asking an OSRM server, in requests that one with default limits accepts."""
+"""Queries an OSRM server, in requests that are small enough for its default limits."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,19 +17,22 @@ from geo.servers.urls import server_address
 type Floats = NDArray[np.float64]
 type LonLat = tuple[float, float]
 
-_WAYPOINTS_A_REQUEST = 100
-_SHORTEST_KEY = 6
+_WAYPOINTS_PER_REQUEST = 100
+_MIN_KEY_LENGTH = 6  # A URL parameter of this many characters may be a key, so it is hidden in messages.
 _CAUSES = {"NoSegment": "no road is near enough", "NoRoute": "no road joins them", "NoTable": "no road joins them"}
 
 
 class _TooBigError(RoutingServerError):
-    pass
+    """The server, or a proxy in front of it, refuses a request because of its size."""
 
 
 class _RefusedError(RoutingServerError):
+    """The server answers with one of OSRM's error codes."""
+
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
-        self.code, self.message = code, message
+        self.code = code
+        self.message = message
 
 
 class NoRoadError(RoutingServerError):
@@ -39,36 +42,44 @@ class NoRoadError(RoutingServerError):
 
 
 class OsrmClient:
-    """The URL's own parameters, such as `api_key`, go with each request. `names` names places in messages."""
+    """A client for one server.
+
+    The URL's own parameters, such as `api_key`, are sent with each request. A table is requested in blocks of at most
+    `block` rows and columns. `names` gives the names of points, for messages.
+    """
 
     def __init__(self, url: str, block: int = 100, names: Mapping[LonLat, str] | None = None) -> None:
         address, _, self._parameters = url.partition("?")
-        self._url, self._block, self.names = address.rstrip("/"), block, dict(names or {})
+        self._url = address.rstrip("/")
+        self._block = block
+        self.names = dict(names or {})
         self._server = f"the OSRM server at {server_address(url)}"
 
     def _ask(self, service: str, points: Sequence[LonLat], options: str) -> Any:
+        """Send one request to a service, and return its JSON answer."""
         coordinates = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
         query = "&".join(filter(None, ["generate_hints=false", options, self._parameters]))
         try:
             http.require_allowed(self._url)
         except SourceError as error:
-            raise RoutingServerError(f"{self._server} cannot be asked: {error}") from None
+            raise RoutingServerError(f"{self._server} cannot be used: {error}") from None
         try:
             return http.fetch(f"{self._url}/{service}/v1/driving/{coordinates}?{query}", self._read)
         except SourceError as error:
             raise RoutingServerError(f"{self._server} stopped answering: {str(error).rpartition(': ')[2]}") from None
         except _RefusedError as refusal:
             if refusal.code == "NoRoute" and service == "route" and len(points) > 2:
-                for leg in pairwise(points):  # OSRM does not say which leg it is
+                for leg in pairwise(points):  # OSRM does not say which leg has no route, so each is tried alone.
                     self._ask(service, leg, options)
             raise self._explained(refusal, points) from None
 
     def _read(self, reply: requests.Response) -> Any:
+        """Return the JSON of a successful reply, and raise an error for any other."""
         try:
             answer = reply.json()
         except requests.JSONDecodeError:
             answer = None
-        code, message = (answer.get("code"), answer.get("message", "")) if isinstance(answer, dict) else (None, "")
+        code = answer.get("code") if isinstance(answer, dict) else None
         if code == "TooBig" or reply.status_code in (413, 414, 431):
             raise _TooBigError(f"{self._server} refuses even the smallest request as too big")
         if reply.status_code in (401, 402, 403):
@@ -76,18 +87,21 @@ class OsrmClient:
         if not code:
             raise RoutingServerError(f"{self._server} answered HTTP {reply.status_code} without OSRM's JSON")
         if code != "Ok":
+            message = str(answer.get("message", ""))
             for _, value in parse_qsl(self._parameters):
-                message = str(message).replace(value, "***") if len(value) >= _SHORTEST_KEY else message
-            raise _RefusedError(str(code), str(message))
+                if len(value) >= _MIN_KEY_LENGTH:
+                    message = message.replace(value, "***")
+            raise _RefusedError(str(code), message)
         return answer
 
     def _explained(self, refusal: _RefusedError, points: Sequence[LonLat]) -> RoutingServerError:
-        """OSRM names a point by its index in one request, which means nothing to the reader."""
+        """Return an error that names the refused places. OSRM gives only a point's index in the request."""
         cause = f"{_CAUSES.get(refusal.code, refusal.message)} ({refusal.code})"
         index = re.search(r"coordinate (\d+)", refusal.message)
         if refusal.code == "NoSegment" and index and int(index[1]) < len(points):
-            error = NoRoadError(f"{self._server} refused {self._place(points[int(index[1])])}: {cause}")
-            error.point = points[int(index[1])]
+            point = points[int(index[1])]
+            error = NoRoadError(f"{self._server} refused {self._place(point)}: {cause}")
+            error.point = point
             return error
         places = [self._place(point) for point in dict.fromkeys(points)]
         others = f" and {len(places) - 2} other places" if len(places) > 2 else ""
@@ -97,7 +111,10 @@ class OsrmClient:
         return f"{self.names.get(point, 'the point')} at {point[0]}, {point[1]}"
 
     def table(self, points: Sequence[LonLat]) -> tuple[Floats, Floats, Floats]:
-        """Minutes and km between all points, NaN where there is no route, and each point's metres from a road."""
+        """Return the minutes and the km between all points, and each point's metres from a road.
+
+        A pair without a route is NaN. The blocks are halved for as long as the server refuses them as too big.
+        """
         while True:
             try:
                 return self._table_in_blocks(points)
@@ -107,33 +124,33 @@ class OsrmClient:
                 self._block //= 2
 
     def _table_in_blocks(self, points: Sequence[LonLat]) -> tuple[Floats, Floats, Floats]:
-        n = len(points)
-        seconds, metres, snaps = np.empty((n, n)), np.empty((n, n)), np.empty(n)
-        for sources, targets in product(batched(range(n), self._block), repeat=2):
+        count = len(points)
+        seconds, metres = np.empty((2, count, count))
+        snap_metres = np.empty(count)
+        for sources, targets in product(batched(range(count), self._block), repeat=2):
             indices = [str(i) for i in range(len(sources) + len(targets))]
             options = f"sources={';'.join(indices[: len(sources)])}&destinations={';'.join(indices[len(sources) :])}"
-            answer = self._ask(
-                "table", [points[i] for i in sources + targets], f"annotations=duration,distance&{options}"
-            )
+            block_points = [points[i] for i in sources + targets]
+            answer = self._ask("table", block_points, f"annotations=duration,distance&{options}")
             try:
                 seconds[np.ix_(sources, targets)] = np.array(answer["durations"], float).reshape(len(sources), -1)
                 metres[np.ix_(sources, targets)] = np.array(answer["distances"], float).reshape(len(sources), -1)
-                snaps[list(sources)] = [waypoint["distance"] for waypoint in answer["sources"]]
+                snap_metres[list(sources)] = [waypoint["distance"] for waypoint in answer["sources"]]
             except (KeyError, TypeError, ValueError) as error:
                 raise RoutingServerError(f"{self._server} sent an incomplete table") from error
         for matrix in (seconds, metres):
             np.fill_diagonal(matrix, 0)
-            # Points on one stretch of road can come out a hair below zero. Anything lower is no answer.
+            # Two points on one road segment can give a value just below zero. A lower value counts as no route.
             matrix[(matrix < 0) & (matrix > -1)] = 0
-        unrouted = ~((seconds >= 0) & (metres >= 0))
-        return np.where(unrouted, np.nan, seconds / 60), np.where(unrouted, np.nan, metres / 1000), snaps
+        has_route = (seconds >= 0) & (metres >= 0)
+        return np.where(has_route, seconds / 60, np.nan), np.where(has_route, metres / 1000, np.nan), snap_metres
 
     def path(self, points: Sequence[LonLat]) -> list[LonLat]:
-        """The road through the points in turn."""
+        """Return the line that a truck follows to visit the points in order."""
         path: list[LonLat] = []
-        for first in range(0, len(points) - 1, _WAYPOINTS_A_REQUEST - 1):
+        for first in range(0, len(points) - 1, _WAYPOINTS_PER_REQUEST - 1):
             options = "overview=full&geometries=geojson&continue_straight=false"
-            answer = self._ask("route", points[first : first + _WAYPOINTS_A_REQUEST], options)
+            answer = self._ask("route", points[first : first + _WAYPOINTS_PER_REQUEST], options)
             try:
                 path += map(tuple, answer["routes"][0]["geometry"]["coordinates"])
             except (LookupError, TypeError) as error:

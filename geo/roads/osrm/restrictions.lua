@@ -1,10 +1,12 @@
--- Whether a truck may pass a way or a node, by its access tags and its limits, conditional ones included.
+-- This module decides whether a truck may pass a way or a node, from its access tags and its limits on size and weight.
+-- Conditional tags are included.
 local Measure = require("lib/measure")
 local resolve_access = require("lib/access").resolve_access
 
 local Restrictions = {}
 
--- From the most specific. `motorcar` often stands for cars and anything larger, so it holds unless `hgv` differs.
+-- These access keys run from the most specific to the least. Mappers often use `motorcar` for cars and anything larger,
+-- so it applies unless `hgv` overrides it.
 Restrictions.MODES = { "hgv", "motorcar", "motor_vehicle", "vehicle", "access" }
 local LIMITS = {
   maxweight = "weight", maxweightrating = "weight", maxlength = "length",
@@ -12,12 +14,14 @@ local LIMITS = {
 }
 local LOCAL_PURPOSES = { destination = true, delivery = true }
 local DAYS = { mo = 1, tu = 2, we = 3, th = 4, fr = 5, sa = 6, su = 7, ph = 8, sh = 9 }
-local WEDNESDAY, TEN_O_CLOCK = 3, 600
+local WEDNESDAY, TEN_O_CLOCK = 3, 600  -- The time is in minutes after midnight.
 
--- Through traffic drives on a weekday morning. A truck with a stop beyond can come within a sign's hours, or outside.
+-- Conditions are evaluated for a kind of trip. Through traffic is assumed to pass on a weekday morning. A local trip,
+-- to a stop beyond the sign, can be timed to fall either within the sign's hours or outside them.
 local THROUGH = {}
 local LOCAL_TRIPS = { { is_local = true, in_hours = true }, { is_local = true, in_hours = false } }
 
+-- KEYS lists every access key and limit key, in all its forms by direction and condition.
 local KEYS, IS_LIMIT_KEY = {}, {}
 for _, direction in ipairs { "", ":forward", ":backward" } do
   for _, conditional in ipairs { "", ":conditional" } do
@@ -30,17 +34,19 @@ end
 for purpose in pairs(LOCAL_PURPOSES) do IS_LIMIT_KEY["maxweight:" .. purpose] = true end
 for key in pairs(IS_LIMIT_KEY) do table.insert(KEYS, key) end
 
--- Every node of an extract is read, tagged or not, so only the keys that are used on gates and bars are looked for.
+-- OSRM processes every node of an extract, tagged or not. For speed, a node is first tested for these few keys, which
+-- are the ones used on gates and height bars.
 local NODE_KEYS = { "hgv:conditional", "maxweight:conditional", "maxweight:hgv", table.unpack(Restrictions.MODES) }
 for key in pairs(LIMITS) do table.insert(NODE_KEYS, key) end
 
+-- Return a measurement in tonnes for a weight and otherwise in metres, or nil if the text is not one.
 local function amount(dimension, text)
   if dimension ~= "weight" then return Measure.parse_value_meters(text) end
   local kilograms = Measure.parse_value_kilograms(text)
   return kilograms and kilograms / 1000
 end
 
--- Whether opening hours, such as "mo-fr 07:00-19:00; sa", cover a weekday morning. Nil for text of another kind.
+-- Return whether opening hours, such as "mo-fr 07:00-19:00; sa", include Wednesday at 10:00, or nil for other text.
 local function covers_a_weekday_morning(hours)
   for word in hours:gmatch("%a+") do
     if not DAYS[word] and word ~= "off" then return nil end
@@ -60,7 +66,8 @@ local function covers_a_weekday_morning(hours)
   return false
 end
 
--- One condition, such as "weight>7.5", "delivery" or "22:00-06:00". Weather and seasons are taken not to hold.
+-- Return whether one condition, such as "weight>7.5", "delivery" or "22:00-06:00", holds for the trip. Conditions on
+-- weather and seasons never do.
 local function holds(condition, trip)
   local dimension, comparison, figure = condition:match("^(%a+)%s*([<>]=?)%s*(.+)")
   if dimension then
@@ -78,7 +85,7 @@ local function holds(condition, trip)
   return now
 end
 
--- The value of the last rule that applies, in a tag such as "no @ (weight>7.5 AND Su); none @ delivery".
+-- Return the value of the last rule that applies, in a tag such as "no @ (weight>7.5 AND Su); none @ delivery".
 local function conditional_value(rules, trip)
   local found
   rules = (rules or ""):lower():gsub("%b()", function(group) return (group:sub(2, -2):gsub(";", "|")) end)
@@ -92,6 +99,7 @@ local function conditional_value(rules, trip)
   return found
 end
 
+-- Return the value of the first key that has one. A directional or conditional tag overrides the plain tag.
 local function value_of(tags, keys, direction, trip)
   for _, key in ipairs(keys) do
     for _, variant in ipairs { key .. ":" .. direction, key } do
@@ -101,6 +109,7 @@ local function value_of(tags, keys, direction, trip)
   end
 end
 
+-- Return whether the truck is within every limit on size and weight.
 local function fits(tags, direction, trip)
   for key, dimension in pairs(LIMITS) do
     local keys = trip.is_local and { key .. ":destination", key .. ":delivery", key .. ":hgv", key } or { key .. ":hgv", key }
@@ -110,9 +119,9 @@ local function fits(tags, direction, trip)
   return true
 end
 
--- The tags that bear on passing, or nil if there are none.
+-- Return the object's tags with these keys, or nil if it has none.
 local function read(object, keys)
-  local get, tags = object.get_value_by_key, nil  -- finding the method costs more than calling it
+  local get, tags = object.get_value_by_key, nil  -- Looking the method up costs more than calling it.
   for _, key in ipairs(keys) do
     local value = get(object, key)
     if value then
@@ -135,7 +144,8 @@ function Restrictions.is_limit(key)
   return IS_LIMIT_KEY[key]
 end
 
--- All of them as one value of an access tag, or nil where nothing is said.
+-- Return one access value that sums up all the tags, or nil if they say nothing about access. It is "destination" if
+-- through traffic is barred but some local trip is allowed.
 function Restrictions.access(profile, tags, direction)
   local function access_for(trip)
     local access = resolve_access(value_of(tags, Restrictions.MODES, direction, trip), profile)

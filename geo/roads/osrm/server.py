@@ -1,4 +1,4 @@
-"""Building a truck's road graph, and serving it on loopback."""
+"""Builds a truck's road graph with OSRM's tools, and serves it on the loopback interface."""
 
 import contextlib
 import importlib.util
@@ -13,12 +13,13 @@ from geo.errors import RoutingServerError
 from geo.servers.process import failure_to_start, free_port, last_words, running
 
 _START_SECONDS = 120
-# Threads race for the best cut. Other cells add up a route's metres in another order, which can tip their rounding.
+# With several threads, the partition depends on their timing. A different partition adds up a route's metres in another
+# order, which can change the rounded distance.
 _REPEATABLE_PARTITION = ("--threads", "1")
 
 
 class TruckProfile(BaseModel):
-    """Metres, gross tonnes and km/h."""
+    """A truck's dimensions in metres, its gross weight in tonnes and its top speed in km/h."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -30,6 +31,7 @@ class TruckProfile(BaseModel):
 
 
 def _installed(*parts: str) -> Path:
+    """Return a path inside the installed osrm-bindings package."""
     spec = importlib.util.find_spec("osrm")
     if spec is None or spec.origin is None:
         raise RoutingServerError(
@@ -44,8 +46,8 @@ def _script(name: str) -> str:
 
 
 def graph_recipe() -> str:
-    """Changes whenever a graph must be built again from the same extract."""
-    _installed()
+    """Return a text that changes whenever the same extract and truck could give a different graph."""
+    _installed()  # This raises a clear error if OSRM is missing.
     profile = _script("truck.lua") + _script("restrictions.lua")
     return version("osrm-bindings") + profile + " ".join(_REPEATABLE_PARTITION)
 
@@ -53,18 +55,20 @@ def graph_recipe() -> str:
 def build_graph(extract: Path, truck: TruckProfile, folder: Path) -> None:
     """Write the files of a multi-level Dijkstra graph into `folder`."""
     settings = ", ".join(f"{name} = {value}" for name, value in truck)
-    profile, graph, log_file = folder / "truck.lua", folder / "roads.osrm", folder / "build.log"
-    places = f"profiles = [==[{_installed('share', 'profiles')}]==], folder = [==[{folder.absolute()}]==]"
-    profile.write_text(f"truck = {{ {settings}, {places} }}\n{_script('truck.lua')}", encoding="utf-8")
+    profile = folder / "truck.lua"
+    graph = folder / "roads.osrm"
+    log_file = folder / "build.log"
+    lua_paths = f"profiles = [==[{_installed('share', 'profiles')}]==], folder = [==[{folder.absolute()}]==]"
+    profile.write_text(f"truck = {{ {settings}, {lua_paths} }}\n{_script('truck.lua')}", encoding="utf-8")
     (folder / "restrictions.lua").write_text(_script("restrictions.lua"), encoding="utf-8")
-    steps: list[list[str | Path]] = [
-        ["osrm-extract", "--profile", profile, "--output", graph, extract],
-        ["osrm-partition", *_REPEATABLE_PARTITION, graph],
-        ["osrm-customize", graph],
-    ]
-    for tool, *arguments in steps:
-        with running([_installed("bin", str(tool)), *arguments], log_file) as child:
-            if child.wait():
+    steps: dict[str, list[str | Path]] = {
+        "osrm-extract": ["--profile", profile, "--output", graph, extract],
+        "osrm-partition": [*_REPEATABLE_PARTITION, graph],
+        "osrm-customize": [graph],
+    }
+    for tool, arguments in steps.items():
+        with running([_installed("bin", tool), *arguments], log_file) as child:
+            if child.wait() != 0:
                 raise RoutingServerError(f"{tool} failed on {extract.name}: {last_words(log_file)}")
 
 

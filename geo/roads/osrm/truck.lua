@@ -1,11 +1,12 @@
--- OSRM's own car profile, changed into a truck's. The global table `truck` is written in front of this file.
+-- This profile adapts OSRM's car profile to a truck. server.py writes the global table `truck` in front of this file.
 api_version = 4
 
 package.path = truck.profiles .. "/?.lua;" .. truck.folder .. "/?.lua;" .. package.path
 local car = require("car")
 local Restrictions = require("restrictions")
 
--- km/h on a free road of each class. Italy allows a truck over 12 t 80 on motorways and 70 on other roads.
+-- These are the free-flow speeds in km/h by class of road. Italy limits a truck over 12 t to 80 km/h on motorways and
+-- to 70 km/h on other roads.
 local speeds = {
   motorway = 80, motorway_link = 40, trunk = 70, trunk_link = 35, primary = 58, primary_link = 28,
   secondary = 50, secondary_link = 24, tertiary = 38, tertiary_link = 20, unclassified = 24, residential = 22,
@@ -21,15 +22,15 @@ local function setup_truck()
   profile.speeds = Sequence { highway = speeds }
   profile.access_tags_hierarchy = Restrictions.MODES
   profile.restrictions = Sequence { "hgv", "motor_vehicle", "vehicle" }
-  -- A day's round takes no ferry, and no road class is ever excluded at query time.
+  -- A collection truck takes no ferry, and no road class is ever excluded at query time.
   profile.route_speeds = {}
   profile.excludable = Sequence {}
-  -- A truck turns round at a stop, as the table of times assumes.
+  -- A truck may turn round at a stop, as the matrix of travel times assumes.
   profile.properties.continue_straight_at_waypoint = false
   return profile
 end
 
--- The way as the car profile should see it: its limits and conditions boiled down to one access tag a direction.
+-- Return a proxy of the way for the car profile, with one access tag per direction in place of limits and conditions.
 local function simplified(profile, way)
   local tags = Restrictions.of_way(way)
   if not tags then return way end
@@ -49,7 +50,8 @@ local function is_tagged(way, key)
   return (way:get_value_by_key(key) or "no") ~= "no"
 end
 
--- No gate opens on to a motorway, a dual carriageway, a tunnel or a viaduct, however near it passes.
+-- Return whether a point may be snapped to this way. No site has its entrance on a motorway, an expressway, a
+-- dual-carriageway trunk road, a tunnel or a bridge, however near that passes.
 local function has_entrances(way, highway)
   return not (
     highway:find("^motorway") or (highway:find("^trunk") and is_tagged(way, "oneway"))
@@ -57,6 +59,7 @@ local function has_entrances(way, highway)
   )
 end
 
+-- Set a way's access and speeds. Its routing weight is its travel time.
 local function process_truck_way(profile, way, result, relations)
   local highway = way:get_value_by_key("highway")
   if not highway or way:get_value_by_key("route") == "ferry" then return end
@@ -64,13 +67,13 @@ local function process_truck_way(profile, way, result, relations)
   result.is_startpoint = result.is_startpoint and has_entrances(way, highway)
 
   for _, direction in ipairs(DIRECTIONS) do
-    -- The car profile turns a limit into the speed. Here a limit can only slow a truck down.
+    -- The car profile derives the speed from the speed limit. Here a limit can only lower the class's speed.
     local stated = way:get_value_by_key("maxspeed:hgv:" .. direction) or way:get_value_by_key("maxspeed:hgv")
     local limit = Measure.get_max_speed(stated) or 0
     local speed = math.min(result[direction .. "_speed"], speeds[highway] or profile.default_speed)
     speed = limit > 0 and math.min(speed, limit) or speed
     if speed > 0 then
-      -- It also shuns narrow roads without slowing down on them. Carriers take the quickest.
+      -- The car profile also adds weight to narrow roads. That is undone here, because carriers take the fastest route.
       result[direction .. "_speed"], result[direction .. "_rate"] = speed, speed / 3.6
     end
   end
@@ -82,6 +85,7 @@ local function may_be_obstacle(node)
   return get(node, "barrier") or get(node, "highway")
 end
 
+-- Make a node a barrier if the truck may not pass it, or a gate with a weight if only local traffic may.
 local function process_truck_node(profile, node, result, relations)
   local tags = Restrictions.of_node(node)
   local access = tags and Restrictions.access(profile, tags, "forward")
@@ -94,7 +98,8 @@ local function process_truck_node(profile, node, result, relations)
   end
 end
 
--- A road or a gate that is for local traffic weighs as much as OSRM allows, on the way in and on the way out.
+-- Give OSRM's largest weight to a turn that enters or leaves a road for local traffic, or that passes a gate for it.
+-- A truck then uses such a road to reach a stop, but not as a short cut.
 local function process_truck_turn(profile, turn)
   car.process_turn(profile, turn)
   local is_local = turn.source_restricted ~= turn.target_restricted
