@@ -1,4 +1,4 @@
-"""Retries wait as long as the server asks, and keys stay out of what is said and stored."""
+"""Retries wait as long as the server asks, and keys appear in no message, log or stored file."""
 
 import logging
 import sys
@@ -33,7 +33,7 @@ def test_a_retry_waits_as_the_server_asks(stand_in, waits, status, retry_after, 
     assert waits == pytest.approx(expected, rel=0.2)
 
 
-def test_a_server_that_asks_for_hours_is_left_alone(stand_in, waits):
+def test_a_server_that_asks_for_a_wait_of_hours_is_not_retried(stand_in, waits):
     stand_in.replies["/"] = 429, b"", {"Retry-After": "7200"}
     with pytest.raises(SourceError, match="HTTP 429, and it asks to be left alone for 120 minutes"):
         http.fetch(stand_in.url, print)
@@ -56,6 +56,6 @@ def test_a_sources_key_is_sent_but_neither_logged_nor_recorded(online, tmp_path,
     ("script", "seconds", "message"),
     [("import time; time.sleep(60)", 0.4, "too slow to start"), ("exit('no disk')", 60, "did not start: no disk")],
 )
-def test_a_slow_server_is_told_from_one_that_ended(tmp_path, script, seconds, message):
+def test_a_slow_server_is_distinguished_from_one_that_ended(tmp_path, script, seconds, message):
     with running([sys.executable, "-c", script], tmp_path / "log") as child:
         assert message in failure_to_start("it", child, free_port(), seconds, tmp_path / "log")

@@ -1,4 +1,4 @@
-"""Any year's table fits any edition of the boundaries, or the gap is named."""
+"""Any year's table is matched to any edition of the boundaries, or the unmatched rows are reported."""
 
 import json
 
@@ -80,7 +80,7 @@ def test_a_doubtful_name_is_not_guessed(known, year):
     assert "5 t of the table (100.0%) match no municipality" in waste.gaps()[0]
 
 
-def test_a_name_overrules_a_code_only_if_its_bearer_has_no_row():
+def test_a_name_overrules_a_code_only_if_the_named_municipality_has_no_row():
     known = {"090001": "Corte Nova", "090002": "Corte Nuova"}
     swapped = rows(("090002", "CORTE NOVA", 1), ("090001", "CORTE NUOVA", 2))
     misspelt = rows(("090001", "CORTE NOVA", 1), ("090002", "CORTE NOVA", 2))

@@ -1,4 +1,4 @@
-"""Matrices from a real `osrm-routed`, on a truck's roads."""
+"""A real `osrm-routed` gives a truck's matrices, and each failure names its place and cause."""
 
 import csv
 import json
@@ -166,7 +166,7 @@ def test_the_default_curve_is_the_published_one(raw):
 
 
 def test_the_graph_is_partitioned_on_one_thread_so_that_its_distances_repeat(graph, tmp_path, monkeypatch):
-    """Several threads cut another way only now and then, on a busy machine and a whole region's roads."""
+    """This checks the option itself, because several threads change the partition only rarely and on large graphs."""
     commands = {}
 
     def recorded(command, log_file):

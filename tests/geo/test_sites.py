@@ -1,4 +1,4 @@
-"""The user's own tables, from CSV and from GIS files."""
+"""The user's own tables give the same sites from CSV and from GIS files, or an error that names the place."""
 
 import json
 import shutil
@@ -138,7 +138,7 @@ def test_italian_headings_and_values_and_a_largest_size(tmp_path):
 
 
 @pytest.mark.parametrize("heading", ["trucks_12t", "Camion 12t", "capacità", "stato", "max_trips"])
-def test_a_column_that_would_change_the_plan_is_refused_unless_set_aside(tmp_path, heading):
+def test_a_column_that_would_change_the_plan_is_refused_unless_ignored(tmp_path, heading):
     path = written(tmp_path, f"id,lon,lat,trucks,{heading}\nd1,12,42,6,2\n")
     with pytest.raises(BadFileError, match=heading):
         read_depots(path, ["8t"])
@@ -164,7 +164,7 @@ def test_any_heading_can_be_mapped_and_the_rest_are_named(tmp_path, caplog):
         ("a,9.52,47.14,1.900\nb,9.51,47.16,800.5", 1.9),
     ],
 )
-def test_points_in_coordinates_say_nothing_of_the_tonnes(tmp_path, rows, tonnes):
+def test_decimal_points_in_coordinates_do_not_decide_the_decimal_mark_of_tonnes(tmp_path, rows, tonnes):
     path = written(tmp_path, rows[1].join(["id", "lon", "lat", "tonnes"]) + f"\n{rows}\n")
     if tonnes is None:
         with pytest.raises(BadFileError, match=r"row 2, column 'tonnes': .* could be"):

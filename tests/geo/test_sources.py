@@ -1,4 +1,4 @@
-"""Downloads are whole or absent, and OSM features come alike from an extract and from Overpass."""
+"""Only complete and plausible downloads are kept, and an extract and Overpass give the same OSM features."""
 
 import io
 import json
@@ -28,7 +28,7 @@ def test_a_download_is_kept_with_its_checksum_and_not_repeated(tmp_path, online)
     assert raw.describe(path, "waste").origin.startswith(f"downloaded from {online.url}/waste/2023")
 
 
-def test_a_passing_fault_is_retried(tmp_path, online):
+def test_a_temporary_fault_is_retried(tmp_path, online):
     replies = iter([(503, b""), (200, TABLE[:50], len(TABLE)), TABLE])
     online.replies["/waste"] = lambda _: next(replies)
     assert RawData(tmp_path).waste(2023, MOLISE).read_bytes() == TABLE

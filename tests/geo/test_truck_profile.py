@@ -111,7 +111,7 @@ class Towns:
 
 @pytest.fixture(scope="module")
 def drive(tmp_path_factory):
-    """Gives the minutes and km between two points of a town."""
+    """Yield a function that returns the minutes and km between two points of a town."""
     towns, folder = Towns(), tmp_path_factory.mktemp("towns")
     for (tags, _), has_bypass in itertools.product(ON_A_WAY, (True, False)):
         towns.passage(("way", tags, has_bypass), tags, {}, has_bypass)

@@ -251,7 +251,7 @@ def test_a_member_of_a_union_that_reports_its_own_tonnes_keeps_them(tmp_path, me
 @pytest.mark.parametrize(
     "title", ["Provincia di Prova - 2014 (ISPRA)", "Rifiuti 2014, d.lgs. 152/2006", "2020: anno 2014"]
 )
-def test_the_year_in_a_title_is_believed(tmp_path, title):
+def test_the_year_in_a_title_overrides_the_files_name(tmp_path, title):
     with pytest.raises(BadFileError, match="holds 2014, not 2022"):
         read(tmp_path, text(before=[[title]]), "paper", 2022, name="2022-prova.csv")
 
