@@ -17,8 +17,8 @@ from optim.errors import CernitaError
 def _require_plausible(last: RunRecord, new: RunRecord, max_change: float) -> None:
     """Raise CernitaError if the study's waste differs implausibly from that of its last run.
 
-    This also covers tables that were not downloaded. A run counts its municipalities after matching them to the
-    boundaries, so mergers do not lower the count.
+    This also covers tables that were not downloaded. No allowance is made for mergers, because a run counts its
+    municipalities after matching them to the boundaries, which already include all but the newest mergers.
     """
     if last.subject != new.subject or not last.tonnes or not last.municipalities:
         return

@@ -28,8 +28,8 @@ _COLUMNS = {
 class DistrictSite(Point):
     """A part of a municipality, which gets a share of its waste in proportion to `weight`.
 
-    The weight is the district's tonnes or its `population`, or an estimated share.
-    `municipality` is a code or a name, or empty for the one in which the district lies.
+    The weight is the district's tonnes or its `population`, or an estimated share. `municipality` is a code or a name,
+    or is empty for the municipality in which the district lies.
     """
 
     municipality: str
