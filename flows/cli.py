@@ -13,6 +13,7 @@ from typing import NoReturn
 import typer
 
 from flows.commands import data, instances, studies
+from geo.translation.solver_text import say
 from optim.errors import CernitaError, InfeasibleError, InputError
 
 app = typer.Typer(
@@ -33,6 +34,11 @@ def _fail(message: object, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
+def _cause(error: CernitaError) -> str:
+    """Return an error's text. The solver's reasons are given with a day's quantities, like all else in the terminal."""
+    return say(error.reason) if error.reason else str(error)
+
+
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each failure with a known cause into a message and an exit status."""
 
@@ -43,9 +49,9 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
         except InputError as error:
             _fail(f"Error: {error}", 2)
         except InfeasibleError as error:
-            _fail(f"Infeasible: {error}", 1)
+            _fail(f"Infeasible: {_cause(error)}", 1)
         except CernitaError as error:
-            _fail(f"Failed: {error}", 1)
+            _fail(f"Failed: {_cause(error)}", 1)
         except BrokenPipeError:
             raise
         except OSError as error:

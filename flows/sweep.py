@@ -3,22 +3,25 @@
 import json
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
 from prefect.futures import as_completed
+from pydantic import TypeAdapter
 
 from flows.caching.digest import digest
 from flows.pipeline import show_in_prefect
 from flows.runtime.dispatch import Local, solve_job
 from flows.runtime.solver_job import ChallengeJob, SolverJob, SolverSettings
-from geo.results.tabular.sweeps import Sweep, summarise, sweep_summary, write_sweep
+from geo.results.tabular.sweeps import Outcome, Sweep, status, summarise, sweep_summary, write_sweep
 from optim.check import write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.files import write_whole
 from optim.instance import Instance, write_instance
+from optim.messages import Message, message_or_text
 from optim.plan import Plan, read_plan
 from optim.solvers import solver_name
 from optim.sweep import SweepKind, scenarios
@@ -26,8 +29,6 @@ from optim.sweep import SweepKind, scenarios
 log = logging.getLogger("cernita")
 
 _SECOND_ROUND = 0.25  # of each scenario's effort
-
-type Outcome = Plan | str  # a plan, or the reason why there is none
 
 
 class SweepRun:
@@ -55,36 +56,46 @@ class SweepRun:
             return {}
         return record if record.get("job") == self._key(job) else {}
 
-    def _write_record(self, job: SolverJob, infeasible: str | None = None, challenged: bool = False) -> None:
-        record = {"job": self._key(job), "infeasible": infeasible, "challenged": challenged}
+    def _write_record(self, job: SolverJob, infeasible: Message | None = None, challenged: bool = False) -> None:
+        record: dict[str, Any] = {"job": self._key(job), "infeasible": None, "challenged": challenged}
+        if infeasible:
+            record |= {"infeasible": str(infeasible), "reason": asdict(infeasible)}
         write_whole(self._folder(job) / "scenario.json", json.dumps({"version": 1} | record))
 
     def _plan(self, job: SolverJob, *names: str) -> Plan | None:
         return next((read_plan(path) for name in names if (path := self._folder(job) / name).exists()), None)
 
     def stored_first(self, job: SolverJob) -> Outcome | None:
+        """Return the outcome of an earlier run's first round, or None if the job has yet to be solved."""
         record = self._record(job)
-        return (record["infeasible"] or self._plan(job, "first-plan.json", "plan.json")) if record else None
+        if not record:
+            return None
+        if record["infeasible"]:
+            reason: Message | None = TypeAdapter(Message | None).validate_python(record.get("reason"))
+            return message_or_text(reason, record["infeasible"])
+        return self._plan(job, "first-plan.json", "plan.json")
 
     def stored_second(self, job: SolverJob) -> Plan | None:
         return self._plan(job, "plan.json") if self._record(job).get("challenged") else None
 
     def store_first(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Outcome:
+        """Get the first round's outcome from `get_plan`, store it, and return it."""
         outcome: Outcome
+        infeasible = None
         try:
             outcome = get_plan()
         except InfeasibleError as error:
-            outcome = f"infeasible: {error}"
+            outcome = infeasible = Message.of("infeasible", reason=error.reason or str(error))
         except NoPlanFoundError as error:
-            outcome = str(error)
+            outcome = error.reason or str(error)
         folder = self._folder(job)
         for name in ("scenario.json", "plan.json", "first-plan.json"):
             (folder / name).unlink(missing_ok=True)
         write_instance(job.instance, folder / "instance.json")
         if isinstance(outcome, Plan):
             write_plan(job.instance, outcome, folder / "plan.json")
-        self._write_record(job, outcome if isinstance(outcome, str) and outcome.startswith("infeasible") else None)
-        log.info("Scenario %s: %s", job.name, _briefly(outcome))
+        self._write_record(job, infeasible)
+        log.info("Scenario %s: %s", job.name, _briefly(outcome, job.instance))
         return outcome
 
     def store_second(self, job: ChallengeJob, get_plan: Callable[[], Plan]) -> Outcome:
@@ -92,7 +103,7 @@ class SweepRun:
         plan = get_plan()
         if plan != job.plan:
             write_plan(job.instance, job.plan, self._folder(job) / "first-plan.json")
-            log.info("Revised %s from another scenario: %s", job.name, _briefly(plan))
+            log.info("Revised %s from another scenario: %s", job.name, _briefly(plan, job.instance))
         write_plan(job.instance, plan, self._folder(job) / "plan.json")
         self._write_record(job, challenged=True)
         return plan
@@ -125,12 +136,12 @@ def _run_round[J: SolverJob](
     return outcomes
 
 
-def _briefly(outcome: Outcome) -> str:
-    if isinstance(outcome, str) or outcome.objective is None:
-        return str(outcome)
-    return (
-        f"objective {outcome.objective.total:,.2f} with {', '.join(' '.join(site) for site in outcome.layout.items())}"
-    )
+def _briefly(outcome: Outcome, instance: Instance) -> str:
+    """Return an outcome for the progress log, with a day's figures."""
+    if not isinstance(outcome, Plan) or outcome.objective is None:
+        return status(outcome, instance)
+    sites = ", ".join(f"{site} {size}" for site, size in outcome.layout.items())
+    return f"objective {outcome.objective.total / instance.days:,.2f} with {sites}"
 
 
 @flow(name="cernita-sweep", validate_parameters=False, persist_result=False)

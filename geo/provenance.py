@@ -5,8 +5,9 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ValidationError, model_validator
 
-from geo.translation.phrases import FormatNumber, Phrase, Text, Translate, Wording
+from geo.translation.phrases import Phrase, Text, Wording
 from optim.instance import Instance, Size
+from optim.messages import FormatNumber, Translate
 
 type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]
 
@@ -117,6 +118,11 @@ class Provenance(BaseModel):
             return cls.model_validate(instance.provenance or {})
         except ValidationError:
             return cls()
+
+    @property
+    def predates_wordings(self) -> bool:
+        """Whether the record has text but no wordings, as the first release wrote it."""
+        return not self.wordings and any((self.measured, self.assumed, self.notes, self.left_out))
 
     def say(self, text: str, translate: Translate, number: FormatNumber = format) -> str:
         """Any text of this record in another language. One that has no stored wording is looked up whole."""

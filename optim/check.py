@@ -12,6 +12,7 @@ from pathlib import Path
 from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
 from optim.instance import Client, Instance, Layout, Size
+from optim.messages import Message
 from optim.plan import Plan, TruckDay, truck_days
 
 __all__ = ["check_plan", "require_valid", "write_plan"]
@@ -52,7 +53,7 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
     faults = [*_route_faults(instance, plan), *_day_faults(instance, plan)]
     faults += [*_collection_faults(instance, plan), *_total_faults(instance, plan)]
     if plan.clusters is not None:
-        faults += [*layout_faults(instance, plan.layout), *_cluster_faults(instance, plan, plan.clusters)]
+        faults += [*map(str, layout_faults(instance, plan.layout)), *_cluster_faults(instance, plan, plan.clusters)]
         faults += _objective_faults(instance, plan, plan.clusters)
     elif plan.objective is not None:
         faults.append("the plan states an objective but has no clusters")
@@ -195,15 +196,18 @@ def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
         yield f"lower_bound {plan.lower_bound} is above the travel time {minutes}"
 
 
-def layout_faults(instance: Instance, layout: Layout) -> Iterator[str]:
+def layout_faults(instance: Instance, layout: Layout) -> Iterator[Message]:
+    """Yield each rule on sites, sizes and the budget that a layout breaks."""
     sizes = instance.sizes(layout)
     for site in instance.facilities:
         if site.id not in sizes and site.status == "existing":
-            yield f"facility {site.id} exists, but the plan closes it"
+            yield Message.of("existing_site_closed", site=site.id)
         if site.id in sizes and sizes[site.id] not in site.allowed_sizes:
-            yield f"facility {site.id} may not open at size {sizes[site.id].name}"
-    if exceeds(cost := sum(size.cost for size in sizes.values()), instance.rules.budget):
-        yield f"the facilities cost {cost:g}, over the budget of {instance.rules.budget:g}"
+            yield Message.of("size_not_allowed", site=site.id, size=sizes[site.id].name)
+    cost = sum(size.cost for size in sizes.values())
+    budget = instance.rules.budget
+    if budget is not None and exceeds(cost, budget):
+        yield Message.of("over_budget", cost=cost, budget=budget)
 
 
 def _cluster_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) -> Iterator[str]:

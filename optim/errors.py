@@ -1,8 +1,21 @@
 """The ways in which a run can fail. Each message is written for the person at the terminal."""
 
+from optim.messages import Message
+
 
 class CernitaError(Exception):
-    """A failure with a known cause."""
+    """A failure with a known cause, made from text or from a `Message`.
+
+    `reason` holds the message, if there is one, and the text is then that message in English. Pickling keeps both.
+    """
+
+    reason: Message | None = None
+
+    def __init__(self, *args: object) -> None:
+        if args and isinstance(args[0], Message):
+            self.reason = args[0]
+            args = (str(self.reason), *args[1:])
+        super().__init__(*args)
 
 
 class InputError(CernitaError):

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from optim.errors import InputError
 from optim.files import Record, read_document
 from optim.instance import Instance
+from optim.messages import Message
 
 __all__ = [
     "Alternative", "Costs", "FacilityRisk", "Iteration", "Objective", "OpenFacility", "Plan", "Route", "Stop", "Stress",
@@ -154,10 +155,14 @@ class Objective(Record):
 
 
 class Iteration(Record):
-    """One layout that a method tried. The figures are None where it could not be routed."""
+    """One layout that a method tried. The figures are None where it could not be routed.
+
+    `move` says in English how the method came to the layout, and `move_data` says the same as a code and values.
+    """
 
     method: Literal["paper", "search"]
     move: str
+    move_data: Message | None = None
     kept: bool
     layout: dict[str, str]
     objective: Objective | None = None
@@ -184,13 +189,17 @@ class Alternative(Record):
 
 
 class FacilityRisk(Record):
-    """How often a facility overflows, and what losing it would add. `loss_note` says why where that is not known."""
+    """How often a facility overflows, and what losing it would add.
+
+    Where the loss has no figures, `loss_note` says why in English, and `loss_reason` says so as a code and values.
+    """
 
     id: str
     overflow_chance: float
     loss_objective: float | None = None
     loss_travel_time: float | None = None
     loss_note: str | None = None
+    loss_reason: Message | None = None
 
 
 class Stress(Record):
@@ -227,6 +236,7 @@ class Plan(Record):
     alternatives: tuple[Alternative, ...] | None = None
     baseline: Alternative | None = None
     baseline_note: str | None = None
+    baseline_reason: Message | None = None
     comparison: dict[str, Iteration] | None = None
     iterations: tuple[Iteration, ...] | None = None
     stress: Stress | None = None

@@ -21,6 +21,7 @@ from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError, NoPlanFoundError
 from optim.instance import Instance, Layout
+from optim.messages import Message
 from optim.plan import Plan
 from optim.settings import PaperSettings
 from optim.solvers import solver_name
@@ -121,7 +122,7 @@ class _Solve:
         return self.effort.take(1 - (min(most, self._kept_seconds / left) if 0 < left < math.inf else self._kept))
 
     def plan_only(self, layout: Layout, start: Plan | None) -> None:
-        self.finalists = [route_given(self.trials, layout, "the given layout", self.effort, start, SHARES.batch)]
+        self.finalists = [route_given(self.trials, layout, Message("given_layout"), self.effort, start, SHARES.batch)]
         self.record["is_fixed_layout"] = True
 
     def follow_paper(self, settings: PaperSettings, share: float) -> None:
@@ -135,7 +136,7 @@ class _Solve:
         trials, choosing = self.trials, self.choosing
         explorer = Explorer(trials, self.finalists[0], choosing.is_timed)
         if start and trials.layouts.may_be_feasible(start.layout):
-            self.earlier = trials.get(start.layout, "the earlier plan's layout")
+            self.earlier = trials.get(start.layout, Message("earlier_layout"))
             trials.route(self.earlier, (part := choosing.take(SHARES.earlier_layout)).take(SHARES.routing), start)
             trials.recluster(self.earlier, part, tidy=False)
             self.finalists.append(self.earlier)
@@ -149,9 +150,10 @@ class _Solve:
     def _route_baseline(self, layout: Layout) -> Trial | None:
         effort, start = self.choosing.take(SHARES.baseline), self.finalists[0].routing
         try:
-            return route_given(self.trials, layout, "the baseline", effort, start, SHARES.routing)
+            return route_given(self.trials, layout, Message("baseline"), effort, start, SHARES.routing)
         except (InfeasibleError, NoPlanFoundError) as failure:
             self.record["baseline_note"] = str(failure)
+            self.record["baseline_reason"] = failure.reason
             return None
 
     def finish(self, method: Literal["search", "paper"], baseline: Layout | None, seed: int) -> Plan:
@@ -167,7 +169,7 @@ class _Solve:
         plan = with_bounds(instance, plan, self.effort, trials.workers)
 
         winner.routing = plan
-        trials.record(winner.as_iteration(method, kept=True, move="final routing"))
+        trials.record(winner.as_iteration(method, kept=True, move=Message("final_routing")))
         if self.papers:
             papers = winner if self.papers.layout == winner.layout else self.papers
             best = papers.as_iteration("paper", kept=True, move=self.papers.move)

@@ -8,6 +8,7 @@ from pathlib import Path
 from babel.messages import Catalog, extract, pofile
 
 from geo.translation.language import LANGUAGES, catalogue_file
+from optim.messages import TEMPLATES
 
 _PACKAGES = ("geo", "flows")
 _KEYWORDS = {"_": None, "N_": None, "Phrase": None, "plural": (1, 2)}
@@ -15,11 +16,15 @@ _METHODS = [("**.py", "python"), ("results/**.jinja", "jinja2.ext:babel_extract"
 
 
 def messages_in_code() -> Catalog:
-    root, catalogue = Path(__file__).parents[2], Catalog()
+    """Return the marked messages of `geo` and `flows`, and the solver's templates."""
+    root = Path(__file__).parents[2]
+    catalogue = Catalog()
     for package in _PACKAGES:
         found = extract.extract_from_dir(root / package, _METHODS, {"**": {"silent": "false"}}, _KEYWORDS)
         for file, _line, message, *_ in sorted(found, key=lambda entry: entry[:2]):
             catalogue.add(message, locations=[(f"{package}/{file}", 0)])
+    for template in TEMPLATES.values():
+        catalogue.add(template, locations=[("optim/messages.py", 0)])
     return catalogue
 
 

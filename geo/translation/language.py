@@ -10,10 +10,9 @@ from collections.abc import Iterable
 from datetime import date
 from functools import cache
 from pathlib import Path
-from string import Formatter
-from typing import Any
 
 from geo.errors import BadFileError
+from optim.messages import Renderer
 
 LANGUAGES = ("en", "it")
 _SIGNIFICANT_DIGITS = 3
@@ -27,14 +26,22 @@ def N_(message: str) -> str:  # noqa: N802
     return message
 
 
+# The usual names of sizes and cost units, a site's statuses, and the status of a sweep's scenario that has a plan.
+_TERMS = (
+    N_("small"), N_("medium"), N_("large"), N_("EUR million"), N_("cost units"),
+    N_("candidate"), N_("existing"), N_("ruled_out"), N_("solved"),
+)  # fmt: skip
+
+
 def catalogue_file(code: str) -> Path:
     return Path(__file__).with_name("locale") / code / "LC_MESSAGES" / "messages.po"
 
 
-class Language(Formatter):
-    """Call it with a message and its values: `_("{load:,.1f} t a day", load=1200)`."""
+class Language(Renderer):
+    """A translator for one language. Call it with a message and its values: `_("{load:,.1f} t a day", load=1200)`."""
 
     def __init__(self, code: str) -> None:
+        super().__init__(self.translate, self.number)
         self.code = code
         self.decimal_mark, self.group_mark = ".", ","
         self._catalogue = gettext.NullTranslations()
@@ -64,8 +71,12 @@ class Language(Formatter):
         """Text that the catalogue lacks stays as it is."""
         return self._catalogue.gettext(text) if text else text
 
-    def format_field(self, value: Any, format_spec: str) -> str:
-        return format(value, format_spec) if isinstance(value, str) else self.number(value, format_spec)
+    def look_up(self, text: str) -> str:
+        """Return the translation of text that may be a user's own, such as the name of a size or a town.
+
+        A single word is translated only if it is one of `_TERMS`, because a name may happen to equal another message.
+        """
+        return self.translate(text) if " " in text or text in _TERMS else text
 
     def number(self, value: float, spec: str) -> str:
         return self.with_marks(format(value, spec))

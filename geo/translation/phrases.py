@@ -3,13 +3,11 @@
 Babel extracts the templates with the keyword `Phrase`.
 """
 
-from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ValidatorFunctionWrapHandler, WrapValidator
 
-type Translate = Callable[[str], str]
-type FormatNumber = Callable[[float, str], str]
+from optim.messages import FormatNumber, Renderer, Translate
 
 
 class Wording(BaseModel):
@@ -19,25 +17,12 @@ class Wording(BaseModel):
     values: dict[str, "int | float | str | Wording"] = {}
 
     def say(self, translate: Translate = str, number: FormatNumber = format) -> str:
-        """`number` gets each number with its placeholder's format, such as `,.1f`."""
-        values = {
-            name: value.say(translate, number) if isinstance(value, Wording) else value
-            for name, value in self.values.items()
-        }
-        numbers = {name: _Number(value, number) for name, value in values.items() if not isinstance(value, str)}
-        return translate(self.template).format_map(values | numbers)
+        """Return the text in the language of `translate`. `number` gets each number with its format, such as `,.1f`."""
+        return Renderer(translate, number).render(self)
 
     def phrase(self) -> "Phrase":
         values = {name: value.phrase() if isinstance(value, Wording) else value for name, value in self.values.items()}
         return Phrase(self.template, **values)
-
-
-class _Number:
-    def __init__(self, value: float, number: FormatNumber) -> None:
-        self._value, self._number = value, number
-
-    def __format__(self, spec: str) -> str:
-        return self._number(self._value, spec)
 
 
 class Phrase(str):

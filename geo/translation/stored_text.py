@@ -1,7 +1,7 @@
-"""English text that plan and instance files hold, said again in the reader's language.
+"""Translation of the English that earlier releases stored without a code or a template.
 
-The solver knows no language, and older results hold no wordings. So their text is matched against the forms that it
-takes. Text of any other form, such as a user's own, stays as it is.
+This module alone matches English with regular expressions, and only files from those releases reach it. Its forms are
+the ones that they wrote, so none is ever added. Text of any other form, such as a user's own, stays as it is.
 """
 
 import re
@@ -9,14 +9,8 @@ from functools import cache
 
 from geo.translation.language import N_, Language
 
-_WORDS = (
-    N_("small"), N_("medium"), N_("large"), N_("EUR million"), N_("cost units"),
-    N_("candidate"), N_("existing"), N_("ruled_out"), N_("paper"), N_("solved"),
-    N_("first answer"), N_("update the clusters"), N_("final routing"), N_("location model with transport"),
-    N_("the earlier plan's layout"), N_("not tried in the time"), N_("no clusters fit this layout"),
-    N_("another scenario's plan"), N_("the given layout"),
-    N_("the clients cannot be divided into clusters that these facilities would hold"),
-    N_("no routing was found in the time, though one may exist: allow more time"),
+_FIXED_TEXTS = (
+    N_("paper"),
     N_("Boundaries: ISTAT. Town centres: OpenStreetMap."), N_("Roads and distances: OpenStreetMap, through OSRM."),
     N_("Driving times come from truck speeds by road class, without traffic."), N_("excluded by the study"),
     N_("Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."),
@@ -28,7 +22,7 @@ _WORDS = (
         "not rebuilt from current data."
     ),
 )  # fmt: skip
-# A field named `word` is itself retold, and one that ends in `_n` is a number.
+# A field named `word` is translated in its turn, and one that ends in `_n` is a number.
 _FORMS = (
     N_("{word} (tonnes a day)"),
     N_("enlarge {site} to {word}"),
@@ -59,18 +53,28 @@ _FORMS = (
     N_("{count_n} municipalities"),
 )  # fmt: skip
 _MOVES = re.compile(r", (?=(?:open|close|resize) )")
+_TONNES = re.compile(r"(?<![\w.+])\d[\d,]*(?:\.\d+)?(?= t\b)")
 
 
 @cache
 def _patterns() -> list[tuple[str, re.Pattern[str]]]:
+    """Return each form with the regular expression that matches it."""
+
     def field(match: re.Match[str]) -> str:
         return f"(?P<{match[1]}>{'[0-9][0-9.,]*' if match[1].endswith('_n') else '.+?'})"
 
     return [(form, re.compile(re.sub(r"\\{(\w+)\\}", field, re.escape(form)))) for form in _FORMS]
 
 
+def in_days(reason: str, days: float) -> str:
+    """Return a stored reason with a day's tonnes in place of those of a cycle of `days`."""
+    daily = _TONNES.sub(lambda found: f"{float(found[0].replace(',', '')) / days:,.1f}", reason)
+    return reason if days == 1 or daily == reason else f"{daily} (tonnes a day)"
+
+
 def retold(text: str, language: Language) -> str:
-    if language.code == "en" or text in _WORDS:
+    """Return stored text in the reader's language."""
+    if language.code == "en" or text in _FIXED_TEXTS:
         return language.translate(text)
     if len(moves := _MOVES.split(text)) > 1:
         return ", ".join(retold(move, language) for move in moves)
@@ -78,7 +82,7 @@ def retold(text: str, language: Language) -> str:
         if match := pattern.fullmatch(text):
             values = {name: _value(name, value, language) for name, value in match.groupdict().items()}
             return language(form, **values)
-    return language.translate(text) if " " in text else text  # a lone word may be a name that happens to be a message
+    return language.look_up(text)
 
 
 def _value(name: str, text: str, language: Language) -> str:

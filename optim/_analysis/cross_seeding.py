@@ -12,12 +12,13 @@ from optim._shares import SHARES
 from optim.check import check_plan, require_valid
 from optim.effort import Effort
 from optim.instance import Instance
+from optim.messages import Message, message_or_text
 from optim.plan import Plan
 from optim.route import prove_driving
 from optim.threads import available_cores, on_own_thread
 
-_MOVE = "another scenario's plan"
-_KEPT_FIELDS = ("method", "seed", "solver", "paper_seconds", "baseline", "baseline_note")
+_MOVE = Message("other_scenario")
+_KEPT_FIELDS = ("method", "seed", "solver", "paper_seconds", "baseline", "baseline_note", "baseline_reason")
 
 
 def challenge(
@@ -45,7 +46,11 @@ def _challenge(
         trials.recluster(own, effort.take(SHARES.rival_clusters))
         to_beat, is_outrun = own.total, True
         if papers:
-            trials.route(trials.get(papers.layout, papers.move), effort.take(SHARES.rival_routes / 2), plan)
+            trials.route(
+                trials.get(papers.layout, message_or_text(papers.move_data, papers.move)),
+                effort.take(SHARES.rival_routes / 2),
+                plan,
+            )
 
     def beats_plan(trial: Trial) -> bool:
         if trial is own and is_outrun:
@@ -71,7 +76,9 @@ def _challenge(
     winner.routing = better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
     comparison = dict(plan.comparison or {}) | {"search": winner.as_iteration("search", kept=True)}
     if papers and papers.layout == winner.layout:
-        comparison["paper_best"] = winner.as_iteration("paper", kept=True, move=papers.move)
+        comparison["paper_best"] = winner.as_iteration(
+            "paper", kept=True, move=message_or_text(papers.move_data, papers.move)
+        )
     better = better.replace(
         comparison=comparison,
         iterations=(*(plan.iterations or ()), winner.as_iteration("search", kept=True)),

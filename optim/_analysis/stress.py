@@ -1,14 +1,15 @@
 """How a plan stands up to varying demand and to the loss of a facility."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from optim._layout.evaluation.rerouting import near
 from optim._layout.evaluation.trials import Trial, Trials
 from optim.effort import Effort
+from optim.errors import NoPlanFoundError
 from optim.instance import Instance
+from optim.messages import Message
 from optim.objective import full_objective
 from optim.plan import FacilityRisk, Plan, Stress, truck_days
 
@@ -50,23 +51,26 @@ def _spread(values: Sequence[float]) -> float:
 
 
 def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress:
-    instance, layout, loads = trials.instance, plan.layout, plan.loads
+    """Return the plan's chances of overflow, and what the loss of each facility would add to it."""
+    instance = trials.instance
+    layout = plan.layout
+    loads = plan.loads
     overflow, holds = simulate(instance, plan, seed)
-    losses = {lost: Trial({site: size for site, size in layout.items() if site != lost}, "loss") for lost in layout}
+    losses = {
+        lost: Trial(trials.layouts.changed(layout, (lost, None)), Message.of("close", site=lost)) for lost in layout
+    }
     if not effort.is_spent:
         trials.route_each(list(losses.values()), effort, near(trials, plan, _LOSS_STEPS), until=effort)
     before = full_objective(instance, layout, plan.routes, {}).total
     risks = []
     for site, loss in losses.items():
+        risk = FacilityRisk(id=site, overflow_chance=overflow[site])
         if loss.routing is None:
-            note = str(loss.failure or "not tried in the time")
-            risks.append(FacilityRisk(id=site, overflow_chance=overflow[site], loss_note=note))
+            failure = loss.failure or NoPlanFoundError(Message("not_tried"))
+            risks.append(risk.replace(loss_note=str(failure), loss_reason=failure.reason))
         else:
-            extra: dict[str, Any] = {
-                "loss_objective": loss.total - before,
-                "loss_travel_time": loss.routing.travel_time - plan.travel_time,
-            }
-            risks.append(FacilityRisk(id=site, overflow_chance=overflow[site], **extra))
+            extra_minutes = loss.routing.travel_time - plan.travel_time
+            risks.append(risk.replace(loss_objective=loss.total - before, loss_travel_time=extra_minutes))
     return Stress(
         draws=_DRAWS,
         facilities=tuple(risks),

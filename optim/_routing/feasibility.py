@@ -10,25 +10,29 @@ from numpy.typing import NDArray
 from optim.check import exceeds, tolerance
 from optim.errors import InfeasibleError
 from optim.instance import Client, Instance, Layout, Vehicle
+from optim.messages import Message, tonnes
 
 _NO_SHIFT = 1e300
-
-
-def tonnes(amount: float) -> str:
-    return f"{amount:,.6g} t"
 
 
 def require_routable(instance: Instance, layout: Layout) -> None:
     """Raise InfeasibleError where it is plain that the layout has no routing."""
     capacity = sum(size.capacity for size in instance.sizes(layout).values())
     if exceeds(instance.total_demand, capacity) or not layout:
-        raise InfeasibleError(f"the open facilities take {tonnes(capacity)}, demand is {tonnes(instance.total_demand)}")
+        raise InfeasibleError(_too_small("facilities_too_small", instance, capacity))
     _require_fleet(instance)
+    _require_pickup_for_each_truck(instance)
     _require_reach(instance, list(layout))
 
 
 def largest_layout(instance: Instance) -> dict[str, str]:
     return {site.id: site.allowed_sizes[-1].name for site in instance.facilities if site.allowed_sizes}
+
+
+def _too_small(code: str, instance: Instance, capacity: float) -> Message:
+    """Return the reason `code`, which sets a capacity against the whole demand."""
+    days = instance.days
+    return Message.of(code, capacity=tonnes(capacity, days), demand=tonnes(instance.total_demand, days))
 
 
 def _most_carried(instance: Instance, truck: Vehicle) -> float:
@@ -42,34 +46,39 @@ def _most_carried(instance: Instance, truck: Vehicle) -> float:
 
 
 def _require_fleet(instance: Instance) -> None:
+    """Raise InfeasibleError unless the fleet can carry all the waste, and some depot can collect each client's."""
     carries = {truck.id: _most_carried(instance, truck) for truck in instance.fleet}
     capacity = sum(carries.values())
     if exceeds(instance.total_demand, capacity) or not instance.fleet:
-        raise InfeasibleError(f"the fleet carries {tonnes(capacity)}, demand is {tonnes(instance.total_demand)}")
+        raise InfeasibleError(_too_small("fleet_too_small", instance, capacity))
     depots = defaultdict(list)
     for truck in instance.fleet:
         depots[truck.depot].append(truck)
     largest = max(sum(carries[truck.id] for truck in trucks) for trucks in depots.values())
     share = instance.rules.min_pickup_share
     for client in instance.clients:
+        demand = tonnes(client.demand, instance.days)
         if exceeds(client.demand, largest):
-            raise InfeasibleError(
-                f"{client.label} has {tonnes(client.demand)} and must be served from one depot, "
-                f"but no depot's trucks carry more than {tonnes(largest)}"
-            )
+            carried = tonnes(largest, instance.days)
+            raise InfeasibleError(Message.of("depots_too_small", client=client.label, demand=demand, capacity=carried))
         if not any(_pickups_can_add_up(instance, client, trucks) for trucks in depots.values()):
-            raise InfeasibleError(
-                f"the {tonnes(client.demand)} of {client.label} cannot be divided among the trucks of any depot "
-                f"in pickups of at least {share:.0%} of a truck (min_pickup_share)"
-            )
-    if instance.rules.use_all_vehicles and share:
-        smallest = min(instance.fleet, key=lambda truck: truck.capacity)
-        least = [instance.least_pickup(client, smallest) for client in instance.clients]
-        count = sum(truck.count for truck in instance.fleet)
-        if min(least) > 1e-5:
-            pickups = sum(int(c.demand / low + 1e-4) for c, low in zip(instance.clients, least, strict=True))
-            if pickups < count:
-                raise InfeasibleError(f"all {count} trucks must go out, but the demand allows only {pickups} pickups")
+            raise InfeasibleError(Message.of("demand_indivisible", client=client.label, demand=demand, share=share))
+
+
+def _require_pickup_for_each_truck(instance: Instance) -> None:
+    """Raise InfeasibleError if every truck must go out, and the demand divides into fewer pickups than trucks."""
+    if not instance.rules.use_all_vehicles or not instance.rules.min_pickup_share:
+        return
+    smallest = min(instance.fleet, key=lambda truck: truck.capacity)
+    least = [instance.least_pickup(client, smallest) for client in instance.clients]
+    if min(least) <= 1e-5:
+        return
+    truck_days = sum(truck.count for truck in instance.fleet)
+    most_pickups = sum(int(client.demand / low + 1e-4) for client, low in zip(instance.clients, least, strict=True))
+    if most_pickups < truck_days:
+        trucks = Message.of("trucks", amount=truck_days, days=instance.days)
+        pickups = Message.of("pickups", amount=most_pickups, days=instance.days)
+        raise InfeasibleError(Message.of("too_few_pickups", trucks=trucks, pickups=pickups))
 
 
 def _pickups_can_add_up(instance: Instance, client: Client, trucks: Sequence[Vehicle]) -> bool:
@@ -115,14 +124,16 @@ def _with_shortcuts(
 
 
 def _require_reach(instance: Instance, sites: Sequence[str]) -> None:
+    """Raise InfeasibleError unless a truck can visit each client and one of the sites within its shift."""
     has_waste = np.array([client.demand > 0 for client in instance.clients])
     for with_shortcuts in (False, True):
         overrun = np.where(has_waste, shift_overrun(instance, sites, with_shortcuts).min(axis=1), 0)
         if overrun.max() <= 1e-6 * max(1, *(truck.max_duration or 0 for truck in instance.fleet)):
             return
     worst = int(overrun.argmax())
-    others = f" (and {count} more clients)" if (count := int((overrun > 0).sum()) - 1) else ""
-    cause = f"within a shift: the quickest route is {overrun[worst]:,.4g} minutes too long"
+    label = instance.clients[worst].label
+    others = int((overrun > 0).sum()) - 1
+    clients = Message.of("client_and_others", client=label, count=others) if others else label
     if math.isinf(overrun[worst]):
-        cause = "without a leg that nobody may drive"
-    raise InfeasibleError(f"no depot reaches {instance.clients[worst].label}{others} and an open facility {cause}")
+        raise InfeasibleError(Message.of("no_allowed_path", clients=clients))
+    raise InfeasibleError(Message.of("shift_too_short", clients=clients, minutes=float(overrun[worst])))

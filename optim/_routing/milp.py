@@ -9,6 +9,7 @@ from optim._solver.mip import Model, Solution, ones
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
 from optim.instance import Instance, Layout, Vehicle
+from optim.messages import Message
 from optim.plan import Route, Stop
 
 _MAX_VARIABLES = 1_000_000
@@ -152,7 +153,7 @@ def route_exactly(instance: Instance, layout: Layout, effort: Effort) -> tuple[l
     bound = min(solution.bound, *(longer_day for _, longer_day in limits.values()))
     if solution.values is None:
         if solution.is_final and math.isinf(bound):
-            raise InfeasibleError("the integer program proves that no routing obeys all the rules on this layout")
+            raise InfeasibleError(Message("routing_infeasible"))
         return None, bound
     routes = (trip.route(solution, number) for number, day in enumerate(days, 1) for trip in day)
     return [route for route in routes if route], bound

@@ -13,13 +13,14 @@ from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
+from optim.messages import Message
 from optim.plan import OpenFacility, Plan, Route, travel_time
 
 
 def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:
     """Break the routes' ties, and check them."""
     if routes is None:
-        raise NoPlanFoundError("no routing was found in the time, though one may exist: allow more time")
+        raise NoPlanFoundError(Message("no_routing_found"))
     routes = redivide(instance, layout, routes)
     minutes = travel_time(instance, routes)
     plan = Plan(

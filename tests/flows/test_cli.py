@@ -57,6 +57,13 @@ def test_route_refuses(cernita, instance, tmp_path, option, status, message):
     assert not (tmp_path / "plan.json").exists()
 
 
+@pytest.mark.parametrize("command", ["route", "solve"])
+def test_the_terminal_gives_a_cycles_tonnes_by_the_day(command, cernita, tmp_path):
+    write_instance(scattered(0).replace(days=5), given := tmp_path / "given.json")
+    said = cernita(command, given, "--out", tmp_path / "out", "--open", "f0=small", status=1).said
+    assert "Infeasible: the open facilities take 3.00 t a day, demand is " in said
+
+
 def test_solve_writes_maps_only_where_there_are_coordinates(cernita, instance, tmp_path):
     out = tmp_path / "out"
     said = cernita("solve", instance, "--out", out, "--iterations", 20_000).said

@@ -59,6 +59,17 @@ def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn
     )
 
 
+def test_a_sweep_gives_its_reasons_by_the_day_also_when_it_resumes(cernita, tmp_path):
+    write_instance(scattered(0, 10, budget=1).replace(days=5), given := tmp_path / "given.json")
+    arguments = "sweep", "demand", given, "--out", tmp_path / "out", *EFFORT
+    reason = "infeasible: the budget of 1 buys 0.00 t a day, demand is "
+    assert f"Scenario 1.00: {reason}" in cernita(*arguments, status=1).said
+    first = (tmp_path / "out" / "sweep-demand.json").read_text()
+    assert "Resuming: 9 of 9" in cernita(*arguments, status=1).said
+    assert (tmp_path / "out" / "sweep-demand.json").read_text() == first
+    assert '"budget_too_small"' in first
+
+
 def test_an_instance_larger_than_prefect_takes_as_an_argument_is_swept(cernita, tmp_path):
     write_instance(scattered(0, 100, sites=1, capacities=(400,), trucks=25), given := tmp_path / "given.json")
     assert given.stat().st_size > 512 * 1024

@@ -63,6 +63,7 @@ def test_a_given_layout_must_be_allowed_but_a_baseline_need_not():
     assert (plan.baseline.layout, plan.baseline.travel_time) == (dear, 100)
     plan = solve(instance, effort=steps(20_000), baseline={"f0": "small"})
     assert (plan.baseline, plan.baseline_note) == (None, "the open facilities take 10 t, demand is 12 t")
+    assert str(plan.baseline_reason) == plan.baseline_note
 
 
 @pytest.mark.parametrize("method", ["search", "paper"])

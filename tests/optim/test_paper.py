@@ -22,7 +22,7 @@ def four_sites(**rules):
 
 
 def described(instance, layout, loads):
-    return [move.description for move in moves(Layouts(instance), layout, loads, PaperSettings())]
+    return [str(move.description) for move in moves(Layouts(instance), layout, loads, PaperSettings())]
 
 
 def test_no_move_is_made_at_or_below_the_threshold():
@@ -57,7 +57,7 @@ def drive(instance, totals, **settings):
     tried = improve(
         Layouts(instance), start, PaperSettings(**settings), lambda move, _: outcome(move.layout, next(totals, 999))
     )
-    return [(move.description, kept) for move, _, kept in tried]
+    return [(str(move.description), kept) for move, _, kept in tried]
 
 
 def test_a_move_that_fails_is_undone_and_tabu():

@@ -1,7 +1,6 @@
 """A plan and its rivals in the units that people read: days, years and trucks. Plain Python, quick to import."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,13 +9,13 @@ from string import ascii_uppercase
 from typing import Any
 
 from geo.provenance import Provenance
+from geo.translation import stored_text
 from optim.instance import Instance
 from optim.objective import costs
 from optim.plan import TIE, Alternative, Costs, Objective, Plan, TruckDay, truck_days
 
 COST_PARTS = ("fixed", "processing", "distance", "time")
 GOOD = 0.02  # a layout is good if it scores within this share of the best
-_TONNES = re.compile(r"(?<![\w.+])\d[\d,]*(?:\.\d+)?(?= t\b)")
 _SAME_EMISSIONS = 0.005  # a smaller difference is the luck of the routing
 
 
@@ -38,9 +37,8 @@ class Calendar:
         return total * self.days_per_year / self.days
 
     def in_days(self, reason: str) -> str:
-        """The solver's reason why there is no plan, with a day's tonnes in place of a cycle's."""
-        daily = _TONNES.sub(lambda found: f"{self.per_day(float(found[0].replace(',', ''))):,.1f}", reason)
-        return reason if self.days == 1 or daily == reason else f"{daily} (tonnes a day)"
+        """Return a reason that an earlier release stored as text, with a day's tonnes in place of a cycle's."""
+        return stored_text.in_days(reason, self.days)
 
     def trucks(self, truck_days: int) -> int:
         """How many alike trucks at one depot it takes to work these days."""

@@ -14,11 +14,16 @@ from geo.results.tabular import options
 from geo.results.wording.headings import SITE_COLUMN, heading
 from geo.tables.csv_text import csv_text
 from geo.translation.language import ENGLISH, N_, Language, language_of
-from geo.translation.stored_text import retold
+from geo.translation.solver_text import say, say_stored
 from optim.files import atomic_path, write_whole
 from optim.instance import Instance
+from optim.messages import Message
 from optim.plan import Plan
 
+type Outcome = Plan | Message | str
+"""A scenario's plan, or the reason why it has none. The reason is text where an earlier release stored it."""
+
+_SOLVED = "solved"
 _TERMS = ("co2e_kg_day", "safety_penalty", "mismatch_legs")
 # A title, and what the scenarios' names are.
 _KINDS = {
@@ -31,7 +36,11 @@ _KINDS = {
 
 
 class Sweep(BaseModel):
-    """`instance` is the digest of the instance that was varied, and `sites` gives each site's column."""
+    """The table of a sweep, with a row for each scenario.
+
+    `instance` is the digest of the instance that was varied, and `sites` gives each site's column. `reasons` holds, by
+    scenario, the message behind each `status` other than "solved".
+    """
 
     format: Literal["cernita-sweep"] = "cernita-sweep"
     version: Literal[1] = 1
@@ -42,22 +51,33 @@ class Sweep(BaseModel):
     always_open: list[str]
     never_open: list[str]
     ideal_point: tuple[float, float, float] | None = None
+    reasons: dict[str, Message] = {}
 
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows, columns=list(dict.fromkeys(key for row in self.rows for key in row)))
 
 
-def _row(kind: str, name: str, instance: Instance, plan: Plan | str, ideal: Sequence[float] | None) -> Row:
-    row: Row = {"scenario": name, "status": "solved" if isinstance(plan, Plan) else Calendar.of(instance).in_days(plan)}
+def status(outcome: Outcome, instance: Instance) -> str:
+    """Return "solved", or the reason why there is no plan, in English and with a day's tonnes."""
+    if isinstance(outcome, Plan):
+        return _SOLVED
+    return say(outcome) if isinstance(outcome, Message) else Calendar.of(instance).in_days(outcome)
+
+
+def _row(kind: str, name: str, instance: Instance, plan: Outcome, ideal: Sequence[float] | None) -> Row:
+    """Return one scenario's row. It has figures only if the scenario has a plan."""
+    row: Row = {"scenario": name, "status": status(plan, instance)}
     if kind == "weights":
         row |= dict(zip(("w1", "w2", "w3"), instance.rules.weights, strict=True))
     if kind == "carbon":
         row["carbon_eur_t"] = 1000 * instance.rules.weights[0] / (instance.rules.cost_weight or 1)
     if not isinstance(plan, Plan) or not plan.objective:
         return row
-    decision, loads = Decision(instance, plan), plan.loads
-    terms, chosen = options.daily_terms(decision, plan.objective), decision.chosen
+    decision = Decision(instance, plan)
+    loads = plan.loads
+    chosen = decision.chosen
+    terms = options.daily_terms(decision, plan.objective)
     row |= {name: terms[name] for name in ("objective", *_TERMS)}
     row |= {"distance_from_ideal": decision.calendar.per_day(plan.objective.distance_from(ideal))} if ideal else {}
     row |= {"travel_min": chosen.travel_min, "cost": chosen.cost_to_build}
@@ -69,8 +89,8 @@ def _row(kind: str, name: str, instance: Instance, plan: Plan | str, ideal: Sequ
     return row | options.money(decision, chosen)
 
 
-def summarise(kind: Any, base: Instance, outcomes: Sequence[tuple[str, Instance, Plan | str]]) -> Sweep:
-    """An outcome is a scenario's name, its instance, and its plan or the reason why it has none."""
+def summarise(kind: Any, base: Instance, outcomes: Sequence[tuple[str, Instance, Outcome]]) -> Sweep:
+    """Return the sweep of `base`, given each scenario's name, instance and outcome."""
     plans = [plan for *_, plan in outcomes if isinstance(plan, Plan)]
     terms = [plan.objective.terms for plan in plans if plan.objective]
     ideal = tuple(map(min, zip(*terms, strict=True))) if kind == "weights" and terms else None
@@ -83,6 +103,7 @@ def summarise(kind: Any, base: Instance, outcomes: Sequence[tuple[str, Instance,
         always_open=[site for site, times in opened.items() if times == len(plans)],
         never_open=[site for site, times in opened.items() if not times],
         ideal_point=[term / base.days for term in ideal] if ideal else None,
+        reasons={name: outcome for name, _, outcome in outcomes if isinstance(outcome, Message)},
     )
 
 
@@ -115,12 +136,21 @@ def findings(sweep: Sweep, _: Language) -> list[str]:
 
 def _site_cell(cell: Any, _: Language) -> str:
     size, *used = cell.rsplit(" ", 2) if isinstance(cell, str) else [""]
-    return " ".join([retold(size, _), *used])
+    return " ".join([_.look_up(size), *used])
+
+
+def _status_cell(sweep: Sweep, row: Row, _: Language) -> str:
+    if row["status"] == _SOLVED:
+        return _.look_up(_SOLVED)
+    return say_stored(sweep.reasons.get(row["scenario"]), row["status"], _)
 
 
 def for_people(sweep: Sweep, _: Language, brief: bool = False) -> pd.DataFrame:
-    """With the sites last. A `brief` table leaves out the sites that never open, and the parts of a tonne's cost."""
-    table = sweep.table
+    """Return the table in the reader's language, with the sites last.
+
+    A `brief` table leaves out the sites that never open, and the parts of a tonne's cost.
+    """
+    table = sweep.table.assign(status=[_status_cell(sweep, row, _) for row in sweep.rows])
     sites = {site: table[site].map(lambda cell: _site_cell(cell, _)) for site in sweep.sites if site in table}
     table = table.drop(columns=list(sites)).assign(scenario=table["scenario"].map(_.with_marks))
     if brief:

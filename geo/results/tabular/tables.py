@@ -18,9 +18,11 @@ from geo.results.tabular import options
 from geo.results.tabular.sweeps import Sweep
 from geo.results.wording import sentences
 from geo.translation.language import ENGLISH, N_, Language, language_of
+from geo.translation.solver_text import say_stored
 from geo.translation.stored_text import retold
 from optim.instance import Instance
-from optim.plan import Iteration, Plan
+from optim.messages import Message
+from optim.plan import FacilityRisk, Iteration, Plan
 
 RESULTS_FORMAT = 1
 _PACKAGES = ("cernita", "numba", "highspy", "gurobipy", "osrm-bindings", "prefect", "pyogrio")
@@ -63,10 +65,28 @@ class ResultTables:
         return language_of(self.language)
 
     def say(self, text: str) -> str:
-        """Text from the instance or the plan, in the reader's language."""
+        """Return English text from the instance, the plan or these tables in the reader's language."""
         if text in self.provenance.wordings:
             return self.words.agreed(self.provenance.say(text, self.words.translate, self.words.number))
-        return retold(text, self.words)
+        if text in self._solver_messages:
+            return say_stored(self._solver_messages[text], text, self.words)
+        return retold(text, self.words) if self.provenance.predates_wordings else self.words.look_up(text)
+
+    @cached_property
+    def _solver_messages(self) -> dict[str, Message | None]:
+        """The plan's moves and reasons, by their English in these tables. Earlier releases stored no messages."""
+        moves = {step.move: step.move_data for step in self.plan.iterations or ()}
+        return moves | {self._if_lost(risk): risk.loss_reason for risk in self._risks if risk.loss_note}
+
+    @property
+    def _risks(self) -> Sequence[FacilityRisk]:
+        return self.plan.stress.facilities if self.plan.stress else ()
+
+    def _if_lost(self, risk: FacilityRisk) -> str:
+        """Return in English whether the other facilities can replace this one, and if not, why."""
+        if not risk.loss_note:
+            return _REPLACEABLE
+        return say_stored(risk.loss_reason, risk.loss_note, ENGLISH, self.instance.days)
 
     @cached_property
     def cluster_of(self) -> dict[str, int | None]:
@@ -212,10 +232,10 @@ class ResultTables:
     def stress(self) -> pd.DataFrame:
         rows = [
             {"id": risk.id, "name": self.name(risk.id), "overflow_chance_pct": 100 * risk.overflow_chance}
-            | {"if_lost": self.decision.calendar.in_days(risk.loss_note or _REPLACEABLE)}
+            | {"if_lost": self._if_lost(risk)}
             | {"extra_travel_min": self._daily(risk.loss_travel_time)}
             | {"objective_change": self._daily(risk.loss_objective)}
-            for risk in (self.plan.stress.facilities if self.plan.stress else ())
+            for risk in self._risks
         ]
         return frame(rows, "id name if_lost", "overflow_chance_pct extra_travel_min objective_change")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from geo.results.metrics.decision import GOOD, Decision, Option
 from geo.translation.language import ENGLISH, Language
-from geo.translation.stored_text import retold
+from geo.translation.solver_text import say_stored
 from optim.instance import Instance
 from optim.plan import TIE, Plan
 
@@ -24,14 +24,14 @@ def headline(decision: Decision, _: Language) -> str:
 
 
 def sites_with_sizes(decision: Decision, layout: Mapping[str, str], _: Language) -> list[str]:
-    return [f"{decision.names[site]} ({retold(size, _)})" for site, size in layout.items()]
+    return [f"{decision.names[site]} ({_.look_up(size)})" for site, size in layout.items()]
 
 
 def cost_to_build(decision: Decision, amount: float, _: Language) -> str:
     money, unit = decision.provenance.money, decision.provenance.cost_unit
     if money or unit == "EUR million":
         return _.euros(amount * (money.euros_per_cost_unit if money else 1e6))
-    return f"{_.number(amount, ',.2f')} {retold(unit, _)}"
+    return f"{_.number(amount, ',.2f')} {_.look_up(unit)}"
 
 
 def what_is_served(decision: Decision, _: Language) -> str:
@@ -221,11 +221,15 @@ def _score(decision: Decision, option: Option, _: Language) -> str:
 
 
 def against_baseline(decision: Decision, _: Language = ENGLISH) -> str | None:
-    baseline, note = decision.baseline, decision.plan.baseline_note
+    """Return how the plan differs from the baseline, or why the baseline has no plan. Return None if there is none."""
+    plan = decision.plan
+    baseline = decision.baseline
     if baseline is None:
-        reason = retold(decision.calendar.in_days(note or ""), _)
-        return _("The baseline has no plan to compare with: {reason}.", reason=reason) if note else None
-    if baseline.layout == decision.plan.layout:
+        if not plan.baseline_note:
+            return None
+        reason = say_stored(plan.baseline_reason, plan.baseline_note, _, decision.calendar.days)
+        return _("The baseline has no plan to compare with: {reason}.", reason=reason)
+    if baseline.layout == plan.layout:
         return _("The plan keeps the baseline's facilities as they are.")
     said = _(
         "Against the baseline, which has {sites}, this plan {costs} and {emits}.",

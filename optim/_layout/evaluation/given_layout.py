@@ -2,32 +2,39 @@
 
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.strategic.cluster_model import ClusterModel
-from optim._routing.feasibility import require_routable, tonnes
+from optim._routing.feasibility import require_routable
 from optim._shares import SHARES
 from optim.check import exceeds, layout_faults
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
+from optim.messages import Message, tonnes
 from optim.plan import Plan
 
 
 def require_allowed(instance: Instance, layout: Layout) -> None:
-    if faults := list(layout_faults(instance, layout)):
-        raise InfeasibleError("; ".join(faults))
+    """Raise InfeasibleError if the layout breaks a rule on sites, sizes or the budget."""
+    if faults := tuple(layout_faults(instance, layout)):
+        raise InfeasibleError(Message.of("broken_rules", rules=faults))
 
 
-def route_given(trials: Trials, layout: Layout, move: str, effort: Effort, start: Plan | None, share: float) -> Trial:
+def _require_service_level(instance: Instance, layout: Layout) -> None:
+    """Raise InfeasibleError if the layout would miss the service level even as a single cluster."""
+    need = instance.capacity_needed(instance.clients)
+    capacity = sum(size.capacity for size in instance.sizes(layout).values())
+    if exceeds(need, capacity):
+        days = instance.days
+        reason = Message.of("service_level_unmet", capacity=tonnes(capacity, days), need=tonnes(need, days))
+        raise InfeasibleError(reason)
+
+
+def route_given(
+    trials: Trials, layout: Layout, move: Message, effort: Effort, start: Plan | None, share: float
+) -> Trial:
     """Route and cluster it in `share` of the effort, or in more if that gives no answer. Raises if there is none."""
     instance = trials.instance
     require_routable(instance, layout)
-    need, capacity = (
-        instance.capacity_needed(instance.clients),
-        sum(s.capacity for s in instance.sizes(layout).values()),
-    )
-    if exceeds(need, capacity):
-        raise InfeasibleError(
-            f"the open facilities take {tonnes(capacity)}, and the service level needs {tonnes(need)}"
-        )
+    _require_service_level(instance, layout)
     trial = trials.get(layout, move)
     for part in (share, 1 - SHARES.second_chance):
         step = effort.take(part)
@@ -39,6 +46,6 @@ def route_given(trials: Trials, layout: Layout, move: str, effort: Effort, start
             clusters = ClusterModel(instance, layout)
             solution = clusters.solve(effort.take(SHARES.second_chance))
             if solution.values is None and solution.is_final:
-                raise InfeasibleError("the clients cannot be divided into clusters that these facilities would hold")
+                raise InfeasibleError(Message("clusters_infeasible"))
             trial.clustering = None if solution.values is None else clusters.clustering(solution)
-    raise trial.failure or NoPlanFoundError("no plan was found in the time for this layout")
+    raise trial.failure or NoPlanFoundError(Message("no_plan_found_for_layout"))

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from optim.check import exceeds
 from optim.instance import Instance, Layout
+from optim.messages import Message
 
 type _Change = tuple[str, str | None]  # a site and its new size, or None to close it
 
 
 class Move(NamedTuple):
-    description: str
+    """A change to a layout, and the layout that results."""
+
+    description: Message
     layout: dict[str, str]
 
 
@@ -39,13 +42,17 @@ class Layouts:
     def changed(self, layout: Layout, *changes: _Change) -> dict[str, str]:
         return {site: size for site, size in (dict(layout) | dict(changes)).items() if size is not None}
 
-    def describe(self, before: Layout, after: Layout) -> str:
-        steps = []
-        for site in self.instance.facilities:
-            old, new = before.get(site.id), after.get(site.id)
-            if old != new:
-                steps.append(f"close {site.id}" if new is None else f"{'resize' if old else 'open'} {site.id} {new}")
-        return ", ".join(steps)
+    def describe(self, before: Layout, after: Layout) -> Message:
+        """Return the changes that turn one layout into another."""
+        changes = []
+        for site in self.instance.facility:
+            if before.get(site) == after.get(site):
+                continue
+            if site in after:
+                changes.append(Message.of("resize" if site in before else "open", site=site, size=after[site]))
+            else:
+                changes.append(Message.of("close", site=site))
+        return Message.of("changes", moves=tuple(changes))
 
     def minutes_between(self, a: str, b: str) -> float:
         return self.instance.along(self.instance.duration, (a, b))

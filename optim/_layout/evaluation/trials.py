@@ -19,6 +19,7 @@ from optim.check import exceeds
 from optim.effort import Effort
 from optim.errors import CernitaError, InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
+from optim.messages import Message
 from optim.objective import full_objective, safety_penalty
 from optim.plan import Iteration, Objective, OpenFacility, Plan, truck_days
 from optim.route import route
@@ -40,11 +41,12 @@ class Trial:
     """A layout with the shortest routing found for it, however that suits the authority.
 
     With `limits`, it is routed at those sizes, and its own follow the loads. `fallback` then holds the last sizes that
-    had clusters, with their routing, until the new ones have some too.
+    had clusters, with their routing, until the new ones have some too. `move` is plain text only where it comes from
+    a plan that another release stored.
     """
 
     layout: dict[str, str]
-    move: str
+    move: Message | str
     limits: dict[str, str] | None = None
     routing: Plan | None = None
     clustering: Clustering | None = None
@@ -57,10 +59,15 @@ class Trial:
         """Until there are clusters, this counts no leg as crossing."""
         return self.objective.total if self.objective and not self.failure else math.inf
 
-    def as_iteration(self, method: Literal["paper", "search"], kept: bool, move: str | None = None) -> Iteration:
+    def as_iteration(
+        self, method: Literal["paper", "search"], kept: bool, move: Message | str | None = None
+    ) -> Iteration:
+        """Return the trial as a step of a plan's history, under its own move unless another is given."""
+        move = move or self.move
         return Iteration(
             method=method,
-            move=move or self.move,
+            move=str(move),
+            move_data=move if isinstance(move, Message) else None,
             kept=kept,
             layout=self.layout,
             objective=None if self.failure else self.objective,
@@ -96,7 +103,8 @@ class Trials:
     def all(self) -> list[Trial]:
         return [trial for alike in self._by_sites.values() for trial in alike.values()]
 
-    def get(self, layout: Layout, move: str, limits: dict[str, str] | None = None) -> Trial:
+    def get(self, layout: Layout, move: Message | str, limits: dict[str, str] | None = None) -> Trial:
+        """Return the trial of a layout. A new one is recorded as the result of `move`."""
         ordered = {site: size.name for site, size in self.instance.sizes(layout).items()}
         key = key_of(limits or layout), limits is None
         return self._by_sites[frozenset(layout)].setdefault(key, Trial(ordered, move, limits))
@@ -214,7 +222,7 @@ class Trials:
             earlier, trial.clustering = trial.fallback
             trial.layout, trial.limits = trial.clustering.layout, None
             trial.routing = trial.routing if self._holds(trial.layout, trial.routing) else earlier
-        trial.failure = None if trial.clustering else NoPlanFoundError("no clusters fit this layout")
+        trial.failure = None if trial.clustering else NoPlanFoundError(Message("no_clusters_found_for_layout"))
         if self._score(trial).mismatch > crossings and before:
             trial.clustering = before
             self._score(trial)

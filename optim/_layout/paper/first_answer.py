@@ -10,9 +10,10 @@ from optim._shares import SHARES
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Layout
+from optim.messages import Message
 from optim.plan import Plan
 
-_MOVE = "first answer"
+_MOVE = Message("first_answer")
 _STRATEGIC_TRIES = 3
 
 
@@ -46,10 +47,7 @@ def _route_all_open(trials: Trials, all_open: Trial, effort: Effort, share: floa
     while all_open.routing is None:
         trials.route(all_open, effort.take(share))
         if all_open.routing is None and share == 1:
-            raise NoPlanFoundError(
-                "no routing was found in the time, even with every site open, though one may exist: "
-                "allow more time, or check that the trucks and their shifts suffice"
-            )
+            raise NoPlanFoundError(Message("no_routing_found_all_open"))
         share = min(1.0, 4 * share)
     return all_open.routing
 
@@ -66,7 +64,7 @@ def _any_routable(trials: Trials, start: Plan, effort: Effort, share: float) -> 
                 return trial
             is_proven &= isinstance(trial.failure, InfeasibleError)
         if effort.is_spent or share == 1 or is_proven:
-            raise NoPlanFoundError("no layout with a routing and clusters was found in the time, though one may exist")
+            raise NoPlanFoundError(Message("no_plan_found"))
         share = min(1.0, 4 * share)
 
 

@@ -8,11 +8,12 @@ from optim._layout.paper.first_answer import first_answer
 from optim._shares import SHARES
 from optim.effort import Effort
 from optim.instance import Layout
+from optim.messages import Message
 from optim.settings import PaperSettings
 
 
 def moves(layouts: Layouts, layout: Layout, loads: Mapping[str, float], settings: PaperSettings) -> Iterator[Move]:
-    """Every move in the order of preference, for each struggling facility from the worst down."""
+    """Yield every move in the order of preference, for each struggling facility from the worst down."""
     instance = layouts.instance
     sizes = instance.sizes(layout)
     strain = {site: size.safety_used(loads[site]) for site, size in sizes.items()}
@@ -20,20 +21,21 @@ def moves(layouts: Layouts, layout: Layout, loads: Mapping[str, float], settings
     for site in sorted(sizes, key=lambda site: -strain[site]):
         if strain[site] <= settings.struggling_above + 1e-9:
             return
-        for larger in [size for size in instance.facility[site].allowed_sizes if size.capacity > sizes[site].capacity][
-            :1
-        ]:
-            yield Move(f"enlarge {site} to {larger.name}", layouts.changed(layout, (site, larger.name)))
+        larger = [size.name for size in instance.facility[site].allowed_sizes if size.capacity > sizes[site].capacity]
+        if larger:
+            yield Move(Message.of("enlarge", site=site, size=larger[0]), layouts.changed(layout, (site, larger[0])))
         closed = [other for other in instance.facilities if other.id not in layout and other.allowed_sizes]
         closed.sort(key=lambda other: layouts.minutes_between(site, other.id))
         for idle in sorted(underused, key=lambda idle: loads[idle] / sizes[idle].capacity):
             for other in closed:
                 alike = min(other.allowed_sizes, key=lambda size: abs(size.capacity - sizes[idle].capacity))
                 changed = layouts.changed(layout, (idle, None), (other.id, alike.name))
-                yield Move(f"replace {idle} by {other.id} {alike.name}", changed)
-        for other in closed[:1]:
-            smallest = other.allowed_sizes[0].name
-            yield Move(f"open {other.id} {smallest} near {site}", layouts.changed(layout, (other.id, smallest)))
+                yield Move(Message.of("replace", site=idle, other=other.id, size=alike.name), changed)
+        if closed:
+            nearest = closed[0].id
+            smallest = closed[0].allowed_sizes[0].name
+            changed = layouts.changed(layout, (nearest, smallest))
+            yield Move(Message.of("open_near", site=nearest, size=smallest, other=site), changed)
 
 
 def improve(
@@ -64,7 +66,7 @@ def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: fl
     best = first_answer(trials, effort, 2 * step_share, share)
     trials.record(best.as_iteration("paper", kept=True))
     trials.recluster(best, effort.take(step_share / 2))
-    trials.record(best.as_iteration("paper", kept=True, move="update the clusters"))
+    trials.record(best.as_iteration("paper", kept=True, move=Message("update_clusters")))
 
     def evaluate(move: Move, current: Trial) -> Trial:
         trial, step = trials.get(move.layout, move.description), effort.take(step_share)

@@ -17,6 +17,7 @@ from optim._search.annealer import STEPS_A_SECOND
 from optim._search.visits import Places
 from optim._shares import SHARES
 from optim.effort import Effort
+from optim.messages import Message
 from optim.plan import Plan
 from optim.threads import UNTIMED_THREADS
 
@@ -74,7 +75,7 @@ class Explorer:
             if solution.values is None:
                 return
             location.exclude(layout := location.layout(solution))
-            yield self.trials.get(layout, "location model with transport")
+            yield self.trials.get(layout, Message("location_model"))
 
     def _far_proposals(self, effort: Effort) -> Iterator[Trial]:
         """The surrogate is least sure of itself where the number of facilities changes, so those get a turn anyway."""
@@ -130,7 +131,8 @@ class Explorer:
             if rival.total < self.leader.total - 1e-9:
                 trials.recluster(rival, effort.take(SHARES.second_chance, self._screen_steps), tidy=False)
             if rival.clustering and rival.total < self.leader.total - 1e-9:
-                rival.move = trials.layouts.describe(self.leader.layout, rival.layout) or rival.move
+                if rival.layout != self.leader.layout:
+                    rival.move = trials.layouts.describe(self.leader.layout, rival.layout)
                 self.leader = rival
                 trials.record(rival.as_iteration("search", kept=True))
 

@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 
 from optim._layout.strategic.cluster_model import Clustering, ClusterModel, is_large
 from optim._layout.strategic.greedy_clusters import Clusterer
+from optim._layout.strategic.infeasibility import why_no_clusters, why_no_layout
 from optim._layout.strategic.location import LocationModel
-from optim._routing.feasibility import largest_layout, tonnes
 from optim._shares import SHARES
 from optim._solver.mip import Solution
 from optim.check import exceeds, tolerance
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
+from optim.messages import Message
 
 _TIE_GAP = 1e-3
 _GREEDY_TRIES, _MORE_ROOM = 4, 1.02
@@ -42,13 +43,13 @@ def solve_strategic(
             whole.model.at_most(signs, len(refused) - 1)
         better = _minimise_reduced(whole, effort, share)
         if better.values is None and better.is_final:
-            raise InfeasibleError(_why_no_clusters(instance))
+            raise InfeasibleError(why_no_clusters(instance))
         if better.objective < solution.objective - tolerance(better.objective):
             clusters, solution = whole, better
     if solution.values is None:
         if greedy := _greedily(instance, layout, effort, excluded, share):
             return greedy
-        raise NoPlanFoundError("no clusters were found in the time, though some may exist: allow more time")
+        raise NoPlanFoundError(Message("no_clusters_found"))
     clusters.model.at_most(clusters.reduced_objective(), solution.objective + tolerance(solution.objective) / 10)
     clusters.model.minimise(clusters.proximity())
     compact = clusters.solve(effort.take(share), _TIE_GAP, start=solution)
@@ -88,42 +89,9 @@ def _relaxed_layout(
     best = _patiently(location.model.solve, effort, share)
     if best.values is None:
         if best.is_final:
-            raise InfeasibleError(_why_no_layout(instance))
-        raise NoPlanFoundError("no layout was found in the time, though one may exist: allow more time")
+            raise InfeasibleError(why_no_layout(instance))
+        raise NoPlanFoundError(Message("no_layout_found"))
     location.model.at_most(location.reduced_objective(), best.objective + tolerance(best.objective) / 10)
     location.model.minimise(location.minutes())
     nearest = _patiently(lambda part: location.model.solve(part, _TIE_GAP), effort, share)
     return location.layout(best if nearest.values is None else nearest), best.objective
-
-
-def _why_no_layout(instance: Instance) -> str:
-    rules, location = instance.rules, LocationModel(instance)
-    existing = [site for site in instance.facilities if site.status == "existing"]
-    most = instance.cluster_limit * rules.max_facilities_per_cluster
-    if exceeds(cost := sum(min(size.cost for size in site.allowed_sizes) for site in existing), rules.budget):
-        return f"the existing facilities cost {cost:g}, and the budget is {rules.budget:g}"
-    if len(existing) > most:
-        return f"{len(existing)} facilities exist, and the clusters can hold {most}"
-    location.model.minimise((variable, -capacity) for variable, capacity in location.capacity())
-    largest = location.model.solve(Effort(iterations=10**7))
-    capacity, need = 0.0 if largest.values is None else -largest.objective, instance.capacity_needed(instance.clients)
-    if exceeds(need, capacity):
-        demand = f"demand is {tonnes(instance.total_demand)}"
-        demand += f", or {tonnes(need)} at the service level" if rules.service_z else ""
-        unlimited = sorted((site.allowed_sizes[-1].capacity for site in location.sites), reverse=True)[:most]
-        if exceeds(sum(unlimited), capacity):
-            return f"the budget of {rules.budget:g} buys {tonnes(capacity)}, {demand}"
-        return f"the {len(unlimited)} facilities that may open take {tonnes(capacity)}, {demand}"
-    return _why_no_clusters(instance) + ", and a facility within a shift of every client"
-
-
-def _why_no_clusters(instance: Instance) -> str:
-    rules, most = instance.rules, instance.rules.max_facilities_per_cluster
-    client = max(instance.clients, key=lambda client: instance.capacity_needed([client]))
-    largest = sum(sorted(size.capacity for size in instance.sizes(largest_layout(instance)).values())[-most:])
-    budget = "" if rules.budget is None else f" within the budget of {rules.budget:g}"
-    return (
-        f"{client.label} needs {tonnes(instance.capacity_needed([client]))}, and the largest cluster of {most} "
-        f"facilities takes {tonnes(largest)}: no layout{budget} has room for all {tonnes(instance.total_demand)} "
-        f"in at most {instance.cluster_limit} clusters"
-    )

@@ -1,0 +1,105 @@
+"""The solver's codes are worded in the reader's language and units, and only old files meet a regular expression."""
+
+from pathlib import Path
+from string import Formatter
+
+import openpyxl
+import pytest
+
+from flows.outputs.summary import summary
+from flows.settings.study import find_study
+from geo.results.export import export
+from geo.results.maps.shapes import Shapes
+from geo.results.tabular.sweeps import Sweep, for_people, summarise
+from geo.results.tabular.tables import ResultTables
+from geo.results.wording import sentences
+from geo.translation import stored_text
+from geo.translation.language import language_of
+from geo.translation.solver_text import say, say_stored
+from optim.instance import read_instance
+from optim.messages import TEMPLATES, Message, tonnes
+from optim.plan import read_plan
+from optim.solve import solve
+from tests.geo.plans import planned
+from tests.instances import scattered, steps
+
+ITALIAN = language_of("it")
+TOO_SMALL = Message.of("facilities_too_small", capacity=tonnes(70, 7), demand=tonnes(8404.2, 7))
+WITHOUT_WORDS = {"tonnes", "changes", "broken_rules"}
+
+
+def example(code):
+    values = {}
+    for _, name, spec, _ in Formatter().parse(TEMPLATES[code]):
+        if name:
+            values[name] = ("a", "b") if spec.endswith(" ") else 12
+    return Message(code, values)
+
+
+@pytest.mark.parametrize("code", TEMPLATES)
+def test_every_code_has_an_italian_wording(code):
+    message = example(code)
+    assert message.is_known
+    assert (say(message, ITALIAN) == say(message)) == (code in WITHOUT_WORDS)
+
+
+def test_a_cycles_quantities_are_said_by_the_day():
+    assert str(TOO_SMALL) == "the open facilities take 70 t, demand is 8,404.2 t"
+    assert say(TOO_SMALL) == "the open facilities take 10.00 t a day, demand is 1,200.60 t a day"
+    assert say(TOO_SMALL, ITALIAN).endswith("10,00 t al giorno, mentre i rifiuti ammontano a 1.200,60 t al giorno")
+    trucks, pickups = Message.of("trucks", amount=21, days=7), Message.of("pickups", amount=14, days=7)
+    too_few = Message.of("too_few_pickups", trucks=trucks, pickups=pickups)
+    assert say(too_few) == "all 3 trucks must go out, but the demand allows only 2.00 pickups a day"
+
+
+def test_the_usual_sizes_are_translated_and_names_are_not():
+    moves = Message.of("open", site="small", size="small"), Message.of("resize", site="{f2}, close 7 t", size="glass")
+    said = say(Message.of("changes", moves=moves), ITALIAN)
+    assert said == "apri small piccolo, ridimensiona {f2}, close 7 t a glass"
+
+
+@pytest.mark.parametrize(
+    "unknown",
+    [
+        Message("from_a_later_release"),
+        Message.of("infeasible", reason=Message("from_a_later_release")),
+        Message.of("close", facility="f1"),
+        Message.of("over_budget", cost="much", budget=1),
+    ],
+)
+def test_a_message_from_a_later_release_falls_back_to_its_stored_text(unknown):
+    assert say_stored(unknown, "close f1", ITALIAN, days=7) == "close f1"
+    results = planned(baseline=None, baseline_note="its own text", baseline_reason=unknown, language="it")
+    assert sentences.against_baseline(results.decision, ITALIAN).endswith(": its own text.")
+
+
+@pytest.mark.parametrize("study", [None, "lazio", "lazio-all"])
+def test_results_written_today_are_worded_without_regular_expressions(study, monkeypatch, tmp_path):
+    provenance = study and read_instance(next(find_study(study).parent.glob("instance.json*"))).provenance
+    provenance = provenance and provenance | {"districts": {}, "handed_over": []}
+    instance = scattered(0).replace(days=7, provenance=provenance)
+    plan = solve(instance, effort=steps(20_000), baseline={"f0": "small"})
+    outcomes = [("0.80", instance, Message.of("infeasible", reason=TOO_SMALL)), ("1.00", instance, plan)]
+    for name in ("_patterns", "_MOVES", "_TONNES"):
+        monkeypatch.delattr(stored_text, name)
+
+    sweep = Sweep.model_validate_json(summarise("capacity", instance, outcomes).model_dump_json())
+    export(Shapes(ResultTables(instance, plan, [sweep], language="it")), tmp_path)
+    assert "take 2.14 t a day" in summary(instance, plan, tmp_path)
+    assert sweep.rows[0]["status"] == f"infeasible: {say(TOO_SMALL)}"
+    book = openpyxl.load_workbook(tmp_path / "results.xlsx")
+    cells = " ".join(str(cell.value) for sheet in book.worksheets[:-1] for row in sheet for cell in row)
+    for text in (cells, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert all(said in text for said in ("prima soluzione", "2,14 t al giorno", "non realizzabile: gli impianti"))
+        assert "the open facilities" not in text
+        assert "first answer" not in text
+
+
+def test_the_text_of_the_first_release_is_still_translated():
+    folder = Path(__file__).parents[1] / "flows" / "released" / "version-1"
+    results = ResultTables(read_instance(folder / "instance.json"), read_plan(folder / "plan.json"), language="it")
+    stored = [*results.provenance.measured, *results.provenance.assumed, *results.iterations["move"]]
+    stored += [results.provenance.left_out[0].reason, *results.stress["if_lost"]]
+    assert [text for text in stored if results.say(text) == text] == []
+    sweep = summarise("capacity", results.instance, [("0.80", results.instance, f"infeasible: {TOO_SMALL}")])
+    assert for_people(sweep, ITALIAN)["status"][0].startswith("non realizzabile: gli impianti aperti")
