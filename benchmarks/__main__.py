@@ -1,6 +1,7 @@
 """Run benchmark suites and print their tables as Markdown."""
 
 import argparse
+import json
 import os
 import platform
 import subprocess
@@ -10,6 +11,8 @@ from pathlib import Path
 
 from benchmarks import layouts, routing
 from benchmarks.harness import Bench, MissingReferenceError
+from optim.errors import InputError
+from optim.parameters import Parameters
 from optim.threads import available_cores
 
 SUITES = {
@@ -36,17 +39,36 @@ SUITES = {
 }
 
 
+def _change(text: str) -> tuple[str, object]:
+    """Return the path and the value of a `--set`."""
+    path, _, value = text.partition("=")
+    try:
+        return path, json.loads(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r}: write NAME=VALUE, as in shares.solve.survey=0.1") from None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", choices=list(SUITES), help="by default, all")
     parser.add_argument("--reference", type=Path, default=Path("../shared"), help="holds benchmarks/ and tools/")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every time limit")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--set", type=_change, action="append", default=[], metavar="NAME=VALUE",
+        help="changes a parameter of optim/parameters.py, as in shares.solve.survey=0; may be repeated",
+    )  # fmt: skip
     arguments = parser.parse_args()
+    try:
+        parameters = Parameters().changed(dict(arguments.set))
+    except InputError as error:
+        parser.error(f"argument --set: {error}")
     subprocess.run([sys.executable, "-m", "flows", "compile"], check=True, stdout=subprocess.DEVNULL)
     print(f"{platform.machine()}, {available_cores()} cores, load {os.getloadavg()[0]:.1f}, seed {arguments.seed}")
+    for path, value in arguments.set:
+        print(f"With {path} = {value}")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.reference, Path(scratch), arguments.scale, arguments.seed)
+        bench = Bench(arguments.reference, Path(scratch), arguments.scale, arguments.seed, parameters)
         for name in arguments.suites or SUITES:
             print(f"\n### {name}\n", flush=True)
             try:

@@ -14,6 +14,7 @@ from pathlib import Path
 from flows.settings.study import find_study
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
+from optim.parameters import Parameters
 from optim.plan import Plan, read_plan, truck_days
 from optim.threads import available_cores
 
@@ -66,10 +67,13 @@ class Measured:
 
 @dataclass(frozen=True)
 class Bench:
+    """The settings of one benchmark run, with the means to run each solver under them."""
+
     reference: Path
     scratch: Path
     scale: float
     seed: int
+    parameters: Parameters
 
     def path(self, suffix: str = "") -> Path:
         return self.scratch / f"{next(_NUMBERS)}{suffix}"
@@ -118,6 +122,10 @@ class Bench:
         found = None if not plan.exists() else self.checked(instance, plan) if check else read_plan(plan)
         return Measured(found, seconds, int(child.stdout) / 1024)
 
+    def cernita(self, arguments: Sequence[object], instance: Path, plan: Path) -> Measured:
+        """Run a `cernita` command with the benchmark's parameters, and return its measurements and checked plan."""
+        return self.run("benchmarks.tuned", [self.parameters.model_dump_json(), *arguments], instance, plan)
+
     def checked(self, instance: Path, plan: Path) -> Plan:
         """By Cernita's checker, and by the independent referee where it is at hand."""
         require_valid(read_instance(instance), read_plan(plan))
@@ -129,19 +137,15 @@ class Bench:
         return ["--time-limit", seconds * self.scale, "--seed", self.seed + seed]
 
     def route(self, instance: Path, seconds: float, *options: object, layout: Layout | None = None) -> Measured:
-        plan, opened = self.path(".json"), ["--open", ",".join(map("=".join, layout.items()))] if layout else []
-        return self.run(
-            "flows", ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options], instance, plan
-        )
+        plan = self.path(".json")
+        opened = ["--open", ",".join(map("=".join, layout.items()))] if layout else []
+        arguments = ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options]
+        return self.cernita(arguments, instance, plan)
 
     def solve(self, instance: Path, seconds: float, *options: object, seed: int = 0) -> Measured:
         out = self.path()
-        return self.run(
-            "flows",
-            ["solve", instance, "--out", out, *self._limits(seconds, seed), *options],
-            instance,
-            out / "plan.json",
-        )
+        arguments = ["solve", instance, "--out", out, *self._limits(seconds, seed), *options]
+        return self.cernita(arguments, instance, out / "plan.json")
 
     def peer(self, instance: Path, seconds: float, layout: Layout | None = None) -> Measured:
         """With a layout, PyVRP solves an easier problem, and its plan is not required to pass."""

@@ -110,9 +110,9 @@ def table1(bench: Bench) -> None:
 
 def capacity_sweep(bench: Bench) -> None:
     header("Sweep", "Plans", "Used")
-    out, instance = bench.path(), bench.lazio(40)
-    run = bench.run(
-        "flows", ["sweep", "capacity", instance, "--out", out, "--time-limit", 25 * bench.scale], instance, out / "none"
-    )
+    out = bench.path()
+    instance = bench.lazio(40)
+    arguments = ["sweep", "capacity", instance, "--out", out, "--time-limit", 25 * bench.scale]
+    run = bench.cernita(arguments, instance, out / "none")
     plans = [bench.checked(plan.with_name("instance.json"), plan) for plan in out.glob("*/plan.json")]
     row("capacity of lazio-40", len(plans), run.usage)

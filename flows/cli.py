@@ -8,13 +8,16 @@ import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
 from flows.commands import data, instances, studies
 from geo.translation.solver_text import say
 from optim.errors import CernitaError, InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from optim.parameters import Parameters
 
 app = typer.Typer(
     help="Where to build waste sorting facilities, how large, and for which municipalities.",
@@ -70,7 +73,8 @@ for _command in (
 app.command("compile")(_reporting(instances.compile_search))
 
 
-def main() -> None:
+def main(parameters: "Parameters | None" = None) -> None:
+    """Run the command line. The benchmarks give `parameters`, which `route`, `solve` and `sweep` pass to the solver."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that we search on
     log = logging.getLogger("cernita")
     log.addHandler(_Progress())
@@ -80,6 +84,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # a name must not fail a finished run in an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app()
+        app(obj=parameters)
     finally:
         gc.freeze()  # collecting Numba's objects at exit would add most of a second to every time limit

@@ -17,6 +17,7 @@ from flows.runtime.solver_job import SolverSettings
 from flows.settings.study import find_study
 from optim.errors import InputError
 from optim.instance import Instance, read_instance
+from optim.parameters import Parameters
 from optim.sweep import SweepKind, scenarios
 
 if TYPE_CHECKING:
@@ -85,12 +86,19 @@ def refresh(study: str, out: Path | None, accept: bool) -> str:
 
 
 def sweep(
-    kind: SweepKind, instance: Instance, settings: SolverSettings, out: Path, dask: str | None, language: str = "en"
+    kind: SweepKind,
+    instance: Instance,
+    settings: SolverSettings,
+    out: Path,
+    dask: str | None,
+    language: str = "en",
+    parameters: Parameters | None = None,
 ) -> tuple["Sweep", str]:
-    """Returns the sweep and its summary."""
+    """Solve a sweep's scenarios, and return the sweep and its summary."""
     scenarios(kind, instance)  # a sweep that cannot be made is refused before anything starts
     with exclusive(out), prefect_server(Path.cwd()):
         from flows.runtime.dispatch import Local, on_dask
         from flows.sweep import SweepRun, run_sweep
 
-        return on_dask(run_sweep, dask)(Local(SweepRun(kind, instance, settings, out, language)), dask is not None)
+        sweep_run = SweepRun(kind, instance, settings, out, language, parameters)
+        return on_dask(run_sweep, dask)(Local(sweep_run), dask is not None)

@@ -22,6 +22,7 @@ from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.files import write_whole
 from optim.instance import Instance, write_instance
 from optim.messages import Message, message_or_text
+from optim.parameters import Parameters
 from optim.plan import Plan, read_plan
 from optim.solvers import solver_name
 from optim.sweep import SweepKind, scenarios
@@ -35,12 +36,24 @@ class SweepRun:
     """Each scenario's folder gets its `scenario.json` last, so a sweep resumes from the folders that have one."""
 
     def __init__(
-        self, kind: SweepKind, instance: Instance, settings: SolverSettings, out: Path, language: str = "en"
+        self,
+        kind: SweepKind,
+        instance: Instance,
+        settings: SolverSettings,
+        out: Path,
+        language: str = "en",
+        parameters: Parameters | None = None,
     ) -> None:
-        self.kind, self.instance, self.settings, self.out, self.language = kind, instance, settings, out, language
+        self.kind = kind
+        self.instance = instance
+        self.settings = settings
+        self.out = out
+        self.language = language
         self.has_second_round = settings.method == "search"
         first_round = settings.share(1 - _SECOND_ROUND) if self.has_second_round else settings
-        self.jobs = [SolverJob(name, varied, first_round) for name, varied in scenarios(kind, instance)]
+        self.jobs = [
+            SolverJob(name, varied, first_round, parameters=parameters) for name, varied in scenarios(kind, instance)
+        ]
 
     def _folder(self, job: SolverJob) -> Path:
         return self.out / f"{self.kind}-{job.name}"

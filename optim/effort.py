@@ -41,8 +41,8 @@ class Effort:
 
     def take(self, share: float, iterations: float = math.inf) -> "Effort":
         """Hand a share of what is left, and at most `iterations`, to one step of the solve."""
-        part = Effort(share * self.seconds_left, stop=self.stop)
-        part._iterations = min(iterations, share * self._iterations)
+        part = Effort(_share_of(self.seconds_left, share), stop=self.stop)
+        part._iterations = min(iterations, _share_of(self._iterations, share))
         if self._iterations < math.inf:
             self._iterations -= part._iterations
         return part
@@ -53,3 +53,8 @@ class Effort:
         for job, part in enumerate(parts):
             part._deadline = time.monotonic() + self.seconds_left * (job // lanes + 1) / math.ceil(jobs / lanes)
         return parts
+
+
+def _share_of(limit: float, share: float) -> float:
+    """Return a share of a limit. An absent limit stays infinite, where a share of 0 would otherwise give NaN."""
+    return limit if limit == math.inf else share * limit

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -13,16 +14,16 @@ from optim._routing.milp import route_exactly
 from optim._routing.plans import routing_plan, stated_bound
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
-from optim._shares import SHARES
 from optim.effort import Effort
 from optim.instance import Instance, Layout
+from optim.parameters import Parameters, RoutingShares
 from optim.plan import Plan, Route
 from optim.solvers import solver_name
 from optim.threads import available_cores, on_own_thread, side_by_side
 
 __all__ = ["route"]
 
-_WARM_UP_STEPS_A_PAIR = 0.25  # of clients
+_WARM_UP_STEPS_A_PAIR = 0.25  # for each pair of clients
 
 
 def route(
@@ -35,6 +36,7 @@ def route(
     workers: int | None = None,
     bound: bool = True,
     start: Plan | None = None,
+    parameters: Parameters | None = None,
 ) -> Plan:
     """Find the carriers' shortest routes for a layout.
 
@@ -47,6 +49,7 @@ def route(
         workers: Threads; by default, one for each core.
         bound: Whether to prove a lower bound as well.
         start: A plan for the search to start from. It may be for another layout or other demands.
+        parameters: Shares of the effort and tuning, for experiments. Their fields may change in any release.
 
     Returns:
         A routing plan that has passed the checker.
@@ -62,33 +65,26 @@ def route(
     """
     layout = largest_layout(instance) if layout is None else layout
     require_routable(instance, layout)
-    work = partial(_route, instance, layout, effort, seed, engine, workers or available_cores(), bound, start)
+    parameters = parameters or Parameters()
+
+    def work() -> Plan:
+        routes: Sequence[Route] | None
+        if engine == "milp":
+            routes, lower_bound = route_exactly(instance, layout, effort)
+        else:
+            incumbent = Incumbent(instance, layout, parameters.tuning)
+            job = _SearchAndBound(incumbent, parameters.shares.routing)
+            job.run(start.routes if start else (), effort, seed, workers or available_cores(), bound)
+            routes = incumbent.routes()
+            lower_bound = incumbent.lower_bound
+        plan = routing_plan(instance, layout, routes, lower_bound if bound else -math.inf)
+        return plan.replace(seed=seed, solver=solver_name() if engine == "milp" else None)
+
     return on_own_thread(work, effort)
 
 
-def _route(
-    instance: Instance,
-    layout: Layout,
-    effort: Effort,
-    seed: int,
-    engine: str,
-    workers: int,
-    bound: bool,
-    start: Plan | None,
-) -> Plan:
-    routes: Sequence[Route] | None
-    if engine == "milp":
-        routes, lower_bound = route_exactly(instance, layout, effort)
-    else:
-        incumbent = Incumbent(instance, layout)
-        _search_and_bound(incumbent, start.routes if start else (), effort, seed, workers, bound)
-        routes, lower_bound = incumbent.routes(), incumbent.lower_bound
-    plan = routing_plan(instance, layout, routes, lower_bound if bound else -math.inf).replace(seed=seed)
-    return plan.replace(solver=solver_name()) if engine == "milp" else plan
-
-
 def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | None:
-    """A lower bound for a plan's layout, without any further search."""
+    """Return a lower bound on the driving of a plan's layout, without any further search."""
     best = -math.inf
     if can_bound(instance):
         for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort):
@@ -97,44 +93,61 @@ def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | Non
     return stated_bound(best, plan.travel_time)
 
 
-def _search_and_bound(
-    incumbent: Incumbent, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool
-) -> None:
-    seeds = np.random.SeedSequence(seed).spawn(2)
-    if not bound or not can_bound(incumbent.instance):
-        search(incumbent, start, effort, seeds[0], workers)
-    elif workers == 1 or not effort.is_timed:
-        search(incumbent, start, effort.take(1 - SHARES.bound_alone), seeds[0], workers)
-        _bound_then_search(incumbent, effort, seeds[1], workers)
-    else:
-        searching, bounding = effort.split(2, 2)
+@dataclass(frozen=True)
+class _SearchAndBound:
+    """The routing search and the lower bound of one layout. Both post what they find to the `incumbent`."""
 
-        def search_and_release() -> None:
-            try:
-                search(incumbent, start, searching, seeds[0], workers - 1)
-            finally:
-                incumbent.first_plan.set()
+    incumbent: Incumbent
+    shares: RoutingShares
 
-        side_by_side(
-            [search_and_release, lambda: _bound_then_search(incumbent, bounding, seeds[1], 1, True)], 2, effort
-        )
+    def run(self, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool) -> None:
+        """Search, and bound if asked to. With a time limit and several workers, the bound gets a thread of its own."""
+        search_seed, bound_seed = np.random.SeedSequence(seed).spawn(2)
+        if not bound or not self.shares.bound or not can_bound(self.incumbent.instance):
+            self._search(start, effort, search_seed, workers)
+        elif workers == 1 or not effort.is_timed:
+            self._search(start, effort.take(1 - self.shares.bound), search_seed, workers)
+            self._bound_then_search(effort, bound_seed, workers)
+        else:
+            searching, bounding = effort.split(2, 2)
+            jobs = [
+                partial(self._search_beside_bound, start, searching, search_seed, workers - 1),
+                partial(self._bound_beside_search, bounding, bound_seed),
+            ]
+            side_by_side(jobs, 2, effort)
 
+    def _search(self, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
+        search(self.incumbent, start, effort, seed, workers, self.shares)
 
-def _bound_then_search(
-    incumbent: Incumbent, effort: Effort, seed: np.random.SeedSequence, workers: int, after_first_plan: bool = False
-) -> None:
-    if after_first_plan:
+    def _search_beside_bound(
+        self, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int
+    ) -> None:
+        """Search, and release the bound's thread at the end even if no plan was found."""
+        try:
+            self._search(start, effort, seed, workers)
+        finally:
+            self.incumbent.first_plan.set()
+
+    def _bound_beside_search(self, effort: Effort, seed: np.random.SeedSequence) -> None:
+        """Wait for the first plan, improve it briefly, and then bound on one thread."""
+        incumbent = self.incumbent
         incumbent.first_plan.wait()
-        # A region's first plan is crude, and column generation would take minutes to get away from it.
-        steps = _WARM_UP_STEPS_A_PAIR * len(incumbent.instance.clients) ** 2
-        search(incumbent, incumbent.routes() or (), effort.take(SHARES.before_bound, steps), seed, workers)
-    if (routes := incumbent.routes()) is not None:
-        bounds = lower_bounds(
-            incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
-        )
-        for bound in bounds:
-            incumbent.lower_bound = max(incumbent.lower_bound, bound)
-            if incumbent.is_closed:
-                return
-    if not effort.is_spent:
-        search(incumbent, incumbent.routes() or (), effort, seed, workers)
+        if self.shares.before_bound:
+            # A region's first plan is crude, and column generation would take minutes to get away from it.
+            steps = _WARM_UP_STEPS_A_PAIR * len(incumbent.instance.clients) ** 2
+            self._search(incumbent.routes() or (), effort.take(self.shares.before_bound, steps), seed, 1)
+        self._bound_then_search(effort, seed, 1)
+
+    def _bound_then_search(self, effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
+        """Raise the bound. If it ends with the gap still open, search with the effort that is left."""
+        incumbent = self.incumbent
+        if (routes := incumbent.routes()) is not None:
+            bounds = lower_bounds(
+                incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
+            )
+            for bound in bounds:
+                incumbent.lower_bound = max(incumbent.lower_bound, bound)
+                if incumbent.is_closed:
+                    return
+        if not effort.is_spent:
+            self._search(incumbent.routes() or (), effort, seed, workers)

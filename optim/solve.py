@@ -16,13 +16,13 @@ from optim._layout.search.explore import Explorer
 from optim._layout.search.racing import race, route_at_length
 from optim._memory import release_freed_memory
 from optim._routing.feasibility import largest_layout, require_routable
-from optim._shares import SHARES
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.messages import Message
-from optim.plan import Plan
+from optim.parameters import Parameters, RoundShares
+from optim.plan import Iteration, Plan
 from optim.settings import PaperSettings
 from optim.solvers import solver_name
 from optim.threads import available_cores, on_own_thread
@@ -31,7 +31,6 @@ __all__ = ["solve"]
 
 log = logging.getLogger("cernita")
 
-_KEPT = SHARES.bounds + SHARES.stress
 _FINALISTS = 3
 _AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site
 
@@ -47,6 +46,7 @@ def solve(
     paper: PaperSettings | None = None,
     layout: Layout | None = None,
     baseline: Layout | None = None,
+    parameters: Parameters | None = None,
 ) -> Plan:
     """Choose facilities, sizes and clusters, with the carriers' routes, both bounds and the alternatives.
 
@@ -60,6 +60,7 @@ def solve(
         paper: The thresholds of the paper's method.
         layout: Plan this layout and no other.
         baseline: A layout to compare with, such as today's. It need not keep to the budget or the sites' status.
+        parameters: Shares of the effort and tuning, for experiments. Their fields may change in any release.
 
     Returns:
         A full plan that has passed the checker.
@@ -79,14 +80,15 @@ def solve(
     if layout is not None:
         require_allowed(instance, layout)
     require_routable(instance, largest_layout(instance) if layout is None else layout)
-    trials, is_search = Trials(instance, seed, workers or available_cores()), layout is None and method == "search"
-    job = _Solve(trials, effort, _share_for_proofs(trials, effort) if is_search else _KEPT)
+    trials = Trials(instance, seed, workers or available_cores(), parameters or Parameters())
+    is_search = layout is None and method == "search"
+    job = _Solve(trials, effort, _reserved_share(trials, effort, is_search))
 
     def work() -> Plan:
         if layout is not None:
             job.plan_only(layout, start)
         else:
-            job.follow_paper(paper or PaperSettings(), SHARES.paper_alone if method == "paper" else SHARES.paper_first)
+            job.follow_paper(paper or PaperSettings(), is_search)
         if is_search:
             job.search(start)
         return job.finish(method, baseline, seed)
@@ -96,96 +98,159 @@ def solve(
     return plan
 
 
-def _share_for_proofs(trials: Trials, effort: Effort) -> float:
-    """Once the search has had ample time for the instance's size, most of the rest goes to the bounds."""
+def _reserved_share(trials: Trials, effort: Effort, is_search: bool) -> float:
+    """Return the share of the effort that is reserved for the stress test and the bounds.
+
+    Once a search has had ample time for the instance's size, most of the rest goes to the bounds.
+    """
     instance = trials.instance
+    shares = trials.shares.solve
+    least = shares.bounds + shares.stress_test
+    if not is_search or not shares.bounds or not 0 < effort.seconds_left < math.inf:
+        return least
     ample = _AMPLE_SECONDS * max(20, len(instance.clients)) * len(instance.facilities) / trials.workers
-    return (
-        max(_KEPT, SHARES.beyond_ample - ample / effort.seconds_left) if 0 < effort.seconds_left < math.inf else _KEPT
-    )
+    return max(least, shares.long_limit_reserve - ample / effort.seconds_left)
 
 
 class _Solve:
-    """The phases of one solve. A first plan may take all of the effort; the rest of the search only `choosing`."""
+    """The phases of one solve.
 
-    def __init__(self, trials: Trials, effort: Effort, kept: float) -> None:
-        self.trials, self.instance, self.effort = trials, trials.instance, effort
+    Finding a first plan may take all of the effort. The phases after it take only `choosing`, which leaves the share
+    `reserved` for the stress test and the bounds.
+    """
+
+    def __init__(self, trials: Trials, effort: Effort, reserved: float) -> None:
+        self.trials = trials
+        self.instance = trials.instance
+        self.shares = trials.shares.solve
+        self.effort = effort
         self.finalists: list[Trial] = []
-        self.papers: Trial | None = None
+        self.paper_best: Trial | None = None
         self.earlier: Trial | None = None
-        self.record: dict[str, Any] = {}
-        self._kept, self._kept_seconds = kept, kept * effort.seconds_left
+        self.plan_fields: dict[str, Any] = {}
+        self._reserved = reserved
+        self._reserved_seconds = reserved * effort.seconds_left
 
     @cached_property
     def choosing(self) -> Effort:
-        left, most = self.effort.seconds_left, (1 + self._kept) / 2
-        return self.effort.take(1 - (min(most, self._kept_seconds / left) if 0 < left < math.inf else self._kept))
+        """The effort for choosing a layout, which is taken at its first use, once there is a plan."""
+        left = self.effort.seconds_left
+        if not 0 < left < math.inf:
+            return self.effort.take(1 - self._reserved)
+        # If the first plan came late, the choice still gets half of its usual share of what is left.
+        most_reserved = (1 + self._reserved) / 2
+        return self.effort.take(1 - min(most_reserved, self._reserved_seconds / left))
 
     def plan_only(self, layout: Layout, start: Plan | None) -> None:
-        self.finalists = [route_given(self.trials, layout, Message("given_layout"), self.effort, start, SHARES.batch)]
-        self.record["is_fixed_layout"] = True
+        """Make the given layout the only finalist."""
+        given = route_given(self.trials, layout, Message("given_layout"), self.effort, start, self.shares.given_layout)
+        self.finalists = [given]
+        self.plan_fields["is_fixed_layout"] = True
 
-    def follow_paper(self, settings: PaperSettings, share: float) -> None:
+    def follow_paper(self, settings: PaperSettings, is_before_search: bool) -> None:
+        """Run the paper's method, and make its best layout a finalist."""
         began = time.monotonic()
-        self.papers = run_paper(self.trials, settings, self.effort, share * (1 - self._kept))
-        self.record["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
-        self.finalists, self.trials.shares_routes = [self.papers], True
+        share = self.shares.paper_before_search if is_before_search else self.shares.paper_alone
+        self.paper_best = run_paper(self.trials, settings, self.effort, share * (1 - self._reserved))
+        self.plan_fields["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
+        self.finalists = [self.paper_best]
+        self.trials.pools_routes = True
 
     def search(self, start: Plan | None) -> None:
-        """Far moves first. Then rounds in which the leader's routes settle, and its neighbours race against them."""
-        trials, choosing = self.trials, self.choosing
+        """Survey distant layouts, and then improve the leader in rounds. The best layouts become finalists."""
+        trials = self.trials
+        choosing = self.choosing
         explorer = Explorer(trials, self.finalists[0], choosing.is_timed)
-        if start and trials.layouts.may_be_feasible(start.layout):
-            self.earlier = trials.get(start.layout, Message("earlier_layout"))
-            trials.route(self.earlier, (part := choosing.take(SHARES.earlier_layout)).take(SHARES.routing), start)
-            trials.recluster(self.earlier, part, tidy=False)
-            self.finalists.append(self.earlier)
-        explorer.survey(choosing.take(SHARES.survey))
-        for shares in SHARES.rounds:
-            route_at_length(trials, explorer.leader, choosing.take(shares.routing))
-            explorer.refine(choosing.take(shares.refining), shares.one_climb)
+        if start and self.shares.earlier_layout and trials.layouts.may_be_feasible(start.layout):
+            self._route_earlier(start)
+        if self.shares.survey:
+            explorer.survey(choosing.take(self.shares.survey))
+        for shares in self.shares.rounds:
+            self._run_round(explorer, shares)
         log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
         self.finalists[:0] = explorer.best_unlike(_FINALISTS)
 
-    def _route_baseline(self, layout: Layout) -> Trial | None:
-        effort, start = self.choosing.take(SHARES.baseline), self.finalists[0].routing
-        try:
-            return route_given(self.trials, layout, Message("baseline"), effort, start, SHARES.routing)
-        except (InfeasibleError, NoPlanFoundError) as failure:
-            self.record["baseline_note"] = str(failure)
-            self.record["baseline_reason"] = failure.reason
-            return None
+    def _route_earlier(self, start: Plan) -> None:
+        """Make an earlier plan's layout a finalist."""
+        trials = self.trials
+        effort = self.choosing.take(self.shares.earlier_layout)
+        self.earlier = trials.get(start.layout, Message("earlier_layout"))
+        trials.route(self.earlier, effort.take(trials.shares.evaluation.routing), start)
+        trials.recluster(self.earlier, effort, tidy=False)
+        self.finalists.append(self.earlier)
+
+    def _run_round(self, explorer: Explorer, shares: RoundShares) -> None:
+        """Route the leader at length, and race its neighbours against those routes."""
+        if shares.routing:
+            route_at_length(self.trials, explorer.leader, self.choosing.take(shares.routing))
+        if shares.racing:
+            explorer.refine(self.choosing.take(shares.racing), shares.one_candidate)
 
     def finish(self, method: Literal["search", "paper"], baseline: Layout | None, seed: int) -> Plan:
-        instance, trials, choosing, record = self.instance, self.trials, self.choosing, self.record
+        """Choose the winner among the finalists, and return its full, checked plan."""
+        trials = self.trials
+        choosing = self.choosing
         today = None if baseline is None else self._route_baseline(baseline)
-        rivals = (
-            route_alternatives(trials, self.finalists[0], choosing.take(SHARES.alternatives)) if self.papers else []
-        )
-        rivals += [today] if today and self.papers and trials.layouts.may_be_feasible(today.layout) else []
-        runners = self.finalists + (rivals if method == "search" else [])
-        winner = race(trials, runners, self.earlier, choosing)
-        plan = stressed_plan(trials, winner, self.effort.take(SHARES.stress / self._kept), seed)
-        plan = with_bounds(instance, plan, self.effort, trials.workers)
+        others = self._route_others(today)
+        runners = self.finalists + others if method == "search" else self.finalists
+        winner = race(trials, runners, self.earlier, choosing, self.shares.final_race)
+        winner.routing = plan = self._assess(winner, seed)
 
-        winner.routing = plan
         trials.record(winner.as_iteration(method, kept=True, move=Message("final_routing")))
-        if self.papers:
-            papers = winner if self.papers.layout == winner.layout else self.papers
-            best = papers.as_iteration("paper", kept=True, move=self.papers.move)
-            record["comparison"] = {"paper_first": trials.history[0], "paper_best": best}
-            if method == "search":
-                record["comparison"]["search"] = winner.as_iteration("search", kept=True)
         if today:
-            record["baseline"] = as_alternative(instance, winner if today.layout == winner.layout else today)
-        alternatives = list_alternatives(instance, winner, self.finalists + rivals)
+            self.plan_fields["baseline"] = as_alternative(
+                self.instance, winner if today.layout == winner.layout else today
+            )
+        listed = self.finalists + others if self.shares.alternatives else []
         plan = plan.replace(
             method=method,
             seed=seed,
             solver=solver_name(),
             iterations=trials.history,
-            alternatives=alternatives,
-            **record,
+            comparison=self._comparison(method, winner),
+            alternatives=list_alternatives(self.instance, winner, listed),
+            **self.plan_fields,
         )
-        require_valid(instance, plan)
+        require_valid(self.instance, plan)
         return plan
+
+    def _route_baseline(self, layout: Layout) -> Trial | None:
+        """Return the baseline's trial. If it has no plan, record the reason and return None."""
+        effort = self.choosing.take(self.shares.baseline)
+        start = self.finalists[0].routing
+        share = self.trials.shares.evaluation.baseline_attempt
+        try:
+            return route_given(self.trials, layout, Message("baseline"), effort, start, share)
+        except (InfeasibleError, NoPlanFoundError) as failure:
+            self.plan_fields |= {"baseline_note": str(failure), "baseline_reason": failure.reason}
+            return None
+
+    def _route_others(self, baseline: Trial | None) -> list[Trial]:
+        """Return the alternatives to the leader, and the baseline if the rules allow it. A given layout has none."""
+        if self.paper_best is None:
+            return []
+        others = []
+        if self.shares.alternatives:
+            others = route_alternatives(self.trials, self.finalists[0], self.choosing.take(self.shares.alternatives))
+        if baseline and self.trials.layouts.may_be_feasible(baseline.layout):
+            others.append(baseline)
+        return others
+
+    def _assess(self, winner: Trial, seed: int) -> Plan:
+        """Return the winner's plan with its stress test and both bounds, which share all the effort that is left."""
+        stress_share = self.shares.stress_test / self._reserved if self.shares.stress_test else 0.0
+        plan = stressed_plan(self.trials, winner, self.effort, stress_share, seed)
+        if self.shares.bounds:
+            plan = with_bounds(self.instance, plan, self.effort, self.trials.workers)
+        return plan
+
+    def _comparison(self, method: Literal["search", "paper"], winner: Trial) -> dict[str, Iteration] | None:
+        """Return the paper's first and best answers, with the search's. A given layout has no comparison."""
+        if self.paper_best is None:
+            return None
+        papers = winner if self.paper_best.layout == winner.layout else self.paper_best
+        best = papers.as_iteration("paper", kept=True, move=self.paper_best.move)
+        answers = {"paper_first": self.trials.history[0], "paper_best": best}
+        if method == "search":
+            answers["search"] = winner.as_iteration("search", kept=True)
+        return answers

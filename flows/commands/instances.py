@@ -14,6 +14,7 @@ from optim.errors import CernitaError, InputError
 if TYPE_CHECKING:
     from optim.effort import Effort
     from optim.instance import Instance
+    from optim.parameters import Parameters
 
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.5
@@ -39,6 +40,11 @@ def _effort(seconds: float, iterations: int | None) -> "Effort":
     return effort
 
 
+def _parameters(context: typer.Context | None) -> "Parameters | None":
+    """Return the solver's parameters that were given to `flows.cli.main`, if any."""
+    return context.obj if context else None
+
+
 def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
     if text is None:
         return None
@@ -61,6 +67,7 @@ def route(
     workers: options.Workers = None,
     bound: Annotated[bool, typer.Option(help="Prove a lower bound.")] = True,
     start: options.Start = None,
+    context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best so far."""
     from flows.outputs.summary import routing_line
@@ -75,7 +82,15 @@ def route(
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
     effort = _effort(time_limit or _ROUTE_SECONDS, iterations)
     plan = find_routes(
-        problem, layout, effort=effort, seed=seed or 0, engine=engine, workers=workers, bound=bound, start=earlier
+        problem,
+        layout,
+        effort=effort,
+        seed=seed or 0,
+        engine=engine,
+        workers=workers,
+        bound=bound,
+        start=earlier,
+        parameters=_parameters(context),
     )
     write_plan(problem, plan, out)
     print(f"{routing_line(plan, problem)}\nPlan in {out}")
@@ -97,6 +112,7 @@ def solve(
         str | None, typer.Option(metavar="ID=SIZE,...", help="A layout to compare with, such as today's.")
     ] = None,
     language: options.Language = None,
+    context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best so far."""
     from flows.outputs.folder import require_own_folder, write_results
@@ -109,7 +125,9 @@ def solve(
     problem = read_instance(instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     layouts = _layout(problem, "--open", opened), _layout(problem, "--baseline", baseline)
-    job = SolverJob(problem.name, problem, settings, read_plan(start) if start else None, *layouts)
+    job = SolverJob(
+        problem.name, problem, settings, read_plan(start) if start else None, *layouts, _parameters(context)
+    )
     with exclusive(out):
         require_own_folder(out, problem)
         for_maps = _MAP_SECONDS + _MAP_SECONDS_A_CLIENT * len(problem.clients)
@@ -143,6 +161,7 @@ def sweep(
     seed: options.Seed = 0,
     dask: options.Dask = None,
     language: options.Language = None,
+    context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Solve what-if scenarios. Run it again to resume after an interruption."""
     from flows import launch
@@ -150,7 +169,9 @@ def sweep(
     from optim.instance import read_instance
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    result, text = launch.sweep(kind, read_instance(instance), settings, out, dask, language or "en")
+    result, text = launch.sweep(
+        kind, read_instance(instance), settings, out, dask, language or "en", _parameters(context)
+    )
     print(text, end="")
     statuses = [row["status"] for row in result.rows]
     if "solved" not in statuses or any(

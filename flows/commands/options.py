@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -12,6 +12,9 @@ def _positive(value: float | None) -> float | None:
         raise typer.BadParameter("must be above zero")
     return value
 
+
+# The default of a command's `context`, for a call from Python. Typer passes its own, which is no option of the command.
+NO_CONTEXT: Any = None
 
 InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance file.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study.toml, or a bundled study's name.")]

@@ -9,6 +9,7 @@ from optim.effort import Effort
 from optim.errors import InputError
 from optim.files import describe
 from optim.instance import Instance, Layout
+from optim.parameters import Parameters
 from optim.plan import Plan
 from optim.settings import PaperSettings
 from optim.solvers import solver_name
@@ -43,7 +44,7 @@ class SolverSettings(BaseModel):
 
 
 class SolverJob:
-    """A plain class, because Prefect would walk through every field of a dataclass."""
+    """The arguments of one solve. It is a plain class, since Prefect would walk through a dataclass's fields."""
 
     def __init__(
         self,
@@ -53,14 +54,28 @@ class SolverJob:
         start: Plan | None = None,
         layout: Layout | None = None,
         baseline: Layout | None = None,
+        parameters: Parameters | None = None,
     ) -> None:
-        self.name, self.instance, self.settings, self.start = name, instance, settings, start
-        self.layout, self.baseline = layout, baseline
+        self.name = name
+        self.instance = instance
+        self.settings = settings
+        self.start = start
+        self.layout = layout
+        self.baseline = baseline
+        self.parameters = parameters
 
     @property
     def depends_on(self) -> tuple[object, ...]:
         """All that the plan depends on. HiGHS and Gurobi break ties differently."""
-        return self.instance.digest, self.settings, self.start, self.layout, self.baseline, solver_name()
+        return (
+            self.instance.digest,
+            self.settings,
+            self.start,
+            self.layout,
+            self.baseline,
+            self.parameters,
+            solver_name(),
+        )
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
         from optim.compile import compile_kernels
@@ -78,6 +93,7 @@ class SolverJob:
             paper=settings.paper,
             layout=self.layout,
             baseline=self.baseline,
+            parameters=self.parameters,
         )
 
 
@@ -85,8 +101,9 @@ class ChallengeJob(SolverJob):
     """A plan's second round, against the plans of related instances."""
 
     def __init__(self, job: SolverJob, settings: SolverSettings, plan: Plan, rivals: Sequence[Plan]) -> None:
-        super().__init__(job.name, job.instance, settings)
-        self.plan, self.rivals = plan, rivals
+        super().__init__(job.name, job.instance, settings, parameters=job.parameters)
+        self.plan = plan
+        self.rivals = rivals
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
         from optim.compile import compile_kernels
@@ -94,4 +111,6 @@ class ChallengeJob(SolverJob):
 
         compile_kernels()
         effort = effort or self.settings.effort()
-        return challenge(self.instance, self.plan, self.rivals, effort, self.settings.seed, workers)
+        return challenge(
+            self.instance, self.plan, self.rivals, effort, self.settings.seed, workers, parameters=self.parameters
+        )

@@ -10,7 +10,6 @@ from optim._layout.evaluation.rerouting import EARNEST_STEPS, SCREEN_STEPS, near
 from optim._layout.evaluation.trials import Trial, Trials, key_of
 from optim._layout.search.surrogate import Condition, Surrogate, with_count
 from optim._routing.feasibility import largest_layout
-from optim._shares import SHARES
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
@@ -39,34 +38,36 @@ def _questions(instance: Instance, layout: Layout) -> Iterator[Condition]:
 
 
 def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Trial]:
-    """The best answer to each question, routed from the leader's routes and given clusters."""
+    """Return the best answer to each question, routed from the leader's routes and given clusters."""
     assert leader.routing is not None
     if effort.seconds_left <= 0:
         return []
-    questions, start = list(_questions(trials.instance, leader.layout)), leader.routing
-    surrogate, proposed = Surrogate(trials.endings, trials.sizer, [start.routes]), []
-    for question, part in zip(questions, effort.take(SHARES.batch, 0).split(len(questions), 1), strict=True):
+    shares = trials.shares.alternatives
+    questions = list(_questions(trials.instance, leader.layout))
+    start = leader.routing
+    surrogate = Surrogate(trials.endings, trials.sizer, [start.routes])
+    proposed = []
+    for question, part in zip(questions, effort.take(shares.proposing, 0).split(len(questions), 1), strict=True):
         proposals = islice(surrogate.proposals([leader.layout], _EXPANSIONS, part, question), _SCREENED)
         proposed.append(
             [trials.get(p.layout, trials.layouts.describe(leader.layout, p.layout), p.limits) for p in proposals]
         )
-    screening = effort.take(SHARES.alternatives_screening)
+    screening = effort.take(shares.screening)
     for rank in range(_SCREENED):
         batch = [t for t in dict.fromkeys(t[rank] for t in proposed if rank < len(t)) if not t.routing]
-        share, until = screening.take(SHARES.routing), screening if rank else effort
-        trials.route_each(batch, share, near(trials, start, SCREEN_STEPS), until=until)
+        until = screening if rank else effort
+        trials.route_each(batch, screening.take(shares.each_rank), near(trials, start, SCREEN_STEPS), until=until)
 
     answers: list[Trial] = []
-    for fraction in (
-        SHARES.alternatives_first,
-        1,
-    ):  # a second round, for answers that proved worse than they had seemed
-        share, batch = effort.take(fraction), [trial for trial in _best_for(trials, questions) if trial not in answers]
-        # Those that found no routing when screened get a second chance too.
+    # The second round replaces the answers that proved worse than they had seemed.
+    for round_share in (shares.first_round, 1):
+        part = effort.take(round_share)
+        batch = [trial for trial in _best_for(trials, questions) if trial not in answers]
+        # A question whose proposals found no routing when screened gets its first proposal routed again.
         batch += [t[0] for t in proposed if t and not any(trial.routing for trial in t) and t[0] not in answers + batch]
         batch = list(dict.fromkeys(batch))
-        trials.route_each(batch, share.take(1 - SHARES.batch), near(trials, start, EARNEST_STEPS), until=effort)
-        for trial, clustering in zip(batch, share.split(len(batch), 1), strict=True):
+        trials.route_each(batch, part.take(shares.routing), near(trials, start, EARNEST_STEPS), until=effort)
+        for trial, clustering in zip(batch, part.split(len(batch), 1), strict=True):
             trials.recluster(trial, clustering, tidy=False)
         answers += batch
     return answers

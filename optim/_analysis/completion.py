@@ -6,7 +6,6 @@ from functools import partial
 from optim._analysis.stress import stress_test
 from optim._bound.objective import objective_bounds
 from optim._layout.evaluation.trials import Trial, Trials
-from optim._shares import SHARES
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Plan
@@ -14,8 +13,15 @@ from optim.route import prove_driving
 from optim.threads import side_by_side
 
 
-def stressed_plan(trials: Trials, winner: Trial, effort: Effort, seed: int) -> Plan:
-    trials.recluster(winner, effort.take(SHARES.final_clusters))
+def stressed_plan(trials: Trials, winner: Trial, effort: Effort, share: float, seed: int) -> Plan:
+    """Return the winner's plan with its final clusters and its stress test, which together get `share` of the effort.
+
+    With a share of 0 the winner keeps the clusters that it has, and the plan has no stress test.
+    """
+    if not share:
+        return winner.as_plan()
+    effort = effort.take(share)
+    trials.recluster(winner, effort.take(trials.shares.evaluation.final_clusters))
     plan = winner.as_plan()
     return plan.replace(stress=stress_test(trials, plan, effort, seed))
 

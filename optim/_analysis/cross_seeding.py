@@ -8,12 +8,12 @@ from optim._layout.evaluation.moves import Layouts
 from optim._layout.evaluation.trials import LayoutKey, Trial, Trials, key_of
 from optim._layout.search.racing import race
 from optim._layout.strategic.cluster_model import Clustering
-from optim._shares import SHARES
 from optim.check import check_plan, require_valid
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.messages import Message, message_or_text
-from optim.plan import Plan
+from optim.parameters import Parameters
+from optim.plan import Iteration, Plan
 from optim.route import prove_driving
 from optim.threads import available_cores, on_own_thread
 
@@ -22,72 +22,107 @@ _KEPT_FIELDS = ("method", "seed", "solver", "paper_seconds", "baseline", "baseli
 
 
 def challenge(
-    instance: Instance, plan: Plan, rivals: Sequence[Plan], effort: Effort, seed: int, workers: int | None = None
+    instance: Instance,
+    plan: Plan,
+    rivals: Sequence[Plan],
+    effort: Effort,
+    seed: int,
+    workers: int | None = None,
+    *,
+    parameters: Parameters | None = None,
 ) -> Plan:
-    """The plan itself, or one from a rival's layout and routes. Give the most closely related rivals first.
+    """Return the plan itself, or a better one from a rival's layout and routes. Give the closest rivals first.
 
     Shorter routes for the plan's own layout replace it even if they score worse, since the carriers would take them.
     """
-    return on_own_thread(lambda: _challenge(instance, plan, rivals, effort, seed, workers), effort)
+
+    def work() -> Plan:
+        trials = Trials(instance, seed, workers or available_cores(), parameters or Parameters())
+        return _Challenge(trials, plan, effort).run(rivals, seed)
+
+    return on_own_thread(work, effort)
 
 
-def _challenge(
-    instance: Instance, plan: Plan, rivals: Sequence[Plan], effort: Effort, seed: int, workers: int | None
-) -> Plan:
-    assert plan.objective is not None
-    trials, starts = Trials(instance, seed, workers or available_cores()), list(_starts(instance, rivals))
-    own, papers = trials.get(plan.layout, _MOVE), (plan.comparison or {}).get("paper_best")
-    own.clustering = _clustering_of(plan)
-    for start, part in zip(starts, effort.take(SHARES.rival_routes).split(len(starts), 1), strict=True):
-        trials.route(trials.get(start.layout, _MOVE), part, start)
+class _Challenge:
+    """One plan's comparison with its rivals. `own` is the trial of its layout, which only the rivals' routes enter."""
 
-    to_beat, is_outrun = plan.objective.total - 1e-9, False
-    if own.routing and own.routing.travel_time < plan.travel_time * (1 - 1e-6):
-        trials.recluster(own, effort.take(SHARES.rival_clusters))
-        to_beat, is_outrun = own.total, True
-        if papers:
-            trials.route(
-                trials.get(papers.layout, message_or_text(papers.move_data, papers.move)),
-                effort.take(SHARES.rival_routes / 2),
-                plan,
-            )
+    def __init__(self, trials: Trials, plan: Plan, effort: Effort) -> None:
+        assert plan.objective is not None
+        self.trials = trials
+        self.plan = plan
+        self.effort = effort
+        self.shares = trials.shares.challenge
+        self.own = trials.get(plan.layout, _MOVE)
+        self.own.clustering = _clustering_of(plan)
+        self.paper_best = (plan.comparison or {}).get("paper_best")
+        self.to_beat = plan.objective.total - 1e-9
+        self.has_shorter_routes = False
 
-    def beats_plan(trial: Trial) -> bool:
-        if trial is own and is_outrun:
+    def run(self, rivals: Sequence[Plan], seed: int) -> Plan:
+        """Return the plan itself unless a trial beats it, and otherwise the winner's plan."""
+        trials = self.trials
+        effort = self.effort
+        shares = self.shares
+        self._route_rivals(rivals)
+        promising = list(filter(self._beats_plan, trials.all()))
+        for trial, part in zip(promising, effort.take(shares.clusters).split(len(promising), 1), strict=True):
+            trials.recluster_patiently(trial, part, effort, self.to_beat)
+        finalists = list(filter(self._beats_plan, promising))
+        if not finalists:
+            return self.plan
+        leader = min(finalists, key=lambda trial: trial.total)
+        others = route_alternatives(trials, leader, effort.take(shares.alternatives)) if shares.alternatives else []
+        runners = [*finalists, *filter(self._beats_plan, others)]
+        winner = race(trials, runners, None, effort.take(shares.final_race), shares.each_leader)
+        if not self.has_shorter_routes and not self._beats_plan(winner):
+            return self.plan
+        return self._plan_of(winner, [*finalists, *others] if shares.alternatives else [], seed)
+
+    def _route_rivals(self, rivals: Sequence[Plan]) -> None:
+        """Route each rival's layout from its routes. Shorter routes for the plan's layout set the score to beat."""
+        trials = self.trials
+        effort = self.effort
+        starts = list(_starts(trials.instance, rivals))
+        for start, part in zip(starts, effort.take(self.shares.rival_routes).split(len(starts), 1), strict=True):
+            trials.route(trials.get(start.layout, _MOVE), part, start)
+        if self.own.routing and self.own.routing.travel_time < self.plan.travel_time * (1 - 1e-6):
+            trials.recluster(self.own, effort.take(self.shares.clusters))
+            self.to_beat = self.own.total
+            self.has_shorter_routes = True
+            if self.paper_best and self.shares.paper_layout:
+                papers = trials.get(self.paper_best.layout, _move_of(self.paper_best))
+                trials.route(papers, effort.take(self.shares.paper_layout), self.plan)
+
+    def _beats_plan(self, trial: Trial) -> bool:
+        if trial is self.own and self.has_shorter_routes:
             return True
-        if trial.routing is None or trial.total >= to_beat:
+        if trial.routing is None or trial.total >= self.to_beat:
             return False
-        return trial is not own or trial.routing.travel_time <= plan.travel_time
+        return trial is not self.own or trial.routing.travel_time <= self.plan.travel_time
 
-    hopeful = list(filter(beats_plan, trials.all()))
-    for trial, part in zip(hopeful, effort.take(SHARES.rival_clusters).split(len(hopeful), 1), strict=True):
-        trials.recluster_patiently(trial, part, effort, to_beat)
-    finalists = list(filter(beats_plan, hopeful))
-    if not finalists:
-        return plan
-    leader = min(finalists, key=lambda trial: trial.total)
-    alternatives = route_alternatives(trials, leader, effort.take(SHARES.rival_alternatives))
-    winner = race(trials, [*finalists, *filter(beats_plan, alternatives)], None, effort.take(SHARES.rival_race))
-    if not is_outrun and not beats_plan(winner):
-        return plan
-
-    better = stressed_plan(trials, winner, effort.take(SHARES.second_chance), seed)
-    lower_bound = plan.lower_bound if winner is own else prove_driving(instance, better, effort)
-    winner.routing = better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
-    comparison = dict(plan.comparison or {}) | {"search": winner.as_iteration("search", kept=True)}
-    if papers and papers.layout == winner.layout:
-        comparison["paper_best"] = winner.as_iteration(
-            "paper", kept=True, move=message_or_text(papers.move_data, papers.move)
+    def _plan_of(self, winner: Trial, others: Sequence[Trial], seed: int) -> Plan:
+        """Return the winner's checked plan, with the challenged plan's history and as much of its bounds as holds."""
+        instance = self.trials.instance
+        plan = self.plan
+        better = stressed_plan(self.trials, winner, self.effort, self.shares.stress_test, seed)
+        lower_bound = plan.lower_bound if winner is self.own else prove_driving(instance, better, self.effort)
+        winner.routing = better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
+        comparison = dict(plan.comparison or {}) | {"search": winner.as_iteration("search", kept=True)}
+        if self.paper_best and self.paper_best.layout == winner.layout:
+            comparison["paper_best"] = winner.as_iteration("paper", kept=True, move=_move_of(self.paper_best))
+        better = better.replace(
+            comparison=comparison,
+            iterations=(*(plan.iterations or ()), winner.as_iteration("search", kept=True)),
+            objective_bound=plan.objective_bound and min(plan.objective_bound, winner.total),
+            alternatives=list_alternatives(instance, winner, others),
+            **{name: getattr(plan, name) for name in _KEPT_FIELDS},
         )
-    better = better.replace(
-        comparison=comparison,
-        iterations=(*(plan.iterations or ()), winner.as_iteration("search", kept=True)),
-        objective_bound=plan.objective_bound and min(plan.objective_bound, winner.total),
-        alternatives=list_alternatives(instance, winner, [*finalists, *alternatives]),
-        **{name: getattr(plan, name) for name in _KEPT_FIELDS},
-    )
-    require_valid(instance, better)
-    return better
+        require_valid(instance, better)
+        return better
+
+
+def _move_of(step: Iteration) -> Message | str:
+    return message_or_text(step.move_data, step.move)
 
 
 def _clustering_of(plan: Plan) -> Clustering:

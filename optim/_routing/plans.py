@@ -14,6 +14,7 @@ from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.messages import Message
+from optim.parameters import Parameters
 from optim.plan import OpenFacility, Plan, Route, travel_time
 
 
@@ -40,9 +41,12 @@ def stated_bound(bound: float, minutes: float) -> float | None:
     return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound
 
 
-def search_routing(instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort) -> Plan:
+def search_routing(
+    instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort, parameters: Parameters | None = None
+) -> Plan:
     """Search from `start` on one worker, and return a routing plan without a bound."""
     require_routable(instance, layout)
-    incumbent = Incumbent(instance, layout)
-    search(incumbent, start, effort, np.random.SeedSequence(0).spawn(1)[0], workers=1)
+    parameters = parameters or Parameters()
+    incumbent = Incumbent(instance, layout, parameters.tuning)
+    search(incumbent, start, effort, np.random.SeedSequence(0).spawn(1)[0], workers=1, shares=parameters.shares.routing)
     return routing_plan(instance, layout, incumbent.routes(), -math.inf)

@@ -19,8 +19,8 @@ from optim._search.incumbent import Incumbent
 from optim._search.recombine import recombine
 from optim._search.state import Records
 from optim._search.visits import Places
-from optim._shares import SHARES
 from optim.effort import Effort
+from optim.parameters import RoutingShares
 from optim.plan import Route
 from optim.threads import UNTIMED_THREADS, side_by_side
 
@@ -39,14 +39,17 @@ class _Thread:
     def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Places | None = None) -> Found:
         return self.annealer.run(self.problem, repair_visits(self.problem, start), effort, hot, cold, focus)
 
-    def evolve(self, start: Records, effort: Effort, steps: float) -> None:
-        """`steps` is about how many the effort is worth."""
-        problem, tuning, rng, n = self.problem, self.problem.tuning, self.annealer.rng, len(self.problem.clients)
-        size = int(min(tuning.population, runs_in(problem, steps, n) * SHARES.founders))
+    def evolve(self, start: Records, effort: Effort, steps: float, founders_share: float) -> None:
+        """Anneal a population of routings and then their children. `steps` is about how many the effort is worth."""
+        problem = self.problem
+        tuning = problem.tuning
+        rng = self.annealer.rng
+        n = len(problem.clients)
+        size = int(min(tuning.population, runs_in(problem, steps, n) * founders_share))
         if size < 2:
             self.anneal(start, effort, hot_for(problem, steps, n) if len(start) else tuning.hot, tuning.cold)
             return
-        founding = effort.take(SHARES.founders)
+        founding = effort.take(founders_share)
         members = [
             self.anneal(NOTHING.visits if i else start, founding.take(1 / (size - i)), tuning.hot, tuning.cold)
             for i in range(size)
@@ -97,34 +100,55 @@ def _anneal_districts(threads: Sequence[_Thread], effort: Effort) -> None:
 
 
 def search(
-    incumbent: Incumbent, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int
+    incumbent: Incumbent,
+    start: Sequence[Route],
+    effort: Effort,
+    seed: np.random.SeedSequence,
+    workers: int,
+    shares: RoutingShares,
 ) -> None:
-    """Post the routings found to the incumbent."""
-    problem, tuning = incumbent.encoding.problem, incumbent.encoding.problem.tuning
+    """Search from the routes `start`, which may be empty, and post the routings found to the incumbent."""
+    problem = incumbent.encoding.problem
+    tuning = problem.tuning
     threads = [_Thread(incumbent, seed) for seed in seed.spawn(workers if effort.is_timed else UNTIMED_THREADS)]
-    n, visits = len(problem.clients), incumbent.encoding.encode(start)
+    n = len(problem.clients)
+    visits = incumbent.encoding.encode(start)
     effort = effort.take(1, len(threads) * (20_000 + 5000 * n**2))  # beyond this a small instance gains nothing
+
+    def evolve(part: Effort, steps: float) -> None:
+        _on_each(threads, part, lambda thread, own: thread.evolve(visits, own, steps, shares.founders))
 
     steps = effort.iterations_left / len(threads)
     if effort.is_timed:
-        threads[0].anneal(visits, effort.take(SHARES.speed_trial, _TRIAL_STEPS), tuning.warm, tuning.warm)
+        if shares.speed_trial:
+            threads[0].anneal(visits, effort.take(shares.speed_trial, _TRIAL_STEPS), tuning.warm, tuning.warm)
         steps = min(steps, threads[0].annealer.steps_per_second * effort.seconds_left) if effort.seconds_left else 0
     if runs_in(problem, steps, n) < 1:
-        _on_each(threads, effort, lambda thread, share: thread.evolve(visits, share, steps))
+        evolve(effort, steps)
         return
 
-    is_region = n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1
-    opening = effort.take(1 - (SHARES.closing_after_districts if is_region else SHARES.closing))
-    if is_region:
-        part = 1 - SHARES.districts
-        _on_each(threads, opening.take(part), lambda thread, share: thread.evolve(visits, share, part * steps))
+    has_districts = shares.districts > 0 and n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1
+    closing_share = shares.closing_after_districts if has_districts else shares.closing
+    opening = effort.take(1 - closing_share)
+    if has_districts:
+        whole_region_share = 1 - shares.districts
+        evolve(opening.take(whole_region_share), whole_region_share * steps)
         _anneal_districts(threads, opening)
-    if not is_region or incumbent.visits is None:
-        _on_each(threads, opening, lambda thread, share: thread.evolve(visits, share, steps))
-    best = incumbent.visits if incumbent.visits is not None else visits
-    if not threads[0].annealer.is_over(effort):
+    if not has_districts or incumbent.visits is None:
+        evolve(opening, steps)
+    if closing_share:
+        _recombine_and_polish(threads, visits, effort, shares.recombination)
+
+
+def _recombine_and_polish(threads: Sequence[_Thread], start: Records, effort: Effort, recombining_share: float) -> None:
+    """Recombine the threads' routes, and anneal the best routing at a low temperature, or `start` if there is none."""
+    incumbent = threads[0].incumbent
+    problem = threads[0].problem
+    tuning = problem.tuning
+    best = incumbent.visits if incumbent.visits is not None else start
+    if recombining_share and not threads[0].annealer.is_over(effort):
         pools = [thread.annealer.pool for thread in threads]
-        combined = recombine(problem, pools, incumbent.minutes - 1e-6, effort.take(SHARES.recombining))
+        combined = recombine(problem, pools, incumbent.minutes - 1e-6, effort.take(recombining_share))
         best = best if combined is None else combined
     _on_each(threads, effort, lambda thread, share: thread.anneal(best, share, tuning.warm / 2, tuning.cold / 2))
 

@@ -8,22 +8,24 @@ from itertools import groupby
 
 import numpy as np
 
-from optim._search.state import CLIENT, ENDING, KIND, SITE, TUNING, VISIT, Problem, Records
+from optim._search.state import CLIENT, ENDING, KIND, SITE, VISIT, Problem, Records
 from optim._search.travel_times import travel_times
+from optim._tuning import Tuning
 from optim.instance import Instance, Layout, Vehicle
 from optim.plan import Route, Stop, truck_days
 
 _DIGITS = 13  # of total demand; sums of whole numbers this long are exact in a float
 _SPARE_SLOTS = 50
-_HOT_WITH_CHOICE, _COLD_WITH_CHOICE = 1.1, 0.02
+_LEAST_BLINK_CHANCE = 1e-12  # the kernels divide by it
 _MANY_TRIPS = 10**6
 
 
 class Encoding:
     """One layout's routing problem as arrays."""
 
-    def __init__(self, instance: Instance, layout: Layout) -> None:
+    def __init__(self, instance: Instance, layout: Layout, tuning: Tuning) -> None:
         self.instance = instance
+        self._tuning = tuning._replace(blink_chance=max(tuning.blink_chance, _LEAST_BLINK_CHANCE))
         self.scale = 10.0 ** (_DIGITS - math.ceil(math.log10(max(1.0, instance.total_demand))))
         self._network = travel_times(instance)
         kinds, clients = self._kinds(), self._clients()
@@ -47,7 +49,7 @@ class Encoding:
             use_all=instance.rules.use_all_vehicles,
             leg=1.0,
             tonne=tonne,
-            tuning=TUNING,
+            tuning=self._tuning,
         )
         self._open(layout)
 
@@ -69,13 +71,11 @@ class Encoding:
         standing = clients["service"] + quickest_unload
         clients["shuttle"] = np.maximum(1e-9, clients["to_site"] + clients["from_site"] + standing)
         leg = self._typical_leg(clients, problem.tonne / kinds["capacity"].mean())
-        # Moving a route to another depot or facility is a higher hurdle than moving a stop.
-        has_choice = len(sites) > 1 or kinds["depot"].min() < kinds["depot"].max()
-        tuning = (
-            TUNING._replace(hot=_HOT_WITH_CHOICE, cold=_COLD_WITH_CHOICE)
-            if has_choice
-            else TUNING._replace(rehome_chance=0.0)
-        )
+        tuning = self._tuning
+        if len(sites) > 1 or kinds["depot"].min() < kinds["depot"].max():
+            tuning = tuning._replace(hot=tuning.hot_with_choice, cold=tuning.cold_with_choice)
+        else:
+            tuning = tuning._replace(rehome_chance=0.0)
         self.problem = problem._replace(
             clients=clients, sites=sites, endings=endings, quickest_unload=quickest_unload, leg=leg, tuning=tuning
         )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from optim._search.encode import Encoding
 from optim._search.state import Records
+from optim._tuning import Tuning
 from optim.instance import Instance, Layout
 from optim.plan import Route
 
@@ -13,10 +14,12 @@ from optim.plan import Route
 class Incumbent:
     """The best routes yet, the best bound yet, and the bound's latest hint to the search."""
 
-    def __init__(self, instance: Instance, layout: Layout) -> None:
-        self.instance, self.layout = instance, layout
-        self.encoding = Encoding(instance, layout)
-        self.minutes, self._rank = math.inf, (math.inf, math.inf, 0, b"")
+    def __init__(self, instance: Instance, layout: Layout, tuning: Tuning) -> None:
+        self.instance = instance
+        self.layout = layout
+        self.encoding = Encoding(instance, layout, tuning)
+        self.minutes = math.inf
+        self._rank = (math.inf, math.inf, 0, b"")
         self.visits: Records | None = None
         self.lower_bound = -math.inf
         self.hint: Sequence[Route] = ()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim._jit import inlined
+from optim._tuning import Tuning
 
 type Records = NDArray[Any]
 
@@ -49,47 +50,6 @@ TALLY = _record(
 ABSENT = -1.0
 BUSY = 8  # a client with more visits is a city, whose many full loads are too alike to look at one by one
 NONE = -1  # in place of a route
-
-
-class Tuning(NamedTuple):
-    """The search's parameters. One set serves every instance; temperatures are fractions of a mean leg."""
-
-    # Ruin
-    least_mean_removed: float = 2.5  # plus a share of a mean route's stops, up to the most
-    most_mean_removed: float = 10.0
-    longest_string: float = 10.0
-    gap_chance: float = 0.5
-    gap_end_chance: float = 0.1
-    whole_client_chance: float = 0.25
-    swap_truck_chance: float = 0.05
-    force_chance: float = 0.1
-    move_trip_chance: float = 0.05
-    resequence_chance: float = 0.25
-    rehome_chance: float = 0.5
-    # Recreate
-    large_first_chance: float = 0.35
-    far_first_chance: float = 0.45
-    blink_chance: float = 0.012
-    nearby_clients: float = 14.0
-    full_scan_chance: float = 0.05
-    defer_chance: float = 0.5  # of leaving splits to `repair_by_splitting`, which sees all the routes of the step
-    defer_cost: float = 0.5
-    # Penalties
-    violated_share: float = 0.25
-    penalty_rate: float = 0.3
-    # Schedule
-    hot: float = 0.45
-    warm: float = 0.12
-    cold: float = 0.01
-    run_steps: float = 25.0  # of a full run, times clients to the power of 1.5
-    population: float = 10.0
-    children: float = 5.0  # for each founder
-    hint_chance: float = 0.3
-    pool_margin: float = 0.5
-    recombined_groups: float = 1200.0
-
-
-TUNING = Tuning()
 
 
 class Problem(NamedTuple):

@@ -11,6 +11,7 @@ from numba.core.dispatcher import Dispatcher
 import optim._search
 from optim._search.encode import Encoding
 from optim._search.state import VISIT, new_state
+from optim._tuning import Tuning
 
 
 def _interpret():
@@ -37,7 +38,7 @@ def _with_attributes(value):
 
 def begun(instance, layout, seed):
     """A problem, and a state in which all waste is on routes."""
-    problem = Encoding(instance, layout).problem
+    problem = Encoding(instance, layout, Tuning()).problem
     p, s = _with_attributes(problem), _with_attributes(new_state(problem, np.random.default_rng(seed)))
     s.tally[0].overload_penalty = s.tally[0].overfill_penalty = 3 * p.leg / p.tonne
     s.tally[0].overtime_penalty = 2.0

@@ -14,6 +14,7 @@ from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
 from optim.objective import full_objective
+from optim.parameters import Parameters
 from optim.route import route
 from optim.solve import solve
 from optim.sweep import scenarios
@@ -120,7 +121,7 @@ def test_a_local_change_leaves_far_routes_alone():
     trucks = [(0, 9, 10), (1, 9, 10)]
     instance = on_a_line([(x, 1) for x in positions], [5, 1020, 1005], [0, 1000], trucks, capacities=(200,))
     before = route(instance, {"f0": "small", "f1": "small"}, effort=steps(2000), bound=False)
-    trials = Trials(instance, 0, 1)
+    trials = Trials(instance, 0, 1, Parameters())
     after = near(trials, before, 50)(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
     assert after.travel_time < before.travel_time
     assert {r for r in after.routes if r.facility == "f0"} == {r for r in before.routes if r.facility == "f0"}

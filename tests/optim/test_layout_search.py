@@ -11,7 +11,9 @@ from optim._layout.search.ladder import Ladder, Rival
 from optim._search import driver
 from optim._search.crossover import best_of_both
 from optim._search.encode import Encoding
+from optim._tuning import Tuning
 from optim.objective import full_objective
+from optim.parameters import Parameters
 from optim.plan import travel_time
 from optim.route import route, routing_plan
 from optim.solve import solve
@@ -21,7 +23,7 @@ pytestmark = pytest.mark.kernels
 
 
 def drafted(instance, layout):
-    trials = Trials(instance, 0, 1)
+    trials = Trials(instance, 0, 1, Parameters())
     trials.route(trial := trials.get(layout, "a start"), steps())
     drafter = Drafter(trials)
     return trials, drafter, drafter.of(trial)
@@ -42,7 +44,7 @@ def test_a_changed_draft_is_valid_and_scores_as_its_plan_would(trips, rules):
 def two_valleys(capacity=100):
     towns = [(x, 1) for x in (1, 2, 101, 102)]
     instance = on_a_line(towns, [0, 100], [0, 100], [(0, 2, 9), (1, 2, 9)], capacities=(capacity,))
-    return instance, Encoding(instance, {"f0": "small", "f1": "small"})
+    return instance, Encoding(instance, {"f0": "small", "f1": "small"}, Tuning())
 
 
 def test_two_routings_each_give_their_better_valley():
@@ -57,7 +59,7 @@ def test_two_routings_each_give_their_better_valley():
 
 def test_a_better_part_is_left_if_its_facility_has_no_room():
     instance = on_a_line([(1, 2), (2, 2)], [0, 50], [0], [(0, 2, 2)], capacities=(2,))
-    encoding, truck = Encoding(instance, {"f0": "small", "f1": "small"}), instance.fleet[0].id
+    encoding, truck = Encoding(instance, {"f0": "small", "f1": "small"}, Tuning()), instance.fleet[0].id
     first = [tour(truck, "f0", c0=2), tour(truck, "f1", c1=2)]
     second = [tour(truck, "f1", c0=2), tour(truck, "f0", c1=2)]
     saved, visits = best_of_both(encoding.problem, encoding.encode(first), encoding.encode(second))

@@ -10,6 +10,7 @@ from optim._layout.strategic.recluster import recluster
 from optim._layout.strategic.stage import solve_strategic
 from optim.errors import InfeasibleError
 from optim.objective import full_objective
+from optim.parameters import Shares
 from optim.settings import PaperSettings
 from optim.solve import solve
 from tests.instances import on_a_line, steps, tour, with_sites
@@ -98,14 +99,16 @@ def test_the_matheuristic_enlarges_the_facility_that_carriers_crowd():
 
 def test_the_strategic_tie_is_broken_by_proximity():
     instance = on_a_line([(10, 6), (90, 6)], [50, 88, 0, 12], [0], [(0, 2, 9)], capacities=(10,))
-    clustering = solve_strategic(instance, steps(PLENTY))
+    clustering = solve_strategic(instance, steps(PLENTY), Shares())
     assert clustering.layout == {"f1": "small", "f3": "small"}
     assert clustering.clients == {"c0": clustering.facilities["f3"], "c1": clustering.facilities["f1"]}
 
 
 def test_the_strategic_stage_trades_emissions_against_the_safety_penalty():
     layouts = [
-        solve_strategic(on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10, 20), penalty=penalty), steps(PLENTY)).layout
+        solve_strategic(
+            on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10, 20), penalty=penalty), steps(PLENTY), Shares()
+        ).layout
         for penalty in (14, 16)  # two thirds of it, against 10 more kg
     ]
     assert layouts == [{"f0": "small"}, {"f0": "medium"}]
@@ -113,7 +116,7 @@ def test_the_strategic_stage_trades_emissions_against_the_safety_penalty():
 
 def test_clients_that_do_not_pack_need_more_than_the_total_suggests():
     instance = on_a_line([(0, 6)] * 3, [0, 1, 2], [0], [(0, 3, 9)], (10,), penalty=0, max_facilities_per_cluster=1)
-    assert len(solve_strategic(instance, steps(PLENTY)).layout) == 3
+    assert len(solve_strategic(instance, steps(PLENTY), Shares()).layout) == 3
 
 
 @pytest.mark.parametrize(
@@ -143,7 +146,7 @@ def test_the_cluster_update_cuts_the_fewest_legs_and_follows_the_waste():
         tour("v0", "f0", c1=1, c2=4),
         tour("v0", "f0", c3=1),
     ]
-    clustering = recluster(instance, layout, routes, steps(PLENTY))
+    clustering = recluster(instance, layout, routes, steps(PLENTY), Shares().clusters)
     assert full_objective(instance, layout, routes, clustering.clients).mismatch == 1
     f0, f1 = clustering.facilities.values()
     assert clustering.clients == {"c0": f1, "c1": f1, "c2": f0, "c3": f0}

@@ -11,6 +11,7 @@ from optim._layout.strategic.recluster import recluster
 from optim.check import check_plan
 from optim.errors import InfeasibleError
 from optim.objective import full_objective
+from optim.parameters import ClusterShares
 from optim.route import route
 from optim.solve import challenge, solve
 from optim.sweep import scenarios
@@ -24,7 +25,7 @@ def exact_objective(instance, layout):
         routes = route(instance, layout, effort=steps(10**8), engine="milp").routes
     except InfeasibleError:
         return math.inf
-    clustering = recluster(instance, layout, routes, steps(10**8))
+    clustering = recluster(instance, layout, routes, steps(10**8), ClusterShares())
     return full_objective(instance, layout, routes, clustering.clients).total if clustering else math.inf
 
 

@@ -9,6 +9,7 @@ from optim import solvers
 from optim._layout.strategic.cluster_model import ClusterModel
 from optim._solver.mip import Model, ones
 from optim.errors import CernitaError, InputError
+from optim.parameters import ClusterShares
 from optim.route import route
 from optim.solve import solve
 from optim.solvers import gurobi_has_full_licence, solver_name
@@ -26,7 +27,7 @@ def on_both(monkeypatch, solve):
 @pytest.mark.parametrize("seed", range(3))
 def test_on_the_strategic_program(monkeypatch, seed):
     def solve():
-        clusters = ClusterModel(scattered(seed, 10, budget=5, service_level=0.9))
+        clusters = ClusterModel(scattered(seed, 10, budget=5, service_level=0.9), ClusterShares())
         clusters.model.minimise(clusters.reduced_objective())
         return clusters.solve(steps(10**8))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from optim._search.encode import Encoding
+from optim._tuning import Tuning
 from optim.check import check_plan, write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, read_instance, write_instance
@@ -156,7 +157,8 @@ def test_a_huge_stand_in_costs_no_quality():
     instance = scattered(3, 20, trucks=6, capacities=(60,))
     barred = np.random.default_rng(0).random(instance.duration.shape) < 0.4
     variants = [with_legs(instance, value, barred) for value in (2000, 1e6, 1e15, np.inf)]
-    assert len({Encoding(variant, {"f0": "small"}).problem.leg for variant in variants}) == 1  # the same temperatures
+    # Equal typical legs give the same temperatures.
+    assert len({Encoding(variant, {"f0": "small"}, Tuning()).problem.leg for variant in variants}) == 1
     minutes = [route(variant, effort=steps(20_000), bound=False).travel_time for variant in variants]
     assert max(minutes) < 1.02 * min(minutes)
 

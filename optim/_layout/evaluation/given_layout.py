@@ -3,7 +3,6 @@
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.strategic.cluster_model import ClusterModel
 from optim._routing.feasibility import require_routable
-from optim._shares import SHARES
 from optim.check import exceeds, layout_faults
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
@@ -31,20 +30,24 @@ def _require_service_level(instance: Instance, layout: Layout) -> None:
 def route_given(
     trials: Trials, layout: Layout, move: Message, effort: Effort, start: Plan | None, share: float
 ) -> Trial:
-    """Route and cluster it in `share` of the effort, or in more if that gives no answer. Raises if there is none."""
+    """Return the layout's trial with routes and clusters, or raise the reason why it has none.
+
+    The first attempt gets `share` of the effort. A second is made only if that gives no answer.
+    """
     instance = trials.instance
+    shares = trials.shares.evaluation
     require_routable(instance, layout)
     _require_service_level(instance, layout)
     trial = trials.get(layout, move)
-    for part in (share, 1 - SHARES.second_chance):
+    for part in (share, shares.second_attempt):
         step = effort.take(part)
-        trials.route(trial, step.take(SHARES.routing), start)
+        trials.route(trial, step.take(shares.routing), start)
         trials.recluster(trial, step)
         if trial.routing and trial.clustering:
             return trial
         if trial.routing:
-            clusters = ClusterModel(instance, layout)
-            solution = clusters.solve(effort.take(SHARES.second_chance))
+            clusters = ClusterModel(instance, trials.shares.clusters, layout)
+            solution = clusters.solve(effort.take(shares.clusters_retry))
             if solution.values is None and solution.is_final:
                 raise InfeasibleError(Message("clusters_infeasible"))
             trial.clustering = None if solution.values is None else clusters.clustering(solution)

@@ -15,7 +15,6 @@ from optim._search.encode import repair_visits
 from optim._search.incumbent import Incumbent
 from optim.effort import Effort
 from optim.plan import Plan
-from optim.route import route
 
 SCREEN_STEPS, EARNEST_STEPS = 100, 1800  # for each client in focus
 _MOST_CLIENTS_FOR_RECOMBINING = 250
@@ -28,16 +27,16 @@ def near(trials: Trials, other: Plan, steps_per_client: float) -> Router:
     def reroute(trial: Trial, effort: Effort, seed: int) -> Plan:
         instance, layout, own = trials.instance, trial.limits or trial.layout, trial.routing
         if not other.routes or not layout:
-            return route(instance, layout, effort=effort, seed=seed, workers=1, bound=False)
+            return trials.find_routes(layout, effort, seed, workers=1)
         require_routable(instance, layout)
-        incumbent = Incumbent(instance, layout)
+        incumbent = Incumbent(instance, layout, trials.parameters.tuning)
         encoding, before = incumbent.encoding, incumbent.encoding.for_layout(other.layout)
         start = repair_visits(before.problem, before.encode(other.routes))
         visits, focus = warm_start(trials.endings, before.problem, start, encoding.problem)
         effort, n = effort.take(1, steps_per_client * max(_LEAST_FOCUS, len(focus))), len(instance.clients)
         if len(focus) == n <= _MOST_CLIENTS_FOR_RECOMBINING:
             first = own or other.model_copy(update={"routes": encoding.decode(visits)})
-            return route(instance, layout, effort=effort, seed=seed, workers=1, bound=False, start=first)
+            return trials.find_routes(layout, effort, seed, workers=1, start=first)
         if own:
             visits = splice(encoding.problem, visits, encoding.encode(own.routes), np.isin(np.arange(n), focus))
         search_around(incumbent, visits, focus, effort, np.random.SeedSequence(seed))

@@ -14,13 +14,13 @@ from optim._layout.evaluation.moves import Layouts
 from optim._layout.evaluation.sizing import Sizer
 from optim._layout.strategic.cluster_model import Clustering
 from optim._layout.strategic.recluster import recluster
-from optim._shares import SHARES
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.errors import CernitaError, InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.messages import Message
 from optim.objective import full_objective, safety_penalty
+from optim.parameters import Parameters
 from optim.plan import Iteration, Objective, OpenFacility, Plan, truck_days
 from optim.route import route
 from optim.threads import side_by_side
@@ -84,11 +84,19 @@ class Trial:
 
 
 class Trials:
-    """Once `shares_routes` is set, routes found for one trial go to all others that they would shorten."""
+    """The layouts that a solve has tried, with the seeds, workers and parameters for evaluating them.
 
-    def __init__(self, instance: Instance, seed: int, workers: int) -> None:
-        self.instance, self.workers, self.shares_routes = instance, workers, False
-        self.layouts, self.sizer = Layouts(instance), Sizer(instance)
+    Once `pools_routes` is set, routes found for one trial go to all others that they would shorten.
+    """
+
+    def __init__(self, instance: Instance, seed: int, workers: int, parameters: Parameters) -> None:
+        self.instance = instance
+        self.workers = workers
+        self.parameters = parameters
+        self.shares = parameters.shares
+        self.pools_routes = False
+        self.layouts = Layouts(instance)
+        self.sizer = Sizer(instance)
         self.history: list[Iteration] = []
         self._by_sites: dict[frozenset[str], dict[tuple[LayoutKey, bool], Trial]] = defaultdict(dict)
         self._seeds = count(seed * 1_000_003)
@@ -114,14 +122,24 @@ class Trials:
         result = f"{iteration.objective.total / self.instance.days:,.2f}" if iteration.objective else "no plan"
         log.info("%s: %s: %s%s", iteration.method, iteration.move, result, "" if iteration.kept else " (undone)")
 
+    def find_routes(self, layout: Layout, effort: Effort, seed: int, workers: int, start: Plan | None = None) -> Plan:
+        """Return a layout's routing plan without a bound, and record nothing."""
+        return route(
+            self.instance,
+            layout,
+            effort=effort,
+            seed=seed,
+            workers=workers,
+            bound=False,
+            start=start,
+            parameters=self.parameters,
+        )
+
     def route(self, trial: Trial, effort: Effort, start: Plan | None = None) -> None:
         """Route one layout on every core."""
 
         def on_every_core(trial: Trial, effort: Effort, seed: int) -> Plan:
-            layout, first = trial.limits or trial.layout, trial.routing or start
-            return route(
-                self.instance, layout, effort=effort, seed=seed, workers=self.workers, bound=False, start=first
-            )
+            return self.find_routes(trial.limits or trial.layout, effort, seed, self.workers, trial.routing or start)
 
         self.route_each([trial], effort, on_every_core)
 
@@ -155,7 +173,7 @@ class Trials:
                 continue
             if not self._adopt(trial, outcome):
                 trial.limits = None  # the loads outgrow the budget, so its own sizes must hold them back
-            for other in self._by_sites[frozenset(trial.layout)].values() if self.shares_routes else ():
+            for other in self._by_sites[frozenset(trial.layout)].values() if self.pools_routes else ():
                 if other is not trial and other.routing and self._holds(other.limits or other.layout, outcome):
                     self._adopt(other, outcome)
 
@@ -204,18 +222,20 @@ class Trials:
     def recluster_patiently(
         self, trial: Trial, share: Effort, whole: Effort, to_beat: float, tidy: bool = True
     ) -> None:
-        """A layout that would take the lead is not given up just because its share of the time was short."""
+        """Update the clusters within `share`. If that was too short and the trial would lead, take more of `whole`."""
         would_lead = trial.total < to_beat
         self.recluster(trial, share, tidy)
         if would_lead and trial.clustering is None and share.seconds_left == 0:
-            self.recluster(trial, whole.take(SHARES.second_chance), tidy)
+            self.recluster(trial, whole.take(self.shares.evaluation.clusters_retry), tidy)
 
     def recluster(self, trial: Trial, effort: Effort, tidy: bool = True) -> None:
         """Update the clusters. Clusters do not depend on routes to be feasible, so earlier ones can always stay."""
         if trial.routing is None:
             return
-        before, crossings = trial.clustering, trial.objective.mismatch if trial.objective else math.inf
-        trial.clustering = recluster(self.instance, trial.layout, trial.routing.routes, effort, tidy) or before
+        before = trial.clustering
+        crossings = trial.objective.mismatch if trial.objective else math.inf
+        found = recluster(self.instance, trial.layout, trial.routing.routes, effort, self.shares.clusters, tidy)
+        trial.clustering = found or before
         if trial.clustering is None and trial.limits and effort.seconds_left > 0:
             self.sizer.leave_more_room()
         if trial.clustering is None and trial.fallback:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from optim._layout.evaluation.moves import Layouts, Move
 from optim._layout.evaluation.trials import LayoutKey, Trial, Trials, key_of
 from optim._layout.paper.first_answer import first_answer
-from optim._shares import SHARES
 from optim.effort import Effort
 from optim.instance import Layout
 from optim.messages import Message
@@ -61,16 +60,18 @@ def improve(
 
 
 def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: float) -> Trial:
-    """Use up to `share` of the effort, and more only as long as there is no plan at all."""
+    """Return the method's best trial. It uses up to `share` of the effort, and more only while there is no plan."""
+    shares = trials.shares
     step_share = share / (settings.max_iterations + 2)
-    best = first_answer(trials, effort, 2 * step_share, share)
+    best = first_answer(trials, effort, min(1.0, shares.paper.first_routing * step_share), share)
     trials.record(best.as_iteration("paper", kept=True))
-    trials.recluster(best, effort.take(step_share / 2))
+    trials.recluster(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
     trials.record(best.as_iteration("paper", kept=True, move=Message("update_clusters")))
 
     def evaluate(move: Move, current: Trial) -> Trial:
-        trial, step = trials.get(move.layout, move.description), effort.take(step_share)
-        trials.route(trial, step.take(SHARES.routing), start=current.routing)
+        trial = trials.get(move.layout, move.description)
+        step = effort.take(step_share)
+        trials.route(trial, step.take(shares.evaluation.routing), start=current.routing)
         trials.recluster_patiently(trial, step, effort, current.total)
         return trial
 

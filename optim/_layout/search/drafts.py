@@ -51,7 +51,7 @@ class Drafter:
     def __init__(self, trials: Trials) -> None:
         instance, self._sizer, self._endings = trials.instance, trials.sizer, trials.endings
         self.rng, self._rates = np.random.default_rng(trials.next_seed()), Rates(instance)
-        self._encoding = Encoding(instance, largest_layout(instance))
+        self._encoding = Encoding(instance, largest_layout(instance), trials.parameters.tuning)
         self._annealer, self._everyone = Annealer(self._encoding.problem, self.rng), np.arange(len(instance.clients))
         alike = defaultdict(list)
         for kind, truck in enumerate(instance.fleet):

@@ -15,7 +15,6 @@ from optim._layout.strategic.location import LocationModel
 from optim._routing.plans import routing_plan
 from optim._search.annealer import STEPS_A_SECOND
 from optim._search.visits import Places
-from optim._shares import SHARES
 from optim.effort import Effort
 from optim.messages import Message
 from optim.plan import Plan
@@ -35,14 +34,19 @@ class Explorer:
 
     def __init__(self, trials: Trials, leader: Trial, is_timed: bool) -> None:
         self.trials, self.instance, self.leader = trials, trials.instance, leader
+        self._shares = trials.shares.search
         self._drafters = [Drafter(trials) for _ in range(trials.workers if is_timed else UNTIMED_THREADS)]
         self._ladder = Ladder(self._drafters, trials.workers)
         self._screen_steps = SCREEN_STEPS * max(20, len(self.instance.clients))
 
     def survey(self, effort: Effort) -> None:
         """Route layouts that may lie far from the leader: a location model's, and then the surrogate's."""
-        self._screen(list(self._location_answers(effort.take(SHARES.location_answers))), effort.take(1 / 4))
-        self._screen(list(self._far_proposals(effort.take(SHARES.proposing, iterations=0))), effort)
+        shares = self._shares
+        if shares.location_model:
+            answers = list(self._location_answers(effort.take(shares.location_model)))
+            self._screen(answers, effort.take(shares.location_screening))
+        if shares.surrogate:
+            self._screen(list(self._far_proposals(effort.take(shares.surrogate, iterations=0))), effort)
 
     def refine(self, effort: Effort, one_climb: float) -> None:
         """Race the leader's neighbours until none has any hope. One may take `one_climb` of a thread's effort."""
@@ -93,7 +97,9 @@ class Explorer:
         assert self.leader.routing is not None
         batch = [trial for trial in dict.fromkeys(batch) if trial.routing is None]
         router = near(self.trials, self.leader.routing, SCREEN_STEPS)
-        self.trials.route_each(batch, effort.take(1 - SHARES.batch), router, self._screen_steps, until=effort)
+        self.trials.route_each(
+            batch, effort.take(self._shares.screening_routing), router, self._screen_steps, until=effort
+        )
         self._challenge(batch, effort)
 
     def _rivals(self, leader: Draft, known: Sequence[Rival]) -> list[Rival]:
@@ -126,10 +132,10 @@ class Explorer:
         """The best that has clusters takes the lead."""
         trials = self.trials
         if self.leader.clustering is None:  # another trial's routes have changed its sizes
-            trials.recluster(self.leader, effort.take(SHARES.second_chance, self._screen_steps), tidy=False)
+            trials.recluster(self.leader, effort.take(self._shares.leader_clusters, self._screen_steps), tidy=False)
         for rival in sorted(rivals, key=lambda trial: trial.total):
             if rival.total < self.leader.total - 1e-9:
-                trials.recluster(rival, effort.take(SHARES.second_chance, self._screen_steps), tidy=False)
+                trials.recluster(rival, effort.take(self._shares.leader_clusters, self._screen_steps), tidy=False)
             if rival.clustering and rival.total < self.leader.total - 1e-9:
                 if rival.layout != self.leader.layout:
                     rival.move = trials.layouts.describe(self.leader.layout, rival.layout)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from optim._layout.strategic.location import facility_terms
 from optim._search.travel_times import travel_times
-from optim._shares import SHARES
 from optim._solver.mip import Model, Solution, ones
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Client, Instance, Layout, Size
+from optim.parameters import ClusterShares
 
 _CUT_ROUNDS = 25
 _MOST_ASSIGNMENTS = 1500
@@ -40,9 +40,15 @@ class ClusterModel:
     """
 
     def __init__(
-        self, instance: Instance, layout: Layout | None = None, groups: Sequence[Sequence[Client]] | None = None
+        self,
+        instance: Instance,
+        shares: ClusterShares,
+        layout: Layout | None = None,
+        groups: Sequence[Sequence[Client]] | None = None,
     ) -> None:
-        self.instance, self.model = instance, Model()
+        self.instance = instance
+        self.shares = shares
+        self.model = Model()
         self.groups = groups or [[client] for client in instance.clients]
         if layout is None:
             sizes = {site.id: site.allowed_sizes for site in instance.facilities if site.allowed_sizes}
@@ -121,9 +127,8 @@ class ClusterModel:
         """Solve, adding the service level's cuts until the answer obeys it."""
         for rounds in range(2 * _CUT_ROUNDS):
             # Without a clock every round may have the same number of nodes.
-            share = (
-                effort.take(SHARES.service_cut_round) if effort.is_timed and self.instance.rules.service_z else effort
-            )
+            is_shared = effort.is_timed and self.instance.rules.service_z
+            share = effort.take(self.shares.service_cut_round) if is_shared else effort
             solution = self.model.solve(share, gap, None if start is None else start.values)
             if solution.values is None and not (solution.is_final and rounds > _CUT_ROUNDS):
                 return solution

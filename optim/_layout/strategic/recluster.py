@@ -8,22 +8,27 @@ import numpy as np
 
 from optim._layout.strategic.cluster_model import Clustering, ClusterModel, is_large
 from optim._layout.strategic.greedy_clusters import Clusterer
-from optim._shares import SHARES
 from optim._solver.mip import Solution, ones
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
+from optim.parameters import ClusterShares
 from optim.plan import Route
 
 _TIE_GAP = 1e-3
 
 
 def recluster(
-    instance: Instance, layout: Layout, routes: Sequence[Route], effort: Effort, tidy: bool = True
+    instance: Instance,
+    layout: Layout,
+    routes: Sequence[Route],
+    effort: Effort,
+    shares: ClusterShares,
+    tidy: bool = True,
 ) -> Clustering | None:
-    """The clusters with the fewest crossing legs; among those, clients with the facility that receives their waste,
-    and then compact. None if there are none, or none were found in the time.
+    """Return the clusters with the fewest crossing legs, or None if there are none or none were found in the time.
 
+    Ties go to clusters that put clients with the facility that receives their waste, and then to compact ones.
     Only the crossings count in the objective, so the other aims are left out unless `tidy`.
     """
     clusterer = Clusterer(instance, layout, routes)
@@ -33,11 +38,12 @@ def recluster(
         return greedy
     # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
     chains = [[instance.clients[i] for i in chain] for chain in clusterer.chains()]
-    exact = _best_clusters(ClusterModel(instance, layout, chains), routes, [], effort.take(SHARES.whole_chains), tidy)
+    of_chains = ClusterModel(instance, shares, layout, chains)
+    exact = _best_clusters(of_chains, routes, [], effort.take(shares.whole_chains), tidy)
     is_worth_trying = not greedy or (clusterer.rank(greedy)[0] and (tidy or not is_large(instance, len(layout))))
     if exact is None and len(chains) < len(instance.clients) and is_worth_trying and effort.seconds_left > 0:
         legs = [leg for route in routes for leg in pairwise(route.clients)]
-        exact = _best_clusters(ClusterModel(instance, layout), routes, legs, effort, tidy)
+        exact = _best_clusters(ClusterModel(instance, shares, layout), routes, legs, effort, tidy)
     return min(filter(None, [exact, greedy]), key=clusterer.rank, default=None)
 
 
@@ -54,11 +60,11 @@ def _best_clusters(
     solution = Solution(None, np.inf, -np.inf, False)
     if legs:
         clusters.model.minimise([*away, *((variable, 1e-4 * minutes) for variable, minutes in proximity)])
-        solution = clusters.solve(effort.take(SHARES.first_clusters), 0.05)
+        solution = clusters.solve(effort.take(clusters.shares.first_solution), 0.05)
         aims.insert(0, _crossings(clusters, Counter(tuple(sorted((group[a], group[b]))) for a, b in legs)))
     for number, aim in enumerate(aims):
         clusters.model.minimise(aim)
-        share = effort.take(1 if number == len(aims) - 1 else SHARES.cluster_aim)
+        share = effort.take(1 if number == len(aims) - 1 else clusters.shares.each_objective)
         found = clusters.solve(share, _TIE_GAP, start=solution)
         if found.values is None:
             break

@@ -1,0 +1,195 @@
+"""The solver's parameters: how it divides its effort, and how its routing search is tuned.
+
+They are for benchmarks and experiments. Their names, meanings and defaults are not promised: any release may
+change them.
+
+Unless its comment says otherwise, a share is a fraction of the effort that the step's caller has left when the step
+begins, so whatever a step does not use passes on to the later ones. A share of 0 switches an optional step off. The
+steps that every plan needs refuse it.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from optim._tuning import Positive, Tuning
+from optim.errors import InputError
+from optim.files import describe
+
+OptionalShare = Annotated[float, Field(ge=0, le=1)]
+RequiredShare = Annotated[float, Field(gt=0, le=1)]
+
+
+class _Group(BaseModel):
+    """An immutable group of parameters, whose names and ranges are checked."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RoundShares(_Group):
+    """One round of the layout search."""
+
+    routing: OptionalShare  # routing the leader at length
+    racing: OptionalShare  # racing its neighbours against it
+    one_candidate: RequiredShare  # of one thread's part of the racing: what a typical candidate may take in all
+
+
+class SolveShares(_Group):
+    """The phases of `solve`."""
+
+    # These two are fractions of the whole effort. They are reserved at the start, so the search cannot take them.
+    bounds: OptionalShare = 0.24
+    stress_test: OptionalShare = 0.03  # with the winner's final clusters
+    # With a long time limit they grow to this fraction of it, less the time that is ample for the search.
+    long_limit_reserve: Annotated[float, Field(ge=0, lt=1)] = 0.92
+
+    # The first plan. The paper's two are fractions of the effort that is not reserved.
+    paper_alone: RequiredShare = 0.6  # as method `paper`
+    paper_before_search: RequiredShare = 0.1  # as the start of method `search`
+    given_layout: RequiredShare = 0.1  # the first attempt at the only layout, where one is given
+
+    # The later phases in order, each with a share of the unreserved effort that is left.
+    earlier_layout: OptionalShare = 0.05
+    survey: OptionalShare = 0.045
+    rounds: tuple[RoundShares, ...] = (
+        RoundShares(routing=0.02, racing=0.08, one_candidate=0.02),
+        RoundShares(routing=0.1, racing=0.38, one_candidate=0.1),
+        RoundShares(routing=0.14, racing=0.58, one_candidate=0.1),
+    )
+    baseline: RequiredShare = 0.2
+    alternatives: OptionalShare = 0.65
+    final_race: OptionalShare = 0.7  # for each layout in turn that takes the lead
+
+    @model_validator(mode="after")
+    def _leave_effort_for_a_plan(self) -> Self:
+        if self.bounds + self.stress_test >= 1:
+            raise ValueError("bounds and stress_test must add up to less than 1")
+        return self
+
+
+class EvaluationShares(_Group):
+    """Routing one layout and giving it clusters."""
+
+    routing: RequiredShare = 0.7  # its clusters get the rest
+    quick_clusters: Annotated[float, Field(gt=0, lt=1)] = 0.05  # clusters after a routing at length, or in a race
+    clusters_retry: RequiredShare = 0.3  # clusters for a layout that would be lost without them
+    baseline_attempt: RequiredShare = 0.7  # the first attempt at a baseline
+    second_attempt: RequiredShare = 0.7  # at a given layout or a baseline, if the first found no plan
+    final_clusters: RequiredShare = 0.4  # of the stress test's effort: the winner's clusters
+
+
+class PaperShares(_Group):
+    """The paper's method. It divides its share into equal steps: one for each move that it may try, and two more."""
+
+    first_routing: Positive = 2.0  # in steps: the first answer's routing
+    first_clusters: Positive = 0.5  # in steps: the update of its clusters
+    strategic_program: RequiredShare = 0.1  # of the method's share: each integer program of the strategic stage
+    strategic_retry: RequiredShare = 0.5  # such a program again, if it found no solution
+    fallback: RequiredShare = 0.1  # each program or routing that looks for another start, if the first has no routing
+
+
+class ClusterShares(_Group):
+    """The integer programs that find clusters."""
+
+    whole_chains: RequiredShare = 0.7  # the small program that keeps linked routes in one cluster
+    first_solution: RequiredShare = 0.4  # a start for the program over single clients
+    each_objective: RequiredShare = 0.8  # each of the lexicographic objectives but the last
+    service_cut_round: RequiredShare = 0.5  # each round of the service level's cuts, under a time limit
+
+
+class SearchShares(_Group):
+    """The layout search."""
+
+    # The survey, in order. Routing the surrogate's layouts gets the rest.
+    location_model: OptionalShare = 0.4  # solving the location model with transport
+    location_screening: RequiredShare = 0.25  # routing its layouts
+    surrogate: OptionalShare = 0.2  # the surrogate's search for distant layouts
+
+    screening_routing: RequiredShare = 0.9  # of a screening: the routing, before the best layouts get clusters
+    leader_clusters: RequiredShare = 0.3  # clusters for a layout that leads or would lead
+
+
+class AlternativeShares(_Group):
+    """The alternatives to a plan, in order."""
+
+    proposing: RequiredShare = 0.1  # the surrogate's layouts for each question
+    screening: RequiredShare = 0.3  # routing those briefly
+    each_rank: RequiredShare = 0.7  # of the screening: all the questions' best proposals, then their second best, ...
+    first_round: RequiredShare = 0.75  # evaluating the best answers; a second round gets the rest
+    routing: RequiredShare = 0.9  # of a round; the clusters get the rest
+
+
+class ChallengeShares(_Group):
+    """The steps of `challenge`, in order. The bound on a new layout's driving gets the rest."""
+
+    rival_routes: RequiredShare = 0.3
+    paper_layout: OptionalShare = 0.15  # routing the paper's best again, if the plan's own routes were shortened
+    clusters: RequiredShare = 0.2
+    alternatives: OptionalShare = 0.3
+    final_race: RequiredShare = 0.5
+    each_leader: OptionalShare = 0.7  # of the final race: for each layout in turn that takes the lead
+    stress_test: OptionalShare = 0.3
+
+
+class RoutingShares(_Group):
+    """`route` and the routing search, which also routes every layout of a solve."""
+
+    bound: OptionalShare = 0.4  # of the whole effort, if the bound has no thread of its own
+    before_bound: OptionalShare = 0.05  # of the bound's own thread: a search for the routes that it starts from
+
+    speed_trial: OptionalShare = 0.02  # measuring the steps in a second, under a time limit
+    founders: OptionalShare = 0.4  # of a thread's evolution: the runs from scratch, before their children
+    districts: OptionalShare = 0.75  # of a region's effort before the closing: annealing it district by district
+    closing: OptionalShare = 0.15  # reserved for the recombination and a last run at a low temperature
+    closing_after_districts: OptionalShare = 0.06  # the same for a region
+    recombination: OptionalShare = 0.7  # of the closing
+
+
+class Shares(_Group):
+    """The shares of the effort, by the component that uses them."""
+
+    solve: SolveShares = SolveShares()
+    evaluation: EvaluationShares = EvaluationShares()
+    paper: PaperShares = PaperShares()
+    clusters: ClusterShares = ClusterShares()
+    search: SearchShares = SearchShares()
+    alternatives: AlternativeShares = AlternativeShares()
+    challenge: ChallengeShares = ChallengeShares()
+    routing: RoutingShares = RoutingShares()
+
+
+class Parameters(_Group):
+    """All the parameters of `solve`, `route` and `challenge`."""
+
+    shares: Shares = Shares()
+    tuning: Tuning = Tuning()
+
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """Return a copy with new values, each given by its path. Raise InputError if a path or a value is wrong.
+
+        Example:
+            >>> Parameters().changed({"shares.solve.rounds.0.racing": 0, "tuning.hot": 1}).tuning.hot
+            1.0
+        """
+        document = self.model_dump(mode="json") | {"tuning": self.tuning._asdict()}
+        for path, value in changes.items():
+            _assign(document, path, value)
+        try:
+            return self.model_validate(document)
+        except ValidationError as error:
+            raise InputError(describe(error)) from error
+
+
+def _assign(document: dict[str, Any], path: str, value: object) -> None:
+    """Set the value at a dotted path in nested dictionaries and lists."""
+    node: Any = document
+    for name in path.split("."):
+        if not isinstance(node, dict | list):
+            raise InputError(f"there is no parameter {path}: the part before {name!r} is a number")
+        keys = {str(key): key for key in (node if isinstance(node, dict) else range(len(node)))}
+        if name not in keys:
+            raise InputError(f"there is no parameter {path}: in place of {name!r}, choose from {', '.join(keys)}")
+        parent = node
+        node = parent[keys[name]]
+    parent[keys[name]] = value
