@@ -212,6 +212,14 @@ class Stress(Record):
     tour_spread: float
 
 
+class Phase(Record):
+    """One phase of a timed solve: its `start` in seconds after the solve began, and its wall time in `seconds`."""
+
+    name: str
+    start: float
+    seconds: float
+
+
 class Plan(Record):
     """A routing plan has no clusters and no objective; a full plan has both.
 
@@ -232,6 +240,7 @@ class Plan(Record):
     seed: int | None = None
     solver: str | None = None
     paper_seconds: float | None = None
+    phases: tuple[Phase, ...] | None = None
     is_fixed_layout: bool = Field(False, exclude_if=lambda is_fixed: not is_fixed)
     alternatives: tuple[Alternative, ...] | None = None
     baseline: Alternative | None = None

@@ -14,6 +14,7 @@ from optim._routing.milp import route_exactly
 from optim._routing.plans import routing_plan, stated_bound
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
+from optim._timeline import Timeline
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import Parameters, RoutingShares
@@ -63,6 +64,7 @@ def route(
         >>> route(instance, {"f1": "large", "f4": "large"}, effort=Effort(seconds=10)).travel_time
         2574.3
     """
+    timeline = Timeline(effort)
     layout = largest_layout(instance) if layout is None else layout
     require_routable(instance, layout)
     parameters = parameters or Parameters()
@@ -70,15 +72,16 @@ def route(
     def work() -> Plan:
         routes: Sequence[Route] | None
         if engine == "milp":
-            routes, lower_bound = route_exactly(instance, layout, effort)
+            with timeline.phase("milp"):
+                routes, lower_bound = route_exactly(instance, layout, effort)
         else:
             incumbent = Incumbent(instance, layout, parameters.tuning)
-            job = _SearchAndBound(incumbent, parameters.shares.routing)
+            job = _SearchAndBound(incumbent, parameters.shares.routing, timeline)
             job.run(start.routes if start else (), effort, seed, workers or available_cores(), bound)
             routes = incumbent.routes()
             lower_bound = incumbent.lower_bound
         plan = routing_plan(instance, layout, routes, lower_bound if bound else -math.inf)
-        return plan.replace(seed=seed, solver=solver_name() if engine == "milp" else None)
+        return plan.replace(seed=seed, solver=solver_name() if engine == "milp" else None, phases=timeline.phases)
 
     return on_own_thread(work, effort)
 
@@ -99,6 +102,7 @@ class _SearchAndBound:
 
     incumbent: Incumbent
     shares: RoutingShares
+    timeline: Timeline
 
     def run(self, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool) -> None:
         """Search, and bound if asked to. With a time limit and several workers, the bound gets a thread of its own."""
@@ -117,7 +121,8 @@ class _SearchAndBound:
             side_by_side(jobs, 2, effort)
 
     def _search(self, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
-        search(self.incumbent, start, effort, seed, workers, self.shares)
+        with self.timeline.phase("search"):
+            search(self.incumbent, start, effort, seed, workers, self.shares)
 
     def _search_beside_bound(
         self, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int
@@ -142,12 +147,20 @@ class _SearchAndBound:
         """Raise the bound. If it ends with the gap still open, search with the effort that is left."""
         incumbent = self.incumbent
         if (routes := incumbent.routes()) is not None:
-            bounds = lower_bounds(
-                incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
-            )
-            for bound in bounds:
-                incumbent.lower_bound = max(incumbent.lower_bound, bound)
-                if incumbent.is_closed:
-                    return
+            with self.timeline.phase("bound"):
+                self._bound(routes, effort)
+            if incumbent.is_closed:
+                return
         if not effort.is_spent:
             self._search(incumbent.routes() or (), effort, seed, workers)
+
+    def _bound(self, routes: Sequence[Route], effort: Effort) -> None:
+        """Post each bound to the incumbent, until its gap is closed or there are no more."""
+        incumbent = self.incumbent
+        bounds = lower_bounds(
+            incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
+        )
+        for bound in bounds:
+            incumbent.lower_bound = max(incumbent.lower_bound, bound)
+            if incumbent.is_closed:
+                return

@@ -16,6 +16,7 @@ from optim._layout.search.explore import Explorer
 from optim._layout.search.racing import race, route_at_length
 from optim._memory import release_freed_memory
 from optim._routing.feasibility import largest_layout, require_routable
+from optim._timeline import Timeline
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError, NoPlanFoundError
@@ -74,6 +75,7 @@ def solve(
         >>> solve(instance, effort=Effort(seconds=60), seed=1).layout
         {'f0': 'medium', 'f1': 'large', 'f4': 'large'}
     """
+    timeline = Timeline(effort)
     if instance.emissions is None:
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
     instance.sizes(baseline or {})
@@ -82,7 +84,7 @@ def solve(
     require_routable(instance, largest_layout(instance) if layout is None else layout)
     trials = Trials(instance, seed, workers or available_cores(), parameters or Parameters())
     is_search = layout is None and method == "search"
-    job = _Solve(trials, effort, _reserved_share(trials, effort, is_search))
+    job = _Solve(trials, effort, _reserved_share(trials, effort, is_search), timeline)
 
     def work() -> Plan:
         if layout is not None:
@@ -119,11 +121,12 @@ class _Solve:
     `reserved` for the stress test and the bounds.
     """
 
-    def __init__(self, trials: Trials, effort: Effort, reserved: float) -> None:
+    def __init__(self, trials: Trials, effort: Effort, reserved: float, timeline: Timeline) -> None:
         self.trials = trials
         self.instance = trials.instance
         self.shares = trials.shares.solve
         self.effort = effort
+        self.timeline = timeline
         self.finalists: list[Trial] = []
         self.paper_best: Trial | None = None
         self.earlier: Trial | None = None
@@ -143,15 +146,16 @@ class _Solve:
 
     def plan_only(self, layout: Layout, start: Plan | None) -> None:
         """Make the given layout the only finalist."""
-        given = route_given(self.trials, layout, Message("given_layout"), self.effort, start, self.shares.given_layout)
-        self.finalists = [given]
+        with self.timeline.phase("given_layout"):
+            move = Message("given_layout")
+            self.finalists = [route_given(self.trials, layout, move, self.effort, start, self.shares.given_layout)]
         self.plan_fields["is_fixed_layout"] = True
 
     def follow_paper(self, settings: PaperSettings, is_before_search: bool) -> None:
         """Run the paper's method, and make its best layout a finalist."""
         began = time.monotonic()
         share = self.shares.paper_before_search if is_before_search else self.shares.paper_alone
-        self.paper_best = run_paper(self.trials, settings, self.effort, share * (1 - self._reserved))
+        self.paper_best = run_paper(self.trials, settings, self.effort, share * (1 - self._reserved), self.timeline)
         self.plan_fields["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
         self.finalists = [self.paper_best]
         self.trials.pools_routes = True
@@ -162,11 +166,15 @@ class _Solve:
         choosing = self.choosing
         explorer = Explorer(trials, self.finalists[0], choosing.is_timed)
         if start and self.shares.earlier_layout and trials.layouts.may_be_feasible(start.layout):
-            self._route_earlier(start)
+            with self.timeline.phase("earlier_layout"):
+                self._route_earlier(start)
         if self.shares.survey:
-            explorer.survey(choosing.take(self.shares.survey))
-        for shares in self.shares.rounds:
-            self._run_round(explorer, shares)
+            with self.timeline.phase("survey"):
+                explorer.survey(choosing.take(self.shares.survey))
+        for number, shares in enumerate(self.shares.rounds, 1):
+            if shares.routing or shares.racing:
+                with self.timeline.phase(f"round_{number}"):
+                    self._run_round(explorer, shares)
         log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
         self.finalists[:0] = explorer.best_unlike(_FINALISTS)
 
@@ -190,10 +198,14 @@ class _Solve:
         """Choose the winner among the finalists, and return its full, checked plan."""
         trials = self.trials
         choosing = self.choosing
-        today = None if baseline is None else self._route_baseline(baseline)
+        today = None
+        if baseline is not None:
+            with self.timeline.phase("baseline"):
+                today = self._route_baseline(baseline)
         others = self._route_others(today)
         runners = self.finalists + others if method == "search" else self.finalists
-        winner = race(trials, runners, self.earlier, choosing, self.shares.final_race)
+        with self.timeline.phase("final_race"):
+            winner = race(trials, runners, self.earlier, choosing, self.shares.final_race)
         winner.routing = plan = self._assess(winner, seed)
 
         trials.record(winner.as_iteration(method, kept=True, move=Message("final_routing")))
@@ -206,6 +218,7 @@ class _Solve:
             method=method,
             seed=seed,
             solver=solver_name(),
+            phases=self.timeline.phases,
             iterations=trials.history,
             comparison=self._comparison(method, winner),
             alternatives=list_alternatives(self.instance, winner, listed),
@@ -231,17 +244,23 @@ class _Solve:
             return []
         others = []
         if self.shares.alternatives:
-            others = route_alternatives(self.trials, self.finalists[0], self.choosing.take(self.shares.alternatives))
+            with self.timeline.phase("alternatives"):
+                effort = self.choosing.take(self.shares.alternatives)
+                others = route_alternatives(self.trials, self.finalists[0], effort)
         if baseline and self.trials.layouts.may_be_feasible(baseline.layout):
             others.append(baseline)
         return others
 
     def _assess(self, winner: Trial, seed: int) -> Plan:
         """Return the winner's plan with its stress test and both bounds, which share all the effort that is left."""
-        stress_share = self.shares.stress_test / self._reserved if self.shares.stress_test else 0.0
-        plan = stressed_plan(self.trials, winner, self.effort, stress_share, seed)
+        plan = winner.as_plan()
+        if self.shares.stress_test:
+            with self.timeline.phase("stress_test"):
+                effort = self.effort.take(self.shares.stress_test / self._reserved)
+                plan = stressed_plan(self.trials, winner, effort, seed)
         if self.shares.bounds:
-            plan = with_bounds(self.instance, plan, self.effort, self.trials.workers)
+            with self.timeline.phase("bounds"):
+                plan = with_bounds(self.instance, plan, self.effort, self.trials.workers)
         return plan
 
     def _comparison(self, method: Literal["search", "paper"], winner: Trial) -> dict[str, Iteration] | None:

@@ -13,14 +13,8 @@ from optim.route import prove_driving
 from optim.threads import side_by_side
 
 
-def stressed_plan(trials: Trials, winner: Trial, effort: Effort, share: float, seed: int) -> Plan:
-    """Return the winner's plan with its final clusters and its stress test, which together get `share` of the effort.
-
-    With a share of 0 the winner keeps the clusters that it has, and the plan has no stress test.
-    """
-    if not share:
-        return winner.as_plan()
-    effort = effort.take(share)
+def stressed_plan(trials: Trials, winner: Trial, effort: Effort, seed: int) -> Plan:
+    """Return the winner's plan with its final clusters and its stress test."""
     trials.recluster(winner, effort.take(trials.shares.evaluation.final_clusters))
     plan = winner.as_plan()
     return plan.replace(stress=stress_test(trials, plan, effort, seed))

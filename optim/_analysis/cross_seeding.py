@@ -18,7 +18,7 @@ from optim.route import prove_driving
 from optim.threads import available_cores, on_own_thread
 
 _MOVE = Message("other_scenario")
-_KEPT_FIELDS = ("method", "seed", "solver", "paper_seconds", "baseline", "baseline_note", "baseline_reason")
+_KEPT_FIELDS = ("method", "seed", "solver", "paper_seconds", "phases", "baseline", "baseline_note", "baseline_reason")
 
 
 def challenge(
@@ -104,7 +104,9 @@ class _Challenge:
         """Return the winner's checked plan, with the challenged plan's history and as much of its bounds as holds."""
         instance = self.trials.instance
         plan = self.plan
-        better = stressed_plan(self.trials, winner, self.effort, self.shares.stress_test, seed)
+        better = winner.as_plan()
+        if self.shares.stress_test:
+            better = stressed_plan(self.trials, winner, self.effort.take(self.shares.stress_test), seed)
         lower_bound = plan.lower_bound if winner is self.own else prove_driving(instance, better, self.effort)
         winner.routing = better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
         comparison = dict(plan.comparison or {}) | {"search": winner.as_iteration("search", kept=True)}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from optim._layout.evaluation.moves import Layouts, Move
 from optim._layout.evaluation.trials import LayoutKey, Trial, Trials, key_of
 from optim._layout.paper.first_answer import first_answer
+from optim._timeline import Timeline
 from optim.effort import Effort
 from optim.instance import Layout
 from optim.messages import Message
@@ -59,14 +60,15 @@ def improve(
         yield move, trial, kept
 
 
-def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: float) -> Trial:
+def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: float, timeline: Timeline) -> Trial:
     """Return the method's best trial. It uses up to `share` of the effort, and more only while there is no plan."""
     shares = trials.shares
     step_share = share / (settings.max_iterations + 2)
-    best = first_answer(trials, effort, min(1.0, shares.paper.first_routing * step_share), share)
-    trials.record(best.as_iteration("paper", kept=True))
-    trials.recluster(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
-    trials.record(best.as_iteration("paper", kept=True, move=Message("update_clusters")))
+    with timeline.phase("first_answer"):
+        best = first_answer(trials, effort, min(1.0, shares.paper.first_routing * step_share), share)
+        trials.record(best.as_iteration("paper", kept=True))
+        trials.recluster(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
+        trials.record(best.as_iteration("paper", kept=True, move=Message("update_clusters")))
 
     def evaluate(move: Move, current: Trial) -> Trial:
         trial = trials.get(move.layout, move.description)
@@ -75,9 +77,10 @@ def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: fl
         trials.recluster_patiently(trial, step, effort, current.total)
         return trial
 
-    for move, trial, kept in improve(trials.layouts, best, settings, evaluate):
-        trials.record(trial.as_iteration("paper", kept, move.description))
-        best = trial if kept else best
-        if effort.is_spent:
-            break
+    with timeline.phase("tabu_search"):
+        for move, trial, kept in improve(trials.layouts, best, settings, evaluate):
+            trials.record(trial.as_iteration("paper", kept, move.description))
+            best = trial if kept else best
+            if effort.is_spent:
+                break
     return best
