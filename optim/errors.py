@@ -1,6 +1,6 @@
 """The ways in which a run can fail. Each message is written for the person at the terminal."""
 
-from optim.messages import Message
+from optim import messages
 
 
 class CernitaError(Exception):
@@ -9,10 +9,10 @@ class CernitaError(Exception):
     `reason` holds the message, if there is one, and the text is then that message in English. Pickling keeps both.
     """
 
-    reason: Message | None = None
+    reason: messages.Message | None = None
 
     def __init__(self, *args: object) -> None:
-        if args and isinstance(args[0], Message):
+        if args and isinstance(args[0], messages.Message):
             self.reason = args[0]
             args = (str(self.reason), *args[1:])
         super().__init__(*args)

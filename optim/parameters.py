@@ -4,8 +4,8 @@ They are for benchmarks and experiments. Their names, meanings and defaults are 
 change them.
 
 Unless its comment says otherwise, a share is a fraction of the effort that the step's caller has left when the step
-begins, so whatever a step does not use passes on to the later ones. A share of 0 switches an optional step off. The
-steps that every plan needs refuse it.
+begins, so any time that a step does not use passes on to the later ones. A share of 0 switches an optional step off.
+The steps that every plan needs refuse it.
 """
 
 from collections.abc import Mapping

@@ -115,3 +115,12 @@ def test_init_writes_a_study_that_runs_and_overwrites_nothing(world, cernita, tm
     assert len(json.loads((tmp_path / "both" / "molise-glass" / "plan.json").read_text())["clusters"]) == 4
     assert (tmp_path / "both" / "corner" / "results.gpkg").exists()
     assert "exists already" in cernita("init", "molise", "new", status=2).said
+
+
+def test_a_study_with_a_weekly_cycle_is_called_infeasible_in_tonnes_a_day(world, cernita):
+    world.edit("version = 1", "version = 2")
+    world.edit("budget = 10", "budget = 0.1")
+    world.write(world.study, world.study.read_text() + "[collection]\ncycle_days = 7\n")
+    said = cernita("run", world.study, status=1).said
+    assert "Infeasible: the budget of 0.1 buys 0.00 t a day, demand is " in said
+    assert said.rstrip().endswith(" t a day")

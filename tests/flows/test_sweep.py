@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import math
 import sys
 
@@ -127,6 +128,10 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
     ]
     assert len(plans[0]) >= 5
     assert plans[0] == plans[1]
+    reasons = [
+        json.loads((tmp_path / side / "sweep-capacity.json").read_text())["reasons"] for side in ("local", "remote")
+    ]
+    assert reasons[0] == reasons[1] != {}
 
     assert "paper: first answer" not in cernita("run", world.study, "--dask", address).said
     cernita("check", world.out / "instance.json", world.out / "plan.json")
