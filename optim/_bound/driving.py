@@ -1,4 +1,4 @@
-"""Choosing and running the bounds on the driving of one layout."""
+"""Lower bounds on the driving time of one layout. This module chooses the algorithms and runs them in turn."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -6,33 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.branch_price.arc_flow import arc_bounds
+from optim._bound.branch_price.arc_flow import arc_flow_bounds
 from optim._bound.branch_price.graph import RouteGraph
 from optim._bound.branch_price.tree import BranchAndPrice
-from optim._bound.common.counting import least_transport, radial_prices
+from optim._bound.common.arrays import Floats
+from optim._bound.common.counting import leg_bound, radial_costs
 from optim._bound.common.limits import Limits
-from optim._bound.common.trip_graph import Floats, TripGraph
+from optim._bound.common.trip_graph import TripGraph
 from optim._bound.lagrangian.master import TripMaster
+from optim._bound.lagrangian.schedule import is_worth_starting
 from optim._bound.lagrangian.tree import trip_bounds
+from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
 from optim.plan import Route, travel_time
 
-_MOST_CLIENTS = 2500
-_MOST_CLIENTS_FOR_TREE = 110
-_MOST_MEAN_STOPS_FOR_TREE = 12
-_ARC_SHARE = 0.4
-_GRIDS = (1.0, 0.1, 0.01)
+_TIME_STEPS = (1.0, 0.1, 0.01)  # minutes
 
 
-def can_bound(instance: Instance) -> bool:
-    return len(instance.clients) <= _MOST_CLIENTS
-
-
-def is_worth_starting(instance: Instance, routes: Sequence[Route], effort: Effort) -> bool:
-    """Whether the effort is likely to see column generation over trips to its first bound."""
-    pairs = len(instance.clients) ** 2
-    return bool(routes) and effort.iterations_left >= pairs and effort.seconds_left > 1e-6 * pairs
+def can_bound(instance: Instance, parameters: BoundParameters = DEFAULT_PARAMETERS) -> bool:
+    """Return whether the instance is small enough for the bounds that compare every pair of clients."""
+    return len(instance.clients) <= parameters.max_clients
 
 
 def lower_bounds(
@@ -42,44 +36,62 @@ def lower_bounds(
     shortest_known: Callable[[], float],
     give_hint: Callable[[Sequence[Route]], None],
     effort: Effort,
+    parameters: BoundParameters = DEFAULT_PARAMETERS,
 ) -> Iterator[float]:
-    """Yield valid bounds, not always rising. `routes` are any that obey the rules."""
-    ceiling, n = max(shortest_known(), travel_time(instance, routes)) * (1 + 1e-9), len(instance.clients)
-    grid = _time_grid(instance, ceiling)
+    """Yield lower bounds on the driving time of any valid routing of `layout`. They do not always rise.
+
+    `routes` are any valid routing. `shortest_known` returns the minutes of the best routing so far, which a search on
+    another thread may improve. `give_hint` receives routes that branch and price favours, for that search to use.
+    """
+    n = len(instance.clients)
+    ceiling = max(shortest_known(), travel_time(instance, routes)) * (1 + 1e-9)
+    step = _time_step(instance, ceiling)
 
     def rounded_up(bound: float) -> float:
         bound = min(bound, ceiling / (1 + 1e-9))
-        return round(math.ceil(bound / grid - 1e-5) * grid, 2) if grid else bound
+        return round(math.ceil(bound / step - 1e-5) * step, 2) if step else bound
 
     def cutoff() -> float:
-        return shortest_known() - (grid * (1 - 1e-3) if grid else 1e-7 * shortest_known())
+        """Return the bound at which a node can hold no routing that is shorter than the best known."""
+        return shortest_known() - (step * (1 - 1e-3) if step else 1e-7 * shortest_known())
 
     def minutes(_: Vehicle, origins: Any, targets: Any) -> Floats:
         return np.asarray(instance.counted_duration[origins, targets])
 
-    sizes, limits = instance.sizes(layout), Limits(instance)
-    floor = least_transport(limits, list(sizes), minutes, effort)
+    sizes = instance.sizes(layout)
+    limits = Limits(instance)
+    floor = leg_bound(limits, list(sizes), minutes, effort)
     yield rounded_up(floor)
-    if n <= _MOST_CLIENTS_FOR_TREE and not instance.has_trips:
-        relaxation = RouteGraph(instance, layout, longest=math.ceil(2 * ceiling) + 1)
-        steps = 1 + effort.iterations_left / (20 + n**2 / 2)  # without a clock: what one linear program is worth
-        # The fewer the clients, the surer it is that a tree overtakes the arcs.
-        arc_effort = effort.take(_ARC_SHARE * (n / _MOST_CLIENTS_FOR_TREE) ** 2)
-        yield from map(rounded_up, arc_bounds(relaxation, routes, arc_effort, steps))
-        if n <= _MOST_MEAN_STOPS_FOR_TREE * len(routes):
-            tree = BranchAndPrice(relaxation, routes, cutoff, give_hint)
-            yield from map(rounded_up, tree.bounds(effort, steps))
-            if tree.has_bounded:
+
+    if n <= parameters.max_clients_for_branch_and_price and not instance.has_trips:
+        route_graph = RouteGraph(instance, layout, big_m=math.ceil(2 * ceiling) + 1)
+        iterations_per_solve = 20 + n**2 / 2  # One linear program counts as this many of the effort's iterations.
+        max_solves = 1 + effort.iterations_left / iterations_per_solve
+        # With fewer clients, branch and price is more certain to overtake the arc-flow bound.
+        arc_effort = effort.take(parameters.arc_flow_share * (n / parameters.max_clients_for_branch_and_price) ** 2)
+        yield from map(rounded_up, arc_flow_bounds(route_graph, routes, arc_effort, max_solves))
+        if n <= parameters.max_route_length_for_branch_and_price * len(routes):
+            tree = BranchAndPrice(route_graph, routes, cutoff, give_hint)
+            yield from map(rounded_up, tree.bounds(effort, max_solves))
+            if tree.has_bound:
                 return
+
     if is_worth_starting(instance, routes, effort):
-        program = TripMaster(TripGraph(instance, list(sizes), minutes, floor, ceiling))
-        program.fix_capacities(np.array([limits.room(size.capacity) for size in sizes.values()]))
-        program.price_tonnes(prices := radial_prices(program.network))
-        yield rounded_up(float(prices @ limits.demand))
-        yield from map(rounded_up, trip_bounds(program, routes, cutoff, effort))
+        master = TripMaster(TripGraph(instance, list(sizes), minutes, floor, ceiling, parameters))
+        master.fix_capacities(np.array([limits.loosen(size.capacity) for size in sizes.values()]))
+        per_tonne = radial_costs(master.graph)
+        master.raise_initial_client_duals(per_tonne)
+        yield rounded_up(float(per_tonne @ limits.demand))
+        yield from map(rounded_up, trip_bounds(master, routes, cutoff, effort))
 
 
-def _time_grid(instance: Instance, ceiling: float) -> float:
-    """A step of which every leg within the ceiling is a multiple, and so any such plan's travel time; or zero."""
+def _time_step(instance: Instance, ceiling: float) -> float:
+    """Return a step of which every leg up to `ceiling` is a multiple, or zero if there is none.
+
+    The driving time of any routing within the ceiling is then a multiple too, so a bound can be rounded up to one.
+    """
     minutes = instance.counted_duration[instance.counted_duration <= ceiling]
-    return next((g for g in _GRIDS if np.abs(minutes / g - np.round(minutes / g)).max(initial=0) < 1e-9), 0.0)
+    for step in _TIME_STEPS:
+        if np.abs(minutes / step - np.round(minutes / step)).max(initial=0) < 1e-9:
+            return step
+    return 0.0

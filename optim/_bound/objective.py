@@ -1,4 +1,4 @@
-"""Proven lower bounds on the authority's objective, over all layouts."""
+"""Lower bounds on the authority's objective, over all layouts."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,36 +6,47 @@ from typing import Any
 import numpy as np
 
 from optim._bound.benders.tree import LayoutTree
-from optim._bound.common.counting import least_facilities, least_transport, radial_prices
+from optim._bound.common.arrays import Floats
+from optim._bound.common.counting import facility_bound, leg_bound, radial_costs
 from optim._bound.common.limits import Limits
-from optim._bound.common.trip_graph import Floats, LegCosts, TripGraph
-from optim._bound.driving import can_bound, is_worth_starting
+from optim._bound.common.trip_graph import LegCosts, TripGraph
+from optim._bound.driving import can_bound
+from optim._bound.lagrangian.schedule import is_worth_starting
+from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance, Vehicle
 from optim.objective import Rates
 from optim.plan import Plan
 
-_CLOSED_GAP = 5e-6
+_CLOSED_GAP = 5e-6  # The search stops at this relative gap.
 
 
-def objective_bounds(instance: Instance, plan: Plan, effort: Effort) -> Iterator[float]:
-    """Yield valid bounds, not always rising, and none above the objective of `plan`, which is any valid full plan."""
+def objective_bounds(
+    instance: Instance, plan: Plan, effort: Effort, parameters: BoundParameters = DEFAULT_PARAMETERS
+) -> Iterator[float]:
+    """Yield lower bounds on the objective of any layout with its shortest routing. They do not always rise.
+
+    `plan` is any valid full plan, and no bound exceeds its objective.
+    """
     assert plan.objective is not None
-    best, limits, costs = plan.objective.total, Limits(instance), _leg_costs(instance)
+    best = plan.objective.total
+    limits = Limits(instance)
+    costs = _leg_costs(instance)
     site_ids = [site.id for site in instance.facilities if site.allowed_sizes]
-    of_facilities = least_facilities(limits)
-    floor = of_facilities + least_transport(limits, site_ids, costs, effort)
+    facility_cost = facility_bound(limits)
+    floor = facility_cost + leg_bound(limits, site_ids, costs, effort)
     yield min(best, floor)
-    if can_bound(instance) and is_worth_starting(instance, plan.routes, effort):
-        network = TripGraph(instance, site_ids, costs, floor, best * (1 + 1e-9), is_coarse=True)
-        prices = radial_prices(network)
-        yield min(best, of_facilities + float(prices @ limits.demand))
-        for bound in LayoutTree(network, prices, plan, best * (1 - _CLOSED_GAP), effort).bounds():
+
+    if can_bound(instance, parameters) and is_worth_starting(instance, plan.routes, effort):
+        graph = TripGraph(instance, site_ids, costs, floor, best * (1 + 1e-9), parameters, merge_depots=True)
+        per_tonne = radial_costs(graph)
+        yield min(best, facility_cost + float(per_tonne @ limits.demand))
+        for bound in LayoutTree(graph, per_tonne, plan, best * (1 - _CLOSED_GAP), effort).bounds():
             yield min(best, bound)
 
 
 def _leg_costs(instance: Instance) -> LegCosts:
-    """A way home that does not count is free where it is null, since its minutes need not be known."""
+    """Return the legs' costs in the objective. A null way home that does not count is free."""
 
     def costs(truck: Vehicle, origins: Any, targets: Any) -> Floats:
         legs = Rates(instance).legs(truck, origins, targets)

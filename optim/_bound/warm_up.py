@@ -1,4 +1,4 @@
-"""Loading the bounds' kernels ahead of use."""
+"""A tiny run of the bounds, which compiles their kernels or loads them from the cache."""
 
 from typing import Any
 
@@ -14,21 +14,24 @@ from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import iterate
 from optim._bound.lagrangian.qroutes import extend_labels
 from optim._bound.lagrangian.tree import trip_bounds
+from optim._bound.parameters import DEFAULT_PARAMETERS
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Route, Stop
 
 KERNELS: tuple[Any, ...] = (grow_set, price_routes, iterate, extend_labels, trace_paths)
 
+_CUTOFF = 8  # This is well above the instance's optimum, so no algorithm stops before it has used its kernels.
+
 
 def use_bound_kernels(instance: Instance) -> None:
-    """Run each once, on the instance that `optim.compile` makes for the purpose."""
+    """Run each kernel at least once, on the instance that `optim.compile` makes for this purpose."""
     routes = [Route(vehicle="v", stops=(Stop(client="a", amount=0.5), Stop(client="b", amount=0.5)), facility="f")]
-    tree = BranchAndPrice(RouteGraph(instance, {"f": "only"}), routes, lambda: 8, lambda _: None)
-    list(tree.bounds(Effort(iterations=1), most_solves=20))
-    program = TripMaster(
-        TripGraph(instance, ["f"], lambda _, origins, targets: instance.duration[origins, targets], 0, 8)
-    )
-    program.fix_capacities(np.ones(1))
-    program.price_tonnes(0)
-    next(trip_bounds(program, routes, lambda: 8, Effort(iterations=1)))
+    tree = BranchAndPrice(RouteGraph(instance, {"f": "only"}), routes, lambda: _CUTOFF, lambda _: None)
+    list(tree.bounds(Effort(iterations=1), max_solves=20))
+
+    graph = TripGraph(instance, ["f"], lambda _, *legs: instance.duration[legs], 0, _CUTOFF, DEFAULT_PARAMETERS)
+    master = TripMaster(graph)
+    master.fix_capacities(np.ones(1))
+    master.raise_initial_client_duals(0)
+    next(trip_bounds(master, routes, lambda: _CUTOFF, Effort(iterations=1)))

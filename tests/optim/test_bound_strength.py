@@ -1,4 +1,4 @@
-"""The bounds come close, repeat themselves, and use what they are meant to use."""
+"""The bounds are close to the optimum, are repeatable, and use the known plan and the carriers' objective."""
 
 import numpy as np
 import pytest
@@ -10,13 +10,14 @@ from optim._bound.common.trip_graph import TripGraph
 from optim._bound.driving import lower_bounds
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import Pdhg
-from optim._bound.lagrangian.schedule import Schedule
+from optim._bound.lagrangian.schedule import PricingSchedule
 from optim._bound.objective import _leg_costs, objective_bounds
+from optim._bound.parameters import DEFAULT_PARAMETERS
 from optim.effort import Effort
 from optim.objective import full_objective
 from optim.plan import travel_time
 from optim.route import route
-from tests.instances import on_a_line, scattered, steps, tour
+from tests.instances import on_a_line, scattered, steps, tour, with_trucks
 
 pytestmark = pytest.mark.kernels
 
@@ -30,15 +31,13 @@ def driving_bounds(instance, plan, effort):
     return list(lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort))
 
 
-def with_trucks(instance, **changes):
-    return instance.replace(vehicles=[truck.replace(**changes) for truck in instance.vehicles])
-
-
 def test_the_first_order_method_reaches_the_optimum_of_a_program():
     rng = np.random.default_rng(0)
-    matrix, cost = 1.0 * (rng.random((12, 40)) < 0.3), rng.uniform(1, 2, 40)
+    matrix = (rng.random((12, 40)) < 0.3).astype(float)
+    cost = rng.uniform(1, 2, 40)
     limits, row_limits = np.outer([0, 5], np.ones(40)), np.outer([1, np.inf], np.ones(12))
-    solver, values, duals = Pdhg(csc_matrix(matrix), cost, limits, row_limits, 1.0), np.zeros(40), np.zeros(12)
+    solver = Pdhg(csc_matrix(matrix), cost, limits, row_limits, 1.0)
+    values, duals = np.zeros(40), np.zeros(12)
     for _ in range(100):
         values, duals = solver.restart(values, duals)
     optimum = linprog(cost, -matrix, -np.ones(12)).fun
@@ -54,8 +53,9 @@ def test_a_region_with_trips_gets_a_close_bound_and_the_same_one_twice():
 
 
 def test_a_stopped_effort_still_gets_the_counting_bounds():
-    instance, effort = with_trucks(scattered(0), max_trips=2), Effort(seconds=600)
+    instance = with_trucks(scattered(0), max_trips=2)
     plan = routed(instance)
+    effort = Effort(seconds=600)
     effort.stop.set()
     assert 0 < max(driving_bounds(instance, plan, effort)) < plan.travel_time
     assert 0 < max(objective_bounds(instance, plan, effort)) < plan.objective.total
@@ -73,33 +73,35 @@ def test_a_null_way_home_that_does_not_count_may_be_taken():
 def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
     instance = on_a_line([(1, 0.0012344), (2, 16)], [3], [0], [(0, 3, 8)])
     routes = [tour("v0", "f0", c0=0.001234), tour("v0", "f0", c1=8), tour("v0", "f0", c1=8)]
-    program = TripMaster(TripGraph(instance, ["f0"], lambda _, tails, heads: instance.duration[tails, heads], 0, 100))
-    program.fix_capacities(np.array([100.0]))
-    root = Schedule(program, routes, steps()).root
+    graph = TripGraph(instance, ["f0"], lambda _, *legs: instance.duration[legs], 0, 100, DEFAULT_PARAMETERS)
+    master = TripMaster(graph)
+    master.fix_capacities(np.array([100.0]))
+    root = PricingSchedule(master, routes, steps()).root
     assert root.value == pytest.approx(travel_time(instance, routes))
-    for rows in (program.collected, program.visited):
+    for rows in (master.demand_rows, master.visit_rows):
         assert (root.activities()[rows] >= root.row_limits[0, rows] - 1e-6).all()
 
 
-def with_a_tempting_site():
-    """Obedient carriers would spare the near facility's safety capacity for a few minutes more."""
+def with_a_crowded_nearest_site():
+    """Return an instance in which a few more minutes of driving would avoid the nearest site's safety penalty."""
     instance = on_a_line([(1, 5), (2, 5)], [0, 4], [0], [(0, 2, 5)], capacities=(10,), penalty=200, min_pickup_share=1)
     return instance.replace(facilities=[site.replace(status="existing") for site in instance.facilities])
 
 
-def test_the_objective_bound_knows_that_carriers_are_selfish():
-    instance = with_a_tempting_site()
+def test_the_objective_bound_uses_the_value_function_constraint():
+    instance = with_a_crowded_nearest_site()
     plan = routed(instance)
     assert plan.objective.safety == pytest.approx(200)
     assert max(objective_bounds(instance, plan, steps(200_000))) == pytest.approx(plan.objective.total, rel=1e-4)
 
 
 def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_again():
-    instance = with_a_tempting_site()
+    instance = with_a_crowded_nearest_site()
     plan = routed(instance)
     routes = (plan.routes[0], plan.routes[1].replace(facility="f1"))
-    carriers = ValueFunction(instance, plan.replace(routes=routes, travel_time=travel_time(instance, routes)))
-    bounds = list(carriers.bounds(plan.layout, _leg_costs(instance), 2 * plan.objective.total, steps()))
+    longer = plan.replace(routes=routes, travel_time=travel_time(instance, routes))
+    value_function = ValueFunction(instance, longer, search_share=0.1)
+    bounds = list(value_function.bounds(plan.layout, _leg_costs(instance), 2 * plan.objective.total, steps()))
     assert min(bounds) < plan.objective.total / 2
     assert max(bounds) == pytest.approx(plan.objective.total, rel=1e-4)
-    assert carriers.shortest(plan.layout).travel_time == plan.travel_time
+    assert value_function.shortest(plan.layout).travel_time == plan.travel_time

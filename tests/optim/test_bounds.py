@@ -1,4 +1,4 @@
-"""No bound passes the optimum that enumeration finds. CERNITA_ENUMERATED sets how many instances are tried."""
+"""No bound exceeds the optimum that enumeration finds. CERNITA_ENUMERATED sets how many instances are tried."""
 
 import math
 import os
@@ -6,13 +6,10 @@ from itertools import count, islice
 
 import pytest
 
-from optim._bound import driving as prove
-from optim._bound.benders import tree as layout_tree
 from optim._bound.benders.value_function import ValueFunction
-from optim._bound.common import trip_graph as network
-from optim._bound.lagrangian import pricing as subproblems
-from optim._bound.lagrangian import schedule as rounds
+from optim._bound.driving import lower_bounds
 from optim._bound.objective import _leg_costs, objective_bounds
+from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.plan import Objective, Plan, Route, travel_time
@@ -20,30 +17,28 @@ from tests.enumeration import Enumeration, tiny_document
 
 INSTANCES = int(os.environ.get("CERNITA_ENUMERATED", "16"))
 
-
-def as_if_regional(monkeypatch):
-    """Send a tiny instance down the paths that a region takes."""
-    for module, name in [
-        (prove, "_MOST_CLIENTS_FOR_TREE"),
-        (rounds, "_EXACT_UP_TO"),
-        (layout_tree, "_MOST_CLIENTS_FOR_TINY"),
-        (network, "_MOST_PAIRS_APART"),
-        (subproblems, "_TIGHT_SHIFT"),
-    ]:
-        monkeypatch.setattr(module, name, 0)
-    monkeypatch.setattr(rounds, "_NARROW_ROUNDS", 1)
-    monkeypatch.setattr(rounds, "_ROUNDS_TO_SETTLE", 0.1)
+# With these parameters, a tiny instance is bounded by the algorithms that a region gets.
+AS_IF_REGIONAL = BoundParameters(
+    max_clients_for_branch_and_price=0,
+    max_clients_for_exact_pricing=0,
+    max_clients_for_early_branch_and_price=0,
+    max_size_for_separate_kinds=0,
+    tight_shift_share=0,
+    local_pricing_iterations=1,
+    min_iterations_after_refining=0.1,
+)
 
 
 def somewhat_worse(optimum):
-    """What the bounds are told is the best known, so that nothing but their own validity keeps them down."""
+    """Return a best known value above the optimum. Bounds are capped at that value, which would hide an invalid one."""
     return 1.05 * optimum + 2
 
 
-def bound_on_driving(instance, shortest, iterations):
-    routes, known = [Route(**route) for route in shortest.routes], somewhat_worse(shortest.value)
+def bound_on_driving(instance, shortest, iterations, parameters):
+    routes = [Route(**route) for route in shortest.routes]
+    known = somewhat_worse(shortest.value)
     effort = Effort(iterations=iterations)
-    return max(prove.lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort))
+    return max(lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort, parameters))
 
 
 def as_known_plan(instance, best):
@@ -56,17 +51,18 @@ def as_known_plan(instance, best):
     )
 
 
-def bound_on_objective(instance, best, iterations):
-    """The tree of the best layout is also run alone, since little effort may not reach it."""
-    plan, effort = as_known_plan(instance, best), Effort(iterations=40)
-    bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations)))
+def bound_on_objective(instance, best, iterations, parameters):
+    """Return the best bound. The best layout's own tree also runs alone, since a small effort may not reach it."""
+    plan = as_known_plan(instance, best)
+    bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations), parameters))
     if not instance.has_trips:
-        bounds += ValueFunction(instance, plan).bounds(plan.layout, _leg_costs(instance), plan.objective.total, effort)
+        value_function = ValueFunction(instance, plan, parameters.routing_share)
+        bounds += value_function.bounds(plan.layout, _leg_costs(instance), plan.objective.total, Effort(iterations=40))
     return max(bounds)
 
 
 def solvable(number):
-    """The first instance with a plan among those set aside for this number. Late ones are small, to save time."""
+    """Return the first instance with a plan among this number's seeds. Later ones are small, to save time."""
     for seed in islice(count(100 * number), 100):
         oracle = Enumeration(tiny_document(seed))
         has_trips = any(truck.get("max_trips", 1) != 1 for truck in oracle.document["vehicles"])
@@ -78,15 +74,15 @@ def solvable(number):
 
 @pytest.mark.kernels
 @pytest.mark.parametrize("number", range(INSTANCES))
-def test_no_bound_passes_the_optimum(number, monkeypatch, record_property):
-    if number % 2:
-        as_if_regional(monkeypatch)
+def test_no_bound_passes_the_optimum(number, record_property):
+    parameters = AS_IF_REGIONAL if number % 2 else DEFAULT_PARAMETERS
     oracle, best = solvable(number)
     instance = Instance.model_validate(oracle.document)
     routings = [routing for routing in map(oracle.shortest, oracle.layouts()) if routing.value < math.inf]
     shortest = routings[number // 2 % len(routings)]
-    iterations = 12_000 if number < 400 or number % 10 < 2 else 3000  # most of a long run stays near the root
-    bounds = bound_on_driving(instance, shortest, iterations // 3), bound_on_objective(instance, best, iterations)
-    for name, bound, optimum in zip(("driving", "objective"), bounds, (shortest.value, best.value), strict=True):
-        record_property(name, float((bound + 1) / (optimum + 1)))  # xdist cannot send NumPy's
+    iterations = 12_000 if number < 400 or number % 10 < 2 else 3000  # Most cases of a long run stay near the root.
+    driving = bound_on_driving(instance, shortest, iterations // 3, parameters)
+    objective = bound_on_objective(instance, best, iterations, parameters)
+    for name, bound, optimum in (("driving", driving, shortest.value), ("objective", objective, best.value)):
+        record_property(name, float((bound + 1) / (optimum + 1)))  # pytest-xdist cannot send NumPy's floats.
         assert bound <= optimum + 1e-6 * max(1, optimum), name

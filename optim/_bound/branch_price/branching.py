@@ -1,84 +1,102 @@
-"""Splitting a node of the search tree in two."""
+"""Strong branching on the flow over sets of arcs, and on the depot that serves a client."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optim._bound.branch_price.graph import RouteGraph
-from optim._bound.branch_price.master import ArcRow, Node, RouteMaster
+from optim._bound.branch_price.graph import RouteGraph, arcs_entering
+from optim._bound.branch_price.master import ArcRow, RouteMaster, RouteNode
+from optim._bound.common.arrays import Bools, Floats
 from optim.effort import Effort
 
-type _Children = tuple[Node, Node]
+type _Children = tuple[RouteNode, ...]
 
-_TRIED_PER_FAMILY = 2
-_FRACTIONAL = 1e-4
+_CANDIDATES_PER_FAMILY = 2
+_INTEGRALITY_TOLERANCE = 1e-4
 
 
-def _most_fractional(values: NDArray[np.float64]) -> list[int]:
+def _most_fractional(values: Floats, count: int = _CANDIDATES_PER_FAMILY) -> list[int]:
+    """Return the flat indices of up to `count` fractional values, the most fractional first."""
     distance = np.abs(values - np.round(values)).ravel()
-    return [int(i) for i in np.argsort(-distance, kind="stable")[:_TRIED_PER_FAMILY] if distance[i] > _FRACTIONAL]
+    return [int(i) for i in np.argsort(-distance, kind="stable")[:count] if distance[i] > _INTEGRALITY_TOLERANCE]
 
 
-def _fractional_arc_sets(r: RouteGraph, flow: NDArray[np.float64]) -> Iterator[NDArray[np.bool_]]:
-    """Sets of arcs that any plan drives a whole number of times, and `flow` does not."""
-    nodes = np.arange(r.nodes)
-    depot_nodes = [np.isin(nodes, r.first_kind + np.flatnonzero(r.depot == depot)) for depot in np.unique(r.depot)]
-    families = [[nodes >= r.first_kind], depot_nodes]
-    families += [[nodes == node for node in nodes[part]] for part in (r.sites, r.clients)]
-    if len(depot_nodes) < len(r.depot):
-        families.append([nodes == node for node in nodes[r.kinds]])
+def _fractional_entries(graph: RouteGraph, flow: Floats) -> Iterator[Bools]:
+    """Yield the arcs into some sets of nodes that `flow` enters a fractional number of times.
+
+    The families of sets are: all depot nodes together, each depot's nodes, each site, each client, and each kind.
+    """
+    nodes = np.arange(graph.node_count)
+    singletons = np.eye(graph.node_count, dtype=bool)
+    depots = [singletons[graph.kinds][graph.depot_of == depot].any(axis=0) for depot in np.unique(graph.depot_of)]
+    families = [np.array([nodes >= graph.first_kind]), np.array(depots)]
+    families += [singletons[graph.sites], singletons[graph.clients]]
+    if len(depots) < len(graph.depot_of):
+        families.append(singletons[graph.kinds])
     for sets in families:
-        for i in _most_fractional(np.array(sets) @ flow.sum(axis=0)):
-            yield r.entering(sets[i])
+        for i in _most_fractional(sets @ flow.sum(axis=0)):
+            yield arcs_entering(sets[i])
 
-    between_clients = np.triu(flow + flow.T)[r.clients, r.clients]
-    for i in _most_fractional(between_clients):
-        pair = np.isin(nodes, divmod(i, r.n))
+
+def _fractional_arcs(graph: RouteGraph, flow: Floats) -> Iterator[Bools]:
+    """Yield some edges between clients, and some single arcs, whose flow is fractional."""
+    nodes = np.arange(graph.node_count)
+    edges = _most_fractional(np.triu(flow + flow.T)[graph.clients, graph.clients])
+    for i in edges:
+        pair = np.isin(nodes, divmod(i, graph.n))
         yield np.outer(pair, pair)
-    for tails, heads in ((r.kinds, r.clients), (r.clients, r.sites), (r.sites, r.kinds)):
-        for i in _most_fractional(flow[tails, heads])[:1]:
+    blocks = [(graph.kinds, graph.clients, 1), (graph.clients, graph.sites, 1), (graph.sites, graph.kinds, 1)]
+    if not edges:  # The direction between two clients is decided only after all edges are integer.
+        blocks.append((graph.clients, graph.clients, _CANDIDATES_PER_FAMILY))
+    for tails, heads, count in blocks:
+        for i in _most_fractional(flow[tails, heads], count):
             tail, head = divmod(i, len(nodes[heads]))
             yield np.outer(nodes == nodes[tails][tail], nodes == nodes[heads][head])
-    if not _most_fractional(between_clients):
-        for i in _most_fractional(flow[r.clients, r.clients]):
-            yield np.outer(nodes == i // r.n, nodes == i % r.n)
 
 
-def _arc_branches(master: RouteMaster, node: Node) -> Iterator[_Children]:
+def _arc_branches(master: RouteMaster, node: RouteNode) -> Iterator[_Children]:
+    """Yield pairs of children that round the flow on a set of arcs down and up. That flow is integer in any plan."""
     flow = master.flow()
-    for arcs in _fractional_arc_sets(master.generator.relaxation, flow):
-        times = math.floor(flow[arcs].sum())
-        fewer, more = ArcRow(arcs.ravel(), -np.inf, times), ArcRow(arcs.ravel(), times + 1, np.inf)
-        yield replace(node, branches=(*node.branches, fewer)), replace(node, branches=(*node.branches, more))
+    for arcs in (*_fractional_entries(master.graph, flow), *_fractional_arcs(master.graph, flow)):
+        below = math.floor(flow[arcs].sum())
+        rows = ArcRow(arcs.ravel(), -np.inf, below), ArcRow(arcs.ravel(), below + 1, np.inf)
+        yield tuple(replace(node, branches=(*node.branches, row)) for row in rows)
 
 
-def _depot_branches(master: RouteMaster, node: Node) -> Iterator[_Children]:
-    """A client that several depots share is either not served by its main one, or by that one alone."""
-    visits = np.zeros(node.barred.shape)
-    for column, value in master.used():
+def _depot_branches(master: RouteMaster, node: RouteNode) -> Iterator[_Children]:
+    """Yield pairs of children for clients that several depots share.
+
+    In one child the depot with the most visits may not serve the client, and in the other no other depot may.
+    """
+    visits = np.zeros(node.is_forbidden.shape)
+    for column, value in master.used_columns():
         visits[master.depot_of(column), list(column.clients)] += value
     from_others = visits.sum(axis=0) - visits.max(axis=0)
-    for client in np.argsort(-from_others, kind="stable")[:_TRIED_PER_FAMILY]:
-        if from_others[client] > _FRACTIONAL:
+    for client in np.argsort(-from_others, kind="stable")[:_CANDIDATES_PER_FAMILY]:
+        if from_others[client] > _INTEGRALITY_TOLERANCE:
             is_main = np.arange(len(visits)) == visits[:, client].argmax()
-            without, only = node.barred.copy(), node.barred.copy()
-            without[is_main, client] = only[~is_main, client] = True
-            yield replace(node, barred=without), replace(node, barred=only)
+            without_main, only_main = node.is_forbidden.copy(), node.is_forbidden.copy()
+            without_main[is_main, client] = True
+            only_main[~is_main, client] = True
+            yield replace(node, is_forbidden=without_main), replace(node, is_forbidden=only_main)
 
 
-def branch(master: RouteMaster, cutoff: float, effort: Effort) -> _Children | None:
-    """The pair of children that looks set to raise the bound most, or None if nothing is fractional."""
-    node, value = master.essentials(), master.lp.objective
+def branch(master: RouteMaster, cutoff: float, effort: Effort) -> _Children:
+    """Return the two children with the largest product of estimated gains in the bound.
+
+    There are no children if nothing is fractional, or if the time is up.
+    """
+    node = master.compact_node()
     if effort.seconds_left <= 0:
-        return None
+        return ()
     candidates = [*_arc_branches(master, node), *_depot_branches(master, node)]
-    small = RouteMaster(master.generator, node)
-    small.lp.solve(effort)
+    compact = RouteMaster(master.pricer, node)
+    compact.lp.solve(effort)
 
-    def promise(children: _Children) -> float:
-        return math.prod(max(1e-6, min(cutoff, small.trial(child, effort)) - value) for child in children)
+    def score(children: _Children) -> float:
+        gains = [min(cutoff, compact.estimate(child, effort)) - master.lp.objective for child in children]
+        return math.prod(max(1e-6, gain) for gain in gains)
 
-    return max(candidates, key=promise, default=None)
+    return max(candidates, key=score, default=())

@@ -1,4 +1,34 @@
-"""The linear program over routes at one node of the search tree."""
+"""The route master: the linear program over routes at one node of the search tree.
+
+Symbols, besides those of `common/limits.py`:
+
+    r, x_r        a route with its pickups, and how often it is driven
+    q_ir, q_r     the tonnes that the route picks up at client i, and in all
+    c_a, n_ar     the cost of arc a, and how often the route drives it
+    w_ea          the weight of arc a in the arc row e, whose limits are l_e and u_e
+    h_js, g_js    the share and the cost of segment s of the capacity of site j (see `RouteGraph.site_segments`)
+    y_js          the share of the site's capacity that is used in that segment
+
+    minimise      sum_r sum_a c_a n_ar x_r  +  sum_js g_js y_js,  x >= 0,  0 <= y_js <= h_js
+    (R1)          sum_r (q_ir / d_i) x_r = 1                            for each client with demand   [pi_i]
+    (R2)          sum_{r to j} (q_r / C_j) x_r - sum_s y_js <= 1 - sum_s h_js     for each site       [sigma_j]
+    (R3)          m_k <= sum_{r of kind k} x_r <= M_k                   for each kind                 [tau_k]
+    (R4)          l_e <= sum_r sum_a w_ea n_ar x_r <= u_e               for each arc row              [mu_e]
+
+pi, sigma and tau are the client, capacity and fleet duals. The arc rows are the capacity cuts, the branches on arcs,
+and any row that the caller of the tree adds. With c'_a = c_a - sum_e mu_e w_ea, a route of kind k to site j has
+
+    reduced cost  sum_a c'_a n_ar  -  sum_i (pi_i / d_i + sigma_j / C_j) q_ir  -  tau_k
+
+Let z_k = tau_k + min(0, the least reduced cost of a route of kind k). Relaxing all rows but (R3) gives
+
+    bound         sum_i pi_i  +  sum_j sigma_j (1 - sum_s h_js)  +  sum_e mu_e limit_e
+                  +  sum_k min(m_k z_k, M_k z_k)  +  sum_js h_js min(0, g_js + sigma_j)
+
+The sum over k is the fleet's term. Each row of (R1), each of (R3) with m_k > 0, and each of (R4) with a finite l_e also
+has an artificial variable, so that the program is feasible with any set of routes. The bound is valid whatever those
+variables cost, but too low a cost weakens it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,159 +39,180 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix, vstack
 
-from optim._bound.branch_price.pricing import Column, RouteDuals, RoutePricer
+from optim._bound.branch_price.pricing import RouteColumn, RoutePricer
+from optim._bound.common.arrays import Bools, Floats, Ints, Sparse
 from optim._solver.lp import Lp
 from optim.effort import Effort
 
-type Floats = NDArray[np.float64]
-
+_KEPT_COLUMNS = 100  # A node passes on this many columns, and the next number more for each client.
 _KEPT_COLUMNS_PER_CLIENT = 15
-_ARCS_PER_TRUCK = 4  # what standing in for a truck costs, against standing in for one arc
+_ARTIFICIAL_TRUCK_FACTOR = 4  # An artificial truck costs this many times as much as an artificial arc.
 
 
 @dataclass(frozen=True, eq=False)
 class ArcRow:
-    """Limits on how often the arcs of a set are driven: a cut, or one side of a branch."""
+    """A row (R4), which limits a weighted sum of the flows on arcs."""
 
-    arcs: NDArray[Any]  # flattened; flags, or what each arc counts for
+    weights: NDArray[Any]  # by arc of the flattened matrix; a mask stands for weights of 0 and 1
     lower: float
     upper: float
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class RouteNode:
+    """A node of the search tree: its branching decisions, and the cuts and columns that it starts with."""
+
     branches: tuple[ArcRow, ...]
-    barred: NDArray[np.bool_]  # by depot and client
+    is_forbidden: Bools  # by depot and client: whether the depot's trucks may not visit the client
     cuts: tuple[ArcRow, ...]
-    columns: tuple[Column, ...]
-    stand_in_cost: float  # for each arc by which a cut or a branch is missed
+    columns: tuple[RouteColumn, ...]
+    artificial_cost: float  # for each unit by which an arc row is violated
 
 
 class RouteMaster:
-    """Each row that needs one has a stand-in column, so that the program is feasible whatever routes it has.
+    """The program (R1)-(R4), restricted to the routes found so far.
 
-    The bound is valid whatever the stand-ins cost. Cheap ones only weaken it.
+    Its first rows are the node rows (R1)-(R3), one for each node of the graph and in the same order. The arc rows
+    follow, with the branches first. Its first variables are y. Artificial variables and routes follow as they come.
     """
 
-    def __init__(self, generator: RoutePricer, node: Node) -> None:
-        self.generator, self.node, self.lp = generator, node, Lp()
-        self._fixed = len(generator.lower)
-        self._arcs = generator.relaxation.nodes**2
-        self.rows: list[ArcRow] = []
-        self._row_arcs = np.zeros((0, self._arcs), np.int8)  # until a row needs more
-        self.columns: list[Column] = []
-        self._known: set[Column] = set()
-        self._places = np.zeros(0, np.int64)  # of the columns among the program's variables
-        self.lp.add_rows(generator.lower, generator.upper, csr_matrix((self._fixed, 0)))
-        self._add_site_steps()
-        self._add_stand_ins(np.flatnonzero(generator.lower > 0))
+    def __init__(self, pricer: RoutePricer, node: RouteNode) -> None:
+        self.pricer = pricer
+        self.graph = graph = pricer.graph
+        self.node = node
+        self.lp = Lp()
+        self._arc_rows: list[ArcRow] = []
+        self._arc_weights = np.zeros((0, graph.cost.size), np.int8)  # NumPy widens the type when a row needs it.
+        self._columns: list[RouteColumn] = []
+        self._column_set: set[RouteColumn] = set()
+        self._route_variables = np.zeros(0, np.int64)  # by column, its index among the program's variables
+
+        # (R1), (R2), (R3)
+        lower = np.concatenate([graph.demand > 0, np.full(len(graph.site_ids), -np.inf), graph.min_count])
+        upper = np.concatenate([graph.demand > 0, 1 - graph.site_segments[..., 0].sum(axis=1), graph.count])
+        self.lp.add_rows(lower, upper, csr_matrix((graph.node_count, 0)))
+        self._segment_count = self._add_site_segments()
+        self._arc_counts = csr_matrix((self._segment_count, graph.cost.size))  # n_ar, by variable and arc
+        self._add_artificials(np.flatnonzero(lower > 0))
         self.add_rows([*node.branches, *node.cuts])
-        self.add_columns([c for c in node.columns if not self.is_barred(c, node.barred)])
+        self.add_columns([column for column in node.columns if not self._violates(column, node.is_forbidden)])
 
-    def depot_of(self, column: Column) -> int:
-        relaxation = self.generator.relaxation
-        return int(relaxation.depot[column.path[0] - relaxation.first_kind])
+    def depot_of(self, column: RouteColumn) -> int:
+        return int(self.graph.depot_of[column.path[0] - self.graph.first_kind])
 
-    def is_barred(self, column: Column, barred: NDArray[np.bool_]) -> bool:
-        clients = barred[self.depot_of(column)]
-        return any(clients[client] for client in column.clients)
+    def _violates(self, column: RouteColumn, is_forbidden: Bools) -> bool:
+        """Return whether a route makes a forbidden visit."""
+        by_client = is_forbidden[self.depot_of(column)]
+        return any(by_client[client] for client in column.clients)
 
-    def _add_site_steps(self) -> None:
-        r = self.generator.relaxation
-        shares, costs = r.site_steps.reshape(-1, 2).T
-        self._steps, rows = len(shares), np.repeat(np.arange(r.n, r.first_kind), r.site_steps.shape[1])
-        places = np.arange(self._steps)
-        self.lp.add_columns(costs, csc_matrix((-np.ones(self._steps), (rows, places)), (self._fixed, self._steps)))
-        self.lp.limit_columns(places, shares)
-        self._incidence = csr_matrix((self._steps, self._arcs))  # by variable and arc
+    def _add_site_segments(self) -> int:
+        """Add the variables y to the rows (R2), and return how many they are."""
+        graph = self.graph
+        shares, costs = graph.site_segments.reshape(-1, 2).T
+        count = len(shares)
+        rows = np.repeat(np.arange(graph.n, graph.first_kind), graph.site_segments.shape[1])
+        self.lp.add_columns(costs, csc_matrix((-np.ones(count), (rows, np.arange(count))), (graph.node_count, count)))
+        self.lp.limit_columns(np.arange(count), shares)
+        return count
 
-    def _add_stand_ins(self, rows: NDArray[np.int64]) -> None:
+    def _add_artificials(self, rows: Ints) -> None:
+        """Add an artificial variable to each of the rows. That of a client costs more, the more loads it replaces."""
+        graph = self.graph
         count = len(rows)
         matrix = csc_matrix((np.ones(count), rows, np.arange(count + 1)), shape=(len(self.lp.lower), count))
-        r, arcs = self.generator.relaxation, np.ones(len(self.lp.lower))
-        arcs[: self._fixed] = _ARCS_PER_TRUCK
-        arcs[r.clients] *= 1 + r.demand / r.capacity.max()
-        self.lp.add_columns(self.node.stand_in_cost * arcs[rows], matrix)
-        self._incidence = vstack([self._incidence, csr_matrix((count, self._arcs))], format="csr")
+        factors = np.ones(len(self.lp.lower))
+        factors[: graph.node_count] = _ARTIFICIAL_TRUCK_FACTOR
+        factors[graph.clients] *= 1 + graph.demand / graph.truckload
+        self.lp.add_columns(self.node.artificial_cost * factors[rows], matrix)
+        self._arc_counts = vstack([self._arc_counts, csr_matrix((count, graph.cost.size))], format="csr")
 
-    def _add_to_program(self, rows: Sequence[ArcRow]) -> NDArray[Any]:
-        arcs = np.vstack([self._row_arcs[:0], *(row.arcs for row in rows)])
+    def _add_lp_rows(self, rows: Sequence[ArcRow]) -> NDArray[Any]:
+        """Add arc rows to the linear program alone, and return their weights as a matrix."""
+        weights = np.vstack([self._arc_weights[:0], *(row.weights for row in rows)])
         lower, upper = np.array([row.lower for row in rows], float), np.array([row.upper for row in rows], float)
-        self.lp.add_rows(lower, upper, csr_matrix((self._incidence @ arcs.T).T))
-        return arcs
+        self.lp.add_rows(lower, upper, csr_matrix((self._arc_counts @ weights.T).T))
+        return weights
 
     def add_rows(self, rows: Sequence[ArcRow]) -> None:
+        """Add rows (R4), with an artificial variable for each that has a lower limit."""
         first = len(self.lp.lower)
-        self._row_arcs = np.vstack([self._row_arcs, self._add_to_program(rows)])
-        self.rows += rows
-        self._add_stand_ins(first + np.flatnonzero(np.isfinite(self.lp.lower[first:])))
+        self._arc_weights = np.vstack([self._arc_weights, self._add_lp_rows(rows)])
+        self._arc_rows += rows
+        self._add_artificials(first + np.flatnonzero(np.isfinite(self.lp.lower[first:])))
 
-    def add_columns(self, columns: Sequence[Column]) -> int:
-        if not (columns := [column for column in columns if column not in self._known]):
+    def add_columns(self, columns: Sequence[RouteColumn]) -> int:
+        """Add those of the columns that the program does not have yet, and return how many they are."""
+        new = [column for column in columns if column not in self._column_set]
+        if not new:
             return 0
-        self._known.update(columns)
-        arcs = _sparse_rows([c.arcs for c in columns], None, self._arcs)
-        fixed = _sparse_rows([c.path[1:] for c in columns], [c.entries for c in columns], self._fixed)
-        matrix = vstack([fixed.T, csr_matrix((arcs @ self._row_arcs.T).T)], format="csc")
-        self.lp.add_columns(np.array([column.minutes for column in columns]), matrix)
-        self._places = np.append(self._places, self._incidence.shape[0] + np.arange(len(columns)))
-        self._incidence = vstack([self._incidence, arcs], format="csr")
-        self.columns += columns
-        return len(columns)
+        arc_counts = _sparse_rows([c.arcs for c in new], None, self.graph.cost.size)
+        in_node_rows = _sparse_rows([c.path[1:] for c in new], [c.coefficients for c in new], self.graph.node_count)
+        matrix = vstack([in_node_rows.T, csr_matrix((arc_counts @ self._arc_weights.T).T)], format="csc")
+        self.lp.add_columns(np.array([column.cost for column in new]), matrix)
+        self._route_variables = np.append(self._route_variables, self._arc_counts.shape[0] + np.arange(len(new)))
+        self._arc_counts = vstack([self._arc_counts, arc_counts], format="csr")
+        self._columns += new
+        self._column_set.update(new)
+        return len(new)
 
-    def price(self, slack: float, effort: Effort) -> tuple[int, float | None]:
-        """Add columns that pay. Returns how many, and a lower bound for this node where the pricing proves one."""
-        generator, duals = self.generator, self.lp.duals()
-        time = generator.relaxation.time
-        binding = np.flatnonzero(duals[self._fixed :])
-        arc_costs = time - (duals[self._fixed + binding] @ self._row_arcs[binding]).reshape(time.shape)
-        columns, fleet_term = generator.generate(
-            RouteDuals(duals[: self._fixed], arc_costs), self.node.barred, slack, effort
-        )
-        # The fleet's rows stay constraints in the Lagrangian.
-        duals[generator.relaxation.kinds] = 0
-        shares, costs = generator.relaxation.site_steps.T
-        of_steps = (shares * np.minimum(0, costs + duals[generator.relaxation.sites])).sum()
-        bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term + of_steps)
+    def price(self, dominance_margin: float, effort: Effort) -> tuple[int, float | None]:
+        """Add columns of negative reduced cost. Return their number, and the Lagrangian bound if pricing was exact."""
+        graph = self.graph
+        duals = self.lp.duals()
+        node_duals, arc_duals = np.split(duals, [graph.node_count])
+        binding = np.flatnonzero(arc_duals)
+        arc_costs = graph.cost - (arc_duals[binding] @ self._arc_weights[binding]).reshape(graph.cost.shape)
+        columns, fleet_term = self.pricer.price(node_duals, arc_costs, self.node.is_forbidden, dominance_margin, effort)
+        duals[graph.kinds] = 0  # The rows (R3) are not relaxed.
+        shares, costs = graph.site_segments.T
+        segment_term = (shares * np.minimum(0, costs + duals[graph.sites])).sum()
+        bound = None if fleet_term is None else float(self.lp.dual_values(duals).sum() + fleet_term + segment_term)
         return self.add_columns(columns), bound
 
-    def used(self) -> list[tuple[Column, float]]:
-        values = self.lp.values()[self._places]
-        return [(self.columns[i], float(values[i])) for i in np.flatnonzero(values > 1e-7)]
+    def used_columns(self) -> list[tuple[RouteColumn, float]]:
+        """Return the columns that are positive in the last solution, with their values."""
+        values = self.lp.values()[self._route_variables]
+        return [(self._columns[i], float(values[i])) for i in np.flatnonzero(values > 1e-7)]
 
-    def uses_stand_ins(self) -> bool:
-        return bool(np.delete(self.lp.values(), self._places)[self._steps :].sum() > 1e-7)
+    def uses_artificials(self) -> bool:
+        return bool(np.delete(self.lp.values(), self._route_variables)[self._segment_count :].sum() > 1e-7)
 
     def flow(self) -> Floats:
-        flow: Floats = self._incidence.T @ self.lp.values()
-        return flow.reshape(self.generator.relaxation.time.shape)
+        """Return the last solution's flow on the arcs, by tail and head."""
+        flow: Floats = self._arc_counts.T @ self.lp.values()
+        return flow.reshape(self.graph.cost.shape)
 
-    def essentials(self) -> Node:
-        """This node with only the cuts that bind and the columns that are nearly worth using."""
-        first = len(self.node.branches)
-        duals = self.lp.duals()[self._fixed + first :]
-        cuts = tuple(row for row, dual in zip(self.rows[first:], duals, strict=True) if dual > 1e-9)
-        cheapest = np.argsort(self.lp.reduced_costs()[self._places], kind="stable")
-        kept = cheapest[: 100 + _KEPT_COLUMNS_PER_CLIENT * self.generator.relaxation.n]
-        return replace(self.node, cuts=cuts, columns=tuple(self.columns[i] for i in kept))
+    def compact_node(self) -> RouteNode:
+        """Return this node with only the cuts that bind and the columns of least reduced cost."""
+        first_cut = len(self.node.branches)
+        cut_duals = self.lp.duals()[self.graph.node_count + first_cut :]
+        cuts = tuple(row for row, dual in zip(self._arc_rows[first_cut:], cut_duals, strict=True) if dual > 1e-9)
+        cheapest = np.argsort(self.lp.reduced_costs()[self._route_variables], kind="stable")
+        kept = cheapest[: _KEPT_COLUMNS + _KEPT_COLUMNS_PER_CLIENT * self.graph.n]
+        return replace(self.node, cuts=cuts, columns=tuple(self._columns[i] for i in kept))
 
-    def trial(self, child: Node, effort: Effort) -> float:
-        """The program's value under a child's further restriction, without new columns. A guide, not a bound."""
-        basis, rows = self.lp.basis(), child.branches[len(self.node.branches) :]
-        lost = np.zeros(0, np.int64)
+    def estimate(self, child: RouteNode, effort: Effort) -> float:
+        """Return the program's value under a child's branching decision, and then undo that decision.
+
+        No columns are priced, so the value guides strong branching but is not a bound.
+        """
+        basis = self.lp.basis()
+        rows = child.branches[len(self.node.branches) :]
+        excluded = np.zeros(0, np.int64)
         if rows:
-            self._add_to_program(rows)
+            self._add_lp_rows(rows)
         else:
-            lost = self._places[[self.is_barred(column, child.barred) for column in self.columns]]
-            self.lp.limit_columns(lost, 0)
+            excluded = self._route_variables[[self._violates(column, child.is_forbidden) for column in self._columns]]
+            self.lp.limit_columns(excluded, 0)
         value = self.lp.objective if self.lp.solve(effort) else np.inf
         self.lp.delete_rows(np.arange(len(self.lp.lower) - len(rows), len(self.lp.lower)))
-        self.lp.limit_columns(lost, np.inf)
+        self.lp.limit_columns(excluded, np.inf)
         self.lp.restore(basis)
         return value
 
 
-def _sparse_rows(indices: Sequence[Sequence[int]], entries: list[list[float]] | None, width: int) -> csr_matrix:
+def _sparse_rows(indices: Sequence[Sequence[int]], entries: list[list[float]] | None, width: int) -> Sparse:
+    """Return a CSR matrix with one row for each list of indices. Entries default to 1, and repeated ones add up."""
     starts = np.cumsum([0, *map(len, indices)])
     values = np.fromiter(chain(*entries), float) if entries else np.ones(starts[-1])
     matrix = csr_matrix((values, np.fromiter(chain(*indices), np.int32), starts), shape=(len(indices), width))

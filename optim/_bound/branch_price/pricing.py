@@ -1,113 +1,110 @@
-"""Routes as columns of the master program, and the generation of new ones from its duals."""
+"""Routes as columns of the route master, and the pricing of new ones.
+
+There is one problem (P1)-(P3) of `labelling.py` for each kind of truck and each value of sigma_j / C_j, so sites
+with the same capacity dual per tonne are priced together. In the symbols of `master.py`, its arcs cost c'_a, and its
+profit per tonne is p_i = pi_i / d_i + sigma_j / C_j. A route's reduced cost is its value there, less tau_k.
+"""
 
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._bound.branch_price import labelling
 from optim._bound.branch_price.graph import RouteGraph
-from optim._bound.branch_price.labelling import JOIN, STOP, Paths, Pricing, memory_table, new_paths, price_routes, trace
+from optim._bound.common.arrays import Bools, Floats
 from optim.effort import Effort
 
-type Floats = NDArray[np.float64]
-
-_COLUMNS_A_ROUND = 150
+_MAX_COLUMNS = 150  # from one labelling problem of every kind together; a small instance gets fewer
+_MIN_COLUMNS = 4  # One labelling problem may always give this many.
 
 
 @dataclass(frozen=True, slots=True)
-class Column:
-    """A route with its pickups. `path` runs from the kind's depot node round to the same."""
+class RouteColumn:
+    """A route with its pickups. `path` begins and ends with the depot node of its kind."""
 
     path: tuple[int, ...]
     amounts: tuple[float, ...]
-    minutes: float = field(compare=False)
+    cost: float = field(compare=False)
     arcs: list[int] = field(compare=False)
-    entries: list[float] = field(compare=False)  # in the fixed rows of `path[1:]`
+    coefficients: list[float] = field(compare=False)  # in the rows (R1)-(R3) of the nodes `path[1:]`
 
     @property
     def clients(self) -> tuple[int, ...]:
         return self.path[1:-2]
 
 
-class RouteDuals(NamedTuple):
-    """Duals of the master: `fixed` for its fixed rows, and the others folded into the cost of each arc."""
-
-    fixed: Floats
-    arc_costs: Floats
-
-
 @lru_cache(maxsize=4)
-def _workspace(clients: int, thread: int) -> tuple[Paths, Paths]:
-    """Labels last for one pricing only, so all the trees of a thread can share their memory."""
-    return new_paths(clients), new_paths(clients)
+def _label_stores(clients: int, thread: int) -> tuple[labelling.LabelStore, labelling.LabelStore]:
+    """Return a forward and a backward store. Labels last for one pricing only, so a thread's trees can share them."""
+    return labelling.new_label_store(clients), labelling.new_label_store(clients)
 
 
 class RoutePricer:
-    """Knows the master's fixed rows, one for each node: the share collected of a client's demand, the share used of a
-    facility's capacity, and the trucks sent of a kind."""
+    """The maker of the route master's columns, from given routes or by pricing."""
 
-    def __init__(self, relaxation: RouteGraph) -> None:
-        self.relaxation = r = relaxation
-        sites = len(r.site_capacity)
-        self.lower = np.concatenate([r.demand > 0, np.full(sites, -np.inf), r.least_count])
-        self.upper = np.concatenate([r.demand > 0, 1 - r.site_steps[..., 0].sum(axis=1), r.count])
-        self._per_tonne = np.divide(1, r.demand, out=np.zeros(r.n), where=r.demand > 0)
+    def __init__(self, graph: RouteGraph) -> None:
+        self.graph = graph
+        self._share_per_tonne = np.divide(1, graph.demand, out=np.zeros(graph.n), where=graph.demand > 0)
+        self._columns_per_problem = max(_MIN_COLUMNS, min(_MAX_COLUMNS, graph.n**2 // 10) // len(graph.count))
+        between_clients = graph.cost[graph.clients, graph.clients]
+        self._next_memory = labelling.memory_table(between_clients + between_clients.T)
+        self._forward, self._backward = _label_stores(graph.n, threading.get_ident())
+        self._joins = np.zeros(graph.n, labelling.JOIN)
 
-        self._memory = memory_table(r.time[r.clients, r.clients] + r.time[r.clients, r.clients].T)
-        self._paths, self._joins = _workspace(r.n, threading.get_ident()), np.zeros(r.n, JOIN)
+    def column(self, path: Sequence[int], amounts: Sequence[float]) -> RouteColumn:
+        """Return the column of a route that follows `path` and picks up `amounts` at its clients."""
+        graph = self.graph
+        shares = [amount * self._share_per_tonne[client] for client, amount in zip(path[1:-2], amounts, strict=True)]
+        coefficients = [*shares, sum(amounts) / graph.site_capacity[path[-2] - graph.n], 1.0]  # (R1), (R2), (R3)
+        arcs = graph.arcs(path)
+        return RouteColumn(tuple(path), tuple(amounts), float(graph.cost.take(arcs).sum()), arcs, coefficients)
 
-    def column(self, path: Sequence[int], amounts: Sequence[float]) -> Column:
-        r = self.relaxation
-        shares = [amount * self._per_tonne[client] for client, amount in zip(path[1:-2], amounts, strict=True)]
-        entries = [*shares, sum(amounts) / r.site_capacity[path[-2] - r.n], 1.0]
-        arcs = r.arcs(path)
-        return Column(tuple(path), tuple(amounts), float(r.time.take(arcs).sum()), arcs, entries)
+    def price(
+        self, node_duals: Floats, arc_costs: Floats, is_forbidden: Bools, dominance_margin: float, effort: Effort
+    ) -> tuple[list[RouteColumn], float | None]:
+        """Return columns of negative reduced cost, and the fleet's term of the Lagrangian bound if pricing was exact.
 
-    def generate(
-        self, prices: RouteDuals, barred: NDArray[np.bool_], slack: float, effort: Effort
-    ) -> tuple[list[Column], float | None]:
-        """Columns of negative reduced cost and, where proven, the fleet's term in the Lagrangian bound.
-
-        `barred` tells by depot and client who may not be visited. Only a `slack` of zero can prove anything.
+        `node_duals` are the duals of (R1)-(R3), and `arc_costs` is c'. `is_forbidden` says, by depot and client, which
+        visits branching has ruled out. Pricing can be exact only if `dominance_margin` is zero.
         """
-        r, columns, fleet_term, is_proven = self.relaxation, [], 0.0, True
-        forward, backward = self._paths
-        forward.arc_cost[:] = prices.arc_costs[r.clients, r.clients]
-        backward.arc_cost[:] = forward.arc_cost.T
-        tolls = -prices.fixed[r.sites] / r.site_capacity
-        for kind in range(len(r.count)):
-            node = r.first_kind + kind
-            forward.first_cost[:] = prices.arc_costs[node, r.clients]
-            endings = prices.arc_costs[r.clients, r.sites] + prices.arc_costs[r.sites, node]
-            lowest = truck_price = prices.fixed[node]
-            for toll in np.unique(tolls):  # facilities that charge alike for a tonne are priced together
+        graph = self.graph
+        columns = []
+        fleet_term = 0.0
+        is_exact = True
+        self._forward.arc_cost[:] = arc_costs[graph.clients, graph.clients]
+        self._backward.arc_cost[:] = self._forward.arc_cost.T
+        capacity_prices = -node_duals[graph.sites] / graph.site_capacity  # per tonne
+        stops = np.zeros(graph.n, labelling.STOP)
+        for kind, depot in enumerate(range(graph.first_kind, graph.node_count)):
+            self._forward.first_cost[:] = arc_costs[depot, graph.clients]
+            all_end_costs = arc_costs[graph.clients, graph.sites] + arc_costs[graph.sites, depot]
+            stops["min_pickup"] = np.where(is_forbidden[graph.depot_of[kind]], np.inf, graph.min_pickup[kind])
+            stops["max_pickup"] = graph.max_pickup[kind]
+            problem = labelling.LabellingProblem(stops, self._next_memory, graph.capacity[kind], dominance_margin)
+            min_value = fleet_dual = node_duals[depot]
+            for capacity_price in np.unique(capacity_prices):
                 if effort.seconds_left <= 0:
                     return [], None
-                at_toll = np.where(tolls == toll, endings, np.inf)
-                backward.first_cost[:], self._joins["cost"] = at_toll.min(axis=1), truck_price
-                pricing = Pricing(self._stops(prices, barred, kind, toll), self._memory, r.capacity[kind], slack)
-                is_proven &= price_routes(pricing, forward, backward, self._joins)
-                costs = self._joins["cost"]
-                lowest = min(lowest, costs.min())
-                best = np.argsort(costs, kind="stable")[: max(4, min(_COLUMNS_A_ROUND, r.n**2 // 10) // len(r.count))]
-                columns += [self._joined(int(c), node, at_toll) for c in best if costs[c] < truck_price - 1e-7]
-            fleet_term += lowest * (r.count[kind] if lowest < 0 else r.least_count[kind])
-        return list(dict.fromkeys(columns)), fleet_term if is_proven else None
+                stops["profit"] = node_duals[graph.clients] * self._share_per_tonne - capacity_price
+                end_costs = np.where(capacity_prices == capacity_price, all_end_costs, np.inf)
+                self._backward.first_cost[:] = end_costs.min(axis=1)
+                self._joins["cost"] = fleet_dual
+                is_exact &= labelling.price_routes(problem, self._forward, self._backward, self._joins)
+                values = self._joins["cost"]
+                min_value = min(min_value, values.min())
+                best = np.argsort(values, kind="stable")[: self._columns_per_problem]
+                columns += [self._column_at(int(i), depot, end_costs) for i in best if values[i] < fleet_dual - 1e-7]
+            fleet_term += min_value * (graph.count[kind] if min_value < 0 else graph.min_count[kind])
+        return list(dict.fromkeys(columns)), fleet_term if is_exact else None
 
-    def _stops(self, prices: RouteDuals, barred: NDArray[np.bool_], kind: int, toll: float) -> NDArray[np.void]:
-        r = self.relaxation
-        stops = np.zeros(r.n, STOP)
-        stops["least"], stops["most"] = np.where(barred[r.depot[kind]], np.inf, r.least[kind]), r.most[kind]
-        stops["rate"] = prices.fixed[r.clients] * self._per_tonne - toll
-        return stops
-
-    def _joined(self, client: int, depot_node: int, endings: Floats) -> Column:
+    def _column_at(self, client: int, depot: int, end_costs: Floats) -> RouteColumn:
+        """Return the column of the route that the last labelling joined at `client`."""
         _, amount, forward, backward = self._joins[client].item()
-        pickups = *reversed(trace(self._paths[0], forward)), (client, amount), *trace(self._paths[1], backward)
-        clients, amounts = zip(*pickups, strict=True)
-        site = self.relaxation.n + int(endings[clients[-1]].argmin())
-        return self.column([depot_node, *clients, site, depot_node], amounts)
+        before = reversed(labelling.trace_pickups(self._forward, forward))
+        after = labelling.trace_pickups(self._backward, backward)
+        clients, amounts = zip(*before, (client, amount), *after, strict=True)
+        site = self.graph.n + int(end_costs[clients[-1]].argmin())
+        return self.column([depot, *clients, site, depot], amounts)

@@ -1,83 +1,104 @@
-"""Rounded capacity cuts: a set of clients is entered at least as often as its waste fills the largest truck."""
+"""Heuristic separation of rounded capacity cuts: trucks enter every set S of clients at least loads(d(S)) times."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._bound.common.arrays import Bools, Floats, Ints
 from optim._bound.common.limits import Limits
 from optim._jit import entry
 
-type Floats = NDArray[np.float64]
-
-_LEAST_VIOLATION = 0.02
-_WHOLE_UP_TO = 110
-_NEIGHBOURHOODS = (40, 40, 80, 80, 160)
-_SEEDS = 10
+_MIN_VIOLATION = 0.02  # entries into a set
+_MAX_CLIENTS_AT_ONCE = 110  # A larger instance is searched one neighbourhood at a time.
+_NEIGHBOURHOOD_SIZES = (40, 40, 80, 80, 160)  # clients; one size is drawn for each neighbourhood
+_SEEDS_PER_NEIGHBOURHOOD = 10
 
 
 @entry
-def grow_set(shared: Floats, visits: Floats, fill: Floats, bias: Floats, order: NDArray[np.int64], pull: Floats) -> int:
-    """Grow a set from `order[0]`, always by the client that leaves its cut the least slack.
+def grow_set(pair_flow: Floats, visits: Floats, loads: Floats, bias: Floats, order: Ints, set_flow: Floats) -> int:
+    """Grow a set greedily from the client `order[0]`, and return the size of the most violated set seen, or 0.
 
-    `shared` is the flow between two clients in both directions, and `fill` each client's waste in trucks.
-    Rearranges `order` so that the most violated set met comes first, and returns its size, or 0.
+    `order` is rearranged so that this set comes first. Each step adds the client that leaves the cut the least slack,
+    with demands weighted by `bias`, and prefers clients that some flow joins to the set.
+
+    `pair_flow` is the flow between two clients in both directions, `visits` the flow into each client, and `loads` each
+    client's demand in truckloads. `set_flow` is scratch space for the flow between each client and the set.
     """
-    pull[:] = 0.0
-    entries, trucks = 0.0, 0.0
-    best_size, best_last, worst = 0, 0, _LEAST_VIOLATION
+    set_flow[:] = 0.0
+    entries = 0.0
+    set_loads = 0.0
+    best_size = 0
+    best_last = 0
+    violation_to_beat = _MIN_VIOLATION
     for size in range(len(order)):
-        following, lowest = size, np.inf
-        for i in range(size, len(order) if size else 1):
+        chosen = size
+        min_slack = np.inf
+        candidates_end = len(order) if size else 1  # The first client is given.
+        for i in range(size, candidates_end):
             client = order[i]
-            more = visits[client] - pull[client]
-            violation = math.ceil(trucks + fill[client] - 1e-9) - entries - more
-            if violation > worst:
-                best_size, best_last, worst = size + 1, client, violation + 1e-3
-            slack = more - bias[client] * fill[client] + (pull[client] == 0)
-            if slack < lowest:
-                following, lowest = i, slack
-        client = order[following]
-        order[following], order[size] = order[size], client
-        entries, trucks = entries + visits[client] - pull[client], trucks + fill[client]
+            added_entries = visits[client] - set_flow[client]
+            violation = math.ceil(set_loads + loads[client] - 1e-9) - entries - added_entries
+            if violation > violation_to_beat:
+                best_size = size + 1
+                best_last = client
+                violation_to_beat = violation + 1e-3
+            slack = added_entries - bias[client] * loads[client] + (1 if set_flow[client] == 0 else 0)
+            if slack < min_slack:
+                chosen = i
+                min_slack = slack
+        client = order[chosen]
+        order[chosen], order[size] = order[size], client
+        entries = entries + visits[client] - set_flow[client]
+        set_loads += loads[client]
         for other in range(len(order)):
-            pull[other] += shared[client, other]
-    for i in range(best_size, len(order) if best_size else 0):
-        if order[i] == best_last:
-            order[i], order[best_size - 1] = order[best_size - 1], best_last
-            break
+            set_flow[other] += pair_flow[client, other]
+    if best_size:
+        # The best set's last client may be a candidate that the greedy step passed over.
+        for i in range(best_size, len(order)):
+            if order[i] == best_last:
+                order[i], order[best_size - 1] = order[best_size - 1], best_last
+                break
     return best_size
 
 
-def _neighbourhoods(limits: Limits, rng: np.random.Generator) -> Iterator[tuple[NDArray[np.int64], range]]:
-    """Clients among which to grow sets, each time with the places of the seeds. A region is searched part by part."""
+def _neighbourhoods(limits: Limits, rng: np.random.Generator) -> Iterator[tuple[Ints, range]]:
+    """Yield groups of clients within which to grow sets, each with the positions of its seeds, which wrap around."""
     n = limits.n
-    if n <= _WHOLE_UP_TO:
+    if n <= _MAX_CLIENTS_AT_ONCE:
+        # Where there are few clients, each is a seed up to five times, with different random weights.
         yield np.arange(n), range(max(n, min(5 * n, 200)))
         return
-    for centre in rng.choice(n, n // _SEEDS, replace=False):
+    for centre in rng.choice(n, n // _SEEDS_PER_NEIGHBOURHOOD, replace=False):
         nearest = np.argsort(limits.instance.duration[centre, :n], kind="stable")
-        yield nearest[: rng.choice(_NEIGHBOURHOODS)], range(0, 2 * _SEEDS, 2)
+        yield nearest[: rng.choice(_NEIGHBOURHOOD_SIZES)], range(0, 2 * _SEEDS_PER_NEIGHBOURHOOD, 2)
 
 
-def violated_sets(
-    limits: Limits, flow: Floats, most: int, rng: np.random.Generator
-) -> list[tuple[NDArray[np.bool_], int]]:
-    """Sets of nodes that `flow` enters too seldom, worst first, each with the entries it needs."""
+def violated_sets(limits: Limits, flow: Floats, max_sets: int, rng: np.random.Generator) -> list[tuple[Bools, int]]:
+    """Return sets of clients that `flow` enters too seldom, each as a mask of nodes with the entries that it needs.
+
+    `flow` is a matrix over nodes, of which the clients come first. The sets are ranked by their violation, with a
+    preference for small ones.
+    """
     all_visits = flow[:, : limits.n].sum(axis=0)
-    found: dict[bytes, tuple[float, NDArray[np.bool_], int]] = {}
+    found: dict[bytes, tuple[float, Bools, int]] = {}
     for clients, seeds in _neighbourhoods(limits, rng):
-        within, visits, n = flow[np.ix_(clients, clients)], all_visits[clients], len(clients)
-        shared, fill, pull = within + within.T, limits.demand[clients] / limits.capacity.max(), np.zeros(n)
+        n = len(clients)
+        within = flow[np.ix_(clients, clients)]
+        pair_flow = within + within.T
+        visits = all_visits[clients]
+        loads = limits.demand[clients] / limits.truckload
+        scratch = np.zeros(n)
         for seed in seeds:
             order = (np.arange(n) + seed) % n
-            if size := grow_set(shared, visits, fill, rng.uniform(0, rng.uniform(0, 2), n), order, pull):
-                members, chosen = np.zeros(len(flow), bool), order[:size]
+            bias = rng.uniform(0, rng.uniform(0, 2), n)
+            if size := grow_set(pair_flow, visits, loads, bias, order, scratch):
+                chosen = order[:size]
+                members = np.zeros(len(flow), bool)
                 members[clients[chosen]] = True
                 if members.tobytes() not in found:
-                    needed = limits.trucks_needed(limits.demand[clients[chosen]].sum())
+                    needed = limits.min_loads(limits.demand[clients[chosen]].sum())
                     violation = needed - visits[chosen].sum() + within[chosen][:, chosen].sum()
                     found[members.tobytes()] = violation / math.sqrt(size + 10), members, needed
     ranked = sorted(found.values(), key=lambda cut: -cut[0])
-    return [(members, needed) for violation, members, needed in ranked[:most] if violation > 0]
+    return [(members, needed) for score, members, needed in ranked[:max_sets] if score > 0]

@@ -1,4 +1,4 @@
-"""The legs that trucks may drive, at their cost in minutes or in the authority's objective."""
+"""The legs that trips may use, with their costs and times, and the groups of trucks that are priced together."""
 
 import math
 from collections import defaultdict
@@ -7,38 +7,47 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._bound.common.arrays import Bools, Floats, Ints
 from optim._bound.common.limits import Limits
+from optim._bound.parameters import BoundParameters
 from optim.instance import Instance, Vehicle
 from optim.objective import prices_of
 
-type Floats = NDArray[np.float64]
-type Ints = NDArray[np.int64]
 type LegCosts = Callable[[Vehicle, Any, Any], Floats]
-"""The cost of a truck's legs between rows of the matrices, given as index arrays that broadcast."""
+"""The cost of a truck's legs between rows of the matrices, which are given as index arrays that broadcast."""
 
-_DOMINANT_SHARE = 0.1  # of all waste: such a client is worth pricing apart the depots that cannot serve it
-_MOST_PAIRS_APART = 3000  # clients times sites times kinds of truck, up to which each kind's trips are followed
+# For a client with more than this share of all demand, it pays to price separately the depots that cannot serve it.
+_DOMINANT_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Kinds of truck that differ in little but their depot, and so are priced together."""
+class TruckGroup:
+    """Kinds of truck that share one pricing problem for each site. They have the same capacity and prices."""
 
     kinds: Ints
     truck: Vehicle  # any one of them
     capacity: float
-    shift: float
-    has_trips: bool
-    least: Floats  # pickup by client; infinite where none of the trucks may call
+    shift: float  # the longest of their shifts
+    has_trips: bool  # whether they may make several trips a day
+    min_pickup: Floats  # by client; infinite where none of the kinds may serve it
 
 
 class TripGraph(Limits):
-    """Legs that cost more than `ceiling` are left out, so a bound on this network holds only up to that.
+    """The clients, sites and depots, with legs whose cost is in minutes or in the authority's objective.
 
-    `floor` is a bound that counts the last legs of the fewest trips, and of no others. If the network `is_coarse`,
-    trucks are never priced apart for their depots alone.
+    Nodes are rows of the instance's matrices. With `merge_depots`, kinds of truck are never put into different groups
+    because of their depots alone, which is quicker and weaker.
+
+    Attributes:
+        floor: A lower bound that includes the `leg_bound`, and so counts the last legs of loads(D) trips only.
+        ceiling: Legs that cost more than this are left out, so a bound on this graph is valid only up to it.
+        parameters: The settings for every algorithm that runs on this graph.
+        depots: By kind, the node of its depot.
+        stop_minutes: By node, the time for service or for unloading.
+        min_visit_minutes: By client, the least time to drive there and serve it.
+        max_daily_trips: By kind and client, the most trips that one truck can make to the client in a day.
+        may_serve: By kind and client, whether the kind's depot can collect all of the client's demand.
     """
 
     def __init__(
@@ -48,78 +57,86 @@ class TripGraph(Limits):
         costs: LegCosts,
         floor: float,
         ceiling: float,
-        is_coarse: bool = False,
+        parameters: BoundParameters,
+        merge_depots: bool = False,
     ) -> None:
         super().__init__(instance)
-        self.site_ids, self.leg_costs, self.floor, self.ceiling = list(site_ids), costs, floor, ceiling
+        self.site_ids = list(site_ids)
+        self.leg_costs = costs
+        self.parameters = parameters
+        self.floor, self.ceiling = floor, ceiling
         self.clients = np.arange(self.n)
         self.sites = np.array([instance.row[site] for site in site_ids])
-        self.homes = np.array([instance.row[truck.depot] for truck in instance.fleet])
-        self.standing = np.zeros(len(instance.nodes))
-        self.standing[self.clients] = [client.service_time for client in instance.clients]
-        self.standing[self.sites] = [instance.facility[site].unload_time for site in site_ids]
-        self.truckload = float(self.capacity.max())
+        self.depots = np.array([instance.row[truck.depot] for truck in instance.fleet])
+        self.stop_minutes = np.zeros(len(instance.nodes))
+        self.stop_minutes[self.clients] = [client.service_time for client in instance.clients]
+        self.stop_minutes[self.sites] = [instance.facility[site].unload_time for site in site_ids]
 
-        ways_in = self.minutes(np.concatenate([self.clients, self.sites, self.homes])[:, None], self.clients)
-        self.quickest_stop = ways_in.min(axis=0)
-        self.quickest_unloading = float(self.minutes(self.clients[:, None], self.sites).min())
-        to_sites = instance.counted_duration[: self.n, self.sites]
-        self.usual_leg = float(np.clip(np.median(np.minimum(to_sites, 1e4)), 1, 1e3))
-        limits = np.array([truck.max_trips or math.inf for truck in instance.fleet])
-        quickest_trips = np.maximum(1e-12, self.quickest_stop + self.quickest_unloading)
+        origins = np.concatenate([self.clients, self.sites, self.depots])
+        self.min_visit_minutes = self.minutes(origins[:, None], self.clients).min(axis=0)
+        min_last_leg = float(self.minutes(self.clients[:, None], self.sites).min())
+        min_trip_minutes = np.maximum(1e-12, self.min_visit_minutes + min_last_leg)
+        trip_limits = np.array([truck.max_trips or math.inf for truck in instance.fleet])
         with np.errstate(invalid="ignore"):
-            self.trips_a_day = np.fmin(limits[:, None], np.floor(self.shift[:, None] / quickest_trips + 1e-9))
-        self.may_serve = self._depots_that_can_empty()[self.depot]
-        self.groups = self._grouped(is_coarse)
+            trips_in_shift = np.floor(self.shift[:, None] / min_trip_minutes + 1e-9)
+        self.max_daily_trips = np.fmin(trip_limits[:, None], trips_in_shift)
+        self.may_serve = self._depots_that_can_serve()[self.depot_of]
+        self.groups = self._group_kinds(merge_depots)
 
     def minutes(self, origins: Any, targets: Any) -> Floats:
-        """What legs take of a shift, with the stop at their far end."""
-        minutes = self.instance.counted_duration[origins, targets] + self.standing[targets]
+        """Return the time that legs take of a shift, including the stop at their far end."""
+        minutes = self.instance.counted_duration[origins, targets] + self.stop_minutes[targets]
         return np.where(origins == targets, np.inf, minutes)
 
-    def costs(self, group: Group, origins: Any, targets: Any) -> Floats:
-        costs, minutes = self.leg_costs(group.truck, origins, targets), self.minutes(origins, targets)
+    def costs(self, group: TruckGroup, origins: Any, targets: Any) -> Floats:
+        """Return the cost of legs for a group, or infinity where a leg is null or exceeds the ceiling or the shift."""
+        costs = self.leg_costs(group.truck, origins, targets)
+        minutes = self.minutes(origins, targets)
         return np.where((costs <= self.ceiling) & (minutes <= group.shift) & (minutes < np.inf), costs, np.inf)
 
-    def _depots_that_can_empty(self) -> NDArray[np.bool_]:
-        """By depot and client. One depot must collect all of a client's waste."""
-        tonnes = np.zeros((self.depot.max() + 1, self.n))
-        np.add.at(tonnes, self.depot, self.trips_a_day * (self.count * self.capacity)[:, None])
+    def _depots_that_can_serve(self) -> Bools:
+        """Return, by depot and client, whether the depot's trucks alone can collect the demand, as the rules ask."""
+        tonnes = np.zeros((self.depot_of.max() + 1, self.n))
+        np.add.at(tonnes, self.depot_of, self.max_daily_trips * (self.count * self.capacity)[:, None])
         return np.asarray(tonnes >= self.demand)
 
-    def _grouped(self, is_coarse: bool) -> list[Group]:
-        fleet, alike = self.instance.fleet, defaultdict(list)
-        is_dominant = self.demand > max(self.truckload, _DOMINANT_SHARE * self.demand.sum())
-        is_small = self.n * len(self.sites) * len(fleet) <= _MOST_PAIRS_APART
+    def _group_kinds(self, merge_depots: bool) -> list[TruckGroup]:
+        """Return the groups. More groups give a stronger bound, and each adds its own pricing problems."""
+        fleet = self.instance.fleet
+        is_dominant = self.demand > max(self.truckload, _DOMINANT_SHARE * self.total_demand)
+        is_small = self.n * len(self.sites) * len(fleet) <= self.parameters.max_size_for_separate_kinds
+        groups = defaultdict(list)
         for kind, truck in enumerate(fleet):
             has_trips = truck.max_trips != 1
-            apart = kind if has_trips and is_small else self.may_serve[kind, is_dominant].tobytes()
-            alike[truck.capacity, prices_of(truck), has_trips, None if is_coarse else apart].append(kind)
+            depot_key = kind if has_trips and is_small else self.may_serve[kind, is_dominant].tobytes()
+            groups[truck.capacity, prices_of(truck), has_trips, None if merge_depots else depot_key].append(kind)
         return [
-            Group(
+            TruckGroup(
                 kinds=np.array(kinds),
                 truck=fleet[kinds[0]],
                 capacity=float(self.capacity[kinds[0]]),
                 shift=float(self.shift[kinds].max()),
                 has_trips=has_trips,
-                least=np.where(self.may_serve[kinds].any(axis=0), self.least[kinds[0]], np.inf),
+                min_pickup=np.where(self.may_serve[kinds].any(axis=0), self.min_pickup[kinds[0]], np.inf),
             )
-            for (_, _, has_trips, _), kinds in alike.items()
+            for (_, _, has_trips, _), kinds in groups.items()
         ]
 
-    def most_stops(self, group: Group) -> int:
-        by_load = np.cumsum(np.sort(group.least)) <= group.capacity
-        by_time = np.cumsum(np.sort(self.quickest_stop)) <= group.shift
-        return max(1, int((by_load & by_time).sum()))
+    def max_stops(self, group: TruckGroup) -> int:
+        """Return the most clients that one trip of the group can visit, and at least 1."""
+        fits_truck = np.cumsum(np.sort(group.min_pickup)) <= group.capacity
+        fits_shift = np.cumsum(np.sort(self.min_visit_minutes)) <= group.shift
+        return max(1, int((fits_truck & fits_shift).sum()))
 
-    def most_trips(self) -> float:
-        """How many trips a plan within the ceiling can have; possibly infinite."""
-        by_fleet = self.count @ self.trips_a_day.max(axis=1)
-        least = self.least.min(axis=0)
-        by_pickups = np.floor(self.demand / least + 1e-9).sum() if least.all() else math.inf
-        origins = np.concatenate([self.sites, self.homes])[:, None]
-        first = min(self.costs(group, origins, self.clients).min() for group in self.groups)
-        last = min(self.costs(group, self.clients[:, None], self.sites).min() for group in self.groups)
-        by_cost = self.ceiling / (first + last) if first + last else math.inf
-        by_spare = self.trucks_needed(self.demand.sum()) + (self.ceiling - self.floor) / last if last else math.inf
-        return float(min(by_fleet, by_pickups, by_cost, by_spare))
+    def max_trips(self) -> float:
+        """Return the most trips that a plan within the ceiling can have, which may be infinite."""
+        by_fleet = self.count @ self.max_daily_trips.max(axis=1)
+        min_pickup = self.min_pickup.min(axis=0)
+        by_pickups = np.floor(self.demand / min_pickup + 1e-9).sum() if min_pickup.all() else math.inf
+        origins = np.concatenate([self.sites, self.depots])[:, None]
+        first_leg = min(self.costs(group, origins, self.clients).min() for group in self.groups)
+        last_leg = min(self.costs(group, self.clients[:, None], self.sites).min() for group in self.groups)
+        by_cost = self.ceiling / (first_leg + last_leg) if first_leg + last_leg else math.inf
+        # Each trip beyond those that the floor counts adds a last leg to it.
+        extra_trips = (self.ceiling - self.floor) / last_leg if last_leg else math.inf
+        return float(min(by_fleet, by_pickups, by_cost, self.min_loads(self.total_demand) + extra_trips))

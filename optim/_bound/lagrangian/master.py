@@ -1,183 +1,217 @@
-"""The master program over trips, but for its columns: the rows, the other variables, and how a trip enters them.
+"""The trip master: its rows, its variables other than trips, and the coefficients that a trip has in each row.
 
-A trip runs from a depot or a facility past some clients to a facility. With one trip a day, the way home is part of it.
-Otherwise trucks are counted into and out of each facility, and their shifts are added up.
+A trip runs from an origin through some clients to a site. The origin is a depot or, for trucks that make several trips
+a day, a site. For trucks that make one trip, the way home is part of the trip's cost and driving. For the others it is
+a variable, and their days are added up instead of being packed one by one.
+
+Symbols, besides those of `common/limits.py`:
+
+    g, Q_g        a group of trucks (see `TruckGroup`), and their capacity
+    t, x_t, c_t   a trip of some group with its pickups, how often it is driven, and its cost
+    q_it, q_t     the tonnes that the trip picks up at client i, and in all
+    P_i           max(1, d_i / Q), which scales the client's row to truckloads
+    v_it          the trip's visits to client i; a partial pickup counts 1/2 if loads(d_i) = 1
+    n_St          how often the trip enters the set S of clients
+    y_jk, c_jk    the trucks of kind k that drive home from site j, and the cost of that leg
+    T, U          a limit on the minutes of driving, and the minutes of a typical trip
+    x(...)        the sum of x_t over the trips that are named
+
+    minimise      sum_t c_t x_t  +  sum_jk c_jk y_jk,  x >= 0,  0 <= y_jk <= M_k
+    (T1)          sum_t (P_i / d_i) q_it x_t = P_i          for each client with demand                  [pi_i]
+    (T2)          sum_t v_it x_t >= loads(d_i)              for each such client that may be split       [nu_i]
+    (T3)          sum_{t to j} (q_t / Q) x_t <= C_j / Q     for each site                                [sigma_j]
+    (T4)          (the minutes driven in x and y) / U <= T / U                                           [theta]
+    (T5)          x(all) >= loads(D)
+    (T6)          x(from a depot) has no limit
+    (T7)          x(to j) >= loads(intake_j)                for each site
+    (T8)          m_k <= x(from the depot of k) <= M_k      for each kind
+    (T9)          sum_{t of g to j} (q_t / Q_g - 1) x_t <= 0      for each group and site
+    (T10)         sum_t n_St x_t >= loads(d(S))             for some sets S of clients                   [mu_S]
+
+pi and sigma are the client and capacity duals. T is infinite, except where `benders` uses (T4) as its value-function
+constraint. Branching tightens the limits of (T5)-(T8) and of y. (T9) is needed because pricing rounds loads down, and
+so also finds overloaded trips.
+
+Each group that makes several trips has the rows below, over its own trips and kinds. (T13) and (T14) occur once for the
+trips of a day and once for its minutes, where those are limited. H_k is that daily limit and H the largest H_k. u_t is
+what a trip uses of it (1, or its minutes with its stops), and e_jk is what the way home uses (0, or its minutes).
+
+    (T11)         x(to j) - x(from j) - sum_k y_jk = 0                                          for each site
+    (T12)         x(from the depot of k) - sum_j y_jk = 0                                       for each kind
+    (T13)         sum_t u_t x_t + sum_jk e_jk y_jk <= sum_k H_k x(from the depot of k)
+    (T14)         sum_{t to j} u_t x_t + sum_k e_jk y_jk
+                      <= sum_k H_k x(from the depot of k to j) + H x(from another site to j)    for each site
+
+`reduced_costs.py` gives a trip's reduced cost, and `column_generation.py` the Lagrangian bound.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
-from optim._bound.common.trip_graph import Floats, Group, Ints, TripGraph
-
-INF = np.inf
-
-
-class Entries:
-    """A sparse matrix that is filled block by block. Arguments broadcast."""
-
-    def __init__(self) -> None:
-        self._blocks: list[list[Any]] = [[np.zeros(0, int), np.zeros(0, int), np.zeros(0)]]
-
-    def add(self, rows: Any, columns: Any, values: Any = 1.0) -> None:
-        self._blocks.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
-
-    def matrix(self, rows: int, columns: int) -> Any:
-        i, j, values = map(np.concatenate, zip(*self._blocks, strict=True))
-        matrix = csc_matrix((values, (i, j)), shape=(rows, columns))
-        matrix.eliminate_zeros()
-        return matrix
-
-
-class Ranges:
-    """Rows or variables, with their limits. One of positive `rank` is whole in any plan; low ranks branch first."""
-
-    def __init__(self) -> None:
-        self.limits, self.ranks, self.costs = np.zeros((2, 0)), np.zeros(0, int), np.zeros(0)
-
-    def __len__(self) -> int:
-        return len(self.ranks)
-
-    def add(self, shape: Any, lower: Any = -INF, upper: Any = INF, rank: int = 0, cost: Any = 0.0) -> Ints:
-        places = len(self) + np.arange(int(np.prod(shape))).reshape(shape)
-        lower, upper, cost = (np.broadcast_to(part, shape).ravel() for part in (lower, upper, cost))
-        self.limits, self.costs = np.hstack([self.limits, [lower, upper]]), np.append(self.costs, cost)
-        self.ranks = np.append(self.ranks, np.full(places.size, rank))
-        return places
-
-
-def most_fractional(values: Floats, ranks: Ints, least: float) -> int | None:
-    """The place to branch on: of the lowest rank, and farthest from a whole number."""
-    distance = np.abs(values - np.round(values))
-    candidates = np.flatnonzero((ranks > 0) & (distance > least))
-    return int(candidates[np.argmin((ranks - distance)[candidates])]) if len(candidates) else None
+from optim._bound.common.arrays import Floats, Ints
+from optim._bound.common.linear import MatrixBuilder, Ranges
+from optim._bound.common.trip_graph import TripGraph, TruckGroup
 
 
 @dataclass(frozen=True, eq=False)
-class Starts:
-    """Where a group's trips may begin: at each kind's depot and then, with several trips a day, at each site.
+class OdPairs:
+    """The origin-destination (OD) pairs of one group's trips.
 
-    The pair of a start and a site is a course. Its `costs` and `minutes` are for the way home.
+    Attributes:
+        origins: The nodes of the origins: each kind's depot and then, if the group makes several trips, each site.
+        indices: By site and origin, the pair's index among those of all groups.
+        home_costs: By site and origin, the cost of the way home if it is part of the trip, and otherwise zero.
+        home_minutes: By site and origin, the least time that the trip must leave of a shift for the way home.
+        subproblems: By site, the index of the pricing problem among those of all groups.
     """
 
-    group: Group
+    group: TruckGroup
     origins: Ints
-    courses: Ints  # this and the next two by site and start
-    costs: Floats
-    minutes: Floats
-    subproblems: Ints  # by site
+    indices: Ints
+    home_costs: Floats
+    home_minutes: Floats
+    subproblems: Ints
 
 
 class TripMaster:
-    """Loads are in truckloads and times in shifts, so that all rows are of a size."""
+    """The program without its trips and its cuts. Rows are in truckloads and in days, so that their scales are alike.
 
-    def __init__(self, network: TripGraph) -> None:
-        self.network, self.rows, self.variables = network, Ranges(), Ranges()
-        self.by_variable, self.by_course, self.by_minute, self.by_tonne = Entries(), Entries(), Entries(), Entries()
-        self.courses, sites, has_waste = 0, len(network.sites), network.demand > 0
+    A trip's column is the sum of a part for each visit, which `columns.py` writes, and three parts that are kept here.
+    The sites get their capacities from `fix_capacities`, or from `add_location` in `benders/location.py`.
 
+    Attributes:
+        per_od_pair: By row and OD pair, the constant part of a trip's column.
+        per_minute, per_tonne: By row and pricing problem, the part for each minute and for each tonne of a trip.
+        per_variable: By row and variable, the columns of the variables other than trips.
+        initial_duals: Duals at which no trip has a very negative reduced cost.
+        linking_rows, open_variables: The rows (L8) by site and client, and o_j by site, if the layout is not fixed.
+    """
+
+    def __init__(self, graph: TripGraph) -> None:
+        self.graph = graph
+        self.rows = Ranges()
+        self.variables = Ranges()
+        self.per_od_pair = MatrixBuilder()
+        self.per_minute = MatrixBuilder()
+        self.per_tonne = MatrixBuilder()
+        self.per_variable = MatrixBuilder()
+        self.od_pair_count = 0
+        self.site_capacity = np.full(len(graph.sites), graph.total_demand)
+        self.initial_duals = np.zeros(0)
+        self.linking_rows: Ints | None = None
+        self.open_variables: Ints | None = None
+
+        loads = np.ceil(graph.demand / graph.truckload - 1e-9)
         # A visit that leaves waste behind needs another, so it counts half (Archetti, Bianchessi and Speranza, 2011).
-        loads = np.ceil(network.demand / network.truckload - 1e-9)
-        self.part_counts = np.where(loads > 1, 1.0, 0.5)
-        self.portions = np.maximum(1, network.demand / network.truckload)  # what a client's row adds up to
-        self.collected = self.rows.add(network.n, has_waste * self.portions, has_waste * self.portions)
-        self.visited = self.rows.add(network.n, np.where(has_waste & ~network.is_unsplit, loads, -INF))
-        self.delivered = self.rows.add(sites, upper=0)
-        self.capacities = np.full(sites, network.demand.sum())
-        self.first_duals = np.zeros(0)  # at which no trip lies far below zero
-        self.linked: Ints | None = None  # by site and client, where sites may close
-        self.is_open: Ints | None = None
+        self.partial_visit_weight = np.where(loads > 1, 1.0, 0.5)
+        self.client_scale = np.maximum(1, graph.demand / graph.truckload)  # P_i
+        median_leg = np.median(graph.instance.duration[: graph.n, graph.sites].clip(max=1e4))
+        self.typical_trip_minutes = 3 * float(np.clip(median_leg, 1, 1e3))  # U
 
-        # The minutes that all trucks drive are free, unless they are known to be selfish.
-        self.driving, self.usual_trip = int(self.rows.add(1)[0]), 3 * network.usual_leg
+        has_demand = graph.demand > 0
+        scaled_demand = np.where(has_demand, self.client_scale, 0)
+        self.demand_rows = self.rows.add(graph.n, scaled_demand, scaled_demand)  # (T1)
+        self.visit_rows = self.rows.add(graph.n, np.where(has_demand & ~graph.is_unsplit, loads, -np.inf))  # (T2)
+        self.capacity_rows = self.rows.add(len(graph.sites), upper=0)  # (T3)
+        self.driving_row = int(self.rows.add(1)[0])  # (T4)
+        self._all_trips_row = self.rows.add(1, graph.min_loads(graph.total_demand), priority=4)  # (T5)
+        self._all_trucks_row = self.rows.add(1, priority=4)  # (T6)
+        self._site_trip_rows = self.rows.add(len(graph.sites), priority=5)  # (T7)
+        self._fleet_rows = self.rows.add(len(graph.count), graph.min_count, graph.count, priority=6)  # (T8)
+        self.od_pairs = [self._add_group(group, number) for number, group in enumerate(graph.groups)]
 
-        self._all_trips = self.rows.add(1, network.trucks_needed(network.demand.sum()), rank=4)
-        self._all_trucks = self.rows.add(1, rank=4)
-        self.trips_to = self.rows.add(sites, rank=5)
-        self._trucks = self.rows.add(len(network.count), network.least_count, network.count, rank=6)
-        self.starts = [self._add_group(group, number) for number, group in enumerate(network.groups)]
+    @property
+    def has_fixed_layout(self) -> bool:
+        return self.linking_rows is None
 
-    def _add_group(self, group: Group, number: int) -> Starts:
-        network, sites = self.network, len(self.network.sites)
-        homes = network.homes[group.kinds]
-        origins = np.append(homes, network.sites) if group.has_trips else homes
-        courses = self.courses + np.arange(sites * len(origins)).reshape(sites, -1)
-        self.courses += courses.size
-        subproblems = number * sites + np.arange(sites)
-        self.by_tonne.add(self.delivered, subproblems, 1 / network.truckload)
-        self.by_course.add(self.trips_to[:, None], courses)
-        self.by_course.add(self._all_trips, courses)
-        self.by_course.add(self._all_trucks, courses[:, : len(homes)])
-        self.by_course.add(self._trucks[group.kinds], courses[:, : len(homes)])
+    def _add_group(self, group: TruckGroup, number: int) -> OdPairs:
+        """Add a group's coefficients and its own rows, and return its OD pairs."""
+        graph = self.graph
+        site_count = len(graph.sites)
+        depots = graph.depots[group.kinds]
+        origins = np.append(depots, graph.sites) if group.has_trips else depots
+        pairs = self.od_pair_count + np.arange(site_count * len(origins)).reshape(site_count, -1)
+        self.od_pair_count += pairs.size
+        subproblems = number * site_count + np.arange(site_count)
 
-        # Pricing rounds loads down, and these rows win some of that back.
-        carried = self.rows.add(sites, upper=0)
-        self.by_tonne.add(carried, subproblems, 1 / group.capacity)
-        self.by_course.add(carried[:, None], courses, -1)
+        self.per_tonne.add(self.capacity_rows, subproblems, 1 / graph.truckload)  # (T3)
+        # (T4) A trip's minutes include its stops, which are subtracted again: unloading here, service in `columns.py`.
+        self.per_minute.add(self.driving_row, subproblems, 1 / self.typical_trip_minutes)
+        unloading = graph.stop_minutes[graph.sites, None]
+        self.per_od_pair.add(self.driving_row, pairs, -unloading / self.typical_trip_minutes)
+        self.per_od_pair.add(self._all_trips_row, pairs)  # (T5)
+        self.per_od_pair.add(self._all_trucks_row, pairs[:, : len(depots)])  # (T6)
+        self.per_od_pair.add(self._site_trip_rows[:, None], pairs)  # (T7)
+        self.per_od_pair.add(self._fleet_rows[group.kinds], pairs[:, : len(depots)])  # (T8)
+        load_rows = self.rows.add(site_count, upper=0)  # (T9)
+        self.per_tonne.add(load_rows, subproblems, 1 / group.capacity)
+        self.per_od_pair.add(load_rows[:, None], pairs, -1)
 
-        costs, minutes = (
-            network.costs(group, network.sites[:, None], homes),
-            network.minutes(network.sites[:, None], homes),
-        )
-        self.by_minute.add(self.driving, subproblems, 1 / self.usual_trip)
-        self.by_course.add(self.driving, courses, -network.standing[network.sites, None] / self.usual_trip)
+        home_costs = graph.costs(group, graph.sites[:, None], depots)
+        home_minutes = graph.minutes(graph.sites[:, None], depots)
+        home_driving = np.where(home_costs < np.inf, home_minutes, 0)
         if not group.has_trips:
-            self.by_course.add(self.driving, courses, np.where(costs < INF, minutes, 0) / self.usual_trip)
-            return Starts(group, origins, courses, costs, minutes, subproblems)
-        quickest_home = np.full(courses.shape, minutes.min())
-        starts = Starts(group, origins, courses, np.zeros(courses.shape), quickest_home, subproblems)
-        self._add_days(starts, costs, minutes)
-        return starts
+            self.per_od_pair.add(self.driving_row, pairs, home_driving / self.typical_trip_minutes)  # (T4)
+            return OdPairs(group, origins, pairs, home_costs, home_minutes, subproblems)
+        quickest_home = np.full(pairs.shape, home_minutes.min())
+        od_pairs = OdPairs(group, origins, pairs, np.zeros(pairs.shape), quickest_home, subproblems)
+        self._add_days(od_pairs, home_costs, home_driving)
+        return od_pairs
 
-    def _add_days(self, starts: Starts, home_costs: Floats, home_minutes: Floats) -> None:
-        """Join a group's trips into days, with a variable for each way home."""
-        network, group, courses = self.network, starts.group, starts.courses
-        kinds, sites, is_drivable = group.kinds, len(network.sites), home_costs < INF
-        most, costs = network.count[kinds] * is_drivable, np.where(is_drivable, home_costs, 0)
-        going_home = self.variables.add((sites, len(kinds)), 0, most, rank=7, cost=costs)
-        from_depots, from_sites = courses[:, : len(kinds)], courses[:, len(kinds) :]
+    def _add_days(self, od_pairs: OdPairs, home_costs: Floats, home_minutes: Floats) -> None:
+        """Add the variables y and the rows (T11)-(T14), which join a group's trips into days."""
+        graph = self.graph
+        kinds = od_pairs.group.kinds
+        is_drivable = home_costs < np.inf
+        max_trucks = np.where(is_drivable, graph.count[kinds], 0)
+        costs = np.where(is_drivable, home_costs, 0)
+        going_home = self.variables.add(costs.shape, 0, max_trucks, priority=7, cost=costs)
+        self.per_variable.add(self.driving_row, going_home, home_minutes / self.typical_trip_minutes)  # (T4)
 
-        at_site, at_depot = self.rows.add(sites, 0, 0), self.rows.add(len(kinds), 0, 0)
-        self.by_course.add(at_site[:, None], courses)
-        self.by_course.add(at_site, from_sites, -1)
-        self.by_variable.add(at_site[:, None], going_home, -1)
-        self.by_course.add(at_depot, from_depots)
-        self.by_variable.add(at_depot, going_home, -1)
+        from_depots, from_sites = np.hsplit(od_pairs.indices, [len(kinds)])
+        site_rows = self.rows.add(len(graph.sites), 0, 0)  # (T11)
+        self.per_od_pair.add(site_rows[:, None], od_pairs.indices)
+        self.per_od_pair.add(site_rows, from_sites, -1)
+        self.per_variable.add(site_rows[:, None], going_home, -1)
+        depot_rows = self.rows.add(len(kinds), 0, 0)  # (T12)
+        self.per_od_pair.add(depot_rows, from_depots)
+        self.per_variable.add(depot_rows, going_home, -1)
 
-        home_minutes = np.where(is_drivable, home_minutes, 0)
-        self.by_variable.add(self.driving, going_home, home_minutes / self.usual_trip)
-
-        trips = network.trips_a_day[kinds].max(axis=1)
-        if trips.max() < INF:
-            self._add_daily_limit(starts, np.maximum(1, trips), None, going_home, 0)
-        if 0 < group.shift < INF:
-            self._add_daily_limit(starts, network.shift[kinds], self.by_minute, going_home, home_minutes)
+        trips = graph.max_daily_trips[kinds].max(axis=1)
+        if trips.max() < np.inf:
+            self._add_daily_limit(od_pairs, np.maximum(1, trips), going_home, 0, in_minutes=False)
+        if 0 < od_pairs.group.shift < np.inf:
+            self._add_daily_limit(od_pairs, graph.shift[kinds], going_home, home_minutes, in_minutes=True)
 
     def _add_daily_limit(
-        self, starts: Starts, limits: Floats, by_use: Entries | None, going_home: Ints, home_use: Any
+        self, od_pairs: OdPairs, limits: Floats, going_home: Ints, home_use: Any, in_minutes: bool
     ) -> None:
-        """Limit the trips, or their minutes, to what the trucks can do: all of them, and those that come to a site."""
-        sites, kinds, scale = len(starts.subproblems), len(limits), 1 / limits.max()
-        in_all, at_site = self.rows.add(1, upper=0), self.rows.add(sites, upper=0)
-        for rows in (in_all, at_site):
-            if by_use is None:
-                self.by_course.add(rows[:, None], starts.courses, scale)
+        """Add (T13) and (T14), divided by H, for trips or for minutes. `limits` is H_k, and `home_use` is e_jk."""
+        site_count = len(self.graph.sites)
+        from_depots, from_sites = np.hsplit(od_pairs.indices, [len(limits)])
+        scale = 1 / limits.max()
+        total_row = self.rows.add(1, upper=0)  # (T13)
+        site_rows = self.rows.add(site_count, upper=0)  # (T14)
+        for rows in (total_row, site_rows):
+            if in_minutes:
+                self.per_minute.add(rows, od_pairs.subproblems, scale)
             else:
-                by_use.add(rows, starts.subproblems, scale)
-            self.by_course.add(rows[:, None], starts.courses[:, :kinds], -scale * limits)
-            self.by_variable.add(rows[:, None], going_home, scale * home_use)
-        self.by_course.add(at_site[:, None], starts.courses[:, kinds:], np.eye(sites) - 1)
+                self.per_od_pair.add(rows[:, None], od_pairs.indices, scale)
+            self.per_od_pair.add(rows[:, None], from_depots, -scale * limits)
+            self.per_variable.add(rows[:, None], going_home, scale * home_use)
+        self.per_od_pair.add(site_rows[:, None], from_sites, np.eye(site_count) - 1)
 
-    def price_tonnes(self, per_tonne: Floats | float) -> None:
-        """Raise the first duals by a price for each client's waste."""
-        self.first_duals = np.pad(self.first_duals, (0, len(self.rows) - len(self.first_duals)))
-        self.first_duals[self.collected] += per_tonne * self.network.demand / self.portions
+    def raise_initial_client_duals(self, per_tonne: Floats | float) -> None:
+        """Raise the initial duals of (T1) by a price per tonne. Call this after the last row has been added."""
+        self.initial_duals = np.pad(self.initial_duals, (0, len(self.rows) - len(self.initial_duals)))
+        self.initial_duals[self.demand_rows] += per_tonne * self.graph.demand / self.client_scale
 
     def fix_capacities(self, capacities: Floats) -> None:
-        """Give each site a capacity. What the others cannot take must come to it."""
-        network, self.capacities = self.network, capacities
-        self.rows.limits[1, self.delivered] = capacities / network.truckload
-        beyond_the_others = network.demand.sum() - capacities.sum() + capacities
-        self.rows.limits[0, self.trips_to] = [network.trucks_needed(t) if t > 0 else -INF for t in beyond_the_others]
+        """Set the limits of (T3) and (T7) for a fixed layout."""
+        graph = self.graph
+        self.site_capacity = capacities
+        self.rows.limits[1, self.capacity_rows] = capacities / graph.truckload
+        min_trips = [graph.min_loads(tonnes) if tonnes else -np.inf for tonnes in graph.min_intake(capacities)]
+        self.rows.limits[0, self._site_trip_rows] = min_trips

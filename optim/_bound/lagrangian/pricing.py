@@ -1,347 +1,210 @@
-"""Pricing the trips of each group of trucks to each site.
+"""Exact and heuristic pricing of trips, with one q-route problem for each group of trucks and each site.
 
-One pass runs forwards at the best prices that any site offers. Its labels then bound what is left of a trip, which
-keeps the backward pass of each site to the few clients that can pay there.
+Exact pricing first makes one forward pass for the group, at the lowest costs of any site. Its labels are completion
+bounds for the backward pass from each site, which they confine to the few clients that are profitable there. Heuristic
+pricing makes only the backward passes, over fewer clients and arcs.
+
+Pricing also gives the correction of the Lagrangian bound: the most by which the reduced costs of a plan's trips can add
+up to less than zero. Let V_jg(l) be the violation at level l: no trip of group g to site j with at most l levels has a
+reduced cost below -V_jg(l). Choose a >= 0, and for each site the least b_j >= 0, such that
+
+    V_jg(l) <= a + b_j (the tonnes of l levels)        for all g and l
+
+Loads are rounded down, so a trip that carries q tonnes has a reduced cost of at least -(a + b_j q). With N the most
+trips that a plan can have,
+
+    correction = a N  +  max of sum_j b_j w_j over loads 0 <= w_j <= C_j with sum_j w_j <= D
+
+Several values of a are tried, and the least correction is used. If the layout is not fixed, C_j is the largest size.
 """
 
-import math
-from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optim._bound.common.trip_graph import Floats, Group, Ints
+from optim._bound.common.arrays import Bools, Floats, Ints
 from optim._bound.lagrangian import qroutes
 from optim._bound.lagrangian.backtracking import WHOLE, trace_paths
-from optim._bound.lagrangian.columns import Columns, Encoder, TripBatch
-from optim._bound.lagrangian.master import Starts
-from optim._bound.lagrangian.qroutes import BEST, Completion, Graph, Labels, Singles
+from optim._bound.lagrangian.columns import ColumnBuilder, TripBatch, TripColumns
+from optim._bound.lagrangian.discretisation import ClientArcs, Discretisation
+from optim._bound.lagrangian.qroutes import BEST, LABEL_COUNT, NEXT_LAYER, CompletionBounds, QRouteProblem
+from optim._bound.lagrangian.reduced_costs import GroupCosts, TripDuals
 from optim.effort import Effort
-from optim.plan import Route
 
-_NEIGHBOURS, _REGION_MARGIN = 8, 3
-_WORK_A_PASS = 50
-_BEST_OF_A_PASS = 800  # trips kept from one pass, times the clients
-_MOST_LABELS, _MOST_CELLS = 120_000, 30_000_000
-_MOST_LAYERS = 480
-_TIGHT_SHIFT = 0.8  # some known trip takes this much of a shift, or time is not worth following
-_CACHED_CELLS = 10_000_000
-_ROUNDING = 16 * 2.0**-24  # of single precision, over the additions of one stop
-_NO_COMPLETION = Completion(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32))
-
-
-class Resolution(NamedTuple):
-    """Into how many steps pricing divides a truckload and a shift."""
-
-    levels: int
-    layers: int
-
-
-class TripDuals(NamedTuple):
-    """The duals of the program's rows, and what the cuts pay for each visit and take back on each arc."""
-
-    rows: Floats
-    visits: Floats
-    arcs: Singles
+_NEIGHBOURS = 8  # Heuristic pricing tries the arcs between each client and this many of its nearest.
+_SUPPORT_NEIGHBOURS = 3  # It tries this many of the clients nearest to each one of the support, counting that one.
+_WORK_PER_PASS = 50  # labels
+_TRIPS_TIMES_CLIENTS = 800  # A pass keeps at least this many of its best trips, divided by the number of clients.
+_FLOAT32_ERROR = 16 * 2.0**-24  # the relative error of the additions for one stop
+_NO_COMPLETION = CompletionBounds(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32))
 
 
 class Support(NamedTuple):
-    """Where the known trips go: their clients by subproblem, and their arcs by head and tail."""
+    """The clients and the arcs of the known trips, near which heuristic pricing searches."""
 
-    clients: NDArray[np.bool_]
-    arcs: NDArray[np.bool_]
-    slack: float
-
-
-class _Offers(NamedTuple):
-    """A group's reduced costs by site and client. `pickups` has one more row, for the best prices of any site."""
-
-    sites: Ints
-    per_minute: Singles
-    pickups: NDArray[Any]
-    most: Floats
-    best_starts: Ints
-    first_costs: Singles
-    first_layers: NDArray[np.int32]
-    last_costs: Singles
-    last_layers: NDArray[np.int32]
-
-    def backwards(self, i: int, clients: Ints) -> list[Any]:
-        parts = self.pickups, self.last_costs, self.last_layers, self.first_costs, self.first_layers
-        return [part[i, clients] for part in parts]
+    clients: Bools  # by pricing problem and client
+    arcs: Bools  # by head and tail
+    min_gain: float  # as in `QRouteProblem`
 
 
-class Loss(NamedTuple):
-    """The most that a plan's trips can lie below zero in reduced cost: a fixed part, and a part by site and tonne."""
+class Correction(NamedTuple):
+    """The correction of the Lagrangian bound. It is only an estimate if pricing was heuristic."""
 
     total: float
-    of_trips: float
-    per_tonne: Floats
-
-
-class Priced(NamedTuple):
-    columns: list[Columns]
-    loss: Loss | None  # a mere estimate, if pricing kept to a support
-
-
-class _Clock(NamedTuple):
-    """Layers count units of time or, if `unit` is infinite, stops."""
-
-    unit: float
-    last_layer: int
-
-    def layers(self, minutes: Floats) -> NDArray[np.int32]:
-        return np.minimum(np.minimum(minutes, 1e30) / self.unit, self.last_layer + 1).astype(np.int32)
-
-
-class _Arcs(NamedTuple):
-    cost: Singles
-    minutes: Singles
-    layers: NDArray[np.int16]
-
-
-class _Ends(NamedTuple):
-    """A group's first legs by start and client, and its last legs and the layers of both by site and client."""
-
-    first_costs: Floats
-    first_minutes: Floats
-    last_costs: Floats
-    last_minutes: Floats
-    first_layers: NDArray[np.int32]
-    last_layers: NDArray[np.int32]
+    constant: float  # a N
+    per_tonne: Floats  # b_j, for the sites that were priced
 
 
 class TripPricer:
-    def __init__(self, encoder: Encoder, routes: Sequence[Route], resolution: Resolution) -> None:
-        self.encoder, self.program, self.network = encoder, encoder.program, encoder.program.network
-        network, n = self.network, self.network.n
-        self._most_trips = network.most_trips()
-        self._most_stops = {group: network.most_stops(group) for group in network.groups}
-        self._longest_trip = max((self._minutes_without_depot(route) for route in routes), default=0.0)
-        self._quickest_arc = float(network.minutes(network.clients[:, None], network.clients).min())
-        minutes = network.instance.duration
-        self._nearest = np.argsort(minutes[:n, :n], kind="stable")[:, : _NEIGHBOURS + 1].copy()
-        ranks = np.argsort(np.argsort(minutes[:n, network.sites], kind="stable"), kind="stable").T
-        self._hinterlands = ranks < (1 if self.program.linked is None else 1 + len(network.sites) // 8)
-        self._is_short = np.zeros((n, n), bool)
-        np.put_along_axis(self._is_short, self._nearest, True, axis=1)
-        self._is_short |= self._is_short.T
-        self.work = 0  # labels made so far
-        self.set_resolution(resolution)
+    """The pricing of a trip master's columns. `work` counts the labels made so far, and other work in the same unit."""
 
-    def set_resolution(self, resolution: Resolution) -> None:
-        network, n, self._levels = self.network, self.network.n, resolution.levels
-        most_labels = min(_MOST_LABELS, _MOST_CELLS // self._levels)
-        self._clocks = {group: self._clock(group, resolution.layers, most_labels) for group in network.groups}
-        layers = 1 + max(clock.last_layer for clock in self._clocks.values())
-        self._labels = qroutes.new_labels(n, layers, self._levels, 2 + min(most_labels, n * layers))
-        self._arcs = lru_cache(max(2, _CACHED_CELLS // n**2))(self._arcs_both_ways)
-        self._ends = lru_cache(max(2, _CACHED_CELLS // (n * len(network.sites) * 10)))(self._first_and_last_legs)
+    def __init__(self, builder: ColumnBuilder, rounding: Discretisation) -> None:
+        self.builder = builder
+        self.master = master = builder.master
+        self.graph = graph = builder.graph
+        self.work = 0
+        self._rounding = rounding
+        self._max_trips = graph.max_trips()
+        self._trips_per_pass = max(3 if master.has_fixed_layout else 8, _TRIPS_TIMES_CLIENTS // graph.n)
+        self._best_costs = np.zeros(graph.n)  # by first client, the least reduced cost in the current pricing
 
-    def _level(self, group: Group) -> float:
-        """The tonnes of one level, such that a full truck is on the last."""
-        return group.capacity / (self._levels - 1e-3)
+        from_clients = graph.instance.duration[: graph.n]
+        self._nearest = np.argsort(from_clients[:, : graph.n], kind="stable")[:, : _NEIGHBOURS + 1].copy()
+        self._is_short_arc = np.zeros((graph.n, graph.n), bool)
+        np.put_along_axis(self._is_short_arc, self._nearest, True, axis=1)
+        self._is_short_arc |= self._is_short_arc.T
+        # A site's catchment has the clients whose nearest site it is or, if sites may close, one of their nearest.
+        site_ranks = np.argsort(np.argsort(from_clients[:, graph.sites], kind="stable"), kind="stable").T
+        self._catchments = site_ranks < (1 if master.has_fixed_layout else 1 + len(graph.sites) // 8)
 
-    def _minutes_without_depot(self, route: Route) -> float:
-        path = np.array([self.network.instance.row[node] for node in (*route.clients, route.facility)])
-        return float(self.network.minutes(path[:-1], path[1:]).sum())
+    def price(
+        self, duals: TripDuals, sites: Ints, effort: Effort, support: Support | None = None
+    ) -> tuple[list[TripColumns], Correction | None]:
+        """Return trips of negative reduced cost to any of `sites`, and the correction if one could be computed.
 
-    def _clock(self, group: Group, layers: int, most_labels: int) -> _Clock:
-        # Where sites may close, their prices differ so much that the forward pass saves the others little.
-        passes = 1 if self.program.linked is None else len(self.network.sites)
-        is_tight = self._longest_trip > _TIGHT_SHIFT * group.shift - 2 * self.network.quickest_stop.mean()
-        if is_tight and self._quickest_arc > 0:
-            layers = max(layers, 1 + math.ceil(group.shift / self._quickest_arc))
-            if layers <= min(most_labels // (self.network.n * passes), _MOST_LAYERS):
-                return _Clock(group.shift / (layers - 1e-3), layers - 1)
-        return _Clock(math.inf, self._most_stops[group] - 1)
-
-    def _arcs_both_ways(self, group: Group) -> tuple[_Arcs, _Arcs]:
-        clients = self.network.clients
-        costs, minutes = (
-            self.network.costs(group, clients[:, None], clients),
-            self.network.minutes(clients[:, None], clients),
-        )
-        costs[:, np.isinf(group.least)] = costs[np.isinf(group.least)] = np.inf
-        layers = np.maximum(1, self._clocks[group].layers(minutes)).astype(np.int16)
-        forward = _Arcs(costs.astype(np.float32), np.where(costs < np.inf, minutes, 0).astype(np.float32), layers)
-        return forward, _Arcs._make(matrix.T.copy() for matrix in forward)
-
-    def _first_and_last_legs(self, starts: Starts) -> _Ends:
-        network, group, clock = self.network, starts.group, self._clocks[starts.group]
-        first, last = (starts.origins[:, None], network.clients), (network.clients, network.sites[:, None])
-        first_costs, last_costs = network.costs(group, *first), network.costs(group, *last)
-        first_costs[: len(group.kinds)][~network.may_serve[group.kinds]] = np.inf
-        first_costs[:, np.isinf(group.least)] = last_costs[:, np.isinf(group.least)] = np.inf
-        first_minutes = np.where(first_costs < np.inf, network.minutes(*first), np.inf)
-        last_minutes = network.minutes(*last)
-        with_home = np.array([(first_minutes + home[:, None]).min(axis=0) for home in starts.minutes])
-        return _Ends(
-            first_costs,
-            np.where(first_costs < np.inf, first_minutes, 0),
-            last_costs,
-            np.where(last_costs < np.inf, last_minutes, 0),
-            clock.layers(with_home),
-            clock.layers(last_minutes),
-        )
-
-    def price(self, prices: TripDuals, sites: Ints, effort: Effort, support: Support | None = None) -> Priced:
-        """Trips of negative reduced cost to any of `sites`. Keeping near a `support` is quick, but proves nothing."""
+        Pricing is exact unless a `support` is given.
+        """
         if not len(sites):
-            return Priced([], None)
-        encoder, found, losses = self.encoder, [], np.zeros((len(sites), len(self.program.starts), self._levels))
-        charges = [-(rates.T @ prices.rows) for rates in (encoder.by_course, encoder.by_minute, encoder.by_tonne)]
-        records = np.zeros(self.network.n)  # the best reduced cost so far, by first client
-        for number, starts in enumerate(self.program.starts):
+            return [], None
+        columns = []
+        violations = np.zeros((len(sites), len(self.graph.groups), self._rounding.levels))
+        self._best_costs[:] = 0
+        for number, od_pairs in enumerate(self.master.od_pairs):
             if effort.seconds_left <= 0:
-                return Priced([], None)
-            offers = self._offers(starts, prices, charges, sites)
+                return [], None
+            costs = GroupCosts(self.builder, self._rounding, od_pairs, duals, sites)
             if support:
-                trips, losses[:, number] = self._search(starts, offers, prices, support, records, effort)
+                batches, violations[:, number] = self._price_heuristically(costs, duals, support, effort)
             else:
-                trips, losses[:, number] = self._prove(starts, offers, prices, records, effort)
-            if trips := [batch for batch in trips if len(batch.sites)]:
-                found.append(encoder.columns(starts, TripBatch(*map(np.concatenate, zip(*trips, strict=True)))))
-        return Priced(found, self._most_loss(losses, self.program.capacities[sites]))
+                batches, violations[:, number] = self._price_exactly(costs, duals, effort)
+            if batches := [batch for batch in batches if len(batch.sites)]:
+                trips = TripBatch(*map(np.concatenate, zip(*batches, strict=True)))
+                columns.append(self.builder.columns(od_pairs, trips))
+        return columns, self._correction(violations, self.master.site_capacity[sites])
 
-    def _most_loss(self, losses: Floats, capacities: Floats) -> Loss | None:
-        """Given what a trip can lose by site, group and level: there are only so many trips, and so many tonnes."""
-        if not np.isfinite(losses).all():
+    def _correction(self, violations: Floats, capacities: Floats) -> Correction | None:
+        """Return the least correction for violations by site, group and level, or None if a pass was incomplete."""
+        if not np.isfinite(violations).all():
             return None
-        tonnes = np.outer([self._level(group) for group in self.network.groups], np.arange(1, self._levels))
-        least, most, options = losses[..., 0].max(), losses.max(), []
-        for per_trip in least + (most - least) * np.linspace(0, 1, 11) ** 2:
-            per_tonne = np.maximum(0, ((losses[..., 1:] - per_trip) / tonnes).max(axis=(1, 2)))
+        level_sizes = [self._rounding.tonnes_per_level(group) for group in self.graph.groups]
+        tonnes = np.outer(level_sizes, np.arange(1, self._rounding.levels))
+        lowest, highest = violations[..., 0].max(), violations.max()
+        corrections = []
+        for per_trip in lowest + (highest - lowest) * np.linspace(0, 1, 11) ** 2:
+            per_tonne = np.maximum(0, ((violations[..., 1:] - per_trip) / tonnes).max(axis=(1, 2)))
             worst_first = np.argsort(-per_tonne)
-            loads = np.diff(np.minimum(np.cumsum(capacities[worst_first]), self.network.demand.sum()), prepend=0)
-            of_trips = float(per_trip * self._most_trips) if per_trip else 0.0
-            options.append(Loss(of_trips + float(per_tonne[worst_first] @ loads), of_trips, per_tonne))
-        return min(options, key=lambda loss: loss.total)
+            loads = np.diff(np.minimum(np.cumsum(capacities[worst_first]), self.graph.total_demand), prepend=0)
+            constant = float(per_trip * self._max_trips) if per_trip else 0.0  # N may be infinite.
+            corrections.append(Correction(constant + float(per_tonne[worst_first] @ loads), constant, per_tonne))
+        return min(corrections, key=lambda correction: correction.total)
 
-    def _offers(self, starts: Starts, prices: TripDuals, charges: list[Floats], sites: Ints) -> _Offers:
-        ends, by_start = self._ends(starts), (starts.costs + charges[0][starts.courses])[sites]
-        per_minute, tolls = (np.asarray(charge[starts.subproblems[sites]]) for charge in charges[1:])
-        row_prices = prices.rows[self.program.collected] + np.zeros((len(sites), 1))
-        if self.program.linked is not None:
-            row_prices += prices.rows[self.program.linked[sites]]
-        rates = row_prices * self.encoder.portions_a_tonne - tolls[:, None]
-
-        first, best_starts = np.zeros(rates.shape), np.zeros(rates.shape, int)
-        for i in range(len(sites)):
-            options = ends.first_costs + per_minute[i] * ends.first_minutes + by_start[i, :, None]
-            best_starts[i] = options.argmin(axis=0)
-            first[i] = options[best_starts[i], self.network.clients]
-        # Moving each site's constant to its own end makes the first legs alike, and so the forward pass sharp.
-        constants = np.nan_to_num(first.min(axis=1, keepdims=True), posinf=0)
-        last = ends.last_costs[sites] + per_minute[:, None] * ends.last_minutes[sites] + constants
-        return _Offers(
-            sites,
-            per_minute.astype(np.float32),
-            *self._pickups(starts.group, np.vstack([rates, rates.max(axis=0)]), prices),
-            best_starts,
-            (first - constants).astype(np.float32),
-            ends.first_layers[sites],
-            last.astype(np.float32),
-            ends.last_layers[sites],
+    def _price_exactly(self, costs: GroupCosts, duals: TripDuals, effort: Effort) -> tuple[list[TripBatch], Floats]:
+        """Return a group's best trips, and its violations by site and level. An incomplete pass gives infinity."""
+        group = costs.od_pairs.group
+        labels = self._rounding.labels
+        forward, backward = (
+            arcs._replace(cost=arcs.cost + duals.per_arc) for arcs in self._rounding.client_arcs(group)
         )
+        if not self._run_pass(costs.forward_problem(forward), _NO_COMPLETION, effort):
+            return [], np.full(self._rounding.levels, np.inf)
+        label_count, layer_count = labels.counters[[LABEL_COUNT, NEXT_LAYER]]
+        by_levels_used = labels.pool[:label_count, BEST, ::-1].copy()
+        completion = CompletionBounds(by_levels_used, labels.latest[: max(1, layer_count)].copy())
+        magnitude = self._cost_magnitude()
 
-    def _prove(
-        self, starts: Starts, offers: _Offers, prices: TripDuals, records: Floats, effort: Effort
-    ) -> tuple[list[TripBatch], Floats]:
-        group, labels, everyone = starts.group, self._labels, self.network.clients
-        forward, backward = (arcs._replace(cost=arcs.cost + prices.arcs) for arcs in self._arcs(group))
-        limits = self._clocks[group].last_layer, np.float32(0)
-        first = offers.first_costs.min(axis=0), offers.first_layers.min(axis=0)
-        nowhere = np.full(len(everyone), np.inf, np.float32), offers.last_layers[0]
-        graph = Graph(*forward, offers.per_minute.min(), *limits, offers.pickups[-1], *first, *nowhere)
-        if not self._extend(graph, _NO_COMPLETION, effort):
-            return [], np.full(self._levels, np.inf)
-        ahead, size = _completion(labels), _size_of_costs(labels)
-        found, losses = [], np.zeros((len(offers.sites), self._levels))
-        for i in range(len(offers.sites)):
-            graph = Graph(*backward, offers.per_minute[i], *limits, *offers.backwards(i, everyone))
-            losses[i] = -labels.lowest if self._extend(graph, ahead, effort) else np.inf
-            size = max(size, _size_of_costs(labels))
-            found.append(self._trace(graph, everyone, records, offers, i, self._level(group)))
-        size += max(np.abs(offers.pickups[prize]).max() for prize in ("whole_prize", "most_prize"))
-        return found, losses + _ROUNDING * size * (1 + self._most_stops[group])
+        batches = []
+        violations = np.zeros((len(costs.sites), self._rounding.levels))
+        for i in range(len(costs.sites)):
+            problem = costs.backward_problem(backward, i, self.graph.clients)
+            violations[i] = -labels.min_cost if self._run_pass(problem, completion, effort) else np.inf
+            magnitude = max(magnitude, self._cost_magnitude())
+            batches.append(self._best_trips(problem, costs, i, self.graph.clients))
+        # The labels are in single precision, so the violations get a margin for its rounding errors.
+        magnitude += max(np.abs(costs.pickups.options[profit]).max() for profit in ("whole_profit", "max_profit"))
+        return batches, violations + _FLOAT32_ERROR * magnitude * (1 + self._rounding.max_stops[group])
 
-    def _search(
-        self, starts: Starts, offers: _Offers, prices: TripDuals, support: Support, records: Floats, effort: Effort
+    def _price_heuristically(
+        self, costs: GroupCosts, duals: TripDuals, support: Support, effort: Effort
     ) -> tuple[list[TripBatch], Floats]:
-        found, losses, (_, backward) = [], np.zeros((len(offers.sites), self._levels)), self._arcs(starts.group)
-        limits = self._clocks[starts.group].last_layer, np.float32(support.slack)
-        for i, site in enumerate(offers.sites):
-            is_near = support.clients[starts.subproblems[site]].copy()
-            is_near[self._nearest[is_near, :_REGION_MARGIN]] = is_near[self._hinterlands[site]] = True
+        """Return a group's best trips near the support, and their violations by site and level."""
+        _, backward = self._rounding.client_arcs(costs.od_pairs.group)
+        batches = []
+        violations = np.zeros((len(costs.sites), self._rounding.levels))
+        for i, site in enumerate(costs.sites):
+            is_near = support.clients[costs.od_pairs.subproblems[site]].copy()
+            is_near[self._nearest[is_near, :_SUPPORT_NEIGHBOURS]] = True
+            is_near |= self._catchments[site]
             clients = np.flatnonzero(is_near)
             block: Any = np.s_[:, :] if is_near.all() else np.ix_(clients, clients)
-            is_tried = support.arcs[block] | self._is_short[block]
-            cost = np.where(is_tried, backward.cost[block] + prices.arcs[block], np.float32(np.inf))
-            arcs = _Arcs(cost, backward.minutes[block], backward.layers[block])
-            graph = Graph(*arcs, offers.per_minute[i], *limits, *offers.backwards(i, clients))
-            self._extend(graph, _NO_COMPLETION, effort)
-            losses[i] = -self._labels.lowest
-            found.append(self._trace(graph, clients, records, offers, i, self._level(starts.group)))
-        return found, losses
+            is_tried = support.arcs[block] | self._is_short_arc[block]
+            arc_costs = np.where(is_tried, backward.cost[block] + duals.per_arc[block], np.float32(np.inf))
+            arcs = ClientArcs(arc_costs, backward.minutes[block], backward.layers[block])
+            problem = costs.backward_problem(arcs, i, clients, support.min_gain)
+            self._run_pass(problem, _NO_COMPLETION, effort)
+            violations[i] = -self._rounding.labels.min_cost
+            batches.append(self._best_trips(problem, costs, i, clients))
+        return batches, violations
 
-    def _pickups(self, group: Group, rates: Floats, prices: TripDuals) -> tuple[NDArray[Any], Floats]:
-        """For each row of what a tonne earns: the choices at each client, and the most that a part is worth taking."""
-        network, unit = self.network, self._level(group)
-        may_call = group.least <= group.capacity
-        least, rest = np.where(may_call, group.least, 0), network.demand - network.least.min(axis=0)
-        has_parts = may_call & ~network.is_unsplit & (network.demand > 0)
-        most = np.where(rates > 0, np.maximum(least, np.minimum(rest, group.capacity)), least)
-        visit = prices.rows[self.program.visited]
-        for_a_part = prices.visits + self.program.part_counts * visit
-
-        pickups, is_whole = np.zeros(rates.shape, qroutes.PICKUP), may_call & (network.demand <= group.capacity)
-        pickups["whole"] = np.where(is_whole, np.minimum(network.demand, group.capacity) // unit, -1)
-        pickups["whole_prize"] = is_whole * (prices.visits + visit + rates * network.demand)
-        pickups["least"], pickups["most"] = least // unit, np.where(has_parts, most // unit, -1)
-        pickups["least_prize"] = for_a_part + rates * (pickups["least"] + 1) * unit
-        pickups["slope"], pickups["most_prize"] = rates * unit, for_a_part + rates * most
-        return pickups, most
-
-    def _extend(self, graph: Graph, ahead: Completion, effort: Effort) -> bool:
-        qroutes.clear(self._labels, len(graph.pickups))
+    def _run_pass(self, problem: QRouteProblem, completion: CompletionBounds, effort: Effort) -> bool:
+        """Solve a q-route problem, and return whether there was enough time and room to complete it."""
+        labels = self._rounding.labels
+        qroutes.clear(labels, len(problem.pickups))
         state = qroutes.RUNNING
         while state == qroutes.RUNNING and effort.seconds_left > 0:
-            state = qroutes.extend_labels(graph, self._labels, ahead)
-        self.work += _WORK_A_PASS + int(self._labels.counts[qroutes.LABELLED])
+            state = qroutes.extend_labels(problem, labels, completion)
+        self.work += _WORK_PER_PASS + int(labels.counters[LABEL_COUNT])
         return state == qroutes.COMPLETE
 
-    def _trace(self, graph: Graph, members: Ints, records: Floats, offers: _Offers, i: int, unit: float) -> TripBatch:
-        """The best few trips of the last pass, and any that is the best yet from its first client."""
-        costs = self._labels.endings["cost"][: len(members)]
-        is_kept = costs < records[members]
-        is_kept[
-            np.argsort(costs, kind="stable")[
-                : max(3 if self.program.linked is None else 8, _BEST_OF_A_PASS // self.network.n)
-            ]
-        ] = True
-        records[members] = np.minimum(records[members], costs)
-        heads = np.flatnonzero(is_kept & (costs < 0))
-        stops, lengths = np.zeros((len(heads), graph.last_layer + 1, 2), np.int32), np.zeros(len(heads), np.int32)
-        trace_paths(graph, self._labels, heads, stops, lengths)
-        places, levels = stops[np.arange(graph.last_layer + 1) < lengths[:, None]].T
-        clients, is_whole = members[places], levels == WHOLE
-        tonnes = np.where(
-            is_whole, self.network.demand[clients], np.minimum(offers.most[i, clients], (levels + 1) * unit)
-        )
-        starts = offers.best_starts[i, members[heads[lengths > 0]]]
-        return TripBatch(
-            np.full(len(starts), offers.sites[i]), starts, lengths[lengths > 0].astype(int), clients, tonnes, is_whole
-        )
+    def _cost_magnitude(self) -> float:
+        """Return how far below zero the labels of the last pass go.
 
+        On a trip of negative reduced cost, any part of positive cost is outweighed by the rest. The larger of this
+        figure for the two directions therefore limits the size of the costs along such a trip.
+        """
+        labels = self._rounding.labels
+        return -float(labels.pool[: labels.counters[LABEL_COUNT], BEST, -1].min(initial=0))
 
-def _completion(labels: Labels) -> Completion:
-    made, layers = labels.counts[[qroutes.LABELLED, qroutes.LAYER]]
-    return Completion(labels.pool[:made, BEST, ::-1].copy(), labels.latest[: max(1, layers)].copy())
+    def _best_trips(self, problem: QRouteProblem, costs: GroupCosts, i: int, clients: Ints) -> TripBatch:
+        """Return the best few trips of the last backward pass, and any that is the best so far for its first client.
 
+        The pass was from the `i`-th site of `costs`, among the given clients.
+        """
+        labels = self._rounding.labels
+        reduced_costs = labels.endings["cost"][: len(clients)]
+        is_kept = reduced_costs < self._best_costs[clients]
+        is_kept[np.argsort(reduced_costs, kind="stable")[: self._trips_per_pass]] = True
+        self._best_costs[clients] = np.minimum(self._best_costs[clients], reduced_costs)
 
-def _size_of_costs(labels: Labels) -> float:
-    """Each part of a trip below zero is offset by the rest, so no cost on its way is larger than this."""
-    return -float(labels.pool[: labels.counts[qroutes.LABELLED], BEST, -1].min(initial=0))
+        # A backward path ends at its trip's first client, so tracing it back gives the stops in driving order.
+        firsts = np.flatnonzero(is_kept & (reduced_costs < 0))
+        stops = np.zeros((len(firsts), problem.last_layer + 1, 2), np.int32)
+        lengths = np.zeros(len(firsts), np.int32)
+        trace_paths(problem, labels, firsts, stops, lengths)
+        positions, levels = stops[np.arange(problem.last_layer + 1) < lengths[:, None]].T
+        visited = clients[positions]
+        is_whole = levels == WHOLE
+        parts = np.minimum(costs.pickups.best_part[i, visited], (levels + 1) * costs.tonnes_per_level)
+        tonnes = np.where(is_whole, self.graph.demand[visited], parts)
+        origins = costs.best_origins[i, clients[firsts[lengths > 0]]]
+        sites = np.full(len(origins), costs.sites[i])
+        return TripBatch(sites, origins, lengths[lengths > 0].astype(int), visited, tonnes, is_whole)

@@ -1,47 +1,64 @@
-"""Dividing an effort between quick and exact rounds of column generation, and between coarse and fine pricing."""
+"""The division of an effort between heuristic and exact pricing, and between coarse and fine resolutions."""
 
 import math
 import time
 from collections.abc import Sequence
 
 from optim._bound.lagrangian.column_generation import ColumnGeneration
-from optim._bound.lagrangian.columns import Encoder
+from optim._bound.lagrangian.columns import ColumnBuilder
+from optim._bound.lagrangian.discretisation import Discretisation
 from optim._bound.lagrangian.master import TripMaster
-from optim._bound.lagrangian.pricing import Resolution, TripPricer
+from optim._bound.lagrangian.pricing import TripPricer
 from optim.effort import Effort
+from optim.instance import Instance
 from optim.plan import Route
 
-_WORK_AN_ITERATION = 3
-_EXACT_UP_TO = 60  # clients, for which pricing is quick enough to be exact in every round
-_EXACT_ROUNDS = 4
-_NARROW_ROUNDS, _MOST_WIDE_ROUNDS = 7, 3
-_WORTH_A_PROOF = 0.2  # the loss, against what is still unproven of the program's value
-_PROOF_AGAINST_WIDE = 2
-_COARSE, _USUAL, _FINE = Resolution(64, 60), Resolution(128, 120), Resolution(256, 200)
-_SLOWNESS = {_COARSE: 1.0, _USUAL: 2.2, _FINE: 5.0}  # of a round
-_LEVELLED_OFF = 0.003  # of the program's value, from one exact round to the next
-_WELL_PROVEN = 0.98
-_ROUNDS_TO_SETTLE = 25
+_SECONDS_PER_PAIR = 1e-6  # of clients; the least time that a first bound takes
+_WORK_PER_EFFORT_ITERATION = 3  # labels
+_EXACT_ITERATIONS = 4  # in one step, where every iteration prices exactly
+_MAX_HEURISTIC_CYCLES = 3  # in one step; a cycle is some local iterations and one over all clients
+_SMALL_CORRECTION = 0.2  # of the gap between the master's value and its bound; below it, exact pricing pays
+_EXACT_TIME_FACTOR = 2  # Exact pricing takes at least this many times as long as heuristic pricing over all clients.
+_TIME_MARGIN = 1.5  # Exact pricing starts at the latest when this many times its expected time is left.
+_LEVELLED_OFF = 0.003  # the relative change of the master's value in one step
+_CLOSE_BOUND = 0.98  # of the master's value
 
 
-class Schedule:
-    """Work is counted in labels, so that an effort without a clock always ends at the same point."""
+def is_worth_starting(instance: Instance, routes: Sequence[Route], effort: Effort) -> bool:
+    """Return whether there are routes to start from, and the effort is likely to last until a first bound."""
+    pairs = len(instance.clients) ** 2
+    return bool(routes) and effort.iterations_left >= pairs and effort.seconds_left > _SECONDS_PER_PAIR * pairs
 
-    def __init__(self, program: TripMaster, routes: Sequence[Route], effort: Effort) -> None:
-        encoder, self._effort = Encoder(program), effort
-        self._resolution = _USUAL if program.network.n <= _EXACT_UP_TO else _COARSE
-        # Where sites may close, more cuts are worth more than sharper ones.
-        self._finest = _FINE if program.linked is None else self._resolution
-        self._subproblems = TripPricer(encoder, routes, self._resolution)
-        self.root = ColumnGeneration(self._subproblems, encoder.plan_columns(routes))
-        self._proof_seconds, self._loss = 0.0, math.inf
+
+class PricingSchedule:
+    """The driver of column generation at all nodes of a tree, whose `root` starts with the trips of `routes`.
+
+    Work is counted in labels, so that an effort without a clock always ends at the same point.
+    """
+
+    def __init__(self, master: TripMaster, routes: Sequence[Route], effort: Effort) -> None:
+        self._effort = effort
+        self._parameters = parameters = master.graph.parameters
+        self._is_always_exact = master.graph.n <= parameters.max_clients_for_exact_pricing
+        self._resolution = parameters.first_resolution
+        if self._is_always_exact:
+            self._resolution = parameters.first_resolution_for_exact_pricing
+        # If sites may close, further Benders cuts gain more than a finer resolution would.
+        self._finer_resolutions = parameters.finer_resolutions if master.has_fixed_layout else ()
+        self._exact_seconds = 0.0  # the expected time of an exact iteration
+        self._expected_correction = math.inf
+
+        self._rounding = Discretisation(master, routes, self._resolution)
+        self._pricer = TripPricer(ColumnBuilder(master), self._rounding)
+        self.root = ColumnGeneration(self._pricer, self._pricer.builder.plan_columns(routes))
 
     @property
     def work(self) -> int:
-        return self._subproblems.work
+        return self._pricer.work
 
     def charge(self, work: int) -> None:
-        self._subproblems.work += work
+        """Count work that was done outside column generation."""
+        self._pricer.work += work
 
     @property
     def is_spent(self) -> bool:
@@ -49,52 +66,67 @@ class Schedule:
 
     @property
     def _work_left(self) -> float:
-        return _WORK_AN_ITERATION * self._effort.iterations_left - self.work
+        return _WORK_PER_EFFORT_ITERATION * self._effort.iterations_left - self.work
 
-    def improve(self, node: ColumnGeneration, accuracy: float, enough: float) -> bool:
-        """Some rounds, the last exact. Returns whether the bound is `enough`, or within `accuracy` of its end."""
-        value, rounds, work, began = node.value, node.rounds, self.work, time.monotonic()
-        if node.network.n <= _EXACT_UP_TO:
-            for _ in range(_EXACT_ROUNDS):
-                if node.bound < enough:
-                    node.prove(self._effort)
+    def step(self, node: ColumnGeneration, accuracy: float, target: float) -> bool:
+        """Run a few iterations at a node, the last with exact pricing, and return whether the node has converged.
+
+        It has converged if its bound reaches `target`, or if its value is within `accuracy` both of its bound and of
+        its value before the step.
+        """
+        value_before = node.value
+        iteration_before = node.iteration
+        work_before = self.work
+        began = time.monotonic()
+        if self._is_always_exact:
+            for _ in range(_EXACT_ITERATIONS):
+                if node.bound < target:
+                    node.iterate_exactly(self._effort)
         else:
-            likely_loss = self._search(node, accuracy)
-            proof_began = time.monotonic()
-            node.prove(self._effort, likely_loss)
-            self._proof_seconds = time.monotonic() - proof_began
-        if node.bound >= enough:
+            self._iterate_heuristically(node, accuracy)
+            exact_began = time.monotonic()
+            node.iterate_exactly(self._effort, self._expected_correction)
+            self._exact_seconds = time.monotonic() - exact_began
+        if node.bound >= target:
             return True
-        if node is self.root and abs(node.value - value) < _LEVELLED_OFF * value:
+        change = abs(node.value - value_before)
+        if node is self.root and change < _LEVELLED_OFF * value_before:
             seconds = max(1e-9, time.monotonic() - began)
-            repeats = min(self._effort.seconds_left / seconds, self._work_left / max(1, self.work - work))
-            if self._refine(repeats * (node.rounds - rounds)):
+            steps_left = min(self._effort.seconds_left / seconds, self._work_left / max(1, self.work - work_before))
+            if self._refine(steps_left * (node.iteration - iteration_before)):
                 return False
-        return max(abs(node.value - node.bound), abs(node.value - value)) < accuracy
+        return max(abs(node.value - node.bound), change) < accuracy
 
-    def _refine(self, rounds_left: float) -> bool:
-        """Finer pricing proves more but is slower. So it waits for good duals, and needs the time to move them."""
-        is_safe = self.root.bound > _WELL_PROVEN * self.root.value
-        slowest = _SLOWNESS[self._resolution] * rounds_left / (_ROUNDS_TO_SETTLE * (1 if is_safe else 2))
-        finer = [r for r, slowness in _SLOWNESS.items() if self._resolution < r <= self._finest and slowness <= slowest]
+    def _refine(self, iterations_left: float) -> bool:
+        """Move to the finest resolution at which the duals have time to converge, and return whether there is one.
+
+        `iterations_left` is what the effort allows at the current resolution.
+        """
+        current = self._resolution
+        needed = self._parameters.min_iterations_after_refining
+        if self.root.bound <= _CLOSE_BOUND * self.root.value:  # The duals have further to go.
+            needed *= 2
+        max_time = current.relative_time * iterations_left / needed
+        finer = [option for option in self._finer_resolutions if option > current and option.relative_time <= max_time]
         if finer:
-            self._proof_seconds *= _SLOWNESS[finer[-1]] / _SLOWNESS[self._resolution]
             self._resolution = finer[-1]
-            self._subproblems.set_resolution(self._resolution)
-            self.root.phase_out_unreal_trips()
+            self._exact_seconds *= self._resolution.relative_time / current.relative_time
+            self._rounding.set_resolution(self._resolution)
+            self.root.phase_out_infeasible_trips()
         return bool(finer)
 
-    def _search(self, node: ColumnGeneration, accuracy: float) -> float:
-        """Quick rounds, until an exact one looks worth its work or must begin to end in time. Returns the loss seen."""
-        is_first = not node.rounds and node.program.linked is None  # only a fixed layout gives a bound so early
-        for _ in range(1 if is_first else _MOST_WIDE_ROUNDS):
-            for _ in range(_NARROW_ROUNDS):
-                if self.is_spent or self._effort.seconds_left < 1.5 * self._proof_seconds:
-                    return self._loss
-                node.search(self._effort)
-            began, value = time.monotonic(), node.value
-            self._loss = node.search(self._effort, is_wide=True)
-            self._proof_seconds = max(self._proof_seconds, _PROOF_AGAINST_WIDE * (time.monotonic() - began))
-            if self._loss + abs(node.value - value) < max(accuracy, _WORTH_A_PROOF * (node.value - node.bound)):
-                break
-        return self._loss
+    def _iterate_heuristically(self, node: ColumnGeneration, accuracy: float) -> None:
+        """Run heuristic iterations until an exact one is likely to pay, or must start in order to end in time."""
+        is_first = not node.iteration and node.master.has_fixed_layout  # Only a fixed layout gives a bound so early.
+        for _ in range(1 if is_first else _MAX_HEURISTIC_CYCLES):
+            for _ in range(self._parameters.local_pricing_iterations):
+                if self.is_spent or self._effort.seconds_left < _TIME_MARGIN * self._exact_seconds:
+                    return
+                node.iterate_heuristically(self._effort)
+            value_before = node.value
+            began = time.monotonic()
+            self._expected_correction = node.iterate_heuristically(self._effort, all_clients=True)
+            self._exact_seconds = max(self._exact_seconds, _EXACT_TIME_FACTOR * (time.monotonic() - began))
+            uncertainty = self._expected_correction + abs(node.value - value_before)
+            if uncertainty < max(accuracy, _SMALL_CORRECTION * (node.value - node.bound)):
+                return

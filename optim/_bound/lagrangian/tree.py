@@ -1,47 +1,57 @@
-"""Branching on counts of trips and trucks, for one layout. The bound is the least over the tree's leaves."""
+"""Best-first branching on numbers of trips and trucks, for one layout. The bound is the lowest bound of any leaf."""
 
-import heapq
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from optim._bound.common.best_first import LeafQueue, branching_index
 from optim._bound.lagrangian.column_generation import ColumnGeneration
-from optim._bound.lagrangian.master import TripMaster, most_fractional
-from optim._bound.lagrangian.schedule import Schedule
+from optim._bound.lagrangian.master import TripMaster
+from optim._bound.lagrangian.schedule import PricingSchedule
 from optim.effort import Effort
 from optim.plan import Route
 
-_SETTLED = 0.05  # of a node's gap: what more rounds may still add when it is split
-_FEW_TRIPS = 35  # among many trips a split gains little, so it waits longer
-_FRACTIONAL = 0.05
-_PATIENCE = 8
-_MOST_ENTRIES = 10_000_000  # in the matrices of all leaves
+_RELATIVE_ACCURACY = 0.05  # A node is split once further iterations could close only this share of its gap.
+_FEW_TRIPS = 35  # With more trips than this, a split gains little, so a node must converge further first.
+_INTEGRALITY_TOLERANCE = 0.05  # It is wide because the master is solved only approximately.
+_MAX_STALLS = 8  # steps in a row that neither raise a converged node's bound nor split it
+_MAX_ENTRIES = 10_000_000  # in the matrices of all leaves
 
 
 def trip_bounds(
-    program: TripMaster, routes: Sequence[Route], cutoff: Callable[[], float], effort: Effort
+    master: TripMaster, routes: Sequence[Route], cutoff: Callable[[], float], effort: Effort
 ) -> Iterator[float]:
-    """`cutoff` gives the bound from which a node can hold nothing better than the best plan known."""
-    rounds, order = Schedule(program, routes, effort), itertools.count()
-    leaves, stalls = [(0.0, next(order), rounds.root)], 0
-    settled = _SETTLED * min(1, _FEW_TRIPS / len(routes)) ** 2
-    while not rounds.is_spent and stalls < _PATIENCE and leaves[0][0] < cutoff():
-        bound, _, node = heapq.heappop(leaves)
-        accuracy = settled * (cutoff() - max(bound, min(node.value, 0.99 * cutoff())))
-        is_settled = rounds.improve(node, accuracy, cutoff()) and node.bound < cutoff()
-        children = _children(node) if is_settled and node.matrix.nnz * len(leaves) < _MOST_ENTRIES else ()
-        stalls = stalls + 1 if is_settled and not children and node.bound < bound + 0.01 * accuracy else 0
+    """Yield the tree's bound after each step of column generation.
+
+    `routes` are a valid routing. `cutoff` returns the bound at which a node can hold nothing better than the best
+    known plan.
+    """
+    schedule = PricingSchedule(master, routes, effort)
+    leaves = LeafQueue(schedule.root)
+    relative_accuracy = _RELATIVE_ACCURACY * min(1, _FEW_TRIPS / len(routes)) ** 2
+    stalls = 0
+    while not schedule.is_spent and stalls < _MAX_STALLS and leaves.min_bound < cutoff():
+        node, bound = leaves.pop()
+        expected_gap = cutoff() - max(bound, min(node.value, 0.99 * cutoff()))
+        accuracy = relative_accuracy * expected_gap
+        has_converged = schedule.step(node, accuracy, cutoff()) and node.bound < cutoff()
+        children = _children(node) if has_converged and node.matrix.nnz * len(leaves) < _MAX_ENTRIES else ()
+        has_stalled = has_converged and not children and node.bound < bound + 0.01 * accuracy
+        stalls = stalls + 1 if has_stalled else 0
         for leaf in children or [node]:
-            heapq.heappush(leaves, (leaf.bound, next(order), leaf))
-        yield min(leaves[0][0], program.network.ceiling)
+            leaves.push(leaf, leaf.bound)
+        yield min(leaves.min_bound, master.graph.ceiling)
 
 
 def _children(node: ColumnGeneration) -> Sequence[ColumnGeneration]:
-    activities, ranks = node.activities(), np.append(node.program.rows.ranks, node.program.variables.ranks)
-    place = most_fractional(activities, ranks * node.is_within_limits(activities), _FRACTIONAL)
-    if place is None:
+    """Return two nodes that round a fractional row or variable down and up, or none if there is no such value."""
+    activities = node.activities()
+    priorities = np.append(node.master.rows.priorities, node.master.variables.priorities)
+    # An approximate solution can lie outside its limits, where a branch would restrict nothing.
+    priorities[~node.is_within_limits(activities)] = 0
+    index = branching_index(activities, priorities, _INTEGRALITY_TOLERANCE)
+    if index is None:
         return ()
-    below = math.floor(activities[place])
-    return node.restricted(place, -np.inf, below), node.restricted(place, below + 1, np.inf)
+    below = math.floor(activities[index])
+    return node.restricted(index, -np.inf, below), node.restricted(index, below + 1, np.inf)

@@ -1,0 +1,15 @@
+"""The array types of the bounds."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Bools = NDArray[np.bool_]
+type Floats = NDArray[np.float64]
+type Floats32 = NDArray[np.float32]
+type Ints = NDArray[np.int64]
+type Ints32 = NDArray[np.int32]
+type Ints16 = NDArray[np.int16]
+type Records = NDArray[Any]  # a structured array
+type Sparse = Any  # a SciPy sparse matrix
