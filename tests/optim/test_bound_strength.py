@@ -28,7 +28,9 @@ def routed(instance, layout=None):
 
 
 def driving_bounds(instance, plan, effort):
-    return list(lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort))
+    """Return the bounds for a best known time above the plan's. They are capped there, which would hide an error."""
+    known = 1.05 * plan.travel_time
+    return list(lower_bounds(instance, plan.layout, plan.routes, lambda: known, lambda _: None, effort))
 
 
 def test_the_first_order_method_reaches_the_optimum_of_a_program():
@@ -49,7 +51,7 @@ def test_a_region_with_trips_gets_a_close_bound_and_the_same_one_twice():
     plan = routed(instance)
     first, second = (driving_bounds(instance, plan, steps(60_000)) for _ in range(2))
     assert first == second
-    assert 0.9 * plan.travel_time < max(first) < plan.travel_time
+    assert 0.9 * plan.travel_time < max(first) <= plan.travel_time
 
 
 def test_a_stopped_effort_still_gets_the_counting_bounds():
@@ -57,17 +59,21 @@ def test_a_stopped_effort_still_gets_the_counting_bounds():
     plan = routed(instance)
     effort = Effort(seconds=600)
     effort.stop.set()
-    assert 0 < max(driving_bounds(instance, plan, effort)) < plan.travel_time
-    assert 0 < max(objective_bounds(instance, plan, effort)) < plan.objective.total
+    assert 0 < max(driving_bounds(instance, plan, effort)) <= plan.travel_time
+    worse = plan.replace(objective=plan.objective.replace(total=1.05 * plan.objective.total))
+    assert 0 < max(objective_bounds(instance, worse, effort)) <= plan.objective.total
 
 
-def test_a_null_way_home_that_does_not_count_may_be_taken():
+@pytest.mark.parametrize("trips", [1, 2])
+def test_a_null_way_home_that_does_not_count_leaves_the_bound_valid(trips):
+    """The site at 11 has no way home, so the shortest routing drives to the one at 30."""
     instance = on_a_line([(10, 4)], [11, 30], [0], [(0, 1, 8)], count_return_leg=False)
     duration = instance.duration.copy()
     duration[instance.row["f0"], instance.row["d0"]] = np.inf
-    for trips in (1, 2):
-        barred = with_trucks(instance.replace(duration=duration), max_trips=trips)
-        assert max(driving_bounds(barred, routed(barred, {"f0": "small", "f1": "small"}), steps())) <= 11
+    instance = with_trucks(instance.replace(duration=duration), max_trips=trips)
+    plan = routed(instance, {"f0": "small", "f1": "small"})
+    assert plan.travel_time == 30
+    assert 11 <= max(driving_bounds(instance, plan, steps(60_000))) <= 30
 
 
 def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
