@@ -56,7 +56,7 @@ def lower_bounds(
         return shortest_known() - (step * (1 - 1e-3) if step else 1e-7 * shortest_known())
 
     def minutes(_: Vehicle, origins: Any, targets: Any) -> Floats:
-        return np.asarray(instance.counted_duration[origins, targets])
+        return np.asarray(instance.drivable_duration[origins, targets])
 
     sizes = instance.sizes(layout)
     limits = Limits(instance)
@@ -90,7 +90,7 @@ def _time_step(instance: Instance, ceiling: float) -> float:
 
     The driving time of any routing within the ceiling is then a multiple too, so a bound can be rounded up to one.
     """
-    minutes = instance.counted_duration[instance.counted_duration <= ceiling]
+    minutes = instance.drivable_duration[instance.drivable_duration <= ceiling]
     for step in _TIME_STEPS:
         if np.abs(minutes / step - np.round(minutes / step)).max(initial=0) < 1e-9:
             return step

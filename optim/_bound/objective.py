@@ -1,20 +1,16 @@
 """Lower bounds on the authority's objective, over all layouts."""
 
 from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
 
 from optim._bound.benders.tree import LayoutTree
-from optim._bound.common.arrays import Floats
 from optim._bound.common.counting import facility_bound, leg_bound, radial_costs
 from optim._bound.common.limits import Limits
-from optim._bound.common.trip_graph import LegCosts, TripGraph
+from optim._bound.common.trip_graph import TripGraph
 from optim._bound.driving import can_bound
 from optim._bound.lagrangian.schedule import is_worth_starting
 from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
-from optim.instance import Instance, Vehicle
+from optim.instance import Instance
 from optim.objective import Rates
 from optim.plan import Plan
 
@@ -31,7 +27,7 @@ def objective_bounds(
     assert plan.objective is not None
     best = plan.objective.total
     limits = Limits(instance)
-    costs = _leg_costs(instance)
+    costs = Rates(instance).legs
     site_ids = [site.id for site in instance.facilities if site.allowed_sizes]
     facility_cost = facility_bound(limits)
     floor = facility_cost + leg_bound(limits, site_ids, costs, effort)
@@ -43,13 +39,3 @@ def objective_bounds(
         yield min(best, facility_cost + float(per_tonne @ limits.demand))
         for bound in LayoutTree(graph, per_tonne, plan, best * (1 - _CLOSED_GAP), effort).bounds():
             yield min(best, bound)
-
-
-def _leg_costs(instance: Instance) -> LegCosts:
-    """Return the legs' costs in the objective. A null way home that does not count is free."""
-
-    def costs(truck: Vehicle, origins: Any, targets: Any) -> Floats:
-        legs = Rates(instance).legs(truck, origins, targets)
-        return np.where(np.isinf(legs) & np.isfinite(instance.counted_duration[origins, targets]), 0, legs)
-
-    return costs

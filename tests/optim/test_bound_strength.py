@@ -11,7 +11,7 @@ from optim._bound.driving import lower_bounds
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import Pdhg
 from optim._bound.lagrangian.schedule import PricingSchedule
-from optim._bound.objective import _leg_costs, objective_bounds
+from optim._bound.objective import objective_bounds
 from optim._bound.parameters import DEFAULT_PARAMETERS
 from optim.effort import Effort
 from optim.objective import full_objective
@@ -65,7 +65,7 @@ def test_a_stopped_effort_still_gets_the_counting_bounds():
 
 
 @pytest.mark.parametrize("trips", [1, 2])
-def test_a_null_way_home_that_does_not_count_leaves_the_bound_valid(trips):
+def test_a_null_way_home_that_does_not_count_is_forbidden_all_the_same(trips):
     """The site at 11 has no way home, so the shortest routing drives to the one at 30."""
     instance = on_a_line([(10, 4)], [11, 30], [0], [(0, 1, 8)], count_return_leg=False)
     duration = instance.duration.copy()
@@ -73,7 +73,10 @@ def test_a_null_way_home_that_does_not_count_leaves_the_bound_valid(trips):
     instance = with_trucks(instance.replace(duration=duration), max_trips=trips)
     plan = routed(instance, {"f0": "small", "f1": "small"})
     assert plan.travel_time == 30
-    assert 11 <= max(driving_bounds(instance, plan, steps(60_000))) <= 30
+    assert max(driving_bounds(instance, plan, steps(60_000))) == 30
+    # The objective of the layout with the far site alone is the optimum, and it includes that site's way home.
+    best = routed(instance, {"f1": "small"})
+    assert max(objective_bounds(instance, best, steps(60_000))) == pytest.approx(best.objective.total, rel=0.01)
 
 
 def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
@@ -107,7 +110,7 @@ def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_
     routes = (plan.routes[0], plan.routes[1].replace(facility="f1"))
     longer = plan.replace(routes=routes, travel_time=travel_time(instance, routes))
     value_function = ValueFunction(instance, longer, search_share=0.1)
-    bounds = list(value_function.bounds(plan.layout, _leg_costs(instance), 2 * plan.objective.total, steps()))
+    bounds = list(value_function.bounds(plan.layout, 2 * plan.objective.total, steps()))
     assert min(bounds) < plan.objective.total / 2
     assert max(bounds) == pytest.approx(plan.objective.total, rel=1e-4)
     assert value_function.shortest(plan.layout).travel_time == plan.travel_time

@@ -2,13 +2,14 @@
 
 import math
 import os
+from functools import partial
 from itertools import count, islice
 
 import pytest
 
 from optim._bound.benders.value_function import ValueFunction
 from optim._bound.driving import lower_bounds
-from optim._bound.objective import _leg_costs, objective_bounds
+from optim._bound.objective import objective_bounds
 from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance
@@ -57,26 +58,39 @@ def bound_on_objective(instance, best, iterations, parameters):
     bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations), parameters))
     if not instance.has_trips:
         value_function = ValueFunction(instance, plan, parameters.routing_share)
-        bounds += value_function.bounds(plan.layout, _leg_costs(instance), plan.objective.total, Effort(iterations=40))
+        bounds += value_function.bounds(plan.layout, plan.objective.total, Effort(iterations=40))
     return max(bounds)
 
 
-def solvable(number):
+def without_its_way_home(document, one_trip):
+    """Return the instance with uncounted ways home, and with a null for one that its best plan would drive."""
+    document["rules"]["count_return_leg"] = False
+    if one_trip:
+        document["vehicles"] = [truck | {"max_trips": 1} for truck in document["vehicles"]]
+    oracle = Enumeration(document)
+    if routes := oracle.least_objective(selfish=True).routes:
+        depot = next(truck["depot"] for truck in document["vehicles"] if truck["id"] == routes[-1]["vehicle"])
+        for matrix in ("duration", "distance", "emissions"):
+            document[matrix][oracle.ids.index(routes[-1]["facility"])][oracle.ids.index(depot)] = None
+    return document
+
+
+def solvable(number, change=lambda document: document):
     """Return the first instance with a plan among this number's seeds. Later ones are small, to save time."""
     for seed in islice(count(100 * number), 100):
-        oracle = Enumeration(tiny_document(seed))
-        has_trips = any(truck.get("max_trips", 1) != 1 for truck in oracle.document["vehicles"])
-        is_small = math.prod(steps + 1 for steps in oracle.demand) <= (27 if has_trips else 64)
-        if (is_small or number < 200) and (best := oracle.least_objective(selfish=True)).value < math.inf:
-            return oracle, best
+        document = tiny_document(seed)
+        has_trips = any(truck.get("max_trips", 1) != 1 for truck in document["vehicles"])
+        is_small = math.prod(steps + 1 for steps in Enumeration(document).demand) <= (27 if has_trips else 64)
+        if is_small or number < 200:
+            oracle = Enumeration(change(document))
+            best = oracle.least_objective(selfish=True)
+            if best.value < math.inf:
+                return oracle, best
     raise AssertionError
 
 
-@pytest.mark.kernels
-@pytest.mark.parametrize("number", range(INSTANCES))
-def test_no_bound_passes_the_optimum(number, record_property):
+def check_bounds(number, oracle, best, record_property):
     parameters = AS_IF_REGIONAL if number % 2 else DEFAULT_PARAMETERS
-    oracle, best = solvable(number)
     instance = Instance.model_validate(oracle.document)
     routings = [routing for routing in map(oracle.shortest, oracle.layouts()) if routing.value < math.inf]
     shortest = routings[number // 2 % len(routings)]
@@ -86,3 +100,17 @@ def test_no_bound_passes_the_optimum(number, record_property):
     for name, bound, optimum in (("driving", driving, shortest.value), ("objective", objective, best.value)):
         record_property(name, float((bound + 1) / (optimum + 1)))  # pytest-xdist cannot send NumPy's floats.
         assert bound <= optimum + 1e-6 * max(1, optimum), name
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("number", range(INSTANCES))
+def test_no_bound_passes_the_optimum(number, record_property):
+    check_bounds(number, *solvable(number), record_property)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("number", range(INSTANCES // 4))
+def test_no_bound_passes_the_optimum_where_an_uncounted_way_home_is_null(number, record_property):
+    """Few random instances have such a leg where it matters, so this test adds one to each."""
+    change = partial(without_its_way_home, one_trip=number % 4 < 2)
+    check_bounds(number, *solvable(number, change), record_property)

@@ -192,7 +192,7 @@ class LayoutTree:
 
     def _exact_bounds(self, layout: Layout) -> Iterator[float]:
         """Yield the bounds of branch and price for one layout, and charge their work to the schedule."""
-        for bound in self._value_function.bounds(layout, self._graph.leg_costs, self._cutoff, self._effort):
+        for bound in self._value_function.bounds(layout, self._cutoff, self._effort):
             self._schedule.charge(_WORK_PER_EXACT_BOUND)
             yield bound
             if bound >= self._cutoff or self._schedule.is_spent:

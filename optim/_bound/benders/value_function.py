@@ -26,7 +26,6 @@ import numpy as np
 from optim._bound.branch_price.graph import RouteGraph
 from optim._bound.branch_price.master import ArcRow
 from optim._bound.branch_price.tree import BranchAndPrice, RootWarmStart
-from optim._bound.common.trip_graph import LegCosts
 from optim._routing.plans import search_routing
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
@@ -45,14 +44,13 @@ class _ObjectiveGraph(RouteGraph):
     `minutes` keeps the arcs' times. Times are capped at `max_minutes`, and costs at `max_cost`.
     """
 
-    def __init__(
-        self, instance: Instance, layout: Layout, costs: LegCosts, max_cost: float, max_minutes: float
-    ) -> None:
+    def __init__(self, instance: Instance, layout: Layout, max_cost: float, max_minutes: float) -> None:
         super().__init__(instance, layout, big_m=max_minutes)
         rates = Rates(instance)
         is_arc = np.isfinite(self.cost)
         self.minutes = np.where(is_arc, self.cost, 0)
-        legs = np.min([costs(truck, self.matrix_rows[:, None], self.matrix_rows) for truck in instance.fleet], axis=0)
+        rows = self.matrix_rows
+        legs = np.min([rates.legs(truck, rows[:, None], rows) for truck in instance.fleet], axis=0)
         self.cost[is_arc] = np.minimum(legs[is_arc], max_cost)
         segments = []
         for (site, size), capacity in zip(instance.sizes(layout).items(), self.site_capacity, strict=True):
@@ -97,7 +95,7 @@ class ValueFunction:
             plan = search_routing(self._instance, layout, routes or start.routes, share)
             self._routings.append((plan, plan.loads))
 
-    def bounds(self, layout: Layout, costs: LegCosts, cutoff: float, effort: Effort) -> Iterator[float]:
+    def bounds(self, layout: Layout, cutoff: float, effort: Effort) -> Iterator[float]:
         """Yield bounds of at most `cutoff` on one layout's objective, for trucks that make one trip.
 
         If the tree ends on routes that lead to a shorter routing, a new tree starts with that lower limit in (V1).
@@ -109,16 +107,16 @@ class ValueFunction:
         tried = None
         while (known := self.shortest(layout)) and known is not tried:
             tried = known
-            tree = self._tree(layout, known, costs, cutoff - opening)
+            tree = self._tree(layout, known, cutoff - opening)
             for bound in tree.bounds(effort, 1 + effort.iterations_left):
                 yield cutoff if bound >= cutoff - opening else opening + bound
             if tree.integer_routes:
                 self.search(layout, effort, _REPAIR_ITERATIONS, tree.integer_routes)
 
-    def _tree(self, layout: Layout, known: Plan, costs: LegCosts, cutoff: float) -> BranchAndPrice:
+    def _tree(self, layout: Layout, known: Plan, cutoff: float) -> BranchAndPrice:
         """Return the tree that minimises the objective over the routings that drive no more than `known`."""
         minutes = known.travel_time * (1 + 1e-9)
-        graph = _ObjectiveGraph(self._instance, layout, costs, max_cost=2 * cutoff, max_minutes=2 * minutes + 1)
+        graph = _ObjectiveGraph(self._instance, layout, max_cost=2 * cutoff, max_minutes=2 * minutes + 1)
         unit = max(1.0, minutes) / max(1, len(known.routes)) / _UNITS_PER_ROUTE
         driving_limit = ArcRow(-graph.minutes.ravel() / unit, -minutes / unit, np.inf)  # (V1)
         warm_start = self._warm_start_for(frozenset(layout))

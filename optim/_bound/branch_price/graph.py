@@ -39,7 +39,7 @@ class RouteGraph(Limits):
         other_ids = [*sizes, *(truck.depot for truck in instance.fleet)]
         self.matrix_rows = np.array([*range(self.n), *(instance.row[node] for node in other_ids)])
 
-        minutes = np.minimum(instance.counted_duration[np.ix_(self.matrix_rows, self.matrix_rows)], big_m)
+        minutes = np.minimum(instance.drivable_duration[np.ix_(self.matrix_rows, self.matrix_rows)], big_m)
         self.cost = np.full_like(minutes, np.inf)
         for block in pairwise((self.kinds, self.clients, self.clients, self.sites, self.kinds)):
             self.cost[block] = minutes[block]

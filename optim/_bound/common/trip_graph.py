@@ -85,7 +85,7 @@ class TripGraph(Limits):
 
     def minutes(self, origins: Any, targets: Any) -> Floats:
         """Return the time that legs take of a shift, including the stop at their far end."""
-        minutes = self.instance.counted_duration[origins, targets] + self.stop_minutes[targets]
+        minutes = self.instance.drivable_duration[origins, targets] + self.stop_minutes[targets]
         return np.where(origins == targets, np.inf, minutes)
 
     def costs(self, group: TruckGroup, origins: Any, targets: Any) -> Floats:
