@@ -1,4 +1,4 @@
-"""Where an instance's numbers came from. It travels in the instance file, under `provenance`."""
+"""Records where an instance's numbers came from. The instance file stores the record under `provenance`."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, Self
@@ -13,6 +13,8 @@ type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of 
 
 
 class SourceRecord(BaseModel):
+    """A file that the study read, with its origin, checksum and terms of use."""
+
     file: str
     origin: Text
     sha256: str
@@ -21,6 +23,8 @@ class SourceRecord(BaseModel):
 
 
 class LeftOut(BaseModel):
+    """Waste that is in the data but is not planned. An entry without an `id` stands for several municipalities."""
+
     id: str
     name: Text
     tonnes_per_year: float | None
@@ -28,7 +32,7 @@ class LeftOut(BaseModel):
 
 
 class Match(BaseModel):
-    """A row of the waste table whose `code` is not that of the municipality `id`, where its tonnes are planned."""
+    """A row of the waste table whose tonnes are planned in the municipality `id`, although its `code` is different."""
 
     code: str
     name: str
@@ -40,7 +44,7 @@ class Match(BaseModel):
 
 
 class Remark(BaseModel):
-    """Something to know about one municipality's figures."""
+    """A note on one municipality's figures."""
 
     id: str
     name: str
@@ -65,8 +69,10 @@ class District(BaseModel):
 
 
 class Money(BaseModel):
-    """How a study's prices became the instance's. A size's `fixed_cost` is its building's instalment plus the
-    running cost that does not depend on the tonnes."""
+    """The financial terms by which a study's prices were converted to the instance's.
+
+    A size's `fixed_cost` is the instalment on its building, plus the running cost that does not depend on the tonnes.
+    """
 
     objective: Literal["paper", "euros"]
     lifetime: float  # years
@@ -76,17 +82,19 @@ class Money(BaseModel):
 
     @property
     def annuity(self) -> float:
-        """The share of a loan that each year's equal instalment is."""
+        """The capital recovery factor: each year's equal instalment, as a share of the loan."""
         return self.interest / (1 - (1 + self.interest) ** -self.lifetime) if self.interest else 1 / self.lifetime
 
     def building_per_year(self, size: Size) -> float:
+        """Return the yearly instalment, in euros, on building a facility of this size."""
         return size.cost * self.euros_per_cost_unit * self.annuity
 
 
 class Provenance(BaseModel):
-    """`tonnes_in` equals a year of the clients' demand plus the tonnes that are `left_out`.
+    """An instance's sources, assumptions and settings, and what happened to each row of the waste data.
 
-    `notes` are few and short. What grows with the region is in `left_out`, `matches` and `remarks`.
+    `tonnes_in` equals a year of the clients' demand plus the tonnes that are `left_out`. `notes` are few and short,
+    while the lists that grow with the region are `left_out`, `matches` and `remarks`.
     """
 
     fingerprint: str | None = None
@@ -108,12 +116,13 @@ class Provenance(BaseModel):
 
     @model_validator(mode="after")
     def _remember_wordings(self) -> Self:
+        """Add each phrase's wording to `wordings`, because a file stores the phrase itself as plain text."""
         self.wordings = self.wordings | {str(phrase): phrase.wording for phrase in _phrases(self)}
         return self
 
     @classmethod
     def of(cls, instance: Instance) -> "Provenance":
-        """Empty for an instance that another program made."""
+        """Return an instance's record. It is empty if the instance has none, or one in another program's form."""
         try:
             return cls.model_validate(instance.provenance or {})
         except ValidationError:
@@ -125,16 +134,17 @@ class Provenance(BaseModel):
         return not self.wordings and any((self.measured, self.assumed, self.notes, self.left_out))
 
     def say(self, text: str, translate: Translate, number: FormatNumber = format) -> str:
-        """Any text of this record in another language. One that has no stored wording is looked up whole."""
+        """Return one of this record's texts in another language. Text without a stored wording is looked up whole."""
         try:
             return self.wordings[text].say(translate, number)
-        except (LookupError, ValueError, AttributeError, TypeError):  # the file may have been edited
+        except (LookupError, ValueError, AttributeError, TypeError):  # A stored wording may have been edited.
             return translate(text) if text else text
 
 
 def _phrases(value: Any) -> Iterator[Phrase]:
+    """Yield every phrase in a value, at any depth of models and lists."""
     if isinstance(value, Phrase):
         yield value
-    elif isinstance(value, BaseModel | list):
-        for part in value if isinstance(value, list) else dict(value).values():
+    elif isinstance(value, BaseModel | list | tuple):  # Iterating over a model gives a tuple for each field.
+        for part in value:
             yield from _phrases(part)

@@ -1,6 +1,7 @@
-"""What changes from one result to another."""
+"""Describes the differences between two plans of the paper's model, in English."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from geo.results.tabular.options import MONEY_COLUMNS
 from geo.results.tabular.tables import ResultTables
@@ -11,54 +12,64 @@ _FIGURES = (
 )  # fmt: skip
 
 
-def _destinations(results: ResultTables) -> tuple[dict[str, dict[str, str]], dict[str, str]]:
-    """By municipality: the facilities of its clusters, by id, and its label. Cluster numbers differ between plans."""
+def compare(old: ResultTables, new: ResultTables) -> str:
+    """Return a text that lists the facilities that change, the municipalities that move, and the main figures."""
+    sections = {
+        "Facilities that change": _changed_facilities(old, new),
+        "Municipalities that move": _moved_municipalities(old, new),
+        "Figures": _figures(old, new),
+    }
+    return "\n".join(f"{title}:\n  {'\n  '.join(lines) or 'none'}\n" for title, lines in sections.items())
+
+
+def _changed_facilities(old: ResultTables, new: ResultTables) -> Iterator[str]:
+    before, after = old.plan.layout, new.plan.layout
+    for site in before | after:
+        if before.get(site) != after.get(site):
+            label = (new if site in after else old).instance.facility[site].label
+            yield f"{label}: {before.get(site, 'closed')} -> {after.get(site, 'closed')}"
+
+
+def _assigned_facilities(results: ResultTables) -> dict[str, dict[str, str]]:
+    """Return, for each municipality, the labels of the facilities in its clusters by their ids."""
     sites: dict[int | None, dict[str, str]] = defaultdict(dict)
     for site in results.plan.facilities:
         sites[site.cluster][site.id] = results.instance.facility[site.id].label
-    destinations: dict[str, dict[str, str]] = defaultdict(dict)
+    assigned: dict[str, dict[str, str]] = defaultdict(dict)
     for client, cluster in (results.plan.clusters or {}).items():
-        destinations[results.decision.municipality(client)] |= sites[cluster]
-    cities = {
-        d.municipality: f"{d.municipality_name} ({d.municipality})" for d in results.provenance.districts.values()
-    }
-    return dict(destinations), {client.id: client.label for client in results.instance.clients} | cities
+        assigned[results.decision.municipality(client)] |= sites[cluster]
+    return assigned
 
 
-def _figures(old: ResultTables, new: ResultTables) -> list[str]:
-    lines, has_cycle = [], old.instance.days != 1 or new.instance.days != 1
+def _municipality_label(results: ResultTables, code: str) -> str:
+    for district in results.provenance.districts.values():
+        if district.municipality == code:
+            return f"{district.municipality_name} ({code})"
+    return results.instance.client[code].label
+
+
+def _moved_municipalities(old: ResultTables, new: ResultTables) -> Iterator[str]:
+    """Yield a line for each municipality whose facilities change. Cluster numbers mean nothing across plans."""
+    before, after = _assigned_facilities(old), _assigned_facilities(new)
+    for code in before | after:
+        if before.get(code, {}).keys() != after.get(code, {}).keys():
+            ends = (" + ".join(assigned.get(code, {}).values()) or "not in the plan" for assigned in (before, after))
+            yield f"{_municipality_label(new if code in after else old, code)}: {' -> '.join(ends)}"
+
+
+def _figures(old: ResultTables, new: ResultTables) -> Iterator[str]:
+    """Yield a line for each main figure that either plan has, with its change."""
+    has_cycle = old.instance.days != 1 or new.instance.days != 1
+    weightings = {(results.instance.rules.weights, results.instance.rules.cost_weight) for results in (old, new)}
     for name in _FIGURES:
-        a, b, form = old.totals.get(name), new.totals.get(name), f",.{decimals(name)}f"
+        before, after = old.totals.get(name), new.totals.get(name)
+        spec = f",.{decimals(name)}f"
         title = heading(name, daily=has_cycle)
-        if name == "objective" and not _score_alike(old, new):
+        if name == "objective" and len(weightings) > 1:
             title += " (under different weights)"
-        if a is not None and b is not None:
-            share = f", {b / a - 1:+z.1%}" if a else ""
-            lines.append(f"{title}: {a:{form}} -> {b:{form}} ({b - a:+z{form}}{share})")
-        elif a is not None or b is not None:
-            lines.append(f"{title}: {' -> '.join('no prices' if v is None else format(v, form) for v in (a, b))}")
-    return lines
-
-
-def _score_alike(old: ResultTables, new: ResultTables) -> bool:
-    before, after = old.instance.rules, new.instance.rules
-    return (before.weights, before.cost_weight) == (after.weights, after.cost_weight)
-
-
-def compare(old: ResultTables, new: ResultTables) -> str:
-    before, after = old.plan.layout, new.plan.layout
-    facilities = [
-        f"{(new if site in after else old).instance.facility[site].label}: "
-        f"{before.get(site, 'closed')} -> {after.get(site, 'closed')}"
-        for site in before | after
-        if before.get(site) != after.get(site)
-    ]
-    (was, old_labels), (now, new_labels), moved = _destinations(old), _destinations(new), []
-    for town in was | now:
-        if was.get(town, {}).keys() != now.get(town, {}).keys():
-            ends = (" + ".join(plan.get(town, {}).values()) or "not in the plan" for plan in (was, now))
-            moved.append(f"{(new_labels if town in now else old_labels)[town]}: {' -> '.join(ends)}")
-    sections = {"Facilities that change": facilities, "Municipalities that move": moved, "Figures": _figures(old, new)}
-    return "\n".join(
-        f"{title}:\n" + "".join(f"  {line}\n" for line in lines or ["none"]) for title, lines in sections.items()
-    )
+        values = " -> ".join("no prices" if value is None else format(value, spec) for value in (before, after))
+        if before is not None and after is not None:
+            share = f", {after / before - 1:+z.1%}" if before else ""
+            yield f"{title}: {values} ({after - before:+z{spec}}{share})"
+        elif before is not None or after is not None:
+            yield f"{title}: {values}"

@@ -1,6 +1,7 @@
-"""Messages, numbers and dates in the reader's language.
+"""Translates messages, and formats numbers and dates, in the reader's language.
 
-The messages are in a gettext catalogue under `locale`, which is compiled as it is loaded.
+The messages are in a gettext catalogue under `locale`, which is compiled as it is loaded. Babel finds a message by the
+name of the function that receives it, so a `Language` is named `_` wherever it is called with one.
 """
 
 import gettext
@@ -15,14 +16,14 @@ from geo.errors import BadFileError
 from optim.messages import Renderer
 
 LANGUAGES = ("en", "it")
-_SIGNIFICANT_DIGITS = 3
+_SIGNIFICANT_DIGITS = 3  # for an amount of money in a sentence
 # An Italian article follows the sound of the number: il 2%, but l'8% and lo 0,5%.
 _ARTICLE_AND_SHARE = re.compile(r"\b(il|del|al) (0|1|11|8\d?)(?=(?:,\d+)?%)")
 _ARTICLE_STEMS = {"il": "l", "del": "dell", "al": "all"}
 
 
 def N_(message: str) -> str:  # noqa: N802
-    """Marks a message for the catalogue, to be translated where it is shown."""
+    """Mark a message for the catalogue and return it unchanged. It is translated later, where it is shown."""
     return message
 
 
@@ -33,7 +34,13 @@ _TERMS = (
 )  # fmt: skip
 
 
+def _agreeing_article(match: re.Match[str]) -> str:
+    article, number = match.groups()
+    return _ARTICLE_STEMS[article] + ("o " if number == "0" else "'") + number
+
+
 def catalogue_file(code: str) -> Path:
+    """Return the path of the catalogue of the language with this code."""
     return Path(__file__).with_name("locale") / code / "LC_MESSAGES" / "messages.po"
 
 
@@ -49,8 +56,9 @@ class Language(Renderer):
             from babel.messages import mofile, pofile
             from babel.numbers import get_decimal_symbol, get_group_symbol
 
+            compiled = io.BytesIO()
             with catalogue_file(code).open("rb") as source:
-                mofile.write_mo(compiled := io.BytesIO(), pofile.read_po(source))
+                mofile.write_mo(compiled, pofile.read_po(source))
             self._catalogue = gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
             self.decimal_mark, self.group_mark = get_decimal_symbol(code), get_group_symbol(code)
         self._marks = str.maketrans(".,", self.decimal_mark + self.group_mark)
@@ -59,17 +67,21 @@ class Language(Renderer):
         return self.agreed(self.format(self.translate(message), **values))
 
     def plural(self, one: str, many: str, count: int, /, **values: object) -> str:
+        """Return the translation of the form that suits `count`, with `count` and the other values filled in."""
         return self.agreed(self.format(self._catalogue.ngettext(one, many, count), count=count, **values))
 
     def agreed(self, text: str) -> str:
-        """With the grammar that a catalogue cannot know before the values are in."""
+        """Return text in which each Italian article agrees with the percentage that follows it.
+
+        A catalogue cannot do this, because the article depends on the value.
+        """
         if self.code != "it":
             return text
-        return _ARTICLE_AND_SHARE.sub(lambda m: _ARTICLE_STEMS[m[1]] + ("o " if m[2] == "0" else "'") + m[2], text)
+        return _ARTICLE_AND_SHARE.sub(_agreeing_article, text)
 
     def translate(self, text: str) -> str:
-        """Text that the catalogue lacks stays as it is."""
-        return self._catalogue.gettext(text) if text else text
+        """Return the translation of a message, or the text itself if the catalogue lacks it."""
+        return self._catalogue.gettext(text) if text else text  # gettext maps "" to the catalogue's header.
 
     def look_up(self, text: str) -> str:
         """Return the translation of text that may be a user's own, such as the name of a size or a town.
@@ -79,22 +91,27 @@ class Language(Renderer):
         return self.translate(text) if " " in text or text in _TERMS else text
 
     def number(self, value: float, spec: str) -> str:
+        """Return a number in the format `spec`, such as `,.1f`, with this language's marks."""
         return self.with_marks(format(value, spec))
 
     def with_marks(self, english_number: str) -> str:
+        """Return an English number with this language's decimal and thousands marks."""
         return english_number.translate(self._marks)
 
     def euros(self, amount: float) -> str:
-        """Rounded for a sentence."""
-        _, rounded = self, float(f"{amount:.{_SIGNIFICANT_DIGITS}g}")
-        if abs(rounded) == 1e6:  # singular in Italian
+        """Return an amount of money, rounded for use in a sentence."""
+        _ = self
+        rounded = float(f"{amount:.{_SIGNIFICANT_DIGITS}g}")
+        if abs(rounded) == 1e6:  # Italian needs the singular here.
             return _("EUR 1 million")
         if abs(rounded) > 1e6:
             return _("EUR {millions:,g} million", millions=rounded / 1e6)
         return _("EUR {euros:,.0f}", euros=rounded) if abs(rounded) >= 100 else _("EUR {euros:.2f}", euros=amount)
 
     def listed(self, names: Iterable[str], most: int | None = None) -> str:
-        _, names = self, list(names)
+        """Return names as "A, B and C". If two or more exceed the limit `most`, they are only counted."""
+        _ = self
+        names = list(names)
         if most and len(names) > most + 1:
             return _("{names} and {count:,} more", names=", ".join(names[:most]), count=len(names) - most)
         if len(names) > 1:
@@ -102,6 +119,7 @@ class Language(Renderer):
         return names[0] if names else _("none")
 
     def date(self, day: date) -> str:
+        """Return a date in the form "9 March 2026"."""
         from babel.dates import format_date
 
         return format_date(day, "d MMMM y", locale=self.code)
@@ -109,6 +127,7 @@ class Language(Renderer):
 
 @cache
 def language_of(code: str) -> Language:
+    """Return the translator for a code of `LANGUAGES`. Raise `BadFileError` for any other code."""
     if code not in LANGUAGES:
         raise BadFileError(f"there is no language {code!r}; choose {' or '.join(LANGUAGES)}")
     return Language(code)

@@ -1,6 +1,6 @@
-"""Sentences that remember their template, so that a stored one can be said again in another language.
+"""Keeps the template and values of an English sentence, so that it can be translated after it has been stored.
 
-Babel extracts the templates with the keyword `Phrase`.
+Babel extracts the templates with the keyword `Phrase`. Instance files store them, so a released one must not change.
 """
 
 from typing import Annotated, Any, Self
@@ -21,6 +21,7 @@ class Wording(BaseModel):
         return Renderer(translate, number).render(self)
 
     def phrase(self) -> "Phrase":
+        """Return the English text, as a phrase that has this wording."""
         values = {name: value.phrase() if isinstance(value, Wording) else value for name, value in self.values.items()}
         return Phrase(self.template, **values)
 
@@ -37,6 +38,7 @@ class Phrase(str):
         return phrase
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle and copy the phrase through its wording, because its finished text is not a valid template."""
         return Wording.phrase, (self.wording,)
 
 
@@ -45,4 +47,4 @@ def _keep_phrase(value: Any, as_text: ValidatorFunctionWrapHandler) -> Any:
 
 
 Text = Annotated[str, WrapValidator(_keep_phrase)]
-"""A model's field in which a phrase stays one."""
+"""The type of a text field that keeps a `Phrase`, which Pydantic would otherwise convert to a plain string."""

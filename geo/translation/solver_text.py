@@ -1,4 +1,4 @@
-"""The solver's moves and reasons in the reader's language, with a day's quantities in place of a cycle's."""
+"""Words the solver's moves and reasons in the reader's language, with a day's quantities in place of a cycle's."""
 
 import math
 

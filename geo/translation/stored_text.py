@@ -1,4 +1,4 @@
-"""Translation of the English that earlier releases stored without a code or a template.
+"""Translates the English that earlier releases stored without a code or a template.
 
 This module alone matches English with regular expressions, and only files from those releases reach it. Its forms are
 the ones that they wrote, so none is ever added. Text of any other form, such as a user's own, stays as it is.
@@ -76,7 +76,8 @@ def retold(text: str, language: Language) -> str:
     """Return stored text in the reader's language."""
     if language.code == "en" or text in _FIXED_TEXTS:
         return language.translate(text)
-    if len(moves := _MOVES.split(text)) > 1:
+    moves = _MOVES.split(text)
+    if len(moves) > 1:
         return ", ".join(retold(move, language) for move in moves)
     for form, pattern in _patterns():
         if match := pattern.fullmatch(text):
@@ -86,6 +87,7 @@ def retold(text: str, language: Language) -> str:
 
 
 def _value(name: str, text: str, language: Language) -> str:
+    """Return the text of one of a form's fields in the reader's language."""
     if name.endswith("_n"):
         return language.with_marks(text)
     return retold(text, language) if name == "word" else text

@@ -1,7 +1,8 @@
-"""A plan made by hand that uses everything the outputs can show, small enough to check on paper.
+"""A small fixed plan that uses everything the outputs can show, and whose figures can be checked on paper.
 
-All places lie on one road, a minute and a kilometre for each step: d0 at 0, c0 10, f0 20, c1 30, c2 40, f1 50, c3 60,
-f2 70, f3 80 and f4 90. c1 and c2 are districts of one city, and c3 also holds an island's waste.
+All places lie on one road, where each step takes a minute and is a kilometre: d0 is at 0, c0 at 10, f0 at 20, c1 at 30,
+c2 at 40, f1 at 50, c3 at 60, f2 at 70, f3 at 80 and f4 at 90. The clients c1 and c2 are districts of one city, and c3's
+demand includes an island's waste.
 """
 
 import geopandas as gpd
@@ -15,6 +16,7 @@ from optim.instance import Instance
 from optim.objective import costs, full_objective
 from optim.plan import Alternative, Iteration, Plan, Route, Stop, travel_time, truck_days
 
+# Every output must escape these site names.
 NAMES = ["Sant'Elia", "<b>x</b>", "=1+1", "</script><script>alert(1)</script> $a^$"]
 CYCLES = 52  # in a year of 312 working days
 PLACES = {"c0": 10, "c1": 30, "c2": 40, "c3": 60, "f0": 20, "f1": 50, "f2": 70, "f3": 80, "f4": 90, "d0": 0}
@@ -35,9 +37,10 @@ def _node(node, name):
 
 
 def road(site_names=(*NAMES, "Spare"), **changes):
+    """Return the instance, with `changes` in place of its fields."""
     steps = np.array(list(PLACES.values()), float)
     minutes = abs(steps[:, None] - steps)
-    minutes[3, 0] = np.inf
+    minutes[3, 0] = np.inf  # Nobody may drive from c3 to c0.
     size = {"safety": 0, "emissions": 60, "cost_per_tonne": 10}
     sizes = [
         size | {"name": "small", "capacity": 18, "cost": 0.1, "fixed_cost": 600},
@@ -64,7 +67,7 @@ def road(site_names=(*NAMES, "Spare"), **changes):
 
 
 def _routes(first, second):
-    """Two trucks with two trips each, listed in turn."""
+    """Return two trips for each of two trucks, which unload at `first` and `second`. Their routes alternate."""
     loads = [(0, first, {"c0": 4, "c1": 4}), (1, second, {"c2": 8}), (0, first, {"c1": 8}), (1, second, {"c3": 4})]
     return [
         Route(vehicle="v", truck=truck, facility=site, stops=[Stop(client=c, amount=t) for c, t in stops.items()])
@@ -87,8 +90,10 @@ def _alternative(instance, layout, **why):
 
 
 def planned(instance=None, language="en", **changes):
+    """Return the tables of the plan that opens f0 and f1, with `changes` in place of the plan's fields."""
     instance = instance or road()
-    layout, routes = {"f0": "small", "f1": "small"}, _routes("f0", "f1")
+    layout = {"f0": "small", "f1": "small"}
+    routes = _routes("f0", "f1")
     clusters = {"c0": 0, "c1": 0, "c2": 1, "c3": 1}
     figures = {"objective": full_objective(instance, layout, routes, clusters)}
     figures["travel_time"] = travel_time(instance, routes)
@@ -111,7 +116,7 @@ def planned(instance=None, language="en", **changes):
 
 
 def mapped(results):
-    """With square municipalities, and one main road."""
+    """Return the results' shapes, with rectangular municipalities and one main road."""
     spans = {"c0": (0, 25), "city": (25, 50), "c3": (50, 75), "x": (75, 95)}
     areas = gpd.GeoDataFrame(
         {"id": list(spans), "name": ["Borgo", "Città", "Porto", "Scoglio"], "tonnes_per_year": 1.0, "role": "client"},

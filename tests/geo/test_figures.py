@@ -1,4 +1,4 @@
-"""What people read about a plan is what one works out on paper, in days, years and trucks."""
+"""The figures that people read about a plan equal those worked out on paper, in days, years and trucks."""
 
 import re
 from pathlib import Path
@@ -16,15 +16,17 @@ from optim.plan import Stress
 from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
 
 
-def with_rivals(*rivals):
-    """Each rival is its sites, and its objective, cost and emissions as factors on the plan's."""
-    plan = planned().plan
-    own = plan.objective
-    alternatives = [
-        {"layout": dict.fromkeys(sites.split(), "large"), "travel_time": 1}
-        | {"objective": dict(own) | {"total": a * own.total, "cost": b * own.cost, "emissions": c * own.emissions}}
-        for sites, a, b, c in rivals
-    ]
+def with_alternatives(*others):
+    """Return a decision with these alternatives.
+
+    Each is given as its sites, and then its objective, cost and emissions as factors on the plan's.
+    """
+    own = planned().plan.objective
+    alternatives = []
+    for sites, total, cost, emissions in others:
+        scaled = {"total": total * own.total, "cost": cost * own.cost, "emissions": emissions * own.emissions}
+        layout = dict.fromkeys(sites.split(), "large")
+        alternatives.append({"layout": layout, "travel_time": 1, "objective": dict(own) | scaled})
     return planned(alternatives=alternatives, baseline=None).decision
 
 
@@ -75,7 +77,7 @@ def test_an_idle_facility_is_shared_by_all():
 
 
 def test_ties_firm_sites_and_the_price_of_a_tonne_avoided():
-    decision = with_rivals(("f0 f2", 1.001, 1.01, 0.9), ("f0", 1.015, 0.99, 1.2), ("f3", 1.3, 1.3, 1.3))
+    decision = with_alternatives(("f0 f2", 1.001, 1.01, 0.9), ("f0", 1.015, 0.99, 1.2), ("f3", 1.3, 1.3, 1.3))
     tied, cheaper, beaten = decision.alternatives
     assert sentences.ties(decision, ENGLISH).startswith("Option B ties with the plan.")
     assert "The two tie" in sentences.next_best(decision)
@@ -147,7 +149,7 @@ def test_a_cluster_that_often_overflows_is_warned_of():
         assert said.startswith(f"The cluster of Sant'Elia gets more waste than it can take {when}.")
 
 
-def test_a_facility_that_is_filled_to_the_brim_is_warned_of():
+def test_a_facility_that_often_overflows_is_warned_of():
     for chance, start in ((0.49, "Filled to the brim: Sant'Elia."), (0.1, None)):
         risks = [{"id": "f0", "overflow_chance": chance}]
         results = planned(
@@ -160,7 +162,8 @@ def test_a_facility_that_is_filled_to_the_brim_is_warned_of():
 def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
     results = planned()
     outcomes = [("0", results.instance, "infeasible: too small"), ("250", results.instance, results.plan)]
-    write_sweep(sweep := summarise("carbon", results.instance, outcomes), tmp_path, "it")
+    sweep = summarise("carbon", results.instance, outcomes)
+    write_sweep(sweep, tmp_path, "it")
     header, infeasible, solved = (line.split(",") for line in (tmp_path / "sweep-carbon.csv").read_text().splitlines())
     row = dict(zip(header, solved, strict=True))
     assert (row["Site =1+1 (f2)"], row["Site Sant'Elia (f0)"], infeasible[1]) == ("", "small 89% 0%", outcomes[0][2])

@@ -1,6 +1,9 @@
 """Everything that people read exists in Italian, and nothing that programs read changes with it."""
 
 import datetime
+import subprocess
+import sys
+from pathlib import Path
 from string import Formatter
 
 import openpyxl
@@ -20,6 +23,7 @@ ITALIAN = language_of("it")
 
 
 def forms(text):
+    """Return a message's singular and plural forms, or its only form."""
     return [text] if isinstance(text, str) else list(text)
 
 
@@ -28,7 +32,7 @@ def fields(text):
 
 
 def test_no_message_is_missing_or_stale():
-    """`python -m geo.translation.catalogue` lists new messages in the catalogue."""
+    """If this fails, run `python -m geo.translation.catalogue` and translate the messages that it adds."""
     catalogue = {message.id: message for message in read_catalogue("it") if message.id}
     assert catalogue.keys() == {message.id for message in messages_in_code() if message.id}
     for english, message in catalogue.items():
@@ -36,6 +40,21 @@ def test_no_message_is_missing_or_stale():
         for source, translation in zip(forms(english), forms(message.string), strict=True):
             assert translation, source
             assert fields(translation) == fields(source), source
+
+
+def test_the_catalogue_does_not_depend_on_where_the_code_is():
+    messages = list(read_catalogue("it"))
+    assert messages == sorted(messages)
+    assert not any(message.locations for message in messages)
+
+
+def test_the_shared_modules_import_no_instance_or_plan_type():
+    script = (
+        "import sys, geo.results.metrics.frames, geo.results.wording.headings\n"
+        "from geo.translation import catalogue, language, phrases, solver_text, stored_text\n"
+        "assert not {'optim.instance', 'optim.plan'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_italian_numbers_dates_and_plurals():
@@ -51,7 +70,7 @@ def test_italian_numbers_dates_and_plurals():
 
 
 @pytest.mark.parametrize(
-    ("recorded", "said"),
+    ("stored", "said"),
     [
         ("open f1 small, close f2", "apri f1 piccolo, chiudi f2"),
         ("open f1 XL near f2", "apri f1 XL vicino a f2"),
@@ -59,18 +78,25 @@ def test_italian_numbers_dates_and_plurals():
         ("a user's own {words}", "a user's own {words}"),
     ],
 )
-def test_recorded_text_is_retold(recorded, said):
-    assert retold(recorded, ITALIAN) == said
+def test_stored_text_is_translated(stored, said):
+    assert retold(stored, ITALIAN) == said
 
 
 def test_the_language_changes_what_people_read_and_nothing_else(tmp_path, monkeypatch):
-    asked, call, plural = set(), Language.__call__, Language.plural
-    monkeypatch.setattr(
-        Language, "__call__", lambda self, text, **values: asked.add(text) or call(self, text, **values)
-    )
-    monkeypatch.setattr(
-        Language, "plural", lambda self, *args, **values: asked.add(args[:2]) or plural(self, *args, **values)
-    )
+    asked = set()
+    call = Language.__call__
+    plural = Language.plural
+
+    def recording_call(self, text, **values):
+        asked.add(text)
+        return call(self, text, **values)
+
+    def recording_plural(self, one, many, count, **values):
+        asked.add((one, many))
+        return plural(self, one, many, count, **values)
+
+    monkeypatch.setattr(Language, "__call__", recording_call)
+    monkeypatch.setattr(Language, "plural", recording_plural)
     for code in ("en", "it"):
         results = planned(language=code)
         results.sweeps = [summarise("weights", results.instance, [("1", results.instance, results.plan)])]

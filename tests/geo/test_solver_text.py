@@ -1,4 +1,4 @@
-"""The solver's codes are worded in the reader's language and units, and only old files meet a regular expression."""
+"""The solver's codes are worded in the reader's language and units. Only old files need regular expressions."""
 
 from pathlib import Path
 from string import Formatter
@@ -29,6 +29,7 @@ WITHOUT_WORDS = {"tonnes", "changes", "broken_rules"}
 
 
 def example(code):
+    """Return a message with this code, and a number or a list for each field of its template."""
     values = {}
     for _, name, spec, _ in Formatter().parse(TEMPLATES[code]):
         if name:
@@ -47,7 +48,8 @@ def test_a_cycles_quantities_are_said_by_the_day():
     assert str(TOO_SMALL) == "the open facilities take 70 t, demand is 8,404.2 t"
     assert say(TOO_SMALL) == "the open facilities take 10.00 t a day, demand is 1,200.60 t a day"
     assert say(TOO_SMALL, ITALIAN).endswith("10,00 t al giorno, mentre i rifiuti ammontano a 1.200,60 t al giorno")
-    trucks, pickups = Message.of("trucks", amount=21, days=7), Message.of("pickups", amount=14, days=7)
+    trucks = Message.of("trucks", amount=21, days=7)
+    pickups = Message.of("pickups", amount=14, days=7)
     too_few = Message.of("too_few_pickups", trucks=trucks, pickups=pickups)
     assert say(too_few) == "all 3 trucks must go out, but the demand allows only 2.00 pickups a day"
 

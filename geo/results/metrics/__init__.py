@@ -1,1 +1,12 @@
-"""A plan's figures in days, years and trucks."""
+"""A plan's figures, converted from a collection cycle's totals to days, years and trucks.
+
+One module is shared by every model, and imports no instance or plan type:
+
+- `frames` builds a data frame whose columns have fixed types.
+
+The others describe a plan of the paper's model. Each builds on the one before:
+
+1. `decision` gives the figures of the plan, its alternatives and its baseline, and compares them.
+2. `trips` lists each truck's day, trip and call.
+3. `client_shares` attributes the costs and emissions to clients and municipalities.
+"""

@@ -1,4 +1,8 @@
-"""What the plan means for each municipality: where its waste goes, how often, and its share of cost and emissions."""
+"""Attributes a plan's costs and emissions to clients and municipalities, and says where their waste goes and how often.
+
+The cost and emissions of each facility and of each truck's day, called its burden, are shared among the clients in
+proportion to the tonnes that it handles for them.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,110 +15,140 @@ from geo.results.metrics.trips import Timetable
 from optim.objective import costs
 from optim.plan import Route
 
-_PARTS = [f"{part}_eur_year" for part in COST_PARTS]
-_AMOUNTS = ["tonnes_per_year", "co2e_t_year", *_PARTS]
+_COST_COLUMNS = [f"{part}_eur_year" for part in COST_PARTS]
+_ADDITIVE_COLUMNS = ["tonnes_per_year", "co2e_t_year", *_COST_COLUMNS]
+
+
+def _routes_to(decision: Decision, site: str) -> list[Route]:
+    return [route for route in decision.plan.routes if route.facility == site]
 
 
 def facility_burden(decision: Decision, site: str) -> dict[str, float]:
-    """A year's cost and emissions of one open facility, without the trucks'."""
-    instance, per_year = decision.instance, decision.calendar.per_year
+    """Return a year's costs and emissions of one open facility, without those of the trucks."""
+    per_year = decision.calendar.per_year
     layout = {site: decision.plan.layout[site]}
-    parts = costs(instance, layout, [route for route in decision.plan.routes if route.facility == site])
-    burden = {"fixed_eur_year": per_year(parts.fixed), "processing_eur_year": per_year(parts.processing)}
-    return burden | {"co2e_t_year": per_year(instance.sizes(layout)[site].emissions) / 1000}
+    parts = costs(decision.instance, layout, _routes_to(decision, site))
+    return {
+        "fixed_eur_year": per_year(parts.fixed),
+        "processing_eur_year": per_year(parts.processing),
+        "co2e_t_year": per_year(decision.instance.sizes(layout)[site].emissions) / 1000,
+    }
 
 
 def _burdens(timetable: Timetable) -> Iterator[tuple[Mapping[str, float], Sequence[Route]]]:
-    """Each facility's and each truck's day's yearly amounts, with the routes whose waste it handles."""
-    decision, per_year = timetable.decision, timetable.decision.calendar.per_year
+    """Yield the yearly burden of each facility and of each truck's day, with the routes whose waste it handles."""
+    decision = timetable.decision
+    per_year = decision.calendar.per_year
     for site in decision.plan.layout:
-        yield facility_burden(decision, site), [route for route in decision.plan.routes if route.facility == site]
+        yield facility_burden(decision, site), _routes_to(decision, site)
     for day in decision.truck_days:
         burden = {f"{part}_eur_year": per_year(euros) for part, euros in timetable.cost(day).items()}
         yield burden | {"co2e_t_year": per_year(day.emissions(decision.instance)) / 1000}, day.routes
 
 
-def _client_amounts(timetable: Timetable) -> dict[str, dict[str, float]]:
+def _client_amounts(timetable: Timetable) -> Mapping[str, Mapping[str, float]]:
+    """Return each client's yearly tonnes and its share of the burdens, by column.
+
+    A burden that handles no waste is shared by all clients: by their demand, or equally if none has any.
+    """
     decision = timetable.decision
-    demands = {client.id: client.demand for client in decision.instance.clients}
-    everyone = demands if decision.instance.total_demand else dict.fromkeys(demands, 1.0)
-    amounts = {client: dict.fromkeys(_AMOUNTS, 0.0) for client in demands}
+    instance = decision.instance
+    everyone = [(client.id, client.demand if instance.total_demand else 1.0) for client in instance.clients]
+    amounts = {
+        client.id: defaultdict(float, tonnes_per_year=decision.calendar.per_year(client.demand))
+        for client in instance.clients
+    }
     for burden, routes in _burdens(timetable):
         pickups = [(stop.client, stop.amount) for route in routes for stop in route.stops if stop.amount > 0]
-        pickups = pickups or list(everyone.items())
-        total = sum(tonnes for _, tonnes in pickups)
-        for client, tonnes in pickups:
-            for name, amount in burden.items():
-                amounts[client][name] += amount * tonnes / total
-    for client, demand in demands.items():
-        amounts[client]["tonnes_per_year"] = decision.calendar.per_year(demand)
+        weights = pickups or everyone
+        total = sum(weight for _, weight in weights)
+        for client, weight in weights:
+            for column, amount in burden.items():
+                amounts[client][column] += amount * weight / total
     return amounts
 
 
 def _destinations(decision: Decision, clients: Sequence[str]) -> Row:
+    """Return the facility that gets most of these clients' waste, and a text that names all that get any."""
     sent: dict[str, float] = defaultdict(float)
     for client in clients:
         for site, tonnes in decision.deliveries.get(client, {}).items():
             sent[site] += tonnes
-    sites, total = sorted((site for site in sent if sent[site] > 0), key=lambda site: -sent[site]), sum(sent.values())
-    if len(sites) < 2:
-        return {"facility": sites[0], "goes_to": decision.names[sites[0]]} if sites else {}
-    shares = (f"{decision.names[site]} {max(sent[site] / total, 0.01):.0%}" for site in sites)
-    return {"facility": sites[0], "goes_to": ", ".join(shares)}
+    sites = sorted((site for site in sent if sent[site] > 0), key=lambda site: -sent[site])
+    if not sites:
+        return {}
+    goes_to = decision.names[sites[0]]
+    if len(sites) > 1:
+        total = sum(sent.values())
+        # A small delivery is shown as 1%, not as 0%.
+        goes_to = ", ".join(f"{decision.names[site]} {max(sent[site] / total, 0.01):.0%}" for site in sites)
+    return {"facility": sites[0], "goes_to": goes_to}
 
 
 class ClientShares:
-    """`clients` has a row for each client, and `municipalities` rolls districts up."""
+    """The attribution as two tables: `clients`, and `municipalities`, in which a city's districts are added up."""
 
     def __init__(self, timetable: Timetable) -> None:
-        self._decision = decision = timetable.decision
+        decision = timetable.decision
+        self._decision = decision
         self._amounts = _client_amounts(timetable)
-        self._pickups = Counter(stop.client for route in decision.plan.routes for stop in route.stops)
-        self._days_served = Counter(
-            client for day in decision.truck_days for client in {c for route in day.routes for c in route.clients}
-        )
-        self.clients = self._table([self._row(c, decision.names[c], [c]) for c in self._amounts])
-        self.municipalities = self._table(self._municipalities())
+        self._pickups = Counter(client for route in decision.plan.routes for client in route.clients)
+        self._days_served: Counter[str] = Counter()
+        for day in decision.truck_days:
+            self._days_served.update({client for route in day.routes for client in route.clients})
+        self.clients = self._table([self._row(client, decision.names[client], [client]) for client in self._amounts])
+        self.municipalities = self._table(self._municipality_rows())
 
     def _row(self, code: str, name: str, clients: Sequence[str]) -> Row:
-        """A city is collected as often as the least served of its districts."""
-        calendar, districts = self._decision.calendar, self._decision.provenance.districts
-        visits = min((self._days_served[client] for client in clients if self._days_served[client]), default=0)
-        return (
-            {"id": code, "name": name, **_destinations(self._decision, clients)}
-            | {column: sum(self._amounts[client][column] for client in clients) for column in _AMOUNTS}
-            | {"collected_every_days": max(1.0, calendar.days / visits) if visits else None}
-            | {"pickups_per_year": calendar.per_year(sum(self._pickups[client] for client in clients))}
-            | {"districts": sum(client in districts for client in clients) or None}
-            | {"is_estimated": any(districts[client].is_estimated for client in clients if client in districts)}
-        )
+        """Return one row for a group of clients. Its interval between collections is that of the least served one."""
+        calendar = self._decision.calendar
+        all_districts = self._decision.provenance.districts
+        districts = [all_districts[client] for client in clients if client in all_districts]
+        visits = min((self._days_served[client] for client in clients if client in self._days_served), default=0)
+        return {
+            "id": code,
+            "name": name,
+            **_destinations(self._decision, clients),
+            **{column: sum(self._amounts[client][column] for client in clients) for column in _ADDITIVE_COLUMNS},
+            "collected_every_days": max(1.0, calendar.days / visits) if visits else None,
+            "pickups_per_year": calendar.per_year(sum(self._pickups[client] for client in clients)),
+            "districts": len(districts) or None,
+            "is_estimated": any(district.is_estimated for district in districts),
+        }
 
-    def _municipalities(self) -> list[Row]:
-        decision, provenance = self._decision, self._decision.provenance
-        members: dict[str, list[str]] = defaultdict(list)
+    def _municipality_rows(self) -> list[Row]:
+        decision = self._decision
+        members = defaultdict(list)
         for client in self._amounts:
             members[decision.municipality(client)].append(client)
-        names = decision.names | {d.municipality: d.municipality_name for d in provenance.districts.values()}
+        cities = {part.municipality: part.municipality_name for part in decision.provenance.districts.values()}
+        names = decision.names | cities
         rows = {code: self._row(code, names[code], clients) for code, clients in members.items()}
-        for island in provenance.handed_over:  # its tonnes are within its port's, and take their part of the rest
-            if (port := rows.get(island.to)) is not None:
+        # An island's tonnes are included in its port's, so it takes the same share of each of the port's amounts.
+        for island in decision.provenance.handed_over:
+            if port := rows.get(island.to):
                 share = min(1.0, island.tonnes_per_year / (port["tonnes_per_year"] or 1))
-                taken = {column: share * port[column] for column in _AMOUNTS}
-                port |= {column: port[column] - taken[column] for column in _AMOUNTS}
-                rows[island.id] = {"id": island.id, "name": island.name, "is_estimated": False, **taken}
-                rows[island.id] |= {column: port.get(column) for column in ("facility", "goes_to")}
+                row = {column: port.get(column) for column in ("facility", "goes_to")}
+                for column in _ADDITIVE_COLUMNS:
+                    row[column] = share * port[column]
+                    port[column] -= row[column]
+                rows[island.id] = {"id": island.id, "name": island.name, "is_estimated": False, **row}
         return list(rows.values())
 
     def _table(self, rows: Sequence[Row]) -> pd.DataFrame:
+        """Return the rows as a table, with their total cost and their shares of the plan's totals added."""
         chosen = self._decision.chosen
         for row in rows:
             row["co2e_pct"] = 100 * row["co2e_t_year"] / (chosen.co2e_t_year or 1)
             if chosen.cost_eur_year is None:
-                row |= dict.fromkeys(_PARTS)
+                row |= dict.fromkeys(_COST_COLUMNS)
             else:
-                cost, tonnes = sum(row[part] for part in _PARTS), row["tonnes_per_year"]
-                row |= {"cost_eur_year": cost, "cost_eur_t": cost / tonnes if tonnes else None}
+                cost = sum(row[column] for column in _COST_COLUMNS)
+                row["cost_eur_year"] = cost
+                row["cost_eur_t"] = cost / row["tonnes_per_year"] if row["tonnes_per_year"] else None
                 row["cost_pct"] = 100 * cost / (chosen.cost_eur_year or 1)
-        numbers = "tonnes_per_year collected_every_days pickups_per_year cost_eur_year cost_eur_t cost_pct"
-        numbers += f" {' '.join(_PARTS)} co2e_t_year co2e_pct districts is_estimated"
+        numbers = (
+            "tonnes_per_year collected_every_days pickups_per_year cost_eur_year cost_eur_t cost_pct "
+            f"{' '.join(_COST_COLUMNS)} co2e_t_year co2e_pct districts is_estimated"
+        )
         return frame(rows, "id name facility goes_to", numbers)

@@ -1,4 +1,7 @@
-"""A plan and its rivals in the units that people read: days, years and trucks. Plain Python, quick to import."""
+"""Converts a plan, its alternatives and its baseline to days, years and trucks, and compares them.
+
+The terminal's summary uses this module, so it avoids pandas, which is slow to import.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -6,22 +9,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from string import ascii_uppercase
-from typing import Any
 
 from geo.provenance import Provenance
 from geo.translation import stored_text
-from optim.instance import Instance
+from optim.instance import Instance, Layout
 from optim.objective import costs
-from optim.plan import TIE, Alternative, Costs, Objective, Plan, TruckDay, truck_days
+from optim.plan import TIE, Alternative, Plan, TruckDay, truck_days
 
 COST_PARTS = ("fixed", "processing", "distance", "time")
-GOOD = 0.02  # a layout is good if it scores within this share of the best
-_SAME_EMISSIONS = 0.005  # a smaller difference is the luck of the routing
+GOOD = 0.02  # A layout is good if its objective is within this share of the best.
+_EMISSIONS_NOISE = 0.005  # Routing alone can change the plan's emissions by this share.
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Turns the totals of a collection cycle into what people read."""
+    """A converter from the totals of a collection cycle of `days` to daily and yearly figures."""
 
     days: float
     days_per_year: float
@@ -41,16 +43,16 @@ class Calendar:
         return stored_text.in_days(reason, self.days)
 
     def trucks(self, truck_days: int) -> int:
-        """How many alike trucks at one depot it takes to work these days."""
+        """Return how many identical trucks at one depot are needed to work `truck_days` in a cycle."""
         return math.ceil(truck_days / self.days - 1e-9)
 
 
 @dataclass(frozen=True)
 class Option:
-    """One layout's figures. Those that a plan file does not hold for it are None or empty."""
+    """One layout's figures. Those that the plan file does not hold for this layout are None or empty."""
 
-    key: str
-    layout: Mapping[str, str]
+    key: str  # "A" for the plan, the next letters for its alternatives, and "0" for the baseline
+    layout: Layout
     objective: float  # a day
     cost_to_build: float
     cost_eur_year: float | None
@@ -59,15 +61,15 @@ class Option:
     safety_penalty: float  # a day
     travel_min: float  # a day
     trucks_out: float | None  # on an average day
-    loads: Mapping[str, float]  # tonnes a day
-    destinations: Mapping[str, str]
+    loads: Mapping[str, float]  # tonnes a day, by facility
+    destinations: Mapping[str, str]  # the facility that gets most of each client's waste
     is_best_of_count: bool = False
     without: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A full plan, with the layouts that it was chosen over."""
+    """A full plan, with the layouts that it is compared with."""
 
     instance: Instance
     plan: Plan
@@ -82,35 +84,37 @@ class Decision:
 
     @cached_property
     def names(self) -> dict[str, str]:
-        """By node. Sites or depots that share a name are told apart by their ids."""
-        names = {client.id: client.name or client.id for client in self.instance.clients}
+        """Each node's name, by id. Where two sites or two depots share a name, their ids are added to it."""
+        names = {node.id: node.name or node.id for node in self.instance.nodes}
         for nodes in (self.instance.facilities, self.instance.depots):
-            times = Counter((node.name or node.id).strip().casefold() for node in nodes)
-            for node in nodes:
-                name = node.name or node.id
-                names[node.id] = name if times[name.strip().casefold()] == 1 else node.label
+            folded = {node.id: names[node.id].strip().casefold() for node in nodes}
+            uses = Counter(folded.values())
+            names |= {node.id: node.label for node in nodes if uses[folded[node.id]] > 1}
         return names
 
     def named(self, nodes: Iterable[str]) -> list[str]:
+        """Return the names of these nodes. An unknown id is returned unchanged."""
         return [self.names.get(node, node) for node in nodes]
 
     def municipality(self, client: str) -> str:
+        """Return the id of a client's municipality, which is the client's own id unless it is a district."""
         district = self.provenance.districts.get(client)
         return district.municipality if district else client
 
     @cached_property
     def municipality_count(self) -> int:
-        served = {self.municipality(client.id) for client in self.instance.clients}
+        """The number of municipalities served, including those whose waste is collected at another."""
+        served = set(map(self.municipality, self.instance.client))
         return len(served | {entry.id for entry in self.provenance.handed_over})
 
     @cached_property
     def truck_days(self) -> list[TruckDay]:
-        return list(truck_days(self.plan.routes))
+        return truck_days(self.plan.routes)
 
     @cached_property
     def trucks(self) -> dict[str, int]:
-        """The trucks that the plan needs, by vehicle."""
-        worked = Counter(day.routes[0].vehicle for day in self.truck_days)
+        """The number of trucks that the plan needs, by vehicle."""
+        worked = Counter(day.vehicle for day in self.truck_days)
         return {vehicle: self.calendar.trucks(days) for vehicle, days in worked.items()}
 
     @property
@@ -118,12 +122,13 @@ class Decision:
         return self.calendar.per_year(self.instance.total_demand)
 
     def per_tonne(self, yearly: float | None) -> float | None:
+        """Return a yearly amount for each tonne collected, or None if there is no amount or no waste."""
         return yearly / self.tonnes_per_year if yearly is not None and self.tonnes_per_year else None
 
     @property
     def is_in_euros(self) -> bool:
         """Whether the objective is money."""
-        return self.instance.has_prices and self.instance.rules.cost_weight == 1
+        return self.instance.rules.cost_weight == 1
 
     @cached_property
     def deliveries(self) -> dict[str, dict[str, float]]:
@@ -134,47 +139,48 @@ class Decision:
                 tonnes[stop.client][route.facility] += stop.amount
         return dict(tonnes)
 
-    def _figures(self, layout: Mapping[str, str], objective: Objective, parts: Costs | None) -> dict[str, Any]:
-        per_year, has_parts = self.calendar.per_year, parts is not None and self.instance.has_prices
-        return {
-            "layout": layout,
-            "objective": self.calendar.per_day(objective.total),
-            "cost_to_build": sum(size.cost for size in self.instance.sizes(layout).values()),
-            "cost_eur_year": None if objective.cost is None else per_year(objective.cost),
-            "parts_eur_year": {part: per_year(getattr(parts, part)) for part in COST_PARTS if has_parts},
-            "co2e_t_year": per_year(objective.emissions) / 1000,
-            "safety_penalty": self.calendar.per_day(objective.safety),
-        }
+    def _option(self, key: str, stored: Alternative) -> Option:
+        """Return a layout's daily and yearly figures, given those of a cycle."""
+        per_day = self.calendar.per_day
+        per_year = self.calendar.per_year
+        objective = stored.objective
+        parts = stored.costs if stored.costs and self.instance.has_prices else ()
+        return Option(
+            key=key,
+            layout=stored.layout,
+            objective=per_day(objective.total),
+            cost_to_build=sum(size.cost for size in self.instance.sizes(stored.layout).values()),
+            cost_eur_year=None if objective.cost is None else per_year(objective.cost),
+            parts_eur_year={part: per_year(euros) for part, euros in parts},
+            co2e_t_year=per_year(objective.emissions) / 1000,
+            safety_penalty=per_day(objective.safety),
+            travel_min=per_day(stored.travel_time),
+            trucks_out=None if stored.trucks is None else per_day(stored.trucks),
+            loads={site: per_day(load) for site, load in stored.loads.items()},
+            destinations=stored.destinations,
+            is_best_of_count=stored.is_best_of_count,
+            without=stored.without,
+        )
 
     @cached_property
     def chosen(self) -> Option:
-        plan, per_day = self.plan, self.calendar.per_day
+        """The plan's own layout."""
+        plan = self.plan
         assert plan.objective is not None
-        return Option(
-            key="A",
-            **self._figures(plan.layout, plan.objective, costs(self.instance, plan.layout, plan.routes)),
-            travel_min=per_day(plan.travel_time),
-            trucks_out=per_day(len(self.truck_days)),
-            loads={site: per_day(plan.loads[site]) for site in plan.layout},
+        own = Alternative(
+            layout=plan.layout,
+            objective=plan.objective,
+            travel_time=plan.travel_time,
+            costs=costs(self.instance, plan.layout, plan.routes),
+            trucks=len(self.truck_days),
+            loads={site: plan.loads[site] for site in plan.layout},
             destinations={client: max(sent, key=sent.__getitem__) for client, sent in self.deliveries.items()},
         )
-
-    def _option(self, key: str, other: Alternative) -> Option:
-        per_day = self.calendar.per_day
-        return Option(
-            key=key,
-            **self._figures(other.layout, other.objective, other.costs),
-            travel_min=per_day(other.travel_time),
-            trucks_out=None if other.trucks is None else per_day(other.trucks),
-            loads={site: per_day(load) for site, load in (other.loads or {}).items()},
-            destinations=other.destinations or {},
-            is_best_of_count=other.is_best_of_count,
-            without=tuple(other.without),
-        )
+        return self._option("A", own)
 
     @cached_property
     def alternatives(self) -> list[Option]:
-        """Lettered from B, the best first."""
+        """The other layouts that the plan lists, with the best first."""
         others = [other for other in self.plan.alternatives or () if other.layout != self.plan.layout]
         others.sort(key=lambda other: other.objective.total)
         return [self._option(_letters(rank), other) for rank, other in enumerate(others, 1)]
@@ -185,31 +191,36 @@ class Decision:
 
     @property
     def options(self) -> list[Option]:
-        return [self.chosen, *self.alternatives, *filter(None, [self.baseline])]
+        """The plan, its alternatives, and the baseline if there is one."""
+        return [option for option in (self.chosen, *self.alternatives, self.baseline) if option]
 
     def excess(self, option: Option) -> float | None:
-        """By what share an option scores worse than the plan; None beside a plan that scores 0."""
+        """Return the share by which an option's objective exceeds the plan's, or None if only the plan's is zero."""
         if self.chosen.objective:
             return option.objective / self.chosen.objective - 1
         return None if option.objective else 0.0
 
     def ties(self, option: Option) -> bool:
+        """Return whether an option other than the plan has an objective within `TIE` of the plan's."""
         excess = self.excess(option)
         return option is not self.chosen and excess is not None and abs(excess) <= TIE
 
     def price(self, option: Option) -> float:
-        """What is traded against emissions: euros a year, or without prices the cost to build."""
+        """Return the cost that is traded against emissions: euros a year, or the cost to build if there are none."""
         return option.cost_to_build if option.cost_eur_year is None else option.cost_eur_year
 
     def avoids(self, option: Option, other: Option | None = None) -> float:
-        """The tonnes of CO2e a year by which an option clearly emits less than another, by default the plan."""
+        """Return the tonnes of CO2e a year that an option saves against `other`, which is the plan by default.
+
+        The result is negative if the option emits more, and zero if the difference is within routing noise.
+        """
         avoided = (other or self.chosen).co2e_t_year - option.co2e_t_year
-        return avoided if abs(avoided) > _SAME_EMISSIONS * self.chosen.co2e_t_year else 0.0
+        return avoided if abs(avoided) > _EMISSIONS_NOISE * self.chosen.co2e_t_year else 0.0
 
     def price_of_avoiding(self, option: Option, other: Option | None = None) -> float | None:
-        """Between two options, what the cleaner one pays for each tonne of CO2e a year that it avoids.
+        """Return the abatement cost: what the cleaner of two options pays for each tonne of CO2e a year that it saves.
 
-        None unless the cleaner one is also the dearer.
+        `other` is the plan by default. The result is None unless the cleaner option also costs more.
         """
         avoided = self.avoids(option, other)
         price = (self.price(option) - self.price(other or self.chosen)) / avoided if avoided else 0.0
@@ -217,7 +228,7 @@ class Decision:
 
     @cached_property
     def frontier(self) -> list[Option]:
-        """The options that no other beats on both cost and emissions, the cheapest first."""
+        """The options on the Pareto frontier of cost and emissions, with the cheapest first."""
         efficient: list[Option] = []
         for option in sorted(self.options, key=lambda option: (self.price(option), option.co2e_t_year)):
             if not efficient or option.co2e_t_year < efficient[-1].co2e_t_year:
@@ -226,21 +237,23 @@ class Decision:
 
     @cached_property
     def good(self) -> list[Option]:
+        """The options within `GOOD` of the best objective. The baseline is not considered."""
         options = [self.chosen, *self.alternatives]
         best = min(option.objective for option in options)
         return [option for option in options if option.objective <= best * (1 + GOOD)]
 
     @property
     def always_used(self) -> list[str]:
+        """The sites that every good option opens."""
         return [site for site in self.instance.facility if all(site in option.layout for option in self.good)]
 
     @property
     def never_used(self) -> list[str]:
-        """Among the sites that may be opened."""
-        sites = (site.id for site in self.instance.facilities if site.allowed_sizes)
-        return [site for site in sites if not any(site in option.layout for option in self.good)]
+        """The sites that may be opened, but that no good option opens."""
+        used = {site for option in self.good for site in option.layout}
+        return [site.id for site in self.instance.facilities if site.allowed_sizes and site.id not in used]
 
 
 def _letters(rank: int) -> str:
-    """As a spreadsheet names its columns, from A for 0."""
+    """Return the name of a spreadsheet's column: A for 0, Z for 25, AA for 26."""
     return (_letters(rank // 26 - 1) if rank >= 26 else "") + ascii_uppercase[rank % 26]

@@ -1,11 +1,8 @@
-"""A plan as tables. Every output takes its numbers from here, so they agree."""
+"""Presents a plan as tables. Every output takes its numbers from these, so the outputs agree with each other."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 import pandas as pd
 
@@ -15,27 +12,28 @@ from geo.results.metrics.decision import Decision
 from geo.results.metrics.frames import Row, frame
 from geo.results.metrics.trips import PICK_UP, Timetable
 from geo.results.tabular import options
+from geo.results.tabular.run_facts import Facts, package_versions, provenance_facts
 from geo.results.tabular.sweeps import Sweep
 from geo.results.wording import sentences
 from geo.translation.language import ENGLISH, N_, Language, language_of
 from geo.translation.solver_text import say_stored
 from geo.translation.stored_text import retold
-from optim.instance import Instance
+from optim.instance import Instance, Size
 from optim.messages import Message
 from optim.plan import FacilityRisk, Iteration, Plan
 
-RESULTS_FORMAT = 1
-_PACKAGES = ("cernita", "numba", "highspy", "gurobipy", "osrm-bindings", "prefect", "pyogrio")
+RESULTS_FORMAT = 1  # the version of these tables' format, which the table `run` records
 _UNSTATED_CREDIT = N_("as in the instance file; for Italy, usually ISPRA, ISTAT and © OpenStreetMap contributors")
 _REPLACEABLE = N_("the others can take its waste")
-_STEP_FIGURES = "objective co2e_kg_day safety_penalty mismatch_legs travel_min"
+_ITERATION_FIGURES = "objective co2e_kg_day safety_penalty mismatch_legs travel_min"
 
 
 @dataclass
 class ResultTables:
-    """A full plan with its instance. `notice` is a warning that every output must carry.
+    """The tables of a full plan and its sweeps. `notice` is a warning that every output must show.
 
-    The tables are in English whatever the `language`, since programs read them too.
+    Programs read the tables too, so they are in English whatever the `language`, unless they say otherwise. `readable`
+    translates one for people.
     """
 
     instance: Instance
@@ -62,6 +60,7 @@ class ResultTables:
 
     @property
     def words(self) -> Language:
+        """The translator for the reader's language."""
         return language_of(self.language)
 
     def say(self, text: str) -> str:
@@ -90,49 +89,72 @@ class ResultTables:
 
     @cached_property
     def cluster_of(self) -> dict[str, int | None]:
-        """By client or open facility."""
-        return {**(self.plan.clusters or {}), **{site.id: site.cluster for site in self.plan.facilities}}
+        """The cluster of each client and of each open facility, by id."""
+        return (self.plan.clusters or {}) | {site.id: site.cluster for site in self.plan.facilities}
 
     def name(self, node: str) -> str:
         return self.decision.names[node]
 
+    def _daily(self, total: float | None) -> float | None:
+        return None if total is None else self.decision.calendar.per_day(total)
+
     @cached_property
     def clients(self) -> pd.DataFrame:
-        depot = {c: self.instance.vehicle[route.vehicle].depot for route in self.plan.routes for c in route.clients}
-        per_day = self.decision.calendar.per_day
+        """A row for each client, with its demand and its share of the costs and emissions."""
+        vehicles = self.instance.vehicle
+        depot = {client: vehicles[route.vehicle].depot for route in self.plan.routes for client in route.clients}
         rows = [
-            {"id": c.id, "name": self.name(c.id), "depot": depot.get(c.id), "cluster": self.cluster_of[c.id]}
-            | {"demand_t_day": per_day(c.demand), "demand_sd_t_day": per_day(c.demand_sd)}
-            | {"municipality": self.decision.municipality(c.id)}
-            for c in self.instance.clients
+            {
+                "id": client.id,
+                "name": self.name(client.id),
+                "depot": depot.get(client.id),
+                "cluster": self.cluster_of[client.id],
+                "demand_t_day": self._daily(client.demand),
+                "demand_sd_t_day": self._daily(client.demand_sd),
+            }
+            for client in self.instance.clients
         ]
         table = frame(rows, "id name depot", "cluster demand_t_day demand_sd_t_day")
-        shares = self._shares.clients.drop(columns=["id", "name", "districts"])
-        return pd.concat([table, frame(rows, "municipality", ""), shares], axis=1)
+        table["municipality"] = table["id"].map(self.decision.municipality)
+        return table.join(self._shares.clients.drop(columns=["id", "name", "districts"]))
 
     @property
     def shares(self) -> pd.DataFrame:
-        """A row for each municipality."""
+        """A row for each municipality, with its share of the costs and emissions."""
         return self._shares.municipalities
+
+    def _facility_figures(self, site: str, size: Size) -> Row:
+        """Return the columns that only an open site has."""
+        per_year = self.decision.calendar.per_year
+        load = self.plan.loads[site]
+        row: Row = {
+            "size": size.name,
+            "cluster": self.cluster_of[site],
+            "cost": size.cost,
+            "capacity_t_day": self._daily(size.capacity),
+            "capacity_t_year": per_year(size.capacity),
+            "capacity_used_pct": 100 * load / (size.capacity or 1),
+            "load_t_day": self._daily(load),
+            "load_t_year": per_year(load),
+            "safety_t_day": self._daily(size.safety),
+            "safety_used_pct": 100 * size.safety_used(load),
+            "co2e_kg_day": self._daily(size.emissions),
+        }
+        if self.instance.has_prices:
+            row |= facility_burden(self.decision, site)
+            row["cost_eur_year"] = row["fixed_eur_year"] + row["processing_eur_year"]
+            row["cost_eur_t"] = row["cost_eur_year"] / per_year(load) if load else None
+        return row
 
     @cached_property
     def facilities(self) -> pd.DataFrame:
-        sizes, loads, rows = self.instance.sizes(self.plan.layout), self.plan.loads, []
-        per_day, per_year = self.decision.calendar.per_day, self.decision.calendar.per_year
-        for site in self.instance.facilities:
-            row: Row = {"id": site.id, "name": self.name(site.id), "status": site.status, "open": False}
-            if size := sizes.get(site.id):
-                load = loads[site.id]
-                row |= {"open": True, "size": size.name, "cluster": self.cluster_of[site.id], "cost": size.cost}
-                row |= {"capacity_t_day": per_day(size.capacity), "capacity_t_year": per_year(size.capacity)}
-                row |= {"load_t_day": per_day(load), "load_t_year": per_year(load)}
-                row |= {"safety_t_day": per_day(size.safety), "safety_used_pct": 100 * size.safety_used(load)}
-                row |= {"capacity_used_pct": 100 * load / (size.capacity or 1), "co2e_kg_day": per_day(size.emissions)}
-                if self.instance.has_prices:
-                    row |= facility_burden(self.decision, site.id)
-                    row["cost_eur_year"] = cost = row["fixed_eur_year"] + row["processing_eur_year"]
-                    row["cost_eur_t"] = cost / per_year(load) if load else None
-            rows.append(row)
+        """A row for each site, whether it is open or closed."""
+        sizes = self.instance.sizes(self.plan.layout)
+        rows = [
+            {"id": site.id, "name": self.name(site.id), "status": site.status, "open": site.id in sizes}
+            | (self._facility_figures(site.id, sizes[site.id]) if site.id in sizes else {})
+            for site in self.instance.facilities
+        ]
         numbers = (
             "open cluster capacity_t_day safety_t_day load_t_day capacity_used_pct safety_used_pct cost co2e_kg_day "
             "capacity_t_year load_t_year cost_eur_year cost_eur_t fixed_eur_year processing_eur_year"
@@ -145,22 +167,28 @@ class ResultTables:
 
     @cached_property
     def depots(self) -> pd.DataFrame:
-        decision, rows = self.decision, []
+        """A row for each depot, with the trucks that it has and those that the plan needs."""
+        rows = []
         for depot in self.instance.depots:
             fleet = [truck for truck in self.instance.vehicles if truck.depot == depot.id]
-            owned = sum(decision.calendar.trucks(truck.count) for truck in fleet)
-            used = sum(decision.trucks.get(truck.id, 0) for truck in fleet)
+            owned = sum(self.decision.calendar.trucks(truck.count) for truck in fleet)
+            used = sum(self.decision.trucks.get(truck.id, 0) for truck in fleet)
             rows.append({"id": depot.id, "name": self.name(depot.id), "vehicles_owned": owned, "vehicles_used": used})
         return pd.DataFrame(rows)
 
     @cached_property
     def clusters(self) -> pd.DataFrame:
+        """A row for each cluster, which is named after its facilities."""
         holds = self.plan.stress.cluster_hold_chance if self.plan.stress else {}
         demands = self.clients.groupby("cluster")["demand_t_day"].sum()
         rows = [
-            {"cluster": cluster, "name": " + ".join(sites["name"]), "demand_t_day": demands.get(cluster, 0.0)}
-            | {"capacity_t_day": sites["capacity_t_day"].sum()}
-            | {"hold_chance_pct": 100 * holds[cluster] if cluster in holds else None}
+            {
+                "cluster": cluster,
+                "name": " + ".join(sites["name"]),
+                "demand_t_day": demands.get(cluster, 0.0),
+                "capacity_t_day": sites["capacity_t_day"].sum(),
+                "hold_chance_pct": 100 * holds[cluster] if cluster in holds else None,
+            }
             for cluster, sites in self.open_facilities.groupby("cluster")
         ]
         return frame(rows, "name", "cluster demand_t_day capacity_t_day hold_chance_pct")
@@ -175,17 +203,18 @@ class ResultTables:
 
     @cached_property
     def stops(self) -> pd.DataFrame:
+        """A row for each pickup, in the order of the plan's routes."""
         calls = self.timetable.calls
         stops = calls[calls["task"] == PICK_UP].rename(columns={"id": "client"}).sort_values(["route", "order"])
-        stops = stops.assign(cluster=stops["client"].map(self.cluster_of).astype("Int64"))
+        stops["cluster"] = stops["client"].map(self.cluster_of).astype("Int64")
         columns = "vehicle client name facility route order cluster pickup_t arrival_min truck trip"
         return stops[columns.split()].reset_index(drop=True)
 
     @cached_property
     def flows(self) -> pd.DataFrame:
+        """A row for each client and each facility that gets some of its waste. The cluster is the facility's."""
         rows = [
-            {"client": client, "facility": site, "cluster": self.cluster_of[site]}
-            | {"flow_t_day": self.decision.calendar.per_day(tonnes)}
+            {"client": client, "facility": site, "cluster": self.cluster_of[site], "flow_t_day": self._daily(tonnes)}
             for client, sent in sorted(self.decision.deliveries.items())
             for site, tonnes in sorted(sent.items())
         ]
@@ -193,59 +222,68 @@ class ResultTables:
 
     @cached_property
     def costs(self) -> pd.DataFrame:
+        """A row for each part of the plan's cost, and one for the total."""
         return frame(options.cost_rows(self.decision), "part", "cost_eur_year cost_eur_t cost_pct")
 
     def alternatives(self, language: Language = ENGLISH) -> pd.DataFrame:
+        """Return a row for the plan, for each alternative and for the baseline, with texts in `language`."""
         numbers = (
             f"facilities objective objective_change_pct ties cost {' '.join(options.MONEY_COLUMNS)} co2e_t_year "
             "avoided_eur_t avoided_cost_t_year safety_penalty travel_min trucks_out_day"
         )
         return frame(options.option_rows(self.decision, language), "option why layout changes", numbers)
 
-    def _daily(self, total: float | None) -> float | None:
-        return None if total is None else self.decision.calendar.per_day(total)
-
-    def _iteration(self, step: Iteration) -> Row:
-        row: Row = {"method": step.method, "move": step.move, "kept": step.kept}
-        row |= {"layout": ", ".join(f"{site} {size}" for site, size in step.layout.items())}
-        row |= {"travel_min": self._daily(step.travel_time), "lower_bound_min": self._daily(step.lower_bound)}
+    def _iteration_figures(self, step: Iteration) -> Row:
+        """Return a day's figures of a layout that was tried. They are missing if it could not be routed."""
+        row = {"travel_min": self._daily(step.travel_time), "lower_bound_min": self._daily(step.lower_bound)}
         return row | (options.daily_terms(self.decision, step.objective) if step.objective else {})
 
     @cached_property
     def iterations(self) -> pd.DataFrame:
-        rows = [{"iteration": i} | self._iteration(step) for i, step in enumerate(self.plan.iterations or ())]
-        return frame(rows, "method move layout", f"iteration kept {_STEP_FIGURES} lower_bound_min cost_eur_year")
+        """A row for each layout that the methods recorded, numbered from 0."""
+        rows = []
+        for number, step in enumerate(self.plan.iterations or ()):
+            layout = ", ".join(f"{site} {size}" for site, size in step.layout.items())
+            row = {"iteration": number, "method": step.method, "move": step.move, "kept": step.kept, "layout": layout}
+            rows.append(row | self._iteration_figures(step))
+        return frame(rows, "method move layout", f"iteration kept {_ITERATION_FIGURES} lower_bound_min cost_eur_year")
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """For people only, and so in their language."""
+        """A row for each method's answer. Only people read this table, so it is in their language."""
         names = sentences.answer_names(self.plan, self.words)
-        rows = [
-            self._iteration(step)
-            | {"answer": names.get(key, key)}
-            | {"layout": ", ".join(sentences.sites_with_sizes(self.decision, step.layout, self.words))}
-            for key, step in (self.plan.comparison or {}).items()
-        ]
-        return frame(rows, "answer layout", f"{_STEP_FIGURES} cost_eur_year")
+        rows = []
+        for key, step in (self.plan.comparison or {}).items():
+            layout = ", ".join(sentences.sites_with_sizes(self.decision, step.layout, self.words))
+            rows.append({"answer": names.get(key, key), "layout": layout, **self._iteration_figures(step)})
+        return frame(rows, "answer layout", f"{_ITERATION_FIGURES} cost_eur_year")
 
     @cached_property
     def stress(self) -> pd.DataFrame:
+        """A row for each open facility, with its chance of overflow and the effect of losing it."""
         rows = [
-            {"id": risk.id, "name": self.name(risk.id), "overflow_chance_pct": 100 * risk.overflow_chance}
-            | {"if_lost": self._if_lost(risk)}
-            | {"extra_travel_min": self._daily(risk.loss_travel_time)}
-            | {"objective_change": self._daily(risk.loss_objective)}
+            {
+                "id": risk.id,
+                "name": self.name(risk.id),
+                "if_lost": self._if_lost(risk),
+                "overflow_chance_pct": 100 * risk.overflow_chance,
+                "extra_travel_min": self._daily(risk.loss_travel_time),
+                "objective_change": self._daily(risk.loss_objective),
+            }
             for risk in self._risks
         ]
         return frame(rows, "id name if_lost", "overflow_chance_pct extra_travel_min objective_change")
 
     @cached_property
     def left_out(self) -> pd.DataFrame:
+        """The waste that is in the data but not in the plan, with the reasons."""
         return frame([entry.model_dump() for entry in self.provenance.left_out], "id name reason", "tonnes_per_year")
 
     @cached_property
     def totals(self) -> dict[str, float]:
-        decision, chosen = self.decision, self.decision.chosen
+        """The whole plan's daily and yearly figures, by column. Those that are unknown are left out."""
+        decision = self.decision
+        chosen = decision.chosen
         assert self.plan.objective is not None
         km = None if self.instance.distance is None else float(self.routes["distance_km"].sum())
         totals = {
@@ -268,70 +306,60 @@ class ResultTables:
 
     @property
     def facts(self) -> pd.DataFrame:
-        """What a reader needs to trace or repeat the run."""
-        plan, provenance = self.plan, self.provenance
-        facts: dict[str, list[tuple[str, Any]]] = defaultdict(list)
-        facts["notice"] += [("notice", self.notice)] * bool(self.notice)
-        facts["run"] += [("name", self.instance.name), ("method", plan.method), ("seed", plan.seed)]
-        facts["run"] += [("solver", plan.solver or "not recorded"), ("language", self.language)]
-        facts["run"] += [("days in a cycle", self.instance.days), ("days a year", provenance.days_per_year)]
-        facts["run"] += [("sharing", sentences.sharing_method(ENGLISH))]
-        facts["version"] += [("results format", RESULTS_FORMAT), *((name, _version(name)) for name in _PACKAGES)]
-        facts["total"] += self.totals.items()
-        facts["rule"] += self.instance.rules
-        facts["setting"] += provenance.settings.items()
-        for source in provenance.sources:
-            facts["source"] += [(f"{source.file}: {key}", value) for key, value in source if key != "file"]
-        for topic in ("measured", "assumed", "notes"):
-            facts[topic] += [(topic, line) for line in getattr(provenance, topic)]
-        facts["left out"] += [
-            (f"{e.name} {e.id}", f"{e.reason}; t a year: {e.tonnes_per_year}") for e in provenance.left_out
-        ]
-        facts["matched"] += [(f"{m.name} {m.code}", f"{m.matched_name} {m.id}: {m.how}") for m in provenance.matches]
-        facts["remark"] += [(f"{remark.name} {remark.id}", remark.text) for remark in provenance.remarks]
+        """The table `run`, which holds what a reader needs to trace or repeat the run."""
+        run = {
+            "name": self.instance.name,
+            "method": self.plan.method,
+            "seed": self.plan.seed,
+            "solver": self.plan.solver or "not recorded",
+            "language": self.language,
+            "days in a cycle": self.instance.days,
+            "days a year": self.provenance.days_per_year,
+            "sharing": sentences.sharing_method(ENGLISH),
+        }
+        facts: Facts = {
+            "notice": [("notice", self.notice)] if self.notice else [],
+            "run": run.items(),
+            "version": [("results format", RESULTS_FORMAT), *package_versions()],
+            "total": self.totals.items(),
+            "rule": self.instance.rules,
+            **provenance_facts(self.provenance),
+        }
         rows = [(topic, key, str(value)) for topic, entries in facts.items() for key, value in entries]
         return pd.DataFrame(rows, columns=["topic", "key", "value"])
 
     @property
     def credit(self) -> str:
+        """The line that credits the data's publishers, in English."""
         return self.credit_in(ENGLISH)
 
     def credit_in(self, _: Language) -> str:
+        """Return the line that credits the data's publishers."""
         credits = dict.fromkeys(source.credit for source in self.provenance.sources if source.credit)
-        said = (self.provenance.say(credit, _.translate, _.number) for credit in credits or [_UNSTATED_CREDIT])
-        return _("Data: {credits}", credits="; ".join(said))
+        translated = (self.provenance.say(credit, _.translate, _.number) for credit in credits or [_UNSTATED_CREDIT])
+        return _("Data: {credits}", credits="; ".join(translated))
 
     @property
     def gain(self) -> float | None:
-        """By what fraction the objective is below the best of our run of the paper's method."""
+        """The share by which the search improved on the paper's method, or None if the plan does not have both."""
         answers = self.plan.comparison or {}
-        papers = answers["paper_best"].objective if {"search", "paper_best"} <= answers.keys() else None
-        return 1 - self.plan.objective.total / papers.total if self.plan.objective and papers and papers.total else None
+        paper = answers["paper_best"].objective if {"search", "paper_best"} <= answers.keys() else None
+        return 1 - self.plan.objective.total / paper.total if self.plan.objective and paper and paper.total else None
 
     def readable(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table for people: its words in their language, and no column that has no value."""
-        _, table = self.words, table.dropna(axis=1, how="all") if len(table) else table
-        methods = {"paper": _("paper's method"), "search": _("Cernita's search")}
-        translators = dict.fromkeys(("size", "status", "move", "if_lost", "reason"), self.say) | {
-            "task": _.translate,
-            "method": methods.__getitem__,
-            "part": lambda part: _.translate(options.PART_NAMES[part]),
-        }
-        if "reason" in table:  # such a row may stand for many towns
-            translators["name"] = self.say
+        """Return a table for people, with its texts in their language and without the columns that have no values."""
+        _ = self.words
+        table = table.dropna(axis=1, how="all") if len(table) else table.copy()
         if "is_estimated" in table and not self.provenance.districts:
             table = table.drop(columns=["is_estimated", "municipality"], errors="ignore")
-        return table.assign(
-            **{
-                column: table[column].map({text: translate(text) for text in table[column].dropna().unique()})
-                for column, translate in translators.items()
-                if column in table
-            }
-        )
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"
+        translators = dict.fromkeys(("size", "status", "move", "if_lost", "reason"), self.say) | {
+            "task": _.translate,
+            "method": {"paper": _("paper's method"), "search": _("Cernita's search")}.__getitem__,
+            "part": lambda part: _.translate(options.PART_NAMES[part]),
+        }
+        if "reason" in table:  # The name of a left-out row may be a phrase, such as "12 municipalities".
+            translators["name"] = self.say
+        for column, translate in translators.items():
+            if column in table:
+                table[column] = table[column].map({text: translate(text) for text in table[column].dropna().unique()})
+        return table

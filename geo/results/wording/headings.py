@@ -1,4 +1,4 @@
-"""Headings and number formats that several outputs share."""
+"""Gives the heading and the number format of each column, so that all outputs show it in the same way."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from geo.translation.language import ENGLISH, N_, Language
 
-# Heading and decimals, by column.
+# Each column's heading, and the number of decimals that are shown
 COLUMNS = {
     "id": (N_("Id"), 0),
     "name": (N_("Name"), 0),
@@ -112,28 +112,33 @@ COLUMNS = {
     "planned_t_year": (N_("Planned (t/year)"), 1),
     "left_out_t_year": (N_("Left out (t/year)"), 1),
 }
-# Where a row is a whole plan, and not one route.
-_DAILY = {
+# The headings that differ where a row is a whole plan's day, and not one route
+_DAILY_HEADINGS = {
     "travel_min": N_("Driving (min/day)"),
     "lower_bound_min": N_("Proven bound (min/day)"),
     "distance_km": N_("Distance (km/day)"),
 }
-SITE_COLUMN = "Site "  # in a sweep, before the site's label
+SITE_COLUMN = "Site "  # A sweep has a column for each site, whose name is this prefix and the site's label.
 
 
 def heading(column: str, _: Language = ENGLISH, daily: bool = False) -> str:
+    """Return a column's heading, or its name if it has none. `daily` says that each row is a whole plan's day."""
+    if daily and column in _DAILY_HEADINGS:
+        return _.translate(_DAILY_HEADINGS[column])
     if column in COLUMNS:
-        return _.translate(_DAILY[column] if daily and column in _DAILY else COLUMNS[column][0])
-    return _("Site {site}", site=column.removeprefix(SITE_COLUMN)) if column.startswith(SITE_COLUMN) else column
+        return _.translate(COLUMNS[column][0])
+    if column.startswith(SITE_COLUMN):
+        return _("Site {site}", site=column.removeprefix(SITE_COLUMN))
+    return column
 
 
 def decimals(column: str) -> int:
-    return COLUMNS.get(column, ("", 2))[1]
+    """Return the number of decimals that a column shows, which is 2 for an unknown column."""
+    return COLUMNS[column][1] if column in COLUMNS else 2
 
 
 def shown(value: Any, column: str, _: Language = ENGLISH) -> str:
-    if isinstance(value, str):
-        return value
+    """Return a cell as text, in its column's format and the reader's language. A missing value is blank."""
     if pd.isna(value):
         return ""
     if pd.api.types.is_bool(value):
