@@ -1,4 +1,4 @@
-"""Both stages together: choose a layout and clusters, knowing how the carriers will route."""
+"""Solving both stages: choosing a layout and clusters in view of how the carriers will route."""
 
 import logging
 import math
@@ -10,7 +10,7 @@ from optim._analysis.alternatives import as_alternative, list_alternatives, rout
 from optim._analysis.completion import stressed_plan, with_bounds
 from optim._analysis.cross_seeding import challenge as challenge
 from optim._layout.evaluation.given_layout import require_allowed, route_given
-from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.evaluation.trials import Method, Trial, Trials
 from optim._layout.paper.tabu_search import run_paper
 from optim._layout.search.explore import Explorer
 from optim._layout.search.racing import race, route_at_length
@@ -33,7 +33,7 @@ __all__ = ["solve"]
 log = logging.getLogger("cernita")
 
 _FINALISTS = 3
-_AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site
+_AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site: the time that is ample for a search
 
 
 def solve(
@@ -72,13 +72,13 @@ def solve(
         NoPlanFoundError: The effort ran out before any plan was found.
 
     Example:
-        >>> solve(instance, effort=Effort(seconds=60), seed=1).layout
-        {'f0': 'medium', 'f1': 'large', 'f4': 'large'}
+        >>> solve(instance, effort=Effort(iterations=5000), seed=1).layout
+        {'f2': 'large'}
     """
     timeline = Timeline(effort)
     if instance.emissions is None:
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
-    instance.sizes(baseline or {})
+    instance.sizes(baseline or {})  # This raises InputError for an unknown facility or size.
     if layout is not None:
         require_allowed(instance, layout)
     require_routable(instance, largest_layout(instance) if layout is None else layout)
@@ -114,11 +114,22 @@ def _reserved_share(trials: Trials, effort: Effort, is_search: bool) -> float:
     return max(least, shares.long_limit_reserve - ample / effort.seconds_left)
 
 
+def _or_winner(trial: Trial, winner: Trial) -> Trial:
+    """Return the winner if it has the trial's layout, and otherwise the trial, so that one layout has one score."""
+    return winner if trial.layout == winner.layout else trial
+
+
 class _Solve:
     """The phases of one solve.
 
     Finding a first plan may take all of the effort. The phases after it take only `choosing`, which leaves the share
     `reserved` for the stress test and the bounds.
+
+    Attributes:
+        finalists: The trials among which `finish` chooses, with the leader first.
+        paper_best: The best trial of the paper's method, or None for a given layout.
+        earlier: The trial of an earlier plan's layout, if one was routed.
+        plan_fields: The fields that the phases add to the final plan.
     """
 
     def __init__(self, trials: Trials, effort: Effort, reserved: float, timeline: Timeline) -> None:
@@ -176,7 +187,7 @@ class _Solve:
                 with self.timeline.phase(f"round_{number}"):
                     self._run_round(explorer, shares)
         log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
-        self.finalists[:0] = explorer.best_unlike(_FINALISTS)
+        self.finalists = explorer.best_distinct(_FINALISTS) + self.finalists
 
     def _route_earlier(self, start: Plan) -> None:
         """Make an earlier plan's layout a finalist."""
@@ -184,7 +195,7 @@ class _Solve:
         effort = self.choosing.take(self.shares.earlier_layout)
         self.earlier = trials.get(start.layout, Message("earlier_layout"))
         trials.route(self.earlier, effort.take(trials.shares.evaluation.routing), start)
-        trials.recluster(self.earlier, effort, tidy=False)
+        trials.recluster(self.earlier, effort, break_ties=False)
         self.finalists.append(self.earlier)
 
     def _run_round(self, explorer: Explorer, shares: RoundShares) -> None:
@@ -194,26 +205,21 @@ class _Solve:
         if shares.racing:
             explorer.refine(self.choosing.take(shares.racing), shares.one_candidate)
 
-    def finish(self, method: Literal["search", "paper"], baseline: Layout | None, seed: int) -> Plan:
+    def finish(self, method: Method, baseline: Layout | None, seed: int) -> Plan:
         """Choose the winner among the finalists, and return its full, checked plan."""
         trials = self.trials
         choosing = self.choosing
-        today = None
-        if baseline is not None:
-            with self.timeline.phase("baseline"):
-                today = self._route_baseline(baseline)
-        others = self._route_others(today)
-        runners = self.finalists + others if method == "search" else self.finalists
+        baseline_trial = None if baseline is None else self._route_baseline(baseline)
+        all_trials = self.finalists + self._route_others(baseline_trial)
+        candidates = all_trials if method == "search" else self.finalists
         with self.timeline.phase("final_race"):
-            winner = race(trials, runners, self.earlier, choosing, self.shares.final_race)
-        winner.routing = plan = self._assess(winner, seed)
+            winner = race(trials, candidates, self.earlier, choosing, self.shares.final_race)
+        plan = self._assess(winner, seed)
+        winner.routing = plan  # The history then shows the lower bound.
 
-        trials.record(winner.as_iteration(method, kept=True, move=Message("final_routing")))
-        if today:
-            self.plan_fields["baseline"] = as_alternative(
-                self.instance, winner if today.layout == winner.layout else today
-            )
-        listed = self.finalists + others if self.shares.alternatives else []
+        trials.record(winner.as_iteration(method, move=Message("final_routing")))
+        if baseline_trial:
+            self.plan_fields["baseline"] = as_alternative(self.instance, _or_winner(baseline_trial, winner))
         plan = plan.replace(
             method=method,
             seed=seed,
@@ -221,7 +227,7 @@ class _Solve:
             phases=self.timeline.phases,
             iterations=trials.history,
             comparison=self._comparison(method, winner),
-            alternatives=list_alternatives(self.instance, winner, listed),
+            alternatives=list_alternatives(self.instance, winner, all_trials if self.shares.alternatives else []),
             **self.plan_fields,
         )
         require_valid(self.instance, plan)
@@ -232,11 +238,12 @@ class _Solve:
         effort = self.choosing.take(self.shares.baseline)
         start = self.finalists[0].routing
         share = self.trials.shares.evaluation.baseline_attempt
-        try:
-            return route_given(self.trials, layout, Message("baseline"), effort, start, share)
-        except (InfeasibleError, NoPlanFoundError) as failure:
-            self.plan_fields |= {"baseline_note": str(failure), "baseline_reason": failure.reason}
-            return None
+        with self.timeline.phase("baseline"):
+            try:
+                return route_given(self.trials, layout, Message("baseline"), effort, start, share)
+            except (InfeasibleError, NoPlanFoundError) as failure:
+                self.plan_fields |= {"baseline_note": str(failure), "baseline_reason": failure.reason}
+                return None
 
     def _route_others(self, baseline: Trial | None) -> list[Trial]:
         """Return the alternatives to the leader, and the baseline if the rules allow it. A given layout has none."""
@@ -263,13 +270,12 @@ class _Solve:
                 plan = with_bounds(self.instance, plan, self.effort, self.trials.workers)
         return plan
 
-    def _comparison(self, method: Literal["search", "paper"], winner: Trial) -> dict[str, Iteration] | None:
+    def _comparison(self, method: Method, winner: Trial) -> dict[str, Iteration] | None:
         """Return the paper's first and best answers, with the search's. A given layout has no comparison."""
         if self.paper_best is None:
             return None
-        papers = winner if self.paper_best.layout == winner.layout else self.paper_best
-        best = papers.as_iteration("paper", kept=True, move=self.paper_best.move)
+        best = _or_winner(self.paper_best, winner).as_iteration("paper", move=self.paper_best.move)
         answers = {"paper_first": self.trials.history[0], "paper_best": best}
         if method == "search":
-            answers["search"] = winner.as_iteration("search", kept=True)
+            answers["search"] = winner.as_iteration("search")
         return answers

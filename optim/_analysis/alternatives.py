@@ -1,4 +1,8 @@
-"""The other layouts that a council will ask about: more or fewer facilities, and life without each chosen site."""
+"""The alternatives to a plan: the best layouts with other numbers of facilities, and without each chosen site.
+
+Each of these questions is a `Condition` on layouts. The surrogate proposes a few layouts that meet it, a brief routing
+screens them, and the best is routed thoroughly.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,35 +10,38 @@ from itertools import accumulate, islice
 
 import numpy as np
 
-from optim._layout.evaluation.rerouting import EARNEST_STEPS, SCREEN_STEPS, near
-from optim._layout.evaluation.trials import Trial, Trials, key_of
+from optim._layout.evaluation.rerouting import SCREENING_STEPS, THOROUGH_STEPS, local_router
+from optim._layout.evaluation.trials import Trial, Trials, best_first
 from optim._layout.search.surrogate import Condition, Surrogate, with_count
-from optim._routing.feasibility import largest_layout
+from optim._layout.strategic.location import largest_capacities
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.objective import costs
 from optim.plan import Alternative, truck_days
 
-_OTHER_COUNTS = 4
-_EXPANSIONS = 4
-_SCREENED = 3  # for each question, where the effort allows
+_OTHER_COUNTS = 4  # numbers of facilities
+_EXPANSIONS = 4  # in the surrogate's search for each question
+_SCREENED = 3  # proposals for each question, where the effort allows
+
+
+def _without(column: int) -> Condition:
+    return lambda rows: rows[:, column] == 0
 
 
 def _questions(instance: Instance, layout: Layout) -> Iterator[Condition]:
-    """One facility more or fewer first, since the effort may not reach all."""
-
-    def without(column: int) -> Condition:
-        return lambda rows: rows[:, column] == 0
-
-    largest = sorted((size.capacity for size in instance.sizes(largest_layout(instance)).values()), reverse=True)
-    enough = [count for count, room in enumerate(accumulate(largest), 1) if not exceeds(instance.total_demand, room)]
-    counts = sorted(set(enough) - {len(layout)}, key=lambda count: (abs(count - len(layout)), count))[:_OTHER_COUNTS]
+    """Yield the questions, with the two nearest numbers of facilities first, since the effort may not reach all."""
+    counts = [
+        count
+        for count, capacity in enumerate(accumulate(largest_capacities(instance)), 1)
+        if count != len(layout) and not exceeds(instance.total_demand, capacity)
+    ]
+    counts.sort(key=lambda count: abs(count - len(layout)))
     yield from map(with_count, counts[:2])
     for column, site in enumerate(instance.facilities):
         if site.id in layout and site.status != "existing":
-            yield without(column)
-    yield from map(with_count, counts[2:])
+            yield _without(column)
+    yield from map(with_count, counts[2:_OTHER_COUNTS])
 
 
 def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Trial]:
@@ -44,63 +51,68 @@ def route_alternatives(trials: Trials, leader: Trial, effort: Effort) -> list[Tr
         return []
     shares = trials.shares.alternatives
     questions = list(_questions(trials.instance, leader.layout))
-    start = leader.routing
-    surrogate = Surrogate(trials.endings, trials.sizer, [start.routes])
-    proposed = []
+    surrogate = Surrogate(trials.endings, trials.sizer, [leader.routing.routes])
+    shortlists = []
     for question, part in zip(questions, effort.take(shares.proposing, 0).split(len(questions), 1), strict=True):
         proposals = islice(surrogate.proposals([leader.layout], _EXPANSIONS, part, question), _SCREENED)
-        proposed.append(
-            [trials.get(p.layout, trials.layouts.describe(leader.layout, p.layout), p.limits) for p in proposals]
-        )
+        shortlists.append([trials.get_neighbour(leader, layout, limits) for _, layout, limits in proposals])
+
     screening = effort.take(shares.screening)
+    router = local_router(trials, leader.routing, SCREENING_STEPS)
     for rank in range(_SCREENED):
-        batch = [t for t in dict.fromkeys(t[rank] for t in proposed if rank < len(t)) if not t.routing]
-        until = screening if rank else effort
-        trials.route_each(batch, screening.take(shares.each_rank), near(trials, start, SCREEN_STEPS), until=until)
+        at_rank = dict.fromkeys(shortlist[rank] for shortlist in shortlists if rank < len(shortlist))
+        batch = [trial for trial in at_rank if not trial.routing]
+        # Each question's first proposal is routed even if the time for screening has run out.
+        trials.route_each(batch, screening.take(shares.each_rank), router, until=screening if rank else effort)
 
     answers: list[Trial] = []
+    router = local_router(trials, leader.routing, THOROUGH_STEPS)
     # The second round replaces the answers that proved worse than they had seemed.
     for round_share in (shares.first_round, 1):
         part = effort.take(round_share)
-        batch = [trial for trial in _best_for(trials, questions) if trial not in answers]
-        # A question whose proposals found no routing when screened gets its first proposal routed again.
-        batch += [t[0] for t in proposed if t and not any(trial.routing for trial in t) and t[0] not in answers + batch]
-        batch = list(dict.fromkeys(batch))
-        trials.route_each(batch, part.take(shares.routing), near(trials, start, EARNEST_STEPS), until=effort)
+        batch = [trial for trial in dict.fromkeys(_best_answers(trials, questions, shortlists)) if trial not in answers]
+        trials.route_each(batch, part.take(shares.routing), router, until=effort)
         for trial, clustering in zip(batch, part.split(len(batch), 1), strict=True):
-            trials.recluster(trial, clustering, tidy=False)
+            trials.recluster(trial, clustering, break_ties=False)
         answers += batch
     return answers
 
 
-def _best_for(trials: Trials, questions: Sequence[Condition]) -> list[Trial]:
-    routed = (trial for trial in trials.all() if trial.total < np.inf and trials.layouts.may_be_feasible(trial.layout))
-    ranked = sorted(routed, key=lambda trial: trial.total)
+def _best_answers(trials: Trials, questions: Sequence[Condition], shortlists: list[list[Trial]]) -> Iterator[Trial]:
+    """Yield the best trial that answers each question, and then the first of each shortlist that has no routing yet."""
+    ranked = [trial for trial in trials.scored() if trials.layouts.may_be_feasible(trial.layout)]
     rows = np.array([trials.sizer.states(trial.layout) for trial in ranked])
-    return list(dict.fromkeys(ranked[i] for question in questions for i in np.flatnonzero(question(rows))[:1]))
+    for question in questions:
+        is_answer = question(rows)
+        if is_answer.any():
+            yield ranked[is_answer.argmax()]
+    for shortlist in shortlists:
+        if shortlist and not any(trial.routing for trial in shortlist):
+            yield shortlist[0]
 
 
-def list_alternatives(instance: Instance, winner: Trial, rivals: Sequence[Trial]) -> tuple[Alternative, ...]:
-    """From the best down, those rivals that answer a question about the winner."""
+def list_alternatives(instance: Instance, winner: Trial, others: Sequence[Trial]) -> tuple[Alternative, ...]:
+    """Return those of the other trials that are the best answer to some question about the winner, best first."""
     unanswered = [site for site in winner.layout if instance.facility[site].status != "existing"]
-    counts, seen, alternatives = {len(winner.layout)}, {key_of(winner.layout)}, []
-    for trial in sorted((t for t in rivals if t.clustering and t.routing), key=lambda trial: trial.total):
+    counts = {len(winner.layout)}
+    alternatives = []
+    for trial in best_first(trial for trial in others if trial.clustering and trial.routing):
         without = tuple(site for site in unanswered if site not in trial.layout)
         is_best_of_count = len(trial.layout) not in counts
-        if key_of(trial.layout) not in seen and (without or is_best_of_count):
-            alternatives.append(
-                as_alternative(instance, trial).replace(without=without, is_best_of_count=is_best_of_count)
-            )
+        if without or is_best_of_count:
+            alternative = as_alternative(instance, trial)
+            alternatives.append(alternative.replace(without=without, is_best_of_count=is_best_of_count))
         unanswered = [site for site in unanswered if site not in without]
         counts.add(len(trial.layout))
-        seen.add(key_of(trial.layout))
     return tuple(alternatives)
 
 
 def as_alternative(instance: Instance, trial: Trial) -> Alternative:
+    """Return the figures that a plan keeps of a routed trial."""
     assert trial.routing is not None
     assert trial.objective is not None
-    routes, loads = trial.routing.routes, trial.routing.loads
+    routes = trial.routing.routes
+    loads = trial.routing.loads
     sent: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for route in routes:
         for stop in route.stops:

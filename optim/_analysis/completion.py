@@ -1,7 +1,6 @@
-"""From the winning trial to a full plan: tidy clusters, the stress test and both bounds."""
+"""Completing the winning trial's plan with its final clusters, the stress test and both bounds."""
 
 import math
-from functools import partial
 
 from optim._analysis.stress import stress_test
 from optim._bound.objective import objective_bounds
@@ -21,20 +20,20 @@ def stressed_plan(trials: Trials, winner: Trial, effort: Effort, seed: int) -> P
 
 
 def _prove_objective(instance: Instance, plan: Plan, effort: Effort) -> float:
-    """Only rounding is trimmed: a bound that is really above the objective must fail the check."""
+    """Return a lower bound on the objective of any layout.
+
+    It is set equal to the plan's objective only if they differ by rounding, so that a wrong bound fails the checker.
+    """
     assert plan.objective is not None
-    bound, total = max(objective_bounds(instance, plan, effort)), plan.objective.total
+    bound = max(objective_bounds(instance, plan, effort))
+    total = plan.objective.total
     return total if math.isclose(bound, total, rel_tol=1e-7) else max(0.0, bound)
 
 
 def with_bounds(instance: Instance, plan: Plan, effort: Effort, workers: int) -> Plan:
-    """Side by side, where there are two cores."""
-    provers, bounds = {"lower_bound": prove_driving, "objective_bound": _prove_objective}, {}
-
-    def prove(name: str, share: Effort) -> None:
-        bounds[name] = provers[name](instance, plan, share)
-
-    lanes = min(workers, len(provers))
-    jobs = [partial(prove, *job) for job in zip(provers, effort.split(len(provers), lanes), strict=True)]
-    side_by_side(jobs, lanes, effort)
-    return plan.replace(**bounds)
+    """Return the plan with lower bounds on its driving and its objective. Two workers prove them in parallel."""
+    lanes = min(workers, 2)
+    first, second = effort.split(2, lanes)
+    jobs = [lambda: prove_driving(instance, plan, first), lambda: _prove_objective(instance, plan, second)]
+    lower_bound, objective_bound = side_by_side(jobs, lanes, effort)
+    return plan.replace(lower_bound=lower_bound, objective_bound=objective_bound)

@@ -1,10 +1,11 @@
-"""How a plan stands up to varying demand and to the loss of a facility."""
+"""The stress test: how a plan performs under random demand, and after the loss of a facility."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from optim._layout.evaluation.rerouting import near
+from optim._layout.evaluation.layouts import without_site
+from optim._layout.evaluation.rerouting import local_router
 from optim._layout.evaluation.trials import Trial, Trials
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
@@ -15,38 +16,41 @@ from optim.plan import FacilityRisk, Plan, Stress, truck_days
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000
-_LOSS_STEPS = 1000  # for each client that a loss touches
+_LOSS_STEPS = 1000  # annealing steps for each client that a loss affects
 
 
-def simulate(instance: Instance, plan: Plan, seed: int) -> tuple[dict[str, float], dict[int, float]]:
-    """Each facility's chance of overflowing and each cluster's of holding, under independent normal demands.
+def _overflow_chances(instance: Instance, plan: Plan, seed: int) -> dict[str | int, float]:
+    """Return the chance of overflow for each facility, by its id, and for each cluster, by its number.
 
-    A client's waste goes to the facilities in the planned shares.
+    Demands are independent and normal, and a negative draw counts as 0. A client's waste goes to the facilities in the
+    planned shares.
     """
     assert plan.clusters is not None
-    sizes, n = instance.sizes(plan.layout), len(instance.clients)
-    sites, clusters = list(sizes), sorted({site.cluster for site in plan.facilities if site.cluster is not None})
+    sizes = instance.sizes(plan.layout)
+    clusters = sorted({site.cluster or 0 for site in plan.facilities})
+    keys: list[str | int] = [*sizes, *clusters]  # one for each column
     mean, deviation = np.array([(client.demand, client.demand_sd) for client in instance.clients]).T
-    shares, limits = np.zeros((n, len(sites) + len(clusters))), np.zeros(len(sites) + len(clusters))
+    shares = np.zeros((len(mean), len(keys)))
     for route in plan.routes:
         for stop in route.stops:
             row = instance.row[stop.client]
-            shares[row, sites.index(route.facility)] += stop.amount / (mean[row] or 1)
+            shares[row, keys.index(route.facility)] += stop.amount / (mean[row] or 1)
     for client, cluster in plan.clusters.items():
-        shares[instance.row[client], len(sites) + clusters.index(cluster)] = 1
+        shares[instance.row[client], keys.index(cluster)] = 1
+    capacity = np.zeros(len(keys))
     for site in plan.facilities:
-        limits[[sites.index(site.id), len(sites) + clusters.index(site.cluster or 0)]] += sizes[site.id].capacity
+        capacity[[keys.index(site.id), keys.index(site.cluster or 0)]] += sizes[site.id].capacity
 
-    rng, overflows = np.random.default_rng(seed), np.zeros(len(limits))
+    rng = np.random.default_rng(seed)
+    overflows = np.zeros(len(keys))
     for _ in range(_DRAWS // _DRAWS_AT_ONCE):
-        demands = np.maximum(0, rng.normal(mean, deviation, (_DRAWS_AT_ONCE, n)))
-        overflows += (demands @ shares > limits * (1 + 1e-6)).sum(axis=0)
-    chances = (overflows / _DRAWS).tolist()
-    holds = [1 - chance for chance in chances[len(sites) :]]
-    return dict(zip(sites, chances, strict=False)), dict(zip(clusters, holds, strict=True))
+        demands = np.maximum(0, rng.normal(mean, deviation, (_DRAWS_AT_ONCE, len(mean))))
+        overflows += (demands @ shares > capacity * (1 + 1e-6)).sum(axis=0)
+    return dict(zip(keys, (overflows / _DRAWS).tolist(), strict=True))
 
 
 def _spread(values: Sequence[float]) -> float:
+    """Return the coefficient of variation, or 0 if all the values are 0."""
     return float(np.std(values) / np.mean(values)) if sum(values) else 0.0
 
 
@@ -55,12 +59,11 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
     instance = trials.instance
     layout = plan.layout
     loads = plan.loads
-    overflow, holds = simulate(instance, plan, seed)
-    losses = {
-        lost: Trial(trials.layouts.changed(layout, (lost, None)), Message.of("close", site=lost)) for lost in layout
-    }
+    overflow = _overflow_chances(instance, plan, seed)
+    losses = {site: Trial(without_site(layout, site), Message.of("close", site=site)) for site in layout}
     if not effort.is_spent:
-        trials.route_each(list(losses.values()), effort, near(trials, plan, _LOSS_STEPS), until=effort)
+        trials.route_each(list(losses.values()), effort, local_router(trials, plan, _LOSS_STEPS), until=effort)
+    # The reduced layouts get no clusters, so the plan too is scored without its crossings.
     before = full_objective(instance, layout, plan.routes, {}).total
     risks = []
     for site, loss in losses.items():
@@ -74,7 +77,7 @@ def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress
     return Stress(
         draws=_DRAWS,
         facilities=tuple(risks),
-        cluster_hold_chance=holds,
+        cluster_hold_chance={key: 1 - chance for key, chance in overflow.items() if isinstance(key, int)},
         fill_spread=_spread([loads[site] / (size.capacity or 1) for site, size in instance.sizes(layout).items()]),
         tour_spread=_spread([day.travel_time(instance) for day in truck_days(plan.routes)]),
     )

@@ -1,15 +1,15 @@
-"""What a full plan says beside its layout, and the parts of the layout search."""
+"""A full plan's alternatives, baseline and prices, and the parts that evaluate a layout."""
 
 import highspy
 import numpy as np
 import pytest
 
 from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.rerouting import near
+from optim._layout.evaluation.rerouting import local_router
 from optim._layout.evaluation.sizing import Sizer
 from optim._layout.evaluation.trials import Trials
 from optim._layout.search.surrogate import Surrogate
-from optim._layout.strategic.greedy_clusters import Clusterer
+from optim._layout.strategic.greedy_clusters import GreedyClusterer
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
@@ -57,11 +57,12 @@ def test_alternatives_answer_each_question_and_score_as_stated():
 
 
 def test_a_given_layout_must_be_allowed_but_a_baseline_need_not():
-    instance, dear = two_ends(budget=2), {"f0": "medium", "f2": "medium"}
+    instance = two_ends(budget=2)
+    costly = {"f0": "medium", "f2": "medium"}
     with pytest.raises(InfeasibleError, match="cost 4, over the budget of 2"):
-        solve(instance, effort=steps(), layout=dear)
-    plan = solve(instance, effort=steps(20_000), baseline=dear)
-    assert (plan.baseline.layout, plan.baseline.travel_time) == (dear, 100)
+        solve(instance, effort=steps(), layout=costly)
+    plan = solve(instance, effort=steps(20_000), baseline=costly)
+    assert (plan.baseline.layout, plan.baseline.travel_time) == (costly, 100)
     plan = solve(instance, effort=steps(20_000), baseline={"f0": "small"})
     assert (plan.baseline, plan.baseline_note) == (None, "the open facilities take 10 t, demand is 12 t")
     assert str(plan.baseline_reason) == plan.baseline_note
@@ -71,8 +72,8 @@ def test_a_given_layout_must_be_allowed_but_a_baseline_need_not():
 def test_many_layouts_without_a_routing_do_not_end_the_solve(method):
     """Each far site is within a shift of either client, but not of both, and there is one truck."""
     instance = on_a_line([(1, 3), (2, 3)], [38] * 12 + [3], [0], [(0, 1, 9, 100)], (20,), service=20, budget=2)
-    dearer = {"sizes": [dict(instance.facilities[0].sizes[0]) | {"emissions": 99}]}
-    plan = solve(with_sites(instance, f12=dearer), effort=steps(), method=method)
+    dirtier = {"sizes": [dict(instance.facilities[0].sizes[0]) | {"emissions": 99}]}
+    plan = solve(with_sites(instance, f12=dirtier), effort=steps(), method=method)
     assert (plan.layout, plan.travel_time) == ({"f12": "small"}, 6)
 
 
@@ -97,7 +98,8 @@ def test_a_caller_may_use_highs_with_other_threads_before_and_after():
 
 @pytest.mark.kernels
 def test_sizes_follow_the_loads_within_the_budget():
-    limits, loads = {"f0": "medium", "f1": "medium"}, {"f0": 9.9, "f1": 9.5}
+    limits = {"f0": "medium", "f1": "medium"}
+    loads = {"f0": 9.9, "f1": 9.5}
     fitted = [Sizer(two_ends(budget=budget)).fit(limits, loads) for budget in (4, 3, 2, 1)]
     sizes = [layout and list(layout.values()) for layout in fitted]
     assert sizes == [["medium", "medium"], ["medium", "small"], ["small", "small"], None]
@@ -122,7 +124,8 @@ def test_a_local_change_leaves_far_routes_alone():
     instance = on_a_line([(x, 1) for x in positions], [5, 1020, 1005], [0, 1000], trucks, capacities=(200,))
     before = route(instance, {"f0": "small", "f1": "small"}, effort=steps(2000), bound=False)
     trials = Trials(instance, 0, 1, Parameters())
-    after = near(trials, before, 50)(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
+    router = local_router(trials, before, 50)
+    after = router(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
     assert after.travel_time < before.travel_time
     assert {r for r in after.routes if r.facility == "f0"} == {r for r in before.routes if r.facility == "f0"}
 
@@ -131,13 +134,12 @@ def test_a_local_change_leaves_far_routes_alone():
 def test_greedy_clusters_obey_the_rules(rules):
     instance = scattered(7, 40, sites=4, capacities=(31,), trucks=9, **rules)
     routing = route(instance, effort=steps(2000), bound=False)
-    clusterer = Clusterer(instance, routing.layout, routing.routes)
+    clusterer = GreedyClusterer(instance, routing.layout, routing.routes)
     clustering = clusterer.best()
     objective = full_objective(instance, routing.layout, routing.routes, clustering.clients)
     sites = [site.replace(cluster=clustering.facilities[site.id]) for site in routing.facilities]
-    assert (
-        check_plan(instance, routing.replace(facilities=sites, clusters=clustering.clients, objective=objective)) == []
-    )
+    plan = routing.replace(facilities=sites, clusters=clustering.clients, objective=objective)
+    assert check_plan(instance, plan) == []
     assert clusterer.rank(clustering)[0] == objective.mismatch
 
 
@@ -153,6 +155,7 @@ def test_a_city_of_many_trips_gets_a_plan_in_few_steps():
 
 
 def test_a_solve_that_is_stopped_at_once_still_gives_a_plan():
-    instance, effort = scattered(0, sites=4), Effort(seconds=600)
+    instance = scattered(0, sites=4)
+    effort = Effort(seconds=600)
     effort.stop.set()
     assert check_plan(instance, solve(instance, effort=effort)) == []

@@ -8,6 +8,7 @@ import pytest
 from optim._layout.evaluation.trials import Trials
 from optim._layout.search.drafts import Drafter
 from optim._layout.search.ladder import Ladder, Rival
+from optim._routing.plans import routing_plan
 from optim._search import driver
 from optim._search.crossover import best_of_both
 from optim._search.encode import Encoding
@@ -15,7 +16,7 @@ from optim._tuning import Tuning
 from optim.objective import full_objective
 from optim.parameters import Parameters
 from optim.plan import travel_time
-from optim.route import route, routing_plan
+from optim.route import route
 from optim.solve import solve
 from tests.instances import on_a_line, priced, scattered, steps, tour, with_trucks
 
@@ -24,7 +25,8 @@ pytestmark = pytest.mark.kernels
 
 def drafted(instance, layout):
     trials = Trials(instance, 0, 1, Parameters())
-    trials.route(trial := trials.get(layout, "a start"), steps())
+    trial = trials.get(layout, "a start")
+    trials.route(trial, steps())
     drafter = Drafter(trials)
     return trials, drafter, drafter.of(trial)
 
@@ -36,7 +38,8 @@ def test_a_changed_draft_is_valid_and_scores_as_its_plan_would(trips, rules):
     trials, drafter, draft = drafted(instance, {"f0": "medium", "f1": "medium", "f2": "small"})
     for limits in ([0, 2, 1, 2, 0], [1, 1, 1, 1, 1], [2, 0, 0, 0, 2]):
         draft = drafter.shortened(drafter.changed(draft, np.array(limits, np.int8)), 30, steps())
-        layout, routes = trials.sizer.layout(draft.sizes), draft.routes()
+        layout = trials.sizer.layout(draft.sizes)
+        routes = draft.routes()
         assert routing_plan(instance, layout, routes, -math.inf).travel_time == pytest.approx(draft.minutes)
         assert full_objective(instance, layout, routes, {}).total == pytest.approx(draft.score)
 
@@ -59,7 +62,8 @@ def test_two_routings_each_give_their_better_valley():
 
 def test_a_better_part_is_left_if_its_facility_has_no_room():
     instance = on_a_line([(1, 2), (2, 2)], [0, 50], [0], [(0, 2, 2)], capacities=(2,))
-    encoding, truck = Encoding(instance, {"f0": "small", "f1": "small"}, Tuning()), instance.fleet[0].id
+    encoding = Encoding(instance, {"f0": "small", "f1": "small"}, Tuning())
+    truck = instance.fleet[0].id
     first = [tour(truck, "f0", c0=2), tour(truck, "f1", c1=2)]
     second = [tour(truck, "f1", c0=2), tour(truck, "f0", c1=2)]
     saved, visits = best_of_both(encoding.problem, encoding.encode(first), encoding.encode(second))
@@ -70,7 +74,8 @@ def test_the_ladder_finds_a_rival_that_was_misjudged_and_then_gives_up():
     instance, _ = two_valleys()
     _, drafter, leader = drafted(instance, {"f0": "small"})
     both, other = (Rival(np.array(limits, np.int8), 0.05 * leader.share) for limits in ([1, 1], [0, 1]))
-    ladder, ahead = Ladder([drafter], 1), []
+    ladder = Ladder([drafter], 1)
+    ahead = []
     while not ahead:
         ahead = ladder.climb(leader, [both, other], steps(10**6), 10**6)
     assert both in ahead

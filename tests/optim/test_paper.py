@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from optim._layout.evaluation.moves import Layouts
+from optim._layout.evaluation.layouts import Layouts
 from optim._layout.paper.tabu_search import improve, moves
 from optim._layout.strategic.recluster import recluster
-from optim._layout.strategic.stage import solve_strategic
+from optim._layout.strategic.stage import StrategicStage
 from optim.errors import InfeasibleError
 from optim.objective import full_objective
 from optim.parameters import Shares
@@ -23,7 +23,7 @@ def four_sites(**rules):
 
 
 def described(instance, layout, loads):
-    return [str(move.description) for move in moves(Layouts(instance), layout, loads, PaperSettings())]
+    return [str(move.description) for move in moves(instance, layout, loads, PaperSettings())]
 
 
 def test_no_move_is_made_at_or_below_the_threshold():
@@ -54,7 +54,8 @@ def drive(instance, totals, **settings):
         loads = {"f0": instance.sizes(layout)["f0"].capacity, "f1": 1, "f2": 5, "f3": 5}
         return SimpleNamespace(layout=layout, total=total, routing=SimpleNamespace(loads=loads))
 
-    start, totals = outcome({"f0": "small", "f1": "small"}, 100), iter(totals)
+    start = outcome({"f0": "small", "f1": "small"}, 100)
+    totals = iter(totals)
     tried = improve(
         Layouts(instance), start, PaperSettings(**settings), lambda move, _: outcome(move.layout, next(totals, 999))
     )
@@ -97,18 +98,20 @@ def test_the_matheuristic_enlarges_the_facility_that_carriers_crowd():
     assert plan.objective.total < plan.comparison["paper_first"].objective.total
 
 
+def solve_strategic(instance):
+    return StrategicStage(instance, steps(PLENTY), Shares()).solve()
+
+
 def test_the_strategic_tie_is_broken_by_proximity():
     instance = on_a_line([(10, 6), (90, 6)], [50, 88, 0, 12], [0], [(0, 2, 9)], capacities=(10,))
-    clustering = solve_strategic(instance, steps(PLENTY), Shares())
+    clustering = solve_strategic(instance)
     assert clustering.layout == {"f1": "small", "f3": "small"}
     assert clustering.clients == {"c0": clustering.facilities["f3"], "c1": clustering.facilities["f1"]}
 
 
 def test_the_strategic_stage_trades_emissions_against_the_safety_penalty():
     layouts = [
-        solve_strategic(
-            on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10, 20), penalty=penalty), steps(PLENTY), Shares()
-        ).layout
+        solve_strategic(on_a_line([(0, 9)], [0], [0], [(0, 1, 9)], (10, 20), penalty=penalty)).layout
         for penalty in (14, 16)  # two thirds of it, against 10 more kg
     ]
     assert layouts == [{"f0": "small"}, {"f0": "medium"}]
@@ -116,7 +119,7 @@ def test_the_strategic_stage_trades_emissions_against_the_safety_penalty():
 
 def test_clients_that_do_not_pack_need_more_than_the_total_suggests():
     instance = on_a_line([(0, 6)] * 3, [0, 1, 2], [0], [(0, 3, 9)], (10,), penalty=0, max_facilities_per_cluster=1)
-    assert len(solve_strategic(instance, steps(PLENTY), Shares()).layout) == 3
+    assert len(solve_strategic(instance).layout) == 3
 
 
 @pytest.mark.parametrize(

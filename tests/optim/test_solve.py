@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from optim._layout.evaluation.moves import Layouts
+from optim._layout.evaluation.layouts import Layouts
 from optim._layout.strategic.recluster import recluster
 from optim.check import check_plan
 from optim.errors import InfeasibleError
@@ -44,16 +44,16 @@ def test_search_finds_the_best_of_all_layouts_each_routed_exactly(seed, rules):
 
 def test_search_leaves_the_cheap_site_that_doubles_the_driving():
     instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
-    dearer = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31}]}
-    plan = solve(with_sites(instance, f1=dearer), effort=steps(100_000))
+    dirtier = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31}]}
+    plan = solve(with_sites(instance, f1=dirtier), effort=steps(100_000))
     assert list(plan.comparison["paper_best"].layout) == ["f0"]
     assert list(plan.layout) == ["f1"]
 
 
 def test_a_plan_yields_to_a_better_scenario_but_not_to_one_that_it_cannot_afford():
     instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
-    dearer = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31, "cost": 5}]}
-    instance = with_sites(instance, f1=dearer)
+    dirtier = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31, "cost": 5}]}
+    instance = with_sites(instance, f1=dirtier)
     far, near = (solve(instance, effort=steps(100_000), method=method) for method in ("paper", "search"))
     better = challenge(instance, far, [near], steps(100_000), seed=0)
     assert (better.layout, better.objective) == (near.layout, near.objective) != (far.layout, far.objective)
@@ -68,18 +68,18 @@ def test_a_plan_yields_to_a_better_scenario_but_not_to_one_that_it_cannot_afford
 def test_a_plan_yields_to_another_scenarios_shorter_routes_though_they_score_worse():
     instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
     instance = with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"})
-    selfish = solve(instance, effort=steps(100_000))
-    routes = (selfish.routes[0], selfish.routes[1].model_copy(update={"facility": "f1"}))
-    objective = full_objective(instance, selfish.layout, routes, selfish.clusters)
-    obliging = selfish.replace(routes=routes, travel_time=2, objective=objective, objective_bound=None)
-    assert check_plan(instance, obliging) == []
-    assert obliging.objective.total < selfish.objective.total
-    corrected = challenge(instance, obliging, [selfish], steps(100_000), seed=0)
-    assert (corrected.travel_time, corrected.objective) == (0, selfish.objective)
-    assert challenge(instance, selfish, [obliging], steps(100_000), seed=0) is selfish
+    shortest = solve(instance, effort=steps(100_000))
+    routes = (shortest.routes[0], shortest.routes[1].model_copy(update={"facility": "f1"}))
+    objective = full_objective(instance, shortest.layout, routes, shortest.clusters)
+    longer = shortest.replace(routes=routes, travel_time=2, objective=objective, objective_bound=None)
+    assert check_plan(instance, longer) == []
+    assert longer.objective.total < shortest.objective.total
+    corrected = challenge(instance, longer, [shortest], steps(100_000), seed=0)
+    assert (corrected.travel_time, corrected.objective) == (0, shortest.objective)
+    assert challenge(instance, shortest, [longer], steps(100_000), seed=0) is shortest
 
 
-def test_carriers_stay_selfish():
+def test_carriers_minimise_their_driving_whatever_the_safety_penalty():
     instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
     plan = solve(with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}), effort=steps(100_000))
     assert (plan.travel_time, plan.objective.safety) == (0, 1000)
@@ -115,7 +115,9 @@ def test_the_service_level_pools_risk_exactly():
 def test_clusters_planned_for_99_percent_hold_that_often():
     instance = scattered(4, 16, sites=5, capacities=(12, 16), service_level=0.99, max_facilities_per_cluster=1)
     plan = solve(instance, effort=steps(300_000))
-    rng, draws, held = np.random.default_rng(0), 200_000, {}
+    rng = np.random.default_rng(0)
+    draws = 200_000
+    held = {}
     for site in plan.facilities:
         members = [client for client in instance.clients if plan.clusters[client.id] == site.cluster]
         demand = sum(rng.normal(client.demand, client.demand_sd, draws) for client in members)

@@ -1,74 +1,81 @@
-"""What a route would drive and score if it kept its round of stops, but unloaded at another site."""
+"""Estimates of what a route would drive and score if it kept its stops but unloaded at another site.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+A route's stops are treated as a cycle. One leg of the cycle is replaced by the route's ending: the way to the site, and
+from there to the next stop, either directly or through a depot.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from optim._layout.evaluation.kernels import Floats
 from optim._search.travel_times import travel_times
+from optim._search.visits import Places
 from optim.instance import Instance
 from optim.objective import Rates
 from optim.plan import Route, truck_days
 
-type Floats = NDArray[np.float64]
-type Rows = NDArray[np.int64]
-
-
-class Choices(NamedTuple):
-    """By route and site. The round would begin at its stop number `first`."""
-
-    minutes: Floats
-    score: Floats
-    first: Rows
-
 
 class Endings:
-    """All trucks are scored as the kind that carries most, and every depot is taken to have one to spare."""
+    """The estimates for one instance. A score is a contribution to the authority's objective.
+
+    Every truck is scored as the kind with the largest total capacity, and every depot is assumed to have a spare truck.
+
+    Attributes:
+        sites: The sites' rows in the matrices.
+        nearest_sites: For each site, all the sites from the nearest to the farthest.
+        via_depot: By client and site, the minutes of the quickest way from the site through a depot to the client.
+    """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self._network, n = instance, travel_times(instance), len(instance.clients)
+        n = len(instance.clients)
+        self.instance = instance
+        self._time = time = travel_times(instance).time
         self._truck = max(instance.fleet, key=lambda truck: truck.count * truck.capacity)
-        self.sites, clients, time = n + np.arange(len(instance.facilities)), np.arange(n), self._network.time
-        # By client and site: the quickest way from the site through a depot to the client.
-        self.restart, self.depot = np.full((n, len(self.sites)), np.inf), np.zeros((n, len(self.sites)), int)
+        self._clients = np.arange(n)[:, None]
+        self.sites = n + np.arange(len(instance.facilities))
+        self.nearest_sites = np.argsort(time[np.ix_(self.sites, self.sites)], kind="stable")
+        self.via_depot = np.full((n, len(self.sites)), np.inf)
+        best_depot = np.zeros_like(self.via_depot, int)
         for depot in sorted({instance.row[truck.depot] for truck in instance.fleet}):
             minutes = time[depot, :n, None] + time[self.sites, depot]
-            self.depot[minutes < self.restart], self.restart = depot, np.minimum(minutes, self.restart)
-        self.nearest_sites = np.argsort(time[np.ix_(self.sites, self.sites)], kind="stable")
-        self._restart_score = self._score(self.sites, self.depot) + self._score(self.depot, clients[:, None])
+            best_depot[minutes < self.via_depot] = depot
+            self.via_depot = np.minimum(minutes, self.via_depot)
+        self._via_depot_score = self._score(self.sites, best_depot) + self._score(best_depot, self._clients)
 
-    def _score(self, origins: Rows, targets: Rows) -> Floats:
-        """A leg that nobody may drive is dear but finite, since rearranging the stops may avoid it."""
+    def _score(self, origins: Places, targets: Places) -> Floats:
+        """Return the legs' scores. A forbidden leg's is large but finite, since another order of stops may avoid it."""
         scores = Rates(self.instance).legs(self._truck, origins, targets)
         return np.where(np.isinf(scores), 10 * scores.max(initial=1, where=np.isfinite(scores)), scores)
 
+    def _minutes(self, origins: Places, targets: Places) -> Floats:
+        return self._time[origins, targets]
+
     def per_tonne(self) -> Floats:
-        """The score by client and site, if every truck went out full for one client."""
-        clients = np.arange(len(self.instance.clients))[:, None]
-        return (self._restart_score + self._score(clients, self.sites)) / self._truck.capacity
+        """Return the score of a tonne by client and site, if every truck left its depot to fill up at one client."""
+        return (self._via_depot_score + self._score(self._clients, self.sites)) / self._truck.capacity
 
-    def of(self, routes: Sequence[Route], rounds: Sequence[Sequence[str]] | None = None) -> Choices:
-        """For each route, or for other `rounds` of stops that are driven in days like those of the routes."""
-        rounds = rounds or [route.clients for route in routes]
-        time, row, lengths = self._network.time, self.instance.row, np.array(list(map(len, rounds)))
-        first = np.array([row[client] for stops in rounds for client in stops])
-        last = np.array([row[stops[i - 1]] for stops in rounds for i in range(len(stops))])
-        starts, via_depot = np.cumsum(lengths) - lengths, len(truck_days(routes)) / len(routes)
+    def estimate(self, routes: Sequence[Route], cycles: Sequence[Sequence[str]]) -> tuple[Floats, Floats]:
+        """Return the minutes and the scores by cycle of clients and site, with each cycle cut where that is quickest.
 
-        def opened(legs: Floats, to_site: Floats, restart: Floats, from_site: Floats) -> Floats:
-            """The round's legs but one, with the way through each site in its place."""
-            legs = np.where(first == last, 0, legs)
-            others = np.repeat(np.add.reduceat(legs, starts), lengths) - legs
-            return np.asarray(others[:, None] + to_site + via_depot * restart + (1 - via_depot) * from_site)
+        An ending is the mean of the ways with and without a depot, weighted by the share of `routes` that begin a day.
+        """
+        row = self.instance.row
+        stops = np.array([row[client] for cycle in cycles for client in cycle])
+        previous = np.array([row[cycle[i - 1]] for cycle in cycles for i in range(len(cycle))])
+        lengths = np.array(list(map(len, cycles)))
+        starts = np.cumsum(lengths) - lengths
+        depot_share = len(truck_days(routes)) / len(routes)
 
-        minutes = opened(
-            time[last, first], time[np.ix_(last, self.sites)], self.restart[first], time[np.ix_(self.sites, first)].T
-        )
-        to_site, from_site = self._score(last[:, None], self.sites), self._score(self.sites, first[:, None])
-        scores = opened(self._score(last, first), to_site, self._restart_score[first], from_site)
-        cut = np.array(
-            [minutes[start : start + length].argmin(axis=0) for start, length in zip(starts, lengths, strict=True)]
-        )
-        best = starts[:, None] + cut
-        return Choices(np.take_along_axis(minutes, best, axis=0), np.take_along_axis(scores, best, axis=0), cut)
+        def totals(cost: Callable[[Places, Places], Floats], via_depot: Floats) -> Floats:
+            """Return a cycle's total by stop and site, if the ending replaces the leg into that stop."""
+            legs = np.where(stops == previous, 0, cost(previous, stops))
+            other_legs = np.repeat(np.add.reduceat(legs, starts), lengths) - legs
+            to_site = other_legs[:, None] + cost(previous[:, None], self.sites)
+            direct = cost(self.sites, stops[:, None])
+            return np.asarray(to_site + depot_share * via_depot[stops] + (1 - depot_share) * direct)
+
+        minutes = totals(self._minutes, self.via_depot)
+        scores = totals(self._score, self._via_depot_score)
+        best = starts[:, None] + [part.argmin(axis=0) for part in np.split(minutes, starts[1:])]
+        return np.take_along_axis(minutes, best, axis=0), np.take_along_axis(scores, best, axis=0)

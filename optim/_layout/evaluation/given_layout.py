@@ -1,4 +1,4 @@
-"""A layout that the user gives, as the only one to plan or as the one to compare with."""
+"""Evaluating a layout that the user gives, either as the only one to plan or as a baseline to compare with."""
 
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.strategic.cluster_model import ClusterModel
@@ -39,16 +39,16 @@ def route_given(
     require_routable(instance, layout)
     _require_service_level(instance, layout)
     trial = trials.get(layout, move)
-    for part in (share, shares.second_attempt):
-        step = effort.take(part)
+    for attempt_share in (share, shares.second_attempt):
+        step = effort.take(attempt_share)
         trials.route(trial, step.take(shares.routing), start)
         trials.recluster(trial, step)
         if trial.routing and trial.clustering:
             return trial
-        if trial.routing:
+        if trial.routing:  # Any feasible clusters will do, and a proof that there are none ends the attempts.
             clusters = ClusterModel(instance, trials.shares.clusters, layout)
             solution = clusters.solve(effort.take(shares.clusters_retry))
             if solution.values is None and solution.is_final:
                 raise InfeasibleError(Message("clusters_infeasible"))
-            trial.clustering = None if solution.values is None else clusters.clustering(solution)
+            trial.clustering = clusters.clustering(solution)
     raise trial.failure or NoPlanFoundError(Message("no_plan_found_for_layout"))

@@ -1,149 +1,200 @@
-"""Scoring a layout in microseconds, with routes that keep their stops and only choose where to unload."""
+"""Compiled kernels that choose a layout's sizes, and score it from routes that choose only where to unload.
+
+A score is a contribution to the authority's objective. `limits` holds the largest size that each site may have.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._jit import entry, inlined, kernel
+from optim._jit import entry, inlined
 
 type Floats = NDArray[np.float64]
-type States = NDArray[np.int8]  # by site: 0 for closed, else the rank of its size among those allowed, from 1
+type Mask = NDArray[np.bool_]
+type States = NDArray[np.int8]  # by site: 0 for closed, and otherwise the rank of its size among those allowed, from 1
 
+# `safe_load` is the capacity less the safety capacity, and `cost` counts against the budget. The other three are
+# scores: for opening, for each tonne, and for each tonne above the safe load.
 SIZE = np.dtype([(name, "f8") for name in ("capacity", "safe_load", "opening", "tonne", "safety_rate", "cost")])
 
 
 class Sizing(NamedTuple):
-    sizes: NDArray[Any]  # by site and state
+    """The data for choosing sizes."""
+
+    sizes: NDArray[Any]  # `SIZE` records by site and state
     budget: float
-    need: float  # the least total capacity
+    need: float  # the least total capacity, in tonnes
 
 
-class Pool(NamedTuple):
+class PooledRoutes(NamedTuple):
     """The routes of a few routings. Routing `k` has those from `starts[k]` up to `starts[k + 1]`."""
 
     starts: NDArray[np.int64]
-    load: Floats
+    load: Floats  # by route
     minutes: Floats  # by route and site
-    score: Floats  # likewise, in units of the objective
+    score: Floats  # by route and site
     choices: NDArray[np.int64]  # by route: the sites from quickest to slowest
 
 
-class Work(NamedTuple):
-    site: NDArray[np.int64]  # by route
-    left: Floats  # by route: the tonnes still at that site
+class WorkArrays(NamedTuple):
+    """The kernels' working memory, which they cannot allocate themselves."""
+
+    site: NDArray[np.int64]  # by route: its quickest open site
+    left: Floats  # by route: the tonnes that still go to that site
     loads: Floats  # by routing and site
     scores: Floats  # by site and state
 
 
 @inlined
-def _next_with_room(sizing: Sizing, pool: Pool, limits: States, loads: Floats, r: int) -> int:
-    for site in pool.choices[r]:
+def _quickest_with_room(sizing: Sizing, pool: PooledRoutes, limits: States, loads: Floats, route: int) -> int:
+    """Return the route's quickest open site that is not full, or -1."""
+    for site in pool.choices[route]:
         if limits[site] and loads[site] < sizing.sizes[site, limits[site]].capacity - 1e-9:
             return int(site)
     return -1
 
 
 @inlined
-def _divert(sizing: Sizing, pool: Pool, work: Work, limits: States, k: int, site: int) -> float:
-    """Send a full site's excess elsewhere, first by the routes that lose least by it. Returns the change in score."""
-    loads, change = work.loads[k], 0.0
+def _divert(sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, routing: int, site: int) -> float:
+    """Send a site's excess elsewhere, and return the change in score, which is infinite if there is no room.
+
+    The routes that lose the fewest minutes a tonne are diverted first, and a route may be diverted in part.
+    """
+    loads = work.loads[routing]
     excess = loads[site] - sizing.sizes[site, limits[site]].capacity
+    change = 0.0
     while excess > 1e-6:
-        best, target, lowest = -1, -1, np.inf
-        for r in range(pool.starts[k], pool.starts[k + 1]):
-            if work.site[r] == site and work.left[r] > 0:
-                other = _next_with_room(sizing, pool, limits, loads, r)
-                regret = (pool.minutes[r, other] - pool.minutes[r, site]) / pool.load[r]
-                if other >= 0 and regret < lowest:
-                    best, target, lowest = r, other, regret
+        best = target = -1
+        least_regret = np.inf
+        for route in range(pool.starts[routing], pool.starts[routing + 1]):
+            if work.site[route] == site and work.left[route] > 0:
+                other = _quickest_with_room(sizing, pool, limits, loads, route)
+                regret = (pool.minutes[route, other] - pool.minutes[route, site]) / pool.load[route]
+                if other >= 0 and regret < least_regret:
+                    best = route
+                    target = other
+                    least_regret = regret
         if best < 0:
             return np.inf
         moved = min(excess, work.left[best], sizing.sizes[target, limits[target]].capacity - loads[target])
         work.left[best] -= moved
-        loads[site], excess = loads[site] - moved, excess - moved
+        excess -= moved
+        loads[site] -= moved
         loads[target] += moved
         change += moved / pool.load[best] * (pool.score[best, target] - pool.score[best, site])
     return change
 
 
 @inlined
-def _unload(sizing: Sizing, pool: Pool, work: Work, limits: States, k: int, is_full: NDArray[np.bool_]) -> float:
-    """Let the carriers of routing `k` choose by time alone. Returns the score of their routes."""
-    work.loads[k], total = 0.0, 0.0
-    for r in range(pool.starts[k], pool.starts[k + 1]):
+def _unload(sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, routing: int, is_full: Mask) -> float:
+    """Send each route of a routing to its quickest open site, divert any excess, and return the routes' score."""
+    loads = work.loads[routing]
+    loads[:] = 0.0
+    total = 0.0
+    for route in range(pool.starts[routing], pool.starts[routing + 1]):
         rank = 0
-        while not limits[pool.choices[r, rank]]:
+        while not limits[pool.choices[route, rank]]:
             rank += 1
-        site = pool.choices[r, rank]
-        work.site[r], work.left[r] = site, pool.load[r]
-        work.loads[k, site] += pool.load[r]
-        total += pool.score[r, site]
+        site = pool.choices[route, rank]
+        work.site[route] = site
+        work.left[route] = pool.load[route]
+        loads[site] += pool.load[route]
+        total += pool.score[route, site]
     for site in range(len(limits)):
-        if work.loads[k, site] > sizing.sizes[site, limits[site]].capacity + 1e-6:
+        if loads[site] > sizing.sizes[site, limits[site]].capacity + 1e-6:
             is_full[site] = True
-            total += _divert(sizing, pool, work, limits, k, site)
+            total += _divert(sizing, pool, work, limits, routing, site)
     return total
 
 
 @inlined
-def _score_sizes(sizing: Sizing, work: Work, site: int, limit: int) -> int:
-    """Each size's mean score over the routings, infinite if too small. Returns the best."""
+def _score_sizes(sizing: Sizing, work: WorkArrays, site: int, limit: int) -> int:
+    """Fill in a site's mean score over the routings at each size up to `limit`, and return the best state.
+
+    The score is infinite for a size that does not hold the mean load.
+    """
+    work.scores[site, 0] = 0.0
     best = limit
     for state in range(limit, 0, -1):
-        size, score, mean = sizing.sizes[site, state], 0.0, 0.0
+        size = sizing.sizes[site, state]
+        score = mean_load = 0.0
         for load in work.loads[:, site]:
             score += size.tonne * load + size.safety_rate * max(0.0, min(load, size.capacity) - size.safe_load)
-            mean += load / len(work.loads)
-        fits = mean <= size.capacity * (1 + 1e-7) + 1e-7
+            mean_load += load / len(work.loads)
+        fits = mean_load <= size.capacity * (1 + 1e-7) + 1e-7
         work.scores[site, state] = size.opening + score / len(work.loads) if fits else np.inf
-        best = state if work.scores[site, state] <= work.scores[site, best] else best
+        if work.scores[site, state] <= work.scores[site, best]:
+            best = state
     return best
 
 
-@kernel
-def _choose_sizes(sizing: Sizing, work: Work, limits: States, chosen: States) -> float:
-    """The sizes within `limits` that suit the loads, mended greedily to meet the need and the budget."""
-    sizes, scores, short, over = sizing.sizes, work.scores, sizing.need, -sizing.budget
+@inlined
+def _best_repair(
+    sizing: Sizing, work: WorkArrays, limits: States, chosen: States, shortfall: float, overspend: float
+) -> tuple[int, int]:
+    """Return the site and the state that remove a violation at the least score for each unit, or a site of -1.
+
+    A shortfall of capacity is repaired first. After that, only changes that leave no shortfall may save money.
+    """
+    best = -1, 0
+    least_rate = np.inf
     for site in range(len(limits)):
-        scores[site, 0] = 0.0
+        current = sizing.sizes[site, chosen[site]]
+        for state in range(1, limits[site] + 1):
+            size = sizing.sizes[site, state]
+            added = size.capacity - current.capacity
+            if shortfall > 1e-6:
+                gain = min(added, shortfall)
+            elif shortfall - added <= 1e-6:
+                gain = min(current.cost - size.cost, overspend)
+            else:
+                continue
+            loss = work.scores[site, state] - work.scores[site, chosen[site]]
+            if gain > 0 and loss / gain < least_rate:
+                best = site, state
+                least_rate = loss / gain
+    return best
+
+
+@entry
+def fit_sizes(sizing: Sizing, work: WorkArrays, limits: States, chosen: States) -> float:
+    """Write the best sizes for `work.loads` to `chosen`, and return the facilities' score.
+
+    Each site takes its own best size, and the result is repaired greedily to meet the need and the budget. The score is
+    infinite if that fails.
+    """
+    sizes = sizing.sizes
+    shortfall = sizing.need
+    overspend = -sizing.budget
+    for site in range(len(limits)):
         chosen[site] = _score_sizes(sizing, work, site, limits[site])
-        short, over = short - sizes[site, chosen[site]].capacity, over + sizes[site, chosen[site]].cost
-    while short > 1e-6 or over > 1e-6:
-        best, to, lowest = -1, 0, np.inf
-        for site in range(len(limits)):
-            now = sizes[site, chosen[site]]
-            for state in range(1, limits[site] + 1):
-                more, saved = sizes[site, state].capacity - now.capacity, now.cost - sizes[site, state].cost
-                gain = min(more, short) if short > 1e-6 else min(saved, over) * (short - more <= 1e-6)
-                loss = scores[site, state] - scores[site, chosen[site]]
-                if gain > 0 and loss / gain < lowest:
-                    best, to, lowest = site, state, loss / gain
-        if best < 0:
+        shortfall -= sizes[site, chosen[site]].capacity
+        overspend += sizes[site, chosen[site]].cost
+    while shortfall > 1e-6 or overspend > 1e-6:
+        site, state = _best_repair(sizing, work, limits, chosen, shortfall, overspend)
+        if site < 0:
             return np.inf
-        short -= sizes[best, to].capacity - sizes[best, chosen[best]].capacity
-        over += sizes[best, to].cost - sizes[best, chosen[best]].cost
-        chosen[best] = to
+        shortfall -= sizes[site, state].capacity - sizes[site, chosen[site]].capacity
+        overspend += sizes[site, state].cost - sizes[site, chosen[site]].cost
+        chosen[site] = state
     total = 0.0
     for site in range(len(limits)):
-        total += scores[site, chosen[site]]
+        total += work.scores[site, chosen[site]]
     return total
 
 
 @entry
-def fit_sizes(sizing: Sizing, work: Work, limits: States, chosen: States) -> float:
-    """For the loads in `work`. Returns the facilities' score, which is infinite if no sizes were found."""
-    return _choose_sizes(sizing, work, limits, chosen)
-
-
-@entry
 def score_layouts(
-    sizing: Sizing, pool: Pool, work: Work, limits: States, chosen: States, is_full: NDArray[np.bool_], totals: Floats
+    sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, chosen: States, is_full: Mask, totals: Floats
 ) -> None:
-    """For each row of `limits`, which must open some site: its best sizes, its full sites and its mean score."""
+    """Score each row of `limits`, which must open at least one site, and fill in that row of the last three arrays.
+
+    They get its best sizes, the sites that overflow in some routing, and its mean score over the routings.
+    """
     routings = len(work.loads)
     for row in range(len(limits)):
         transport = 0.0
-        for k in range(routings):
-            transport += _unload(sizing, pool, work, limits[row], k, is_full[row]) / routings
-        totals[row] = transport + _choose_sizes(sizing, work, limits[row], chosen[row])
+        for routing in range(routings):
+            transport += _unload(sizing, pool, work, limits[row], routing, is_full[row]) / routings
+        totals[row] = transport + fit_sizes(sizing, work, limits[row], chosen[row])

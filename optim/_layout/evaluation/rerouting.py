@@ -1,5 +1,8 @@
-"""Routing a layout from the routes of a similar one. Far parts of a region hardly interact, so only the surroundings of
-the differences are searched, and the two layouts keep the same routes, and the same luck, everywhere else."""
+"""Routing a layout from the routes of a similar one.
+
+Distant parts of a region hardly interact, so only the surroundings of the differences are searched. The two layouts
+keep the same routes everywhere else, which removes that part of the search's noise from their comparison.
+"""
 
 import math
 
@@ -16,29 +19,36 @@ from optim._search.incumbent import Incumbent
 from optim.effort import Effort
 from optim.plan import Plan
 
-SCREEN_STEPS, EARNEST_STEPS = 100, 1800  # for each client in focus
-_MOST_CLIENTS_FOR_RECOMBINING = 250
-_LEAST_FOCUS = 20
+# Annealing steps for each client in focus
+SCREENING_STEPS = 100
+THOROUGH_STEPS = 1800
+
+LEAST_CLIENTS = 20  # fewer clients than these get as many steps as these would
+_MOST_CLIENTS_FOR_FULL_SEARCH = 250  # if all are in focus, up to this many get the whole search, with its recombination
 
 
-def near(trials: Trials, other: Plan, steps_per_client: float) -> Router:
-    """A router that starts from `other`, but keeps a trial's own routes around the differences if it has any."""
+def local_router(trials: Trials, base: Plan, steps_per_client: float) -> Router:
+    """Return a router that starts from the routes of `base`. Within the focus, it prefers a trial's own routes."""
+    instance = trials.instance
+    n = len(instance.clients)
 
     def reroute(trial: Trial, effort: Effort, seed: int) -> Plan:
-        instance, layout, own = trials.instance, trial.limits or trial.layout, trial.routing
-        if not other.routes or not layout:
-            return trials.find_routes(layout, effort, seed, workers=1)
+        layout = trial.routed_layout
+        if not base.routes or not layout:
+            return trials.find_routes(layout, effort=effort, seed=seed, workers=1)
         require_routable(instance, layout)
         incumbent = Incumbent(instance, layout, trials.parameters.tuning)
-        encoding, before = incumbent.encoding, incumbent.encoding.for_layout(other.layout)
-        start = repair_visits(before.problem, before.encode(other.routes))
-        visits, focus = warm_start(trials.endings, before.problem, start, encoding.problem)
-        effort, n = effort.take(1, steps_per_client * max(_LEAST_FOCUS, len(focus))), len(instance.clients)
-        if len(focus) == n <= _MOST_CLIENTS_FOR_RECOMBINING:
-            first = own or other.model_copy(update={"routes": encoding.decode(visits)})
-            return trials.find_routes(layout, effort, seed, workers=1, start=first)
-        if own:
-            visits = splice(encoding.problem, visits, encoding.encode(own.routes), np.isin(np.arange(n), focus))
+        encoding = incumbent.encoding
+        before = encoding.for_layout(base.layout)
+        base_visits = repair_visits(before.problem, before.encode(base.routes))
+        visits, focus = warm_start(trials.endings, before.problem, base_visits, encoding.problem)
+        effort = effort.take(1, steps_per_client * max(LEAST_CLIENTS, len(focus)))
+        if len(focus) == n <= _MOST_CLIENTS_FOR_FULL_SEARCH:
+            start = trial.routing or base.model_copy(update={"routes": encoding.decode(visits)})
+            return trials.find_routes(layout, effort=effort, seed=seed, workers=1, start=start)
+        if trial.routing:
+            own_visits = encoding.encode(trial.routing.routes)
+            visits = splice(encoding.problem, visits, own_visits, np.isin(np.arange(n), focus))
         search_around(incumbent, visits, focus, effort, np.random.SeedSequence(seed))
         return routing_plan(instance, layout, incumbent.routes(), -math.inf)
 

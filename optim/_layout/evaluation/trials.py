@@ -1,18 +1,18 @@
-"""The record of every layout that a solve has tried."""
+"""The record of every layout that a solve has tried, and the steps that route, cluster and score one."""
 
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count
 from typing import Literal
 
 from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.moves import Layouts
+from optim._layout.evaluation.layouts import Layouts
 from optim._layout.evaluation.sizing import Sizer
-from optim._layout.strategic.cluster_model import Clustering
+from optim._layout.strategic.clustering import Clustering
 from optim._layout.strategic.recluster import recluster
 from optim.check import exceeds
 from optim.effort import Effort
@@ -27,22 +27,20 @@ from optim.threads import side_by_side
 
 log = logging.getLogger("cernita")
 
-type LayoutKey = frozenset[tuple[str, str]]
+type Method = Literal["paper", "search"]
 type Router = Callable[[Trial, Effort, int], Plan]
-"""Routes a trial within an effort, from a seed."""
-
-
-def key_of(layout: Layout) -> LayoutKey:
-    return frozenset(layout.items())
+"""A function that routes a trial within an effort, from a seed."""
 
 
 @dataclass(eq=False)
 class Trial:
-    """A layout with the shortest routing found for it, however that suits the authority.
+    """A layout with the shortest routing found for it, even if a longer one would suit the authority better.
 
-    With `limits`, it is routed at those sizes, and its own follow the loads. `fallback` then holds the last sizes that
-    had clusters, with their routing, until the new ones have some too. `move` is plain text only where it comes from
-    a plan that another release stored.
+    Attributes:
+        move: How the layout was reached. It is plain text only if it comes from a plan that another release stored.
+        limits: If given, the sizes with which it is routed. The sizes in `layout` are then fitted to the loads.
+        failure: Why it has no routing or no clusters.
+        fallback: The routing and clusters from before the sizes last changed, in case the new sizes have no clusters.
     """
 
     layout: dict[str, str]
@@ -55,13 +53,16 @@ class Trial:
     fallback: tuple[Plan, Clustering] | None = None
 
     @property
+    def routed_layout(self) -> dict[str, str]:
+        """The layout whose capacities the routes must respect."""
+        return self.limits or self.layout
+
+    @property
     def total(self) -> float:
-        """Until there are clusters, this counts no leg as crossing."""
+        """The objective's value, or infinity without one. Until there are clusters, no leg counts as crossing."""
         return self.objective.total if self.objective and not self.failure else math.inf
 
-    def as_iteration(
-        self, method: Literal["paper", "search"], kept: bool, move: Message | str | None = None
-    ) -> Iteration:
+    def as_iteration(self, method: Method, kept: bool = True, move: Message | str | None = None) -> Iteration:
         """Return the trial as a step of a plan's history, under its own move unless another is given."""
         move = move or self.move
         return Iteration(
@@ -76,17 +77,23 @@ class Trial:
         )
 
     def as_plan(self) -> Plan:
+        """Return the routing plan with the clusters and the objective added."""
         assert self.routing is not None
         assert self.clustering is not None
-        seats = self.clustering.facilities
-        facilities = [OpenFacility(id=site, size=size, cluster=seats[site]) for site, size in self.layout.items()]
+        cluster = self.clustering.facilities
+        facilities = [OpenFacility(id=site, size=size, cluster=cluster[site]) for site, size in self.layout.items()]
         return self.routing.replace(facilities=facilities, clusters=self.clustering.clients, objective=self.objective)
+
+
+def best_first(trials: Iterable[Trial]) -> list[Trial]:
+    """Return the trials in ascending order of their objectives. Equal ones keep their order."""
+    return sorted(trials, key=lambda trial: trial.total)
 
 
 class Trials:
     """The layouts that a solve has tried, with the seeds, workers and parameters for evaluating them.
 
-    Once `pools_routes` is set, routes found for one trial go to all others that they would shorten.
+    Once `pools_routes` is set, the routes found for one trial are also offered to the others with the same sites.
     """
 
     def __init__(self, instance: Instance, seed: int, workers: int, parameters: Parameters) -> None:
@@ -95,10 +102,11 @@ class Trials:
         self.parameters = parameters
         self.shares = parameters.shares
         self.pools_routes = False
+        self.find_routes = partial(route, instance, bound=False, parameters=parameters)  # This records nothing.
         self.layouts = Layouts(instance)
         self.sizer = Sizer(instance)
         self.history: list[Iteration] = []
-        self._by_sites: dict[frozenset[str], dict[tuple[LayoutKey, bool], Trial]] = defaultdict(dict)
+        self._by_sites: dict[frozenset[str], dict[object, Trial]] = defaultdict(dict)
         self._seeds = count(seed * 1_000_003)
 
     @cached_property
@@ -109,39 +117,36 @@ class Trials:
         return next(self._seeds)
 
     def all(self) -> list[Trial]:
-        return [trial for alike in self._by_sites.values() for trial in alike.values()]
+        return [trial for same_sites in self._by_sites.values() for trial in same_sites.values()]
+
+    def scored(self) -> list[Trial]:
+        """Return the trials that have an objective, best first."""
+        return best_first(trial for trial in self.all() if trial.total < math.inf)
 
     def get(self, layout: Layout, move: Message | str, limits: dict[str, str] | None = None) -> Trial:
-        """Return the trial of a layout. A new one is recorded as the result of `move`."""
+        """Return the trial of a layout, or of its `limits` if given. A new one is recorded as the result of `move`."""
         ordered = {site: size.name for site, size in self.instance.sizes(layout).items()}
-        key = key_of(limits or layout), limits is None
+        key = frozenset((limits or layout).items()), limits is None
         return self._by_sites[frozenset(layout)].setdefault(key, Trial(ordered, move, limits))
 
+    def get_neighbour(self, origin: Trial, layout: Layout, limits: dict[str, str] | None) -> Trial:
+        """Return the trial of a layout. A new one is recorded as a change to `origin`."""
+        return self.get(layout, self.layouts.describe(origin.layout, layout), limits)
+
     def record(self, iteration: Iteration) -> None:
+        """Add a step to the history, and log its objective for a day."""
         self.history.append(iteration)
         result = f"{iteration.objective.total / self.instance.days:,.2f}" if iteration.objective else "no plan"
         log.info("%s: %s: %s%s", iteration.method, iteration.move, result, "" if iteration.kept else " (undone)")
 
-    def find_routes(self, layout: Layout, effort: Effort, seed: int, workers: int, start: Plan | None = None) -> Plan:
-        """Return a layout's routing plan without a bound, and record nothing."""
-        return route(
-            self.instance,
-            layout,
-            effort=effort,
-            seed=seed,
-            workers=workers,
-            bound=False,
-            start=start,
-            parameters=self.parameters,
-        )
-
     def route(self, trial: Trial, effort: Effort, start: Plan | None = None) -> None:
-        """Route one layout on every core."""
+        """Route one trial with all the workers, from its own routes if it has any and otherwise from `start`."""
+        start = trial.routing or start
 
-        def on_every_core(trial: Trial, effort: Effort, seed: int) -> Plan:
-            return self.find_routes(trial.limits or trial.layout, effort, seed, self.workers, trial.routing or start)
+        def router(_: Trial, part: Effort, seed: int) -> Plan:
+            return self.find_routes(trial.routed_layout, effort=part, seed=seed, workers=self.workers, start=start)
 
-        self.route_each([trial], effort, on_every_core)
+        self.route_each([trial], effort, router)
 
     def route_each(
         self,
@@ -151,39 +156,43 @@ class Trials:
         steps: float = math.inf,
         until: Effort | None = None,
     ) -> None:
-        """Route layouts side by side, one to a core. The results are taken in order, whichever came first.
+        """Route trials in parallel, each on one worker with at most `steps`, and apply the results in the given order.
 
         Even the briefest routing takes some time, so those that would begin after the time of `until` are left out.
         """
-        outcomes: dict[Trial, Plan | CernitaError] = {}
 
-        def attempt(trial: Trial, share: Effort, seed: int) -> None:
-            if until is not None and until.seconds_left <= 0:
-                return
+        def attempt(trial: Trial, part: Effort, seed: int) -> Plan | CernitaError | None:
+            if until and until.seconds_left <= 0:
+                return None
             try:
-                outcomes[trial] = router(trial, share, seed)
+                return router(trial, part, seed)
             except (InfeasibleError, NoPlanFoundError) as failure:
-                outcomes[trial] = failure
+                return failure
 
-        shares = zip(trials, effort.split(len(trials), self.workers, steps), strict=True)
-        side_by_side([partial(attempt, *job, self.next_seed()) for job in shares], self.workers, effort)
-        for trial in filter(outcomes.__contains__, trials):
-            if isinstance(outcome := outcomes[trial], CernitaError):
-                trial.failure = trial.failure if trial.routing else outcome
-                continue
-            if not self._adopt(trial, outcome):
-                trial.limits = None  # the loads outgrow the budget, so its own sizes must hold them back
-            for other in self._by_sites[frozenset(trial.layout)].values() if self.pools_routes else ():
-                if other is not trial and other.routing and self._holds(other.limits or other.layout, outcome):
-                    self._adopt(other, outcome)
+        parts = effort.split(len(trials), self.workers, steps)
+        jobs = [partial(attempt, trial, part, self.next_seed()) for trial, part in zip(trials, parts, strict=True)]
+        for trial, outcome in zip(trials, side_by_side(jobs, self.workers, effort), strict=True):
+            if isinstance(outcome, Plan):
+                self._apply(trial, outcome)
+            elif outcome and not trial.routing:
+                trial.failure = outcome
+
+    def _apply(self, trial: Trial, routing: Plan) -> None:
+        """Offer new routes to their trial, and to the other routed trials that can hold them if routes are pooled."""
+        if not self._offer(trial, routing):
+            trial.limits = None  # No feasible sizes hold these loads, so later routings must respect its own sizes.
+        if self.pools_routes:
+            for other in self._by_sites[frozenset(trial.layout)].values():
+                if other is not trial and other.routing and self._holds(other.routed_layout, routing):
+                    self._offer(other, routing)
 
     def _holds(self, layout: Layout, routing: Plan) -> bool:
         loads = routing.loads
         return not any(exceeds(loads[site], size.capacity) for site, size in self.instance.sizes(layout).items())
 
-    def _adopt(self, trial: Trial, new: Plan) -> bool:
-        """Keep the routing that the carriers would prefer. False if no sizes that can be had would hold it."""
-        layout, known = self._sizes_for(trial, new), trial.routing
+    def _offer(self, trial: Trial, routing: Plan) -> bool:
+        """Give a trial the routing if the carriers prefer it, and return whether any feasible sizes hold its loads."""
+        layout = self._sizes_for(trial, routing)
         if layout is None:
             return False
 
@@ -191,63 +200,61 @@ class Trials:
             safety = safety_penalty(self.instance, layout, plan.routes)
             return round(plan.travel_time, 7), round(safety, 7), len(truck_days(plan.routes))
 
-        if known is None or preference(new) < preference(known):
-            facilities = tuple(OpenFacility(id=site, size=size) for site, size in layout.items())
-            trial.routing = new.model_copy(update={"facilities": facilities})
-            trial.layout, trial.failure = layout, trial.failure if known else None
-            if trial.clustering and known and trial.clustering.layout != layout:
-                trial.fallback, trial.clustering = (
-                    (known, trial.clustering),
-                    self._carried_over(trial.clustering, layout),
-                )
-            self._score(trial)
+        if trial.routing is None:
+            trial.failure = None
+        elif preference(routing) >= preference(trial.routing):
+            return True
+        elif trial.clustering and trial.clustering.layout != layout:
+            trial.fallback = trial.routing, trial.clustering
+            resized = replace(trial.clustering, layout=layout)
+            trial.clustering = None if resized.overloaded(self.instance) else resized
+        facilities = tuple(OpenFacility(id=site, size=size) for site, size in layout.items())
+        trial.routing = routing.model_copy(update={"facilities": facilities})
+        trial.layout = layout
+        self._score(trial)
         return True
 
     def _sizes_for(self, trial: Trial, routing: Plan) -> dict[str, str] | None:
+        """Return sizes fitted to the loads within the trial's limits, or else its own if they hold them, or None."""
         layout = self.sizer.fit(trial.limits, routing.loads) if trial.limits else None
         if layout and self.layouts.may_be_feasible(layout):
             return layout
         return trial.layout if self._holds(trial.layout, routing) else None
 
-    def _carried_over(self, clustering: Clustering, layout: dict[str, str]) -> Clustering | None:
-        """The same clusters at other sizes, if they still fit."""
-        members, capacity = defaultdict(list), defaultdict[int, float](float)
-        for client in self.instance.clients:
-            members[clustering.clients[client.id]].append(client)
-        for site, size in self.instance.sizes(layout).items():
-            capacity[clustering.facilities[site]] += size.capacity
-        is_short = any(exceeds(self.instance.capacity_needed(members[c]), room) for c, room in capacity.items())
-        return None if is_short else replace(clustering, layout=layout)
-
-    def recluster_patiently(
-        self, trial: Trial, share: Effort, whole: Effort, to_beat: float, tidy: bool = True
-    ) -> None:
-        """Update the clusters within `share`. If that was too short and the trial would lead, take more of `whole`."""
+    def recluster_with_retry(self, trial: Trial, part: Effort, whole: Effort, to_beat: float) -> None:
+        """Update the clusters within `part`. If the time runs out on a trial that would lead, take more of `whole`."""
         would_lead = trial.total < to_beat
-        self.recluster(trial, share, tidy)
-        if would_lead and trial.clustering is None and share.seconds_left == 0:
-            self.recluster(trial, whole.take(self.shares.evaluation.clusters_retry), tidy)
+        self.recluster(trial, part)
+        if would_lead and trial.clustering is None and part.seconds_left == 0:
+            self.recluster(trial, whole.take(self.shares.evaluation.clusters_retry))
 
-    def recluster(self, trial: Trial, effort: Effort, tidy: bool = True) -> None:
-        """Update the clusters. Clusters do not depend on routes to be feasible, so earlier ones can always stay."""
+    def recluster(self, trial: Trial, effort: Effort, break_ties: bool = True) -> None:
+        """Update a routed trial's clusters and its objective.
+
+        The feasibility of clusters does not depend on the routes, so the earlier ones stay if the new ones are worse or
+        none are found. A trial whose new sizes have no clusters returns to its `fallback`.
+        """
         if trial.routing is None:
             return
         before = trial.clustering
-        crossings = trial.objective.mismatch if trial.objective else math.inf
-        found = recluster(self.instance, trial.layout, trial.routing.routes, effort, self.shares.clusters, tidy)
+        mismatch_before = trial.objective.mismatch if trial.objective else math.inf
+        found = recluster(self.instance, trial.layout, trial.routing.routes, effort, self.shares.clusters, break_ties)
         trial.clustering = found or before
         if trial.clustering is None and trial.limits and effort.seconds_left > 0:
-            self.sizer.leave_more_room()
+            self.sizer.require_more_capacity()
         if trial.clustering is None and trial.fallback:
-            earlier, trial.clustering = trial.fallback
-            trial.layout, trial.limits = trial.clustering.layout, None
-            trial.routing = trial.routing if self._holds(trial.layout, trial.routing) else earlier
+            earlier_routing, trial.clustering = trial.fallback
+            trial.layout = trial.clustering.layout
+            trial.limits = None
+            if not self._holds(trial.layout, trial.routing):
+                trial.routing = earlier_routing
         trial.failure = None if trial.clustering else NoPlanFoundError(Message("no_clusters_found_for_layout"))
-        if self._score(trial).mismatch > crossings and before:
+        if self._score(trial).mismatch > mismatch_before and before:
             trial.clustering = before
             self._score(trial)
 
     def _score(self, trial: Trial) -> Objective:
+        """Set the trial's objective from its routes and any clusters, and return it."""
         assert trial.routing is not None
         clusters = trial.clustering.clients if trial.clustering else {}
         trial.objective = full_objective(self.instance, trial.layout, trial.routing.routes, clusters)

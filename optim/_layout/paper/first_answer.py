@@ -1,10 +1,10 @@
-"""The first layout that can be routed. The strategic stage knows nothing of trucks, so its best may have no routing."""
+"""Finding the first layout that has a routing. The strategic stage ignores the fleet, so its best may have none."""
 
 from collections.abc import Iterator
 
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.strategic.location import LocationModel
-from optim._layout.strategic.stage import solve_strategic
+from optim._layout.strategic.stage import StrategicStage
 from optim._routing.feasibility import largest_layout
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
@@ -23,13 +23,13 @@ def first_answer(trials: Trials, effort: Effort, share: float, papers_share: flo
     Each routing gets `share` of the effort at first, and more for as long as there is no plan. `papers_share` is the
     share of the paper's whole method.
     """
-    refused: list[Layout] = []
+    stage = StrategicStage(trials.instance, effort, trials.shares, papers_share)
     all_open = Trial(largest_layout(trials.instance), _MOVE)
-    while len(refused) < _STRATEGIC_TRIES:
+    for _attempt in range(_STRATEGIC_TRIES):
         try:
-            clustering = solve_strategic(trials.instance, effort, trials.shares, refused, papers_share)
+            clustering = stage.solve()
         except InfeasibleError:
-            if not refused:
+            if not stage.excluded:
                 raise
             break
         except NoPlanFoundError:
@@ -42,12 +42,13 @@ def first_answer(trials: Trials, effort: Effort, share: float, papers_share: flo
             trials.route(trial, effort.take(trials.shares.paper.fallback), start)
         if trial.routing:
             return trial
-        refused.append(trial.layout)
-    return _any_routable(trials, _route_all_open(trials, all_open, effort, share), effort, share)
+        stage.excluded.append(trial.layout)
+    start = _route_all_open(trials, all_open, effort, share)
+    return _first_routable(trials, start, effort, share)
 
 
 def _route_all_open(trials: Trials, all_open: Trial, effort: Effort, share: float) -> Plan:
-    """Return a routing with every site open. No layout is easier to route, so others are not tried before it."""
+    """Return a routing with every site open. No layout is easier to route, so this may take all of the effort."""
     while all_open.routing is None:
         trials.route(all_open, effort.take(share))
         if all_open.routing is None and share == 1:
@@ -56,48 +57,57 @@ def _route_all_open(trials: Trials, all_open: Trial, effort: Effort, share: floa
     return all_open.routing
 
 
-def _any_routable(trials: Trials, start: Plan, effort: Effort, share: float) -> Trial:
-    """Return the first fallback layout with routes and clusters. Unless all are proven infeasible, the effort grows."""
+def _first_routable(trials: Trials, start: Plan, effort: Effort, share: float) -> Trial:
+    """Return the first fallback layout with routes and clusters.
+
+    If none has both, they are all tried again with a larger share, unless all are proven infeasible.
+    """
     while True:
-        is_proven = True
-        for layout in _layouts(trials, start, effort):
+        all_infeasible = True
+        for layout in _fallback_layouts(trials, start, effort):
             trial = trials.get(layout, _MOVE)
             trials.route(trial, effort.take(share), start)
             trials.recluster(trial, effort.take(trials.shares.evaluation.clusters_retry))
             if trial.routing and trial.clustering:
                 return trial
-            is_proven &= isinstance(trial.failure, InfeasibleError)
-        if effort.is_spent or share == 1 or is_proven:
+            all_infeasible &= isinstance(trial.failure, InfeasibleError)
+        if effort.is_spent or share == 1 or all_infeasible:
             raise NoPlanFoundError(Message("no_plan_found"))
         share = min(1.0, _SHARE_GROWTH * share)
 
 
-def _exists(trials: Trials, site: str) -> bool:
-    return trials.instance.facility[site].status == "existing"
+def _fallback_layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterator[Layout]:
+    """Yield the best layout that holds the loads of `all_open`, and then those with the least travel time.
 
-
-def _layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterator[Layout]:
-    """Yield the fallback layouts: first the best that holds the routes of `all_open`, then those with least driving.
-
-    Each has something that the ones before it lacked, since a part of a layout is no easier to route or to cluster.
+    Each of the latter has a site or a larger size that each one before it lacked, because a layout is no easier to
+    route or to cluster than one that contains it.
     """
+    instance = trials.instance
     share = trials.shares.paper.fallback
-    holding = LocationModel(trials.instance)
-    location = LocationModel(trials.instance)
-    holding.cover_demand()
-    holding.require_loads(all_open.loads)
-    holding.model.minimise(holding.reduced_objective())
-    if (solution := holding.model.solve(effort.take(share))).values is not None:
-        yield holding.layout(solution)
-    elif not solution.is_final:  # the time is too short for any program
-        used = {site: size for site, size in all_open.layout.items() if site in all_open.loads or _exists(trials, site)}
-        if (fitted := trials.sizer.fit(used, all_open.loads)) and trials.layouts.may_be_feasible(fitted):
+    loads = all_open.loads
+    location = LocationModel(instance)
+    location.require_loads(loads)
+    location.model.minimise(location.reduced_objective())
+    solution = location.model.solve(effort.take(share))
+    if solution.values is not None:
+        yield location.layout(solution)
+    elif not solution.is_final:  # The time is too short for a program, so the sizes are fitted greedily.
+        needed = {
+            site: size
+            for site, size in all_open.layout.items()
+            if site in loads or instance.facility[site].status == "existing"
+        }
+        fitted = trials.sizer.fit(needed, loads)
+        if fitted and trials.layouts.may_be_feasible(fitted):
             yield fitted
-    location.cover_demand()
-    location.model.minimise(location.minutes())
+
+    location = LocationModel(instance)
+    location.model.minimise(location.add_travel_time())
     while not effort.is_spent:
-        if (solution := location.model.solve(effort.take(share), gap=0.05)).values is not None:
-            yield (layout := location.layout(solution))
-            location.outgrow(layout)
+        solution = location.model.solve(effort.take(share), gap=0.05)
+        if solution.values is not None:
+            layout = location.layout(solution)
+            yield layout
+            location.exclude_dominated(layout)
         elif solution.is_final:
             return

@@ -1,41 +1,54 @@
-"""Method `paper`: the tabu matheuristic of Caramia, Pinto, Pizzari and Stecca (2023), section 4."""
+"""The tabu search of Caramia, Pinto, Pizzari and Stecca (2023), section 4."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
-from optim._layout.evaluation.moves import Layouts, Move
-from optim._layout.evaluation.trials import LayoutKey, Trial, Trials, key_of
+from optim._layout.evaluation.layouts import Layouts, without_site
+from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.paper.first_answer import first_answer
 from optim._timeline import Timeline
 from optim.effort import Effort
-from optim.instance import Layout
+from optim.instance import Instance
 from optim.messages import Message
 from optim.settings import PaperSettings
 
 
-def moves(layouts: Layouts, layout: Layout, loads: Mapping[str, float], settings: PaperSettings) -> Iterator[Move]:
-    """Yield every move in the order of preference, for each struggling facility from the worst down."""
-    instance = layouts.instance
+class Move(NamedTuple):
+    """A change to a layout, and the layout that results."""
+
+    description: Message
+    layout: dict[str, str]
+
+
+def moves(
+    instance: Instance, layout: dict[str, str], loads: Mapping[str, float], settings: PaperSettings
+) -> Iterator[Move]:
+    """Yield the moves for each struggling facility, beginning with the one that uses most of its safety capacity.
+
+    For each, the order is to enlarge it, to replace an underused facility by a closed site of similar size, and to open
+    the nearest closed site.
+    """
     sizes = instance.sizes(layout)
-    strain = {site: size.safety_used(loads[site]) for site, size in sizes.items()}
+    safety_used = {site: size.safety_used(loads[site]) for site, size in sizes.items()}
     underused = [site for site, size in sizes.items() if loads[site] < settings.underused_below * size.capacity]
-    for site in sorted(sizes, key=lambda site: -strain[site]):
-        if strain[site] <= settings.struggling_above + 1e-9:
+    underused.sort(key=lambda site: loads[site] / sizes[site].capacity)
+    for site in sorted(sizes, key=lambda site: -safety_used[site]):
+        if safety_used[site] <= settings.struggling_above + 1e-9:
             return
         larger = [size.name for size in instance.facility[site].allowed_sizes if size.capacity > sizes[site].capacity]
         if larger:
-            yield Move(Message.of("enlarge", site=site, size=larger[0]), layouts.changed(layout, (site, larger[0])))
+            yield Move(Message.of("enlarge", site=site, size=larger[0]), layout | {site: larger[0]})
         closed = [other for other in instance.facilities if other.id not in layout and other.allowed_sizes]
-        closed.sort(key=lambda other: layouts.minutes_between(site, other.id))
-        for idle in sorted(underused, key=lambda idle: loads[idle] / sizes[idle].capacity):
+        closed.sort(key=lambda other: instance.along(instance.duration, (site, other.id)))
+        for replaced in underused:
             for other in closed:
-                alike = min(other.allowed_sizes, key=lambda size: abs(size.capacity - sizes[idle].capacity))
-                changed = layouts.changed(layout, (idle, None), (other.id, alike.name))
-                yield Move(Message.of("replace", site=idle, other=other.id, size=alike.name), changed)
+                similar = min(other.allowed_sizes, key=lambda size: abs(size.capacity - sizes[replaced].capacity)).name
+                changed = without_site(layout, replaced) | {other.id: similar}
+                yield Move(Message.of("replace", site=replaced, other=other.id, size=similar), changed)
         if closed:
             nearest = closed[0].id
             smallest = closed[0].allowed_sizes[0].name
-            changed = layouts.changed(layout, (nearest, smallest))
-            yield Move(Message.of("open_near", site=nearest, size=smallest, other=site), changed)
+            yield Move(Message.of("open_near", site=nearest, size=smallest, other=site), layout | {nearest: smallest})
 
 
 def improve(
@@ -43,20 +56,22 @@ def improve(
 ) -> Iterator[tuple[Move, Trial, bool]]:
     """Yield each move tried, its outcome, and whether it was kept.
 
-    A move is tabu when it leads to a layout that was tried before, so a move undone may be made again later,
+    A move is tabu when it leads to a layout that was tried before, so a move that was undone may be made again later,
     from a different layout.
     """
-    tabu: set[LayoutKey] = {key_of(current.layout)}
+    tabu = [current.layout]
     for _ in range(settings.max_iterations):
         assert current.routing is not None
-        options = moves(layouts, current.layout, current.routing.loads, settings)
-        move = next((m for m in options if key_of(m.layout) not in tabu and layouts.may_be_feasible(m.layout)), None)
+        options = moves(layouts.instance, current.layout, current.routing.loads, settings)
+        allowed = (move for move in options if move.layout not in tabu and layouts.may_be_feasible(move.layout))
+        move = next(allowed, None)
         if move is None:
             return
-        tabu.add(key_of(move.layout))
+        tabu.append(move.layout)
         trial = evaluate(move, current)
         kept = trial.total < current.total - 1e-9
-        current = trial if kept else current
+        if kept:
+            current = trial
         yield move, trial, kept
 
 
@@ -66,21 +81,22 @@ def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: fl
     step_share = share / (settings.max_iterations + 2)
     with timeline.phase("first_answer"):
         best = first_answer(trials, effort, min(1.0, shares.paper.first_routing * step_share), share)
-        trials.record(best.as_iteration("paper", kept=True))
+        trials.record(best.as_iteration("paper"))
         trials.recluster(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
-        trials.record(best.as_iteration("paper", kept=True, move=Message("update_clusters")))
+        trials.record(best.as_iteration("paper", move=Message("update_clusters")))
 
     def evaluate(move: Move, current: Trial) -> Trial:
         trial = trials.get(move.layout, move.description)
         step = effort.take(step_share)
         trials.route(trial, step.take(shares.evaluation.routing), start=current.routing)
-        trials.recluster_patiently(trial, step, effort, current.total)
+        trials.recluster_with_retry(trial, step, effort, current.total)
         return trial
 
     with timeline.phase("tabu_search"):
         for move, trial, kept in improve(trials.layouts, best, settings, evaluate):
             trials.record(trial.as_iteration("paper", kept, move.description))
-            best = trial if kept else best
+            if kept:
+                best = trial
             if effort.is_spent:
                 break
     return best

@@ -19,7 +19,7 @@ def race(trials: Trials, finalists: Sequence[Trial], earlier: Trial | None, effo
     def standings() -> list[Trial]:
         for trial in finalists:
             if trial.clustering is None and trial.fallback:  # new routes have changed its sizes
-                trials.recluster(trial, effort.take(trials.shares.evaluation.quick_clusters), tidy=False)
+                trials.recluster(trial, effort.take(trials.shares.evaluation.quick_clusters), break_ties=False)
         settled = dict.fromkeys(trial for trial in finalists if trial.clustering and trial.routing)
         return sorted(settled, key=lambda trial: trial.total * (1 - TIE * (trial is earlier)))
 
@@ -33,4 +33,4 @@ def race(trials: Trials, finalists: Sequence[Trial], earlier: Trial | None, effo
 def route_at_length(trials: Trials, trial: Trial, effort: Effort) -> None:
     most = _MOST_RUNS * trials.parameters.tuning.run_steps * max(20, len(trials.instance.clients)) ** 1.5
     trials.route(trial, effort.take(1 - trials.shares.evaluation.quick_clusters, most))
-    trials.recluster(trial, effort, tidy=False)
+    trials.recluster(trial, effort, break_ties=False)

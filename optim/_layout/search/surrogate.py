@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.kernels import Floats, Pool, States, score_layouts
-from optim._layout.evaluation.moves import Layouts
+from optim._layout.evaluation.kernels import Floats, PooledRoutes, States, score_layouts
+from optim._layout.evaluation.layouts import Layouts
 from optim._layout.evaluation.sizing import Sizer
 from optim.effort import Effort
 from optim.instance import Layout
@@ -57,7 +57,7 @@ class Surrogate:
         self.instance, self._sizer, self._layouts = endings.instance, sizer, Layouts(endings.instance)
         self._least = np.array([site.status == "existing" for site in self.instance.facilities], np.int8)
         self._pool, self._nearest_sites = _pooled(endings, routings), endings.nearest_sites
-        self._work = sizer.work(len(routings), len(self._pool.load))
+        self._work = sizer.work_arrays(len(routings), len(self._pool.load))
         self._rng = np.random.default_rng(len(self._pool.load))
         self._scored: set[bytes] = set()
         self._found: dict[bytes, tuple[float, States, States]] = {}
@@ -83,7 +83,7 @@ class Surrogate:
         return (proposal for proposal in found if self._layouts.may_be_feasible(proposal.layout))
 
     def neighbours(self, sizes: States, limits: States, rng: np.random.Generator) -> Neighbours:
-        """The layouts a few changes away, or all if there are few."""
+        """Return the layouts a few changes away, or all if there are few."""
         self._rng = rng
         rows = self._every_layout()
         if is_sample := rows is None:
@@ -177,14 +177,14 @@ class Surrogate:
 
 
 def _changed(states: States, *changes: NDArray[np.int64]) -> States:
-    """A copy of `states` for each row of the changes, which hold a site and its new state."""
+    """Return a copy of `states` for each row of the changes, which hold a site and its new state."""
     rows = np.tile(states, (len(changes[0]), 1))
     for change in changes:
         rows[np.arange(len(rows)), change[:, 0]] = change[:, 1]
     return rows
 
 
-def _pooled(endings: Endings, routings: Sequence[Sequence[Route]]) -> Pool:
+def _pooled(endings: Endings, routings: Sequence[Sequence[Route]]) -> PooledRoutes:
     """Routes with the same stops count as one, so that a city's many full loads cost no time."""
     sites = len(endings.sites)
     loads: list[float] = []
@@ -194,12 +194,13 @@ def _pooled(endings: Endings, routings: Sequence[Sequence[Route]]) -> Pool:
         for route in routes:
             alike[tuple(route.clients)].append(route.load)
         if routes:
-            choices, times = endings.of(routes, list(alike)), np.array(list(map(len, alike.values())))[:, None]
-            minutes.append(times * choices.minutes)
-            scores.append(times * choices.score)
+            route_minutes, route_scores = endings.estimate(routes, list(alike))
+            times = np.array(list(map(len, alike.values())))[:, None]
+            minutes.append(times * route_minutes)
+            scores.append(times * route_scores)
         loads += map(sum, alike.values())
         starts.append(len(loads))
     table = np.concatenate(minutes)
-    return Pool(
+    return PooledRoutes(
         np.array(starts), np.array(loads, np.float64), table, np.concatenate(scores), table.argsort(kind="stable")
     )

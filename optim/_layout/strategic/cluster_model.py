@@ -1,42 +1,47 @@
-"""The strategic stage's integer program."""
+"""The cluster program, which assigns clients and facilities to clusters and may also choose the layout."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
-from optim._layout.strategic.location import facility_terms
+from optim._layout.strategic.clustering import Clustering
+from optim._layout.strategic.facility_model import Expression, FacilityModel, Option
 from optim._search.travel_times import travel_times
 from optim._solver.mip import Model, Solution, ones
-from optim.check import exceeds
 from optim.effort import Effort
-from optim.instance import Client, Instance, Layout, Size
+from optim.instance import Client, Instance, Layout
 from optim.parameters import ClusterShares
 
-_CUT_ROUNDS = 25
-_MOST_ASSIGNMENTS = 1500
+_CUT_ROUNDS = 25  # rounds of the exact cuts (C9), after which as many rounds of (C10) may follow
+_MOST_ASSIGNMENTS = 1500  # pairs of a client and a facility
 
 
-def is_large(instance: Instance, sites: int) -> bool:
-    """Whether the program over single clients may well find nothing in a small share of the time."""
-    return len(instance.clients) * sites > _MOST_ASSIGNMENTS
+def is_large(instance: Instance, layout: Layout) -> bool:
+    """Return whether the program over single clients is likely to find no solution in a small share of the time."""
+    return len(instance.clients) * len(layout) > _MOST_ASSIGNMENTS
 
 
-@dataclass(frozen=True)
-class Clustering:
-    """A layout, with the cluster of each client and of each open facility."""
+class ClusterModel(FacilityModel):
+    """The paper's equations (2) to (10), in which each cluster s is named by one of its sites, its representative.
 
-    layout: dict[str, str]
-    clients: dict[str, int]
-    facilities: dict[str, int]
+    The binary x[g,s], `joins`, puts group g in cluster s. A group is a set of clients that stay together, by default a
+    single one, with demand d[g] and variance v[g]. `FacilityModel` defines r, eta, I and C for site j at size h in
+    cluster s. The sum e[s] = sum_h r[s,h,s] is 1 if cluster s exists. There are at most K clusters of m facilities.
 
+        sum_s x[g,s] = 1                                    for each g          (C1), the paper's (2)
+        sum_hs r[j,h,s] <= 1, with equality if j exists     for each j          (C2), the paper's (3)
+        sum_jh r[j,h,s] <= m e[s]                           for each s          (C3), the paper's (8)
+        x[g,s] <= e[s]                                      for each g, s       (C4), the paper's (5)
+        sum_s e[s] <= K                                                         (C5)
+        eta[j,h,s] <= r[j,h,s]                              for each j, h, s    (C6), the paper's (6)
+        sum_g d[g] x[g,s] <= sum_jh I[j,h,s]                for each s          (C7), the paper's (4)
+        sum_jhs cost[j,h] r[j,h,s] <= budget                                    (C8), the paper's (7)
 
-class ClusterModel:
-    """Equations (2)-(10), for a given layout or for any. A cluster goes by one of its facilities, its seat.
+    Given a `layout`, only its sites and sizes have variables, (C2) is an equation, and (C8) is left out. The caller
+    sets the objective. A service level with normal quantile z adds a constraint for each s, which `solve` enforces
+    lazily by (C9) and (C10):
 
-    joins[g, s]        group g of clients is in the cluster with seat s (x)
-    opens[j, size, s]  facility j is open at that size, in that cluster (r)
-    used[j, size, s]   the fraction of its safety capacity that the cluster counts on (eta)
+        sum_g d[g] x[g,s] + z sqrt(sum_g v[g] x[g,s]) <= sum_jh C[j,h] r[j,h,s]
     """
 
     def __init__(
@@ -46,148 +51,169 @@ class ClusterModel:
         layout: Layout | None = None,
         groups: Sequence[Sequence[Client]] | None = None,
     ) -> None:
-        self.instance = instance
         self.shares = shares
-        self.model = Model()
         self.groups = groups or [[client] for client in instance.clients]
+        self._demand = [sum(client.demand for client in group) for group in self.groups]
+        self._variance = [sum(client.demand_sd**2 for client in group) for group in self.groups]
         if layout is None:
             sizes = {site.id: site.allowed_sizes for site in instance.facilities if site.allowed_sizes}
         else:
             sizes = {site: (size,) for site, size in instance.sizes(layout).items()}
-        self.seats = list(sizes)
-        self.joins = {(g, seat): self.model.binary() for g in range(len(self.groups)) for seat in self.seats}
-        self.opens = {(j, size, s): self.model.binary() for j in sizes for size in sizes[j] for s in self.seats}
-        self.used = {option: self.model.variable(upper=1) for option in self.opens}
-        self._intake, self._terms = facility_terms(instance, self.model, self.opens, self.used)
-        self.member: dict[tuple[str, str], list[int]] = defaultdict(list)
-        self._options: dict[str, list[tuple[str, Size, str]]] = defaultdict(list)
-        for (site, size, seat), variable in self.opens.items():
-            self.member[site, seat].append(variable)
-            self._options[seat].append((site, size, seat))
-        self._assign_everything(must_open=layout is not None)
-        self._limit_clusters()
-        self._fit_demand()
-        if layout is None:
-            self._fit_budget()
+        self._sites = list(sizes)
+        model = Model()
+        self.joins = {(g, s): model.binary() for g in range(len(self.groups)) for s in sizes}
+        super().__init__(instance, model, [Option(j, size, s) for j in sizes for size in sizes[j] for s in sizes])
 
-    def _assign_everything(self, must_open: bool) -> None:
-        """(2) and (3)."""
+        self._member: dict[tuple[str, str], list[int]] = defaultdict(list)  # r[j,h,s] for all h, by j and s
+        self._options: dict[str, list[Option]] = defaultdict(list)  # by s
+        for option, opens in self.opens.items():
+            self._member[option.site, option.representative].append(opens)
+            self._options[option.representative].append(option)
+        self._assign_once(must_open=layout is not None)
+        self._limit_clusters()
+        self._cover_demand()
+        if layout is None:
+            self.require_budget()
+
+    def _assign_once(self, must_open: bool) -> None:
+        """Add (C1) and (C2)."""
         for g in range(len(self.groups)):
-            self.model.equal(ones(self.joins[g, seat] for seat in self.seats), 1)
-        for site in self.seats:
+            self.model.equal(ones(self.joins[g, s] for s in self._sites), 1)
+        for site in self._sites:
             least = must_open or self.instance.facility[site].status == "existing"
-            self.model.between(least, ones(v for seat in self.seats for v in self.member[site, seat]), 1)
+            self.model.between(least, ones(opens for s in self._sites for opens in self._member[site, s]), 1)
 
     def _limit_clusters(self) -> None:
-        """(5) and (8), and the number of clusters."""
+        """Add (C3) to (C5)."""
         most = self.instance.rules.max_facilities_per_cluster
-        for seat in self.seats:
-            exists = self.member[seat, seat]
-            self.model.at_most([*ones(self.opens[option] for option in self._options[seat]), *ones(exists, -most)], 0)
+        for s, options in self._options.items():
+            exists = self._member[s, s]
+            self.model.at_most(ones(self.opens[option] for option in options) + ones(exists, -most), 0)
             for g in range(len(self.groups)):
-                self.model.at_most([(self.joins[g, seat], 1), *ones(exists, -1)], 0)
-        self.model.at_most(ones(v for s in self.seats for v in self.member[s, s]), self.instance.cluster_limit)
+                self.model.at_most([(self.joins[g, s], 1), *ones(exists, -1)], 0)
+        cluster_count = ones(opens for s in self._sites for opens in self._member[s, s])
+        self.model.at_most(cluster_count, self.instance.cluster_limit)
 
-    def _fit_demand(self) -> None:
-        """(4) and (6)."""
-        demands = [sum(client.demand for client in group) for group in self.groups]
-        for seat in self.seats:
-            row = [(self.joins[g, seat], demand) for g, demand in enumerate(demands)]
-            for option in self._options[seat]:
-                row += [(variable, -tonnes) for variable, tonnes in self._intake[option]]
+    def _cover_demand(self) -> None:
+        """Add (C6) and (C7)."""
+        for s, options in self._options.items():
+            row = [(self.joins[g, s], demand) for g, demand in enumerate(self._demand)]
+            for option in options:
+                row += [(variable, -tonnes) for variable, tonnes in self.intake[option]]
                 self.model.at_most([(self.used[option], 1), (self.opens[option], -1)], 0)
             self.model.at_most(row, 0)
 
-    def _fit_budget(self) -> None:
-        """(7)."""
-        if (budget := self.instance.rules.budget) is not None:
-            self.model.at_most([(variable, size.cost) for (_, size, _), variable in self.opens.items()], budget)
+    def proximity(self) -> Expression:
+        """Return an estimate of the minutes that a mean tonne travels within its cluster.
 
-    def reduced_objective(self) -> list[tuple[int, float]]:
-        """(46)."""
-        return self._terms
+        Waste goes from its client to the representative, and from there each other facility is filled up to its safety
+        capacity. With travel times t, total demand D, and a small weight w that keeps clients without waste nearby:
 
-    def proximity(self) -> list[tuple[int, float]]:
-        """Mean minutes for a tonne from its client to its cluster's seat, and from there to its other facilities."""
+            (sum_gs sum_{i in g} (d[i] + w) t[i,s] x[g,s] + sum_{jhs, j != s} (C[j,h] - S[j,h]) t[s,j] r[j,h,s]) / D
+        """
         instance = self.instance
-        total, time, row = instance.total_demand or 1.0, travel_times(instance).time, instance.row
-        floor = 1e-3 * total / len(instance.clients)  # a client with no waste still belongs nearby
+        total = instance.total_demand or 1.0
+        time = travel_times(instance).time
+        row = instance.row
+        least_weight = 1e-3 * total / len(instance.clients)
         inward = [
-            (variable, sum((c.demand + floor) * time[row[c.id], row[seat]] for c in self.groups[g]) / total)
-            for (g, seat), variable in self.joins.items()
+            (joins, sum((c.demand + least_weight) * time[row[c.id], row[s]] for c in self.groups[g]) / total)
+            for (g, s), joins in self.joins.items()
         ]
         onward = [
-            (variable, (size.capacity - size.safety) * time[row[seat], row[site]] / total)
-            for (site, size, seat), variable in self.opens.items()
-            if site != seat
+            (opens, (size.capacity - size.safety) * time[row[s], row[site]] / total)
+            for (site, size, s), opens in self.opens.items()
+            if site != s
         ]
         return inward + onward
 
+    def add_separation[Pair: tuple[int, int | str]](self, weights: Mapping[Pair, float]) -> Expression:
+        """Add variables that detect pairs in different clusters, and return the total weight of those pairs.
+
+        A pair is a group g and either another group k or a site j. Its variables a[s] >= 0 obey, for each s,
+
+            a[s] >= x[g,s] - x[k,s]    or    a[s] >= x[g,s] - sum_h r[j,h,s]
+        """
+        terms = []
+        for (g, other), weight in weights.items():
+            for s in self._sites:
+                apart = self.model.variable()
+                other_joins = self._member[other, s] if isinstance(other, str) else [self.joins[other, s]]
+                self.model.at_least([(apart, 1), (self.joins[g, s], -1), *ones(other_joins)], 0)
+                terms.append((apart, weight))
+        return terms
+
     def solve(self, effort: Effort, gap: float = 1e-6, start: Solution | None = None) -> Solution:
-        """Solve, adding the service level's cuts until the answer obeys it."""
-        for rounds in range(2 * _CUT_ROUNDS):
-            # Without a clock every round may have the same number of nodes.
+        """Solve the program, adding constraints until the solution meets the service level, and return the result."""
+        for number in range(2 * _CUT_ROUNDS):
+            # Without a time limit, every round may have the same number of nodes.
             is_shared = effort.is_timed and self.instance.rules.service_z
-            share = effort.take(self.shares.service_cut_round) if is_shared else effort
-            solution = self.model.solve(share, gap, None if start is None else start.values)
-            if solution.values is None and not (solution.is_final and rounds > _CUT_ROUNDS):
+            part = effort.take(self.shares.service_cut_round) if is_shared else effort
+            solution = self.model.solve(part, gap, start.values if start else None)
+            overloaded = self._overloaded_clusters(solution)
+            if not overloaded:
+                if number > _CUT_ROUNDS:  # (C10) may have cut off feasible solutions, so nothing is proven
+                    return Solution(solution.values, solution.objective, -math.inf, False)
                 return solution
-            if solution.values is None or not (short := self._short_clusters(solution)):
-                return (
-                    solution
-                    if rounds <= _CUT_ROUNDS
-                    else Solution(solution.values, solution.objective, -math.inf, False)
-                )
-            for seat, members in short.items():
-                if rounds < _CUT_ROUNDS:
+            for s, members in overloaded.items():
+                if number < _CUT_ROUNDS:
                     self._add_service_cut(members)
                 else:
-                    self._add_service_tangent(seat, members)
+                    self._add_service_tangent(s, members)
         return Solution(None, math.inf, -math.inf, False)
 
-    def _short_clusters(self, solution: Solution) -> dict[str, list[int]]:
-        members: dict[str, list[int]] = defaultdict(list)
-        capacity: dict[str, float] = defaultdict(float)
-        for g, seat in solution.chosen(self.joins):
-            members[seat].append(g)
-        for _, size, seat in solution.chosen(self.opens):
-            capacity[seat] += size.capacity
-        needs = {
-            s: self.instance.capacity_needed(c for g in groups for c in self.groups[g]) for s, groups in members.items()
-        }
-        return {seat: members[seat] for seat, need in needs.items() if exceeds(need, capacity[seat])}
-
-    def _variance(self, g: int) -> float:
-        return sum(client.demand_sd**2 for client in self.groups[g])
-
-    def _require_spare(self, seat: str, deviations: Mapping[int, float], constant: float) -> None:
-        z = self.instance.rules.service_z
-        needs = [(self.joins[g, seat], sum(c.demand for c in self.groups[g]) + z * d) for g, d in deviations.items()]
-        capacity = [(self.opens[option], -option[1].capacity) for option in self._options[seat]]
-        self.model.at_most([*needs, *capacity, *ones(self.member[seat, seat], z * constant)], 0)
+    def _overloaded_clusters(self, solution: Solution) -> dict[str, list[int]]:
+        """Return the groups of each cluster that misses the service level, by its representative."""
+        members = defaultdict(list)
+        if clustering := self.clustering(solution):
+            overloaded = clustering.overloaded(self.instance)
+            for g, s in solution.chosen(self.joins):
+                if clustering.facilities[s] in overloaded:
+                    members[s].append(g)
+        return members
 
     def _add_service_cut(self, members: Sequence[int]) -> None:
-        """The root of a sum is submodular, so its increments in any order give a valid cut, which is exact for the
-        groups that come first (Atamtürk and Narayanan, 2008, doi:10.1016/j.orl.2008.04.006)."""
-        inside, variance, increments = set(members), 0.0, {}
-        for g in sorted(range(len(self.groups)), key=lambda g: (g not in inside, -self._variance(g))):
-            increments[g] = math.sqrt(variance + self._variance(g)) - math.sqrt(variance)
-            variance += self._variance(g)
-        for seat in self.seats:
-            self._require_spare(seat, increments, 0.0)
+        """Add an extended polymatroid inequality to every cluster. It is tight for a cluster of `members`.
 
-    def _add_service_tangent(self, seat: str, members: Sequence[int]) -> None:
-        """When cuts converge too slowly: a tangent lies above the root, so it errs on the safe side."""
-        deviation = math.sqrt(sum(map(self._variance, members))) or 1e-9
-        slopes = {g: self._variance(g) / (2 * deviation) for g in range(len(self.groups))}
-        self._require_spare(seat, slopes, deviation / 2)
+        The square root of a sum is submodular, so its increments b[g] along any order of the groups give a valid cut
+        (Atamtürk and Narayanan, 2008, doi:10.1016/j.orl.2008.04.006). Here the members come first.
 
-    def clustering(self, solution: Solution) -> Clustering:
-        chosen = solution.chosen(self.opens)
-        number = {seat: i for i, seat in enumerate(dict.fromkeys(seat for _, _, seat in chosen))}
-        seat_of = {client.id: seat for g, seat in solution.chosen(self.joins) for client in self.groups[g]}
+            sum_g (d[g] + z b[g]) x[g,s] <= sum_jh C[j,h] r[j,h,s]                              (C9)
+        """
+        inside = set(members)
+        variance = 0.0
+        increments = {}
+        for g in sorted(range(len(self.groups)), key=lambda g: (g not in inside, -self._variance[g])):
+            increments[g] = math.sqrt(variance + self._variance[g]) - math.sqrt(variance)
+            variance += self._variance[g]
+        for s in self._sites:
+            self._require_margin(s, increments, 0.0)
+
+    def _add_service_tangent(self, s: str, members: Sequence[int]) -> None:
+        """Replace the square root in cluster `s` by its tangent at the standard deviation q of `members`.
+
+        This is for when the cuts converge too slowly. The tangent lies above the root, so it is conservative.
+
+            sum_g (d[g] + z v[g] / (2 q)) x[g,s] + z q e[s] / 2 <= sum_jh C[j,h] r[j,h,s]       (C10)
+        """
+        deviation = math.sqrt(sum(self._variance[g] for g in members)) or 1e-9
+        slopes = {g: variance / (2 * deviation) for g, variance in enumerate(self._variance)}
+        self._require_margin(s, slopes, deviation / 2)
+
+    def _require_margin(self, s: str, slopes: Mapping[int, float], constant: float) -> None:
+        """Add the service level's constraint for cluster `s`, with a linear function in place of the square root."""
+        z = self.instance.rules.service_z
+        need = [(self.joins[g, s], self._demand[g] + z * slope) for g, slope in slopes.items()]
+        capacity = [(self.opens[option], -option.size.capacity) for option in self._options[s]]
+        self.model.at_most(need + capacity + ones(self._member[s, s], z * constant), 0)
+
+    def clustering(self, solution: Solution) -> Clustering | None:
+        """Return the solution's layout and clusters, numbered from 0, or None if no solution was found."""
+        if solution.values is None:
+            return None
+        number: dict[str, int] = {}
+        facilities = {site: number.setdefault(s, len(number)) for site, _, s in solution.chosen(self.opens)}
+        cluster = {client.id: number[s] for g, s in solution.chosen(self.joins) for client in self.groups[g]}
         return Clustering(
-            layout={site: size.name for site, size, _ in chosen},
-            clients={client.id: number[seat_of[client.id]] for client in self.instance.clients},
-            facilities={site: number[seat] for site, _, seat in chosen},
+            self.layout(solution), {client: cluster[client] for client in self.instance.client}, facilities
         )

@@ -1,4 +1,4 @@
-"""Clusters in milliseconds, for instances on which the integer program is too slow to rely on."""
+"""A heuristic that finds clusters in milliseconds, for instances on which the cluster program is too slow."""
 
 from collections.abc import Sequence
 from itertools import combinations, pairwise
@@ -8,118 +8,152 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from optim._layout.strategic.cluster_model import Clustering
+from optim._layout.strategic.clustering import Clustering
 from optim._search.travel_times import travel_times
 from optim.instance import Instance, Layout
 from optim.plan import Route
 
-type Floats = NDArray[np.float64]
-type Labels = NDArray[np.int64]
+type _Floats = NDArray[np.float64]
+type _Labels = NDArray[np.int64]  # each client's cluster
+type _Partition = list[list[int]]  # each cluster's facilities, by their positions in the layout
 
 
-class Clusterer:
-    """Each facility begins as a cluster of the clients that it serves. Clients move until the clusters fit and no move
-    saves a crossing. Then the two clusters with most between them merge, for as long as legs cross."""
+class GreedyClusterer:
+    """Agglomerative clustering of a layout's facilities, with a local search over the clients at each level.
+
+    Each facility begins as a cluster with the clients that it serves. Clients move until every cluster holds its demand
+    and no move improves them. While legs still cross, the two clusters with the most legs between them are merged.
+
+    A chain is a connected component of the graph of legs between clients. Clusters of whole chains have no crossing.
+    """
 
     def __init__(self, instance: Instance, layout: Layout, routes: Sequence[Route]) -> None:
-        self.instance, self.sizes, n = instance, instance.sizes(layout), len(instance.clients)
-        self.demand, deviation = np.array([(client.demand, client.demand_sd) for client in instance.clients]).T
-        self.variance, self.capacity = deviation**2, np.array([size.capacity for size in self.sizes.values()])
-        rows, column = [instance.row[site] for site in self.sizes], {site: j for j, site in enumerate(self.sizes)}
-        self.minutes, self.between = (
-            travel_times(instance).time[:n, rows],
-            travel_times(instance).time[np.ix_(rows, rows)],
-        )
-        self.sent = np.zeros((n, len(rows)))
+        n = len(instance.clients)
+        sizes = instance.sizes(layout)
+        self._instance = instance
+        self._layout = {site: size.name for site, size in sizes.items()}
+        self._capacity = np.array([size.capacity for size in sizes.values()])
+        self._demand, deviation = np.array([(client.demand, client.demand_sd) for client in instance.clients]).T
+        self._variance = deviation**2
+
+        rows = [instance.row[site] for site in sizes]
+        time = travel_times(instance).time
+        self._minutes = time[:n, rows]  # by client and facility
+        self._between = time[np.ix_(rows, rows)]  # by two facilities
+
+        column = {site: j for j, site in enumerate(sizes)}
+        self._sent = np.zeros((n, len(sizes)))  # tonnes by client and facility
         for route in routes:
             for stop in route.stops:
-                self.sent[instance.row[stop.client], column[route.facility]] += stop.amount
+                self._sent[instance.row[stop.client], column[route.facility]] += stop.amount
+
         legs = [[instance.row[client] for client in leg] for route in routes for leg in pairwise(route.clients)]
-        one_way = csr_array((np.ones(len(legs)), tuple(np.array(legs, int).reshape(-1, 2).T)), shape=(n, n))
-        self.legs = one_way + one_way.T
-        self.chain = connected_components(self.legs, directed=False)[1]
+        self._origins, self._targets = np.array(legs, int).reshape(-1, 2).T
+        one_way = csr_array((np.ones(len(legs)), (self._origins, self._targets)), shape=(n, n))
+        self._legs = one_way + one_way.T  # the number of legs, by two clients
+        count, chain = connected_components(self._legs, directed=False)
+        self.chains = [np.flatnonzero(chain == label) for label in range(count)]
 
-    def chains(self) -> list[Labels]:
-        """The sets of clients that legs join. Clusters made of whole chains have no crossing."""
-        return [np.flatnonzero(self.chain == label) for label in range(self.chain.max() + 1)]
+    def rank(self, clustering: Clustering) -> tuple[int, float, float]:
+        """Return a sort key for clusters: the crossing legs, the share of waste sent outside, and the tonne-minutes.
 
-    def rank(self, clustering: Clustering) -> tuple[float, float, float]:
-        """The crossing legs, the share of waste that leaves its cluster, and how far clients are from facilities."""
-        clients = np.array([clustering.clients[client.id] for client in self.instance.clients])
-        is_apart = clients[:, None] != np.array([clustering.facilities[site] for site in self.sizes])
-        nearest = np.average(self.minutes, axis=1, weights=~is_apart * (self.capacity + 1e-9))
-        away = round(float(self.sent[is_apart].sum() / (self.demand.sum() or 1)), 4)
-        return self._crossings(clients), away, float((self.demand + 1e-3 * self.demand.mean()) @ nearest)
+        The minutes are from each client to the facilities of its cluster, averaged by their capacities.
+        """
+        labels = np.array([clustering.clients[client] for client in self._instance.client])
+        is_apart = labels[:, None] != np.array([clustering.facilities[site] for site in self._layout])
+        minutes = np.average(self._minutes, axis=1, weights=~is_apart * (self._capacity + 1e-9))
+        sent_away = round(float(self._sent[is_apart].sum() / (self._demand.sum() or 1)), 4)
+        return self._crossings(labels), sent_away, float((self._demand + 1e-3 * self._demand.mean()) @ minutes)
 
     def best(self) -> Clustering | None:
-        groups, found = [[j] for j in range(len(self.sizes))], []
+        """Return the best clusters over all levels of merging, or None if the clients fit at no level."""
+        partition = [[j] for j in range(len(self._layout))]
+        found = []
         while True:
-            clients = self._assign(groups) if len(groups) <= self.instance.cluster_limit else None
-            if clients is not None:
-                found.append(self._clustering(groups, clients))
-                if self._crossings(clients) == 0:
+            labels = self._assign(partition) if len(partition) <= self._instance.cluster_limit else None
+            if labels is not None:
+                found.append(self._clustering(partition, labels))
+                if self._crossings(labels) == 0:
                     break
-            if (pair := self._closest(groups)) is None:
+            pair = self._pair_to_merge(partition)
+            if pair is None:
                 break
-            groups = [group for group in groups if group not in pair] + [pair[0] + pair[1]]
+            partition = [cluster for cluster in partition if cluster not in pair] + [pair[0] + pair[1]]
         return min(found, key=self.rank, default=None)
 
-    def _crossings(self, clients: Labels) -> float:
-        legs = self.legs.tocoo()
-        return float(legs.data[clients[legs.row] != clients[legs.col]].sum() / 2)
+    def _crossings(self, labels: _Labels) -> int:
+        return int(np.count_nonzero(labels[self._origins] != labels[self._targets]))
 
-    def _clustering(self, groups: list[list[int]], clients: Labels) -> Clustering:
-        sites, layout = list(self.sizes), {site: size.name for site, size in self.sizes.items()}
-        seats = {sites[j]: cluster for cluster, group in enumerate(groups) for j in group}
-        return Clustering(layout, dict(zip(self.instance.client, clients.tolist(), strict=True)), seats)
+    def _clustering(self, partition: _Partition, labels: _Labels) -> Clustering:
+        sites = list(self._layout)
+        facilities = {sites[j]: number for number, cluster in enumerate(partition) for j in cluster}
+        return Clustering(self._layout, dict(zip(self._instance.client, labels.tolist(), strict=True)), facilities)
 
-    def _preference(self, groups: list[list[int]]) -> Floats:
-        """By client and cluster, from 0 to 2: mostly the share of its waste that goes there, and then nearness."""
-        shares = np.array([self.sent[:, group].sum(axis=1) for group in groups]).T
-        minutes = np.array([self.minutes[:, group].min(axis=1) for group in groups]).T
+    def _preference(self, partition: _Partition) -> _Floats:
+        """Return a score from 0 to 2 by client and cluster: mainly the share of its waste sent there, then nearness."""
+        sent = np.array([self._sent[:, cluster].sum(axis=1) for cluster in partition]).T
+        minutes = np.array([self._minutes[:, cluster].min(axis=1) for cluster in partition]).T
         nearness = (1 + minutes.min(axis=1, keepdims=True)) / (1 + minutes)
-        return np.asarray(1.8 * shares / np.maximum(1e-9, self.demand[:, None]) + 0.2 * nearness)
+        return np.asarray(1.8 * sent / np.maximum(1e-9, self._demand[:, None]) + 0.2 * nearness)
 
-    def _closest(self, groups: list[list[int]]) -> tuple[list[int], list[int]] | None:
-        member = np.eye(len(groups))[self._preference(groups).argmax(axis=1)]
-        legs, most = member.T @ (self.legs @ member), self.instance.rules.max_facilities_per_cluster
-        pairs = [(a, b) for a, b in combinations(range(len(groups)), 2) if len(groups[a] + groups[b]) <= most]
-        if not pairs:
+    def _pair_to_merge(self, partition: _Partition) -> tuple[list[int], list[int]] | None:
+        """Return the two clusters with the most legs between them, and the nearest such, or None if none may merge."""
+        membership = np.eye(len(partition))[self._preference(partition).argmax(axis=1)]
+        legs = membership.T @ (self._legs @ membership)
+        most = self._instance.rules.max_facilities_per_cluster
+        closeness = {
+            (a, b): (legs[a, b], -self._between[np.ix_(first, second)].min())
+            for (a, first), (b, second) in combinations(enumerate(partition), 2)
+            if len(first + second) <= most
+        }
+        if not closeness:
             return None
-        a, b = max(pairs, key=lambda ab: (legs[ab], -self.between[np.ix_(groups[ab[0]], groups[ab[1]])].min()))
-        return groups[a], groups[b]
+        a, b = max(closeness, key=closeness.__getitem__)
+        return partition[a], partition[b]
 
-    def _spare(self, clients: Labels, capacity: Floats, demand: Floats, variance: Floats) -> Floats:
-        """Each cluster's room, if it also had each of these amounts."""
-        tonnes, spread = (np.bincount(clients, values, len(capacity)) for values in (self.demand, self.variance))
-        need = tonnes + demand[:, None] + self.instance.rules.service_z * np.sqrt(spread + variance[:, None])
-        return np.asarray(capacity * (1 + 1e-7) - need)
+    def _spare(self, labels: _Labels, capacity: _Floats, demand: _Floats, variance: _Floats) -> _Floats:
+        """Return each cluster's spare capacity at the service level, with a row for each added demand and variance."""
+        own_demand = np.bincount(labels, self._demand, len(capacity))
+        own_variance = np.bincount(labels, self._variance, len(capacity))
+        margin = self._instance.rules.service_z * np.sqrt(own_variance + variance[:, None])
+        return np.asarray(capacity * (1 + 1e-7) - (own_demand + demand[:, None] + margin))
 
-    def _assign(self, groups: list[list[int]]) -> Labels | None:
-        capacity, preference = np.array([self.capacity[group].sum() for group in groups]), self._preference(groups)
-        clients, everyone = preference.argmax(axis=1), np.arange(len(self.demand))
-        self._unite_chains(clients, capacity, preference)
+    def _assign(self, partition: _Partition) -> _Labels | None:
+        """Return each client's cluster after the local search, or None if some cluster stays overloaded.
+
+        While a cluster is overloaded, each step makes the move that loses least for each tonne of excess that it
+        removes. After that, each step makes the move that gains most.
+        """
+        capacity = np.array([self._capacity[cluster].sum() for cluster in partition])
+        preference = self._preference(partition)
+        labels = preference.argmax(axis=1)
+        clients = np.arange(len(labels))
+        self._unite_chains(labels, capacity, preference)
         while True:
-            excess = -self._spare(clients, capacity, np.zeros(1), np.zeros(1))[0]
-            ties = self.legs @ np.eye(len(groups))[clients] + preference / 4
-            loss = ties[everyone, clients, None] - ties
-            loss[self._spare(clients, capacity, self.demand, self.variance) < 0] = np.inf
-            if (excess > 0).any():
-                relief = np.minimum(self.demand + np.sqrt(self.variance), excess[clients])
-                loss[everyone, clients], loss[relief <= 0] = np.inf, np.inf
+            excess = -self._spare(labels, capacity, np.zeros(1), np.zeros(1))[0]
+            is_overloaded = (excess > 0).any()
+            # The preference is scaled to less than one leg, so that it only breaks ties.
+            affinity = self._legs @ np.eye(len(partition))[labels] + preference / 4
+            loss = affinity[clients, labels, None] - affinity
+            loss[self._spare(labels, capacity, self._demand, self._variance) < 0] = np.inf
+            if is_overloaded:
+                relief = np.minimum(self._demand + np.sqrt(self._variance), excess[labels])
+                loss[clients, labels] = np.inf
+                loss[relief <= 0] = np.inf
                 loss = (loss + 1e-3) / np.maximum(1e-12, relief)[:, None]
             client, cluster = np.unravel_index(loss.argmin(), loss.shape)
-            if np.isinf(loss[client, cluster]) and (excess > 0).any():
+            if is_overloaded and np.isinf(loss[client, cluster]):
                 return None
-            if (excess <= 0).all() and loss[client, cluster] > -1e-9:
-                return clients
-            clients[client] = cluster
+            if not is_overloaded and loss[client, cluster] > -1e-9:
+                return labels
+            labels[client] = cluster
 
-    def _unite_chains(self, clients: Labels, capacity: Floats, preference: Floats) -> None:
-        for chain in self.chains():
-            if len(set(clients[chain].tolist())) > 1:
-                cluster = (self.demand[chain] @ preference[chain]).argmax()
-                joining = chain[clients[chain] != cluster]
-                more = self.demand[joining].sum(keepdims=True), self.variance[joining].sum(keepdims=True)
-                if self._spare(clients, capacity, *more)[0, cluster] >= 0:
-                    clients[chain] = cluster
+    def _unite_chains(self, labels: _Labels, capacity: _Floats, preference: _Floats) -> None:
+        """Move each chain that spans several clusters into the one that it prefers, if that has room."""
+        for chain in self.chains:
+            if len(set(labels[chain].tolist())) > 1:
+                cluster = (self._demand[chain] @ preference[chain]).argmax()
+                joining = chain[labels[chain] != cluster]
+                added = self._demand[joining].sum(keepdims=True), self._variance[joining].sum(keepdims=True)
+                if self._spare(labels, capacity, *added)[0, cluster] >= 0:
+                    labels[chain] = cluster

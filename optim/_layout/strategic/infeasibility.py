@@ -1,7 +1,6 @@
 """Explanations, with their numbers, of why the strategic stage has no solution."""
 
-from optim._layout.strategic.location import LocationModel
-from optim._routing.feasibility import largest_layout
+from optim._layout.strategic.location import LocationModel, largest_capacities, most_facilities
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance
@@ -11,24 +10,24 @@ _AMPLE_ITERATIONS = 10**7  # for the program that finds the largest capacity, wh
 
 
 def why_no_layout(instance: Instance) -> Message:
-    """Return the reason why the location model is infeasible."""
+    """Return the reason why the location program is infeasible."""
     budget = instance.rules.budget
     existing = [site for site in instance.facilities if site.status == "existing"]
-    most = instance.cluster_limit * instance.rules.max_facilities_per_cluster
+    most = most_facilities(instance)
     cost = sum(min(size.cost for size in site.allowed_sizes) for site in existing)
     if budget is not None and exceeds(cost, budget):
         return Message.of("existing_over_budget", cost=cost, budget=budget)
     if len(existing) > most:
         return Message.of("too_many_existing", count=len(existing), most=most)
 
-    location = LocationModel(instance)
+    location = LocationModel(instance, covers_demand=False)
     location.model.minimise((variable, -capacity) for variable, capacity in location.capacity())
     largest = location.model.solve(Effort(iterations=_AMPLE_ITERATIONS))
     capacity = 0.0 if largest.values is None else -largest.objective
     if not exceeds(instance.capacity_needed(instance.clients), capacity):
         return Message.of("clusters_or_shifts_too_small", reason=why_no_clusters(instance))
     figures = {"capacity": tonnes(capacity, instance.days), "demand": _demand(instance)}
-    without_budget = sorted((site.allowed_sizes[-1].capacity for site in location.sites), reverse=True)[:most]
+    without_budget = largest_capacities(instance)[:most]
     if budget is not None and exceeds(sum(without_budget), capacity):
         return Message.of("budget_too_small", budget=budget, **figures)
     return Message.of("sites_too_small", count=len(without_budget), **figures)
@@ -48,13 +47,12 @@ def why_no_clusters(instance: Instance) -> Message:
     budget = instance.rules.budget
     most = instance.rules.max_facilities_per_cluster
     client = max(instance.clients, key=lambda client: instance.capacity_needed([client]))
-    capacities = sorted(size.capacity for size in instance.sizes(largest_layout(instance)).values())
     return Message.of(
         "clusters_too_small",
         client=client.label,
         need=tonnes(instance.capacity_needed([client]), instance.days),
         most=most,
-        capacity=tonnes(sum(capacities[-most:]), instance.days),
+        capacity=tonnes(sum(largest_capacities(instance)[:most]), instance.days),
         no_layout=Message("no_layout") if budget is None else Message.of("no_layout_in_budget", budget=budget),
         demand=tonnes(instance.total_demand, instance.days),
         clusters=instance.cluster_limit,

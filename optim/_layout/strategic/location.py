@@ -1,149 +1,169 @@
-"""Which facilities to open and how large, with clusters left out: a relaxation of the strategic stage."""
+"""The location program, which chooses sites and sizes. It has no clusters, so it relaxes the strategic stage."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optim._layout.strategic.facility_model import Expression, FacilityModel, Option
 from optim._routing.feasibility import shift_overrun
 from optim._search.travel_times import travel_times
-from optim._solver.mip import Model, Solution, ones
+from optim._search.visits import Flags
+from optim._solver.mip import Model, ones
 from optim.check import exceeds
 from optim.instance import Instance, Layout
-from optim.objective import Rates
 
-_ZONES = 50
-_MOST_CLIENTS_FOR_REACH = 1000
-
-type _Terms = list[tuple[int, float]]
+_MOST_ZONES = 50
+_MOST_CLIENTS_FOR_REACH = 1000  # above this, (L10) is left out
 
 
-def facility_terms[K: tuple[Any, ...]](
-    instance: Instance, model: Model, opens: Mapping[K, int], used: Mapping[K, int]
-) -> tuple[dict[K, _Terms], _Terms]:
-    """The tonnes that each option takes in, and the reduced objective (46) with the facilities' money.
+class LocationModel(FacilityModel):
+    """A capacitated facility location program over the sites j and their allowed sizes h.
 
-    An option's key begins with a site and a size.
-    """
-    rates, intake, objective = Rates(instance), {}, []
-    for option in opens:
-        site, size = option[:2]
-        objective += [(opens[option], rates.opening(size)), (used[option], rates.safety(site))]
-        intake[option] = [(opens[option], size.capacity - size.safety), (used[option], size.safety)]
-        if rates.tonne(size):
-            tonnes = model.variable()
-            model.at_least([*intake[option], (tonnes, -1)], 0)
-            objective.append((tonnes, rates.tonne(size)))
-            intake[option] = [(tonnes, 1.0)]
-    return intake, objective
+    `FacilityModel` defines r, eta, I and C. Client i has demand d[i] with standard deviation sd[i], and z is the
+    service level's normal quantile. There are at most K clusters of m facilities. The caller sets the objective.
 
+        sum_h r[j,h] <= 1, with equality if j exists            for each j       (L1), the paper's (3)
+        eta[j,h] <= r[j,h]                                      for each j, h    (L2), the paper's (6)
+        1 <= sum_jh r[j,h] <= K m                                                (L3), from the paper's (8)
+        sum_jh cost[j,h] r[j,h] <= budget                                        (L4), the paper's (7)
 
-class LocationModel:
-    """opens[j, size]  facility j is open at that size
-    used[j, size]   the fraction of its safety capacity in use
-    sends[z, j]     the share of zone z's waste that goes to j, where a zone is a few neighbouring clients
+    With `covers_demand`, the facilities must also serve the clients. The binary u[j,h] marks the facilities in the
+    cluster of the largest client, and R[i] holds the sites through which a truck can serve i within its shift.
+
+        sum_jh C[j,h] r[j,h] >= sum_i d[i] + z sqrt(sum_i sd[i]^2)               (L5)
+        sum_jh I[j,h] >= sum_i d[i]                                              (L6), from the paper's (4)
+        u[j,h] <= r[j,h]                                        for each j, h    (L7)
+        sum_jh u[j,h] <= m                                                       (L8)
+        sum_jh C[j,h] u[j,h] >= max_i (d[i] + z sd[i])                           (L9)
+        sum_{j in R[i]} sum_h r[j,h] >= 1                       if d[i] > 0      (L10)
     """
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.model = instance, Model()
-        self.sites = [site for site in instance.facilities if site.allowed_sizes]
-        self.opens = {(site.id, size): self.model.binary() for site in self.sites for size in site.allowed_sizes}
-        self.used = {option: self.model.variable(upper=1) for option in self.opens}
-        self._intake, self._terms = facility_terms(instance, self.model, self.opens, self.used)
-        for site in self.sites:
-            self.model.between(site.status == "existing", ones(self._is_open(site.id)), 1)
+    def __init__(self, instance: Instance, covers_demand: bool = True) -> None:
+        options = [Option(site.id, size) for site in instance.facilities for size in site.allowed_sizes]
+        super().__init__(instance, Model(), options)
+        self._demand = np.array([client.demand for client in instance.clients])
+        self._options: dict[str, list[Option]] = {}  # by site
+        for option in options:
+            self._options.setdefault(option.site, []).append(option)
+        for site in self._options:
+            self.model.between(instance.facility[site].status == "existing", ones(self._open_variables(site)), 1)
         for option, opens in self.opens.items():
             self.model.at_most([(self.used[option], 1), (opens, -1)], 0)
-        rules = instance.rules
-        self.model.between(1, ones(self.opens.values()), instance.cluster_limit * rules.max_facilities_per_cluster)
-        if rules.budget is not None:
-            self.model.at_most([(opens, size.cost) for (_, size), opens in self.opens.items()], rules.budget)
+        self.model.between(1, ones(self.opens.values()), most_facilities(instance))
+        self.require_budget()
+        if covers_demand:
+            self._cover_demand()
 
-    def _is_open(self, site: str) -> list[int]:
-        return [self.opens[site, size] for size in self.instance.facility[site].allowed_sizes]
+    def _open_variables(self, site: str) -> list[int]:
+        """Return the variables whose sum is 1 if the site is open."""
+        return [self.opens[option] for option in self._options[site]]
 
-    def capacity(self) -> list[tuple[int, float]]:
-        return [(opens, size.capacity) for (_, size), opens in self.opens.items()]
+    def capacity(self) -> Expression:
+        """Return the total capacity of the open facilities."""
+        return [(opens, option.size.capacity) for option, opens in self.opens.items()]
 
-    def cover_demand(self) -> None:
+    def _cover_demand(self) -> None:
+        """Add (L5) to (L10)."""
         instance = self.instance
-        self.model.at_least(self.capacity(), instance.capacity_needed(instance.clients))
-        self.model.at_least([term for option in self.opens for term in self._intake[option]], instance.total_demand)
-        self._fit_the_largest_client()
+        model = self.model
+        model.at_least(self.capacity(), instance.capacity_needed(instance.clients))
+        model.at_least([term for intake in self.intake.values() for term in intake], instance.total_demand)
+
+        with_largest = {option: model.binary() for option in self.opens}
+        for option, variable in with_largest.items():
+            model.at_most([(variable, 1), (self.opens[option], -1)], 0)
+        model.at_most(ones(with_largest.values()), instance.rules.max_facilities_per_cluster)
+        capacity = [(variable, option.size.capacity) for option, variable in with_largest.items()]
+        model.at_least(capacity, largest_need(instance))
+
         if len(instance.clients) <= _MOST_CLIENTS_FOR_REACH:
-            self._reach_every_client()
+            sites = list(self._options)
+            within_shift = shift_overrun(instance, sites, with_shortcuts=True)[self._demand > 0] <= 1e-3
+            for row in np.unique(within_shift, axis=0):
+                model.at_least(ones(v for j in np.flatnonzero(row) for v in self._open_variables(sites[j])), 1)
 
-    def _fit_the_largest_client(self) -> None:
-        """One cluster's few facilities must hold it."""
-        in_its_cluster = {option: self.model.binary() for option in self.opens}
-        for option, variable in in_its_cluster.items():
-            self.model.at_most([(variable, 1), (self.opens[option], -1)], 0)
-        self.model.at_most(ones(in_its_cluster.values()), self.instance.rules.max_facilities_per_cluster)
-        need = max(self.instance.capacity_needed([client]) for client in self.instance.clients)
-        self.model.at_least([(variable, size.capacity) for (_, size), variable in in_its_cluster.items()], need)
+    def add_transport(self, per_tonne: NDArray[np.float64]) -> Expression:
+        """Add the allocation of waste to open facilities, and return its cost (L14).
 
-    def _reach_every_client(self) -> None:
-        ids = [site.id for site in self.sites]
-        within_shift = shift_overrun(self.instance, ids, with_shortcuts=True)[self._demand > 0] <= 1e-3
-        for sites in np.unique(within_shift, axis=0):
-            self.model.at_least(ones(v for j in np.flatnonzero(sites) for v in self._is_open(ids[j])), 1)
+        `per_tonne` has a row for each client and a column for each of the instance's sites. The clients are grouped
+        into zones k, and t[k,j] in [0, 1] is the share of a zone's waste that goes to site j.
 
-    def reduced_objective(self) -> list[tuple[int, float]]:
-        """Equation (46)."""
-        return self._terms
+            sum_j t[k,j] = 1                                    for each k       (L11)
+            t[k,j] <= sum_h r[j,h]                              for each k, j    (L12)
+            sum_k sum_{i in k} d[i] t[k,j] <= sum_h I[j,h]      for each j       (L13)
+            sum_kj sum_{i in k} d[i] per_tonne[i,j] t[k,j]                       (L14)
+        """
+        model = self.model
+        demand = self._demand
+        zones = self._zones()
+        sends = [{site: model.variable(upper=1) for site in self._options} for _ in zones]
+        for shares in sends:
+            model.equal(ones(shares.values()), 1)
+        cost = []
+        for zone, shares in zip(zones, sends, strict=True):
+            zone_costs = demand[zone] @ per_tonne[zone]
+            for site, share in shares.items():
+                model.at_most([(share, 1), *ones(self._open_variables(site), -1)], 0)
+                cost.append((share, zone_costs[self.instance.row[site] - len(demand)]))
+        for site, options in self._options.items():
+            intake = [term for option in options for term in self.intake[option]]
+            arriving = [(shares[site], -demand[zone].sum()) for zone, shares in zip(zones, sends, strict=True)]
+            model.at_least(intake + arriving, 0)
+        return cost
 
-    def transport(self, per_tonne: NDArray[np.float64]) -> list[tuple[int, float]]:
-        """Send all waste to open facilities, and return its cost. `per_tonne` is by client and any facility."""
-        instance, model, zones = self.instance, self.model, list(self._zones())
-        sends = {(zone, site.id): model.variable(upper=1) for zone in range(len(zones)) for site in self.sites}
-        for zone in range(len(zones)):
-            model.equal(ones(sends[zone, site.id] for site in self.sites), 1)
-        for (_, destination), share in sends.items():
-            model.at_most([(share, 1), *ones(self._is_open(destination), -1)], 0)
-        for site in self.sites:
-            usable = [term for size in site.allowed_sizes for term in self._intake[site.id, size]]
-            arriving = [(sends[zone, site.id], -self._demand[members].sum()) for zone, members in enumerate(zones)]
-            model.at_least([*usable, *arriving], 0)
-        costs = [self._demand[members] @ per_tonne[members] for members in zones]
-        return [(share, costs[zone][instance.row[site] - len(self._demand)]) for (zone, site), share in sends.items()]
+    def add_travel_time(self) -> Expression:
+        """Add the allocation of waste, and return its tonne-minutes from clients to facilities.
 
-    def exclude(self, layout: Layout) -> None:
-        chosen = [layout.get(site) == size.name for site, size in self.opens]
-        self.model.at_most(zip(self.opens.values(), np.where(chosen, 1.0, -1.0), strict=True), len(layout) - 1)
+        A forbidden or big-M leg counts as ten times the longest real leg at most.
+        """
+        n = len(self._demand)
+        times = travel_times(self.instance)
+        minutes = times.time[:n, n : n + len(self.instance.facilities)]
+        return self.add_transport(np.minimum(minutes, 10 * times.longest_real_leg))
 
-    def outgrow(self, layout: Layout) -> None:
-        """Exclude a layout with all that have only its sites, at no larger sizes."""
+    def exclude_dominated(self, layout: Layout) -> None:
+        """Exclude a layout, and every layout that opens only its sites at no larger sizes."""
         capacity = {site: size.capacity for site, size in self.instance.sizes(layout).items()}
-        self.model.at_least(ones(v for (j, size), v in self.opens.items() if size.capacity > capacity.get(j, -1)), 1)
+        larger = [opens for (site, size, _), opens in self.opens.items() if size.capacity > capacity.get(site, -1)]
+        self.model.at_least(ones(larger), 1)
 
     def require_loads(self, loads: Mapping[str, float]) -> None:
+        """Require each of these sites to open at a size that holds its load."""
         for site, load in loads.items():
-            sizes = self.instance.facility[site].allowed_sizes
-            self.model.at_least(ones(self.opens[site, size] for size in sizes if not exceeds(load, size.capacity)), 1)
+            holding = [self.opens[option] for option in self._options[site] if not exceeds(load, option.size.capacity)]
+            self.model.at_least(ones(holding), 1)
 
-    def minutes(self) -> list[tuple[int, float]]:
-        """`transport` by the time from each client to its facility."""
-        n, times = len(self._demand), travel_times(self.instance)
-        return self.transport(
-            np.minimum(times.time[:n, n : n + len(self.instance.facilities)], 10 * times.longest_real_leg)
-        )
+    def _zones(self) -> list[Flags]:
+        """Return each zone as a mask over the clients.
 
-    def layout(self, solution: Solution) -> dict[str, str]:
-        return {site: size.name for site, size in solution.chosen(self.opens)}
-
-    @cached_property
-    def _demand(self) -> NDArray[np.float64]:
-        return np.array([client.demand for client in self.instance.clients])
-
-    def _zones(self) -> Iterator[NDArray[np.bool_]]:
-        """Group the clients around well-spread centres, with more centres where there is more waste."""
-        n, time = len(self._demand), travel_times(self.instance).time
-        centre, zone, distance = int(self._demand.argmax()), np.zeros(n, int), np.full(n, np.inf)
-        for number in range(min(n, _ZONES)):
+        The centres come from a farthest-first traversal that is weighted towards large demands. Each client belongs to
+        the centre with the shortest round trip.
+        """
+        n = len(self._demand)
+        time = travel_times(self.instance).time
+        centre = self._demand.argmax()
+        zone = np.zeros(n, int)
+        to_nearest = np.full(n, np.inf)
+        for number in range(min(n, _MOST_ZONES)):
             to_centre = time[centre, :n] + time[:n, centre]
             to_centre[centre] = 0
-            zone[to_centre < distance], distance = number, np.minimum(distance, to_centre)
-            centre = int((distance * np.sqrt(self._demand)).argmax())
-        return (zone == number for number in np.unique(zone))
+            zone[to_centre < to_nearest] = number
+            to_nearest = np.minimum(to_nearest, to_centre)
+            centre = (to_nearest * np.sqrt(self._demand)).argmax()
+        return [zone == number for number in np.unique(zone)]
+
+
+def most_facilities(instance: Instance) -> int:
+    """Return the number of facilities that the clusters can hold together."""
+    return instance.cluster_limit * instance.rules.max_facilities_per_cluster
+
+
+def largest_need(instance: Instance) -> float:
+    """Return the most capacity that any single client needs at the service level."""
+    return max(instance.capacity_needed([client]) for client in instance.clients)
+
+
+def largest_capacities(instance: Instance) -> list[float]:
+    """Return the largest capacity of each site that may open, in descending order."""
+    return sorted((site.allowed_sizes[-1].capacity for site in instance.facilities if site.allowed_sizes), reverse=True)

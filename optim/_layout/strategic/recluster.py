@@ -1,21 +1,30 @@
-"""Updating the clusters to suit the routes."""
+"""Updating a layout's clusters to suit its routes.
 
+The program has the constraints of `ClusterModel`, and minimises three objectives lexicographically:
+
+    sum_{g < k} legs[g,k] sum_s max(0, x[g,s] - x[k,s])                  (R1), the crossing legs of the paper's (38)
+    sum_gj sent[g,j] sum_s max(0, x[g,s] - sum_h r[j,h,s])               (R2), the waste that leaves its cluster
+    `ClusterModel.proximity`                                             (R3)
+
+Here legs[g,k] counts the legs between groups g and k in either direction, and sent[g,j] is the share of all waste that
+goes from group g to site j. Only (R1) counts in the plan's objective. The other two break its ties.
+"""
+
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
-from optim._layout.strategic.cluster_model import Clustering, ClusterModel, is_large
-from optim._layout.strategic.greedy_clusters import Clusterer
-from optim._solver.mip import Solution, ones
+from optim._layout.strategic.cluster_model import ClusterModel, is_large
+from optim._layout.strategic.clustering import Clustering
+from optim._layout.strategic.facility_model import TIE_GAP
+from optim._layout.strategic.greedy_clusters import GreedyClusterer
+from optim._solver.mip import Solution
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import ClusterShares
 from optim.plan import Route
-
-_TIE_GAP = 1e-3
 
 
 def recluster(
@@ -24,83 +33,69 @@ def recluster(
     routes: Sequence[Route],
     effort: Effort,
     shares: ClusterShares,
-    tidy: bool = True,
+    break_ties: bool = True,
 ) -> Clustering | None:
-    """Return the clusters with the fewest crossing legs, or None if there are none or none were found in the time.
+    """Return the better of the program's and the greedy clusters, or None if neither finds any within the effort.
 
-    Ties go to clusters that put clients with the facility that receives their waste, and then to compact ones.
-    Only the crossings count in the objective, so the other aims are left out unless `tidy`.
+    Without `break_ties`, the program minimises (R1) alone.
     """
-    clusterer = Clusterer(instance, layout, routes)
-    if (greedy := clusterer.best()) and not tidy and clusterer.rank(greedy)[0] == 0:
+    clusterer = GreedyClusterer(instance, layout, routes)
+    greedy = clusterer.best()
+    crossings = clusterer.rank(greedy)[0] if greedy else math.inf
+    if (crossings == 0 and not break_ties) or effort.seconds_left <= 0:
         return greedy
-    if effort.seconds_left <= 0:
-        return greedy
-    # Clusters made of whole chains of routes have no crossing at all, and that program is tiny.
-    chains = [[instance.clients[i] for i in chain] for chain in clusterer.chains()]
+    # With whole chains as its groups, the program is very small and (R1) is 0, so it is tried first.
+    chains = [[instance.clients[i] for i in chain] for chain in clusterer.chains]
     of_chains = ClusterModel(instance, shares, layout, chains)
-    exact = _best_clusters(of_chains, routes, [], effort.take(shares.whole_chains), tidy)
-    is_worth_trying = not greedy or (clusterer.rank(greedy)[0] and (tidy or not is_large(instance, len(layout))))
+    exact = _minimise_in_order(of_chains, routes, effort.take(shares.whole_chains), break_ties)
+    is_worth_trying = not greedy or (crossings > 0 and (break_ties or not is_large(instance, layout)))
     if exact is None and len(chains) < len(instance.clients) and is_worth_trying and effort.seconds_left > 0:
-        legs = [leg for route in routes for leg in pairwise(route.clients)]
-        exact = _best_clusters(ClusterModel(instance, shares, layout), routes, legs, effort, tidy)
+        exact = _minimise_in_order(ClusterModel(instance, shares, layout), routes, effort, break_ties)
     return min(filter(None, [exact, greedy]), key=clusterer.rank, default=None)
 
 
-def _best_clusters(
-    clusters: ClusterModel, routes: Sequence[Route], legs: Sequence[tuple[str, str]], effort: Effort, tidy: bool
+def _minimise_in_order(
+    clusters: ClusterModel, routes: Sequence[Route], effort: Effort, break_ties: bool
 ) -> Clustering | None:
-    """Minimise each aim in turn, holding the earlier ones. Starting with the easy last aims gives a first answer."""
-    group = {client.id: g for g, members in enumerate(clusters.groups) for client in members}
-    if not tidy and not legs:
-        found = clusters.solve(effort)
-        return None if found.values is None else clusters.clustering(found)
-    away, proximity = _tonnes_sent_away(clusters, routes, group), clusters.proximity()
-    aims = [away, proximity] if tidy else []
-    solution = Solution(None, np.inf, -np.inf, False)
+    """Minimise each objective while the earlier ones keep their values, and return the last clusters found."""
+    legs, sent = _traffic(clusters, routes)
+    if not break_ties and not legs:
+        return clusters.clustering(clusters.solve(effort))
+    sent_away = clusters.add_separation(sent)
+    proximity = clusters.proximity()
+    objectives = [sent_away, proximity] if break_ties else []
+    solution = Solution(None, math.inf, -math.inf, False)
     if legs:
-        clusters.model.minimise([*away, *((variable, 1e-4 * minutes) for variable, minutes in proximity)])
-        solution = clusters.solve(effort.take(clusters.shares.first_solution), 0.05)
-        aims.insert(0, _crossings(clusters, Counter(tuple(sorted((group[a], group[b]))) for a, b in legs)))
-    for number, aim in enumerate(aims):
-        clusters.model.minimise(aim)
-        share = effort.take(1 if number == len(aims) - 1 else clusters.shares.each_objective)
-        found = clusters.solve(share, _TIE_GAP, start=solution)
+        # (R2) and (R3) are much easier than (R1), so a rough solution for them serves as its start.
+        clusters.model.minimise(sent_away + [(variable, 1e-4 * minutes) for variable, minutes in proximity])
+        solution = clusters.solve(effort.take(clusters.shares.first_solution), gap=0.05)
+        objectives.insert(0, clusters.add_separation(legs))
+    for objective in objectives:
+        clusters.model.minimise(objective)
+        share = 1 if objective is objectives[-1] else clusters.shares.each_objective
+        found = clusters.solve(effort.take(share), TIE_GAP, start=solution)
         if found.values is None:
             break
-        if (
-            number
-            and solution.values is not None
-            and exceeds(found.objective, sum(solution.values[v] * c for v, c in aim))
-        ):
-            break
+        if objective is not objectives[0] and solution.values is not None:
+            before = sum(solution.values[variable] * weight for variable, weight in objective)
+            if exceeds(found.objective, before):
+                break
         solution = found
-        clusters.model.at_most(aim, found.objective + 1e-6)
-    return None if solution.values is None else clusters.clustering(solution)
+        clusters.model.at_most(objective, found.objective + 1e-6)
+    return clusters.clustering(solution)
 
 
-def _crossings(clusters: ClusterModel, legs: Counter[tuple[int, ...]]) -> list[tuple[int, float]]:
-    terms = []
-    for (a, b), times in legs.items():
-        for seat in clusters.seats:
-            leaves = clusters.model.variable()
-            clusters.model.at_least([(leaves, 1), (clusters.joins[a, seat], -1), (clusters.joins[b, seat], 1)], 0)
-            terms.append((leaves, float(times)))
-    return terms
-
-
-def _tonnes_sent_away(
-    clusters: ClusterModel, routes: Sequence[Route], group: dict[str, int]
-) -> list[tuple[int, float]]:
-    """The share of all waste that goes to a facility outside its client's cluster."""
-    flows: dict[tuple[int, str], float] = defaultdict(float)
+def _traffic(
+    clusters: ClusterModel, routes: Sequence[Route]
+) -> tuple[Counter[tuple[int, int]], dict[tuple[int, str], float]]:
+    """Return the coefficients `legs` of (R1) and `sent` of (R2)."""
+    group = {client.id: g for g, members in enumerate(clusters.groups) for client in members}
+    legs: Counter[tuple[int, int]] = Counter()
+    sent: dict[tuple[int, str], float] = defaultdict(float)
     for route in routes:
+        for g, k in pairwise(group[client] for client in route.clients):
+            if g != k:
+                legs[min(g, k), max(g, k)] += 1
         for stop in route.stops:
-            flows[group[stop.client], route.facility] += stop.amount / (clusters.instance.total_demand or 1)
-    terms = []
-    for (g, site), share in flows.items():
-        for seat in clusters.seats:
-            apart = clusters.model.variable()
-            clusters.model.at_least([(apart, 1), (clusters.joins[g, seat], -1), *ones(clusters.member[site, seat])], 0)
-            terms.append((apart, share))
-    return terms
+            sent[group[stop.client], route.facility] += stop.amount / (clusters.instance.total_demand or 1)
+    return legs, sent
