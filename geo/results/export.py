@@ -1,4 +1,4 @@
-"""Writing all the files for people, and reading their geometry back."""
+"""Writes all the files that people read, and reads the geometry of an earlier export back."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from geo.results.workbook import write_workbook
 
 
 def export(shapes: Shapes, folder: Path, crs: str = WGS84) -> None:
-    """Each file is written whole or not at all."""
+    """Write the GeoPackage, report, workbook, slide and notes to `folder`. Each is written whole or not at all."""
     try:
         write_geopackage(shapes, crs, folder / "results.gpkg")
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
@@ -30,17 +30,24 @@ def export(shapes: Shapes, folder: Path, crs: str = WGS84) -> None:
 
 
 def stored_shapes(results: ResultTables, geopackage: Path, language: str | None = None) -> Shapes:
-    """The boundaries and roads of an earlier export of the same plan. Its notice and language go to `results`."""
-    present = set(pyogrio.list_layers(geopackage)[:, 0])
-    facts = pyogrio.read_dataframe(geopackage, layer="run").to_dict("records") if "run" in present else []
-    stated = {(fact["topic"], fact["key"]): fact["value"] for fact in facts}
-    results.notice = stated.get(("notice", "notice"))
-    results.language = language or stated.get(("run", "language"), results.language)
-    areas, routes, main_roads = (
-        read_layer(geopackage, name) if name in present else None for name in ("municipalities", "routes", "main_roads")
-    )
-    is_whole = routes is not None and list(routes["route"]) == list(range(1, len(results.plan.routes) + 1))
-    roads = None
-    if routes is not None and is_whole and (routes["drawn_as"] == "roads").any():
-        roads = [shapely.get_coordinates(line).tolist() for line in routes.geometry]
-    return Shapes(results, areas, roads, None if main_roads is None else main_roads[["road_class", "geometry"]])
+    """Return the plan's shapes, with the boundaries and roads from an earlier export of the same plan.
+
+    This also sets the notice and the language of `results` to the stored ones, unless `language` names another.
+    """
+    present = pyogrio.list_layers(geopackage)[:, 0]
+    facts = pyogrio.read_dataframe(geopackage, layer="run").itertuples() if "run" in present else []
+    stored = {(fact.topic, fact.key): fact.value for fact in facts}
+    results.notice = stored.get(("notice", "notice"))
+    results.language = language or stored.get(("run", "language"), results.language)
+
+    shapes = Shapes(results)
+    if "municipalities" in present:
+        shapes.areas = read_layer(geopackage, "municipalities")
+    if "main_roads" in present:
+        shapes.main_roads = read_layer(geopackage, "main_roads")[["road_class", "geometry"]]
+    if "routes" in present:
+        routes = read_layer(geopackage, "routes")
+        is_complete = list(routes["route"]) == list(range(1, len(results.plan.routes) + 1))
+        if is_complete and (routes["drawn_as"] == "roads").any():
+            shapes.roads = [shapely.get_coordinates(line).tolist() for line in routes.geometry]
+    return shapes

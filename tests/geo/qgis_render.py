@@ -1,31 +1,27 @@
-"""Run by the system's Python, which has QGIS: GEOPACKAGE PICTURE. Prints what QGIS made of the stored styles."""
+"""Renders a GeoPackage with its stored styles, and prints the legends' colours, the labels and any errors as JSON.
+
+Run it with the system's Python, which has QGIS: `python3 qgis_render.py GEOPACKAGE PICTURE`.
+"""
 
 import json
+import sqlite3
 import sys
+from contextlib import closing
 
 from qgis.core import QgsApplication, QgsMapRendererSequentialJob, QgsMapSettings, QgsVectorLayer
 from qgis.PyQt.QtCore import QSize
 
-ORDER = [
-    "facilities",
-    "depots",
-    "clients",
-    "stops",
-    "routes",
-    "trucks",
-    "flows",
-    "main_roads",
-    "clusters",
-    "municipalities",
-]
+geopackage, picture = sys.argv[1:]
+# The layers were written from the bottom of the map to the top, and QGIS takes the top one first.
+with closing(sqlite3.connect(geopackage)) as database:
+    names = [name for (name,) in database.execute("SELECT table_name FROM gpkg_geometry_columns ORDER BY rowid DESC")]
 
 application = QgsApplication([], False)
 application.initQgis()
-layers = [
-    layer for name in ORDER if (layer := QgsVectorLayer(f"{sys.argv[1]}|layername={name}", name, "ogr")).isValid()
-]
-settings, extent = QgsMapSettings(), layers[-1].extent()
+layers = [QgsVectorLayer(f"{geopackage}|layername={name}", name, "ogr") for name in names]
+extent = layers[-1].extent()
 extent.scale(1.1)
+settings = QgsMapSettings()
 settings.setLayers(layers)
 settings.setDestinationCrs(layers[0].crs())
 settings.setOutputSize(QSize(1400, 1100))
@@ -33,7 +29,7 @@ settings.setExtent(extent)
 job = QgsMapRendererSequentialJob(settings)
 job.start()
 job.waitForFinished()
-job.renderedImage().save(sys.argv[2])
+job.renderedImage().save(picture)
 colours = {
     layer.name(): [item.symbol().color().name() for item in layer.renderer().legendSymbolItems()] for layer in layers
 }

@@ -15,12 +15,13 @@ from geo.results.gis.user_edits import carry_over
 from tests.conftest import need
 from tests.geo.plans import mapped, planned
 
-MINE = gpd.GeoDataFrame({"note": ["a", "b"]}, geometry=[shapely.Point(0, 0), shapely.Point(9e3, 9e3)], crs=3004)
+USERS_LAYER = gpd.GeoDataFrame({"note": ["a", "b"]}, geometry=[shapely.Point(0, 0), shapely.Point(9e3, 9e3)], crs=3004)
 
 
 @pytest.fixture(scope="module")
 def fresh(tmp_path_factory):
-    write_geopackage(mapped(planned()), "EPSG:25833", path := tmp_path_factory.mktemp("fresh") / "results.gpkg")
+    path = tmp_path_factory.mktemp("fresh") / "results.gpkg"
+    write_geopackage(mapped(planned()), "EPSG:25833", path)
     return path
 
 
@@ -31,10 +32,13 @@ def old(fresh, tmp_path):
 
 @pytest.fixture
 def run_again(fresh, old):
+    """Return a function that replaces the old file as a new run does, and returns the messages for the user."""
+
     def run():
-        said = carry_over(old, new := shutil.copyfile(fresh, old.with_name("new.gpkg")))
+        new = shutil.copyfile(fresh, old.with_name("new.gpkg"))
+        messages = carry_over(old, new)
         new.replace(old)
-        return said
+        return messages
 
     return run
 
@@ -44,21 +48,21 @@ def sql(path, statement):
         return database.execute(statement).fetchall()
 
 
-def test_an_untouched_file_leaves_no_trace(fresh, old, run_again):
+def test_nothing_is_copied_from_an_unedited_file(fresh, old, run_again):
     assert run_again() == []
     for query in ("SELECT * FROM layer_styles", "SELECT name FROM sqlite_master", "SELECT * FROM gpkg_ogr_contents"):
         assert sql(old, query) == sql(fresh, query)
 
 
 def test_layers_tables_and_styles_survive_two_runs(old, run_again):
-    pyogrio.write_dataframe(MINE, old, layer='my "sites"', layer_metadata={"author": "planning office"})
+    pyogrio.write_dataframe(USERS_LAYER, old, layer='my "sites"', layer_metadata={"author": "planning office"})
     sql(old, "CREATE TABLE qgis_projects AS SELECT 'mine' AS name")
     sql(old, "UPDATE layer_styles SET styleQML = replace(styleQML, '40,40,40', '9,9,9') WHERE f_table_name = 'depots'")
     for _ in range(2):
-        (said,) = run_again()
-        assert "keeps your style for depots" in said
+        (message,) = run_again()
+        assert "keeps your style for depots" in message
     kept = pyogrio.read_dataframe(old, layer='my "sites"', bbox=(-1, -1, 1, 1))
-    assert (list(kept["note"]), kept.crs) == (["a"], MINE.crs)
+    assert (list(kept["note"]), kept.crs) == (["a"], USERS_LAYER.crs)
     assert pyogrio.read_info(old, layer='my "sites"')["layer_metadata"] == {"author": "planning office"}
     assert sql(old, "SELECT * FROM qgis_projects") == [("mine",)]
     styles = "SELECT styleName, useAsDefault, styleQML LIKE '%9,9,9%' FROM layer_styles WHERE f_table_name = 'depots'"
@@ -78,25 +82,26 @@ def test_a_raster_survives(old, run_again):
     assert value.stdout.strip() == b"7"
 
 
-def test_an_edited_layer_of_ours_is_set_aside(old, run_again):
+def test_a_file_with_an_edited_layer_is_backed_up(old, run_again):
     sql(old, "ALTER TABLE facilities ADD COLUMN verdict TEXT DEFAULT 'no'")
-    (said,) = run_again()
+    (message,) = run_again()
     (copy,) = old.parent.glob("results-edited-*.gpkg")
-    assert "replaces facilities" in said
-    assert copy.name in said
+    assert "replaces facilities" in message
+    assert copy.name in message
     assert sql(copy, "SELECT DISTINCT verdict FROM facilities") == [("no",)]
 
 
-def test_a_file_of_the_first_release_keeps_only_what_is_the_users(fresh, old, run_again):
+def test_a_file_of_the_first_release_keeps_only_the_users_additions(fresh, old, run_again):
     sql(old, "DELETE FROM run WHERE topic = 'checksum'")
     sql(old, "UPDATE layer_styles SET description = ''")
-    pyogrio.write_dataframe(MINE, old, layer="mine")
-    (said,) = run_again()
-    assert "replaces alternatives, costs, main_roads, shares, trucks in" in said  # names that it did not have
+    pyogrio.write_dataframe(USERS_LAYER, old, layer="mine")
+    (message,) = run_again()
+    # The first release had no layers with these names, so they count as the user's.
+    assert "replaces alternatives, costs, main_roads, shares, trucks in" in message
     assert len(pyogrio.read_dataframe(old, layer="mine")) == 2
     assert sql(old, "SELECT * FROM layer_styles") == sql(fresh, "SELECT * FROM layer_styles")
 
 
-def test_a_file_that_is_no_database_stops_nothing(old, run_again):
+def test_a_file_that_is_not_a_database_is_simply_replaced(old, run_again):
     old.write_text("not a database, " * 100)
     assert run_again() == []

@@ -1,4 +1,4 @@
-"""The files for people open in the real programs, agree with each other, and keep names as plain text."""
+"""The exported files open in the real programs, agree with each other, and keep names as plain text."""
 
 import itertools
 import json
@@ -6,6 +6,7 @@ import os
 import shutil
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -16,18 +17,25 @@ import pyogrio
 import pytest
 from playwright.sync_api import sync_playwright
 
-from geo.results import workbook
+from geo.results import workbook, xlsx
 from geo.results.export import export, stored_shapes
+from geo.results.maps.colours import colour
 from geo.results.maps.main_roads import read_main_roads
-from geo.results.maps.shapes import Shapes, colour
+from geo.results.maps.shapes import Shapes
 from geo.results.maps.sketch import Sketch
 from geo.results.maps.slide import draw_slide
 from geo.results.tabular.sweeps import summarise
+from geo.results.tabular.tables import ResultTables
+from optim.plan import Plan
 from tests.conftest import need
 from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+MODEL_NEUTRAL = (
+    "xlsx maps.colours maps.main_roads maps.base_map maps.labels maps.picture gis.qml gis.writer gis.user_edits "
+    "page.plotly_json page.rendering"
+)
 RELEASED_COLUMNS = {
     "municipalities": "id name tonnes_per_year role cluster",
     "clusters": "name cluster demand_t_day capacity_t_day hold_chance_pct",
@@ -45,10 +53,9 @@ RELEASED_COLUMNS = {
 
 
 def system_python_has(module):
-    return (
-        Path(SYSTEM_PYTHON).exists()
-        and not subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode
-    )
+    if not Path(SYSTEM_PYTHON).exists():
+        return False
+    return subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode == 0
 
 
 @pytest.fixture(scope="module")
@@ -61,36 +68,54 @@ def results():
 
 @pytest.fixture(scope="module")
 def folder(results, tmp_path_factory):
-    export(mapped(results), path := tmp_path_factory.mktemp("results"), "EPSG:25833")
+    path = tmp_path_factory.mktemp("results")
+    export(mapped(results), path, "EPSG:25833")
     return path
 
 
 @pytest.fixture(scope="module")
 def browser():
-    need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(chromium, "Chromium")
     with (
         sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=chromium, args=QUIET)) as it,
+        closing(playwright.chromium.launch(executable_path=chromium, args=NO_NETWORK_FLAGS)) as browser,
     ):
-        yield it
+        yield browser
 
 
 @pytest.fixture(scope="module")
 def page(browser, folder):
+    """Yield the open report, and afterwards check that it had no error, opened no dialog and used no network."""
     page = browser.new_context(offline=True, viewport={"width": 1200, "height": 900}).new_page()
     problems = []
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    messages = []
+    urls = []
     for event in ("pageerror", "dialog"):
         page.on(event, lambda problem: problems.append(problem))
-    page.on("request", lambda request: request.url.startswith("http") and problems.append(request.url))
+    page.on("console", lambda message: messages.append(message))
+    page.on("request", lambda request: urls.append(request.url))
     page.goto((folder / "report.html").as_uri())
     page.wait_for_selector("#tours .bars path")
     yield page
     assert problems == []
+    assert [message.text for message in messages if message.type == "error"] == []
+    assert [url for url in urls if url.startswith("http")] == []
 
 
 def layer(folder, name):
     return pyogrio.read_dataframe(folder / "results.gpkg", layer=name)
+
+
+def test_the_model_neutral_modules_import_neither_the_instance_nor_the_plan():
+    modules = ", ".join(f"geo.results.{name}" for name in MODEL_NEUTRAL.split())
+    command = [sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)"]
+    loaded = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True).split()
+    assert not {"optim.instance", "optim.plan"} & set(loaded)
+
+
+def test_every_map_layer_has_a_style(results, folder):
+    assert set(layer(folder, "layer_styles")["f_table_name"]) == set(mapped(results).layers)
 
 
 def test_gdal_finds_no_fault(folder):
@@ -120,13 +145,15 @@ def test_released_layers_keep_their_columns_in_order(folder):
 
 
 def test_a_trucks_line_is_its_whole_day(folder):
-    trucks, routes = layer(folder, "trucks"), layer(folder, "routes")
+    trucks = layer(folder, "trucks")
+    routes = layer(folder, "routes")
     assert all(line.is_closed for line in trucks.geometry)
     assert list(trucks.length) == pytest.approx(list(routes.length.groupby(routes["truck"]).sum()), rel=1e-3)
 
 
 def test_districts_divide_their_municipality(folder):
-    clusters, towns = layer(folder, "clusters"), layer(folder, "municipalities").set_index("id")
+    clusters = layer(folder, "clusters")
+    towns = layer(folder, "municipalities").set_index("id")
     assert clusters.area.sum() == pytest.approx(towns.drop("x").area.sum(), rel=1e-3)
     assert all(clusters.intersection(towns.geometry["city"]).area > 0.1 * towns.area["city"])
     assert (towns["cluster"]["city"], towns["districts"]["city"], towns["is_estimated"]["city"]) == (0, 2, True)
@@ -135,15 +162,12 @@ def test_districts_divide_their_municipality(folder):
 def test_qgis_draws_the_stored_styles(results, folder):
     need(system_python_has("qgis.core"), "QGIS")
     command = [SYSTEM_PYTHON, Path(__file__).with_name("qgis_render.py"), folder / "results.gpkg", folder / "qgis.png"]
-    seen = json.loads(
-        subprocess.run(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True).stdout
-    )
+    rendering = subprocess.run(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True)
+    seen = json.loads(rendering.stdout)
     colours = list(map(colour, results.clusters["cluster"]))
     assert seen["errors"] == []
-    assert all(
-        seen["colours"][name][: len(colours)] == colours
-        for name in ("clients", "clusters", "facilities", "stops", "flows")
-    )
+    for name in ("clients", "clusters", "facilities", "stops", "flows"):
+        assert seen["colours"][name][: len(colours)] == colours, name
     assert sorted(label.rpartition(" (")[0] for label in seen["labels"]) == sorted(NAMES[:2])
     pixels = (matplotlib.image.imread(folder / "qgis.png")[..., :3] * 255).round()
     assert all(np.all(pixels == list(bytes.fromhex(c[1:])), axis=2).sum() > 100 for c in colours)
@@ -177,7 +201,7 @@ def test_the_map_shows_an_alternative_and_a_trucks_day(page):
     page.select_option("#truck", "0")
 
 
-def test_the_map_zooms_switches_and_tells(page):
+def test_the_map_shows_tooltips_zooms_and_hides_layers(page):
     page.locator("#map .facility").nth(1).hover()
     assert page.locator("#tip").text_content() == f"{NAMES[1]}, small\n2.0 of 3.0 t a day"
     scale = page.locator("#map .scale text").first
@@ -208,27 +232,40 @@ def test_no_label_covers_another_and_no_two_sites_share_a_name(browser, tmp_path
 
 
 def test_totals_agree_everywhere(results, folder, page):
-    book, objective = openpyxl.load_workbook(folder / "results.xlsx"), results.plan.objective
+    book = openpyxl.load_workbook(folder / "results.xlsx")
+    objective = results.plan.objective
 
-    def column(sheet, heading):
+    def sheet_total(sheet, heading):
         (cells,) = (cells[1:] for cells in book[sheet].iter_cols(values_only=True) if cells[0] == heading)
         return sum(cell or 0 for cell in cells)
 
-    def total(name, column):
+    def layer_total(name, column):
         return layer(folder, name)[column].sum()
 
-    euros = [total(name, "cost_eur_year") for name in ("shares", "clients")]
-    euros += [total("facilities", "cost_eur_year") + CYCLES * total("trucks", "cost_eur")]
-    euros += [column("Municipalities", "Cost (EUR/year)"), layer(folder, "alternatives")["cost_eur_year"][0]]
+    euros = [layer_total(name, "cost_eur_year") for name in ("shares", "clients")]
+    euros += [layer_total("facilities", "cost_eur_year") + CYCLES * layer_total("trucks", "cost_eur")]
+    euros += [sheet_total("Municipalities", "Cost (EUR/year)"), layer(folder, "alternatives")["cost_eur_year"][0]]
     euros += [float(page.locator(".costs tr:last-child td").nth(1).text_content().replace(",", ""))]
     assert euros == pytest.approx([CYCLES * objective.cost] * 6)
-    tonnes = [total("routes", "load_t"), total("stops", "pickup_t"), column("Stop lists", "Pickup (t)")]
-    tonnes += [6 * total("facilities", "load_t_day"), 6 * total("flows", "flow_t_day")]
-    tonnes += [6 * total("clusters", "demand_t_day"), total("shares", "tonnes_per_year") / CYCLES]
+    tonnes = [
+        layer_total("routes", "load_t"),
+        layer_total("stops", "pickup_t"),
+        sheet_total("Stop lists", "Pickup (t)"),
+    ]
+    tonnes += [6 * layer_total("facilities", "load_t_day"), 6 * layer_total("flows", "flow_t_day")]
+    tonnes += [6 * layer_total("clusters", "demand_t_day"), layer_total("shares", "tonnes_per_year") / CYCLES]
     assert tonnes == pytest.approx([28] * 7)
-    emissions = [total(name, "co2e_kg") + 6 * total("facilities", "co2e_kg_day") for name in ("routes", "trucks")]
-    assert [*emissions, 1000 * total("shares", "co2e_t_year") / CYCLES] == pytest.approx([objective.emissions] * 3)
-    minutes = [total("routes", "travel_min"), total("trucks", "travel_min"), column("Routes", "Driving (min)")]
+    emissions = [
+        layer_total(name, "co2e_kg") + 6 * layer_total("facilities", "co2e_kg_day") for name in ("routes", "trucks")
+    ]
+    assert [*emissions, 1000 * layer_total("shares", "co2e_t_year") / CYCLES] == pytest.approx(
+        [objective.emissions] * 3
+    )
+    minutes = [
+        layer_total("routes", "travel_min"),
+        layer_total("trucks", "travel_min"),
+        sheet_total("Routes", "Driving (min)"),
+    ]
     assert minutes == pytest.approx([results.plan.travel_time] * 3)
 
 
@@ -266,8 +303,8 @@ def test_a_plan_without_prices_alternatives_or_waste_still_gives_every_file(tmp_
     )
     results = planned(alternatives=None, baseline=None, comparison=None, iterations=None, routes=[], travel_time=0)
     nothing = {"emissions": 0, "safety": 0, "mismatch": 0, "total": 0}
-    plan = type(results.plan).model_validate(dict(results.plan) | {"objective": nothing})
-    export(Shapes(type(results)(instance, plan)), tmp_path)
+    plan = Plan.model_validate(dict(results.plan) | {"objective": nothing})
+    export(Shapes(ResultTables(instance, plan)), tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"results.gpkg", "report.html", "results.xlsx", "map.png"}
     assert not {"costs", "alternatives"} & set(pyogrio.list_layers(tmp_path / "results.gpkg")[:, 0])
     assert "What is next best" not in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -278,16 +315,18 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(results, tmp_path, monk
         raise OSError("disk full")
 
     (tmp_path / "results.xlsx").write_text("old")
-    monkeypatch.setattr(workbook, "_write_sheet", fail)
+    monkeypatch.setattr(xlsx, "_write_sheet", fail)
     with pytest.raises(OSError, match="disk full"):
         workbook.write_workbook(results, tmp_path / "results.xlsx")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"results.xlsx": "old"}
 
 
-def test_main_roads_are_joined_and_lesser_ones_left_out(tmp_path):
+def test_main_roads_are_joined_and_minor_ones_left_out(tmp_path):
     nodes = "".join(f"n{i} x14.{i} y41.5\n" for i in range(1, 5))
-    (extract := tmp_path / "roads.opl").write_text(
+    extract = tmp_path / "roads.opl"
+    extract.write_text(
         nodes + "w1 Thighway=trunk Nn1,n2\nw2 Thighway=trunk Nn2,n3,n99\nw3 Thighway=residential Nn3,n4\n"
     )
     roads = read_main_roads(extract)
-    assert (list(roads["road_class"]), roads.geometry[0].bounds) == (["trunk"], pytest.approx((14.1, 41.5, 14.3, 41.5)))
+    assert list(roads["road_class"]) == ["trunk"]
+    assert roads.geometry[0].bounds == pytest.approx((14.1, 41.5, 14.3, 41.5))

@@ -1,8 +1,8 @@
-"""The geometry of a plan, and its colours."""
+"""Defines a plan's map layers, by giving its tables their geometry."""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,13 +16,9 @@ from geo.results.tabular.tables import ResultTables
 from geo.roads.osrm.client import LonLat
 from geo.translation.language import N_
 
-# Paul Tol's colour-blind safe "vibrant", "muted", "dark" and "light" schemes.
-COLOURS = (
-    "#0077bb", "#ee7733", "#009988", "#cc3311", "#aa4499", "#999933", "#332288", "#33bbee", "#882255", "#117733",
-    "#ee3377", "#ddcc77", "#663333", "#77aadd", "#225555", "#cc6677", "#bbcc33", "#666633", "#44bb99", "#ffaabb",
-)  # fmt: skip
-_HULL_MARGIN = 0.03  # degrees
-_TRUCK_TOLERANCE = 0.0001  # degrees; `routes` has the same lines in full
+_HULL_MARGIN = 0.03  # degrees of land drawn around the clients where there are no boundaries
+_TRUCK_TOLERANCE = 0.0001  # degrees; the layer `routes` has the same lines in full detail
+# The keys say whether the routes' paths are missing, and whether the boundaries are.
 _CAVEATS = {
     (True, False): N_("Routes are drawn as straight lines."),
     (False, True): N_("Clusters are drawn from their points."),
@@ -30,23 +26,20 @@ _CAVEATS = {
 }
 
 
-def colour(cluster: int) -> str:
-    return COLOURS[int(cluster) % len(COLOURS)]
-
-
 def tour_points(results: ResultTables) -> list[list[LonLat]]:
-    """For each route, from where its truck last stood. A truck's last route goes on to its depot."""
+    """Return each route's points. It starts where its truck last stopped, and a truck's last ends at the depot."""
     position = {node.id: (node.lon or 0.0, node.lat or 0.0) for node in results.instance.nodes}
     return [[position[node] for node in trip.nodes] for trip in results.timetable.trips]
 
 
 def _polygons(geometry: shapely.Geometry) -> shapely.MultiPolygon:
-    return shapely.MultiPolygon([p for p in shapely.get_parts(geometry) if p.geom_type == "Polygon" and not p.is_empty])
+    """Return a geometry's polygons, without the points and lines that an overlay can leave."""
+    return shapely.MultiPolygon([part for part in shapely.get_parts(geometry) if part.geom_type == "Polygon"])
 
 
-def _nearest_land(points: Mapping[str, shapely.Point], outline: shapely.Geometry) -> dict[str, shapely.MultiPolygon]:
-    """The part of an outline that is nearest to each point. Of several at one place, the first gets it."""
-    first_at = {point: name for name, point in reversed(list(points.items()))}
+def _voronoi_cells(points: dict[str, shapely.Point], outline: shapely.Geometry) -> dict[str, shapely.MultiPolygon]:
+    """Return the part of an outline that is nearest to each point. Of points that coincide, only the first has one."""
+    first_at = {point: name for name, point in reversed(points.items())}
     if len(first_at) == 1:
         return dict.fromkeys(first_at.values(), _polygons(outline))
     cells = shapely.voronoi_polygons(shapely.MultiPoint(list(first_at)), extend_to=outline, ordered=True)
@@ -54,11 +47,17 @@ def _nearest_land(points: Mapping[str, shapely.Point], outline: shapely.Geometry
     return dict(zip(first_at.values(), map(_polygons, parts), strict=True))
 
 
+def _layer(table: pd.DataFrame, geometries: Iterable[shapely.Geometry]) -> gpd.GeoDataFrame:
+    return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=list(geometries), crs=WGS84)
+
+
 @dataclass
 class Shapes:
-    """`areas` has each municipality's id, name, tonnes_per_year, role and polygon. `roads` has each route's path.
+    """A plan's tables with their geometry, in WGS 84.
 
-    Without them, routes are straight lines and clusters are drawn around their points.
+    `areas` has each municipality's id, name, tonnes_per_year, role and polygon. Without it, clusters are drawn around
+    their points. `roads` has each route's path. Without it, routes are straight lines. `main_roads` is the background
+    that `read_main_roads` returns.
     """
 
     results: ResultTables
@@ -68,7 +67,7 @@ class Shapes:
 
     @property
     def fingerprint(self) -> str:
-        """Of all that the files depend on besides the instance, the plan and the sweeps."""
+        """A digest of everything that the exported files depend on, apart from the instance, plan and sweeps."""
         checksum = hashlib.sha256(repr((self.results.language, self.results.notice, self.roads is None)).encode())
         for path in self.roads or ():
             checksum.update(np.asarray(path, float).tobytes())
@@ -79,74 +78,77 @@ class Shapes:
 
     @property
     def caveat(self) -> str | None:
+        """A sentence that says which geometry is only schematic, or None if all of it is real."""
         return _CAVEATS.get((self.roads is None, self.areas is None))
 
     @cached_property
     def points(self) -> dict[str, shapely.Point]:
+        """The location of each client, site and depot."""
         return {node.id: shapely.Point(node.lon, node.lat) for node in self.results.instance.nodes}
 
     @cached_property
     def client_areas(self) -> dict[str, shapely.Geometry]:
-        """A district gets the part of its municipality that is nearest to it."""
+        """The area of each client. A district has the part of its municipality that is nearest to it."""
         clients = {client.id: self.points[client.id] for client in self.results.instance.clients}
         if self.areas is None:
-            return _nearest_land(clients, shapely.MultiPoint(list(clients.values())).convex_hull.buffer(_HULL_MARGIN))
+            return _voronoi_cells(clients, shapely.MultiPoint(list(clients.values())).convex_hull.buffer(_HULL_MARGIN))
         members: dict[str, dict[str, shapely.Point]] = defaultdict(dict)
         for client, point in clients.items():
             members[self.results.decision.municipality(client)][client] = point
-        outlines = zip(self.areas["id"], self.areas.geometry, strict=True)
-        cut = (_nearest_land(members[code], outline) for code, outline in outlines if code in members)
-        return {client: area for parts in cut for client, area in parts.items()}
+        cells = {}
+        for town in self.areas.itertuples():
+            if town.id in members:
+                cells.update(_voronoi_cells(members[town.id], town.geometry))
+        return cells
 
     @cached_property
     def frame(self) -> gpd.GeoSeries:
-        """What a map should first show: the plan with a margin, without the region's far islands."""
+        """The rectangle that a map shows at first: the plan with a margin, but without the region's distant islands."""
         land = shapely.get_parts(list(self.client_areas.values()))
         points = shapely.MultiPoint(list(self.points.values()))
         extent = shapely.box(*shapely.total_bounds([points, *land[shapely.intersects(land, points.envelope)]]))
         return gpd.GeoSeries([extent.buffer(_HULL_MARGIN / 3 + 0.008 * extent.length).envelope], crs=WGS84)
 
-    def _located(self, table: pd.DataFrame, geometry: Iterable[shapely.Geometry]) -> gpd.GeoDataFrame:
-        return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=list(geometry), crs=WGS84)
-
     @cached_property
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
-        """From the bottom of a map to its top."""
-        results, point = self.results, self.points
+        """Every map layer by name, from the bottom of the map to the top."""
+        results = self.results
+        points = self.points
         layers = {}
         if self.areas is not None:
             layers["municipalities"] = self._municipalities(self.areas)
-        layers["clusters"] = self._located(results.clusters, self._cluster_areas())
+        layers["clusters"] = _layer(results.clusters, map(self._cluster_area, results.clusters["cluster"]))
         if self.main_roads is not None:
-            shown = pd.concat([self.frame, *(layers[name].geometry for name in layers)]).total_bounds
-            layers["main_roads"] = self.main_roads[self.main_roads.intersects(shapely.box(*shown))]
-        ends = zip(results.flows["client"], results.flows["facility"], strict=True)
-        layers["flows"] = self._located(results.flows, (shapely.LineString([point[a], point[b]]) for a, b in ends))
+            bounds = pd.concat([self.frame, *(layer.geometry for layer in layers.values())]).total_bounds
+            layers["main_roads"] = self.main_roads[self.main_roads.intersects(shapely.box(*bounds))]
+        ends = [(points[flow.client], points[flow.facility]) for flow in results.flows.itertuples()]
+        layers["flows"] = _layer(results.flows, map(shapely.LineString, ends))
         paths = [np.asarray(path, float) for path in self.roads or tour_points(results)]
         days = (np.concatenate([paths[trip.number - 1] for trip in trips]) for _, trips in results.timetable.days)
-        lines = [shapely.linestrings(day).simplify(_TRUCK_TOLERANCE, preserve_topology=False) for day in days]
-        layers["trucks"] = self._located(results.trucks, lines)
-        drawn = results.routes.copy()
-        drawn.insert(drawn.columns.get_loc("truck"), "drawn_as", "straight lines" if self.roads is None else "roads")
-        layers["routes"] = self._located(drawn, map(shapely.linestrings, paths))
-        for name, column in (("stops", "client"), ("clients", "id"), ("depots", "id"), ("facilities", "id")):
+        lines = (shapely.linestrings(day).simplify(_TRUCK_TOLERANCE, preserve_topology=False) for day in days)
+        layers["trucks"] = _layer(results.trucks, lines)
+        layers["routes"] = routes = _layer(results.routes, map(shapely.linestrings, paths))
+        # The column keeps the position that it had in the first release.
+        routes.insert(routes.columns.get_loc("truck"), "drawn_as", "straight lines" if self.roads is None else "roads")
+        layers["stops"] = _layer(results.stops, results.stops["client"].map(points))
+        for name in ("clients", "depots", "facilities"):
             table = getattr(results, name)
-            layers[name] = self._located(table, (point[node] for node in table[column]))
+            layers[name] = _layer(table, table["id"].map(points))
         return layers
 
     def _municipalities(self, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        """A city whose districts lie in several clusters is given the one that has most of its waste."""
+        """Return the municipalities with their shares, each in the cluster that has most of its waste."""
         tonnes = self.results.clients.groupby(["municipality", "cluster"])["demand_t_day"].sum().sort_values()
-        clusters = dict(tonnes.index.tolist())
+        main_cluster = dict(tonnes.index.tolist())  # A municipality's last entry is its largest.
         shares = self.results.shares.drop(columns=["name", "tonnes_per_year"]).astype({"is_estimated": "boolean"})
-        own = areas[["id", "name", "tonnes_per_year", "role", "geometry"]]
-        return own.assign(cluster=own["id"].map(clusters).astype("Int64")).merge(shares, on="id", how="left")
+        towns = areas[["id", "name", "tonnes_per_year", "role", "geometry"]]
+        return towns.assign(cluster=towns["id"].map(main_cluster).astype("Int64")).merge(shares, on="id", how="left")
 
-    def _cluster_areas(self) -> list[shapely.MultiPolygon]:
-        clients, area, shapes = self.results.plan.clusters or {}, self.client_areas, []
-        for cluster in self.results.clusters["cluster"]:
-            parts = [area[client] for client, its in clients.items() if its == cluster and client in area]
-            sites = [site.id for site in self.results.plan.facilities if site.cluster == cluster]
-            parts = parts or [self.points[site].buffer(_HULL_MARGIN / 10) for site in sites]
-            shapes.append(_polygons(shapely.union_all(shapely.make_valid(parts))))
-        return shapes
+    def _cluster_area(self, cluster: int) -> shapely.MultiPolygon:
+        """Return the union of the areas of a cluster's clients or, if it has none, small circles around its sites."""
+        members = [node for node, number in self.results.cluster_of.items() if number == cluster]
+        parts = [self.client_areas[node] for node in members if node in self.client_areas]
+        if not parts:
+            sites = self.results.plan.layout
+            parts = [self.points[node].buffer(_HULL_MARGIN / 10) for node in members if node in sites]
+        return _polygons(shapely.union_all(shapely.make_valid(parts)))

@@ -1,188 +1,184 @@
-"""The report's charts, as the JSON that plotly.js draws. Building it by hand spares the import of Plotly's classes."""
+"""Builds the charts of a plan's report."""
 
-import html
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+from geo.results.maps.colours import BLUE, INK, ORANGE
 from geo.results.maps.labels import Box, Placer
-from geo.results.maps.shapes import colour
-from geo.results.metrics.decision import Option
+from geo.results.metrics.decision import Decision, Option
+from geo.results.page.plotly_json import Json, axis, chart, escaped
 from geo.results.tabular.sweeps import Sweep, axis_title, measures
 from geo.results.tabular.tables import ResultTables
 from geo.results.wording.headings import heading
 from geo.translation.language import Language
 
-type Chart = dict[str, Any]
+type _Range = tuple[float, float]
 
-_BLUE, _GREY, _ORANGE, _DARK = "#0077bb", "#d9d9d6", "#ee7733", "#282828"
-_FEW_OPTIONS = 7  # more leave room for their letters only
-_NARROWEST, _TRADE_OFF_HEIGHT = 280, 300  # pixels of the plot itself; labels that fit a phone fit any screen
-
-
-def _text(value: object) -> str:
-    """Plotly reads tags in any text."""
-    return html.escape(str(value), quote=False)
+_MAX_OPTIONS_DESCRIBED = 7  # With more options, the trade-off chart has room only for their letters.
+# The trade-off chart's plot area on a phone, in pixels. Labels that fit there fit on any screen.
+_PLOT_WIDTH, _PLOT_HEIGHT = 280, 300
 
 
-def _axis(title: str | None = None, **options: Any) -> dict[str, Any]:
-    plain = {"automargin": True, "showline": True, "showgrid": False, "zeroline": False, "ticks": "outside"}
-    return (
-        plain | {"title": {"text": _text(title or "")}, "exponentformat": "none", "separatethousands": True} | options
-    )
+def report_charts(results: ResultTables) -> dict[str, Json]:
+    """Return the charts for which the plan has data, by the id of the HTML element that shows each."""
+    charts = {"loads": facility_loads(results), "tours": truck_days(results)}
+    if len(results.decision.options) > 1:
+        charts["trade-off"] = trade_off(results)
+    if len(results.iterations) > 1:
+        charts["iterations"] = iterations(results)
+    return charts | {f"sweep-{sweep.kind}": sweep_chart(sweep, results.words) for sweep in results.sweeps}
 
 
-def _chart(_: Language, traces: Iterable[dict[str, Any]], height: int, **layout: Any) -> Chart:
-    base = {
-        "height": height,
-        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
-        "font": {"family": "system-ui, sans-serif"},
-        "separators": _.decimal_mark + _.group_mark,
-        "dragmode": False,
+def trade_off(results: ResultTables) -> Json:
+    """Return the chart of each option's cost against its emissions, with a line along the Pareto frontier."""
+    decision = results.decision
+    _ = results.words
+    hover = {
+        row.option: escaped(f"{row.option}: {row.why}") + "<br>" + escaped(row.changes).replace("; ", "<br>")
+        for row in results.alternatives(_).itertuples()
     }
-    return {"data": list(traces), "layout": base | layout}
+
+    def points(options: list[Option], name: str, **style: Any) -> Json:
+        keys = [option.key for option in options]
+        trace = {"x": [option.co2e_t_year for option in options], "y": list(map(decision.price, options)), "name": name}
+        tips = {"customdata": keys, "hovertext": [hover[key] for key in keys], "hoverinfo": "text"}
+        return {**trace, **tips, "mode": "markers", **style}
+
+    dominated = [option for option in decision.options if option not in decision.frontier]
+    line = {"color": BLUE, "width": 1, "dash": "dot"}
+    dot = {"color": BLUE, "size": 10}
+    ring = {"color": ORANGE, "size": 15, "symbol": "circle-open", "line": {"width": 2.5}}
+    traces = [
+        points(decision.frontier, _("Best trade-offs"), mode="lines+markers", line=line, marker=dot),
+        points(dominated, _("Another is cheaper and cleaner"), marker={"color": "#999", "size": 8}),
+        points([decision.chosen], "", showlegend=False, marker=ring),
+    ]
+    x_range = _padded_range([option.co2e_t_year for option in decision.options])
+    y_range = _padded_range(list(map(decision.price, decision.options)))
+    cost_title = heading("cost_eur_year", _)
+    if decision.chosen.cost_eur_year is None:
+        cost_title = f"{heading('cost', _)} ({results.say(decision.provenance.cost_unit)})"
+    xaxis = axis(heading("co2e_t_year", _), range=x_range)
+    yaxis = axis(cost_title, range=y_range, tickformat="~s" if y_range[1] > 1e4 else "")
+    annotations = list(_annotations(decision, x_range, y_range, _))
+    return chart(traces, _, height=_PLOT_HEIGHT + 110, xaxis=xaxis, yaxis=yaxis, annotations=annotations)
 
 
-def _padded(values: list[float]) -> tuple[float, float]:
+def _padded_range(values: list[float]) -> _Range:
+    """Return the range of the values with a margin at each end, even if they are all equal."""
     margin = 0.14 * (max(values) - min(values)) or 0.05 * abs(values[0]) or 1
     return min(values) - margin, max(values) + margin
 
 
-def _trade_off_labels(results: ResultTables, across: tuple[float, float], up: tuple[float, float]) -> Iterator[Chart]:
-    """Each option's letter, and for each step along the frontier the price of a tonne avoided."""
-    decision, _ = results.decision, results.words
+def _labels(decision: Decision, _: Language) -> Iterator[tuple[str, str, float, float, float]]:
+    """Yield each label's text and colour, and its point's emissions, cost and size in pixels, by importance.
 
-    def spot(tonnes: float, cost: float, side: float) -> Box:
-        x = _NARROWEST * (tonnes - across[0]) / (across[1] - across[0])
-        return Box(x, _TRADE_OFF_HEIGHT * (cost - up[0]) / (up[1] - up[0]), side, side)
-
-    labels = []  # text, colour, place, and the side of the symbol there
+    Each option has its letter, and each step along the frontier has the price of a tonne of CO2e avoided.
+    """
     for option in sorted(decision.options, key=lambda o: (o is not decision.chosen, o not in decision.frontier)):
         text = option.key
-        if option is decision.chosen or option is decision.baseline:
-            text += f": {_('the plan') if option is decision.chosen else _('the baseline')}"
-        elif len(decision.options) <= _FEW_OPTIONS:
+        if option is decision.chosen:
+            text += ": " + _("the plan")
+        elif option is decision.baseline:
+            text += ": " + _("the baseline")
+        elif len(decision.options) <= _MAX_OPTIONS_DESCRIBED:
             text += ": " + _.plural("{count} facility", "{count} facilities", len(option.layout))
-        labels.append(
-            (text, _DARK, option.co2e_t_year, decision.price(option), 19 if option is decision.chosen else 11)
-        )
+        yield text, INK, option.co2e_t_year, decision.price(option), 19 if option is decision.chosen else 11
     for cheaper, cleaner in pairwise(decision.frontier):
-        if (price := decision.price_of_avoiding(cleaner, cheaper)) and cleaner.cost_eur_year is not None:
-            tonnes, cost = cheaper.co2e_t_year + cleaner.co2e_t_year, decision.price(cheaper) + decision.price(cleaner)
-            labels.append((_("{price:,.0f} EUR/t", price=price), _BLUE, tonnes / 2, cost / 2, 4))
+        price = decision.price_of_avoiding(cleaner, cheaper)
+        if price and cleaner.cost_eur_year is not None:
+            tonnes = (cheaper.co2e_t_year + cleaner.co2e_t_year) / 2
+            cost = (decision.price(cheaper) + decision.price(cleaner)) / 2
+            yield _("{price:,.0f} EUR/t", price=price), BLUE, tonnes, cost, 4
 
-    frame = Box(_NARROWEST / 2, _TRADE_OFF_HEIGHT / 2, _NARROWEST, _TRADE_OFF_HEIGHT)
-    placer = Placer(frame, (spot(*label[2:]) for label in labels))
+
+def _annotations(decision: Decision, x_range: _Range, y_range: _Range, _: Language) -> Iterator[Json]:
+    """Yield the trade-off chart's labels as Plotly annotations that do not overlap, without those that find no room."""
+
+    def in_pixels(tonnes: float, cost: float, size: float) -> Box:
+        x = _PLOT_WIDTH * (tonnes - x_range[0]) / (x_range[1] - x_range[0])
+        y = _PLOT_HEIGHT * (cost - y_range[0]) / (y_range[1] - y_range[0])
+        return Box(x, y, size, size)
+
+    labels = list(_labels(decision, _))
+    frame = Box(_PLOT_WIDTH / 2, _PLOT_HEIGHT / 2, _PLOT_WIDTH, _PLOT_HEIGHT)
+    placer = Placer(frame, (in_pixels(*label[2:]) for label in labels))
     for text, shade, tonnes, cost, size in labels:
-        if place := placer.place(at := spot(tonnes, cost, size), 7 * len(text) + 4, 15, reach=5):
-            box, is_far = place
-            side = (box.x > at.x) - (box.x < at.x)
+        point = in_pixels(tonnes, cost, size)
+        if place := placer.place(point, width=7 * len(text) + 4, height=15, reach=5):
+            box, needs_leader = place
+            side = (box.x > point.x) - (box.x < point.x)  # 1 to the right of the point, -1 to its left, and otherwise 0
             yield (
-                {"x": tonnes, "y": cost, "text": _text(text), "font": {"color": shade}, "borderpad": 0}
-                | {"ax": box.x - at.x - side * box.width / 2, "ay": at.y - box.y, "standoff": size / 2}
-                | {"xanchor": ("center", "left", "right")[side], "arrowwidth": 0.7, "arrowhead": 0}
-                | {"arrowcolor": "#888" if is_far else "rgba(0,0,0,0)"}
+                {"x": tonnes, "y": cost, "text": escaped(text), "font": {"color": shade}, "borderpad": 0}
+                | {"ax": box.x - point.x - side * box.width / 2, "ay": point.y - box.y, "standoff": size / 2}
+                | {"xanchor": {1: "left", -1: "right", 0: "center"}[side], "arrowwidth": 0.7, "arrowhead": 0}
+                | {"arrowcolor": "#888" if needs_leader else "rgba(0,0,0,0)"}
             )
 
 
-def trade_off(results: ResultTables) -> Chart:
-    decision, _ = results.decision, results.words
-    table = results.alternatives(_).set_index("option")
-
-    def points(options: list[Option], name: str, **style: Any) -> dict[str, Any]:
-        hover = [
-            _text(f"{o.key}: {table['why'][o.key]}") + "<br>" + _text(table["changes"][o.key]).replace("; ", "<br>")
-            for o in options
-        ]
-        trace = {"x": [o.co2e_t_year for o in options], "y": list(map(decision.price, options)), "name": name}
-        trace |= {"customdata": [o.key for o in options], "hovertext": hover}
-        return trace | {"mode": "markers", "hoverinfo": "text"} | style
-
-    beaten = [option for option in decision.options if option not in decision.frontier]
-    line = {"color": _BLUE, "width": 1, "dash": "dot"}
-    traces = [
-        points(decision.frontier, _("Best trade-offs"), mode="lines+markers", line=line)
-        | {"marker": {"color": _BLUE, "size": 10}},
-        points(beaten, _("Another is cheaper and cleaner"), marker={"color": "#999", "size": 8}),
-        points([decision.chosen], "", showlegend=False)
-        | {"marker": {"color": _ORANGE, "size": 15, "symbol": "circle-open", "line": {"width": 2.5}}},
-    ]
-    across, up = (
-        _padded([o.co2e_t_year for o in decision.options]),
-        _padded(list(map(decision.price, decision.options))),
-    )
-    unit = results.say(decision.provenance.cost_unit)
-    cost = f"{heading('cost', _)} ({unit})" if decision.chosen.cost_eur_year is None else heading("cost_eur_year", _)
-    axes = {
-        "xaxis": _axis(heading("co2e_t_year", _), range=across),
-        "yaxis": _axis(cost, range=up, tickformat="~s" if up[1] > 1e4 else ""),
-    }
-    return _chart(_, traces, _TRADE_OFF_HEIGHT + 110, **axes, annotations=list(_trade_off_labels(results, across, up)))
+def _bars(name: str, colour: str, **trace: Any) -> Json:
+    return {"type": "bar", "name": name, "marker": {"color": colour}, **trace}
 
 
-def facility_loads(results: ResultTables) -> Chart:
-    sites, _ = results.open_facilities.iloc[::-1], results.words
+def facility_loads(results: ResultTables) -> Json:
+    """Return the chart of each open facility's load against its ordinary and its safety capacity."""
+    _ = results.words
+    sites = results.open_facilities.iloc[::-1]  # Plotly draws the first bar at the bottom.
     ordinary = (sites["capacity_t_day"] - sites["safety_t_day"]).tolist()
-    bar = {"type": "bar", "y": list(map(_text, sites["name"])), "orientation": "h", "hovertemplate": "%{x:,.1f}"}
-    safety = {"x": sites["safety_t_day"].tolist(), "base": ordinary, "marker": {"color": "#f8c9ad"}}
+    common = {"y": list(map(escaped, sites["name"])), "orientation": "h", "hovertemplate": "%{x:,.1f}"}
     traces = [
-        bar | {"x": ordinary, "name": _("Ordinary capacity"), "marker": {"color": _GREY}},
-        bar | safety | {"name": _("Safety capacity")},
-        bar | {"x": sites["load_t_day"].tolist(), "name": _("Load"), "marker": {"color": _DARK}, "width": 0.3},
+        _bars(_("Ordinary capacity"), "#d9d9d6", x=ordinary, **common),
+        _bars(_("Safety capacity"), "#f8c9ad", x=sites["safety_t_day"].tolist(), base=ordinary, **common),
+        _bars(_("Load"), INK, x=sites["load_t_day"].tolist(), width=0.3, **common),
     ]
-    axes = {"xaxis": _axis(_("Tonnes a day")), "yaxis": _axis(type="category")}
-    return _chart(_, traces, 130 + 30 * len(sites), barmode="overlay", **axes)
+    xaxis = axis(_("Tonnes a day"))
+    return chart(traces, _, height=130 + 30 * len(sites), barmode="overlay", xaxis=xaxis, yaxis=axis(type="category"))
 
 
-def iterations(results: ResultTables) -> Chart:
-    traces, _ = [], results.words
-    names = {"paper": _("paper's method"), "search": _("Cernita's search")}
+def truck_days(results: ResultTables) -> Json:
+    """Return the chart of the hours that each truck's day spends on driving, and on loading and unloading."""
+    _ = results.words
+    days = results.trucks.sort_values("shift_min")
+    driving = days["travel_min"] / 60
+    standing = (days["shift_min"] - days["travel_min"]) / 60
+    common = {"hovertext": [_("Truck's day {number}", number=day) for day in days["truck"]], "hoverinfo": "text+y"}
+    traces = [
+        _bars(_("Driving"), BLUE, y=driving.round(2).tolist(), **common),
+        _bars(_("Loading and unloading"), "#9cc3da", y=standing.round(2).tolist(), **common),
+    ]
+    xaxis = axis(_("Trucks' days, shortest first"), showticklabels=False, ticks="")
+    gap = 0.2 if len(days) < 80 else 0
+    return chart(traces, _, height=300, barmode="stack", bargap=gap, xaxis=xaxis, yaxis=axis(_("Hours")))
+
+
+def iterations(results: ResultTables) -> Json:
+    """Return the chart of the objective at each iteration, by method. A move that was undone is a cross."""
+    _ = results.words
+    methods = {"paper": (_("paper's method"), ORANGE), "search": (_("Cernita's search"), BLUE)}
+    traces = []
     for (method, kept), steps in results.iterations.dropna(subset="objective").groupby(["method", "kept"]):
-        marker = {
-            "color": _BLUE if method == "search" else _ORANGE,
-            "symbol": "circle" if kept else "x-open",
-            "size": 9,
-        }
+        name, colour = methods[method]
         traces.append(
-            {"x": steps["iteration"].tolist(), "y": steps["objective"].tolist(), "marker": marker}
+            {"x": steps["iteration"].tolist(), "y": steps["objective"].tolist()}
+            | {"name": name if kept else _("{method}, undone", method=name)}
             | {"mode": "lines+markers" if kept else "markers"}
-            | {"name": names[method] if kept else _("{method}, undone", method=names[method])}
-            | {"hovertext": [_text(results.say(move)) for move in steps["move"]]}
+            | {"marker": {"color": colour, "symbol": "circle" if kept else "x-open", "size": 9}}
+            | {"hovertext": [escaped(results.say(move)) for move in steps["move"]]}
         )
-    steps_axis = _axis(heading("iteration", _), dtick=max(1, len(results.iterations) // 8))
-    return _chart(_, traces, 320, xaxis=steps_axis, yaxis=_axis(heading("objective", _)), showlegend=True)
+    xaxis = axis(heading("iteration", _), dtick=max(1, len(results.iterations) // 8))
+    return chart(traces, _, height=320, xaxis=xaxis, yaxis=axis(heading("objective", _)), showlegend=True)
 
 
-def truck_days(results: ResultTables) -> Chart:
-    """Hours at the wheel and standing, for each truck's day."""
-    days, _ = results.trucks.sort_values("shift_min"), results.words
-    bar = {"type": "bar", "hovertext": [_("Truck's day {number}", number=n) for n in days["truck"].tolist()]}
-    driving, standing = days["travel_min"] / 60, (days["shift_min"] - days["travel_min"]) / 60
-    traces = [
-        bar | {"y": hours.round(2).tolist(), "name": name, "marker": {"color": shade}, "hoverinfo": "text+y"}
-        for hours, name, shade in (
-            (driving, _("Driving"), colour(0)),
-            (standing, _("Loading and unloading"), "#9cc3da"),
-        )
-    ]
-    axes = {
-        "xaxis": _axis(_("Trucks' days, shortest first"), showticklabels=False, ticks=""),
-        "yaxis": _axis(_("Hours")),
-    }
-    return _chart(_, traces, 300, barmode="stack", bargap=0.2 if len(days) < 80 else 0, **axes)
-
-
-def sweep_chart(sweep: Sweep, _: Language) -> Chart:
-    """A second measure has the axis on the right."""
-    scenarios = [_text(_.with_marks(row["scenario"])) for row in sweep.rows]
-    traces, axes = [], {"xaxis": _axis(axis_title(sweep, _), type="category")}
-    for measure, axis, shade in zip(measures(sweep), ("", "2"), (_BLUE, _ORANGE), strict=False):
-        traces.append(
-            {"x": scenarios, "y": [row.get(measure) for row in sweep.rows], "name": heading(measure, _)}
-            | {"yaxis": f"y{axis}", "marker": {"color": shade}}
-            | {"mode": "markers" if sweep.kind == "weights" else "lines+markers"}
-        )
-        beside = {"overlaying": "y", "side": "right", "tickmode": "auto"} if axis else {}
-        axes[f"yaxis{axis}"] = _axis(heading(measure, _), **beside)
-    return _chart(_, traces, 300, **axes)
+def sweep_chart(sweep: Sweep, _: Language) -> Json:
+    """Return the chart of a sweep's measures by scenario. A second measure has its axis on the right."""
+    scenarios = [escaped(_.with_marks(row["scenario"])) for row in sweep.rows]
+    mode = "markers" if sweep.kind == "weights" else "lines+markers"  # Sets of weights have no order.
+    traces = []
+    axes = {"xaxis": axis(axis_title(sweep, _), type="category")}
+    for measure, suffix, colour in zip(measures(sweep), ("", "2"), (BLUE, ORANGE), strict=False):
+        title = heading(measure, _)
+        line = {"x": scenarios, "y": [row.get(measure) for row in sweep.rows], "name": title, "mode": mode}
+        traces.append({**line, "yaxis": f"y{suffix}", "marker": {"color": colour}})
+        axes[f"yaxis{suffix}"] = axis(title, overlaying="y", side="right", tickmode="auto") if suffix else axis(title)
+    return chart(traces, _, height=300, **axes)

@@ -1,0 +1,51 @@
+"""Writes any layers and their QGIS styles to a GeoPackage."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyogrio
+
+from geo.results.gis.user_edits import stamp_layers, style_stamp
+from optim.files import atomic_path
+
+_VERSION = "1.2"  # GDAL 3.6 warns about 1.4, which is the default.
+
+
+def write_layers(
+    tables: dict[str, pd.DataFrame],
+    metadata: dict[str, tuple[str | None, str]],
+    styles: dict[str, str],
+    remarks: str,
+    path: Path,
+) -> None:
+    """Write the tables as a new GeoPackage.
+
+    `metadata` has each table's geometry type, or None, and its description, to which `remarks` is appended. `styles`
+    has each map layer's QML. One table must be `run`, with the columns topic, key and value, which gets the checksums.
+    """
+    tables = tables | {"layer_styles": _style_table(styles)}
+    metadata = metadata | {"layer_styles": (None, "QGIS's default styles")}
+    with atomic_path(path) as draft:
+        for name, table in tables.items():
+            geometry_type, description = metadata[name]
+            pyogrio.write_dataframe(
+                table,
+                draft,
+                layer=name,
+                driver="GPKG",
+                geometry_type=geometry_type,
+                promote_to_multi=geometry_type == "MultiPolygon",
+                dataset_options={"VERSION": _VERSION},
+                layer_options={"DESCRIPTION": f"{description}. {remarks}"},
+            )
+        stamp_layers(draft)
+
+
+def _style_table(styles: dict[str, str]) -> pd.DataFrame:
+    """Return the table in which QGIS looks for each layer's default style."""
+    rows = [
+        {"f_table_catalog": "", "f_table_schema": "", "f_table_name": name, "f_geometry_column": "geom"}
+        | {"styleName": name, "styleQML": qml, "styleSLD": "", "useAsDefault": True, "description": style_stamp(qml)}
+        for name, qml in styles.items()
+    ]
+    return pd.DataFrame(rows).assign(owner="", ui="", update_time=pd.Timestamp.now("UTC").floor("s"))

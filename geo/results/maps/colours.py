@@ -1,0 +1,17 @@
+"""Defines the colours that all maps, styles and charts share."""
+
+# These are from Paul Tol's "vibrant", "muted", "dark" and "light" schemes, which colour-blind readers can tell apart.
+COLOURS = (
+    "#0077bb", "#ee7733", "#009988", "#cc3311", "#aa4499", "#999933", "#332288", "#33bbee", "#882255", "#117733",
+    "#ee3377", "#ddcc77", "#663333", "#77aadd", "#225555", "#cc6677", "#bbcc33", "#666633", "#44bb99", "#ffaabb",
+)  # fmt: skip
+BLUE, ORANGE = COLOURS[:2]
+INK = "#282828"
+GREY = "#888888"
+LAND = "#ededea"
+ROAD = "#9a958c"
+
+
+def colour(cluster: int) -> str:
+    """Return the colour of a cluster, or of any other numbered group. The colours repeat when they run out."""
+    return COLOURS[int(cluster) % len(COLOURS)]

@@ -1,0 +1,47 @@
+"""Writes any tables as the sheets of an Excel workbook."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from geo.results.wording.headings import decimals, heading
+from geo.translation.language import Language
+from optim.files import atomic_path
+
+type Sheet = tuple[str, pd.DataFrame, bool]
+"""A sheet's name, its table, and whether each row holds a whole plan's daily figures, which changes some headings."""
+
+_MIN_WIDTH, _MAX_WIDTH = 11, 60  # of a column, in characters
+
+
+def write_sheets(sheets: Iterable[Sheet], _: Language, path: Path) -> None:
+    """Write a workbook whose headings are in the reader's language."""
+    with atomic_path(path) as draft, draft.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        for name, table, daily in sheets:
+            _write_sheet(book, name, table, daily, _)
+
+
+def _write_sheet(book: Any, name: str, table: pd.DataFrame, daily: bool, _: Language) -> None:
+    """Add one sheet. Each cell is written by its type, so that no text becomes a formula or a link."""
+    sheet = book.add_worksheet(name)
+    bold = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"})
+    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+    for column, key in enumerate(table):
+        title = heading(key, _, daily)
+        sheet.write_string(0, column, title, bold)
+        rounded = book.add_format({"num_format": ("#,##0." + "0" * decimals(key)).rstrip(".")})
+        width = max(_MIN_WIDTH, len(title) * 0.6)  # A long heading wraps onto a second line.
+        for row, value in enumerate(table[key].tolist(), 1):
+            if isinstance(value, str):
+                sheet.write_string(row, column, value, wrapped if len(value) > _MAX_WIDTH else None)
+                width = max(width, len(value))
+            elif isinstance(value, bool):
+                sheet.write_boolean(row, column, value)
+            elif pd.notna(value):
+                sheet.write_number(row, column, value, rounded if isinstance(value, float) else None)
+        sheet.set_column(column, column, min(width, _MAX_WIDTH) + 2)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
