@@ -1,21 +1,22 @@
-"""How kernels are compiled."""
+"""Decorators that compile kernels with Numba."""
 
 import hashlib
 import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 import numba
 
-# Kernels only work on arrays made in Python, so they can do without Numba's runtime. With it, every call would
+# Kernels work only on arrays that Python allocates, so they do not need Numba's runtime. With it, every call would
 # count references to each array of the state, which costs more than the kernels' own work.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from optim\.([\w.]+) import", re.MULTILINE)
 
 
-class _OneVersion(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
-    """Widens literal and narrow arguments, for which Numba would otherwise compile a kernel again."""
+class _WideningDispatcher(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
+    """A dispatcher that widens literal and narrow arguments, for which Numba would otherwise compile a kernel again."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         plain = map(numba.types.unliteral, args)
@@ -25,7 +26,7 @@ class _OneVersion(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
 
 def _compiled[F: Callable[..., Any]](function: F, forceinline: bool) -> F:
     options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline, **_OPTIONS}
-    return cast(F, _OneVersion(function, targetoptions=options))
+    return cast(F, _WideningDispatcher(function, targetoptions=options))
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -34,26 +35,21 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
-    """Compile a small or hot kernel into its callers."""
+    """Compile a small or frequently called kernel, and make LLVM inline it in its callers."""
     return _compiled(function, forceinline=True)
 
 
 def merged[F: Callable[..., Any]](function: F) -> F:
-    """Paste a large kernel into its only caller, which saves compiling it twice."""
+    """Inline a large kernel in its only caller before compilation, which saves compiling it twice."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+@cache
 def _sources(path: Path) -> set[Path]:
     """Return a module's file and those of all the modules of `optim` that it imports, directly or not."""
-    found: set[Path] = set()
-    pending = [path]
-    while pending:
-        path = pending.pop()
-        if path not in found:
-            found.add(path)
-            modules = _IMPORT.findall(path.read_text(encoding="utf-8"))
-            pending += [Path(__file__).parent.joinpath(*name.split(".")).with_suffix(".py") for name in modules]
-    return found
+    modules = _IMPORT.findall(path.read_text(encoding="utf-8"))
+    files = [Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in modules]
+    return {path}.union(*map(_sources, files))
 
 
 def entry[F: Callable[..., Any]](function: F) -> F:

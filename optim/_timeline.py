@@ -1,4 +1,4 @@
-"""Recording when each phase of a solve began, and how long it took."""
+"""Records when each phase of a solve began, and how long it took."""
 
 import contextlib
 import time

@@ -1,6 +1,6 @@
-"""The plan checker, and the only way to write a plan.
+"""Checks a plan against its instance, and writes a plan only if it passes.
 
-It works out the driving and the objective for itself, so that a slip in the solver's formulas cannot hide.
+The checker computes the driving and the objective with its own formulas, so that it detects an error in the solver's.
 """
 
 import math
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
-from optim.instance import Client, Instance, Layout, Size
+from optim.instance import Instance, Layout
 from optim.messages import Message
 from optim.plan import Plan, TruckDay, truck_days
 
@@ -19,11 +19,12 @@ __all__ = ["check_plan", "require_valid", "write_plan"]
 
 
 def tolerance(limit: float) -> float:
-    """How far a figure may pass its limit through rounding."""
+    """Return the amount by which a figure may pass its limit through rounding."""
     return 1e-6 * max(1.0, abs(limit))
 
 
 def exceeds(value: float, limit: float | None) -> bool:
+    """Return whether a value passes its limit by more than the tolerance. None means no limit."""
     return limit is not None and value > limit + tolerance(limit)
 
 
@@ -39,21 +40,26 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
         plan: A routing plan or a full one, from any program.
 
     Returns:
-        A sentence for each rule that the plan breaks and each figure that it misstates. Empty if it is valid.
+        A sentence for each rule that the plan breaks and each figure that it misstates. A valid plan has none.
 
     Raises:
         InputError: The plan is a full one, and the instance has no emissions matrix.
 
     Example:
-        >>> check_plan(instance, plan.replace(travel_time=0))
-        ['travel_time is stated as 0.0, but the routes take 54.0']
+        >>> check_plan(instance, plan)
+        []
+        >>> check_plan(instance, plan.replace(travel_time=250))
+        ['travel_time is stated as 250.0, but the routes take 260.2']
     """
-    if unusable := list(_name_faults(instance, plan)) or list(_forbidden_legs(instance, plan)):
-        return unusable
-    faults = [*_route_faults(instance, plan), *_day_faults(instance, plan)]
-    faults += [*_collection_faults(instance, plan), *_total_faults(instance, plan)]
+    # The other checks cannot be computed for a plan with an unknown name or a forbidden leg.
+    faults = list(_name_faults(instance, plan)) or list(_forbidden_legs(instance, plan))
+    if faults:
+        return faults
+    for find_faults in (_route_faults, _day_faults, _collection_faults, _total_faults):
+        faults += find_faults(instance, plan)
     if plan.clusters is not None:
-        faults += [*map(str, layout_faults(instance, plan.layout)), *_cluster_faults(instance, plan, plan.clusters)]
+        faults += map(str, layout_faults(instance, plan.layout))
+        faults += _cluster_faults(instance, plan, plan.clusters)
         faults += _objective_faults(instance, plan, plan.clusters)
     elif plan.objective is not None:
         faults.append("the plan states an objective but has no clusters")
@@ -61,45 +67,53 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
 
 
 def require_valid(instance: Instance, plan: Plan) -> None:
-    """Like `check_plan`, but a fault is an error.
+    """Raise an error if `check_plan` finds a fault.
 
     Args:
         instance: The problem.
         plan: A routing plan or a full one.
 
     Raises:
-        BrokenPlanError: With every fault in its message.
+        BrokenPlanError: The plan has faults. The message lists them all.
 
     Example:
-        >>> require_valid(instance, read_plan("plan.json"))
+        >>> require_valid(instance, plan)
+        >>> require_valid(instance.replace(rules=instance.rules.replace(budget=2)), plan)
+        Traceback (most recent call last):
+        optim.errors.BrokenPlanError: the plan breaks these rules:
+          the facilities cost 3, over the budget of 2
     """
     if faults := check_plan(instance, plan):
         raise BrokenPlanError("the plan breaks these rules:\n" + "\n".join(f"  {fault}" for fault in faults))
 
 
 def write_plan(instance: Instance, plan: Plan, path: Path | str) -> None:
-    """Write a plan, whole or not at all, unless it breaks a rule of its instance.
+    """Write a plan file atomically, unless the plan breaks a rule of its instance.
 
     Args:
         instance: The problem that the plan solves.
-        plan: What to write.
-        path: Where.
+        plan: The plan to write.
+        path: The file. If its name ends in .gz, it is gzipped.
 
     Raises:
         BrokenPlanError: The plan breaks a rule, and nothing is written.
         OSError: The file cannot be written.
 
     Example:
-        >>> write_plan(instance, plan, "plan.json")
+        >>> write_plan(instance, plan, "copy.json")
+        >>> read_plan("copy.json") == plan
+        True
     """
     require_valid(instance, plan)
+    # `replace` derives the version again, in case the plan was copied without validation.
     document = plan.replace().model_dump(mode="json", exclude_none=True) | {"lower_bound": plan.lower_bound}
-    if plan.alternatives is not None:  # a full plan of this release, which states its bound even where that is null
+    if plan.alternatives is not None:  # A full plan of this release states its bound even where that is null.
         document["objective_bound"] = plan.objective_bound
     write_document(Path(path), document)
 
 
 def _name_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield a fault for each name in the plan that is unknown, repeated or that of a closed facility."""
     for site in plan.facilities:
         if site.id not in instance.facility:
             yield f"facility {site.id!r} is not in the instance"
@@ -113,30 +127,34 @@ def _name_faults(instance: Instance, plan: Plan) -> Iterator[str]:
             yield f"route {number}: vehicle {route.vehicle!r} is not in the instance"
         if route.facility not in layout:
             yield f"route {number}: facility {route.facility!r} is not open"
-        yield from (f"route {number}: unknown client {c!r}" for c in route.clients if c not in instance.client)
-    yield from (f"clusters: unknown client {c!r}" for c in plan.clusters or {} if c not in instance.client)
+        yield from (f"route {number}: unknown client {name!r}" for name in route.clients if name not in instance.client)
+    yield from (f"clusters: unknown client {name!r}" for name in plan.clusters or {} if name not in instance.client)
 
 
 def _forbidden_legs(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield a fault for each null leg that is driven, even as a way home that the rules do not count."""
     legs = dict.fromkeys(leg for day in truck_days(plan.routes) for leg in pairwise(day.tour(instance)))
-    for a, b in legs:
-        if math.isinf(instance.along(instance.duration, (a, b))):
-            yield f"nobody may drive from {a} to {b}"
+    for origin, target in legs:
+        if math.isinf(instance.along(instance.duration, (origin, target))):
+            yield f"nobody may drive from {origin} to {target}"
 
 
 def _driving(instance: Instance, day: TruckDay) -> float:
+    """Return the minutes of a day's driving that the rules count."""
     tour = day.tour(instance)
     return instance.along(instance.duration, tour if instance.rules.count_return_leg else tour[:-1])
 
 
 def _standing(instance: Instance, day: TruckDay) -> float:
-    nodes = day.tour(instance)[1:-1]
+    """Return the minutes of a day's service and unloading."""
     return sum(
-        instance.client[n].service_time if n in instance.client else instance.facility[n].unload_time for n in nodes
+        instance.client[node].service_time if node in instance.client else instance.facility[node].unload_time
+        for node in day.tour(instance)[1:-1]
     )
 
 
 def _route_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield the faults in each route's stops, pickups and load."""
     for number, route in enumerate(plan.routes, 1):
         truck = instance.vehicle[route.vehicle]
         if not route.stops:
@@ -152,17 +170,21 @@ def _route_faults(instance: Instance, plan: Plan) -> Iterator[str]:
 
 
 def _day_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield the faults in each truck's shift and number of trips."""
     numbers = {id(route): number for number, route in enumerate(plan.routes, 1)}
     for day in truck_days(plan.routes):
-        truck, first = instance.vehicle[day.vehicle], day.routes[0]
+        truck = instance.vehicle[day.vehicle]
+        first = day.routes[0]
         name = f"route {numbers[id(first)]}" if first.truck is None else f"truck {first.truck} of {truck.id}"
-        if exceeds(shift := _driving(instance, day) + _standing(instance, day), truck.max_duration):
+        shift = _driving(instance, day) + _standing(instance, day)
+        if exceeds(shift, truck.max_duration):
             yield f"{name} takes {shift:g} minutes in a shift of {truck.max_duration:g}"
         if exceeds(len(day.routes), truck.max_trips):
             yield f"{name} makes {len(day.routes)} trips, over its limit of {truck.max_trips}"
 
 
 def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield a fault for each client whose demand is not collected exactly, or not from a single depot."""
     collected: dict[str, float] = defaultdict(float)
     depots = defaultdict(set)
     for route in plan.routes:
@@ -177,14 +199,16 @@ def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
 
 
 def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield the faults in the totals over all routes: the trucks used, the facilities' loads and the driving."""
     days = truck_days(plan.routes)
-    sent = Counter(day.vehicle for day in days)
+    days_driven = Counter(day.vehicle for day in days)
     for truck in instance.vehicles:
-        if sent[truck.id] > truck.count:
+        used = days_driven[truck.id]
+        if used > truck.count:
             work = "routes" if truck.max_trips == 1 else "days"
-            yield f"vehicle {truck.id} drives {sent[truck.id]} {work} with {truck.count} trucks"
-        if sent[truck.id] < truck.count and instance.rules.use_all_vehicles:
-            yield f"vehicle {truck.id} leaves {truck.count - sent[truck.id]} trucks at home, against use_all_vehicles"
+            yield f"vehicle {truck.id} drives {used} {work} with {truck.count} trucks"
+        if used < truck.count and instance.rules.use_all_vehicles:
+            yield f"vehicle {truck.id} leaves {truck.count - used} trucks at home, against use_all_vehicles"
     loads = plan.loads
     for site, size in instance.sizes(plan.layout).items():
         if exceeds(loads[site], size.capacity):
@@ -211,59 +235,70 @@ def layout_faults(instance: Instance, layout: Layout) -> Iterator[Message]:
 
 
 def _cluster_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) -> Iterator[str]:
+    """Yield the faults in the clusters' number, members and capacity."""
     sizes = instance.sizes(plan.layout)
-    plants: dict[int | None, list[Size]] = defaultdict(list)
-    members: dict[int | None, list[Client]] = defaultdict(list)
+    capacities = defaultdict(list)
+    members = defaultdict(list)
     for site in plan.facilities:
-        plants[site.cluster].append(sizes[site.id])
+        capacities[site.cluster].append(sizes[site.id].capacity)
     for client in instance.clients:
         members[clusters.get(client.id)].append(client)
     yield from (f"{client.label} is in no cluster" for client in members.pop(None, []))
-    if plants.pop(None, []):
+    if capacities.pop(None, []):
         yield "an open facility is in no cluster"
-    if len(plants) > instance.cluster_limit:
-        yield f"there are {len(plants)} clusters, over the limit of {instance.cluster_limit}"
+    if len(capacities) > instance.cluster_limit:
+        yield f"there are {len(capacities)} clusters, over the limit of {instance.cluster_limit}"
     most = instance.rules.max_facilities_per_cluster
-    for cluster in plants.keys() | members.keys():
-        if not 1 <= len(plants[cluster]) <= most:
-            yield f"cluster {cluster} has {len(plants[cluster])} facilities, not 1 to {most}"
-        need, capacity = instance.capacity_needed(members[cluster]), sum(size.capacity for size in plants[cluster])
+    for cluster in capacities.keys() | members.keys():
+        if not 1 <= len(capacities[cluster]) <= most:
+            yield f"cluster {cluster} has {len(capacities[cluster])} facilities, not 1 to {most}"
+        need = instance.capacity_needed(members[cluster])
+        capacity = sum(capacities[cluster])
         if exceeds(need, capacity):
             yield f"cluster {cluster} needs {need:g} t with a capacity of {capacity:g} t"
 
 
 def _objective_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) -> Iterator[str]:
+    """Yield a fault for each misstated term of the objective, and for a bound above its total."""
     if plan.objective is None:
         yield "the plan has clusters but states no objective"
         return
-    rules, terms = instance.rules, _objective_terms(instance, plan, clusters)
-    weights = dict(zip(terms, (*rules.weights, rules.cost_weight), strict=True))
-    terms["total"] = sum(weights[term] * value for term, value in terms.items())
+    rules = instance.rules
+    terms = _objective_terms(instance, plan, clusters)
+    weights = (*rules.weights, rules.cost_weight)
+    terms["total"] = sum(weight * value for weight, value in zip(weights, terms.values(), strict=True))
     if plan.objective.cost is None and not rules.cost_weight:
         del terms["cost"]
     for term, value in terms.items():
-        if (stated := getattr(plan.objective, term)) is None or _differ(stated, value):
+        stated = getattr(plan.objective, term)
+        if stated is None or _differ(stated, value):
             yield f"objective.{term} is stated as {stated}, but is {value}"
     if plan.objective_bound is not None and exceeds(plan.objective_bound, terms["total"]):
         yield f"objective_bound {plan.objective_bound} is above the objective {terms['total']}"
 
 
 def _objective_terms(instance: Instance, plan: Plan, clusters: dict[str, int]) -> dict[str, float]:
+    """Return the four unweighted terms of the objective by name, in the order of their weights."""
     if instance.emissions is None:
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which the full objective needs")
-    terms, loads = dict.fromkeys(("emissions", "safety", "mismatch", "cost"), 0.0), plan.loads
+    emissions = safety = mismatch = cost = 0.0
+    loads = plan.loads
     for site, size in instance.sizes(plan.layout).items():
-        terms["emissions"] += size.emissions
-        terms["cost"] += size.fixed_cost + size.cost_per_tonne * loads[site]
-        if (strain := loads[site] - (size.capacity - size.safety)) > 0 and size.safety:
-            terms["safety"] += instance.facility[site].penalty * strain / size.safety
+        emissions += size.emissions
+        cost += size.fixed_cost + size.cost_per_tonne * loads[site]
+        safety_tonnes = loads[site] - (size.capacity - size.safety)
+        if safety_tonnes > 0 and size.safety:
+            safety += instance.facility[site].penalty * safety_tonnes / size.safety
     for day in truck_days(plan.routes):
-        truck, tour = instance.vehicle[day.vehicle], day.tour(instance)
-        terms["emissions"] += truck.emissions_factor * instance.along(instance.emissions, tour)
-        terms["cost"] += truck.cost_per_hour * (instance.along(instance.duration, tour) + _standing(instance, day)) / 60
+        truck = instance.vehicle[day.vehicle]
+        tour = day.tour(instance)
+        emissions += truck.emissions_factor * instance.along(instance.emissions, tour)
+        cost += truck.cost_per_hour * (instance.along(instance.duration, tour) + _standing(instance, day)) / 60
         if instance.distance is not None:
-            terms["cost"] += truck.cost_per_km * instance.along(instance.distance, tour)
-    for a, b in (leg for route in plan.routes for leg in pairwise(route.clients)):
-        terms["mismatch"] += clusters.get(a) != clusters.get(b)
-        terms["mismatch"] += instance.cluster_limit - 1 if instance.rules.mismatch == "literal" else 0
-    return terms
+            cost += truck.cost_per_km * instance.along(instance.distance, tour)
+    for route in plan.routes:
+        for origin, target in pairwise(route.clients):
+            mismatch += clusters.get(origin) != clusters.get(target)
+            if instance.rules.mismatch == "literal":
+                mismatch += instance.cluster_limit - 1
+    return {"emissions": emissions, "safety": safety, "mismatch": mismatch, "cost": cost}

@@ -1,4 +1,4 @@
-"""Compiling the kernels ahead of use, so that no time limit has to pay for it."""
+"""Compiles the kernels before they are used, so that compilation does not count against a time limit."""
 
 import time
 from typing import Any
@@ -20,10 +20,12 @@ _KERNELS: tuple[Any, ...] = (anneal, begin, fit_sizes, score_layouts, *KERNELS)
 
 
 def compile_kernels() -> float:
-    """Load the kernels from Numba's cache, or compile them. Returns the seconds spent compiling."""
+    """Load the kernels from Numba's cache or compile them, and return the seconds taken if any had to be compiled."""
     if all(kernel.signatures for kernel in _KERNELS):
         return 0.0
-    began, effort, misses = time.monotonic(), Effort(iterations=2), _cache_misses()
+    began = time.monotonic()
+    misses = _cache_misses()
+    effort = Effort(iterations=2)
     on_own_thread(lambda: _use_each_kernel(effort), effort)
     return time.monotonic() - began if _cache_misses() > misses else 0.0
 
@@ -33,6 +35,7 @@ def _cache_misses() -> int:
 
 
 def _use_each_kernel(effort: Effort) -> None:
+    """Call every kernel on a tiny instance, because Numba compiles a function at its first call."""
     size = {"name": "only", "capacity": 1, "safety": 0, "cost": 0, "emissions": 0}
     instance = Instance.model_validate(
         {
@@ -44,7 +47,8 @@ def _use_each_kernel(effort: Effort) -> None:
             "emissions": np.ones((4, 4)),
         }
     )
-    plan, sizer = route(instance, effort=effort, bound=False), Sizer(instance)
+    plan = route(instance, effort=effort, bound=False)
+    sizer = Sizer(instance)
     sizer.fit(plan.layout, plan.loads)
     next(Surrogate(Endings(instance), sizer, [plan.routes]).proposals([plan.layout], 1, effort))
     use_bound_kernels(instance)

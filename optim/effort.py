@@ -1,4 +1,4 @@
-"""How long a solve may work."""
+"""Limits how long a solve may work, and divides that limit among its steps."""
 
 import math
 import threading
@@ -8,10 +8,10 @@ __all__ = ["Effort"]
 
 
 class Effort:
-    """A limit in seconds, in search iterations, or both. The clock starts when it is made.
+    """A limit in seconds, in search iterations, or in both. The clock starts when the effort is created.
 
-    Without seconds nothing depends on the clock or the number of cores, so equal seeds give equal plans.
-    Setting `stop` ends the solve early with the best plan so far.
+    Without seconds, nothing depends on the clock or on the number of cores, so equal seeds give equal plans.
+    Setting the event `stop` ends the solve early with the best plan so far.
     """
 
     def __init__(
@@ -29,10 +29,12 @@ class Effort:
 
     @property
     def seconds_left(self) -> float:
+        """The seconds until the deadline. They are 0 once `stop` is set, and otherwise infinite without a deadline."""
         return 0.0 if self.stop.is_set() else max(0.0, self._deadline - time.monotonic())
 
     @property
     def iterations_left(self) -> float:
+        """The iterations that `take` has not given away. They are infinite without a limit on iterations."""
         return self._iterations
 
     @property
@@ -40,7 +42,10 @@ class Effort:
         return self.seconds_left <= 0 or self._iterations < 1
 
     def take(self, share: float, iterations: float = math.inf) -> "Effort":
-        """Hand a share of what is left, and at most `iterations`, to one step of the solve."""
+        """Return the effort for one step: a share of what is left, with at most `iterations`.
+
+        The iterations are deducted from this effort at once. Any time that the step does not use remains available.
+        """
         part = Effort(_share_of(self.seconds_left, share), stop=self.stop)
         part._iterations = min(iterations, _share_of(self._iterations, share))
         if self._iterations < math.inf:
@@ -48,7 +53,10 @@ class Effort:
         return part
 
     def split(self, jobs: int, lanes: int, iterations: float = math.inf) -> list["Effort"]:
-        """Efforts for `jobs` that will run `lanes` at a time. Each wave of jobs ends at its share of the time."""
+        """Return equal efforts for `jobs` that will run `lanes` at a time, each with at most `iterations`.
+
+        The jobs of one batch share a deadline, and the batches' deadlines are evenly spaced over the time that is left.
+        """
         parts = [self.take(1 / (jobs - job), iterations) for job in range(jobs)]
         for job, part in enumerate(parts):
             part._deadline = time.monotonic() + self.seconds_left * (job // lanes + 1) / math.ceil(jobs / lanes)

@@ -1,4 +1,4 @@
-"""The ways in which a run can fail. Each message is written for the person at the terminal."""
+"""Defines the ways in which a run can fail. Each message is written for the person at the terminal."""
 
 from optim import messages
 

@@ -1,4 +1,4 @@
-"""Reading and writing the versioned JSON files."""
+"""Reads and writes the versioned JSON files, and writes any file atomically."""
 
 import contextlib
 import difflib
@@ -17,10 +17,15 @@ from optim.errors import InputError
 
 MAX_FILE_BYTES = 4 * 10**9
 _MAX_FAULTS_SHOWN = 8
+_GZIP_SIGNATURE = b"\x1f\x8b"
 
 
 class Record(BaseModel):
-    """An immutable part of a file. Other programs may add fields, but a near miss of a known one is a typo."""
+    """An immutable part of a file.
+
+    Unknown fields are ignored, because other programs may add some. One that resembles an absent field is refused as
+    a misspelling.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -35,14 +40,13 @@ class Record(BaseModel):
         return given
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        return type(self)(
-            **{name: getattr(self, name) for name in type(self).model_fields if name != "version"} | changes
-        )
+        """Return a validated copy with some fields changed. Its `version`, if it has one, is derived again."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields if name != "version"}
+        return type(self)(**fields | changes)
 
 
 def describe(error: ValidationError) -> str:
-    """Name the place and cause of each fault, as in `clients[3].demand: ...`."""
+    """Return the place and the cause of the first few faults, as in `clients[3].demand: ...`."""
     faults = []
     for fault in error.errors()[:_MAX_FAULTS_SHOWN]:
         place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
@@ -56,10 +60,11 @@ def describe(error: ValidationError) -> str:
 
 
 def _content(path: Path) -> bytearray:
-    """A file's bytes, unpacked if it is gzipped."""
-    content, size = bytearray(), path.stat().st_size
+    """Return a file's bytes, decompressed if it is gzipped. The limit on its size applies before and after that."""
+    content = bytearray()
+    size = path.stat().st_size
     with path.open("rb") as file:
-        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_SIGNATURE) else file
         while size <= MAX_FILE_BYTES and (chunk := source.read(1 << 24)):
             content += chunk
             size = len(content)
@@ -69,7 +74,7 @@ def _content(path: Path) -> bytearray:
 
 
 def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:
-    """Read a JSON file that must declare `format_name`, at `version` or older."""
+    """Return a JSON file as a validated `model`. The file must declare `format_name`, at `version` or older."""
     try:
         document = json.loads(_content(path))
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
@@ -121,14 +126,14 @@ def write_whole(path: Path, text: str) -> None:
 
 
 def write_document(path: Path, document: dict[str, Any]) -> None:
-    """Write JSON with one list item to a line, which people can read and git can compare."""
+    """Write JSON with each item of a top-level list on its own line, so that people can read it and git can diff it."""
 
     def compact(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
-    def spread(value: Any) -> str:
+    def on_lines(value: Any) -> str:
         if isinstance(value, list) and value:
             return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
         return compact(value)
 
-    write_whole(path, "{\n" + ",\n".join(f' "{key}": {spread(value)}' for key, value in document.items()) + "\n}\n")
+    write_whole(path, "{\n" + ",\n".join(f' "{key}": {on_lines(value)}' for key, value in document.items()) + "\n}\n")

@@ -1,4 +1,7 @@
-"""The problem data. Units: tonnes, minutes, kilometres, kg CO2e and one currency, all for one cycle of `days`."""
+"""Defines the problem data, and reads and writes it.
+
+The units are tonnes, minutes, kilometres, kg CO2e and one currency. Amounts are for one collection cycle of `days`.
+"""
 
 import hashlib
 from collections import Counter
@@ -11,10 +14,9 @@ from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, model_serializer, model_validator
 
-from optim._matrix import Matrix
+from optim._matrix import Floats, Matrix
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
 
@@ -27,11 +29,11 @@ MAX_TRUCKS = 100_000
 _MATRICES = ("duration", "distance", "emissions")
 
 type Layout = Mapping[str, str]
-"""The open facilities: id to the name of a size."""
+"""A mapping from the id of each open facility to the name of its size."""
 
 
 def _since_version_2(default: float, **limits: Any) -> Any:
-    """A field that is written only where it is used, so that other files stay version 1."""
+    """Return a field that is not written while it has its default, so that files that do not use it stay version 1."""
     return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
@@ -40,6 +42,8 @@ _Positive = Annotated[float, Field(gt=0, le=1e12)]
 
 
 class _Node(Record):
+    """A place that has a row and a column in the matrices. Its coordinates are in degrees."""
+
     id: str = Field(min_length=1)
     name: str | None = None
     lon: float | None = Field(None, ge=-180, le=180)
@@ -47,11 +51,12 @@ class _Node(Record):
 
     @property
     def label(self) -> str:
+        """The name and the id, for messages."""
         return f"{self.name} ({self.id})" if self.name else self.id
 
 
 class Client(_Node):
-    """A place with `demand` tonnes to collect, give or take `demand_sd`. Each stop there takes `service_time`."""
+    """A place with `demand` tonnes to collect, whose standard deviation is `demand_sd`. A stop takes `service_time`."""
 
     demand: _Amount
     demand_sd: _Amount = 0.0
@@ -80,12 +85,16 @@ class Size(Record):
         return self
 
     def safety_used(self, load: float) -> float:
-        """The fraction of the safety capacity that `load` takes."""
+        """Return the fraction of the safety capacity that `load` takes."""
         return max(0.0, load - self.capacity + self.safety) / self.safety if self.safety else 0.0
 
 
 class Facility(_Node):
-    """A site for a sorting facility. Using all of its safety capacity costs `penalty`."""
+    """A site for a sorting facility. Using all of its safety capacity costs `penalty`, and a load takes `unload_time`.
+
+    An `existing` site must be open, and one that is `ruled_out` must be closed. `min_size` and `max_size` name the
+    smallest and the largest of the `sizes` at which it may open.
+    """
 
     penalty: _Amount
     sizes: tuple[Size, ...] = Field(min_length=1)
@@ -98,7 +107,7 @@ class Facility(_Node):
     def _sizes_are_consistent(self) -> Self:
         names = [size.name for size in self.sizes]
         if len(set(names)) < len(names):
-            raise ValueError(f"{self.id} has two sizes of one name")
+            raise ValueError(f"{self.id} has two sizes with the same name")
         if any(a.capacity > b.capacity for a, b in pairwise(self.sizes)):
             raise ValueError(f"the sizes of {self.id} must be listed from small to large")
         for limit in (self.min_size, self.max_size):
@@ -114,17 +123,20 @@ class Facility(_Node):
         if self.status == "ruled_out":
             return ()
         names = [size.name for size in self.sizes]
-        return self.sizes[names.index(self.min_size or names[0]) : names.index(self.max_size or names[-1]) + 1]
+        first = names.index(self.min_size or names[0])
+        last = names.index(self.max_size or names[-1])
+        return self.sizes[first : last + 1]
 
 
 class Depot(_Node):
-    """Where trucks begin and end their day."""
+    """A place where trucks begin and end their day."""
 
 
 class Vehicle(Record):
-    """`count` alike trucks at one depot, or truck-days in a longer cycle.
+    """A type of truck at one depot. `count` is the number of trucks, or of truck-days if a cycle has several days.
 
-    A day has at most `max_trips` loads and `max_duration` minutes; None means no limit.
+    A truck's day has at most `max_trips` loads and `max_duration` minutes, where None means no limit.
+    `emissions_factor` multiplies the instance's emissions matrix.
     """
 
     id: str
@@ -139,8 +151,11 @@ class Vehicle(Record):
 
     @model_serializer(mode="wrap")
     def _keep_unlimited_trips(self, dump: Any, info: Any) -> Any:
-        """Here a null is not the default, so `exclude_none` must not drop it."""
-        return dump(self) | ({"max_trips": None} if self.max_trips is None and info.exclude_none else {})
+        """Return the fields with a null `max_trips` kept, because a missing one would be read as 1."""
+        fields = dump(self)
+        if self.max_trips is None and info.exclude_none:
+            fields["max_trips"] = None
+        return fields
 
 
 class Rules(Record):
@@ -161,15 +176,16 @@ class Rules(Record):
 
     @property
     def service_z(self) -> float:
-        """The standard deviations of demand that a cluster must have to spare."""
+        """The spare capacity that a cluster needs, in standard deviations of its demand."""
         return NormalDist().inv_cdf(self.service_level) if self.service_level else 0.0
 
 
 class Instance(Record):
-    """A whole problem. It is immutable; `replace` gives a changed copy.
+    """A whole problem. It is immutable, and `replace` returns a changed copy.
 
-    Matrix rows are origins, in the order clients, facilities, depots. A leg that nobody may drive is null in a file,
-    and infinite in every matrix here. `version` is the oldest file format that can hold the instance.
+    A matrix has a row for each origin and a column for each destination, in the order clients, facilities, depots.
+    A leg that nobody may drive is null in a file, and infinite in every matrix here. `version` is the oldest file
+    format that can hold the instance.
     """
 
     format: Literal["cernita-instance"] = "cernita-instance"
@@ -191,22 +207,23 @@ class Instance(Record):
         if len(self.nodes) > MAX_NODES:
             raise ValueError(f"{len(self.nodes):,} clients, facilities and depots are over the limit of {MAX_NODES:,}")
         for parts in (self.nodes, self.vehicles):
-            if repeated := [name for name, times in Counter(part.id for part in parts).items() if times > 1]:
-                raise ValueError(f"the id {repeated[0]!r} is used more than once")
+            for name, times in Counter(part.id for part in parts).items():
+                if times > 1:
+                    raise ValueError(f"the id {name!r} is used more than once")
         depots = {depot.id for depot in self.depots}
         for vehicle in self.vehicles:
             if vehicle.depot not in depots:
                 raise ValueError(f"vehicle {vehicle.id!r} has the unknown depot {vehicle.depot!r}")
+            if vehicle.cost_per_km and self.distance is None:
+                raise ValueError(f"vehicle {vehicle.id!r} has a cost_per_km, which needs a distance matrix")
         for name, matrix in self._matrices().items():
             if len(matrix) != len(self.nodes):
                 raise ValueError(f"{name} has {len(matrix)} rows for {len(self.nodes)} clients, facilities and depots")
-        for vehicle in self.vehicles:
-            if vehicle.cost_per_km and self.distance is None:
-                raise ValueError(f"vehicle {vehicle.id!r} has a cost_per_km, which needs a distance matrix")
         return self
 
     @model_validator(mode="after")
-    def _settle_version(self) -> Self:
+    def _forbid_legs_and_set_version(self) -> Self:
+        """Make a leg that is null in one matrix infinite in all, and set the oldest version that holds the instance."""
         forbidden = np.zeros(self.duration.shape, bool)
         for name, matrix in self._matrices().items():
             forbidden |= np.isinf(matrix)
@@ -215,20 +232,22 @@ class Instance(Record):
                 raise ValueError(f'{name}: row {i}, column {j} is None; a leg that nobody may drive needs "version": 2')
         for matrix in self._matrices().values():
             matrix[forbidden] = np.inf
-        unloads = any(site.unload_time for site in self.facilities)
-        is_newer = self.days != 1 or self.has_prices or self.has_trips or unloads or forbidden.any()
-        self.__dict__["version"] = 2 if is_newer else 1
+        has_unloading = any(site.unload_time for site in self.facilities)
+        needs_version_2 = self.days != 1 or self.has_prices or self.has_trips or has_unloading or forbidden.any()
+        self.__dict__["version"] = 2 if needs_version_2 else 1
         return self
 
-    def _matrices(self) -> dict[str, NDArray[np.float64]]:
-        return {name: matrix for name in _MATRICES if (matrix := getattr(self, name)) is not None}
+    def _matrices(self) -> dict[str, Floats]:
+        """Return the matrices that the instance has, by name."""
+        return {name: getattr(self, name) for name in _MATRICES if getattr(self, name) is not None}
 
-    # Compared and hashed by identity, so that data derived from an instance can be cached on it.
+    # Instances are compared and hashed by identity, so that one can be the key of a cache of derived data.
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     @cached_property
     def nodes(self) -> tuple[Client | Facility | Depot, ...]:
+        """All the places, in the order of the matrices' rows."""
         return (*self.clients, *self.facilities, *self.depots)
 
     @cached_property
@@ -238,19 +257,22 @@ class Instance(Record):
 
     @cached_property
     def client(self) -> dict[str, Client]:
+        """The clients by id."""
         return {client.id: client for client in self.clients}
 
     @cached_property
     def facility(self) -> dict[str, Facility]:
+        """The facilities by id."""
         return {facility.id: facility for facility in self.facilities}
 
     @cached_property
     def vehicle(self) -> dict[str, Vehicle]:
+        """The vehicles by id."""
         return {vehicle.id: vehicle for vehicle in self.vehicles}
 
     @cached_property
     def fleet(self) -> tuple[Vehicle, ...]:
-        """The vehicles of which there is at least one."""
+        """The vehicles whose `count` is at least 1."""
         return tuple(vehicle for vehicle in self.vehicles if vehicle.count)
 
     @cached_property
@@ -259,10 +281,12 @@ class Instance(Record):
 
     @property
     def cluster_limit(self) -> int:
+        """The greatest number of clusters: `max_clusters`, or by default one for each site."""
         return self.rules.max_clusters or len(self.facilities)
 
     @cached_property
     def has_prices(self) -> bool:
+        """Whether money has a weight, or some facility or truck has a cost in a cycle."""
         return bool(
             self.rules.cost_weight
             or any(size.fixed_cost or size.cost_per_tonne for site in self.facilities for size in site.sizes)
@@ -275,17 +299,21 @@ class Instance(Record):
         return any(truck.max_trips != 1 for truck in self.vehicles)
 
     @cached_property
-    def counted_duration(self) -> NDArray[np.float64]:
-        """The minutes that count as driving and against a shift: `duration`, less the way home if the rules say so."""
+    def counted_duration(self) -> Floats:
+        """The minutes that count as driving and against a shift.
+
+        Without `count_return_leg`, every leg from a facility to a depot is 0 here, even one that nobody may drive.
+        """
         if self.rules.count_return_leg:
             return self.duration
-        counted, first_depot = self.duration.copy(), len(self.clients) + len(self.facilities)
+        counted = self.duration.copy()
+        first_depot = len(self.clients) + len(self.facilities)
         counted[len(self.clients) : first_depot, first_depot:] = 0
         return counted
 
     @cached_property
-    def drivable_duration(self) -> NDArray[np.float64]:
-        """`counted_duration`, but infinite on every leg that nobody may drive, whether it counts or not."""
+    def drivable_duration(self) -> Floats:
+        """The same as `counted_duration`, but infinite on every leg that nobody may drive, whether it counts or not."""
         counted = self.counted_duration
         return counted if counted is self.duration else np.where(np.isinf(self.duration), np.inf, counted)
 
@@ -295,32 +323,42 @@ class Instance(Record):
 
     @cached_property
     def digest(self) -> str:
-        """A checksum of the problem itself, whatever its provenance."""
+        """A checksum of every field except `provenance`."""
         checksum = hashlib.sha256(self.model_dump_json(exclude={"provenance", *_MATRICES}).encode())
         for name, matrix in self._matrices().items():
             checksum.update(name.encode() + matrix.tobytes())
         return checksum.hexdigest()
 
     def sizes(self, layout: Layout) -> dict[str, Size]:
-        """The size of each open facility, in the instance's order."""
+        """Return the size of each open facility, in the instance's order. An unknown site or size is an InputError."""
         for site, name in layout.items():
             if site not in self.facility:
                 raise InputError(f"there is no facility {site!r}; the instance has {', '.join(self.facility)}")
-            if name not in (names := [size.name for size in self.facility[site].sizes]):
+            names = [size.name for size in self.facility[site].sizes]
+            if name not in names:
                 raise InputError(f"facility {site!r} has no size {name!r}, only {', '.join(names)}")
-        return {f.id: size for f in self.facilities for size in f.sizes if layout.get(f.id) == size.name}
+        return {site.id: size for site in self.facilities for size in site.sizes if layout.get(site.id) == size.name}
 
-    def along(self, matrix: NDArray[np.float64], path: Sequence[str]) -> float:
-        """The sum of a matrix over the legs of a path of ids."""
+    def along(self, matrix: Floats, path: Sequence[str]) -> float:
+        """Return the sum of a matrix over the legs of a path of ids."""
         return float(sum(matrix[self.row[a], self.row[b]] for a, b in pairwise(path)))
 
     def least_pickup(self, client: Client, vehicle: Vehicle) -> float:
+        """Return the tonnes that a vehicle must at least collect if it stops at a client."""
         return self.rules.min_pickup_share * min(client.demand, vehicle.capacity)
 
     def capacity_needed(self, clients: Iterable[Client]) -> float:
-        """What a cluster of these clients must be able to take, service level included."""
+        """Return the capacity that a cluster of these clients needs: their demand, and the service level's margin."""
         members = list(clients)
-        return sum(c.demand for c in members) + self.rules.service_z * hypot(*(c.demand_sd for c in members))
+        deviation = hypot(*(client.demand_sd for client in members))
+        return sum(client.demand for client in members) + self.rules.service_z * deviation
+
+
+def standing_times(instance: Instance) -> Floats:
+    """Return the minutes that a truck stands at each node, by matrix row: service, unloading, and 0 at a depot."""
+    service = [client.service_time for client in instance.clients]
+    unloading = [site.unload_time for site in instance.facilities]
+    return np.array(service + unloading + [0.0] * len(instance.depots))
 
 
 def read_instance(path: Path | str) -> Instance:
@@ -336,23 +374,26 @@ def read_instance(path: Path | str) -> Instance:
         InputError: The file is missing or damaged, or holds a wrong value. The message names the place.
 
     Example:
-        >>> len(read_instance("instance.json").clients)
-        40
+        >>> instance = read_instance("instance.json")
+        >>> instance.name, len(instance.clients), list(instance.facility)
+        ('corner', 6, ['f1', 'f2'])
     """
     return read_document(Path(path), Instance, "cernita-instance", 2)
 
 
 def write_instance(instance: Instance, path: Path | str) -> None:
-    """Write an instance file, whole or not at all, in the oldest version that can hold it.
+    """Write an instance file atomically, in the oldest version that can hold it.
 
     Args:
-        instance: What to write.
-        path: Where. A name that ends in .gz is gzipped.
+        instance: The instance to write.
+        path: The file. If its name ends in .gz, it is gzipped.
 
     Raises:
         OSError: The file cannot be written.
 
     Example:
-        >>> write_instance(instance.replace(name="what-if"), "what-if.json")
+        >>> write_instance(instance.replace(name="what-if"), "what-if.json.gz")
+        >>> read_instance("what-if.json.gz").name
+        'what-if'
     """
     write_document(Path(path), instance.model_dump(mode="json", exclude_none=True))

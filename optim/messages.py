@@ -1,4 +1,4 @@
-"""The solver's moves, and its reasons for having no plan, as data: a code and values.
+"""Represents the solver's moves, and its reasons for having no plan, as data: a code and values.
 
 `TEMPLATES` holds the English for every code, and the message catalogues take it from there. Plan files store the codes
 and the names of their values, so neither may change once it is released.
@@ -113,7 +113,7 @@ class Message:
 
     @property
     def is_known(self) -> bool:
-        """Whether this release can word it. A file from a later release may hold other codes or other values."""
+        """Whether this release can render it. A file from a later release may hold other codes or other values."""
         try:
             str(self)
         except (LookupError, ValueError):
@@ -130,7 +130,7 @@ def tonnes(amount: float, days: float) -> Message:
 
 
 def message_or_text(message: Message | None, text: str) -> Message | str:
-    """Return a stored message if this release can word it, and otherwise the text that was stored beside it."""
+    """Return a stored message if this release can render it, and otherwise the text that was stored beside it."""
     return message if message and message.is_known else text
 
 

@@ -1,6 +1,6 @@
-"""The authority's objective: equations (38) and (45) of the paper, with a term for money.
+"""Computes the authority's objective: equations (38) and (45) of the paper, with a term for money.
 
-`full_objective` scores a plan. `Rates` gives the same objective piece by piece, for programs and estimates that add it
+`full_objective` scores a plan. `Rates` gives the same objective term by term, for programs and estimates that add it
 up themselves. Only the checker has a copy, which is independent on purpose.
 """
 
@@ -10,20 +10,23 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optim.instance import Instance, Layout, Size, Vehicle
+from optim._matrix import Floats
+from optim.instance import Instance, Layout, Size, Vehicle, standing_times
 from optim.plan import Costs, Objective, Route, facility_loads, truck_days
 
 
 def safety_penalty(instance: Instance, layout: Layout, routes: Iterable[Route]) -> float:
-    loads, sizes = facility_loads(routes), instance.sizes(layout)
+    """Return the sum over the open facilities of the penalty times the fraction of safety capacity in use."""
+    loads = facility_loads(routes)
+    sizes = instance.sizes(layout)
     return sum(instance.facility[site].penalty * size.safety_used(loads[site]) for site, size in sizes.items())
 
 
 def costs(instance: Instance, layout: Layout, routes: Sequence[Route]) -> Costs:
-    """A truck is paid for all its time and distance, even where the rules do not count its way home."""
-    loads, sizes = facility_loads(routes), instance.sizes(layout)
+    """Return a cycle's costs. A truck is paid for all its time and distance, even for an uncounted way home."""
+    loads = facility_loads(routes)
+    sizes = instance.sizes(layout)
     distance = time = 0.0
     for day in truck_days(routes):
         truck = instance.vehicle[day.vehicle]
@@ -39,14 +42,17 @@ def costs(instance: Instance, layout: Layout, routes: Sequence[Route]) -> Costs:
 
 
 def _mismatch_of_any_leg(instance: Instance) -> int:
-    """Equation (38) sums over the clusters, so to the letter even a leg inside one counts."""
+    """Return the mismatch that every leg between two clients adds, whether or not it crosses between clusters.
+
+    Equation (38) sums over the clusters, so in its literal reading even a leg inside one cluster counts.
+    """
     return instance.cluster_limit - 1 if instance.rules.mismatch == "literal" else 0
 
 
 def full_objective(
     instance: Instance, layout: Layout, routes: Sequence[Route], clusters: Mapping[str, int]
 ) -> Objective:
-    """Empty `clusters` count as one cluster, in which no leg crosses."""
+    """Return the terms of the objective and their weighted total. If `clusters` is empty, no leg counts as crossing."""
     emissions = sum(size.emissions for size in instance.sizes(layout).values())
     emissions += sum(day.emissions(instance) for day in truck_days(routes))
     legs = [leg for route in routes for leg in pairwise(route.clients)]
@@ -57,47 +63,49 @@ def full_objective(
 
 
 def prices_of(truck: Vehicle) -> tuple[float, ...]:
-    """All that a leg's cost depends on."""
+    """Return the figures of a truck on which the objective of its legs depends."""
     return truck.emissions_factor, truck.cost_per_km, truck.cost_per_hour
 
 
 @dataclass(frozen=True)
 class Rates:
-    """What each part of a plan adds to the objective. Only legs that cross between clusters are left out."""
+    """The weighted objective of each part of a plan. Only the mismatch of crossing between clusters is left out."""
 
     instance: Instance
 
     def opening(self, size: Size) -> float:
+        """Return the objective of opening a facility at this size, before it has any load."""
         rules = self.instance.rules
         return rules.weights[0] * size.emissions + rules.cost_weight * size.fixed_cost
 
     def tonne(self, size: Size) -> float:
+        """Return the objective of processing one tonne at a facility of this size."""
         return self.instance.rules.cost_weight * size.cost_per_tonne
 
     def safety(self, site: str) -> float:
-        """For all of a facility's safety capacity."""
+        """Return the objective of using all of a facility's safety capacity."""
         return self.instance.rules.weights[1] * self.instance.facility[site].penalty
 
     def facility(self, site: str, size: Size, load: Any) -> Any:
-        """An open facility with a load, or with each of an array of loads."""
+        """Return the objective of an open facility with a load, or with each of an array of loads."""
         used = np.maximum(0.0, load - size.capacity + size.safety) / size.safety if size.safety else 0.0
         return self.opening(size) + self.tonne(size) * load + self.safety(site) * used
 
-    def legs(self, truck: Vehicle, origins: Any, targets: Any) -> NDArray[np.float64]:
-        """Driving between rows of the matrices and standing at the far end; infinite where nobody may drive.
+    def legs(self, truck: Vehicle, origins: Any, targets: Any) -> Floats:
+        """Return the objective of driving each leg and standing at its end. It is infinite where nobody may drive.
 
-        `origins` and `targets` are index arrays that broadcast against each other.
+        `origins` and `targets` are arrays of matrix rows that broadcast against each other.
         """
-        instance, rules, n = self.instance, self.instance.rules, len(self.instance.clients)
+        instance = self.instance
+        rules = instance.rules
         assert instance.emissions is not None
-        standing = [client.service_time for client in instance.clients]
-        standing += [site.unload_time for site in instance.facilities] + [0.0] * len(instance.depots)
         minutes = instance.duration[origins, targets]
         with np.errstate(invalid="ignore"):
-            money = truck.cost_per_hour / 60 * (minutes + np.array(standing)[targets])
+            money = truck.cost_per_hour / 60 * (minutes + standing_times(instance)[targets])
             if instance.distance is not None:
                 money += truck.cost_per_km * instance.distance[origins, targets]
             rates = rules.weights[0] * truck.emissions_factor * instance.emissions[origins, targets]
             rates += rules.cost_weight * money
-        rates += rules.weights[2] * _mismatch_of_any_leg(instance) * ((origins < n) & (targets < n))
+        is_between_clients = np.maximum(origins, targets) < len(instance.clients)
+        rates += rules.weights[2] * _mismatch_of_any_leg(instance) * is_between_clients
         return np.where(np.isinf(minutes), np.inf, rates)

@@ -1,4 +1,4 @@
-"""The solver's parameters: how it divides its effort, and how its routing search is tuned.
+"""Defines the solver's parameters: how it divides its effort, and how its routing search is tuned.
 
 They are for benchmarks and experiments. Their names, meanings and defaults are not promised: any release may
 change them.
@@ -30,7 +30,7 @@ class _Group(BaseModel):
 class RoundShares(_Group):
     """One round of the layout search."""
 
-    routing: OptionalShare  # routing the leader at length
+    routing: OptionalShare  # a long routing of the leader, which is the best layout so far
     racing: OptionalShare  # racing its neighbours against it
     one_candidate: RequiredShare  # of one thread's part of the racing: what a typical candidate may take in all
 
@@ -51,7 +51,7 @@ class SolveShares(_Group):
 
     # The later phases in order, each with a share of the unreserved effort that is left.
     earlier_layout: OptionalShare = 0.05
-    survey: OptionalShare = 0.045
+    survey: OptionalShare = 0.045  # looking for good layouts that are far from the paper's
     rounds: tuple[RoundShares, ...] = (
         RoundShares(routing=0.02, racing=0.08, one_candidate=0.02),
         RoundShares(routing=0.1, racing=0.38, one_candidate=0.1),
@@ -72,8 +72,8 @@ class EvaluationShares(_Group):
     """Routing one layout and giving it clusters."""
 
     routing: RequiredShare = 0.7  # its clusters get the rest
-    quick_clusters: Annotated[float, Field(gt=0, lt=1)] = 0.05  # clusters after a routing at length, or in a race
-    clusters_retry: RequiredShare = 0.3  # clusters for a layout that would be lost without them
+    quick_clusters: Annotated[float, Field(gt=0, lt=1)] = 0.05  # clusters after a long routing, or in a race
+    clusters_retry: RequiredShare = 0.3  # clusters for a layout that would be discarded without them
     baseline_attempt: RequiredShare = 0.7  # the first attempt at a baseline
     second_attempt: RequiredShare = 0.7  # at a given layout or a baseline, if the first found no plan
     final_clusters: RequiredShare = 0.4  # of the stress test's effort: the winner's clusters
@@ -111,7 +111,10 @@ class SearchShares(_Group):
 
 
 class AlternativeShares(_Group):
-    """The alternatives to a plan, in order."""
+    """The steps that find a plan's alternatives, in order.
+
+    Each alternative answers a question: which layout is best with another number of facilities, or without one site?
+    """
 
     proposing: RequiredShare = 0.1  # the surrogate's layouts for each question
     screening: RequiredShare = 0.3  # routing those briefly
@@ -123,7 +126,7 @@ class AlternativeShares(_Group):
 class ChallengeShares(_Group):
     """The steps of `challenge`, in order. The bound on a new layout's driving gets the rest."""
 
-    rival_routes: RequiredShare = 0.3
+    rival_routes: RequiredShare = 0.3  # routing the other scenarios' layouts, starting from their routes
     paper_layout: OptionalShare = 0.15  # routing the paper's best again, if the plan's own routes were shortened
     clusters: RequiredShare = 0.2
     alternatives: OptionalShare = 0.3
@@ -166,7 +169,10 @@ class Parameters(_Group):
     tuning: Tuning = Tuning()
 
     def changed(self, changes: Mapping[str, object]) -> Self:
-        """Return a copy with new values, each given by its path. Raise InputError if a path or a value is wrong.
+        """Return a copy with new values, each given by its dotted path.
+
+        Raises:
+            InputError: A path or a value is wrong.
 
         Example:
             >>> Parameters().changed({"shares.solve.rounds.0.racing": 0, "tuning.hot": 1}).tuning.hot

@@ -1,4 +1,4 @@
-"""A plan: the open facilities, the clusters, the routes and their figures."""
+"""Defines a plan, with its open facilities, clusters, routes and figures, and reads it. `optim.check` writes it."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -19,12 +19,10 @@ __all__ = [
     "TruckDay", "read_plan", "truck_days",
 ]  # fmt: skip
 
-_CLOSED_GAP = 1e-7  # rounding
-_CLOSED_OBJECTIVE_GAP = 1e-5  # the checker's tolerance on loads, which the bound must allow for
+_CLOSED_GAP = 1e-7  # A smaller relative gap is a rounding error.
+_CLOSED_OBJECTIVE_GAP = 1e-5  # This is wider, because the bound must allow for the checker's tolerance on loads.
 TIE = 0.005
 """Layouts whose objectives differ by less than this fraction cannot be told apart by routing them."""
-ANSWERS = {"paper_first": "Paper's first answer", "paper_best": "Paper's best", "search": "Cernita's search"}
-"""The keys of `Plan.comparison`, with their names for people."""
 
 
 class Stop(Record):
@@ -35,7 +33,11 @@ class Stop(Record):
 
 
 class Route(Record):
-    """One load. Routes with the same `vehicle` and `truck` are one truck's day; without `truck` it is the only one."""
+    """One load: its stops in order, and the facility that receives it.
+
+    Routes with the same `vehicle` and `truck` form one truck's day. A route without `truck` has a truck of its own.
+    The methods that take an instance treat the route as a whole day, so use `TruckDay` where trucks make several trips.
+    """
 
     vehicle: str
     truck: int | None = Field(None, exclude_if=lambda truck: truck is None)
@@ -51,16 +53,19 @@ class Route(Record):
         return [stop.client for stop in self.stops]
 
     def tour(self, instance: Instance) -> list[str]:
-        """This and the next three take the route for a truck's whole day. With several trips, use `TruckDay`."""
+        """Return `TruckDay.tour` for a day with only this route."""
         return TruckDay((self,)).tour(instance)
 
     def travel_time(self, instance: Instance) -> float:
+        """Return `TruckDay.travel_time` for a day with only this route."""
         return TruckDay((self,)).travel_time(instance)
 
     def shift(self, instance: Instance) -> float:
+        """Return `TruckDay.shift` for a day with only this route."""
         return TruckDay((self,)).shift(instance)
 
     def emissions(self, instance: Instance) -> float:
+        """Return `TruckDay.emissions` for a day with only this route."""
         return TruckDay((self,)).emissions(instance)
 
 
@@ -75,7 +80,7 @@ class TruckDay:
         return self.routes[0].vehicle
 
     def legs(self, instance: Instance) -> list[list[str]]:
-        """Each trip's nodes, from where the truck stood to the facility. The last trip goes on to the depot."""
+        """Return each trip's node ids, from the depot or the previous facility on. The last trip ends at the depot."""
         depot = instance.vehicle[self.vehicle].depot
         origins = [depot, *(route.facility for route in self.routes)]
         trips = [[origin, *route.clients, route.facility] for origin, route in zip(origins, self.routes, strict=False)]
@@ -83,27 +88,29 @@ class TruckDay:
         return trips
 
     def tour(self, instance: Instance) -> list[str]:
-        """Every node in turn, from the depot back to the depot."""
+        """Return the id of every node in turn, from the depot back to the depot."""
         depot = instance.vehicle[self.vehicle].depot
         return [depot, *(node for route in self.routes for node in (*route.clients, route.facility)), depot]
 
     def travel_time(self, instance: Instance) -> float:
-        """The driving that the rules count."""
+        """Return the minutes of driving that the rules count."""
         return instance.along(instance.counted_duration, self.tour(instance))
 
     def standing_time(self, instance: Instance) -> float:
-        """Minutes of service at the stops and of unloading."""
+        """Return the minutes of service at the stops and of unloading at the facilities."""
         service = sum(instance.client[client].service_time for route in self.routes for client in route.clients)
         return service + sum(instance.facility[route.facility].unload_time for route in self.routes)
 
     def shift(self, instance: Instance) -> float:
+        """Return the minutes that count against the truck's `max_duration`."""
         return self.travel_time(instance) + self.standing_time(instance)
 
     def distance(self, instance: Instance) -> float | None:
-        """Kilometres, the way home included; None if the instance has no distances."""
+        """Return the kilometres, including the way home, or None if the instance has no distances."""
         return None if instance.distance is None else instance.along(instance.distance, self.tour(instance))
 
     def emissions(self, instance: Instance) -> float:
+        """Return the kg of CO2e, including the way home. An instance without an emissions matrix is an InputError."""
         if instance.emissions is None:
             raise InputError(f"instance {instance.name!r} has no emissions matrix, which the full objective needs")
         return instance.vehicle[self.vehicle].emissions_factor * instance.along(instance.emissions, self.tour(instance))
@@ -118,7 +125,7 @@ class OpenFacility(Record):
 
 
 class Costs(Record):
-    """A cycle's money by part: the facilities' fixed costs and costs by the tonne, and the trucks' by km and hour."""
+    """A cycle's costs: the facilities' fixed and processing costs, and the trucks' costs for distance and for time."""
 
     fixed: float
     processing: float
@@ -143,14 +150,17 @@ class Objective(Record):
     def weigh(
         cls, terms: Sequence[float], weights: Sequence[float], cost: float | None = None, cost_weight: float = 0
     ) -> "Objective":
+        """Return the objective with these `terms` (emissions, safety and mismatch), this cost, and their total."""
         total = sum(weight * term for weight, term in zip(weights, terms, strict=True)) + cost_weight * (cost or 0)
         return cls(emissions=terms[0], safety=terms[1], mismatch=terms[2], total=total, cost=cost)
 
     @property
     def terms(self) -> tuple[float, float, float]:
+        """The paper's three terms, in the order of `Rules.weights`."""
         return self.emissions, self.safety, self.mismatch
 
     def distance_from(self, ideal: Sequence[float]) -> float:
+        """Return the Euclidean distance of the three terms from an ideal point, as in the paper's Table 10."""
         return dist(self.terms, ideal)
 
 
@@ -173,8 +183,9 @@ class Iteration(Record):
 class Alternative(Record):
     """Another layout, with the carriers' shortest routes found for it.
 
-    `without` names the plan's sites for whose loss this is the best answer, and `is_best_of_count` tells whether it is
-    the best with its number of facilities. `destinations` gives the facility that gets most of each client's waste.
+    It is the best layout found without each of the plan's sites in `without`. `is_best_of_count` says whether it is the
+    best found with its number of facilities. `destinations` gives the facility that gets most of each client's waste,
+    and `trucks` counts truck-days.
     """
 
     layout: dict[str, str]
@@ -189,7 +200,7 @@ class Alternative(Record):
 
 
 class FacilityRisk(Record):
-    """How often a facility overflows, and what losing it would add.
+    """The chance that a facility overflows, and what its loss would add to the objective and to the driving.
 
     Where the loss has no figures, `loss_note` says why in English, and `loss_reason` says so as a code and values.
     """
@@ -203,7 +214,11 @@ class FacilityRisk(Record):
 
 
 class Stress(Record):
-    """How the plan stands up to varying demand and to a lost facility. Spreads are coefficients of variation."""
+    """The results of the stress test, which draws random demands and closes each facility in turn.
+
+    `cluster_hold_chance` is the chance that each cluster's demand fits its capacity. `fill_spread` and `tour_spread`
+    are the coefficients of variation of the facilities' fill and of the trucks' driving times.
+    """
 
     draws: int
     facilities: tuple[FacilityRisk, ...]
@@ -221,10 +236,11 @@ class Phase(Record):
 
 
 class Plan(Record):
-    """A routing plan has no clusters and no objective; a full plan has both.
+    """The open facilities and the routes. A full plan also has clusters and an objective, which a routing plan lacks.
 
-    No routing of this layout drives less than `lower_bound`, and no layout scores less than `objective_bound`.
-    `version` is the oldest file format that can hold the plan.
+    No routing of this layout drives less than `lower_bound`, and no layout scores less than `objective_bound` with its
+    shortest routes. `comparison` has the keys `paper_first`, `paper_best` and, with that method, `search`. `version` is
+    the oldest file format that can hold the plan. docs/formats.md describes every field.
     """
 
     format: Literal["cernita-plan"] = "cernita-plan"
@@ -251,27 +267,29 @@ class Plan(Record):
     stress: Stress | None = None
 
     @model_validator(mode="after")
-    def _settle_version(self) -> Self:
+    def _set_version(self) -> Self:
         has_cost = self.objective is not None and self.objective.cost is not None
         self.__dict__["version"] = 2 if has_cost or any(route.truck is not None for route in self.routes) else 1
         return self
 
     @property
     def layout(self) -> dict[str, str]:
+        """The name of each open facility's size, by id."""
         return {facility.id: facility.size for facility in self.facilities}
 
     @property
     def loads(self) -> dict[str, float]:
+        """The tonnes that each facility receives, by id."""
         return facility_loads(self.routes)
 
     @property
     def gap(self) -> float | None:
-        """The most by which travel time could still fall, as a fraction of it."""
+        """The most by which the travel time could still fall, as a fraction of it, or None without a bound."""
         return _gap(self.lower_bound, self.travel_time)
 
     @property
     def objective_gap(self) -> float | None:
-        """The most by which any other layout could be better, as a fraction of the objective."""
+        """The most by which any layout could be better, as a fraction of the objective, or None without a bound."""
         return _gap(self.objective_bound, self.objective.total) if self.objective else None
 
     @property
@@ -301,8 +319,10 @@ def truck_days(routes: Iterable[Route]) -> list[TruckDay]:
         A day for each truck that goes out, in the order of their first routes.
 
     Example:
-        >>> max(day.shift(instance) for day in truck_days(plan.routes))
-        418.5
+        >>> for day in truck_days(plan.routes):
+        ...     print(f"{len(day.routes)} trips in {day.shift(instance):.0f} minutes")
+        2 trips in 134 minutes
+        6 trips in 411 minutes
     """
     days: dict[object, list[Route]] = defaultdict(list)
     for number, route in enumerate(routes):
@@ -311,7 +331,7 @@ def truck_days(routes: Iterable[Route]) -> list[TruckDay]:
 
 
 def facility_loads(routes: Iterable[Route]) -> dict[str, float]:
-    """Tonnes by facility; zero for one that receives nothing."""
+    """Return the tonnes that each facility receives. Looking up a facility that receives nothing gives 0."""
     loads: dict[str, float] = defaultdict(float)
     for route in routes:
         loads[route.facility] += route.load
@@ -319,6 +339,7 @@ def facility_loads(routes: Iterable[Route]) -> dict[str, float]:
 
 
 def travel_time(instance: Instance, routes: Iterable[Route]) -> float:
+    """Return the minutes of driving that the rules count, over all the trucks."""
     return sum((day.travel_time(instance) for day in truck_days(routes)), 0.0)
 
 
@@ -326,7 +347,7 @@ def read_plan(path: Path | str) -> Plan:
     """Read a plan file of any released version. It is not checked against an instance: `check_plan` does that.
 
     Args:
-        path: A JSON file.
+        path: A JSON file, which may be gzipped.
 
     Returns:
         The plan.
@@ -336,6 +357,6 @@ def read_plan(path: Path | str) -> Plan:
 
     Example:
         >>> read_plan("plan.json").layout
-        {'f1': 'large', 'f4': 'medium'}
+        {'f2': 'large'}
     """
     return read_document(Path(path), Plan, "cernita-plan", 2)

@@ -1,4 +1,4 @@
-"""The routing stage: the carriers' shortest routes for a given layout."""
+"""Solves the routing stage: it finds the carriers' shortest routes for a given layout, and a lower bound on them."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from optim.threads import available_cores, on_own_thread, side_by_side
 
 __all__ = ["route"]
 
-_WARM_UP_STEPS_A_PAIR = 0.25  # for each pair of clients
+_WARM_UP_STEPS_PER_CLIENT_PAIR = 0.25
 
 
 def route(
@@ -43,11 +43,11 @@ def route(
 
     Args:
         instance: The problem.
-        layout: Each open facility's size. By default, every facility at its largest.
+        layout: Each open facility's size. By default, every site that may open does so at its largest allowed size.
         effort: How long to work.
-        seed: Seeds the search.
+        seed: The seed of the search.
         engine: `search`, or `milp` for the paper's integer program, which suits only a few clients.
-        workers: Threads; by default, one for each core.
+        workers: The number of threads; by default, one for each core.
         bound: Whether to prove a lower bound as well.
         start: A plan for the search to start from. It may be for another layout or other demands.
         parameters: Shares of the effort and tuning, for experiments. Their fields may change in any release.
@@ -56,13 +56,14 @@ def route(
         A routing plan that has passed the checker.
 
     Raises:
-        InputError: The layout names an unknown facility or size.
+        InputError: The layout names an unknown facility or size, or the instance is too large for `milp`.
         InfeasibleError: No routing exists. The message gives the cause.
         NoPlanFoundError: The effort ran out before any routing was found.
 
     Example:
-        >>> route(instance, {"f1": "large", "f4": "large"}, effort=Effort(seconds=10)).travel_time
-        2574.3
+        >>> routed = route(instance, {"f1": "large", "f2": "large"}, effort=Effort(iterations=5000))
+        >>> round(routed.travel_time, 1)
+        204.8
     """
     timeline = Timeline(effort)
     layout = largest_layout(instance) if layout is None else layout
@@ -87,18 +88,19 @@ def route(
 
 
 def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | None:
-    """Return a lower bound on the driving of a plan's layout, without any further search."""
+    """Return a lower bound on the driving of a plan's layout, or None if none is proven. It does not search."""
     best = -math.inf
     if can_bound(instance):
         for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort):
-            if (best := max(best, bound)) >= plan.travel_time * (1 - 1e-7):
+            best = max(best, bound)
+            if best >= plan.travel_time * (1 - 1e-7):
                 break
     return stated_bound(best, plan.travel_time)
 
 
 @dataclass(frozen=True)
 class _SearchAndBound:
-    """The routing search and the lower bound of one layout. Both post what they find to the `incumbent`."""
+    """The routing search and the lower bound of one layout. Both record what they find in the `incumbent`."""
 
     incumbent: Incumbent
     shares: RoutingShares
@@ -138,8 +140,8 @@ class _SearchAndBound:
         incumbent = self.incumbent
         incumbent.first_plan.wait()
         if self.shares.before_bound:
-            # A region's first plan is crude, and column generation would take minutes to get away from it.
-            steps = _WARM_UP_STEPS_A_PAIR * len(incumbent.instance.clients) ** 2
+            # A region's first plan is poor, and column generation that starts from it would take minutes longer.
+            steps = _WARM_UP_STEPS_PER_CLIENT_PAIR * len(incumbent.instance.clients) ** 2
             self._search(incumbent.routes() or (), effort.take(self.shares.before_bound, steps), seed, 1)
         self._bound_then_search(effort, seed, 1)
 
@@ -155,7 +157,7 @@ class _SearchAndBound:
             self._search(incumbent.routes() or (), effort, seed, workers)
 
     def _bound(self, routes: Sequence[Route], effort: Effort) -> None:
-        """Post each bound to the incumbent, until its gap is closed or there are no more."""
+        """Record each bound in the incumbent, until its gap is closed or there are no more."""
         incumbent = self.incumbent
         bounds = lower_bounds(
             incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort

@@ -1,4 +1,4 @@
-"""Settings of the solution methods."""
+"""Defines the settings of the paper's method, which a study may change."""
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -6,7 +6,11 @@ __all__ = ["PaperSettings"]
 
 
 class PaperSettings(BaseModel):
-    """The matheuristic's thresholds; the defaults are the paper's."""
+    """The thresholds of the paper's tabu search. The defaults are the paper's.
+
+    A facility is relieved if it uses more than `struggling_above` of its safety capacity, and may be replaced if it
+    uses less than `underused_below` of its capacity. The search tries at most `max_iterations` moves.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

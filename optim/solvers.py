@@ -1,4 +1,4 @@
-"""Which solver runs the integer programs, and sharing it with the rest of the process."""
+"""Chooses the solver of the integer programs, and sets it up so that the rest of the process can use it too."""
 
 import contextlib
 import logging
@@ -13,23 +13,23 @@ from optim.errors import CernitaError, InputError
 log = logging.getLogger("cernita")
 
 _TRIAL_LICENCE_VARIABLES = 2000
-_GUROBI_TURN = threading.RLock()  # an environment may serve one thread at a time
+_GUROBI_LOCK = threading.RLock()  # Only one thread at a time may use a Gurobi environment.
 
 
 def solver_name() -> str:
-    """`CERNITA_SOLVER` where set; otherwise Gurobi if it has a full licence, else HiGHS."""
+    """Return the solver that `CERNITA_SOLVER` names. By default it is Gurobi with a full licence, and else HiGHS."""
     asked = os.environ.get("CERNITA_SOLVER", "").lower() or "auto"
     if asked not in ("auto", "gurobi", "highs"):
         raise InputError(f"CERNITA_SOLVER is {asked!r}; it must be auto, gurobi or highs")
     if asked == "auto":
-        with _GUROBI_TURN:
+        with _GUROBI_LOCK:
             return "gurobi" if gurobi_has_full_licence() else "highs"
     return asked
 
 
 @cache
 def _gurobi_environment() -> Any:
-    """One for the process, since each would take a token or a session of the licence."""
+    """Return the process's only Gurobi environment. Each further one would take a token or a session of the licence."""
     import gurobipy as gp
 
     return gp.Env(params={"OutputFlag": 0})
@@ -37,7 +37,10 @@ def _gurobi_environment() -> Any:
 
 @cache
 def gurobi_has_full_licence() -> bool:
-    """The trial licence that comes with the wheel is passed over in silence, but one that fails is not."""
+    """Return whether Gurobi solves a model that is too large for the trial licence that comes with its wheel.
+
+    A licence that fails for any other reason is logged as a warning.
+    """
     import gurobipy as gp
 
     try:
@@ -54,10 +57,10 @@ def gurobi_has_full_licence() -> bool:
 
 @contextlib.contextmanager
 def gurobi_model() -> Iterator[Any]:
-    """An empty model on one thread. It counts as the worker that asked for it, so `--workers` holds."""
+    """Yield an empty Gurobi model. It uses one thread, so that a solve keeps to its number of workers."""
     import gurobipy as gp
 
-    with _GUROBI_TURN:
+    with _GUROBI_LOCK:
         try:
             environment = _gurobi_environment()
         except gp.GurobiError as error:
@@ -68,7 +71,7 @@ def gurobi_model() -> Iterator[Any]:
 
 
 def new_highs(**options: float | str | bool) -> Any:
-    """A silent HiGHS on one thread, since the callers keep the other cores busy.
+    """Return a HiGHS solver that prints nothing and uses one thread, since the callers keep the other cores busy.
 
     Each thread that runs HiGHS keeps the pool of its first solve, and refuses another size. The public functions
     therefore work on a thread of their own (`optim.threads.on_own_thread`), which leaves the caller's pool alone.

@@ -1,4 +1,4 @@
-"""Work side by side. The kernels and the solvers release the interpreter's lock, so threads use every core."""
+"""Runs jobs in parallel. The kernels and the solvers release the interpreter's lock, so threads use every core."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from contextvars import copy_context
 
 from optim.effort import Effort
 
-UNTIMED_THREADS = 2  # fixed, so that a plan without a time limit does not depend on the machine
+UNTIMED_THREADS = 2  # This is fixed, so that a plan without a time limit does not depend on the machine.
 
 
 def available_cores() -> int:
@@ -15,21 +15,25 @@ def available_cores() -> int:
 
 
 def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
-    """Keep what `work` leaves on its thread, such as HiGHS's pool, apart from the caller's."""
+    """Run `work` on a new thread, and return its result. An interruption of the caller stops the effort.
+
+    Any thread-local state that the work creates, such as HiGHS's thread pool, then does not affect the caller.
+    """
     with ThreadPoolExecutor(1) as executor:
         future = executor.submit(copy_context().run, work)
         try:
             return future.result()
         finally:
-            if not future.done():  # the caller was interrupted
+            if not future.done():  # The caller was interrupted.
                 effort.stop.set()
 
 
 def side_by_side[T](jobs: Sequence[Callable[[], T]], lanes: int, effort: Effort) -> list[T]:
-    """Run the jobs, `lanes` at a time. An error or an interruption stops them all."""
+    """Run the jobs, `lanes` at a time, and return their results in order. An error or an interruption stops all."""
     with ThreadPoolExecutor(lanes) as executor:
         try:
-            return [future.result() for future in [executor.submit(copy_context().run, job) for job in jobs]]
+            futures = [executor.submit(copy_context().run, job) for job in jobs]
+            return [future.result() for future in futures]
         except BaseException:
             effort.stop.set()
             raise

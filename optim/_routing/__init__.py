@@ -1,1 +1,7 @@
-"""The parts of the routing stage that surround the search."""
+"""The routing stage, apart from its search and its bound. The modules run in this order.
+
+feasibility   proves by counting that a layout has no routing
+milp          solves the paper's integer program, in place of the search, if the engine is `milp`
+tie_break     lowers the safety penalty of the routes that were found, without more driving
+plans         calls the tie-break, and returns the routes as a checked plan
+"""

@@ -1,4 +1,4 @@
-"""Turning routes into a checked routing plan."""
+"""Turns routes into a checked routing plan."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from optim.plan import OpenFacility, Plan, Route, travel_time
 
 
 def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:
-    """Break the routes' ties, and check them."""
+    """Return the routes, after the tie-break, as a checked plan. If `routes` is None, raise NoPlanFoundError."""
     if routes is None:
         raise NoPlanFoundError(Message("no_routing_found"))
     routes = redivide(instance, layout, routes)
@@ -35,7 +35,10 @@ def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | N
 
 
 def stated_bound(bound: float, minutes: float) -> float | None:
-    """Trim rounding only: a bound that is really above the routes must fail the check."""
+    """Return the bound to state for routes that take `minutes`, or None if it proves nothing.
+
+    A bound within rounding error of `minutes` is set to them. A higher one is kept, so that the check fails.
+    """
     if not math.isfinite(bound) or (bound <= 0 < minutes):
         return None
     return minutes if math.isclose(bound, minutes, rel_tol=1e-7, abs_tol=1e-7) else bound

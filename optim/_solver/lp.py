@@ -1,4 +1,4 @@
-"""A linear program that grows by rows and columns, and is solved again from its last basis."""
+"""Solves a linear program with HiGHS, and solves it again from its last basis after rows or columns are added."""
 
 from typing import Any
 
@@ -6,28 +6,36 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from optim._matrix import Floats
 from optim.effort import Effort
 from optim.solvers import new_highs
 
-type Floats = NDArray[np.float64]
-
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+# These are values of HiGHS's option `simplex_strategy`.
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
 
 
 class Lp:
+    """The linear program min c x, subject to lower <= A x <= upper and to bounds on x.
+
+    New rows and new bounds leave the last basis dual feasible, so the dual simplex method follows them. New columns
+    leave it primal feasible, so the primal method follows those. `objective` and `is_infeasible` describe the last run.
+    """
+
     def __init__(self) -> None:
         self._highs = new_highs(presolve="off")
         self.lower, self.upper = np.zeros(0), np.zeros(0)
-        self.objective, self.is_infeasible = np.nan, False
+        self.objective = np.nan
+        self.is_infeasible = False
 
     def add_rows(self, lower: Floats, upper: Floats, rows: Any) -> None:
-        """`rows` is a CSR matrix."""
+        """Add the constraints lower <= rows x <= upper, where `rows` is a CSR matrix."""
         self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data.astype(float))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
 
     def add_columns(self, costs: Floats, columns: Any) -> None:
-        """`columns` is a CSC matrix."""
+        """Add a non-negative variable for each cost, with its coefficients in the CSC matrix `columns`."""
         if count := len(costs):
             entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data.astype(float)
             self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
@@ -38,6 +46,7 @@ class Lp:
         self.lower, self.upper = np.delete(self.lower, rows), np.delete(self.upper, rows)
 
     def limit_columns(self, columns: NDArray[np.int64], upper: float | Floats, lower: float | Floats = 0) -> None:
+        """Set the bounds of some variables."""
         count = len(columns)
         self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count) + lower, np.zeros(count) + upper)
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
@@ -46,10 +55,11 @@ class Lp:
         return self._highs.getBasis()
 
     def restore(self, basis: Any) -> None:
+        """Make the next solve start from a basis that `basis` returned."""
         self._highs.setBasis(basis)
 
     def solve(self, effort: Effort) -> bool:
-        """Whether an optimum was reached within the effort."""
+        """Solve the program, and return whether an optimum was reached within the effort's time."""
         self.is_infeasible = False
         if effort.seconds_left <= 0:
             return False
@@ -62,20 +72,22 @@ class Lp:
         return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def values(self) -> Floats:
+        """Return the value of each variable."""
         return np.array(self._highs.getSolution().col_value)
 
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
 
     def activities(self) -> Floats:
+        """Return the value of A x in each row."""
         return np.array(self._highs.getSolution().row_value)
 
     def duals(self) -> Floats:
-        """The row duals, with any that rounding has given the wrong sign set to zero."""
+        """Return the rows' duals. Any dual to which rounding has given the wrong sign is set to zero."""
         duals = np.array(self._highs.getSolution().row_dual)
         duals[((duals > 0) & np.isinf(self.lower)) | ((duals < 0) & np.isinf(self.upper))] = 0
         return duals
 
     def dual_values(self, duals: Floats) -> Floats:
-        """Each row's term in the Lagrangian."""
+        """Return each row's term in the dual objective: its dual times the bound that the dual's sign selects."""
         return duals * np.where(duals > 0, self.lower, np.where(duals < 0, self.upper, 0))
