@@ -1,14 +1,22 @@
-"""Where to build waste sorting facilities, how large, and for which municipalities.
+"""Plans where to build waste sorting facilities, how large, and for which municipalities.
 
 `run` takes a study from its sources to its results. `solve` and `route` work on an instance, in memory.
-Every error that Cernita raises on purpose is a `CernitaError`. Progress is logged to the logger "cernita".
+Wrong input and failed solves raise a `CernitaError`. Progress is logged to the logger "cernita".
+
+This package only gathers the public names. `_studies` has `run` and `sweep`, `_solving` has `solve`, `route` and
+`check`, and `_results` has `Results`, `read_results` and `report`. Each function checks its arguments with `_arguments`
+and then calls `flows` or `optim`. It imports them only when it is called, so that importing `cernita` is quick.
+
+The examples use a small region of six towns and two sites. In them, `instance` and `plan` are the contents of its files
+instance.json and plan.json, and the folder `study` has its study.toml.
 
 Example:
     >>> import cernita
-    >>> results = cernita.run("lazio", out="results")
-    >>> results.facilities.query("open")
-    >>> plan = cernita.solve(results.instance, time_limit=30, seed=1)
-    >>> cernita.write_plan(results.instance, plan, "plan.json")
+    >>> instance = cernita.read_instance("instance.json")
+    >>> plan = cernita.solve(instance, iterations=5000, seed=1)
+    >>> plan.layout
+    {'f2': 'large'}
+    >>> cernita.write_plan(instance, plan, "plan.json")
 """
 
 from importlib.metadata import version as _version

@@ -1,10 +1,10 @@
-"""A results folder, as Python objects."""
+"""Reads a results folder into Python objects, and writes its report again."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cernita._arguments import disk_faults_named, require_choice
+from cernita._arguments import converting_os_errors, require_choice
 from optim.errors import InputError
 from optim.instance import Instance
 from optim.plan import Plan
@@ -15,21 +15,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `run` and `read_results` return. It is all in memory, so a later run in the folder does not change it.
+    """The contents of a results folder. They are held in memory, so a later run in the folder does not change them.
 
     Attributes:
-        folder: Where the files are, report.html among them.
+        folder: The folder, which also holds report.html.
         instance: The problem that was solved.
         plan: Its full plan.
         layers: Each layer of the GeoPackage as a GeoDataFrame, by name. Each is also an attribute: `facilities`,
             `clients`, `clusters`, `routes` and so on. Tables such as `run` have no geometry column.
 
     Raises:
-        AttributeError: For a layer that these results do not have.
+        AttributeError: These results do not have the layer.
 
     Example:
-        >>> results = cernita.read_results("results")
-        >>> results.routes.plot(ax=results.clusters.plot(column="cluster"), color="black")
+        >>> import cernita
+        >>> results = cernita.read_results("data/processed/corner")
+        >>> list(results.facilities["name"])
+        ['West', 'East']
+        >>> results.layers["routes"].crs.to_epsg()
+        4326
     """
 
     folder: Path
@@ -38,7 +42,7 @@ class Results:
     layers: dict[str, "gpd.GeoDataFrame"]
 
     def __getattr__(self, name: str) -> "gpd.GeoDataFrame":
-        layers = vars(self).get("layers", {})  # there are none yet while a copy is being made
+        layers = vars(self).get("layers", {})  # The attribute does not exist yet during copying or unpickling.
         if name not in layers:
             raise AttributeError(f"these results have no layer {name!r}; they have {', '.join(layers) or 'none'}")
         return layers[name]
@@ -51,7 +55,7 @@ class Results:
 
 
 def read_results(folder: Path | str) -> Results:
-    """Open what `run` or `cernita solve` wrote, with this release or an earlier one.
+    """Read the results that `run` or `cernita solve` wrote, in this release or an earlier one.
 
     Args:
         folder: A results folder.
@@ -60,11 +64,14 @@ def read_results(folder: Path | str) -> Results:
         The results. They have no layers if the instance has no coordinates.
 
     Raises:
-        InputError: If a file is missing or damaged.
-        BrokenPlanError: If the plan does not fit the instance beside it.
+        InputError: A file is missing or damaged.
+        BrokenPlanError: The plan breaks a rule of the folder's instance.
 
     Example:
-        >>> cernita.read_results("data/processed/lazio").facilities
+        >>> import cernita
+        >>> results = cernita.read_results("data/processed/corner")
+        >>> results.instance.name, len(results.clients)
+        ('corner', 6)
     """
     import geopandas as gpd
     import pyogrio
@@ -87,20 +94,22 @@ def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -
 
     Args:
         folder: A results folder.
-        language: By default, the one that they are in.
+        language: The language to write in. By default, the results keep their language.
 
     Returns:
         The folder's report.html.
 
     Raises:
-        InputError: If the folder holds no full plan, or its places have no coordinates.
+        InputError: The folder holds no full plan, or its places have no coordinates.
 
     Example:
-        >>> cernita.report("results", language="it")
+        >>> import cernita
+        >>> cernita.report("data/processed/corner", language="it").as_posix()
+        'data/processed/corner/report.html'
     """
     from flows.outputs.folder import export_again
 
     require_choice("language", language, "en", "it", None)
-    with disk_faults_named():
+    with converting_os_errors():
         export_again(Path(folder), language)
     return Path(folder, "report.html")

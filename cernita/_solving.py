@@ -1,9 +1,11 @@
-"""Solving an instance in memory."""
+"""Solves, routes and checks an instance in memory."""
 
+from numbers import Integral
 from typing import Literal
 
-from cernita._arguments import require_choice, require_kind, require_workers
+from cernita._arguments import require_choice, require_type
 from optim.check import require_valid
+from optim.errors import InputError
 from optim.instance import Instance, Layout
 from optim.plan import Plan
 
@@ -24,31 +26,36 @@ def solve(
 
     Args:
         instance: The problem. It needs an emissions matrix.
-        time_limit: Seconds for the whole solve, bounds included. The first call after installing also compiles the
-            search, for a minute or two that do not count.
-        iterations: Search steps in place of the time limit. Equal seeds then give equal plans on any machine.
-        seed: Seeds the search.
+        time_limit: The seconds for the whole solve, including the bounds. The first call after installing also compiles
+            the search, which takes a minute or two and does not count against the limit.
+        iterations: A limit on search steps, in place of the time limit. Equal seeds then give equal plans, whatever the
+            machine's speed and number of cores.
+        seed: The seed of the search.
         method: "search" chooses layouts with transport in view. "paper" is the matheuristic of Caramia et al. (2023).
         layout: Facility ids with the names of their sizes, to get the full plan for this layout and no other.
         baseline: A layout to compare with, such as today's. Its figures are in `Plan.baseline`.
         start: An earlier plan, whose layout is kept unless a clearly better one is found.
-        workers: Threads; by default, one for each core.
+        workers: The number of threads; by default, one for each core.
 
     Returns:
         A checked plan, with its objective, bounds and alternatives.
 
     Raises:
-        InputError: If an argument is wrong.
-        InfeasibleError: If it is proven that no plan exists.
-        NoPlanFoundError: If none was found in the time.
+        InputError: An argument is wrong.
+        InfeasibleError: It is proven that no plan exists.
+        NoPlanFoundError: No plan was found in the time.
 
     Example:
-        >>> plan = cernita.solve(cernita.read_instance("instance.json"), time_limit=30, seed=1)
-        >>> plan.layout, plan.objective.total
+        >>> import cernita
+        >>> plan = cernita.solve(instance, iterations=5000, baseline={"f1": "small", "f2": "small"})
+        >>> plan.layout, round(plan.objective.total)
+        ({'f2': 'large'}, 3904)
+        >>> plan.baseline.objective.total > plan.objective.total
+        True
     """
     from flows.runtime.solver_job import SolverJob, SolverSettings
 
-    _require_sound(instance, start, workers, layout, baseline)
+    _check_arguments(instance, start, workers, layout, baseline)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     return SolverJob(instance.name, instance, settings, start, layout, baseline).run(workers=workers)
 
@@ -69,7 +76,7 @@ def route(
 
     Args:
         instance: The problem.
-        layout: Facility ids with the names of their sizes; by default, every facility at its largest.
+        layout: Facility ids with the names of their sizes. By default, every site that may open is at its largest.
         time_limit: As for `solve`.
         iterations: As for `solve`.
         seed: As for `solve`.
@@ -82,19 +89,21 @@ def route(
         A checked plan with routes, `travel_time` and `lower_bound`, but no clusters and no objective.
 
     Raises:
-        InputError: If an argument is wrong.
-        InfeasibleError: If it is proven that this layout cannot be routed.
-        NoPlanFoundError: If no routing was found in the time.
+        InputError: An argument is wrong.
+        InfeasibleError: It is proven that this layout cannot be routed.
+        NoPlanFoundError: No routing was found in the time.
 
     Example:
-        >>> plan = cernita.route(instance, {"f1": "large"}, time_limit=10)
-        >>> plan.travel_time, plan.gap
+        >>> import cernita
+        >>> plan = cernita.route(instance, {"f1": "large"}, iterations=5000)
+        >>> len(plan.routes), round(plan.travel_time, 1)
+        (8, 266.1)
     """
     from flows.runtime.solver_job import SolverSettings
     from optim.compile import compile_kernels
     from optim.route import route as find_routes
 
-    _require_sound(instance, start, workers, layout)
+    _check_arguments(instance, start, workers, layout)
     require_choice("engine", engine, "search", "milp")
     settings = SolverSettings().overridden(time_limit=time_limit, iterations=iterations, seed=seed)
     compile_kernels()
@@ -111,24 +120,28 @@ def check(instance: Instance, plan: Plan) -> None:
         instance: The problem.
         plan: A routing plan or a full plan, from any program.
 
-    Returns:
-        Nothing, if the plan is valid.
-
     Raises:
-        BrokenPlanError: With the rules that it breaks.
+        BrokenPlanError: The plan is not valid. The message lists its faults.
 
     Example:
-        >>> cernita.check(instance, cernita.read_plan("plan.json"))
+        >>> import cernita
+        >>> cernita.check(instance, plan)
+        >>> cernita.check(instance, plan.replace(travel_time=250))
+        Traceback (most recent call last):
+        optim.errors.BrokenPlanError: the plan breaks these rules:
+          travel_time is stated as 250.0, but the routes take 260.2
     """
-    require_kind("instance", instance, Instance)
-    require_kind("plan", plan, Plan)
+    require_type("instance", instance, Instance)
+    require_type("plan", plan, Plan)
     require_valid(instance, plan)
 
 
-def _require_sound(instance: Instance, start: Plan | None, workers: int | None, *layouts: Layout | None) -> None:
-    require_kind("instance", instance, Instance)
+def _check_arguments(instance: Instance, start: Plan | None, workers: object, *layouts: Layout | None) -> None:
+    """Raise InputError for a wrong argument of `solve` or `route`, before any time is spent on compiling."""
+    require_type("instance", instance, Instance)
     if start is not None:
-        require_kind("start", start, Plan)
-    require_workers(workers)
+        require_type("start", start, Plan)
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) > 0):
+        raise InputError(f"workers must be a whole number above zero, not {workers!r}")
     for layout in layouts:
-        instance.sizes(layout or {})
+        instance.sizes(layout or {})  # This refuses an unknown site or size.

@@ -1,10 +1,10 @@
-"""Studies and sweeps, which run as Prefect flows."""
+"""Runs studies and sweeps as Prefect flows."""
 
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cernita._arguments import disk_faults_named, require_choice, require_kind
+from cernita._arguments import converting_os_errors, require_choice, require_type
 from cernita._results import Results, read_results
 from optim.instance import Instance
 
@@ -31,7 +31,7 @@ def run(
     Args:
         study: A study.toml, its folder, or a bundled study's name: "lazio" or "lazio-all".
         out: The folder for the results; by default data/processed/NAME.
-        time_limit: Seconds for the solve. This and the next three are as for `solve`, and replace the study's own.
+        time_limit: As for `solve`. This and the next three replace the study's own settings.
         iterations: As for `solve`.
         seed: As for `solve`.
         method: As for `solve`.
@@ -41,20 +41,23 @@ def run(
         The instance, the plan and each map layer.
 
     Raises:
-        InputError: If the study, one of its tables or an argument is wrong.
-        SourceError: If a source is neither on disk nor to be had.
+        InputError: The study, one of its tables or an argument is wrong.
+        SourceError: A source is not on disk and could not be downloaded.
         InfeasibleError: As for `solve`.
         NoPlanFoundError: As for `solve`.
-        CernitaError: If OSRM, Prefect or the disk fails. Earlier results are then as they were.
+        CernitaError: OSRM, Prefect or the disk failed. Earlier results are unchanged.
 
     Example:
-        >>> results = cernita.run("study.toml", out="results")
-        >>> results.facilities.query("open")
+        >>> import cernita
+        >>> results = cernita.run("study/study.toml")
+        >>> results.facilities.query("open")[["name", "size"]]
+           name   size
+        0  West  large
     """
     from flows import launch
 
     overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
-    with disk_faults_named():
+    with converting_os_errors():
         (folder,) = launch.run([str(study)], None if out is None else Path(out), overrides, log.info, dask)
     return read_results(folder)
 
@@ -75,31 +78,37 @@ def sweep(
 
     Args:
         kind: What to vary. "carbon" is the price of CO2e.
-        instance: The problem as it stands.
+        instance: The problem to vary.
         out: The folder for the table, the chart and each scenario's plan. `report` shows a sweep in a results folder.
-        time_limit: Seconds for each scenario.
+        time_limit: The seconds for each scenario.
         iterations: As for `solve`, for each scenario.
         seed: As for `solve`.
         method: As for `solve`.
-        language: That of the chart.
+        language: The language of the chart.
         dask: The address of a Dask scheduler to solve on.
 
     Returns:
-        One row a scenario. Its `status` is "solved", or the reason why it has no plan.
+        A table with a row for each scenario. Its `status` is "solved", or the reason why the scenario has no plan.
 
     Raises:
-        InputError: If an argument is wrong, or the instance has nothing of this kind to vary.
-        CernitaError: If Prefect, Dask or the disk fails.
+        InputError: An argument is wrong, or the instance has nothing of this kind to vary.
+        CernitaError: Prefect, Dask or the disk failed.
 
     Example:
-        >>> cernita.sweep("carbon", results.instance, results.folder, time_limit=10)
+        >>> import cernita
+        >>> table = cernita.sweep("carbon", instance, "what-if", iterations=100)
+        >>> table[["scenario", "status"]].head(3)
+          scenario  status
+        0        0  solved
+        1       80  solved
+        2      165  solved
     """
     from flows import launch
     from flows.runtime.solver_job import SolverSettings
 
     require_choice("kind", kind, "capacity", "weights", "budget", "demand", "carbon")
     require_choice("language", language, "en", "it")
-    require_kind("instance", instance, Instance)
+    require_type("instance", instance, Instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    with disk_faults_named():
+    with converting_os_errors():
         return launch.sweep(kind, instance, settings, Path(out), dask, language)[0].table
