@@ -26,10 +26,10 @@ SUITES = {
     "regional-bounds": routing.regional_bounds,
     "table1-routes": routing.table1,
     "large": routing.large,
-    "lazio-40-layouts": layouts.lazio_40,
-    "lazio-376-layouts": layouts.lazio_376,
-    "veneto-layouts": layouts.veneto,
-    "more-time": layouts.more_time,
+    "lazio-40-layouts": lambda bench: layouts.by_seed(bench, bench.lazio(40), 60),
+    "lazio-376-layouts": lambda bench: layouts.by_seed(bench, bench.lazio(376), 120),
+    "veneto-layouts": lambda bench: layouts.by_seed(bench, bench.veneto(), 120),
+    "more-time": lambda bench: layouts.by_seed(bench, bench.veneto(), 450, seeds=1),
     "priced": layouts.priced,
     "lrp": layouts.location_routing,
     "study-layouts": layouts.lazio_study,
@@ -39,7 +39,7 @@ SUITES = {
 }
 
 
-def _change(text: str) -> tuple[str, object]:
+def _parse_change(text: str) -> tuple[str, object]:
     """Return the path and the value of a `--set`."""
     path, _, value = text.partition("=")
     try:
@@ -49,13 +49,14 @@ def _change(text: str) -> tuple[str, object]:
 
 
 def main() -> None:
+    """Compile the kernels, describe the machine, and run the suites that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", choices=list(SUITES), help="by default, all")
     parser.add_argument("--reference", type=Path, default=Path("../shared"), help="holds benchmarks/ and tools/")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every time limit")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
-        "--set", type=_change, action="append", default=[], metavar="NAME=VALUE",
+        "--set", type=_parse_change, action="append", default=[], metavar="NAME=VALUE",
         help="changes a parameter of optim/parameters.py, as in shares.solve.survey=0; may be repeated",
     )  # fmt: skip
     arguments = parser.parse_args()

@@ -1,25 +1,27 @@
-"""Running a solver in a process of its own, and checking what it writes."""
+"""Runs a solver in a process of its own, checks the plan that it writes, and prints tables as Markdown."""
 
 import csv
+import json
 import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 
+from benchmarks.instances import TABLE_1, table_1
 from flows.settings.study import find_study
 from optim.check import require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.parameters import Parameters
-from optim.plan import Plan, read_plan, truck_days
+from optim.plan import Plan, read_plan
 from optim.threads import available_cores
 
-_NUMBERS = count()
-# A child's peak memory starts at its parent's, so the parent must be small. It prints the child's in kB.
+_FILE_NUMBERS = count()
+# A child's peak memory starts at its parent's, so each solver gets this small parent, which prints that peak in kB.
 _LAUNCHER = """
 import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
@@ -33,41 +35,46 @@ class MissingReferenceError(Exception):
 
 
 @dataclass(frozen=True)
-class Measured:
-    """Wall time with start-up, and peak memory. `plan` is None if none was found."""
+class Measurement:
+    """The outcome of one run. `usage` gives its wall time, including start-up, and its peak memory.
+
+    If no plan was found, `plan` is None and its figures are NaN.
+    """
 
     plan: Plan | None
-    seconds: float
-    megabytes: float
+    usage: str
+
+    @property
+    def found(self) -> Plan:
+        """The plan, for a suite that cannot continue without one."""
+        assert self.plan is not None
+        return self.plan
 
     @property
     def minutes(self) -> float:
-        return self.plan.travel_time if self.plan else float("nan")
+        return self.plan.travel_time if self.plan else math.nan
 
     @property
     def objective(self) -> float:
-        return self.plan.objective.total if self.plan and self.plan.objective else float("nan")
+        return self.plan.objective.total if self.plan and self.plan.objective else math.nan
 
     @property
-    def proven_gap(self) -> str:
-        return "none" if self.plan is None or self.plan.gap is None else f"{self.plan.gap:.2%}"
+    def routing_cells(self) -> tuple[float, str, str]:
+        """The cells of a table for the minutes of driving, their proven gap and the usage."""
+        return self.minutes, _percent(self.plan.gap if self.plan else None), self.usage
 
     @property
-    def objective_gap(self) -> str:
-        return "none" if self.plan is None or self.plan.objective_gap is None else f"{self.plan.objective_gap:.2%}"
-
-    @property
-    def trucks(self) -> int:
-        return len(truck_days(self.plan.routes)) if self.plan else 0
-
-    @property
-    def usage(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+    def objective_cells(self) -> tuple[float, str]:
+        """The cells of a table for the objective and its proven gap."""
+        return self.objective, _percent(self.plan.objective_gap if self.plan else None)
 
 
 @dataclass(frozen=True)
 class Bench:
-    """The settings of one benchmark run, with the means to run each solver under them."""
+    """The settings of one benchmark run, with methods that find its instances and run each solver.
+
+    `reference` is the folder with the reference data, and `scale` multiplies every time limit.
+    """
 
     reference: Path
     scratch: Path
@@ -75,106 +82,129 @@ class Bench:
     seed: int
     parameters: Parameters
 
-    def path(self, suffix: str = "") -> Path:
-        return self.scratch / f"{next(_NUMBERS)}{suffix}"
+    def new_path(self, suffix: str = ".json") -> Path:
+        """Return an unused path in the scratch folder."""
+        return self.scratch / f"{next(_FILE_NUMBERS)}{suffix}"
 
-    def stored(self, instance: Instance) -> Path:
-        write_instance(instance, path := self.path(".json"))
+    def store(self, instance: Instance) -> Path:
+        """Write an instance to the scratch folder, and return its file."""
+        path = self.new_path()
+        write_instance(instance, path)
         return path
 
-    def given(self, *parts: str) -> Path:
-        if not (path := self.reference.joinpath(*parts)).exists():
+    def _reference_file(self, name: str) -> Path:
+        path = self.reference / name
+        if not path.exists():
             raise MissingReferenceError(path)
         return path
 
     def lazio(self, clients: int) -> Path:
-        return self.given("benchmarks", "lazio", f"lazio-{clients}.json")
+        return self._reference_file(f"benchmarks/lazio/lazio-{clients}.json")
 
     def veneto(self) -> Path:
-        return self.given("benchmarks", "veneto", "veneto-563.json")
+        return self._reference_file("benchmarks/veneto/veneto-563.json")
 
-    def region(self) -> Instance:
-        """The points and road times that generated instances are drawn from."""
+    def priced(self, clients: int) -> Path:
+        """Return the file of a Lazio instance with prices."""
+        return self._convert("priced", self.lazio(clients))
+
+    def table_1(self, sizes: Iterable[str] = TABLE_1) -> Iterator[tuple[str, Path]]:
+        """Yield the name and the file of five random instances for each size of the paper's Table 1."""
         try:
-            return read_instance(self.lazio(376))
+            region = read_instance(self.lazio(376))
         except MissingReferenceError:
-            return read_instance(find_study("lazio-all").with_name("instance.json.gz"))
+            region = read_instance(find_study("lazio-all").with_name("instance.json.gz"))
+        for size, seed in product(sizes, range(5)):
+            instance = table_1(region, size, seed)
+            yield instance.name, self.store(instance)
 
-    def converted(self, family: str, source: Path) -> Path:
-        converter, instance = self.given("tools", "to_instance.py"), self.path(".json")
+    def public_set(self, family: str) -> Iterator[tuple[str, float, Path]]:
+        """Yield the name, the best known cost and the file of each instance in a published set."""
+        listing = self._reference_file(f"benchmarks/{family}/best_known.csv")
+        for case in csv.DictReader(listing.read_text().splitlines()):
+            yield case["instance"], float(case["best_known"]), self._convert(family, listing.with_name(case["file"]))
+
+    def _convert(self, family: str, source: Path) -> Path:
+        """Convert a file of the reference data to an instance, and return the instance's file."""
+        converter = self._reference_file("tools/to_instance.py")
+        instance = self.new_path()
         instance.write_bytes(subprocess.check_output([sys.executable, converter, family, source]))
         return instance
 
-    def public_set(self, family: str) -> Iterator[tuple[str, float, Path]]:
-        """Each instance's name, best known cost and file."""
-        listing = self.given("benchmarks", family, "best_known.csv")
-        for case in csv.DictReader(listing.read_text().splitlines()):
-            yield case["instance"], float(case["best_known"]), self.converted(family, listing.with_name(case["file"]))
-
-    def run(self, module: str, arguments: Sequence[object], instance: Path, plan: Path, check: bool = True) -> Measured:
-        began, log = time.monotonic(), self.path(".log")
+    def _run(self, module: str, arguments: Sequence[object], instance: Path | None, plan: Path) -> Measurement:
+        """Run a module, and return its measurement. If it writes `plan`, that is checked against any `instance`."""
+        command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
+        log = self.new_path(".log")
+        began = time.monotonic()
         with log.open("w") as output:
-            command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
             child = subprocess.run(command, stdout=subprocess.PIPE, stderr=output)
         seconds = time.monotonic() - began
         if child.returncode and "found in the time" not in log.read_text():
             raise RuntimeError(f"{module} {arguments} failed:\n{log.read_text()}")
-        found = None if not plan.exists() else self.checked(instance, plan) if check else read_plan(plan)
-        return Measured(found, seconds, int(child.stdout) / 1024)
+        found = read_plan(plan) if plan.exists() else None
+        if found and instance:
+            self.check(instance, plan)
+        return Measurement(found, f"{seconds:.1f} s, {int(child.stdout) / 1024:.0f} MB")
 
-    def cernita(self, arguments: Sequence[object], instance: Path, plan: Path) -> Measured:
-        """Run a `cernita` command with the benchmark's parameters, and return its measurements and checked plan."""
-        return self.run("benchmarks.tuned", [self.parameters.model_dump_json(), *arguments], instance, plan)
-
-    def checked(self, instance: Path, plan: Path) -> Plan:
-        """By Cernita's checker, and by the independent referee where it is at hand."""
+    def check(self, instance: Path, plan: Path) -> None:
+        """Check a plan with Cernita's checker, and with the independent referee if the reference folder has it."""
         require_valid(read_instance(instance), read_plan(plan))
-        if (referee := self.reference / "tools" / "referee.py").exists():
+        referee = self.reference / "tools/referee.py"
+        if referee.exists():
             subprocess.run([sys.executable, referee, instance, plan], check=True, stdout=subprocess.DEVNULL)
-        return read_plan(plan)
 
-    def _limits(self, seconds: float, seed: int = 0) -> list[object]:
-        return ["--time-limit", seconds * self.scale, "--seed", self.seed + seed]
+    def cernita(self, arguments: Sequence[object], seconds: float, instance: Path, plan: Path) -> Measurement:
+        """Run a `cernita` command with the benchmark's parameters and a time limit, and return its measurement."""
+        arguments = [self.parameters.model_dump_json(), *arguments, "--time-limit", seconds * self.scale]
+        return self._run("benchmarks.tuned", arguments, instance, plan)
 
-    def route(self, instance: Path, seconds: float, *options: object, layout: Layout | None = None) -> Measured:
-        plan = self.path(".json")
-        opened = ["--open", ",".join(map("=".join, layout.items()))] if layout else []
-        arguments = ["route", instance, "--out", plan, *opened, *self._limits(seconds), *options]
-        return self.cernita(arguments, instance, plan)
+    def route(self, instance: Path, seconds: float, *options: object, layout: Layout | None = None) -> Measurement:
+        """Run `cernita route`, and return its measurement."""
+        plan = self.new_path()
+        if layout:
+            options += ("--open", layout_text(layout, ","))
+        return self.cernita(["route", instance, "--out", plan, "--seed", self.seed, *options], seconds, instance, plan)
 
-    def solve(self, instance: Path, seconds: float, *options: object, seed: int = 0) -> Measured:
-        out = self.path()
-        arguments = ["solve", instance, "--out", out, *self._limits(seconds, seed), *options]
-        return self.cernita(arguments, instance, out / "plan.json")
+    def solve(self, instance: Path, seconds: float, *options: object, seed: int = 0) -> Measurement:
+        """Run `cernita solve`, and return its measurement. `seed` is added to the benchmark's own."""
+        out = self.new_path("")
+        arguments = ["solve", instance, "--out", out, "--seed", self.seed + seed, *options]
+        return self.cernita(arguments, seconds, instance, out / "plan.json")
 
-    def peer(self, instance: Path, seconds: float, layout: Layout | None = None) -> Measured:
-        """With a layout, PyVRP solves an easier problem, and its plan is not required to pass."""
-        plan, opened = self.path(".json"), list(map("=".join, (layout or {}).items()))
-        return self.run(
-            "benchmarks.peer",
-            [instance, plan, seconds * self.scale, self.seed, *opened],
-            instance,
-            plan,
-            check=not layout,
-        )
+    def peer(self, instance: Path, seconds: float, layout: Layout | None = None) -> Measurement:
+        """Run PyVRP, and return its measurement. With a layout it solves a relaxation, so its plan is not checked."""
+        plan = self.new_path()
+        arguments = [instance, plan, seconds * self.scale, self.seed, json.dumps(layout)]
+        return self._run("benchmarks.peer", arguments, None if layout else instance, plan)
 
 
-def one_core_each(*runs: Callable[[], Measured]) -> list[Measured]:
-    """Two single-threaded runs at the same moment, so that both meet the same machine."""
+def one_core_each(*runs: Callable[[], Measurement]) -> list[Measurement]:
+    """Make two single-threaded runs at the same time, so that both have the same load on the machine."""
     with ThreadPoolExecutor(min(2, available_cores())) as executor:
-        return [future.result() for future in [executor.submit(run) for run in runs]]
+        return list(executor.map(lambda run: run(), runs))
+
+
+def layout_text(layout: Layout, separator: str = " ") -> str:
+    """Return a layout in the form `f0=small f3=large`."""
+    return separator.join(map("=".join, layout.items()))
 
 
 def header(*cells: str) -> None:
+    """Print the heading of a Markdown table."""
     row(*cells)
     row(*["---"] * len(cells))
 
 
-def _text(cell: object) -> str:
+def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
+    print("| " + " | ".join(map(_cell_text, cells)) + " |", flush=True)
+
+
+def _cell_text(cell: object) -> str:
     if not isinstance(cell, float):
         return str(cell)
     return "no plan" if math.isnan(cell) else f"{cell:,.2f}"
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
+def _percent(gap: float | None) -> str:
+    return "none" if gap is None else f"{gap:.2%}"

@@ -1,21 +1,25 @@
-"""Seeded random instances."""
+"""Generates random instances from a seed."""
+
+from collections import Counter
 
 import numpy as np
 
 from optim.instance import Instance
 
-# Facilities, clients, depots and trucks of the paper's Table 1.
+# These are the numbers of facilities, clients, depots and trucks in the paper's Table 1.
 TABLE_1 = {"small": (5, 15, 2, 10), "medium": (10, 25, 5, 20), "large": (15, 40, 8, 30)}
-_PAYLOADS = (6.0, 8.0, 12.0)
-_FLEET_FILL = 0.55
+_PAYLOADS = (6.0, 8.0, 12.0)  # tonnes
+_FLEET_FILL = 0.55  # the total demand, as a fraction of the fleet's capacity
 
 
 def under_the_papers_rules(instance: Instance) -> Instance:
-    rules = {"use_all_vehicles": True, "count_return_leg": False, "mismatch": "literal"}
-    return instance.replace(rules=instance.rules.model_copy(update=rules))
+    """Return the instance with all three switches set to the paper's equations."""
+    rules = instance.rules.replace(use_all_vehicles=True, count_return_leg=False, mismatch="literal")
+    return instance.replace(rules=rules)
 
 
 def _sizes(large: float) -> list[dict[str, object]]:
+    """Return three sizes up to the capacity `large`, with economies of scale in cost and emissions."""
     capacities = {"small": large / 3, "medium": 0.6 * large, "large": large}
     return [
         {"name": name, "capacity": c, "safety": 0.3 * c, "cost": 0.25 * c**0.79, "emissions": 8 * c**0.79}
@@ -24,7 +28,7 @@ def _sizes(large: float) -> list[dict[str, object]]:
 
 
 def table_1(lazio: Instance, size: str, seed: int) -> Instance:
-    """Lazio's points and road times, with drawn demands and unequal trucks, under the paper's rules."""
+    """Return a sample of Lazio's places and road times, with random demands and trucks, under the paper's rules."""
     rng = np.random.default_rng([list(TABLE_1).index(size), seed])
     *counts, trucks = TABLE_1[size]
     sites, clients, depots = (
@@ -34,24 +38,24 @@ def table_1(lazio: Instance, size: str, seed: int) -> Instance:
     payloads = rng.choice(_PAYLOADS, trucks)
     demands = rng.uniform(1, 6, len(clients))
     demands = (demands * _FLEET_FILL * payloads.sum() / demands.sum()).round(2)
-    fleet = [(depots[truck % len(depots)].id, float(payload)) for truck, payload in enumerate(payloads)]
+    fleet = Counter((depots[truck % len(depots)].id, payload) for truck, payload in enumerate(payloads))
     rows = [lazio.row[node.id] for node in (*clients, *sites, *depots)]
     assert lazio.emissions is not None
     instance = Instance.model_validate(
         {
             "name": f"{size}-{seed}",
-            "clients": [{"id": c.id, "demand": d, "service_time": 15} for c, d in zip(clients, demands, strict=True)],
+            "clients": [{"id": town.id, "demand": demands[i], "service_time": 15} for i, town in enumerate(clients)],
             "facilities": [{"id": site.id, "penalty": 100, "sizes": _sizes(demands.sum() / 2)} for site in sites],
             "depots": [{"id": depot.id} for depot in depots],
             "vehicles": [
                 {
-                    "id": f"{depot}-{t:g}t",
+                    "id": f"{depot}-{payload:g}t",
                     "depot": depot,
-                    "capacity": t,
-                    "count": fleet.count((depot, t)),
+                    "capacity": payload,
+                    "count": count,
                     "max_duration": 480,
                 }
-                for depot, t in dict.fromkeys(fleet)
+                for (depot, payload), count in fleet.items()
             ],
             "duration": lazio.duration[np.ix_(rows, rows)],
             "emissions": lazio.emissions[np.ix_(rows, rows)],
@@ -61,9 +65,10 @@ def table_1(lazio: Instance, size: str, seed: int) -> Instance:
 
 
 def synthetic(clients: int, seed: int) -> Instance:
-    """Towns scattered over a plain, ten times Lazio's when there are 3,800."""
+    """Return an instance with towns scattered uniformly over a square. With 3,800 it is ten times the size of Lazio."""
     rng = np.random.default_rng(seed)
-    sites, depots = clients // 50, clients // 25
+    sites = clients // 50
+    depots = clients // 25
     points = rng.uniform(0, 7 * clients**0.5, (clients + sites + depots, 2))
     minutes = np.linalg.norm(points[:, None] - points, axis=2) * rng.uniform(1.1, 1.3, (len(points),) * 2)
     demands = rng.lognormal(-0.7, 1.2, clients).clip(max=30).round(3)

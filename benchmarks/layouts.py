@@ -1,118 +1,96 @@
-"""Suites for the choice of layout."""
+"""Defines the suites for the choice of layout. Each function runs one suite and prints its table."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.harness import Bench, header, one_core_each, row
-from benchmarks.instances import TABLE_1, table_1
+from benchmarks.harness import Bench, Measurement, header, layout_text, one_core_each, row
 from flows.settings.study import find_study
 from optim.instance import read_instance
 from optim.objective import full_objective
 
-# From the tables of NEO-LRP (Subramanyam Lab), on other machines and other instances of each family.
+# These are from the tables of NEO-LRP (Subramanyam Lab), on other machines and other instances of each family.
 _PUBLISHED = {"Prins": "published: TBSA 0.30% in 41 s", "Schneider": "published: HGAMP 0.20% in 10,000 s"}
 
 
-def _seeds(bench: Bench, instance: Path, seconds: float, seeds: Sequence[int], afresh: bool = True) -> None:
+def _compared(run: Measurement, answer: str) -> float:
+    """Return the objective of one of the answers in a plan's `comparison`."""
+    objective = (run.found.comparison or {})[answer].objective
+    return objective.total if objective else math.nan
+
+
+def by_seed(bench: Bench, instance: Path, seconds: float, seeds: int = 5) -> None:
+    """Solve an instance with each seed. With several, also route the first layout from scratch and print the spread."""
     header("Seed", "Objective", "Its proven gap", "Our run of `paper`", "Minutes", "Their proven gap", "Used", "Layout")
-    runs = [bench.solve(instance, seconds, seed=seed) for seed in seeds]
-    for seed, run in zip(seeds, runs, strict=True):
-        assert run.plan is not None
-        papers = (run.plan.comparison or {})["paper_best"].objective
-        layout = " ".join(map("=".join, run.plan.layout.items()))
-        row(
-            seed,
-            run.objective,
-            run.objective_gap,
-            papers and papers.total,
-            run.minutes,
-            run.proven_gap,
-            run.usage,
-            layout,
-        )
+    runs = [bench.solve(instance, seconds, seed=seed) for seed in range(seeds)]
+    for seed, run in enumerate(runs):
+        row(seed, *run.objective_cells, _compared(run, "paper_best"), *run.routing_cells, layout_text(run.found.layout))
+    if seeds == 1:
+        return
+    again = bench.route(instance, 60, "--no-bound", layout=runs[0].found.layout).found
+    change = again.travel_time / runs[0].minutes - 1
+    score = full_objective(read_instance(instance), again.layout, again.routes, {}).total
+    print(f"\nThe first layout routed again: {again.travel_time:,.1f} minutes, {change:+z.2%}, scoring {score:,.2f}.")
     objectives = [run.objective for run in runs]
-    assert runs[0].plan is not None
-    if afresh:
-        again = bench.route(instance, 60, "--no-bound", layout=runs[0].plan.layout)
-        change = again.minutes / runs[0].minutes - 1
-        assert again.plan is not None
-        score = full_objective(read_instance(instance), again.plan.layout, again.plan.routes, {}).total
-        print(f"\nThe first layout routed afresh: {again.minutes:,.1f} minutes, {change:+z.2%}, scoring {score:,.2f}.")
-    if len(runs) > 1:
-        print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
+    print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
 
 
-def lazio_40(bench: Bench) -> None:
-    _seeds(bench, bench.lazio(40), 60, range(5))
-
-
-def lazio_376(bench: Bench) -> None:
-    _seeds(bench, bench.lazio(376), 120, range(5))
-
-
-def veneto(bench: Bench) -> None:
-    _seeds(bench, bench.veneto(), 120, range(5))
-
-
-def more_time(bench: Bench) -> None:
-    _seeds(bench, bench.veneto(), 450, [0], afresh=False)
+def lazio_study(bench: Bench) -> None:
+    """Solve the instance of the bundled Lazio study."""
+    by_seed(bench, find_study("lazio").with_name("instance.json"), 60)
 
 
 def priced(bench: Bench) -> None:
+    """Solve the Lazio instances with prices."""
     for clients, seconds in ((40, 60), (376, 240), (376, 300)):
-        _seeds(bench, bench.converted("priced", bench.lazio(clients)), seconds, [0], afresh=False)
+        by_seed(bench, bench.priced(clients), seconds, seeds=1)
 
 
 def location_routing(bench: Bench) -> None:
-    """Prins's instances have at most 200 clients, and Schneider's more."""
+    """Solve the published location-routing instances. Prins's have at most 200 clients, and Schneider's have more."""
     header("Instance", "Best known", "Cernita", "Gap", "Used")
     gaps = defaultdict(list)
     for name, best, instance in bench.public_set("lrp"):
         family, seconds = ("Prins", 30) if len(read_instance(instance).clients) <= 200 else ("Schneider", 60)
         run = bench.solve(instance, seconds)
-        gaps[family].append(run.objective / best - 1)
-        row(name, best, run.objective, f"{gaps[family][-1]:z.2%}", run.usage)
-    for family, own in gaps.items():
-        row(f"{family}, mean", "", "", f"{fmean(own):.2%}", _PUBLISHED[family])
+        gap = run.objective / best - 1
+        gaps[family].append(gap)
+        row(name, best, run.objective, f"{gap:z.2%}", run.usage)
+    for family, family_gaps in gaps.items():
+        row(f"{family}, mean", "", "", f"{fmean(family_gaps):.2%}", _PUBLISHED[family])
 
 
 def table1_proofs(bench: Bench) -> None:
+    """Measure both proven gaps on the small instances of the paper's Table 1."""
     header("Instance", "Objective", "Its proven gap", "Proven gap of the driving", "Used")
-    for seed in range(5):
-        run = bench.solve(bench.stored(table_1(bench.region(), "small", seed)), 120)
-        row(f"small-{seed}", run.objective, run.objective_gap, run.proven_gap, run.usage)
-
-
-def lazio_study(bench: Bench) -> None:
-    _seeds(bench, find_study("lazio").with_name("instance.json"), 60, range(5))
+    for name, instance in bench.table_1(["small"]):
+        run = bench.solve(instance, 120)
+        row(name, *run.objective_cells, *run.routing_cells[1:])
 
 
 def table1(bench: Bench) -> None:
-    """In the form of the paper's Table 2. Each method has a run and a core of its own."""
+    """Compare both methods in the form of the paper's Table 2. Each method has a run and a core of its own."""
     header("Instance", "Our `paper`, first", "Our `paper`, best", "Improvement", "Search", "Gain over paper")
-    source, gains = bench.region(), []
-    for size in TABLE_1:
-        for seed in range(5):
-            instance = bench.stored(table_1(source, size, seed))
-            solve = partial(bench.solve, instance, 20, "--workers", 1, "--method")
-            papers, ours = one_core_each(partial(solve, "paper"), partial(solve, "search"))
-            assert papers.plan is not None
-            first = (papers.plan.comparison or {})["paper_first"].objective
-            assert first is not None
-            gains.append(1 - ours.objective / papers.objective)
-            improvement = f"{1 - papers.objective / first.total:z.2%}"
-            row(f"{size}-{seed}", first.total, papers.objective, improvement, ours.objective, f"{gains[-1]:z.2%}")
+    gains = []
+    for name, instance in bench.table_1():
+        solve = partial(bench.solve, instance, 20, "--workers", 1, "--method")
+        paper, search = one_core_each(partial(solve, "paper"), partial(solve, "search"))
+        first = _compared(paper, "paper_first")
+        gain = 1 - search.objective / paper.objective
+        gains.append(gain)
+        row(name, first, paper.objective, f"{1 - paper.objective / first:z.2%}", search.objective, f"{gain:z.2%}")
     row("mean", "", "", "", "", f"{fmean(gains):.2%}")
 
 
 def capacity_sweep(bench: Bench) -> None:
+    """Time a sweep, and check the plan of each scenario."""
     header("Sweep", "Plans", "Used")
-    out = bench.path()
+    out = bench.new_path("")
     instance = bench.lazio(40)
-    arguments = ["sweep", "capacity", instance, "--out", out, "--time-limit", 25 * bench.scale]
-    run = bench.cernita(arguments, instance, out / "none")
-    plans = [bench.checked(plan.with_name("instance.json"), plan) for plan in out.glob("*/plan.json")]
+    run = bench.cernita(["sweep", "capacity", instance, "--out", out], 25, instance, out / "none")
+    plans = list(out.glob("*/plan.json"))
+    for plan in plans:
+        bench.check(plan.with_name("instance.json"), plan)
     row("capacity of lazio-40", len(plans), run.usage)

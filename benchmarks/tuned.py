@@ -1,4 +1,4 @@
-"""The `cernita` command with other parameters for the solver: PARAMETERS_AS_JSON COMMAND [ARGUMENT ...]."""
+"""Runs the `cernita` command with other parameters for the solver: PARAMETERS_AS_JSON COMMAND [ARGUMENT ...]."""
 
 import sys
 
