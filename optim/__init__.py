@@ -21,7 +21,7 @@ The entry points:
 The controls:
     effort       the limit in seconds or iterations, which each step divides among its parts
     settings     the thresholds of the paper's method
-    parameters   the shares of the effort, and the routing search's tuning (from `_tuning`)
+    parameters   the shares of the effort, the bounds' settings, and the routing search's tuning (from `_tuning`)
     solvers      the choice between HiGHS and Gurobi
     threads      parallel jobs
 

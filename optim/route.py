@@ -17,7 +17,7 @@ from optim._search.incumbent import Incumbent
 from optim._timeline import Timeline
 from optim.effort import Effort
 from optim.instance import Instance, Layout
-from optim.parameters import Parameters, RoutingShares
+from optim.parameters import BoundParameters, Parameters, RoutingShares
 from optim.plan import Plan, Route
 from optim.solvers import solver_name
 from optim.threads import available_cores, on_own_thread, side_by_side
@@ -77,7 +77,7 @@ def route(
                 routes, lower_bound = route_exactly(instance, layout, effort)
         else:
             incumbent = Incumbent(instance, layout, parameters.tuning)
-            job = _SearchAndBound(incumbent, parameters.shares.routing, timeline)
+            job = _SearchAndBound(incumbent, parameters.shares.routing, parameters.bounds, timeline)
             job.run(start.routes if start else (), effort, seed, workers or available_cores(), bound)
             routes = incumbent.routes()
             lower_bound = incumbent.lower_bound
@@ -87,15 +87,17 @@ def route(
     return on_own_thread(work, effort)
 
 
-def prove_driving(instance: Instance, plan: Plan, effort: Effort) -> float | None:
+def driving_bound(instance: Instance, plan: Plan, effort: Effort, settings: BoundParameters) -> float | None:
     """Return a lower bound on the driving of a plan's layout, or None if none is proven. It does not search."""
+    if not can_bound(instance, settings):
+        return None
+    minutes = plan.travel_time
     best = -math.inf
-    if can_bound(instance):
-        for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: plan.travel_time, lambda _: None, effort):
-            best = max(best, bound)
-            if best >= plan.travel_time * (1 - 1e-7):
-                break
-    return stated_bound(best, plan.travel_time)
+    for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: minutes, lambda _: None, effort, settings):
+        best = max(best, bound)
+        if best >= minutes * (1 - 1e-7):
+            break
+    return stated_bound(best, minutes)
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,13 @@ class _SearchAndBound:
 
     incumbent: Incumbent
     shares: RoutingShares
+    settings: BoundParameters
     timeline: Timeline
 
     def run(self, start: Sequence[Route], effort: Effort, seed: int, workers: int, bound: bool) -> None:
         """Search, and bound if asked to. With a time limit and several workers, the bound gets a thread of its own."""
         search_seed, bound_seed = np.random.SeedSequence(seed).spawn(2)
-        if not bound or not self.shares.bound or not can_bound(self.incumbent.instance):
+        if not bound or not self.shares.bound or not can_bound(self.incumbent.instance, self.settings):
             self._search(start, effort, search_seed, workers)
         elif workers == 1 or not effort.is_timed:
             self._search(start, effort.take(1 - self.shares.bound), search_seed, workers)
@@ -159,10 +162,8 @@ class _SearchAndBound:
     def _bound(self, routes: Sequence[Route], effort: Effort) -> None:
         """Record each bound in the incumbent, until its gap is closed or there are no more."""
         incumbent = self.incumbent
-        bounds = lower_bounds(
-            incumbent.instance, incumbent.layout, routes, lambda: incumbent.minutes, incumbent.take_hint, effort
-        )
-        for bound in bounds:
+        problem = incumbent.instance, incumbent.layout, routes
+        for bound in lower_bounds(*problem, lambda: incumbent.minutes, incumbent.take_hint, effort, self.settings):
             incumbent.lower_bound = max(incumbent.lower_bound, bound)
             if incumbent.is_closed:
                 return

@@ -267,7 +267,7 @@ class _Solve:
                 plan = stressed_plan(self.trials, winner, effort, seed)
         if self.shares.bounds:
             with self.timeline.phase("bounds"):
-                plan = with_bounds(self.instance, plan, self.effort, self.trials.workers)
+                plan = with_bounds(self.trials, plan, self.effort)
         return plan
 
     def _comparison(self, method: Method, winner: Trial) -> dict[str, Iteration] | None:

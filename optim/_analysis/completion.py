@@ -6,9 +6,8 @@ from optim._analysis.stress import stress_test
 from optim._bound.objective import objective_bounds
 from optim._layout.evaluation.trials import Trial, Trials
 from optim.effort import Effort
-from optim.instance import Instance
 from optim.plan import Plan
-from optim.route import prove_driving
+from optim.route import driving_bound
 from optim.threads import side_by_side
 
 
@@ -19,21 +18,24 @@ def stressed_plan(trials: Trials, winner: Trial, effort: Effort, seed: int) -> P
     return plan.replace(stress=stress_test(trials, plan, effort, seed))
 
 
-def _prove_objective(instance: Instance, plan: Plan, effort: Effort) -> float:
+def _objective_bound(trials: Trials, plan: Plan, effort: Effort) -> float:
     """Return a lower bound on the objective of any layout.
 
     It is set equal to the plan's objective only if they differ by rounding, so that a wrong bound fails the checker.
     """
     assert plan.objective is not None
-    bound = max(objective_bounds(instance, plan, effort))
+    bound = max(objective_bounds(trials.instance, plan, effort, trials.parameters))
     total = plan.objective.total
     return total if math.isclose(bound, total, rel_tol=1e-7) else max(0.0, bound)
 
 
-def with_bounds(instance: Instance, plan: Plan, effort: Effort, workers: int) -> Plan:
+def with_bounds(trials: Trials, plan: Plan, effort: Effort) -> Plan:
     """Return the plan with lower bounds on its driving and its objective. Two workers prove them in parallel."""
-    lanes = min(workers, 2)
+    lanes = min(trials.workers, 2)
     first, second = effort.split(2, lanes)
-    jobs = [lambda: prove_driving(instance, plan, first), lambda: _prove_objective(instance, plan, second)]
+    jobs = [
+        lambda: driving_bound(trials.instance, plan, first, trials.parameters.bounds),
+        lambda: _objective_bound(trials, plan, second),
+    ]
     lower_bound, objective_bound = side_by_side(jobs, lanes, effort)
     return plan.replace(lower_bound=lower_bound, objective_bound=objective_bound)

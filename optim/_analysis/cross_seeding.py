@@ -14,7 +14,7 @@ from optim.instance import Instance
 from optim.messages import Message, message_or_text
 from optim.parameters import Parameters
 from optim.plan import Iteration, Plan
-from optim.route import prove_driving
+from optim.route import driving_bound
 from optim.threads import available_cores, on_own_thread
 
 _MOVE = Message("other_scenario")
@@ -108,7 +108,9 @@ class _Challenge:
         better = winner.as_plan()
         if self.shares.stress_test:
             better = stressed_plan(self.trials, winner, self.effort.take(self.shares.stress_test), seed)
-        lower_bound = plan.lower_bound if winner is self.own else prove_driving(instance, better, self.effort)
+        lower_bound = plan.lower_bound
+        if winner is not self.own:
+            lower_bound = driving_bound(instance, better, self.effort, self.trials.parameters.bounds)
         better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
         winner.routing = better
         last_step = winner.as_iteration("search")

@@ -5,8 +5,9 @@ The entry points are:
 - `driving` yields bounds on the driving time. It runs the counting bounds, then `branch_price` on a small instance
   whose trucks make one trip, and otherwise `lagrangian`.
 - `objective` yields bounds on the objective. It runs the counting bounds, then `benders`.
-- `parameters` holds the time shares of both, and the limits at which they switch between algorithms.
 - `warm_up` runs every kernel once, so that it is compiled before a time limit starts.
+
+`BoundParameters` in `optim.parameters` has the limits at which the first two switch between algorithms.
 
 The algorithms are in four folders, each of which imports only those listed before it:
 

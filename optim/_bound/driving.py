@@ -16,15 +16,15 @@ from optim._bound.common.trip_graph import TripGraph
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.schedule import is_worth_starting
 from optim._bound.lagrangian.tree import trip_bounds
-from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
+from optim.parameters import BoundParameters
 from optim.plan import Route, travel_time
 
 _TIME_STEPS = (1.0, 0.1, 0.01)  # minutes
 
 
-def can_bound(instance: Instance, parameters: BoundParameters = DEFAULT_PARAMETERS) -> bool:
+def can_bound(instance: Instance, parameters: BoundParameters) -> bool:
     """Return whether the instance is small enough for the bounds that compare every pair of clients."""
     return len(instance.clients) <= parameters.max_clients
 
@@ -36,7 +36,7 @@ def lower_bounds(
     shortest_known: Callable[[], float],
     give_hint: Callable[[Sequence[Route]], None],
     effort: Effort,
-    parameters: BoundParameters = DEFAULT_PARAMETERS,
+    parameters: BoundParameters,
 ) -> Iterator[float]:
     """Yield lower bounds on the driving time of any valid routing of `layout`. They do not always rise.
 

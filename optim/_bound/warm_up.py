@@ -14,9 +14,9 @@ from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import iterate
 from optim._bound.lagrangian.qroutes import extend_labels
 from optim._bound.lagrangian.tree import trip_bounds
-from optim._bound.parameters import DEFAULT_PARAMETERS
 from optim.effort import Effort
 from optim.instance import Instance
+from optim.parameters import BoundParameters
 from optim.plan import Route, Stop
 
 KERNELS: tuple[Any, ...] = (grow_set, price_routes, iterate, extend_labels, trace_paths)
@@ -30,7 +30,7 @@ def use_bound_kernels(instance: Instance) -> None:
     tree = BranchAndPrice(RouteGraph(instance, {"f": "only"}), routes, lambda: _CUTOFF, lambda _: None)
     list(tree.bounds(Effort(iterations=1), max_solves=20))
 
-    graph = TripGraph(instance, ["f"], lambda _, *legs: instance.duration[legs], 0, _CUTOFF, DEFAULT_PARAMETERS)
+    graph = TripGraph(instance, ["f"], lambda _, *legs: instance.duration[legs], 0, _CUTOFF, BoundParameters())
     master = TripMaster(graph)
     master.fix_capacities(np.ones(1))
     master.raise_initial_client_duals(0)

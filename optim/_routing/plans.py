@@ -45,11 +45,10 @@ def stated_bound(bound: float, minutes: float) -> float | None:
 
 
 def search_routing(
-    instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort, parameters: Parameters | None = None
+    instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort, parameters: Parameters
 ) -> Plan:
     """Search from `start` on one worker, and return a routing plan without a bound."""
     require_routable(instance, layout)
-    parameters = parameters or Parameters()
     incumbent = Incumbent(instance, layout, parameters.tuning)
     search(incumbent, start, effort, np.random.SeedSequence(0).spawn(1)[0], workers=1, shares=parameters.shares.routing)
     return routing_plan(instance, layout, incumbent.routes(), -math.inf)

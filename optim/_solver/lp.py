@@ -45,7 +45,7 @@ class Lp:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         self.lower, self.upper = np.delete(self.lower, rows), np.delete(self.upper, rows)
 
-    def limit_columns(self, columns: NDArray[np.int64], upper: float | Floats, lower: float | Floats = 0) -> None:
+    def set_bounds(self, columns: NDArray[np.int64], upper: float | Floats, lower: float | Floats = 0) -> None:
         """Set the bounds of some variables."""
         count = len(columns)
         self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count) + lower, np.zeros(count) + upper)
@@ -54,7 +54,7 @@ class Lp:
     def basis(self) -> Any:
         return self._highs.getBasis()
 
-    def restore(self, basis: Any) -> None:
+    def set_basis(self, basis: Any) -> None:
         """Make the next solve start from a basis that `basis` returned."""
         self._highs.setBasis(basis)
 

@@ -12,9 +12,9 @@ from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import Pdhg
 from optim._bound.lagrangian.schedule import PricingSchedule
 from optim._bound.objective import objective_bounds
-from optim._bound.parameters import DEFAULT_PARAMETERS
 from optim.effort import Effort
 from optim.objective import full_objective
+from optim.parameters import BoundParameters, Parameters
 from optim.plan import travel_time
 from optim.route import route
 from tests.instances import on_a_line, scattered, steps, tour, with_trucks
@@ -30,7 +30,9 @@ def routed(instance, layout=None):
 def driving_bounds(instance, plan, effort):
     """Return the bounds for a best known time above the plan's. They are capped there, which would hide an error."""
     known = 1.05 * plan.travel_time
-    return list(lower_bounds(instance, plan.layout, plan.routes, lambda: known, lambda _: None, effort))
+    return list(
+        lower_bounds(instance, plan.layout, plan.routes, lambda: known, lambda _: None, effort, BoundParameters())
+    )
 
 
 def test_the_first_order_method_reaches_the_optimum_of_a_program():
@@ -61,7 +63,7 @@ def test_a_stopped_effort_still_gets_the_counting_bounds():
     effort.stop.set()
     assert 0 < max(driving_bounds(instance, plan, effort)) <= plan.travel_time
     worse = plan.replace(objective=plan.objective.replace(total=1.05 * plan.objective.total))
-    assert 0 < max(objective_bounds(instance, worse, effort)) <= plan.objective.total
+    assert 0 < max(objective_bounds(instance, worse, effort, Parameters())) <= plan.objective.total
 
 
 @pytest.mark.parametrize("trips", [1, 2])
@@ -76,13 +78,15 @@ def test_a_null_way_home_that_does_not_count_is_forbidden_all_the_same(trips):
     assert max(driving_bounds(instance, plan, steps(60_000))) == 30
     # The objective of the layout with the far site alone is the optimum, and it includes that site's way home.
     best = routed(instance, {"f1": "small"})
-    assert max(objective_bounds(instance, best, steps(60_000))) == pytest.approx(best.objective.total, rel=0.01)
+    assert max(objective_bounds(instance, best, steps(60_000), Parameters())) == pytest.approx(
+        best.objective.total, rel=0.01
+    )
 
 
 def test_column_generation_starts_from_the_whole_plan_with_its_equal_trips_and_rounded_pickups():
     instance = on_a_line([(1, 0.0012344), (2, 16)], [3], [0], [(0, 3, 8)])
     routes = [tour("v0", "f0", c0=0.001234), tour("v0", "f0", c1=8), tour("v0", "f0", c1=8)]
-    graph = TripGraph(instance, ["f0"], lambda _, *legs: instance.duration[legs], 0, 100, DEFAULT_PARAMETERS)
+    graph = TripGraph(instance, ["f0"], lambda _, *legs: instance.duration[legs], 0, 100, BoundParameters())
     master = TripMaster(graph)
     master.fix_capacities(np.array([100.0]))
     root = PricingSchedule(master, routes, steps()).root
@@ -101,7 +105,9 @@ def test_the_objective_bound_uses_the_value_function_constraint():
     instance = with_a_crowded_nearest_site()
     plan = routed(instance)
     assert plan.objective.safety == pytest.approx(200)
-    assert max(objective_bounds(instance, plan, steps(200_000))) == pytest.approx(plan.objective.total, rel=1e-4)
+    assert max(objective_bounds(instance, plan, steps(200_000), Parameters())) == pytest.approx(
+        plan.objective.total, rel=1e-4
+    )
 
 
 def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_again():
@@ -109,7 +115,7 @@ def test_a_tree_that_was_given_too_long_a_routing_finds_the_shortest_and_begins_
     plan = routed(instance)
     routes = (plan.routes[0], plan.routes[1].replace(facility="f1"))
     longer = plan.replace(routes=routes, travel_time=travel_time(instance, routes))
-    value_function = ValueFunction(instance, longer, search_share=0.1)
+    value_function = ValueFunction(instance, longer, Parameters())
     bounds = list(value_function.bounds(plan.layout, 2 * plan.objective.total, steps()))
     assert min(bounds) < plan.objective.total / 2
     assert max(bounds) == pytest.approx(plan.objective.total, rel=1e-4)

@@ -10,9 +10,9 @@ import pytest
 from optim._bound.benders.value_function import ValueFunction
 from optim._bound.driving import lower_bounds
 from optim._bound.objective import objective_bounds
-from optim._bound.parameters import DEFAULT_PARAMETERS, BoundParameters
 from optim.effort import Effort
 from optim.instance import Instance
+from optim.parameters import BoundParameters, Parameters
 from optim.plan import Objective, Plan, Route, travel_time
 from tests.enumeration import Enumeration, tiny_document
 
@@ -39,7 +39,9 @@ def bound_on_driving(instance, shortest, iterations, parameters):
     routes = [Route(**route) for route in shortest.routes]
     known = somewhat_worse(shortest.value)
     effort = Effort(iterations=iterations)
-    return max(lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort, parameters))
+    return max(
+        lower_bounds(instance, shortest.layout, routes, lambda: known, lambda _: None, effort, parameters.bounds)
+    )
 
 
 def as_known_plan(instance, best):
@@ -57,7 +59,7 @@ def bound_on_objective(instance, best, iterations, parameters):
     plan = as_known_plan(instance, best)
     bounds = list(objective_bounds(instance, plan, Effort(iterations=iterations), parameters))
     if not instance.has_trips:
-        value_function = ValueFunction(instance, plan, parameters.routing_share)
+        value_function = ValueFunction(instance, plan, parameters)
         bounds += value_function.bounds(plan.layout, plan.objective.total, Effort(iterations=40))
     return max(bounds)
 
@@ -90,7 +92,7 @@ def solvable(number, change=lambda document: document):
 
 
 def check_bounds(number, oracle, best, record_property):
-    parameters = AS_IF_REGIONAL if number % 2 else DEFAULT_PARAMETERS
+    parameters = Parameters(bounds=AS_IF_REGIONAL) if number % 2 else Parameters()
     instance = Instance.model_validate(oracle.document)
     routings = [routing for routing in map(oracle.shortest, oracle.layouts()) if routing.value < math.inf]
     shortest = routings[number // 2 % len(routings)]

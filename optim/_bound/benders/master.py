@@ -65,7 +65,7 @@ class BendersMaster:
 
     def solve(self, limits: Floats, effort: Effort) -> tuple[float, Floats | None]:
         """Return a bound for the given limits on the variables, and their optimal values if the program was solved."""
-        self._lp.limit_columns(np.arange(limits.shape[1]), limits[1], limits[0])
+        self._lp.set_bounds(np.arange(limits.shape[1]), limits[1], limits[0])
         if not self._lp.solve(effort):
             return np.inf if self._lp.is_infeasible else 0.0, None
         duals = self._lp.duals()

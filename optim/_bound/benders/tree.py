@@ -19,6 +19,7 @@ from optim._bound.common.best_first import LeafQueue, branching_index
 from optim._bound.common.trip_graph import TripGraph
 from optim.effort import Effort
 from optim.instance import Layout
+from optim.parameters import Parameters
 from optim.plan import Plan
 
 _RELATIVE_ACCURACY = 0.1  # Column generation for a cut may stop this share of the tree's gap short of convergence.
@@ -52,23 +53,25 @@ class LayoutTree:
     every node. The other has all cuts, and bounds single layouts for which a routing is known.
     """
 
-    def __init__(self, graph: TripGraph, per_tonne: Floats, plan: Plan, cutoff: float, effort: Effort) -> None:
-        parameters = graph.parameters
+    def __init__(
+        self, graph: TripGraph, per_tonne: Floats, plan: Plan, cutoff: float, effort: Effort, parameters: Parameters
+    ) -> None:
         self._graph = graph
         self._cutoff = cutoff
         self._effort = effort
         self._separator = BendersSeparator(graph, per_tonne, plan, effort)
         self._schedule = self._separator.schedule
-        self._value_function = ValueFunction(graph.instance, plan, parameters.routing_share)
+        self._value_function = ValueFunction(graph.instance, plan, parameters)
         self._high_point_master = BendersMaster(graph)
         self._limited_master = BendersMaster(graph)
         self._location = location = self._high_point_master.location
         is_largest = np.append(np.diff(location.site_of), 1)
         self._core_point = is_largest * min(1, _CORE_CAPACITY * graph.total_demand / (is_largest @ location.capacity))
 
-        self._uses_value_function = graph.n <= parameters.max_clients_for_value_function
+        settings = parameters.bounds
+        self._uses_value_function = graph.n <= settings.max_clients_for_value_function
         self._uses_branch_and_price = self._uses_value_function and not graph.instance.has_trips
-        self._is_early = self._uses_branch_and_price and graph.n <= parameters.max_clients_for_early_branch_and_price
+        self._is_early = self._uses_branch_and_price and graph.n <= settings.max_clients_for_early_branch_and_price
         self._separated_layouts: set[tuple[tuple[str, str], ...]] = set()
         self._next_cut_work = 0  # An optional cut is due once the schedule's work reaches this.
         self._bound = 0.0

@@ -31,6 +31,7 @@ from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.objective import Rates
+from optim.parameters import Parameters
 from optim.plan import Plan, Route
 
 _UNITS_PER_ROUTE = 100  # (V1) is scaled so that a mean route is this many units. One unit costs one artificial arc.
@@ -63,13 +64,12 @@ class _ObjectiveGraph(RouteGraph):
 class ValueFunction:
     """An upper bound on the carriers' least driving time for each layout, from the routings found so far.
 
-    A routing is valid for every layout that has the capacity for its loads. Each search for another routing gets at
-    most `search_share` of the effort that is left.
+    A routing is valid for every layout that has the capacity for its loads.
     """
 
-    def __init__(self, instance: Instance, plan: Plan, search_share: float) -> None:
+    def __init__(self, instance: Instance, plan: Plan, parameters: Parameters) -> None:
         self._instance = instance
-        self._search_share = search_share
+        self._parameters = parameters
         self._routings = [(plan, plan.loads)]
         self._warm_start_for = lru_cache(_MAX_WARM_STARTS)(lambda _sites: RootWarmStart())
 
@@ -89,10 +89,11 @@ class ValueFunction:
         The search starts from `routes`, or else from the shortest valid routing, or else from the known routing that
         uses the most of the layout's sites.
         """
-        share = effort.take(self._search_share, iterations_per_client * len(self._instance.clients))
+        iterations = iterations_per_client * len(self._instance.clients)
+        share = effort.take(self._parameters.bounds.routing_share, iterations)
         start = self.shortest(layout) or max(self._routings, key=lambda known: len(known[1].keys() & layout))[0]
         with contextlib.suppress(InfeasibleError, NoPlanFoundError):
-            plan = search_routing(self._instance, layout, routes or start.routes, share)
+            plan = search_routing(self._instance, layout, routes or start.routes, share, self._parameters)
             self._routings.append((plan, plan.loads))
 
     def bounds(self, layout: Layout, cutoff: float, effort: Effort) -> Iterator[float]:

@@ -112,7 +112,7 @@ class RouteMaster:
         count = len(shares)
         rows = np.repeat(np.arange(graph.n, graph.first_kind), graph.site_segments.shape[1])
         self.lp.add_columns(costs, csc_matrix((-np.ones(count), (rows, np.arange(count))), (graph.node_count, count)))
-        self.lp.limit_columns(np.arange(count), shares)
+        self.lp.set_bounds(np.arange(count), shares)
         return count
 
     def _add_artificials(self, rows: Ints) -> None:
@@ -203,11 +203,11 @@ class RouteMaster:
             self._add_lp_rows(rows)
         else:
             excluded = self._route_variables[[self._violates(column, child.is_forbidden) for column in self._columns]]
-            self.lp.limit_columns(excluded, 0)
+            self.lp.set_bounds(excluded, 0)
         value = self.lp.objective if self.lp.solve(effort) else np.inf
         self.lp.delete_rows(np.arange(len(self.lp.lower) - len(rows), len(self.lp.lower)))
-        self.lp.limit_columns(excluded, np.inf)
-        self.lp.restore(basis)
+        self.lp.set_bounds(excluded, np.inf)
+        self.lp.set_basis(basis)
         return value
 
 

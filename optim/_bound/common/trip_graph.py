@@ -10,9 +10,9 @@ import numpy as np
 
 from optim._bound.common.arrays import Bools, Floats, Ints
 from optim._bound.common.limits import Limits
-from optim._bound.parameters import BoundParameters
 from optim.instance import Instance, Vehicle
 from optim.objective import prices_of
+from optim.parameters import BoundParameters
 
 type LegCosts = Callable[[Vehicle, Any, Any], Floats]
 """The cost of a truck's legs between rows of the matrices, which are given as index arrays that broadcast."""

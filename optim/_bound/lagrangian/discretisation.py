@@ -11,7 +11,7 @@ from optim._bound.common.arrays import Floats, Floats32, Ints16, Ints32
 from optim._bound.common.trip_graph import TruckGroup
 from optim._bound.lagrangian.master import OdPairs, TripMaster
 from optim._bound.lagrangian.qroutes import new_labels
-from optim._bound.parameters import Resolution
+from optim.parameters import Resolution
 from optim.plan import Route
 
 _MAX_LABELS = 120_000
