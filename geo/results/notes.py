@@ -10,7 +10,7 @@ def long_lists(results: ResultTables) -> dict[str, list[str]]:
     """Return the matches and the remarks on the waste data as lists of lines, by title. Empty lists are left out."""
     _ = results.words
     lists = {
-        _("Rows of the waste table that were matched otherwise than by their code"): [
+        _("Rows of the waste table that could not be matched by their code alone"): [
             f"{match.name} ({match.code}) → {match.matched_name} ({match.id}): {results.say(match.how)}"
             for match in results.provenance.matches
         ],

@@ -92,7 +92,9 @@ def test_ties_firm_sites_and_the_price_of_a_tonne_avoided():
 def test_a_cheaper_and_cleaner_option_that_loses_is_explained():
     objective = {"emissions": 300, "safety": 400, "mismatch": 0, "cost": 1700, "total": 2175}
     results = planned(alternatives=[{"layout": {"f0": "large"}, "travel_time": 1, "objective": objective}])
-    assert sentences.next_best(results.decision).endswith("It leaves less room for bad days, and scores 7.4% worse.")
+    assert sentences.next_best(results.decision).endswith(
+        "It leaves less room for days of high demand, and scores 7.4% worse."
+    )
     assert sentences.cheapest_cut(results.decision, ENGLISH).startswith("Option B is both cheaper and cleaner")
 
 
@@ -150,7 +152,7 @@ def test_a_cluster_that_often_overflows_is_warned_of():
 
 
 def test_a_facility_that_often_overflows_is_warned_of():
-    for chance, start in ((0.49, "Filled to the brim: Sant'Elia."), (0.1, None)):
+    for chance, start in ((0.49, "Loaded to full capacity: Sant'Elia."), (0.1, None)):
         risks = [{"id": "f0", "overflow_chance": chance}]
         results = planned(
             stress=Stress(draws=1, facilities=risks, cluster_hold_chance={}, fill_spread=0, tour_spread=0)

@@ -132,7 +132,7 @@ def _draw_legends(figure: Figure, sketch: Sketch, top: float, _: Language) -> No
         for row in sketch.results.clusters.itertuples()
     ]
     if len(clusters) > _MAX_CLUSTERS_IN_LEGEND:
-        clusters = [Patch(color=BLUE, label=_("Each has its facility's colour"))]
+        clusters = [Patch(color=BLUE, label=_("Coloured as their facilities"))]
     for title, handles in ((_("Clusters"), clusters), (None, symbols)):
         legend = figure.legend(
             handles=handles,

@@ -245,7 +245,7 @@ def _score_difference(decision: Decision, option: Option, _: Language) -> str:
     # Readers will ask why an option that is cheaper or cleaner was not chosen.
     looks_better = decision.price(option) < decision.price(chosen) or option.co2e_t_year < chosen.co2e_t_year
     if looks_better and option.safety_penalty > chosen.safety_penalty:
-        return _("It leaves less room for bad days, and scores {share:.1%} worse.", share=excess)
+        return _("It leaves less room for days of high demand, and scores {share:.1%} worse.", share=excess)
     return _("It scores {share:.1%} worse.", share=excess)
 
 
@@ -391,6 +391,6 @@ def brim_warning(instance: Instance, plan: Plan, _: Language = ENGLISH) -> str |
     if not full:
         return None
     return _(
-        "Filled to the brim: {sites}. Trucks will often have to divert. A higher penalty would leave room.",
+        "Loaded to full capacity: {sites}. Trucks will often have to divert. A higher penalty would leave room.",
         sites=_.listed(Decision(instance, plan).named(full)),
     )
