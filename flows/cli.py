@@ -1,4 +1,4 @@
-"""The `cernita` command. Exit status: 0 done, 1 failed, 2 bad input."""
+"""Defines the `cernita` command. Its exit status is 0 when done, 1 when failed and 2 for bad input."""
 
 import gc
 import io
@@ -27,9 +27,12 @@ app = typer.Typer(
 )
 
 
-class _Progress(logging.Handler):
+class _ProgressHandler(logging.Handler):
+    """A handler that prints log messages to standard error, and marks the warnings."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -43,7 +46,7 @@ def _cause(error: CernitaError) -> str:
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn each failure with a known cause into a message and an exit status."""
+    """Return the command, wrapped so that each failure with a known cause gives a message and an exit status."""
 
     @wraps(command)
     def run(**arguments: object) -> None:
@@ -60,7 +63,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
         except OSError as error:
             _fail(f"Failed: {error}", 2 if isinstance(error, NotADirectoryError | FileExistsError) else 1)
         except KeyboardInterrupt:
-            _fail("Interrupted. Earlier results are as they were.", 1)
+            _fail("Interrupted. Earlier results are unchanged.", 1)
 
     return run
 
@@ -75,15 +78,15 @@ app.command("compile")(_reporting(instances.compile_search))
 
 def main(parameters: "Parameters | None" = None) -> None:
     """Run the command line. The benchmarks give `parameters`, which `route`, `solve` and `sweep` pass to the solver."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that we search on
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would take cores from the search.
     log = logging.getLogger("cernita")
-    log.addHandler(_Progress())
+    log.addHandler(_ProgressHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a name must not fail a finished run in an ASCII terminal
+        sys.stdout.reconfigure(errors="replace")  # An accented name must not fail a run in an ASCII terminal.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(obj=parameters)
     finally:
-        gc.freeze()  # collecting Numba's objects at exit would add most of a second to every time limit
+        gc.freeze()  # Collecting Numba's objects at exit would add most of a second to every time limit.

@@ -1,6 +1,5 @@
-"""`cernita serve`: refreshes as a Prefect deployment."""
+"""Serves a study's refresh as a scheduled Prefect deployment, for `cernita serve`."""
 
-import logging
 import os
 from pathlib import Path
 
@@ -8,11 +7,10 @@ from flows.assembly.inputs import Inputs
 from flows.runtime.server import prefect_server
 from optim.errors import InputError
 
-log = logging.getLogger("cernita")
-
 
 def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> None:
-    # So that each run's progress, which is logged in a process of its own, reaches Prefect's UI.
+    """Refresh a study on a cron schedule, in UTC, until the process is stopped."""
+    # Each run logs its progress in a process of its own. This setting sends those logs to Prefect's UI.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "cernita")
     with prefect_server(inputs.home, lasting=out / ".prefect", port=port) as url:
         from prefect.client.schemas.schedules import CronSchedule
@@ -31,6 +29,6 @@ def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> Non
             parameters={"study": str(inputs.path), "home": str(inputs.home), "out": str(out)},
             entrypoint_type=EntrypointType.MODULE_PATH,
             limit=1,
-            pause_on_shutdown=False,  # or the schedule would stay paused after a restart
+            pause_on_shutdown=False,  # Otherwise the schedule would stay paused after a restart.
             print_starting_message=False,
         )

@@ -1,4 +1,4 @@
-"""The stages of one study, from its sources to its instance and from its plan to the files for people."""
+"""Connects the stages of one study, and says which inputs each stage's cache entry depends on."""
 
 import json
 from collections.abc import Sequence
@@ -26,19 +26,21 @@ from geo.servers.urls import server_address
 from geo.waste_data.demand import RegionalWaste, TownWaste, require_plannable
 from optim.instance import MAX_NODES, Instance, read_instance
 
-_READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
+_SETTINGS_FOR_READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
 
 
 def _key(source: Path | str | None) -> Path | str | None:
-    """What a stage depends on of a file or a server. A server's secret key is no part of it."""
+    """Return a file, or a server's address without its secret key, for use in a cache key."""
     return server_address(source) if isinstance(source, str) else source
 
 
 class Stages:
-    """Each property runs its stage the first time it is needed, unless the cache has it."""
+    """The intermediate results of one study. Each is computed on first use, from the cache where possible."""
 
     def __init__(self, inputs: Inputs, cache: Cache) -> None:
-        self.inputs, self.study, self.cache = inputs, inputs.study, cache
+        self.inputs = inputs
+        self.study = inputs.study
+        self.cache = cache
 
     @property
     def _osm(self) -> tasks.Osm | None:
@@ -46,17 +48,19 @@ class Stages:
 
     @cached_property
     def regional_waste(self) -> RegionalWaste:
+        """The tonnes of each municipality, or of each client in the user's own table."""
         if self.inputs.files.boundaries is None:
             return RegionalWaste(towns=list(map(TownWaste.of, self.inputs.own_clients)))
         waste = self._match_waste([], None)
-        if not waste.is_matched_by_code:  # only then are ISTAT's lists worth fetching
+        if not waste.is_matched_by_code:  # ISTAT's lists are downloaded only when the codes do not suffice.
             self.inputs.find_mergers()
             waste = self._match_waste(list(self.inputs.change_lists.values()), self._osm)
         return waste
 
     def _match_waste(self, lists: Sequence[Path], osm: tasks.Osm | None) -> RegionalWaste:
-        files, settings = self.inputs.files, self.study.waste
-        reading = settings.model_dump(include=_READING_WASTE), self.study.uses_ispra
+        files = self.inputs.files
+        settings = self.study.waste
+        reading = settings.model_dump(include=_SETTINGS_FOR_READING_WASTE), self.study.uses_ispra
         key = files.waste, reading, files.boundaries, lists, _key(osm)
         folder = self.cache.run(tasks.waste_stage, files.waste, settings, files.boundaries, lists, osm, depends_on=key)
         return RegionalWaste.model_validate_json((folder / "waste.json").read_bytes())
@@ -68,14 +72,19 @@ class Stages:
 
     @cached_property
     def inputs_digest(self) -> str:
-        """Of all that a result depends on. Rows of other regions, and how a file is formatted, do not count."""
-        files, study = self.inputs.files, self.study
-        presentation = study.solver, study.output, study.language, study.baseline
-        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, files.extract, *presentation)
+        """A digest of all data and settings that affect the results. Formatting and other regions' rows do not count.
+
+        It includes no code, so that a refresh finds nothing new after an upgrade.
+        """
+        files = self.inputs.files
+        study = self.study
+        other_settings = study.solver, study.output, study.language, study.baseline
+        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, files.extract, *other_settings)
 
     @cached_property
     def _places_folder(self) -> Path | None:
-        if (boundaries := self.inputs.files.boundaries) is None:
+        boundaries = self.inputs.files.boundaries
+        if boundaries is None:
             return None
         outlines = self.regional_waste.outlines
         names = {code: self.regional_waste.names[code] for code in outlines}
@@ -84,25 +93,25 @@ class Stages:
 
     @cached_property
     def places(self) -> gpd.GeoDataFrame | None:
+        """The municipalities' polygons and town centres, or None for a study with its own client table."""
         return gpd.read_file(self._places_folder / "places.gpkg") if self._places_folder else None
 
     @cached_property
     def candidates(self) -> list[ClientSite]:
-        """Stops here, before any road is read, if the waste table does not fit the region."""
+        """Every possible client. A waste table that does not fit the region fails here, before the graph is built."""
         if self.places is None:
             return list(self.inputs.own_clients)
-        study, waste = self.study, self.regional_waste
-        cities, excluded = (
-            set(self.places["id"][self.places["is_city"]]),
-            set(map(study.client_id, study.clients.exclude)),
-        )
-        gaps = [] if study.waste.accept_gaps else waste.gaps(cities, excluded)
+        study = self.study
+        waste = self.regional_waste
+        cities = set(self.places["id"][self.places["is_city"]])
+        gaps = [] if study.waste.accept_gaps else waste.gaps(cities, study.excluded)
         tables = ", ".join(dict.fromkeys(map(str, self.inputs.files.waste.values())))
         require_plannable(waste, f"{study.subject} ({tables})", gaps, "set accept_gaps = true under [waste]")
         figures = {town.id: (town.tonnes, town.tonnes_sd, town.population) for town in waste.towns}
+        no_figures = None, None, None
         return [
-            ClientSite(m.id, m.name, m.lon, m.lat, f"municipality {m.name}", *figures.get(m.id, (None, None, None)))
-            for m in self.places.itertuples()
+            ClientSite(row.id, row.name, row.lon, row.lat, f"municipality {row.name}", *figures.get(row.id, no_figures))
+            for row in self.places.itertuples()
         ]
 
     @cached_property
@@ -111,9 +120,9 @@ class Stages:
 
     @cached_property
     def _splits(self) -> dict[str, Split]:
-        """By municipality: the user's districts, or else estimated ones."""
-        handed = set(map(self.study.client_id, self.study.clients.hand_over))
-        clients = {client.id: client for client in self._chosen if client.id not in handed}
+        """The districts of each municipality that is split: the user's, or else estimated ones."""
+        givers = self.study.hand_overs
+        clients = {client.id: client for client in self._chosen if client.id not in givers}
         given = by_municipality(self.study, self.inputs.districts, self.candidates, self.places)
         counts = districts_needed(self.study, [client for client in clients.values() if client.id not in given])
         estimated: dict[str, list[DistrictSite]] = {}
@@ -130,6 +139,7 @@ class Stages:
 
     @cached_property
     def _roads(self) -> tasks.Graph:
+        """The study's OSRM server, or else a graph. A graph is slow to build, so only `graph_recipe` counts as code."""
         roads = self.study.roads
         return roads.osrm_url or self.cache.run(
             tasks.graph_stage, self.inputs.files.extract, roads.truck, code=graph_recipe()
@@ -137,7 +147,9 @@ class Stages:
 
     @cached_property
     def matrices(self) -> Matrices:
-        inputs, roads = self.inputs, self.study.roads
+        """The minutes, km and emissions between the chosen clients or their districts, the sites and the depots."""
+        inputs = self.inputs
+        roads = self.study.roads
         towns = [client for client in self._chosen if client.id not in self._splits]
         districts = [district for split in self._splits.values() for district in split.districts]
         points: list[Point] = [*towns, *districts, *inputs.facilities, *inputs.depots]
@@ -145,22 +157,22 @@ class Stages:
             raise BadFileError(f"{inputs.path}: {len(points):,} places are over the limit of {MAX_NODES:,}")
         check_points(points)
         points.sort(key=lambda point: point.id)
-        # A town may be on an island. A point of the user's own is more likely a slip, unless its waste is handed over.
-        dispensable = sorted(
-            self.study.clients.hand_over if inputs.own_clients else (p.id for p in (*towns, *districts))
-        )
-        key = [(p.id, p.lon, p.lat) for p in points], dispensable, _key(self._roads), roads.max_snap, roads.energy
-        return Matrices.read(
-            self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, depends_on=key)
-        )
+        if inputs.own_clients:  # A user's point with no road link is probably a mistake, unless it is handed over.
+            dispensable = sorted(self.study.hand_overs)
+        else:  # A municipality may be on an island.
+            dispensable = sorted(client.id for client in (*towns, *districts))
+        positions = [(point.id, point.lon, point.lat) for point in points]
+        key = positions, dispensable, _key(self._roads), roads.max_snap, roads.energy
+        folder = self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, depends_on=key)
+        return Matrices.read(folder)
 
     @cached_property
     def selection(self) -> Selection:
+        """The final clients, after hand-overs, the removal of those with no road link, and the split of cities."""
         unlinked = self.matrices.unlinked
         without_row = {client.id for client in self.candidates} - {town.id for town in self.regional_waste.towns}
-        selection = finalise(
-            self.study, self.candidates, {**unlinked, **unlinked_cities(self._splits, unlinked)}, without_row
-        )
+        cities = unlinked_cities(self._splits, unlinked)
+        selection = finalise(self.study, self.candidates, {**unlinked, **cities}, without_row)
         split_clients(selection, self._splits, unlinked)
         return selection
 
@@ -184,20 +196,22 @@ class Stages:
         return gpd.read_file(self.cache.run(tasks.main_roads_stage, extract) / "main_roads.gpkg") if extract else None
 
     def shapes(self, results: ResultTables) -> Shapes:
-        tours, names = tour_points(results), {(node.lon, node.lat): node.label for node in results.instance.nodes}
+        """Return the results with their geometry: the routes' paths, the municipalities and the main roads."""
+        tours = tour_points(results)
+        names = {(node.lon, node.lat): node.label for node in results.instance.nodes}
         folder = self.cache.run(tasks.paths_stage, self._roads, tours, names, depends_on=(tours, _key(self._roads)))
         paths = json.loads((folder / "paths.json").read_bytes())
-        if self.places is None:
-            return Shapes(results, None, paths, self._main_roads)
-        areas = self.places[["id", "name", "geometry"]].assign(
-            tonnes_per_year=pd.array([c.tonnes for c in self.candidates], dtype=float),
-            role=[str(self.selection.roles[c.id]) for c in self.candidates],
-        )
+        areas = None
+        if self.places is not None:
+            areas = self.places[["id", "name", "geometry"]].assign(
+                tonnes_per_year=pd.array([town.tonnes for town in self.candidates], dtype=float),
+                role=[str(self.selection.roles[town.id]) for town in self.candidates],
+            )
         return Shapes(results, areas, paths, self._main_roads)
 
 
 def export_stage(cache: Cache, shapes: Shapes, crs: str) -> Path:
-    """The folder with the files for people."""
+    """Return the cache entry with the report, the GeoPackage and the other exported files."""
     results = shapes.results
     key = results.instance, results.plan, results.sweeps, shapes.fingerprint, crs
     return cache.run(tasks.export_stage, shapes, crs, depends_on=key)

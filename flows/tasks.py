@@ -1,4 +1,4 @@
-"""The stages that lead from a study's sources to its instance and its maps. Prefect's UI shows them by these names."""
+"""Defines the Prefect tasks that build a study's instance and maps. Each writes its files into an empty `folder`."""
 
 import contextlib
 import json
@@ -40,6 +40,7 @@ type Osm = Path | str
 
 @contextlib.contextmanager
 def _osrm(graph: Graph) -> Iterator[OsrmClient]:
+    """Yield a client for a remote OSRM server, or for a local one that is started on the graph."""
     if isinstance(graph, str):
         yield OsrmClient(graph)
     else:
@@ -51,8 +52,9 @@ def _osrm(graph: Graph) -> Iterator[OsrmClient]:
 def waste_stage(
     folder: Path, tables: Mapping[int, Path], settings: Waste, boundaries: Path, lists: Sequence[Path], osm: Osm | None
 ) -> None:
-    """Each municipality's tonnes, from a table for each year and ISTAT's `lists` of changes."""
-    region, own = find_region(settings.region or ""), settings.options if settings.file else None
+    """Write each municipality's tonnes, from a table for each year and ISTAT's `lists` of changes."""
+    region = find_region(settings.region or "")
+    own = settings.options if settings.file else None
     if settings.file and len(tables) > 1 and not states_years(settings.file, settings.layer, own):
         raise BadFileError(f"{settings.file}: several years need a column `year`")
     years = [read_waste(path, settings.fraction, year, region, settings.layer, own) for year, path in tables.items()]
@@ -64,14 +66,14 @@ def waste_stage(
 def places_stage(
     folder: Path, boundaries: Path, outlines: Mapping[str, str], names: Mapping[str, str], osm: Osm
 ) -> None:
-    """Each municipality's polygon and town centre."""
+    """Write each municipality's polygon and town centre."""
     areas = with_outlines(read_boundaries(boundaries), outlines, names)
     with_town_centres(areas, osm).to_file(folder / "places.gpkg", promote_to_multi=True)
 
 
 @stage
 def districts_stage(folder: Path, places: Path, counts: Mapping[str, int], osm: Osm) -> None:
-    """Estimated districts for the cities in `counts`."""
+    """Write estimated districts. `counts` gives the number of districts for each city."""
     areas = gpd.read_file(places / "places.gpkg")
     districts = estimate_districts(areas[areas["id"].isin(list(counts))], counts, osm)
     (folder / "districts.json").write_text(json.dumps(list(map(asdict, districts)), indent=1), encoding="utf-8")
@@ -79,7 +81,7 @@ def districts_stage(folder: Path, places: Path, counts: Mapping[str, int], osm: 
 
 @stage
 def graph_stage(folder: Path, extract: Path, truck: TruckProfile) -> None:
-    """OSRM's graph of the roads that the truck may drive."""
+    """Build OSRM's graph of the roads that the truck may drive."""
     check_extract(extract)
     build_graph(extract, truck, folder)
 
@@ -88,20 +90,20 @@ def graph_stage(folder: Path, extract: Path, truck: TruckProfile) -> None:
 def matrices_stage(
     folder: Path, graph: Graph, points: Sequence[Point], dispensable: Sequence[str], roads: Roads
 ) -> None:
-    """Minutes, km and kg CO2e between all places."""
+    """Write the minutes, km and kg CO2e between all points. Only the `dispensable` ones may lack a road link."""
     with _osrm(graph) as osrm:
         measure(osrm, points, set(dispensable), roads.max_snap, roads.energy).write(folder)
 
 
 @stage
 def instance_stage(folder: Path, inputs: Inputs, selection: Selection, matrices: Matrices, record: Provenance) -> None:
-    """The problem that the solver gets."""
+    """Write the instance."""
     write_instance(assemble(inputs, selection, matrices, record), folder / "instance.json")
 
 
 @stage
 def paths_stage(folder: Path, graph: Graph, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> None:
-    """Each route along the roads. `names` are for messages."""
+    """Write each route's path along the roads. `names` identify the places in error messages."""
     with _osrm(graph) as osrm:
         osrm.names |= names
         (folder / "paths.json").write_text(json.dumps(list(map(osrm.path, tours))), encoding="utf-8")
@@ -109,11 +111,11 @@ def paths_stage(folder: Path, graph: Graph, tours: Sequence[Sequence[LonLat]], n
 
 @stage
 def main_roads_stage(folder: Path, extract: Path) -> None:
-    """The roads by which people find their way on a map."""
+    """Write the main roads, which the maps show for orientation."""
     read_main_roads(extract).to_file(folder / "main_roads.gpkg")
 
 
 @stage
 def export_stage(folder: Path, shapes: Shapes, crs: str) -> None:
-    """The GeoPackage, the report and the other files for people."""
+    """Write the GeoPackage, the report, the workbook, the slide and the notes."""
     export(shapes, folder, crs)

@@ -1,3 +1,5 @@
+"""Fixtures that the tests share: real data, a Prefect server, the command line and a mock HTTP server."""
+
 import contextlib
 import logging
 import os
@@ -27,7 +29,7 @@ for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVE
 
 
 def need(available, what):
-    """CI installs everything, so there a missing thing is a failure."""
+    """Skip the test if something is not available. In CI, which installs everything, fail it instead."""
     if not available:
         (pytest.fail if os.environ.get("CERNITA_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
 
@@ -40,6 +42,8 @@ def raw():
 
 @pytest.fixture(scope="session")
 def referee(raw):
+    """Return a function that checks a results folder with the independent referee."""
+
     def judge(folder):
         script = raw.parent / "tools" / "referee.py"
         need(script.exists(), "the independent referee beside CERNITA_RAW")
@@ -58,7 +62,7 @@ def _no_real_data_by_accident(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _restore_signals():
-    """`route` and `solve` take Ctrl-C over."""
+    """Restore the signal handlers, which `route` and `solve` replace."""
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     yield
     for number, handler in handlers.items():
@@ -67,14 +71,14 @@ def _restore_signals():
 
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
-    """One real server for the tests that do not start their own. Yields its cache folder."""
+    """Run one real server for the tests that do not start their own, and yield its cache folder."""
     with prefect_server(home := tmp_path_factory.mktemp("prefect")):
         yield cache_folder(home)
 
 
 @pytest.fixture
 def quick_prefect_start(prefect, world):
-    """For a command that starts its own server: the empty database of an earlier start."""
+    """Copy Prefect's empty database into the cache, so that a command starts its own server quickly."""
     shutil.copytree(prefect, cache_folder(world.home))
 
 
@@ -99,7 +103,7 @@ def cernita(caplog, monkeypatch):
 def spawn():
     """Start the command as a process of its own, with its errors merged into its output."""
     children = []
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # or a background job's children would ignore Ctrl-C
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job's children would ignore Ctrl-C.
 
     def start(*arguments, without=(), **options):
         environment = {name: value for name, value in os.environ.items() if name not in without}
@@ -115,6 +119,7 @@ def spawn():
 
 
 def read_until(child, words):
+    """Return a child's output up to the first line that has these words."""
     said = ""
     while words not in said:
         line = child.stdout.readline()
@@ -124,6 +129,7 @@ def read_until(child, words):
 
 
 def eventually(condition, seconds=150, pause=0.05):
+    """Call `condition` until its result is true, and return that result."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
@@ -147,17 +153,23 @@ def _stages_of_a_run(prefect, tmp_path_factory):
 
 @pytest.fixture
 def has_run(world, cernita, _stages_of_a_run):
-    """The world after its first run, whose stages are built once for all tests. Returns the run's result."""
+    """Run the world's study from stages that are built once for all tests, and return the command's result."""
     shutil.copytree(_stages_of_a_run, cache_folder(world.home))
     return cernita("run", world.study)
 
 
 class StandIn(ThreadingHTTPServer):
-    """A server on loopback. A reply is bytes, (status, bytes[, stated length or headers]) or a function for one."""
+    """A mock HTTP server on loopback, which records the paths that it is `asked` for.
+
+    `replies` maps the start of a path to bytes, to (status, bytes[, stated length or headers]), or to a function that
+    returns one of these.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url, self.replies, self.asked = f"http://127.0.0.1:{self.server_port}", {}, []
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.replies = {}
+        self.asked = []
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -168,9 +180,8 @@ class _Handler(BaseHTTPRequestHandler):
         reply = reply(self.path) if callable(reply) else reply
         status, body, more = (*reply, {})[:3] if isinstance(reply, tuple) else (200, reply, {})
         self.send_response(status)
-        for header in (
-            {"Content-Length": len(body)} | more if isinstance(more, dict) else {"Content-Length": more}
-        ).items():
+        headers = more if isinstance(more, dict) else {"Content-Length": more}
+        for header in ({"Content-Length": len(body)} | headers).items():
             self.send_header(*header)
         self.end_headers()
         self.wfile.write(body)
@@ -191,13 +202,12 @@ def stand_in():
 
 @pytest.fixture
 def online(monkeypatch, stand_in):
-    """Allow downloads, with every source in the register pointing at the stand-in."""
+    """Allow downloads, with every source in the register pointing at the mock server."""
     from geo.sources import REGISTER
 
     monkeypatch.delenv("CERNITA_OFFLINE")
     monkeypatch.setattr(http, "_RETRY", http._RETRY.new(backoff_factor=0))
     for name, source in REGISTER.items():
-        monkeypatch.setitem(
-            REGISTER, name, source._replace(url=f"{stand_in.url}/{name}" + "/{year}" * (name == "waste"))
-        )
+        path = "waste/{year}" if name == "waste" else name
+        monkeypatch.setitem(REGISTER, name, source._replace(url=f"{stand_in.url}/{path}"))
     return stand_in

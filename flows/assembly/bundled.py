@@ -1,4 +1,4 @@
-"""The instance that a study carries, for when its sources cannot be had."""
+"""Stores an instance beside its study file, for use when the sources are missing and cannot be downloaded."""
 
 import logging
 from pathlib import Path
@@ -19,28 +19,33 @@ _COMPRESSED_ABOVE = 150  # places
 
 
 def bundle_path(inputs: Inputs) -> Path:
+    """Return the path of the study's bundled instance, which may not exist."""
     compressed = inputs.path.with_name("instance.json.gz")
     return compressed if compressed.is_file() else inputs.path.with_name("instance.json")
 
 
 def write_bundle(inputs: Inputs, instance: Instance) -> None:
-    plain, compressed = (inputs.path.with_name(name) for name in ("instance.json", "instance.json.gz"))
-    kept, stale = (compressed, plain) if len(instance.nodes) > _COMPRESSED_ABOVE else (plain, compressed)
-    write_instance(instance, kept)
-    stale.unlink(missing_ok=True)
+    """Write the instance beside the study file, compressed if it is large, and remove a bundle in the other form."""
+    names = "instance.json", "instance.json.gz"
+    stale, kept = names if len(instance.nodes) > _COMPRESSED_ABOVE else reversed(names)
+    write_instance(instance, inputs.path.with_name(kept))
+    inputs.path.with_name(stale).unlink(missing_ok=True)
 
 
 def fallback(inputs: Inputs) -> Path | None:
-    """None if the sources are there. Otherwise the bundled instance, provided that it still matches the study."""
+    """Return None if the sources are available, and otherwise the bundled instance.
+
+    Raise SourceError if that is missing too, or does not match the study.
+    """
     try:
-        inputs.files  # noqa: B018
+        inputs.files  # noqa: B018 - this finds or downloads the sources
     except SourceError as error:
         bundle = bundle_path(inputs)
         if not bundle.is_file():
             raise
         if Provenance.of(read_instance(bundle)).fingerprint != inputs.fingerprint:
             raise SourceError(
-                f"{error}. The study's bundled instance cannot stand in: the settings have changed since"
+                f"{error}. The study's bundled instance cannot be used, because the settings have changed since"
             ) from error
         log.warning("%s. %s", error, NOTICE)
         return bundle

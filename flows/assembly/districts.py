@@ -1,4 +1,4 @@
-"""Splitting large municipalities into districts, which share their tonnes."""
+"""Splits large municipalities into districts, which share their tonnes."""
 
 import math
 from collections import defaultdict
@@ -18,7 +18,7 @@ from geo.text import folded, listed, name_keys
 from geo.translation.phrases import Phrase
 
 _OUTLINE_ERROR = 0.02  # degrees by which a district's point may miss its municipality
-_LEAST_POPULATION_SHARE = 0.8
+_MIN_POPULATION_SHARE = 0.8  # Districts that hold less of their city's people get a note.
 
 
 @dataclass(frozen=True)
@@ -30,23 +30,28 @@ class Split:
 
     @classmethod
     def of(cls, city: ClientSite, districts: Sequence[DistrictSite], is_estimated: bool) -> "Split":
-        if not (inhabited := [district for district in districts if district.weight]):
+        """Return the split of a city into those districts that have any people or tonnes."""
+        inhabited = [
+            replace(district, id=f"{city.id}-{district.id}", name=_full_name(city, district))
+            for district in districts
+            if district.weight
+        ]
+        if not inhabited:
             raise BadFileError(f"{districts[0].origin}: no district of {city.name} has any people or tonnes")
-        return cls([replace(d, id=f"{city.id}-{d.id}", name=_full_name(city, d)) for d in inhabited], is_estimated)
+        return cls(inhabited, is_estimated)
 
 
 def _full_name(city: ClientSite, district: DistrictSite) -> str:
-    return (
-        district.name
-        if f"{folded(district.name)} ".startswith(f"{folded(city.name)} ")
-        else f"{city.name}, {district.name}"
-    )
+    """Return a district's name, preceded by its city's unless it already begins with that."""
+    if f"{folded(district.name)} ".startswith(f"{folded(city.name)} "):
+        return district.name
+    return f"{city.name}, {district.name}"
 
 
 def by_municipality(
     study: Study, districts: Sequence[DistrictSite], candidates: Sequence[ClientSite], areas: gpd.GeoDataFrame | None
 ) -> dict[str, list[DistrictSite]]:
-    """Each district under the municipality that it names, or else the one in which it lies."""
+    """Return the districts by the id of the municipality that each names, or else of the one in which it lies."""
     grouped = defaultdict(list)
     for district in districts:
         city = _named_city(study, district, candidates) if district.municipality else None
@@ -60,7 +65,8 @@ def by_municipality(
             raise BadFileError(f"{district.origin}: give its client's id in a column `municipality`")
         grouped[city.id].append(district)
     for first, *others in grouped.values():
-        if not others and not first.municipality:  # it would get all the waste of a town into which it only strays
+        # A point that lies just across a boundary would otherwise get all of the neighbouring town's waste.
+        if not others and not first.municipality:
             raise BadFileError(
                 f"{first.origin}: no other district lies in its municipality; name that in a column `municipality`"
             )
@@ -68,15 +74,19 @@ def by_municipality(
 
 
 def _named_city(study: Study, district: DistrictSite, candidates: Sequence[ClientSite]) -> ClientSite:
-    code, keys = study.client_id(district.municipality), name_keys(district.municipality)
-    found = [c for c in candidates if c.id == code] or [c for c in candidates if keys & name_keys(c.name)]
+    """Return the municipality that a district names, by its code or else by its name."""
+    code = study.client_id(district.municipality)
+    keys = name_keys(district.municipality)
+    found = [city for city in candidates if city.id == code]
+    if not found:
+        found = [city for city in candidates if keys & name_keys(city.name)]
     if len(found) != 1:
         raise BadFileError(f"{district.origin}: {district.municipality!r} is not one of the region's municipalities")
     return found[0]
 
 
 def districts_needed(study: Study, clients: Sequence[ClientSite]) -> dict[str, int]:
-    """How many districts to estimate for each municipality whose waste fills many trucks a day."""
+    """Return how many districts to estimate for each municipality whose waste fills many trucks a day."""
     if study.version == 1 or not study.districts.estimate:
         return {}
     tonnes_of_a_daily_load = max(truck.capacity for truck in study.depots.trucks) * study.waste.days_per_year
@@ -85,7 +95,7 @@ def districts_needed(study: Study, clients: Sequence[ClientSite]) -> dict[str, i
 
 
 def unlinked_cities(splits: Mapping[str, Split], unlinked: Mapping[str, str]) -> dict[str, str]:
-    """A city has no road link if none of its districts has one."""
+    """Return the cities in which no district has a road link, each with the reason of its first district."""
     return {
         city: unlinked[split.districts[0].id]
         for city, split in splits.items()
@@ -94,10 +104,12 @@ def unlinked_cities(splits: Mapping[str, Split], unlinked: Mapping[str, str]) ->
 
 
 def split_clients(selection: Selection, splits: Mapping[str, Split], unlinked: Mapping[str, str]) -> None:
-    """Put each city's districts in its place. Those that a road reaches share all of its tonnes."""
-    clients, estimated = [], []
+    """Replace each split city in the selection by its districts. Those with a road link share all of its tonnes."""
+    clients = []
+    estimated = []
     for city in selection.clients:
-        if (split := splits.get(city.id)) is None:
+        split = splits.get(city.id)
+        if split is None:
             clients.append(city)
             continue
         linked = [district for district in split.districts if district.id not in unlinked]
@@ -105,7 +117,8 @@ def split_clients(selection: Selection, splits: Mapping[str, Split], unlinked: M
         clients += [_share_of(city, district, district.weight / total) for district in linked]
         record = District(municipality=city.id, municipality_name=city.name, is_estimated=split.is_estimated)
         selection.districts |= {district.id: record for district in linked}
-        estimated += [f"{city.name} ({len(linked)})"] * split.is_estimated
+        if split.is_estimated:
+            estimated.append(f"{city.name} ({len(linked)})")
         _remark_on(city, split, unlinked, selection)
     selection.clients = clients
     if estimated:
@@ -114,7 +127,7 @@ def split_clients(selection: Selection, splits: Mapping[str, Split], unlinked: M
 
 
 def _share_of(city: ClientSite, district: DistrictSite, share: float) -> ClientSite:
-    """The districts' variances add up to the one measured for the city."""
+    """Return a district as a client with this share of the city's tonnes, and the same share of their variance."""
     return ClientSite(
         district.id,
         district.name,
@@ -129,11 +142,13 @@ def _share_of(city: ClientSite, district: DistrictSite, share: float) -> ClientS
 
 
 def _remark_on(city: ClientSite, split: Split, unlinked: Mapping[str, str], selection: Selection) -> None:
-    for district in (district for district in split.districts if district.id in unlinked):
-        text = Phrase("No road link ({why}), so the other districts share its waste.", why=unlinked[district.id])
-        selection.remarks.append(Remark(id=district.id, name=district.name, text=text))
+    """Record the districts that have no road link, and note it if the districts hold too few of the city's people."""
+    for district in split.districts:
+        if district.id in unlinked:
+            text = Phrase("No road link ({why}), so the other districts share its waste.", why=unlinked[district.id])
+            selection.remarks.append(Remark(id=district.id, name=district.name, text=text))
     people = sum(district.population or 0 for district in split.districts)
-    if 0 < people < _LEAST_POPULATION_SHARE * (city.population or 0):
+    if 0 < people < _MIN_POPULATION_SHARE * (city.population or 0):
         selection.notes.append(
             Phrase(
                 "The districts of {city} have {share:.0%} of its people, and get all of its waste. Are some missing?",

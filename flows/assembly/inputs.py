@@ -1,6 +1,5 @@
-"""A study with its tables read and its sources located."""
+"""Reads a study's own tables, and locates its published sources."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,16 +7,8 @@ from pathlib import Path
 from flows.caching.digest import digest
 from flows.settings.study import Study, read_study
 from geo.errors import BadFileError
-from geo.locations.districts import DistrictSite, read_districts
-from geo.locations.sites import (
-    ClientSite,
-    DepotSite,
-    FacilitySite,
-    check_points,
-    read_clients,
-    read_depots,
-    read_facilities,
-)
+from geo.locations.districts import read_districts
+from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
 from geo.provenance import SourceRecord
 from geo.servers.urls import server_address
 from geo.sources import RawData
@@ -27,49 +18,64 @@ _SECTIONS_WITH_FILES = ("waste", "clients", "districts", "facilities", "depots",
 
 @dataclass(frozen=True)
 class SourceFiles:
+    """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them."""
+
     waste: dict[int, Path]
     boundaries: Path | None
     extract: Path | None
 
 
 class Inputs:
-    """Making one reads the study's own tables, so their faults show before any slow work."""
+    """A study with its own tables, which are read at once so that their faults show before any slow work.
+
+    `path` is the study file, and `home` is the working folder, which holds data/raw.
+    """
 
     def __init__(self, path: Path, home: Path, study: Study | None = None) -> None:
-        self.path, self.home = path, home
+        self.path = path
+        self.home = home
         self.study = study = study or read_study(path)
-        self.raw = RawData(home / "data" / "raw", {name: url for name, url in study.sources.items()})  # noqa: C416
-        facilities, depots, clients, districts = study.facilities, study.depots, study.clients, study.districts
-        self.facilities: Sequence[FacilitySite] = read_facilities(
-            facilities.file, [size.name for size in facilities.sizes], facilities.layer, facilities.options
-        )
-        counts = {truck.name: truck.count for truck in depots.trucks if truck.count is not None}
-        self.depots: Sequence[DepotSite] = read_depots(
-            depots.file, [truck.name for truck in depots.trucks], depots.layer, depots.options, counts
-        )
-        self.own_clients: Sequence[ClientSite] = (
-            read_clients(clients.file, study.waste.years, clients.layer, clients.options) if clients.file else ()
-        )
-        self.districts: Sequence[DistrictSite] = (
-            read_districts(districts.file, districts.layer, districts.options) if districts.file else ()
-        )
-        check_points([*self.facilities, *self.depots, *self.own_clients])
-        self._check_settings()
+        self.raw = RawData(home / "data" / "raw", {str(name): url for name, url in study.sources.items()})
         self.change_lists: dict[str, Path] = {}
 
+        facilities = study.facilities
+        sizes = [size.name for size in facilities.sizes]
+        self.facilities = read_facilities(facilities.file, sizes, facilities.layer, facilities.options)
+
+        depots = study.depots
+        trucks = [truck.name for truck in depots.trucks]
+        counts = {truck.name: truck.count for truck in depots.trucks if truck.count is not None}
+        self.depots = read_depots(depots.file, trucks, depots.layer, depots.options, counts)
+
+        clients = study.clients
+        years = study.waste.years
+        self.own_clients = read_clients(clients.file, years, clients.layer, clients.options) if clients.file else []
+
+        districts = study.districts
+        self.districts = read_districts(districts.file, districts.layer, districts.options) if districts.file else []
+
+        check_points([*self.facilities, *self.depots, *self.own_clients])
+        self._check_settings()
+        self._check_baseline(sizes)
+
     def _check_settings(self) -> None:
+        """Raise BadFileError if a setting names a missing file, or does not fit the tables."""
         study = self.study
         for setting, file in (("roads.extract", study.roads.extract), ("waste.file", study.waste.file)):
             if file and not file.is_file():
                 raise BadFileError(f"{self.path}: {setting}: there is no file {file}")
-        for site in (site for site in self.facilities if site.unload_time and study.version == 1):
-            raise BadFileError(f"{site.origin}: an unloading time needs version = 2 in the study")
+        for site in self.facilities:
+            if site.unload_time and study.version == 1:
+                raise BadFileError(f"{site.origin}: an unloading time needs version = 2 in the study")
         if study.waste.variation == "years" and self.own_clients and all(c.tonnes_sd is None for c in self.own_clients):
             raise BadFileError(f'{study.clients.file}: variation = "years" needs a row for each client and `year`')
-        sizes, sites = [size.name for size in study.facilities.sizes], [site.id for site in self.facilities]
-        for name, size in (self.baseline or {}).items():
-            if name not in sites or size not in sizes:
-                unknown, known = (f"site {name!r}", sites) if name not in sites else (f"size {size!r}", sizes)
+
+    def _check_baseline(self, sizes: list[str]) -> None:
+        """Raise BadFileError if the baseline names an unknown site or size."""
+        sites = [site.id for site in self.facilities]
+        for site, size in (self.baseline or {}).items():
+            if site not in sites or size not in sizes:
+                unknown, known = (f"site {site!r}", sites) if site not in sites else (f"size {size!r}", sizes)
                 raise BadFileError(f"{self.path}: baseline.layout: there is no {unknown}, only {', '.join(known)}")
 
     @property
@@ -79,8 +85,9 @@ class Inputs:
 
     @cached_property
     def files(self) -> SourceFiles:
-        """Downloads what is not on disk. Raises SourceError if it cannot."""
-        study, roads = self.study, self.study.roads
+        """The source files. Those that are not on disk are downloaded, and SourceError is raised if that fails."""
+        study = self.study
+        roads = study.roads
         has_municipalities = study.clients.file is None
         years = sorted(study.waste.years) if has_municipalities else []
         needs_extract = not roads.osrm_url or (has_municipalities and not roads.overpass_url)
@@ -92,6 +99,7 @@ class Inputs:
 
     @property
     def mergers(self) -> Path | None:
+        """ISTAT's list of mergers, if `find_mergers` has found it."""
         return self.change_lists.get("mergers")
 
     def find_mergers(self) -> None:
@@ -100,8 +108,10 @@ class Inputs:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of all that the study itself contributes to its instance. That of a version 1 study must never change,
-        because users' bundled instances carry it."""
+        """A digest of everything that the study itself contributes to its instance.
+
+        Users' bundled instances store it, so it must be the same for the same study in every release.
+        """
         study = self.study
         settings = study.model_dump(
             include={"name", "collection", "money", "rules", *_SECTIONS_WITH_FILES},
@@ -118,14 +128,20 @@ class Inputs:
         return digest(*parts)
 
     def sources(self) -> list[SourceRecord]:
-        study, files = self.study, self.files
-        used: list[tuple[Path | None, str | None]] = [(p, "waste") for p in files.waste.values() if study.uses_ispra]
-        used += [(files.boundaries, "boundaries"), *((path, source) for source, path in self.change_lists.items())]
-        used += [(files.extract, "osm")]
+        """Return the origin, checksum and licence of each file that the study uses."""
+        study = self.study
+        files = self.files
         sections = study.waste, study.clients, study.districts, study.facilities, study.depots
-        used += [(section.file, None) for section in sections]
-        return [self.raw.describe(path, source) for path, source in used if path]
+        used: list[tuple[str | None, Path | None]] = [
+            *(("waste", path) for path in files.waste.values() if study.uses_ispra),
+            ("boundaries", files.boundaries),
+            *self.change_lists.items(),
+            ("osm", files.extract),
+            *((None, section.file) for section in sections),
+        ]
+        return [self.raw.describe(path, source) for source, path in used if path]
 
 
 def _without_key(url: str) -> str:
+    """Return a URL without its secrets. Any other URL stays exactly as written, so that fingerprints do not change."""
     return server_address(url) if "?" in url or "@" in url else url

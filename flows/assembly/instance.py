@@ -1,11 +1,11 @@
-"""Putting a study's parts together as an instance. A study speaks of days and years; an instance, of one cycle."""
+"""Assembles the instance. A study's amounts are for a day or a year, and an instance's are for one collection cycle."""
 
 from typing import Any
 
 from pydantic import ValidationError
 
 from flows.assembly.inputs import Inputs
-from flows.assembly.provenance import money_of, trace
+from flows.assembly.provenance import money_of
 from flows.assembly.selection import Selection
 from flows.settings.sections import SizeSetting, TruckSetting
 from flows.settings.study import Study
@@ -16,16 +16,18 @@ from optim.errors import InputError
 from optim.files import describe
 from optim.instance import Instance, Rules
 
-__all__ = ["assemble", "trace"]
-
 
 def _node(point: Point) -> dict[str, Any]:
     return {"id": point.id, "name": point.name, "lon": point.lon, "lat": point.lat}
 
 
 def _client(study: Study, site: ClientSite) -> dict[str, Any]:
-    """The spread grows with the cycle as the demand does, so a cluster's chance of overflowing stays a day's."""
-    tonnes, variation = site.tonnes or 0, study.waste.variation
+    """Return a client's fields.
+
+    The standard deviation grows with the cycle as the demand does, so a cluster's chance of overflowing is a day's.
+    """
+    tonnes = site.tonnes or 0
+    variation = study.waste.variation
     spread = (site.tonnes_sd or 0) if variation == "years" else variation * tonnes
     cycles = study.waste.days_per_year / study.collection.cycle_days
     service = study.clients.service_time if site.service_time is None else site.service_time
@@ -33,7 +35,10 @@ def _client(study: Study, site: ClientSite) -> dict[str, Any]:
 
 
 def _size(study: Study, size: SizeSetting, already_paid: float) -> dict[str, Any]:
-    days, cost, money = study.collection.cycle_days, max(0, size.cost - already_paid), money_of(study)
+    """Return a size's fields. Its fixed cost is a cycle's part of the building's instalment and the running cost."""
+    days = study.collection.cycle_days
+    cost = max(0, size.cost - already_paid)
+    money = money_of(study)
     yearly = cost * money.euros_per_cost_unit * money.annuity + size.running_cost if money else 0
     return {
         "name": size.name,
@@ -47,21 +52,24 @@ def _size(study: Study, size: SizeSetting, already_paid: float) -> dict[str, Any
 
 
 def _facility(study: Study, site: FacilitySite) -> dict[str, Any]:
-    """What already stands is paid for, so an existing facility costs only its enlargement and its running."""
+    """Return a facility's fields. An existing facility is paid for, so it costs only its enlargement and running."""
     settings = study.facilities
     paid = sum(size.cost for size in settings.sizes if site.status == "existing" and size.name == site.min_size)
-    usual = study.money.overload_price if study.money and study.is_in_euros else settings.penalty
+    penalty = site.penalty
+    if penalty is None:
+        penalty = study.money.overload_price if study.money and study.is_in_euros else settings.penalty
     return _node(site) | {
         "status": site.status,
         "min_size": site.min_size,
         "max_size": site.max_size,
-        "penalty": ((usual or 0) if site.penalty is None else site.penalty) * study.collection.cycle_days,
+        "penalty": (penalty or 0) * study.collection.cycle_days,
         "unload_time": settings.unload_time if site.unload_time is None else site.unload_time,
         "sizes": [_size(study, size, paid) for size in settings.sizes],
     }
 
 
 def _vehicle(study: Study, depot: DepotSite, truck: TruckSetting) -> dict[str, Any]:
+    """Return the fields of one type of truck at one depot. Its count is in truck-days."""
     return truck.model_dump(exclude={"name"}) | {
         "id": f"{depot.id}-{truck.name}",
         "depot": depot.id,
@@ -71,6 +79,7 @@ def _vehicle(study: Study, depot: DepotSite, truck: TruckSetting) -> dict[str, A
 
 
 def _rules(study: Study) -> Rules:
+    """Return the study's rules. If the objective is in euros, the prices become its weights."""
     if study.money is None or not study.is_in_euros:
         return study.rules
     euros_per_kg = study.money.carbon_price / 1000
@@ -78,6 +87,7 @@ def _rules(study: Study) -> Rules:
 
 
 def assemble(inputs: Inputs, selection: Selection, matrices: Matrices, provenance: Provenance) -> Instance:
+    """Return the study's instance for the selected clients."""
     study = inputs.study
     vehicles = [
         _vehicle(study, depot, truck)

@@ -1,6 +1,7 @@
-"""Looking for newer waste data."""
+"""Looks for newer waste data, and decides whether a refresh has anything to do."""
 
 from datetime import date
+from pathlib import Path
 
 from flows.assembly.inputs import Inputs
 from flows.outputs.publish import RunRecord
@@ -8,15 +9,20 @@ from geo.servers.urls import is_offline
 
 
 def with_newest_waste(inputs: Inputs, last: RunRecord | None, accept: bool) -> Inputs:
-    """Move the study's years up to the last that is out, and fetch them again in case they were revised."""
+    """Return the inputs with the study's years shifted to end at ISPRA's latest, if the study follows new years.
+
+    Each year's table is downloaded again, in case it was revised. `accept` turns the check of plausibility off.
+    """
     study = inputs.study
     if not study.uses_ispra:
         return inputs
-    years, fraction, max_change = study.waste.years, study.waste.fraction, None if accept else study.refresh.max_change
+    years = study.waste.years
+    fraction = study.waste.fraction
+    max_change = None if accept else study.refresh.max_change
     if study.refresh.follow_new_years:
         latest = inputs.raw.latest_year(study.region, max(years), date.today().year, fraction, max_change) or max(years)
-        # A year that has been used does not go away just because its file is missing today.
-        latest = max(latest, *last.years) if last and last.years and last.subject == study.subject else latest
+        if last and last.subject == study.subject:  # A missing file must not take the study back to an earlier year.
+            latest = max((latest, *last.years))
         years = tuple(year + latest - max(years) for year in years)
     if not is_offline():
         for year in years:
@@ -25,8 +31,19 @@ def with_newest_waste(inputs: Inputs, last: RunRecord | None, accept: bool) -> I
 
 
 def with_years(inputs: Inputs, years: tuple[int, ...]) -> Inputs:
+    """Return the inputs of the same study for other years."""
     return Inputs(inputs.path, inputs.home, inputs.study.with_years(years))
 
 
+def is_current(last: RunRecord, out: Path, data_digest: str) -> bool:
+    """Return whether `out` has a plan that was built from the data with this digest.
+
+    Either `Snapshot.digest` or `Stages.inputs_digest` may be given. The first is quick to compute, but changes with any
+    byte of any file. The second changes only with the study's data. Neither depends on the code or on the cache.
+    """
+    return data_digest in (last.files, last.inputs) and (out / "plan.json").exists()
+
+
 def nothing_new(inputs: Inputs, last: RunRecord) -> str:
+    """Return the summary of a refresh that has nothing to do."""
     return f"Nothing new for {inputs.study.name} since {last.finished:%Y-%m-%d %H:%M} UTC.\n"

@@ -1,15 +1,16 @@
-"""A study's provenance: what was measured, what was assumed, and what became of every tonne."""
+"""Records a study's provenance: what was measured, what was assumed, and what became of every tonne."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from flows.assembly.inputs import Inputs
-from flows.assembly.selection import Selection
+from flows.assembly.selection import CLIENT, Selection, left_out
 from flows.settings.sections import EUROS_PER_UNIT
 from flows.settings.study import Study
 from geo.provenance import LeftOut, Match, MatchBasis, Money, Provenance, Remark
 from geo.translation.phrases import Phrase
-from geo.waste_data.demand import RegionalWaste
+from geo.waste_data.demand import RegionalWaste, TownWaste
 from geo.waste_data.reader import FRACTION_NAMES
 
 HOW_MATCHED: dict[MatchBasis, Phrase] = {
@@ -19,10 +20,11 @@ HOW_MATCHED: dict[MatchBasis, Phrase] = {
     "name": Phrase("by its name, which no other municipality of the region has"),
     "part of name": Phrase("by its name, which is part of no other in the region"),
 }
-_NOT_IN_SETTINGS = {"solver", "output", "refresh", "sources", "rules", "language", "baseline"}
+_UNRECORDED_SETTINGS = {"solver", "output", "refresh", "sources", "rules", "language", "baseline"}
 
 
 def money_of(study: Study) -> Money | None:
+    """Return the study's financial assumptions, or None if it has no `[money]`."""
     if study.money is None:
         return None
     assumptions = study.money.model_dump(include={"objective", "lifetime", "interest", "carbon_price"})
@@ -36,7 +38,9 @@ def trace(
     unplaced: Sequence[LeftOut],
     waste: RegionalWaste | None = None,
 ) -> Provenance:
-    study, waste = inputs.study, waste or RegionalWaste(towns=[])
+    """Return the provenance of an instance. The `tonnes_in` that were read must all be planned or left out."""
+    study = inputs.study
+    waste = waste or RegionalWaste(towns=[])
     unused = {"collection", "districts"} if study.version == 1 else set()
     provenance = Provenance(
         fingerprint=inputs.fingerprint,
@@ -53,23 +57,24 @@ def trace(
         assumed=[*_assumed(study, selection), *_assumed_money(study)],
         notes=[*_notes(study, selection, waste), *selection.notes],
         sources=inputs.sources(),
-        settings=dict(_flattened(study.model_dump(exclude=_NOT_IN_SETTINGS | unused))),
+        settings=dict(_flattened(study.model_dump(exclude=_UNRECORDED_SETTINGS | unused))),
         wordings={role: role.wording for role in selection.roles.values() if isinstance(role, Phrase)},
     )
-    accounted = sum(c.tonnes or 0 for c in selection.clients) + sum(e.tonnes_per_year or 0 for e in provenance.left_out)
+    accounted = sum(client.tonnes or 0 for client in selection.clients)
+    accounted += sum(entry.tonnes_per_year or 0 for entry in provenance.left_out)
     if abs(accounted - tonnes_in) > 1e-9 * max(1, tonnes_in):
         raise AssertionError(f"{tonnes_in} t were read, but {accounted} t are planned or named as left out")
     return provenance
 
 
 def unplaced_rows(waste: RegionalWaste) -> list[LeftOut]:
+    """Return the rows of the waste table that match no municipality."""
     reason = Phrase("neither its code nor its name leads to a municipality")
-    strays = [town for town in waste.towns if not town.is_placed]
-    return [LeftOut(id=town.id, name=town.name, tonnes_per_year=town.tonnes, reason=reason) for town in strays]
+    return [left_out(town, reason) for town in waste.towns if not town.is_placed]
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Files and servers are left out, since their addresses may be private."""
+    """Yield each setting under its dotted name. Files and servers are left out, because they may be private."""
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
@@ -78,6 +83,7 @@ def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _matches(waste: RegionalWaste) -> Iterator[Match]:
+    """Yield the rows of the waste table that were not matched by their code alone."""
     for row in waste.matches:
         yield Match(
             **row.model_dump(exclude={"tonnes"}),
@@ -87,26 +93,31 @@ def _matches(waste: RegionalWaste) -> Iterator[Match]:
         )
 
 
-def _planned(selection: Selection) -> set[str]:
-    """The municipalities that are clients, whole or by districts."""
-    districts = selection.districts
-    return {districts[c.id].municipality if c.id in districts else c.id for c in selection.clients}
+def _planned(selection: Selection, waste: RegionalWaste) -> list[TownWaste]:
+    """Return the waste of the municipalities that are clients, either whole or as districts."""
+    return [town for town in waste.towns if selection.roles.get(town.id) == CLIENT]
 
 
 def _remarks(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Remark]:
-    for client in (client for client in selection.clients if client.tonnes is None):
-        yield Remark(id=client.id, name=client.name, text=Phrase("No value in the waste data; planned with no waste."))
-    planned, years = _planned(selection), len(study.waste.years)
-    for town in (town for town in waste.towns if town.id in planned):
-        texts = [Phrase("Its union's tonnes are shared equally, for want of populations.")] * town.is_equal_share
+    """Yield the remarks on single municipalities whose figures are missing or uncertain."""
+    for client in selection.clients:
+        if client.tonnes is None:
+            text = Phrase("No value in the waste data; planned with no waste.")
+            yield Remark(id=client.id, name=client.name, text=text)
+    years = len(study.waste.years)
+    for town in _planned(selection, waste):
+        remark = partial(Remark, id=town.id, name=waste.names.get(town.id, town.name))
+        if town.is_equal_share:
+            yield remark(text=Phrase("Its union's tonnes are shared equally, for want of populations."))
         if 0 < town.years_with_value < years:
-            texts += [Phrase("A value in only {count} of the {years} years.", count=town.years_with_value, years=years)]
+            text = Phrase("A value in only {count} of the {years} years.", count=town.years_with_value, years=years)
+            yield remark(text=text)
         if town.id in waste.outlines:
-            texts += [Phrase("The boundaries lack it. OpenStreetMap shows it in a hole that they leave.")]
-        yield from (Remark(id=town.id, name=waste.names.get(town.id, town.name), text=text) for text in texts)
+            yield remark(text=Phrase("The boundaries lack it. OpenStreetMap shows it in a hole that they leave."))
 
 
 def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Phrase]:
+    """Yield the notes on the waste data as a whole."""
     if waste.matches:
         by_name = sum(row.basis in ("name", "part of name") for row in waste.matches)
         yield Phrase(
@@ -123,8 +134,7 @@ def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator
         )
     if empty := sum(client.tonnes is None and client.id not in without_row for client in selection.clients):
         yield Phrase("Clients that have no value in the waste data, and are planned with none: {count:,}.", count=empty)
-    planned = _planned(selection)
-    if shared := sum(town.is_equal_share for town in waste.towns if town.id in planned):
+    if shared := sum(town.is_equal_share for town in _planned(selection, waste)):
         yield Phrase(
             "Members of unions whose tonnes are shared equally, for want of populations: {count:,}.", count=shared
         )
@@ -138,6 +148,7 @@ def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator
 
 
 def _measured(study: Study, selection: Selection) -> Iterator[Phrase]:
+    """Yield a sentence on each kind of measured data and its source."""
     if study.clients.file:
         yield Phrase("Clients' places and tonnes: as given in {file}.", file=study.clients.file.name)
     else:
@@ -157,6 +168,7 @@ def _measured(study: Study, selection: Selection) -> Iterator[Phrase]:
 
 
 def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
+    """Yield a sentence on each assumption, apart from those about money."""
     waste = study.waste
     yield Phrase(
         "Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
@@ -192,6 +204,7 @@ def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
 
 
 def _assumed_money(study: Study) -> Iterator[Phrase]:
+    """Yield a sentence on each assumption about money."""
     if study.money is None:
         return
     yield Phrase(

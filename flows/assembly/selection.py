@@ -1,4 +1,4 @@
-"""Choosing a study's clients, and accounting for every tonne that is not theirs."""
+"""Chooses a study's clients, and accounts for every tonne that is not theirs."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,14 +9,17 @@ from geo.locations.sites import ClientSite
 from geo.provenance import District, HandOver, LeftOut, Remark
 from geo.text import listed
 from geo.translation.phrases import Phrase
+from geo.waste_data.demand import TownWaste
 from optim.errors import InputError
 
-CLIENT, NOT_SELECTED, NO_ROAD = Phrase("client"), Phrase("not selected"), Phrase("no road link")
+CLIENT = Phrase("client")
+NOT_SELECTED = Phrase("not selected")
+NO_ROAD = Phrase("no road link")
 
 
 @dataclass
 class Selection:
-    """`roles` tells for each candidate what became of it."""
+    """A study's clients, with the records that go into its provenance. `roles` says what became of each candidate."""
 
     clients: list[ClientSite]
     roles: dict[str, str]
@@ -27,9 +30,33 @@ class Selection:
     districts: dict[str, District] = field(default_factory=dict)
 
 
+def left_out(town: ClientSite | TownWaste, reason: Phrase) -> LeftOut:
+    """Return the record of a town whose waste is not planned."""
+    return LeftOut(id=town.id, name=town.name, tonnes_per_year=town.tonnes, reason=reason)
+
+
 def choose(study: Study, candidates: Sequence[ClientSite]) -> list[ClientSite]:
-    """The candidates that the study asks for, with those whose waste it hands over."""
-    rules, known = study.clients, {candidate.id for candidate in candidates}
+    """Return the candidates that the study asks for, and those whose waste it hands over, in their original order."""
+    _require_known(study, {town.id for town in candidates})
+    givers = set(study.hand_overs)
+    always = {*map(study.client_id, study.clients.always), *study.hand_overs.values()}
+    never = study.excluded | givers
+    if clash := sorted((always & never) | (study.excluded & givers)):
+        raise InputError(
+            f"study {study.name}: clients: always, exclude and hand_over contradict each other on {listed(clash)}"
+        )
+    ranked = sorted(
+        (town for town in candidates if town.id not in never),
+        key=lambda town: (town.id not in always, -(town.population or 0), -(town.tonnes or 0), town.id),
+    )
+    count = max(len(always), study.clients.most_populous or len(ranked))
+    chosen = {town.id for town in ranked[:count]} | givers
+    return [town for town in candidates if town.id in chosen]
+
+
+def _require_known(study: Study, known: Collection[str]) -> None:
+    """Raise InputError if the section `[clients]` names a municipality whose id is not `known`."""
+    rules = study.clients
     named = {
         "always": rules.always,
         "exclude": rules.exclude,
@@ -38,89 +65,79 @@ def choose(study: Study, candidates: Sequence[ClientSite]) -> list[ClientSite]:
     for setting, given in named.items():
         if unknown := [name for name in given if study.client_id(name) not in known]:
             raise InputError(f"study {study.name}: clients.{setting}: there is no municipality {listed(unknown)}")
-    handed = _handed_over(study)
-    always, excluded = {*map(study.client_id, rules.always), *handed.values()}, set(map(study.client_id, rules.exclude))
-    if clash := sorted(always & {*excluded, *handed} | excluded & handed.keys()):
-        raise InputError(
-            f"study {study.name}: clients: always, exclude and hand_over contradict each other on {listed(clash)}"
-        )
-    ranked = sorted(
-        (c for c in candidates if c.id not in excluded and c.id not in handed),
-        key=lambda c: (c.id not in always, -(c.population or 0), -(c.tonnes or 0), c.id),
-    )
-    chosen = {c.id for c in ranked[: max(len(always), rules.most_populous or len(ranked))]} | handed.keys()
-    return [candidate for candidate in candidates if candidate.id in chosen]
-
-
-def _handed_over(study: Study) -> dict[str, str]:
-    return {study.client_id(giver): study.client_id(taker) for giver, taker in study.clients.hand_over.items()}
 
 
 def finalise(
     study: Study, candidates: Sequence[ClientSite], unlinked: Mapping[str, str], without_row: Collection[str] = ()
 ) -> Selection:
-    """Hand waste over, and leave out those that no road reaches. `without_row` are not in the waste table."""
-    chosen, handed = {c.id: c for c in choose(study, candidates)}, _handed_over(study)
-    selection = Selection([], {c.id: NOT_SELECTED for c in candidates})
-    for giver, taker in ((chosen.pop(giver), taker) for giver, taker in handed.items()):
-        port = chosen[taker]
-        if taker in unlinked:
-            raise InputError(f"study {study.name}: clients.hand_over: {port.name} has no road link: {unlinked[taker]}")
+    """Return the selection, with waste handed over and with the clients that have no road link left out.
+
+    `unlinked` gives the reason for each missing link, and `without_row` has the ids that the waste table lacks.
+    """
+    chosen = {town.id: town for town in choose(study, candidates)}
+    selection = Selection([], {town.id: NOT_SELECTED for town in candidates})
+    for giver_id, port_id in study.hand_overs.items():
+        giver = chosen.pop(giver_id)
+        port = chosen[port_id]
+        if port.id in unlinked:
+            why = unlinked[port.id]
+            raise InputError(f"study {study.name}: clients.hand_over: {port.name} has no road link: {why}")
+        tonnes = giver.tonnes or 0
         spread = hypot(port.tonnes_sd or 0, giver.tonnes_sd or 0)
-        chosen[taker] = replace(port, tonnes=(port.tonnes or 0) + (giver.tonnes or 0), tonnes_sd=spread)
-        selection.roles[giver.id] = Phrase("handed to {port}", port=port.name)
-        selection.handed_over.append(
-            HandOver(id=giver.id, name=giver.name, tonnes_per_year=giver.tonnes or 0, to=taker)
-        )
-        selection.notes.append(_hand_over_note(giver, port, unlinked.get(giver.id)))
+        chosen[port_id] = replace(port, tonnes=(port.tonnes or 0) + tonnes, tonnes_sd=spread)
+        selection.roles[giver_id] = Phrase("handed to {port}", port=port.name)
+        selection.handed_over.append(HandOver(id=giver_id, name=giver.name, tonnes_per_year=tonnes, to=port_id))
+        selection.notes.append(_hand_over_note(giver.name, tonnes, port.name, unlinked.get(giver_id)))
     for client in chosen.values():
         if client.id in unlinked:
-            selection.roles[client.id], reason = NO_ROAD, Phrase("no road link: {why}", why=unlinked[client.id])
-            selection.left_out.append(
-                LeftOut(id=client.id, name=client.name, tonnes_per_year=client.tonnes, reason=reason)
-            )
+            selection.roles[client.id] = NO_ROAD
+            selection.left_out.append(left_out(client, Phrase("no road link: {why}", why=unlinked[client.id])))
         else:
             selection.roles[client.id] = CLIENT
             selection.clients.append(client)
     if not any(client.tonnes for client in selection.clients):
         raise InputError(f"study {study.name}: no client with any waste is left, so there is nothing to plan")
-    _account_for_the_rest(study, candidates, selection, without_row)
+    _account_for_unselected(study, candidates, selection, without_row)
     return selection
 
 
-def _hand_over_note(giver: ClientSite, port: ClientSite, why: str | None) -> Phrase:
+def _hand_over_note(town: str, tonnes: float, port: str, why: str | None) -> Phrase:
+    """Return the note on a hand-over. `why` is the reason for the town's missing road link, if it has none."""
     if why is None:
         return Phrase(
-            "{town}: Its {tonnes:,.1f} t a year are collected at {port}.",
-            town=giver.name, tonnes=giver.tonnes or 0, port=port.name,
-        )  # fmt: skip
+            "{town}: Its {tonnes:,.1f} t a year are collected at {port}.", town=town, tonnes=tonnes, port=port
+        )
     return Phrase(
         "{town} has no road link ({why}). Its {tonnes:,.1f} t a year are collected at {port}.",
-        town=giver.name, why=why, tonnes=giver.tonnes or 0, port=port.name,
+        town=town, why=why, tonnes=tonnes, port=port,
     )  # fmt: skip
 
 
-def _account_for_the_rest(
+def _account_for_unselected(
     study: Study, candidates: Sequence[ClientSite], selection: Selection, without_row: Collection[str]
 ) -> None:
-    excluded = set(map(study.client_id, study.clients.exclude))
-    others = []
-    for c in (c for c in candidates if selection.roles[c.id] == NOT_SELECTED):
-        if c.id in excluded or c.id in without_row:
-            reason = Phrase("excluded by the study") if c.id in excluded else Phrase("no row in the waste table")
-            selection.left_out.append(LeftOut(id=c.id, name=c.name, tonnes_per_year=c.tonnes, reason=reason))
+    """Record the candidates that were not selected as left out. Those that are only too small share one record."""
+    excluded = study.excluded
+    too_small = []
+    for town in candidates:
+        if selection.roles[town.id] != NOT_SELECTED:
+            continue
+        if town.id in excluded:
+            selection.left_out.append(left_out(town, Phrase("excluded by the study")))
+        elif town.id in without_row:
+            selection.left_out.append(left_out(town, Phrase("no row in the waste table")))
         else:
-            others.append(c)
-    if others:
+            too_small.append(town)
+    if too_small:
         selection.left_out.append(
             LeftOut(
                 id="",
-                name=Phrase("{count} municipalities", count=len(others)),
-                tonnes_per_year=sum(c.tonnes or 0 for c in others),
+                name=Phrase("{count} municipalities", count=len(too_small)),
+                tonnes_per_year=sum(town.tonnes or 0 for town in too_small),
                 reason=Phrase("not among the {count} selected", count=study.clients.most_populous or 0),
             )
         )
-        if not any(c.population for c in candidates):
+        if not any(town.population for town in candidates):
             selection.notes.append(
                 Phrase("The waste data gives no population, so municipalities are ranked by their tonnes.")
             )

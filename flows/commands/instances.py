@@ -1,4 +1,4 @@
-"""Commands on instance and plan files."""
+"""Defines the commands that work on instance and plan files."""
 
 import json
 import signal
@@ -17,19 +17,25 @@ if TYPE_CHECKING:
     from optim.parameters import Parameters
 
 _STARTED = time.monotonic()
-_FREE_START_SECONDS = 0.5
-_MAP_SECONDS, _MAP_SECONDS_A_CLIENT = 3.0, 0.003  # of a time limit, kept for writing the files for people
-_ROUTE_SECONDS, _SCENARIO_SECONDS = 10.0, 25.0
+_FREE_START_SECONDS = 0.5  # This much of the start-up does not count towards a time limit.
+_MIN_SEARCH_SECONDS = 0.3  # The search gets this much, however slow the start-up was.
+_EXPORT_SECONDS = 3.0  # `solve` reserves this much of its time limit for the report and maps,
+_EXPORT_SECONDS_A_CLIENT = 0.003  # and this much more for each client.
+_ROUTE_SECONDS = 10.0
+_SCENARIO_SECONDS = 25.0
 
 
 def _effort(seconds: float, iterations: int | None) -> "Effort":
-    """What is left of a time limit after starting up, compiling aside. A first Ctrl-C ends it."""
+    """Return the effort that is left after the start-up, which is charged to the time limit apart from compiling.
+
+    The first Ctrl-C or SIGTERM stops that effort, so that the best plan so far is written. A second Ctrl-C aborts.
+    """
     from optim.compile import compile_kernels
     from optim.effort import Effort
 
     compiling = compile_kernels()
     charged = max(0.0, time.monotonic() - _STARTED - compiling - _FREE_START_SECONDS)
-    effort = Effort(None if iterations else max(seconds - charged, min(seconds, 0.3)), iterations)
+    effort = Effort(None if iterations else max(seconds - charged, min(seconds, _MIN_SEARCH_SECONDS)), iterations)
 
     def stop(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -46,21 +52,24 @@ def _parameters(context: typer.Context | None) -> "Parameters | None":
 
 
 def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
+    """Return the layout that an option gives as ID=SIZE,ID=SIZE, or None if the option was not given."""
     if text is None:
         return None
-    pairs = [[part.strip() for part in item.rsplit("=", 1)] for item in text.split(",") if item.strip()]
-    if not pairs or any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+    items = [item.rpartition("=") for item in text.split(",") if item.strip()]
+    layout = {site.strip(): size.strip() for site, equals, size in items if equals}
+    if not layout or len(layout) < len(items):
         raise InputError(f"{option} {text!r}: write ID=SIZE,ID=SIZE, with each facility once")
-    layout = {site: size for site, size in pairs}  # noqa: C416
-    instance.sizes(layout)
+    instance.sizes(layout)  # This refuses an unknown facility or size.
     return layout
 
 
 def route(
     instance: options.InstanceFile,
     out: Annotated[Path, typer.Option(metavar="PLAN", help="The plan file to write.")],
-    opened: Annotated[str | None, typer.Option("--open", metavar="ID=SIZE,...", show_default="all, largest")] = None,
-    engine: Annotated[Literal["search", "milp"], typer.Option(help="milp is the paper's program.")] = "search",
+    opened: Annotated[
+        str | None, typer.Option("--open", metavar="ID=SIZE,...", show_default="every site at its largest")
+    ] = None,
+    engine: Annotated[Literal["search", "milp"], typer.Option(help="milp is the paper's integer program.")] = "search",
     time_limit: options.TimeLimit = _ROUTE_SECONDS,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
@@ -69,14 +78,15 @@ def route(
     start: options.Start = None,
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
-    """Find the carriers' routes for a layout. Ctrl-C writes the best so far."""
+    """Find the carriers' routes for a layout. Ctrl-C writes the best plan so far."""
     from flows.outputs.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
     from optim.plan import read_plan
     from optim.route import route as find_routes
 
-    problem, earlier = read_instance(instance), read_plan(start) if start else None
+    problem = read_instance(instance)
+    earlier = read_plan(start) if start else None
     layout = _layout(problem, "--open", opened)
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
@@ -114,25 +124,27 @@ def solve(
     language: options.Language = None,
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
-    """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best so far."""
+    """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best plan so far."""
     from flows.outputs.folder import require_own_folder, write_results
     from flows.outputs.publish import exclusive
     from flows.outputs.summary import summary
-    from flows.runtime.solver_job import SolverJob, SolverSettings
+    from flows.runtime.solver_job import SolverJob
+    from flows.settings.solver import SolverSettings
     from optim.instance import read_instance
     from optim.plan import read_plan
 
     problem = read_instance(instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    layouts = _layout(problem, "--open", opened), _layout(problem, "--baseline", baseline)
-    job = SolverJob(
-        problem.name, problem, settings, read_plan(start) if start else None, *layouts, _parameters(context)
-    )
+    layout = _layout(problem, "--open", opened)
+    baseline_layout = _layout(problem, "--baseline", baseline)
+    earlier = read_plan(start) if start else None
+    job = SolverJob(problem.name, problem, settings, earlier, layout, baseline_layout, _parameters(context))
+    seconds = settings.time_limit
+    if problem.has_coordinates:
+        seconds -= min(_EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients), seconds / 4)
     with exclusive(out):
         require_own_folder(out, problem)
-        for_maps = _MAP_SECONDS + _MAP_SECONDS_A_CLIENT * len(problem.clients)
-        for_maps = min(for_maps, settings.time_limit / 4) if problem.has_coordinates else 0
-        plan = job.run(_effort(settings.time_limit - for_maps, iterations), workers)
+        plan = job.run(_effort(seconds, iterations), workers)
         write_results(problem, instance, plan, out, language or "en")
     print(summary(problem, plan, out), end="")
 
@@ -143,12 +155,11 @@ def check(instance: options.InstanceFile, plan: Annotated[Path, typer.Argument(h
     from optim.instance import read_instance
     from optim.plan import read_plan
 
-    problem, claimed = read_instance(instance), read_plan(plan)
+    problem = read_instance(instance)
+    claimed = read_plan(plan)
     require_valid(problem, claimed)
-    print(
-        "The plan obeys every rule.",
-        json.dumps(claimed.model_dump(include={"travel_time", "lower_bound", "objective"})),
-    )
+    figures = claimed.model_dump(include={"travel_time", "lower_bound", "objective"})
+    print("The plan obeys every rule.", json.dumps(figures))
 
 
 def sweep(
@@ -165,24 +176,21 @@ def sweep(
 ) -> None:
     """Solve what-if scenarios. Run it again to resume after an interruption."""
     from flows import launch
-    from flows.runtime.solver_job import SolverSettings
+    from flows.settings.solver import SolverSettings
     from optim.instance import read_instance
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    result, text = launch.sweep(
-        kind, read_instance(instance), settings, out, dask, language or "en", _parameters(context)
-    )
+    problem = read_instance(instance)
+    result, text = launch.sweep(kind, problem, settings, out, dask, language or "en", _parameters(context))
     print(text, end="")
     statuses = [row["status"] for row in result.rows]
-    if "solved" not in statuses or any(
-        status != "solved" and not status.startswith("infeasible") for status in statuses
-    ):
+    if "solved" not in statuses or not all(status.startswith(("solved", "infeasible")) for status in statuses):
         raise CernitaError("not every scenario has a plan; the lines above say why")
 
 
 def compare(
     before: Annotated[Path, typer.Argument(metavar="A", help="A results folder, or its plan.json.")],
-    after: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
+    after: Annotated[Path, typer.Argument(metavar="B", help="The result to compare it with.")],
 ) -> None:
     """Show what changes from one result to another."""
     from flows.outputs.folder import read_results

@@ -1,4 +1,4 @@
-"""Arguments and options that several commands share."""
+"""Defines the arguments and options that several commands share."""
 
 import math
 from pathlib import Path
@@ -13,7 +13,7 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
-# The default of a command's `context`, for a call from Python. Typer passes its own, which is no option of the command.
+# A command's `context` has this default for calls from Python. On the command line, Typer passes its own.
 NO_CONTEXT: Any = None
 
 InstanceFile = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance file.")]
@@ -23,14 +23,14 @@ StudyFolder = Annotated[
     Path | None, typer.Option(help="The folder for the results.", show_default="data/processed/NAME")
 ]
 TimeLimit = Annotated[
-    float | None, typer.Option(callback=_positive, help="Seconds for the whole solve, bound included.")
+    float | None, typer.Option(callback=_positive, help="Seconds for the whole solve, including its bounds.")
 ]
-Iterations = Annotated[int | None, typer.Option(min=1, help="Search steps in place of a time limit: repeatable.")]
-Seed = Annotated[int | None, typer.Option(min=0, help="Seeds the search.")]
+Iterations = Annotated[int | None, typer.Option(min=1, help="Search steps instead of a time limit, for repeatability.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="The random seed of the search.")]
 Method = Annotated[
     Literal["search", "paper"] | None, typer.Option(help="How to choose the layout.", show_default="search")
 ]
-Workers = Annotated[int | None, typer.Option(min=1, max=256, help="Threads.", show_default="every core")]
+Workers = Annotated[int | None, typer.Option(min=1, max=256, help="The number of threads.", show_default="every core")]
 Start = Annotated[Path | None, typer.Option(metavar="PLAN", help="An earlier plan to start from.")]
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", envvar="CERNITA_DASK", help="A Dask scheduler to solve on.")

@@ -1,4 +1,4 @@
-"""Commands on studies."""
+"""Defines the commands that work on studies."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from flows.commands import options
+from flows.commands.data import init, waste  # noqa: F401 - an earlier release had these here
 
 
 def run(
@@ -17,10 +18,10 @@ def run(
     seed: options.Seed = None,
     dask: options.Dask = None,
     bundle: Annotated[
-        bool, typer.Option("--bundle", help="Keep the instance with the study, for use offline.")
+        bool, typer.Option("--bundle", help="Save the instance beside the study, for use offline.")
     ] = False,
 ) -> None:
-    """Take studies from their sources to their results. Several get a folder each under --out."""
+    """Take studies from their sources to their results. Several studies get a folder each under --out."""
     from flows import launch
 
     overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
@@ -30,7 +31,7 @@ def run(
 def refresh(
     study: options.StudyName,
     out: options.StudyFolder = None,
-    accept: Annotated[bool, typer.Option("--accept", help="Accept a total that has moved implausibly.")] = False,
+    accept: Annotated[bool, typer.Option("--accept", help="Accept data that has changed implausibly.")] = False,
 ) -> None:
     """Look for new data once, and rebuild if there is any."""
     from flows import launch
@@ -40,10 +41,10 @@ def refresh(
 
 def serve(
     study: options.StudyName,
-    cron: Annotated[str, typer.Option(metavar="EXPR", help="When to refresh, in UTC.")] = "0 5 * * 1",
+    cron: Annotated[str, typer.Option(metavar="EXPR", help="A cron schedule, in UTC.")] = "0 5 * * 1",
     out: options.StudyFolder = None,
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="For its own server.", show_default="a free one")
+        int | None, typer.Option(min=1, max=65535, help="The port of Cernita's own server.", show_default="a free one")
     ] = None,
 ) -> None:
     """Refresh on a schedule, as a Prefect deployment, until stopped."""

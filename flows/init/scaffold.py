@@ -1,4 +1,4 @@
-"""`cernita init`: a priced study for any region, with proposals that suit its tonnes."""
+"""Writes a priced study for any region, with proposals that suit its tonnes."""
 
 from datetime import date
 from pathlib import Path
@@ -28,12 +28,17 @@ from optim.files import write_whole
 
 _FILES = ("facilities.csv", "depots.csv", "study.toml")
 _FIRST_ISPRA_YEAR = 2010
-_TRUCKS_A_DEPOT, _TOWNS_A_DEPOT = 5, 40
+_TRUCKS_A_DEPOT = 5
+_TOWNS_A_DEPOT = 40
+_TOWNS_A_SITE = 10
+_SOLVE_SECONDS_A_TOWN = 0.8
 
 
 def _towns(raw: RawData, region: Region, year: int, fraction: str, accept_gaps: bool) -> gpd.GeoDataFrame:
-    """Every municipality, with its town centre and its `demand` in tonnes a day."""
-    table, boundaries, extract = raw.waste(year, region), read_boundaries(raw.boundaries(region)), raw.extract(region)
+    """Return every municipality, with its town centre and its `demand` in tonnes a day."""
+    table = raw.waste(year, region)
+    boundaries = read_boundaries(raw.boundaries(region))
+    extract = raw.extract(region)
     years = [read_waste(table, fraction, year, region)]
     waste = place_waste(years, boundaries, NO_CHANGES, None)
     if not waste.is_matched_by_code:
@@ -46,7 +51,7 @@ def _towns(raw: RawData, region: Region, year: int, fraction: str, accept_gaps: 
 
 
 def _pickups(towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:
-    """Where the waste lies, with a city's spread over its districts as a run will spread it."""
+    """Return the points at which waste is collected, with their `demand`. Large cities are split as in a run."""
     demands = dict(zip(towns["id"], towns["demand"], strict=True))
     counts = district_counts({town: demand / payload for town, demand in demands.items()})
     districts = estimate_districts(towns[towns["id"].isin(list(counts))], counts, extract) if counts else []
@@ -56,8 +61,9 @@ def _pickups(towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataF
     return pd.DataFrame(rows, columns=["lon", "lat", "demand"])
 
 
-def _site_table(sites: gpd.GeoDataFrame, names: list[str], prefix: str, **more: object) -> str:
-    table = pd.DataFrame({"id": [f"{prefix}{i + 1}" for i in range(len(sites))], "name": names})
+def _site_table(sites: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, prefix: str, **more: object) -> str:
+    """Return the sites as CSV. They are named after `towns`, their ids begin with `prefix`, and `more` adds columns."""
+    table = pd.DataFrame({"id": [f"{prefix}{i + 1}" for i in range(len(sites))], "name": distinct_names(sites, towns)})
     table = table.assign(lon=sites.geometry.x.round(5), lat=sites.geometry.y.round(5), **more)
     table["note"] = [f"proposal: an industrial zone of {area:.0f} ha in OpenStreetMap" for area in sites["hectares"]]
     return csv_text([list(table.columns), *table.to_numpy().tolist()])
@@ -66,7 +72,7 @@ def _site_table(sites: gpd.GeoDataFrame, names: list[str], prefix: str, **more: 
 def _depots(
     zones: gpd.GeoDataFrame, towns: pd.DataFrame, plants: gpd.GeoDataFrame, proposal: StudyDefaults
 ) -> gpd.GeoDataFrame:
-    """With the `trucks` that the towns nearest to each would need, if the waste went to those `plants`."""
+    """Return the proposed depots, each with the `trucks` that its nearest towns need to reach the `plants`."""
     needed = proposal.trucks_needed(towns["demand"], kilometres(towns, plants).min(axis=1))
     count = max(needed.sum() / _TRUCKS_A_DEPOT, len(towns) / _TOWNS_A_DEPOT)
     depots = well_spread(zones, towns, needed, int(np.clip(count, 3, 30)), all_used=True)
@@ -83,25 +89,31 @@ def write_study(
     clients: int | None,
     accept_gaps: bool = False,
 ) -> None:
-    if taken := [name for name in _FILES if (folder / name).exists()]:
-        raise InputError(f"{folder / taken[0]} exists already; choose another folder")
+    """Write study.toml, facilities.csv and depots.csv into a folder that has none of them.
+
+    `year` defaults to the latest with data, and `clients` limits the study to that many of the most populous towns.
+    """
+    for path in map(folder.joinpath, _FILES):
+        if path.exists():
+            raise InputError(f"{path} exists already; choose another folder")
     year = year or raw.latest_year(region, _FIRST_ISPRA_YEAR - 1, date.today().year)
     if year is None:
-        raise SourceError(
-            f"no year of ISPRA's data for {region.name} is in data/raw or $CERNITA_RAW, or could be downloaded"
-        )
+        raise SourceError(f"no ISPRA table for {region.name} is in data/raw or $CERNITA_RAW, or could be downloaded")
     places = _towns(raw, region, year, fraction, accept_gaps)
     towns = places.sort_values(["population", "tonnes"], ascending=False, kind="stable").head(clients or len(places))
-    if not (demand := float(towns["demand"].sum())):
+    demand = float(towns["demand"].sum())
+    if not demand:
         raise InputError(f"ISPRA has no {fraction} for those municipalities of {region.name} in {year}")
 
     proposal = StudyDefaults.for_region(towns["demand"], fraction)
-    zones, plant_count = industrial_zones(places, raw.extract(region)), proposal.plants_needed(demand)
+    plant_count = proposal.plants_needed(demand)
+    zones = industrial_zones(places, raw.extract(region))
     pickups = _pickups(towns, proposal.payload, raw.extract(region))
-    site_count = max(int(np.clip(len(towns) // 10, 8, 30)), 2 * plant_count)
+    site_count = max(int(np.clip(len(towns) // _TOWNS_A_SITE, 8, 30)), 2 * plant_count)
     sites = well_spread(zones, pickups, pickups["demand"], site_count)
     depots = _depots(zones, pickups, sites.head(plant_count), proposal)
-    settings = jinja2.Template(Path(__file__).with_name("study.toml.jinja").read_text(encoding="utf-8")).render(
+    template = Path(__file__).with_name("study.toml.jinja").read_text(encoding="utf-8")
+    settings = jinja2.Template(template).render(
         region=region.name,
         year=year,
         fraction=fraction,
@@ -111,13 +123,9 @@ def write_study(
         proposal=proposal,
         defaults=defaults,
         plants_per_cluster=max(3, proposal.plants_needed(float(pickups["demand"].max())) + 1),
-        time_limit=int(np.clip(round(0.8 * len(towns), -1), 60, 600)),
+        time_limit=int(np.clip(round(_SOLVE_SECONDS_A_TOWN * len(towns), -1), 60, 600)),
         crs=places.estimate_utm_crs().to_string(),
     )
-    texts = (
-        _site_table(sites, distinct_names(sites, places), "f", status="candidate"),
-        _site_table(depots, distinct_names(depots, places), "d", trucks=depots["trucks"]),
-        settings + "\n",
-    )
-    for name, text in zip(_FILES, texts, strict=True):
-        write_whole(folder / name, text)
+    write_whole(folder / "facilities.csv", _site_table(sites, places, "f", status="candidate"))
+    write_whole(folder / "depots.csv", _site_table(depots, places, "d", trucks=depots["trucks"]))
+    write_whole(folder / "study.toml", settings + "\n")

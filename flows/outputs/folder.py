@@ -1,8 +1,7 @@
-"""A results folder, without Prefect: writing one for a bare instance, and reading one back."""
+"""Writes a results folder for an instance without a study, reads one back, and exports one again."""
 
 import contextlib
 import logging
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,7 +21,7 @@ _NOT_EXPORTED = ("instance.json", "plan.json", "run.json", "changes.txt")
 
 
 def require_own_folder(out: Path, instance: Instance) -> None:
-    """Results include a copy of the instance, which must not overwrite someone's only copy of another."""
+    """Raise InputError if the results' copy of the instance would overwrite a different instance of the user's."""
     existing = out / "instance.json"
     if existing.exists() and not (out / "run.json").exists() and read_instance(existing).digest != instance.digest:
         raise InputError(f"{existing} is another instance and not part of earlier results; choose another --out")
@@ -30,7 +29,10 @@ def require_own_folder(out: Path, instance: Instance) -> None:
 
 @contextlib.contextmanager
 def keeping_the_plan(instance: Instance, plan: Plan, out: Path) -> Iterator[None]:
-    """If the files for people cannot be made, save the plan all the same, but not among earlier results."""
+    """Save the plan and its instance if the block fails, and then raise a CernitaError that says where they are.
+
+    If `out` has earlier results, those stay, and the plan goes into the subfolder `unexported`.
+    """
     try:
         yield
     except Exception as error:
@@ -40,7 +42,7 @@ def keeping_the_plan(instance: Instance, plan: Plan, out: Path) -> Iterator[None
             with contextlib.nullcontext() if folder == out else exclusive(folder), publishing(folder) as new:
                 write_plan(instance, plan, new / "plan.json")
                 if (folder / "instance.json").exists() and not (folder / "run.json").exists():
-                    copy_in(folder / "instance.json", new / "instance.json")  # the user's own, as they wrote it
+                    copy_in(folder / "instance.json", new / "instance.json")  # The user's file is kept as it is.
                 else:
                     write_instance(instance, new / "instance.json")
                 RunRecord(finished=now()).write(new)
@@ -48,14 +50,14 @@ def keeping_the_plan(instance: Instance, plan: Plan, out: Path) -> Iterator[None
             raise CernitaError(f"the results could not be written: {cause}") from error
         raise CernitaError(
             f"the report and maps could not be made: {cause}. The plan is kept as {folder / 'plan.json'}. "
-            f"Once the cause is mended, run again, or run `cernita report {folder}`"
+            f"Once the cause is fixed, run again, or run `cernita report {folder}`"
         ) from error
 
 
 def results_with_sweeps(
     instance: Instance, plan: Plan, out: Path, notice: str | None = None, language: str = "en"
 ) -> "ResultTables":
-    """With those sweeps in `out` that are of this instance. The others stay where they are."""
+    """Return a plan's tables, with the sweeps of this instance that are in `out`. Other sweeps get a warning."""
     from geo.results.tabular.sweeps import find_sweeps
     from geo.results.tabular.tables import ResultTables
 
@@ -71,7 +73,7 @@ def results_with_sweeps(
 
 
 def write_results(instance: Instance, instance_file: Path, plan: Plan, out: Path, language: str = "en") -> None:
-    """Needs `exclusive`."""
+    """Publish a plan, with a report and maps if its instance has coordinates. The caller holds `exclusive`."""
     with keeping_the_plan(instance, plan, out), publishing(out) as new:
         write_plan(instance, plan, new / "plan.json")
         copy_in(instance_file, new / "instance.json")
@@ -84,9 +86,10 @@ def write_results(instance: Instance, instance_file: Path, plan: Plan, out: Path
 
 
 def read_full_plan(path: Path) -> tuple[Instance, Plan]:
-    """From a results folder, or from a plan with `instance.json` beside it."""
+    """Return the instance and the checked plan of a results folder, or of a plan file with instance.json beside it."""
     plan_file = path if path.is_file() else path / "plan.json"
-    plan, instance = read_plan(plan_file), read_instance(plan_file.with_name("instance.json"))
+    plan = read_plan(plan_file)
+    instance = read_instance(plan_file.with_name("instance.json"))
     if plan.clusters is None:
         raise InputError(f"{plan_file}: a routing plan, not the full plan of `run` or `solve`")
     require_valid(instance, plan)
@@ -94,24 +97,26 @@ def read_full_plan(path: Path) -> tuple[Instance, Plan]:
 
 
 def read_results(path: Path) -> "ResultTables":
+    """Return the tables of a results folder or a plan file, without any sweeps."""
     from geo.results.tabular.tables import ResultTables
 
     return ResultTables(*read_full_plan(path))
 
 
 def read_summary(out: Path, notice: str | None) -> str:
+    """Return the terminal summary of a results folder."""
     from flows.outputs.summary import summary
 
     return summary(read_instance(out / "instance.json"), read_plan(out / "plan.json"), out, notice)
 
 
 def current_geopackage(out: Path) -> Path | None:
-    """The one that shows the folder's plan. Beside results-new.gpkg, results.gpkg is an older one that was locked."""
+    """Return the GeoPackage of the folder's plan, if any. It is results-new.gpkg if results.gpkg was locked."""
     return next((path for path in (out / "results-new.gpkg", out / "results.gpkg") if path.exists()), None)
 
 
 def export_again(out: Path, language: str | None = None) -> None:
-    """Write the files for people afresh, with the sweeps that the folder now holds."""
+    """Write the report, the workbook and the maps again, with the sweeps that the folder now holds."""
     import pyogrio
 
     from geo.results.export import export, stored_shapes
@@ -131,4 +136,4 @@ def export_again(out: Path, language: str | None = None) -> None:
             export(Shapes(results), new)
         for name in _NOT_EXPORTED:
             if (out / name).exists():
-                shutil.copyfile(out / name, new / name)
+                copy_in(out / name, new / name)

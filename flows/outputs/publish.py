@@ -1,7 +1,8 @@
-"""Replacing a folder's results all at once.
+"""Replaces a folder's results all at once.
 
-Several files cannot be renamed in one step. So each is first turned into a link through one switch, the switch is
-thrown, and each is made a plain file again. A reader, or a kill, finds either all the old files or all the new.
+Several files cannot be renamed in one step. Each result therefore first becomes a symbolic link to
+`.publishing/live/NAME`, where `live` links to a folder of the old files. One rename then points `live` at the new
+files, and each link becomes a plain file again. A reader sees all the old files or all the new, even after a kill.
 """
 
 import contextlib
@@ -30,9 +31,10 @@ _WORK = ".publishing"
 
 
 class RunRecord(Record):
-    """`run.json`: what a refresh compares with. `inputs` is None unless the results were built from the sources.
+    """The content of run.json, with which a refresh compares new data.
 
-    `inputs` is a digest of what the sources say of the study, and `files` of the very files, which is quicker to tell.
+    `inputs` is `Stages.inputs_digest`, `files` is `Snapshot.digest`, and `solver` is a digest of the solver, its
+    settings and the baseline. Results that were not built from a study's sources record only when they `finished`.
     """
 
     format: Literal["cernita-run"] = "cernita-run"
@@ -48,19 +50,22 @@ class RunRecord(Record):
 
     @classmethod
     def read(cls, out: Path) -> "RunRecord | None":
+        """Return the record in a results folder, or None if it has none."""
         return read_document(out / "run.json", cls, "cernita-run", 1) if (out / "run.json").exists() else None
 
     def write(self, folder: Path) -> None:
+        """Write the record into a folder, as run.json."""
         write_whole(folder / "run.json", self.model_dump_json(indent=1))
 
 
 def now() -> datetime:
+    """Return the time in UTC, in whole seconds."""
     return datetime.now(UTC).replace(microsecond=0)
 
 
 @contextlib.contextmanager
 def exclusive(out: Path) -> Iterator[None]:
-    """Keep other runs out of a results folder, and finish what a killed one left."""
+    """Lock a results folder against other runs, and clean up after any run that was killed while publishing."""
     out.mkdir(parents=True, exist_ok=True)
     lock = FileLock(out / ".lock")
     try:
@@ -68,7 +73,7 @@ def exclusive(out: Path) -> Iterator[None]:
     except Timeout:
         raise CernitaError(f"another run is working on {out}; try again when it has ended") from None
     try:
-        _settle(out)
+        _clean_up(out)
         yield
     finally:
         lock.release()
@@ -76,38 +81,35 @@ def exclusive(out: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def publishing(out: Path) -> Iterator[Path]:
-    """Yield an empty folder. If the block ends well, its files become the results. Needs `exclusive`.
+    """Yield an empty folder, whose files become the results unless the block raises. The caller holds `exclusive`.
 
-    Layers and styles that the user added to the GeoPackage go over into the new one.
+    Layers and styles that the user added to the old GeoPackage are copied into the new one.
     """
     new = out / _WORK / "new"
     new.mkdir(parents=True)
     try:
         yield new
-        _keep_users_edits(out, new)
+        for old in ("results.gpkg", "results-new.gpkg"):
+            for remark in carry_over(out / old, new / "results.gpkg"):
+                log.warning("%s", remark)
         flush(new)
         names = _names_to_replace(out, new)
-        if _supports_links(new.parent):
-            _switch(out, names)
+        if _link_to_old(new.parent):
+            _replace_through_links(out, names)
         else:
             _replace_one_by_one(out, new, names)
     finally:
-        _settle(out)
-
-
-def _keep_users_edits(out: Path, new: Path) -> None:
-    for old in (out / "results.gpkg", out / "results-new.gpkg"):
-        for remark in carry_over(old, new / "results.gpkg"):
-            log.warning("%s", remark)
+        _clean_up(out)
 
 
 def copy_in(source: Path, target: Path) -> None:
-    """Results hold plain files, even where the instance was given compressed."""
+    """Copy a file for the results, and decompress it if its name ends in .gz."""
     with gzip.open(source) if source.suffix == ".gz" else source.open("rb") as content, target.open("wb") as file:
         shutil.copyfileobj(content, file)
 
 
-def _supports_links(work: Path) -> bool:
+def _link_to_old(work: Path) -> bool:
+    """Create the link `live` to `old`, and return whether the file system supports both hard and symbolic links."""
     try:
         (work / "probe").touch()
         (work / "hard").hardlink_to(work / "probe")
@@ -117,7 +119,8 @@ def _supports_links(work: Path) -> bool:
     return True
 
 
-def _switch(out: Path, names: list[str]) -> None:
+def _replace_through_links(out: Path, names: list[str]) -> None:
+    """Turn each result into a link through `live`, and then point `live` at the new files."""
     work = out / _WORK
     (work / "old").mkdir()
     for name in names:
@@ -130,6 +133,7 @@ def _switch(out: Path, names: list[str]) -> None:
 
 
 def _replace_one_by_one(out: Path, new: Path, names: list[str]) -> None:
+    """Replace the results on a file system without links. A kill can leave a mixture of old and new files."""
     for name in names:
         if (new / name).exists():
             (new / name).replace(out / name)
@@ -137,20 +141,22 @@ def _replace_one_by_one(out: Path, new: Path, names: list[str]) -> None:
             (out / name).unlink(missing_ok=True)
 
 
-def _settle(out: Path) -> None:
-    """Make each link a plain file again, whichever way the switch stands."""
-    work = out / _WORK
-    for path in (out / name for name in RESULT_FILES):
+def _clean_up(out: Path) -> None:
+    """Replace each link by the file that it points to, whether old or new, and delete the working folder."""
+    for path in map(out.joinpath, RESULT_FILES):
         if path.is_symlink() and path.readlink().parts[0] == _WORK:
             if path.exists():
                 path.resolve().replace(path)
             else:
                 path.unlink()
-    shutil.rmtree(work, ignore_errors=True)
+    shutil.rmtree(out / _WORK, ignore_errors=True)
 
 
 def _names_to_replace(out: Path, new: Path) -> list[str]:
-    """All but a locked GeoPackage. Replacing a database under a program that has it open can corrupt both."""
+    """Return the names of all results but a locked GeoPackage, whose successor is renamed to results-new.gpkg.
+
+    Replacing a database while a program has it open can corrupt both files.
+    """
     old = out / "results.gpkg"
     if not old.exists() or not (new / old.name).exists() or not _is_locked(old):
         return list(RESULT_FILES)
@@ -160,8 +166,9 @@ def _names_to_replace(out: Path, new: Path) -> list[str]:
 
 
 def _is_locked(geopackage: Path) -> bool:
+    """Return whether another program holds the file open or has a lock on its database."""
     try:
-        geopackage.rename(geopackage)  # Windows refuses this for an open file
+        geopackage.rename(geopackage)  # Windows refuses this for an open file.
         with contextlib.closing(sqlite3.connect(geopackage, timeout=0, isolation_level=None)) as database:
             database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK;")
     except PermissionError:
@@ -172,12 +179,12 @@ def _is_locked(geopackage: Path) -> bool:
 
 
 def archive(out: Path, finished: datetime) -> Path:
-    """Copy the current results and their sweeps to a folder named after their date."""
+    """Copy the current results and their sweeps to a folder named after their date, and return that folder."""
     target = out / "history" / f"{finished:%Y-%m-%d-%H%M%S}"
     if not target.exists():
         with atomic_path(target) as temporary:
             temporary.mkdir()
-            for path in [*(out / name for name in RESULT_FILES), *out.glob("sweep-*.*")]:
+            for path in [*map(out.joinpath, RESULT_FILES), *out.glob("sweep-*.*")]:
                 if path.is_file():
                     shutil.copy2(path, temporary)
     return target

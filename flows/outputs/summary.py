@@ -1,4 +1,4 @@
-"""The screenful with which a run ends. Lists that grow with the region are left to notes.txt and the report."""
+"""Writes the summary that ends a run. It fits one screen, and leaves long lists to notes.txt and the report."""
 
 import os
 import textwrap
@@ -13,31 +13,47 @@ from geo.translation.language import ENGLISH
 from optim.instance import Instance
 from optim.plan import Plan, truck_days
 
-_WIDTH, _HEIGHT = 118, 30  # characters and lines
-_LEAST_FACILITIES, _MOST_LEFT_OUT, _MOST_NOTES = 3, 2, 3
+_WIDTH = 118  # characters
+_HEIGHT = 30  # lines
+_MIN_FACILITY_LINES = 3
+_MAX_LEFT_OUT_LINES = 2
+_MAX_NOTE_LINES = 4
 
 
 def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
+    """Yield the lines of a table. Its first `text_columns` are aligned left, and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = enumerate(zip(row, widths, strict=True))
-        yield "  " + "  ".join(
-            cell.ljust(width) if i < text_columns else cell.rjust(width) for i, (cell, width) in cells
-        )
+        cells = [cell.ljust(widths[i]) if i < text_columns else cell.rjust(widths[i]) for i, cell in enumerate(row)]
+        yield "  " + "  ".join(cells)
 
 
 def _clipped(line: str) -> str:
     return line if len(line) <= _WIDTH else line[: _WIDTH - 3] + "..."
 
 
+def _abridged[T](items: list[T], max_lines: int) -> tuple[list[T], list[T]]:
+    """Return the items that get a line each, and the rest, which share the last line."""
+    shown = max_lines if len(items) <= max_lines else max_lines - 1
+    return items[:shown], items[shown:]
+
+
+def _trucks(count: int) -> str:
+    return "1 truck" if count == 1 else f"{count} trucks"
+
+
 def routing_line(plan: Plan, instance: Instance | None = None) -> str:
-    """With its instance, a cycle is given by the day. A full plan is optimal only if its layout is proven too."""
-    days, worked = instance.days if instance else 1, len(truck_days(plan.routes))
+    """Return a line on a plan's routes, driving time and bound. Given the instance, it states a day's figures.
+
+    A full plan whose driving meets its bound is only "proven shortest", because another layout may be better.
+    """
+    days = instance.days if instance else 1
     if days != 1:
         line = f"{len(plan.routes) / days:,.1f} routes and {plan.travel_time / days:,.1f} minutes of driving a day"
     else:
-        trucks = f" by {worked} truck{'s' * (worked > 1)}" if worked < len(plan.routes) else ""
-        line = f"{len(plan.routes)} routes{trucks}, {plan.travel_time:,.1f} minutes of driving"
+        trucks = len(truck_days(plan.routes))
+        fleet = f" by {_trucks(trucks)}" if trucks < len(plan.routes) else ""
+        line = f"{len(plan.routes)} routes{fleet}, {plan.travel_time:,.1f} minutes of driving"
     if plan.lower_bound is None:
         return f"{line}; no lower bound"
     if plan.is_optimal:
@@ -45,20 +61,27 @@ def routing_line(plan: Plan, instance: Instance | None = None) -> str:
     return f"{line}; lower bound {plan.lower_bound / days:,.1f}, proven gap {plan.gap:.2%}"
 
 
-def _facilities(decision: Decision, most: int) -> list[str]:
-    """The largest, if there is no room for all."""
-    instance, loads = decision.instance, decision.plan.loads
+def _facilities(decision: Decision, max_lines: int) -> Iterator[str]:
+    """Yield the table of open facilities. If they do not all fit, it has those with the largest loads."""
+    instance = decision.instance
+    loads = decision.plan.loads
     sizes = instance.sizes(decision.plan.layout)
-    shown = list(sizes) if len(sizes) <= most else sorted(sizes, key=lambda site: -loads[site])[: most - 1]
+    shown = list(sizes)
+    if len(shown) > max_lines:
+        shown = sorted(sizes, key=lambda site: -loads[site])[: max_lines - 1]
     rows = [("Facility", "Size", "t/day", "Full", "Safety used")]
     for site in shown:
-        size, load = sizes[site], loads[site]
+        size = sizes[site]
+        load = loads[site]
         shares = f"{load / (size.capacity or 1):.0%}", f"{size.safety_used(load):.0%}"
         rows.append((instance.facility[site].label, size.name, f"{decision.calendar.per_day(load):,.1f}", *shares))
-    return [*_aligned(rows, 2), *[f"  and {len(sizes) - len(shown)} more"] * (len(shown) < len(sizes))]
+    yield from _aligned(rows, 2)
+    if len(shown) < len(sizes):
+        yield f"  and {len(sizes) - len(shown)} more"
 
 
 def _costs(decision: Decision) -> list[str]:
+    """Return the table of costs, or no lines if the instance has no prices."""
     parts = [row for row in options.cost_rows(decision) if row["part"] != "building"]
     rows = [
         ("", *(options.PART_NAMES[row["part"]] for row in parts)),
@@ -69,7 +92,9 @@ def _costs(decision: Decision) -> list[str]:
 
 
 def _answers(decision: Decision) -> list[str]:
-    names, per_day = sentences.answer_names(decision.plan), decision.calendar.per_day
+    """Return the table that compares the methods' answers, or no lines if the plan has no comparison."""
+    names = sentences.answer_names(decision.plan)
+    per_day = decision.calendar.per_day
     rows: list[Sequence[str]] = [("Answer, for a day", "Objective", "kg CO2e", "Safety", "Mismatch", "Minutes")]
     for key, answer in (decision.plan.comparison or {}).items():
         if terms := answer.objective:
@@ -78,52 +103,56 @@ def _answers(decision: Decision) -> list[str]:
     return ["", *_aligned(rows, 1)] if len(rows) > 1 else []
 
 
-def _verdict(decision: Decision) -> Iterator[str]:
-    instance, plan = decision.instance, decision.plan
-    trucks = sum(decision.trucks.values())
-    fleet = f"{trucks} truck{'s' * (trucks != 1)}: " if instance.days != 1 else ""
+def _assessment(decision: Decision) -> Iterator[str]:
+    """Yield the sentences on the routes, the proven gaps, the next best layout and the risk of overflow."""
+    instance = decision.instance
+    plan = decision.plan
+    fleet = f"{_trucks(sum(decision.trucks.values()))}: " if instance.days != 1 else ""
     yield fleet + routing_line(plan, instance)
     yield sentences.certainty(decision)
     if runner_up := sentences.next_best(decision):
         yield f"Next best: {runner_up}"
     if warnings := sentences.overflow_warnings(instance, plan):
-        yield f"Warning: {warnings[0]}" + f" The report names {len(warnings) - 1} more." * (len(warnings) > 1)
-    elif brim := sentences.brim_warning(instance, plan):
-        yield f"Warning: {brim}"
+        first, *others = warnings
+        more = f" The report names {len(others)} more." if others else ""
+        yield f"Warning: {first}{more}"
+    elif nearly_full := sentences.brim_warning(instance, plan):
+        yield f"Warning: {nearly_full}"
 
 
-def _accounts(decision: Decision) -> Iterator[str]:
+def _tonnes_and_notes(decision: Decision) -> Iterator[str]:
+    """Yield the tonnes that are planned, the largest amounts that are left out, and the first notes on the data."""
     provenance = decision.provenance
     if provenance.tonnes_in is not None:
         yield f"Of {provenance.tonnes_in:,.1f} t a year, {decision.tonnes_per_year:,.1f} t are planned"
     left_out = sorted(provenance.left_out, key=lambda entry: -(entry.tonnes_per_year or 0))
-    named = left_out if len(left_out) <= _MOST_LEFT_OUT else left_out[: _MOST_LEFT_OUT - 1]
+    named, rest = _abridged(left_out, _MAX_LEFT_OUT_LINES)
     for entry in named:
         yield f"  Left out: {entry.name}, {entry.tonnes_per_year or 0:,.1f} t ({entry.reason})"
-    if rest := left_out[len(named) :]:
+    if rest:
         tonnes = sum(entry.tonnes_per_year or 0 for entry in rest)
         yield f"  Left out: {len(rest)} more, {tonnes:,.1f} t (see notes.txt)"
-    notes = list(dict.fromkeys(provenance.notes))
-    shown = notes if len(notes) <= _MOST_NOTES + 1 else notes[:_MOST_NOTES]
-    yield from (f"  {note}" for note in shown)
-    if len(shown) < len(notes):
-        yield f"  {len(notes) - len(shown)} more notes are in notes.txt"
+    notes, other_notes = _abridged(list(dict.fromkeys(provenance.notes)), _MAX_NOTE_LINES)
+    for note in notes:
+        yield f"  {note}"
+    if other_notes:
+        yield f"  {len(other_notes)} more notes are in notes.txt"
 
 
 def summary(instance: Instance, plan: Plan, out: Path, notice: str | None = None) -> str:
+    """Return the summary of a full plan whose files are in `out`."""
     decision = Decision(instance, plan)
     build = sentences.cost_to_build(decision, decision.chosen.cost_to_build, ENGLISH)
     opened = f"open {len(plan.layout)} of {len(instance.facilities)} sites"
     head = [f"{instance.name}: {opened}, for {build}; {decision.chosen.co2e_t_year:,.0f} t CO2e a year"]
     head += textwrap.wrap(sentences.against_baseline(decision) or "", _WIDTH)
     tail = [*_costs(decision), *_answers(decision), ""]
-    tail += [line for text in _verdict(decision) for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
-    tail += map(_clipped, _accounts(decision))
+    tail += [line for text in _assessment(decision) for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
+    tail += map(_clipped, _tonnes_and_notes(decision))
     if notice:
-        tail += textwrap.wrap(
-            f"NOTE: {notice} Routes are straight lines, and clusters are drawn from the points.", _WIDTH
-        )
+        note = f"NOTE: {notice} Routes are straight lines, and clusters are drawn from the points."
+        tail += textwrap.wrap(note, _WIDTH)
     folder = os.path.relpath(out) if out.is_relative_to(Path.cwd()) else out
     tail.append(f"Files in {folder}: {', '.join(name for name in RESULT_FILES if (out / name).exists())}")
-    room = max(_LEAST_FACILITIES, _HEIGHT - len(head) - len(tail) - 1)
+    room = max(_MIN_FACILITY_LINES, _HEIGHT - len(head) - len(tail) - 1)
     return "\n".join([*head, *_facilities(decision, room), *tail]) + "\n"

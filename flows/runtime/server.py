@@ -1,4 +1,4 @@
-"""A Prefect server to run flows on: the caller's, or one of our own. Prefect is imported only on entering it."""
+"""Provides a Prefect server for flows: the caller's, or Cernita's own. Prefect is imported only when one is used."""
 
 import contextlib
 import logging
@@ -31,15 +31,16 @@ _SHARED_WITH_OWN_SERVER = ("AUTH_STRING", "LOGGING_LEVEL", "UI_API_URL")
 
 
 def cache_folder(home: Path) -> Path:
+    """Return CERNITA_CACHE, or else the default cache folder under the working folder `home`."""
     return Path(os.environ.get("CERNITA_CACHE") or home / "data" / "processed" / ".cache").absolute()
 
 
 @contextlib.contextmanager
 def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None = None) -> Iterator[str]:
-    """Use the running flow's server, or PREFECT_API_URL's, or else run one on loopback. Yields the API's URL.
+    """Yield the API's URL of the running flow's server, or of PREFECT_API_URL, or else of a new server on loopback.
 
-    A `lasting` server keeps its database in that folder, runs schedules and has the UI.
-    The caller's environment and Prefect settings are afterwards as they were.
+    If `lasting` names a folder, a new server keeps its database there, runs schedules and serves the UI. The caller's
+    environment and Prefect settings are restored afterwards.
     """
     if url := _server_of_running_flow():
         yield url
@@ -47,7 +48,7 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
     with contextlib.ExitStack() as stack:
         stack.enter_context(_environment(_NO_ANALYTICS))
         if url := os.environ.get("PREFECT_API_URL"):
-            stack.enter_context(_talking_to(url, is_quiet=not lasting))
+            stack.enter_context(_client_settings(url, is_quiet=not lasting))
             _require_healthy(url)
         else:
             folder = lasting or Path(
@@ -56,12 +57,13 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
             url = stack.enter_context(_own_server(folder, port or free_port(), cache_folder(home), bool(lasting)))
             bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
             stack.enter_context(_environment({"PREFECT_API_URL": url, "no_proxy": bypass}))
-            stack.enter_context(_talking_to(url, is_quiet=not lasting))
+            stack.enter_context(_client_settings(url, is_quiet=not lasting))
             stack.callback(_deliver_events)
         yield url
 
 
 def _server_of_running_flow() -> str | None:
+    """Return the API's URL if the caller is inside a Prefect flow or task, and otherwise None."""
     if "prefect" not in sys.modules:
         return None
     from prefect.context import FlowRunContext, TaskRunContext
@@ -72,6 +74,7 @@ def _server_of_running_flow() -> str | None:
 
 @contextlib.contextmanager
 def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for the length of the block."""
     before = {name: os.environ[name] for name in changes if name in os.environ}
     os.environ.update(changes)
     try:
@@ -83,23 +86,27 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _talking_to(url: str, is_quiet: bool) -> Iterator[None]:
-    """Prefect reads the environment once, on import, which in a notebook may be long past."""
+def _client_settings(url: str, is_quiet: bool) -> Iterator[None]:
+    """Point Prefect's client at a server for the length of the block, and turn its failures into CernitaError.
+
+    Setting the environment is not enough, because Prefect reads that on import, which a notebook may have done earlier.
+    """
     import httpx
-    import prefect.main  # noqa: F401  (sets its loggers up)
+    import prefect.main  # noqa: F401 - this sets up Prefect's loggers
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     loggers = [logging.getLogger(name) for name in ("prefect", "prefect.client")]
     levels = [logger.level for logger in loggers]
-    for logger in loggers if is_quiet and "PREFECT_LOGGING_LEVEL" not in os.environ else ():
-        logger.setLevel(logging.CRITICAL)  # we report failures ourselves
+    if is_quiet and "PREFECT_LOGGING_LEVEL" not in os.environ:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)  # Cernita reports the failures itself.
     try:
         with temporary_settings({PREFECT_API_URL: url}):
             yield
     except Exception as error:
         if _follows_an_interrupt(error):
             raise KeyboardInterrupt from None
-        if isinstance(error, httpx.HTTPError):  # only Prefect's client uses httpx
+        if isinstance(error, httpx.HTTPError):  # Only Prefect's client uses httpx.
             raise CernitaError(f"the Prefect server failed during the run: {_briefly(error)}") from error
         raise
     finally:
@@ -108,16 +115,17 @@ def _talking_to(url: str, is_quiet: bool) -> Iterator[None]:
 
 
 def _follows_an_interrupt(error: BaseException | None) -> bool:
-    """Prefect fails in its own cleaning up if Ctrl-C comes just as a task starts."""
+    """Return whether Ctrl-C led to an error. Prefect's clean-up fails if Ctrl-C comes just as a task starts."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or _follows_an_interrupt(error.__context__))
 
 
 def _briefly(error: Exception) -> str:
+    """Return an error's text, shortened and without secrets, or else the name of its type."""
     return textwrap.shorten(without_secrets(str(error)), 300) or type(error).__name__
 
 
 def _require_healthy(url: str) -> None:
-    """Asked by Prefect's own client, which knows the user's certificate authority and credentials."""
+    """Raise CernitaError unless the server answers Prefect's client, which has the user's certificates and keys."""
     from prefect.client.orchestration import get_client
 
     try:
@@ -133,18 +141,25 @@ def _require_healthy(url: str) -> None:
 
 @contextlib.contextmanager
 def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Iterator[str]:
-    """Making Prefect's empty database takes longer than starting on one, so a copy of it is kept in the cache."""
-    database, empty = folder / "prefect.db", cache / f"prefect-{version('prefect')}-empty.db"
-    url, log_file = f"http://127.0.0.1:{port}/api", folder / "server.log"
+    """Run a Prefect server in `folder`, and yield its API's URL.
+
+    Creating Prefect's empty database takes longer than starting the server on one, so `cache` keeps a copy of it.
+    """
+    database = folder / "prefect.db"
+    empty = cache / f"prefect-{version('prefect')}-empty.db"
+    log_file = folder / "server.log"
+    url = f"http://127.0.0.1:{port}/api"
     folder.mkdir(parents=True, exist_ok=True)
     is_new = not database.exists()
     if is_new and empty.exists():
         shutil.copyfile(empty, database)
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    command += ["--analytics-off", *([] if has_services else ["--no-services", "--no-ui"])]
+    command.append("--analytics-off")
+    if not has_services:
+        command += ["--no-services", "--no-ui"]
     log.info("Starting Prefect")
     with running(command, log_file, _settings_of_own_server(database, url), folder) as server:
-        import prefect.main  # noqa: F401  (slow, so it is done while the server starts)
+        import prefect.main  # noqa: F401 - this import is slow, so it overlaps with the server's start
 
         if failure := failure_to_start("The Prefect server", server, port, _START_SECONDS, log_file):
             raise CernitaError(failure)
@@ -159,13 +174,14 @@ def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Ite
 
 
 def _settings_of_own_server(database: Path, url: str) -> dict[str, str | None]:
-    """A server migrates whichever database it is pointed at, so ours must see none of the user's settings.
+    """Return the changes to the environment of Cernita's own server. None removes a variable.
 
-    Running it in its own folder keeps their prefect.toml, pyproject.toml and .env from it as well.
+    A server migrates whichever database its settings name, so it must not see the user's settings. Running it in a
+    folder of its own also hides their prefect.toml, pyproject.toml and .env.
     """
-    users = [name for name in os.environ if name.upper().startswith("PREFECT_")]
+    inherited = [name for name in os.environ if name.upper().startswith("PREFECT_")]
     return {
-        **{name: None for name in users if not name.endswith(_SHARED_WITH_OWN_SERVER)},
+        **{name: None for name in inherited if not name.endswith(_SHARED_WITH_OWN_SERVER)},
         **_NO_ANALYTICS,
         "PREFECT_HOME": str(database.absolute().parent),
         "PREFECT_API_URL": url,
@@ -174,10 +190,10 @@ def _settings_of_own_server(database: Path, url: str) -> dict[str, str | None]:
 
 
 def _deliver_events() -> None:
-    """Prefect sends these from background threads, which would wait at exit for a server that has gone."""
+    """Send Prefect's queued events and logs now, or its threads would wait at exit for a server that has stopped."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    with ThreadPoolExecutor(1) as thread:  # in a notebook's event loop, draining would only return a coroutine
+    with ThreadPoolExecutor(1) as thread:  # In a notebook's event loop, `drain_all` would only return a coroutine.
         for worker in (EventsWorker, APILogWorker):
             thread.submit(worker.drain_all, timeout=5).result()

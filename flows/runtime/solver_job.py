@@ -1,50 +1,19 @@
-"""One solve, with all it needs, so that it can be sent to another machine."""
+"""Describes one solve with all of its arguments, so that it can be cached or sent to another machine."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import cached_property
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-
+from flows.caching.digest import digest
+from flows.settings.solver import SolverSettings as SolverSettings  # This is its released path.
 from optim.effort import Effort
-from optim.errors import InputError
-from optim.files import describe
 from optim.instance import Instance, Layout
 from optim.parameters import Parameters
 from optim.plan import Plan
-from optim.settings import PaperSettings
 from optim.solvers import solver_name
 
 
-class SolverSettings(BaseModel):
-    """`iterations`, where given, takes the place of the time limit and makes the plan repeatable."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    method: Literal["search", "paper"] = "search"
-    time_limit: float = Field(60, gt=0)
-    iterations: int | None = Field(None, gt=0)
-    seed: int = Field(0, ge=0)
-    paper: PaperSettings = PaperSettings()
-
-    def overridden(self, **options: object) -> "SolverSettings":
-        given = {name: value for name, value in options.items() if value is not None}
-        try:
-            return SolverSettings.model_validate(
-                dict(self) | ({"iterations": None} if "time_limit" in given else {}) | given
-            )
-        except ValidationError as error:
-            raise InputError(describe(error)) from error
-
-    def share(self, fraction: float) -> "SolverSettings":
-        iterations = self.iterations and max(1, round(fraction * self.iterations))
-        return self.model_copy(update={"time_limit": fraction * self.time_limit, "iterations": iterations})
-
-    def effort(self) -> Effort:
-        return Effort(None if self.iterations else self.time_limit, self.iterations)
-
-
 class SolverJob:
-    """The arguments of one solve. It is a plain class, since Prefect would walk through a dataclass's fields."""
+    """The arguments of one solve. It is not a dataclass, because Prefect would search a dataclass's fields."""
 
     def __init__(
         self,
@@ -66,31 +35,24 @@ class SolverJob:
 
     @property
     def depends_on(self) -> tuple[object, ...]:
-        """All that the plan depends on. HiGHS and Gurobi break ties differently."""
-        return (
-            self.instance.digest,
-            self.settings,
-            self.start,
-            self.layout,
-            self.baseline,
-            self.parameters,
-            solver_name(),
-        )
+        """Every input that affects the plan. The solver is one, because HiGHS and Gurobi break ties differently."""
+        arguments = self.settings, self.start, self.layout, self.baseline, self.parameters
+        return self.instance.digest, *arguments, solver_name()
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
+        """Solve the instance, and return the plan. By default, the settings give the effort."""
         from optim.compile import compile_kernels
         from optim.solve import solve
 
         compile_kernels()
-        settings = self.settings
         return solve(
             self.instance,
-            effort=effort or settings.effort(),
-            seed=settings.seed,
-            method=settings.method,
+            effort=effort or self.settings.effort(),
+            seed=self.settings.seed,
+            method=self.settings.method,
             workers=workers,
             start=self.start,
-            paper=settings.paper,
+            paper=self.settings.paper,
             layout=self.layout,
             baseline=self.baseline,
             parameters=self.parameters,
@@ -98,14 +60,20 @@ class SolverJob:
 
 
 class ChallengeJob(SolverJob):
-    """A plan's second round, against the plans of related instances."""
+    """A sweep's second round for one scenario, which tries to improve its `plan` from the other scenarios' plans."""
 
     def __init__(self, job: SolverJob, settings: SolverSettings, plan: Plan, rivals: Sequence[Plan]) -> None:
         super().__init__(job.name, job.instance, settings, parameters=job.parameters)
         self.plan = plan
         self.rivals = rivals
 
+    @cached_property
+    def depends_on(self) -> tuple[object, ...]:
+        """The inputs of the solve, and one digest of all the plans, which is slow to compute."""
+        return *super().depends_on, digest(self.plan, self.rivals)
+
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
+        """Return the revised plan, or the same plan if no rival improves it."""
         from optim.compile import compile_kernels
         from optim.solve import challenge
 

@@ -1,4 +1,4 @@
-"""The sections of a study file. docs/study.md describes every setting."""
+"""Defines the sections of a study file. docs/study.md describes every setting."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -20,6 +20,7 @@ EUROS_PER_UNIT = {"EUR": 1.0, "EUR thousand": 1e3, "EUR million": 1e6}
 
 
 def _beside_the_study(path: Path, info: ValidationInfo) -> Path:
+    """Return a path from the study file, resolved against that file's folder."""
     return Path(info.context["folder"], path.expanduser()) if info.context else path
 
 
@@ -40,7 +41,7 @@ def _known_crs(crs: str) -> str:
     return crs
 
 
-def _fraction(name: str) -> str:
+def _known_fraction(name: str) -> str:
     if name not in FRACTIONS:
         raise ValueError(f"must be one of {', '.join(FRACTIONS)}")
     return name
@@ -55,6 +56,8 @@ _Positive = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class Section(BaseModel):
+    """An immutable part of a study file, in which an unknown key is an error."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
@@ -68,26 +71,29 @@ class TableSection(Section):
     crs: _Crs | None = None
 
     @model_validator(mode="after")
-    def _options_have_a_table(self) -> Self:
+    def _check_options_have_a_file(self) -> Self:
         if self.file is None and (self.layer or self.columns or self.ignore_columns or self.crs):
             raise ValueError("layer, columns, ignore_columns and crs need a `file`")
         return self
 
     @property
     def options(self) -> TableOptions:
+        """The options for reading the table."""
         return TableOptions(self.columns, self.ignore_columns, self.crs)
 
 
 class Waste(TableSection):
+    """The section `[waste]`: which waste is planned for, and how its amount varies."""
+
     region: Annotated[str, AfterValidator(_region_name)] | None = None
     years: tuple[Annotated[int, Field(ge=1990, le=2200)], ...] = ()
-    fraction: Annotated[str, AfterValidator(_fraction)] = "paper"
+    fraction: Annotated[str, AfterValidator(_known_fraction)] = "paper"
     days_per_year: float = Field(365, gt=0, le=366)
     variation: Annotated[float, Field(ge=0, le=10)] | Literal["years"] = 0.0
     accept_gaps: bool = False
 
     @model_validator(mode="after")
-    def _years_suffice(self) -> Self:
+    def _check_years(self) -> Self:
         if len(set(self.years)) < len(self.years):
             raise ValueError("a year is listed twice")
         if self.variation == "years" and len(self.years) < 2:
@@ -96,10 +102,14 @@ class Waste(TableSection):
 
 
 class Collection(Section):
+    """The section `[collection]`: the days within which every client is emptied."""
+
     cycle_days: int = Field(1, ge=1, le=92)
 
 
 class Clients(TableSection):
+    """The section `[clients]`: which municipalities are served, or the user's own table of clients."""
+
     most_populous: int | None = Field(None, ge=1, le=MAX_NODES)
     always: tuple[_Id, ...] = ()
     exclude: tuple[_Id, ...] = ()
@@ -108,11 +118,15 @@ class Clients(TableSection):
 
 
 class Districts(TableSection):
+    """The section `[districts]`: how large municipalities are split."""
+
     estimate: bool = True
     estimate_above: float = Field(MANY_LOADS, ge=0.1)
 
 
 class SizeSetting(Section):
+    """One size of facility. Its capacity and emissions are a day's, and its running cost is a year's."""
+
     name: str = Field(min_length=1)
     capacity: _Positive
     cost: _Amount
@@ -122,6 +136,8 @@ class SizeSetting(Section):
 
 
 class Facilities(TableSection):
+    """The section `[facilities]`: the candidate sites and the sizes that can be built."""
+
     file: _File = Field(Path("facilities.csv"), validate_default=True)
     penalty: _Amount | None = None
     unload_time: _Amount = 0.0
@@ -131,6 +147,8 @@ class Facilities(TableSection):
 
 
 class TruckSetting(Section):
+    """One type of truck. `count` applies to each depot for which the table gives no number."""
+
     name: str = Field(min_length=1)
     capacity: _Positive
     max_duration: _Positive | None = None
@@ -141,18 +159,22 @@ class TruckSetting(Section):
     cost_per_hour: _Amount = 0.0
 
     @model_validator(mode="after")
-    def _a_day_ends(self) -> Self:
+    def _check_unlimited_trips_have_a_shift(self) -> Self:
         if self.max_trips == "unlimited" and self.max_duration is None:
             raise ValueError('max_trips = "unlimited" needs a shift, as max_duration')
         return self
 
 
 class Depots(TableSection):
+    """The section `[depots]`: the depots and the types of truck."""
+
     file: _File = Field(Path("depots.csv"), validate_default=True)
     trucks: tuple[TruckSetting, ...] = Field(min_length=1)
 
 
 class MoneySettings(Section):
+    """The section `[money]`: the objective, the financing of buildings, and the prices of the other terms."""
+
     objective: Literal["paper", "euros"] = "paper"
     lifetime: float = Field(20, ge=1, le=200)
     interest: float = Field(0.04, ge=0, le=0.5)
@@ -162,10 +184,14 @@ class MoneySettings(Section):
 
 
 class Baseline(Section):
+    """The section `[baseline]`: a layout with which the plan is compared."""
+
     layout: dict[_Id, str] = Field(min_length=1)
 
 
 class Roads(Section):
+    """The section `[roads]`: the source of the roads, and the truck that drives them."""
+
     extract: _File | None = None
     osrm_url: Url | None = None
     overpass_url: Url | None = None
@@ -174,7 +200,7 @@ class Roads(Section):
     energy: EnergyCurve = EnergyCurve()
 
     @model_validator(mode="after")
-    def _energy_is_positive(self) -> Self:
+    def _check_energy_is_positive(self) -> Self:
         with np.errstate(all="ignore"):
             energy = self.energy.mj_per_km(np.linspace(self.energy.min_speed, self.energy.max_speed))
         if not (np.isfinite(energy) & (energy > 0)).all():
@@ -183,9 +209,13 @@ class Roads(Section):
 
 
 class Output(Section):
+    """The section `[output]`: the GeoPackage's coordinate system."""
+
     crs: _Crs = "EPSG:4326"
 
 
 class Refresh(Section):
+    """The section `[refresh]`: which new data a refresh takes."""
+
     follow_new_years: bool = True
     max_change: _Positive = MAX_CHANGE

@@ -1,15 +1,13 @@
-"""The study file. docs/study.md describes every setting."""
+"""Finds, reads and validates a study file. docs/study.md describes every setting."""
 
 import codecs
 import tomllib
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from flows.runtime.solver_job import SolverSettings
 from flows.settings.sections import (
     EUROS_PER_UNIT,
     Baseline,
@@ -23,11 +21,10 @@ from flows.settings.sections import (
     Refresh,
     Roads,
     Section,
-    SizeSetting,
-    TruckSetting,
     Url,
     Waste,
 )
+from flows.settings.solver import SolverSettings
 from geo.regions import Region, find_region, parse_code
 from geo.servers.urls import without_secrets
 from geo.text import folded
@@ -35,16 +32,12 @@ from optim.errors import InputError
 from optim.files import describe
 from optim.instance import Rules
 
-__all__ = [
-    "Clients", "Depots", "Facilities", "Output", "Refresh", "Roads", "SizeSetting", "Study", "TruckSetting", "Waste",
-    "find_study", "read_study",
-]  # fmt: skip
-
 _PRICES = {"running_cost", "cost_per_tonne", "cost_per_km", "cost_per_hour"}
+_VERSION_2_KEYS = {"collection", "districts", "money", "unload_time", "max_trips", *_PRICES}
 
 
 class Study(Section):
-    """Version 1 is the paper's model: one day, one trip, no prices, and one point for each municipality."""
+    """A study's settings. Version 1 is the paper's model: one day, one trip, no prices and no districts."""
 
     version: Literal[1, 2]
     name: str = Field(pattern=r"^\w[\w .-]{0,79}$")
@@ -65,23 +58,17 @@ class Study(Section):
     sources: dict[Literal["waste", "boundaries", "mergers", "changes", "osm"], Url] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _version_suffices(self) -> Self:
-        if self.version == 1 and (newer := list(self._settings_of_version_2())):
-            raise ValueError(f"{', '.join(dict.fromkeys(newer))}: set version = 2 to use this")
+    def _check_version(self) -> Self:
+        newer = self._keys_given(_VERSION_2_KEYS)
+        if self.version == 1 and newer:
+            raise ValueError(f"{newer}: set version = 2 to use this")
         return self
 
-    def _settings_of_version_2(self) -> Iterator[str]:
-        yield from sorted(self.model_fields_set & {"collection", "districts", "money"})
-        for part in (self.facilities, *self.facilities.sizes, *self.depots.trucks):
-            yield from sorted(part.model_fields_set & {*_PRICES, "unload_time", "max_trips"})
-
     @model_validator(mode="after")
-    def _money_is_whole(self) -> Self:
-        parts = (*self.facilities.sizes, *self.depots.trucks)
-        if self.money is None and (
-            prices := sorted({key for part in parts for key in part.model_fields_set & _PRICES})
-        ):
-            raise ValueError(f"{', '.join(prices)}: prices need a [money] section, or the buildings would cost nothing")
+    def _check_money(self) -> Self:
+        prices = self._keys_given(_PRICES)
+        if prices and self.money is None:
+            raise ValueError(f"{prices}: prices need a [money] section, or the buildings would cost nothing")
         if self.money and self.facilities.cost_unit not in EUROS_PER_UNIT:
             raise ValueError(f"facilities.cost_unit: with [money] it must be one of {', '.join(EUROS_PER_UNIT)}")
         if self.rules.cost_weight:
@@ -95,7 +82,7 @@ class Study(Section):
         return self
 
     @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
+    def _check_sections_agree(self) -> Self:
         if self.clients.file is None and not (self.waste.region and self.waste.years):
             raise ValueError("give waste.region and waste.years, or your own table as clients.file")
         if self.clients.file and self.waste.file:
@@ -105,18 +92,25 @@ class Study(Section):
         for place, parts in (("facilities.sizes", self.facilities.sizes), ("depots.trucks", self.depots.trucks)):
             if len({folded(part.name) for part in parts}) < len(parts):
                 raise ValueError(f"{place}: a name is used twice")
-        if any(a.capacity > b.capacity for a, b in pairwise(self.facilities.sizes)):
+        if any(first.capacity > second.capacity for first, second in pairwise(self.facilities.sizes)):
             raise ValueError("facilities.sizes: list them from small to large")
         if self.rules.service_level and not self.waste.variation:
             raise ValueError("rules.service_level needs waste.variation")
         return self
 
+    def _keys_given(self, keys: set[str]) -> str:
+        """Return, as text, those `keys` that the file sets at its top level or for facilities, sizes or trucks."""
+        parts = self, self.facilities, *self.facilities.sizes, *self.depots.trucks
+        return ", ".join(dict.fromkeys(key for part in parts for key in sorted(part.model_fields_set & keys)))
+
     @property
     def is_in_euros(self) -> bool:
+        """Whether the objective is money."""
         return self.money is not None and self.money.objective == "euros"
 
     @property
     def uses_ispra(self) -> bool:
+        """Whether the tonnes come from ISPRA, and not from a table of the user's."""
         return self.clients.file is None and self.waste.file is None
 
     @property
@@ -125,25 +119,37 @@ class Study(Section):
 
     @property
     def subject(self) -> str:
+        """The fraction and its area, such as "paper in lazio"."""
         return f"{self.waste.fraction} in {'the client table' if self.clients.file else self.waste.region}"
 
+    @property
+    def excluded(self) -> set[str]:
+        """The ids in `clients.exclude`."""
+        return set(map(self.client_id, self.clients.exclude))
+
+    @property
+    def hand_overs(self) -> dict[str, str]:
+        """For each id in `clients.hand_over`, the id of the client at which its waste is collected."""
+        return {self.client_id(giver): self.client_id(taker) for giver, taker in self.clients.hand_over.items()}
+
     def client_id(self, given: str) -> str:
-        """An ISTAT code may be written in any of its forms."""
+        """Return the id of a client that the study names. An ISTAT code may be written in any of its forms."""
         parsed = None if self.clients.file else parse_code(given)
         return parsed[0] if parsed else given
 
     def with_years(self, years: tuple[int, ...]) -> "Study":
+        """Return a copy that uses the waste data of these years."""
         return self.model_copy(update={"waste": self.waste.model_copy(update={"years": years})})
 
 
 def _bundled_studies() -> Path:
-    """Inside the package once installed; beside it in a checkout."""
+    """Return the folder of the bundled studies, which is inside an installed package and beside it in a checkout."""
     installed = Path(__file__).parents[1] / "studies"
     return installed if installed.is_dir() else Path(__file__).parents[2] / "studies"
 
 
 def find_study(name: str) -> Path:
-    """The study.toml that a path, a folder or a bundled study's name stands for."""
+    """Return the path of a study file, given that path, its folder or a bundled study's name."""
     for path in (Path(name), Path(name, "study.toml"), _bundled_studies() / name / "study.toml"):
         if path.is_file():
             return path.absolute()
@@ -152,11 +158,11 @@ def find_study(name: str) -> Path:
 
 
 def read_study(path: Path) -> Study:
+    """Return the study in a UTF-8 or UTF-16 file. Raise InputError, with the place and cause, if it has a fault."""
     try:
         content = path.read_bytes()
-        text = content.decode(
-            "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
         return Study.model_validate(tomllib.loads(text), context={"folder": path.parent})
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error

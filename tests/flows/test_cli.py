@@ -161,4 +161,6 @@ def test_the_bundled_instance_matches_the_lazio_study(tmp_path):
         len(instance.depots),
         sum(v.count for v in instance.vehicles),
     ] == [40, 10, 10, 60]
-    assert {"Viterbo", "Rieti", "Latina", "Frosinone"} <= {client.name for client in instance.clients} - {"Roma"}
+    names = {client.name for client in instance.clients}
+    assert {"Viterbo", "Rieti", "Latina", "Frosinone"} <= names
+    assert "Roma" not in names  # The study excludes Rome, and always includes the other provincial seats.

@@ -131,7 +131,7 @@ def test_prefect_dying_mid_run_is_named(world, spawn, monkeypatch):
 
 KILLED_WHILE_PUBLISHING = """
 import itertools, os, pathlib, signal, sys
-from flows.outputs.publish import _settle, exclusive, publishing
+from flows.outputs.publish import _clean_up, exclusive, publishing
 out, steps = pathlib.Path(sys.argv[1]), itertools.count()
 with exclusive(out):
     for step in itertools.count():
@@ -149,7 +149,7 @@ with exclusive(out):
             os._exit(0)
         status = os.waitpid(child, 0)[1]
         print(sorted((path.name, path.read_text()) for path in out.glob("[!.]*") if path.exists()), flush=True)
-        _settle(out)
+        _clean_up(out)
         assert not any(path.is_symlink() for path in out.iterdir())
         if status == 0:
             break
