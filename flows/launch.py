@@ -1,4 +1,4 @@
-"""Runs, refreshes and sweeps, for the command line and for `cernita`. Prefect is started only if there is work."""
+"""Starts runs, refreshes and sweeps for the command line and for `cernita`. Prefect starts only if there is work."""
 
 import contextlib
 import os
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from flows.assembly.bundled import fallback, write_bundle
 from flows.assembly.inputs import Inputs
-from flows.assembly.newest_waste import nothing_new, with_newest_waste
+from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
 from flows.caching.cache import Cache
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunCache, Snapshot
 from flows.runtime.server import cache_folder, prefect_server
-from flows.runtime.solver_job import SolverSettings
+from flows.settings.solver import SolverSettings
 from flows.settings.study import find_study
 from optim.errors import InputError
 from optim.instance import Instance, read_instance
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 def results_folder(name: str, out: Path | None) -> Path:
+    """Return `out` as an absolute path, or else the default folder for the study of this name."""
     return (out or Path("data", "processed", name)).absolute()
 
 
@@ -36,49 +37,57 @@ def run(
     dask: str | None = None,
     keep_bundles: bool = False,
 ) -> list[Path]:
-    """Returns each study's results folder. `overrides` replace solver settings, and `report` gets each summary."""
+    """Run the studies, and return their results folders.
+
+    `overrides` replace solver settings, and `report` is called with each summary. With `keep_bundles`, each instance
+    that was built from its sources is also saved beside its study file.
+    """
     home = Path.cwd()
-    everything = [Inputs(find_study(name), home) for name in studies]
-    names = [inputs.study.name for inputs in everything]
+    all_inputs = [Inputs(find_study(name), home) for name in studies]
+    names = [inputs.study.name for inputs in all_inputs]
     if len(set(names)) < len(names):
         raise InputError("two of the studies have the same name, and so would have the same results folder")
-    solvers = [inputs.study.solver.overridden(**overrides) for inputs in everything]
-    bundles = [fallback(inputs) for inputs in everything]
+    solvers = [inputs.study.solver.overridden(**overrides) for inputs in all_inputs]
+    bundles = list(map(fallback, all_inputs))
     folders = [results_folder(name, out / name if out and len(names) > 1 else out) for name in names]
     with contextlib.ExitStack() as stack:
         for folder in folders:
             stack.enter_context(exclusive(folder))
-        waiting = []
-        for inputs, folder, solver, bundle in zip(everything, folders, solvers, bundles, strict=True):
+        pending = []
+        for inputs, folder, solver, bundle in zip(all_inputs, folders, solvers, bundles, strict=True):
             snapshot = Snapshot(inputs, bundle)
             if summary := RunCache(Cache(cache_folder(home)), snapshot, solver, folder).answer():
                 report(summary)
             else:
-                waiting.append((inputs, folder, solver, bundle, snapshot))
-        if waiting:
+                pending.append((inputs, folder, solver, bundle, snapshot))
+        if pending:
             with prefect_server(home):
                 from flows.pipeline import StudyRun, run_studies
                 from flows.runtime.dispatch import Local, on_dask
 
-                runs = [StudyRun(*study) for study in waiting]
+                runs = [StudyRun(*arguments) for arguments in pending]
                 on_dask(run_studies, dask)(Local(runs), dask is not None, Local(report))
-        for inputs, folder, bundle in zip(everything, folders, bundles, strict=True):
+        for inputs, folder, bundle in zip(all_inputs, folders, bundles, strict=True):
             if keep_bundles and not bundle:
                 write_bundle(inputs, read_instance(folder / "instance.json"))
     return folders
 
 
 def refresh(study: str, out: Path | None, accept: bool) -> str:
-    """Returns the summary. The user's Prefect server records every check, but ours is not started for nothing."""
+    """Rebuild a study if it has new data, and return the summary.
+
+    A user's Prefect server records every check. Cernita's own server is started only if a file has changed.
+    """
     inputs = Inputs(find_study(study), Path.cwd())
-    out, years = results_folder(inputs.study.name, out), None
+    out = results_folder(inputs.study.name, out)
+    years = None
     if not os.environ.get("PREFECT_API_URL"):
         with exclusive(out):
             last = RunRecord.read(out)
-            newest = with_newest_waste(inputs, last, accept)
-            if last and last.files == Snapshot(newest).digest and (out / "plan.json").exists():
+            inputs = with_newest_waste(inputs, last, accept)
+            if last and is_current(last, out, Snapshot(inputs).digest):
                 return nothing_new(inputs, last)
-            years = newest.study.waste.years
+            years = inputs.study.waste.years
     with prefect_server(inputs.home):
         from flows.refresh import refresh as refresh_flow
 
@@ -95,7 +104,7 @@ def sweep(
     parameters: Parameters | None = None,
 ) -> tuple["Sweep", str]:
     """Solve a sweep's scenarios, and return the sweep and its summary."""
-    scenarios(kind, instance)  # a sweep that cannot be made is refused before anything starts
+    scenarios(kind, instance)  # This refuses an impossible sweep before the server starts.
     with exclusive(out), prefect_server(Path.cwd()):
         from flows.runtime.dispatch import Local, on_dask
         from flows.sweep import SweepRun, run_sweep

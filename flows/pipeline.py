@@ -1,7 +1,7 @@
-"""The flow that takes studies from their sources to their results."""
+"""Defines the flow that takes studies from their sources to their results."""
 
+import textwrap
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -9,32 +9,30 @@ from prefect.artifacts import create_markdown_artifact
 
 from flows.assembly.bundled import NOTICE
 from flows.assembly.inputs import Inputs
-from flows.caching.cache import Cache, stage
+from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.outputs.folder import keeping_the_plan, results_with_sweeps
 from flows.outputs.publish import RunRecord, copy_in, now, publishing
 from flows.outputs.summary import summary
 from flows.run_cache import RunCache, Snapshot
-from flows.runtime.dispatch import Local, solve_job
+from flows.runtime.dispatch import Local, is_solved, solve_job, solve_stage, stored_plan
 from flows.runtime.server import cache_folder
-from flows.runtime.solver_job import SolverJob, SolverSettings
+from flows.runtime.solver_job import SolverJob
+from flows.settings.solver import SolverSettings
 from flows.stages import Stages, export_stage
 from geo.results.maps.shapes import Shapes
 from geo.results.tabular.tables import ResultTables
 from optim.check import write_plan
 from optim.instance import Instance, read_instance
-from optim.plan import Plan, read_plan
+from optim.plan import Plan
 from optim.solvers import solver_name
 
 
-@stage
-def solve_stage(folder: Path, instance: Instance, get_plan: Callable[[], Plan]) -> None:
-    """Solve here, or wait for the Dask worker that is solving, and store the plan."""
-    write_plan(instance, get_plan(), folder / "plan.json")
-
-
 class StudyRun:
-    """One study on its way to `out`, which the caller holds exclusively. `bundle` stands in for the sources."""
+    """One run of a study into the folder `out`, which the caller holds with `exclusive`.
+
+    If `bundle` is given, that instance file is solved and the sources are not read.
+    """
 
     def __init__(
         self,
@@ -44,37 +42,45 @@ class StudyRun:
         bundle: Path | None = None,
         snapshot: Snapshot | None = None,
     ) -> None:
-        self.inputs, self.out, self.solver, self.bundle = inputs, out, solver, bundle
+        self.inputs = inputs
+        self.out = out
+        self.solver = solver
+        self.bundle = bundle
         self.snapshot = snapshot or Snapshot(inputs, bundle)
         self.cache = Cache(cache_folder(inputs.home))
         self.stages = Stages(inputs, self.cache)
-        self._plain_solve: Path | None = None
+        self._is_cold_solve = False
 
     @property
     def instance_file(self) -> Path:
         return self.bundle or self.stages.instance_file
 
     def begin_solving(self, start: Plan | None = None, submit: bool = False) -> Callable[[], ResultTables]:
-        """Build the instance, and return a function that gives the results. `submit` starts the solve elsewhere now."""
+        """Build the instance, and return a function that finishes the solve and returns its results.
+
+        With `submit`, the solve is sent to the flow's task runner at once, unless it is in the cache.
+        """
         instance = read_instance(self.bundle) if self.bundle else self.stages.instance
         job = SolverJob(instance.name, instance, self.solver, start, baseline=self.inputs.baseline)
-        is_sent = submit and not self.cache.folder("solve", job.depends_on).is_dir()
-        get_plan = solve_job.submit(job, 1).result if is_sent else job.run
-        return partial(self._solved, job, get_plan)
+        get_plan = solve_job.submit(job, 1).result if submit and not is_solved(self.cache, job) else job.run
+        self._is_cold_solve = start is None
 
-    def _solved(self, job: SolverJob, get_plan: Callable[[], Plan]) -> ResultTables:
-        plan_file = self.cache.run(solve_stage, job.instance, get_plan, depends_on=job.depends_on) / "plan.json"
-        self._plain_solve = None if job.start else plan_file
-        return self.results(job.instance, read_plan(plan_file))
+        def finish() -> ResultTables:
+            entry = self.cache.run(solve_stage, instance, get_plan, depends_on=job.depends_on)
+            return self.results(instance, stored_plan(entry))
+
+        return finish
 
     def results(self, instance: Instance, plan: Plan) -> ResultTables:
+        """Return the tables of a plan, in the study's language and with the sweeps in `out`."""
         notice = NOTICE if self.bundle else None
         return results_with_sweeps(instance, plan, self.out, notice, self.inputs.study.language)
 
     def record(self) -> RunRecord:
+        """Return the content of run.json for results that are published now."""
         if self.bundle:
             return RunRecord(finished=now())
-        table, study = self.stages.waste, self.inputs.study
+        study = self.inputs.study
         return RunRecord(
             finished=now(),
             inputs=self.stages.inputs_digest,
@@ -82,12 +88,12 @@ class StudyRun:
             solver=digest(study.solver, self.inputs.baseline, solver_name()),
             subject=study.subject,
             years=study.waste.years,
-            tonnes=float(table["tonnes"].sum()),
-            municipalities=len(table),
+            tonnes=float(self.stages.waste["tonnes"].sum()),
+            municipalities=len(self.stages.waste),
         )
 
     def publish(self, results: ResultTables, changes: str | None = None) -> str:
-        """Returns the summary."""
+        """Export the results, replace those in `out`, and return the summary. `changes` becomes changes.txt."""
         record = self.record()
         with keeping_the_plan(results.instance, results.plan, self.out):
             shapes = Shapes(results) if self.bundle else self.stages.shapes(results)
@@ -101,21 +107,26 @@ class StudyRun:
                     (new / "changes.txt").write_text(changes, encoding="utf-8")
                 record.write(new)
         text = summary(results.instance, results.plan, self.out, results.notice)
-        if self._plain_solve:  # a plan that started from another is not what the next run would find
-            recall = RunCache(self.cache, self.snapshot, self.solver, self.out)
-            recall.remember(origins | {"plan.json": self._plain_solve}, record, results.notice, text)
+        if self._is_cold_solve:  # A plan that a refresh kept or started from another is not what `run` would find.
+            origins["plan.json"] = self.out / "plan.json"
+            RunCache(self.cache, self.snapshot, self.solver, self.out).remember(origins, record, results.notice, text)
         self.cache.prune()
         return text
 
 
 def show_in_prefect(text: str) -> str:
-    """Indented, so that Markdown takes it all as plain text."""
-    create_markdown_artifact("".join(f"    {line}\n" for line in text.splitlines()), key="cernita-summary")
+    """Show a summary in Prefect's UI, and return it. It is indented there, so that Markdown treats it as plain text."""
+    create_markdown_artifact(textwrap.indent(text, "    "), key="cernita-summary")
     return text
 
 
 @flow(name="cernita-run", validate_parameters=False, persist_result=False)
 def run_studies(runs: Local[Sequence[StudyRun]], submit: bool, report: Local[Callable[[str], None]]) -> None:
-    """A study that fails stops the flow. The results of those before it stand, and the others' stages are cached."""
-    for run, results in [(run, run.begin_solving(submit=submit)) for run in runs.value]:
-        report.value(show_in_prefect(run.publish(results())))
+    """Build every study's instance, and then solve and publish each in turn. With `submit`, the solves overlap.
+
+    A study that fails stops the flow. Results that were already published stay, and so do all finished stages.
+    """
+    pending = [(run, run.begin_solving(submit=submit)) for run in runs.value]
+    for run, finish_solving in pending:
+        summary_text = run.publish(finish_solving())
+        report.value(show_in_prefect(summary_text))

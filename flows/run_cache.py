@@ -1,18 +1,19 @@
-"""Answering for a study that has been run before, from the cache alone: no server, and none of the slow imports."""
+"""Stores a whole run in the cache, so that repeating it needs neither a Prefect server nor the slow imports."""
 
 import logging
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
 from flows.assembly.inputs import Inputs
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
+from flows.outputs.folder import read_summary
 from flows.outputs.publish import RESULT_FILES, RunRecord, copy_in, now, publishing
-from flows.runtime.solver_job import SolverSettings
-from optim.files import write_whole
+from flows.settings.solver import SolverSettings
 from optim.solvers import solver_name
 
 log = logging.getLogger("cernita")
@@ -22,85 +23,87 @@ class Snapshot:
     """A study's files as they are before a run, so that an edit during the run counts as new afterwards."""
 
     def __init__(self, inputs: Inputs, bundle: Path | None = None) -> None:
-        self._raw, self.bundle = inputs.raw, bundle
+        self._raw = inputs.raw
+        self.bundle = bundle
         sources = bundle or [(source.file, source.sha256, source.origin) for source in inputs.sources()]
         self._files = digest(inputs.path, inputs.fingerprint, inputs.study.waste.years, sources)
 
     @property
     def digest(self) -> str:
-        """ISTAT's lists of changes are read as they are now, because a run fetches them only once it needs them."""
+        """The files' digest. ISTAT's lists of changes count as they are now, because a run may download them."""
         return digest(self._files, [sorted(folder.glob("boundaries/*.csv")) for folder in self._raw.folders])
 
 
-class _Memo(BaseModel):
-    """What a run published: the stages it used, each file's place among them, and a digest of what stands in `out`."""
+class _Manifest(BaseModel):
+    """The description of a stored run: the names of its result `files`, and of the `stages` that it used."""
 
-    version: Literal[1] = 1
+    files: list[str]
     stages: list[str]
-    origins: dict[str, Path]
     record: RunRecord
     notice: str | None
-    out: tuple[Path, Path]
-    published: str
-    summary: str
 
 
-def _published(out: Path) -> str:
-    return digest({name: out / name for name in RESULT_FILES if (out / name).is_file()})
-
-
+@dataclass
 class RunCache:
-    """The last run of the same files with the same settings, sweeps, solver and code."""
+    """The cache's two entries for a run of a study into the folder `out`.
 
-    def __init__(self, cache: Cache, snapshot: Snapshot, solver: SolverSettings, out: Path) -> None:
-        self._cache, self._snapshot, self._solver, self._out = cache, snapshot, solver, out
+    The entry `run` has a copy of the results. The entry `summary` has the text for the terminal. It also depends on
+    the files in `out`, so it exists only if nobody has changed those since they were published.
+    """
 
-    @property
-    def _file(self) -> Path:
-        sweeps = sorted([*self._out.glob("sweep-*.json"), *self._out.glob("*/sweep-*.json")])
-        return self._cache.folder("run", (self._snapshot.digest, self._solver, solver_name(), sweeps)) / "memo.json"
+    cache: Cache
+    snapshot: Snapshot
+    solver: SolverSettings
+    out: Path
+
+    def _run_key(self) -> object:
+        sweeps = sorted([*self.out.glob("sweep-*.json"), *self.out.glob("*/sweep-*.json")])
+        return self.snapshot.digest, self.solver, solver_name(), sweeps
+
+    def _summary_key(self) -> object:
+        published = {name: self.out / name for name in RESULT_FILES if (self.out / name).is_file()}
+        return self._run_key(), published, str(self.out), str(Path.cwd())  # The summary has a relative path.
+
+    def _summary(self, make_text: Callable[[], str]) -> str:
+        """Return the summary of the files now in `out`, from the cache or else from `make_text`."""
+
+        def build(folder: Path) -> None:
+            (folder / "summary.txt").write_text(make_text(), encoding="utf-8")
+
+        entry = self.cache.stage("summary", self._summary_key(), build, quiet=True)
+        return (entry / "summary.txt").read_text(encoding="utf-8")
 
     def remember(self, origins: Mapping[str, Path], record: RunRecord, notice: str | None, summary: str) -> None:
-        root = self._cache.root
-        memo = _Memo(
-            stages=sorted(folder.name for folder in self._cache.used),
-            origins={name: path.relative_to(root) for name, path in origins.items() if path != self._snapshot.bundle},
-            record=record,
-            notice=notice,
-            out=(self._out, Path.cwd()),
-            published=_published(self._out),
-            summary=summary,
-        )
-        write_whole(self._file, memo.model_dump_json())
+        """Store a run that has just been published. `origins` gives the file to copy for each result, by its name."""
+        stages = [folder.name for folder in self.cache.used]
+        manifest = _Manifest(files=list(origins), stages=stages, record=record, notice=notice)
+
+        def build(folder: Path) -> None:
+            for name, origin in origins.items():
+                copy_in(origin, folder / name)
+            (folder / "manifest.json").write_text(manifest.model_dump_json(), encoding="utf-8")
+
+        self.cache.stage("run", self._run_key(), build, quiet=True)
+        self._summary(lambda: summary)
 
     def answer(self) -> str | None:
-        """The summary, with the results in place, or None if there is work to do. Needs `exclusive`."""
-        file = self._file
+        """Return the stored run's summary, after restoring its results if they are missing or altered.
+
+        Return None if the run is not stored, or if one of its stages has been deleted. The caller holds `exclusive`.
+        """
+        entry = self.cache.folder("run", self._run_key())
         try:
-            memo = _Memo.model_validate_json(file.read_bytes())
+            manifest = _Manifest.model_validate_json((entry / "manifest.json").read_bytes())
+            files = [entry / name for name in manifest.files]
+            for path in (entry, *files, *map(self.cache.root.joinpath, manifest.stages)):
+                os.utime(path)  # This postpones pruning, and fails if the path is missing.
         except (OSError, ValidationError):
+            self.cache.remove(entry)
             return None
-        stages = {self._cache.root / name for name in memo.stages}
-        origins = {name: self._cache.root / path for name, path in memo.origins.items()}
-        origins |= {"instance.json": self._snapshot.bundle} if self._snapshot.bundle else {}
-        if not all(path.exists() for path in (*stages, *origins.values())):
-            return None
-        for folder in (*stages, file.parent):
-            folder.touch()
-        self._cache.used |= stages
         log.info("Every stage is unchanged")
-        if memo.out == (self._out, Path.cwd()) and memo.published == _published(self._out):
-            return memo.summary
-        return self._publish_again(memo, origins)
-
-    def _publish_again(self, memo: _Memo, origins: Mapping[str, Path]) -> str:
-        record = memo.record.model_copy(update={"finished": now()})
-        with publishing(self._out) as new:
-            for name, origin in origins.items():
-                copy_in(origin, new / name)
-            record.write(new)
-        from flows.outputs.folder import read_summary
-
-        summary = read_summary(self._out, memo.notice)
-        self.remember(origins, record, memo.notice, summary)
-        return summary
+        if not self.cache.folder("summary", self._summary_key()).is_dir():
+            with publishing(self.out) as new:
+                for file in files:
+                    copy_in(file, new / file.name)
+                manifest.record.replace(finished=now()).write(new)
+        return self._summary(lambda: read_summary(self.out, manifest.notice))

@@ -1,4 +1,4 @@
-"""Checksums of settings and files, which decide what has changed."""
+"""Computes the digests of values, files and code that name the cache's entries."""
 
 import dataclasses
 import hashlib
@@ -11,19 +11,26 @@ from pydantic import BaseModel
 
 from optim.instance import Instance
 
-_CODE = (".py", ".lua", ".jinja", ".po", ".css", ".js")
+_ROOT = Path(__file__).parents[2]
+_PACKAGES = ("flows", "geo", "optim")
+_SOLVER_FOLDERS = ("flows/runtime", "flows/settings", "optim")
+_PROGRAM_SUFFIXES = (".py", ".lua")
+_ALL_SUFFIXES = (*_PROGRAM_SUFFIXES, ".css", ".jinja", ".js", ".po")
+_STAGES_WITHOUT_PRESENTATION = ("waste", "places", "districts", "matrices", "instance", "solve", "paths", "main_roads")
 
 
 @cache
 def _file_digest(path: Path, *_version: int) -> str:
+    """Return a file's SHA-256. The file is read again only when `_version` changes."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _plain(value: Any) -> Any:
+def _serialisable(value: Any) -> Any:
+    """Return what represents a value that JSON cannot encode."""
     if isinstance(value, Path):
         if value.is_dir():
-            return value.name  # a stage's folder, which is named after its own digest
+            return value.name  # This is a cache entry, whose name holds its own digest.
         stat = value.stat()
         return _file_digest(value, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size)
     if isinstance(value, Instance):
@@ -36,13 +43,21 @@ def _plain(value: Any) -> Any:
 
 
 def digest(*values: Any) -> str:
-    """A path counts by its content, not its name."""
-    return hashlib.sha256(json.dumps(values, default=_plain, sort_keys=True).encode()).hexdigest()[:24]
+    """Return a digest of the values. A file counts by its content, and not by its name.
+
+    Bundled instances and run.json store these digests, so equal values must give the same one in every release.
+    """
+    return hashlib.sha256(json.dumps(values, default=_serialisable, sort_keys=True).encode()).hexdigest()[:24]
 
 
 @cache
-def code_digest() -> str:
-    """So that an upgrade builds every stage again."""
-    root = Path(__file__).parents[2]
-    files = [path for package in ("flows", "geo", "optim") for path in sorted((root / package).rglob("*"))]
-    return digest([path for path in files if path.suffix in _CODE])
+def code_digest(stage: str | None = None) -> str:
+    """Return a digest of the code that can affect a stage.
+
+    A solve depends on `optim` and on the code that defines and stores its job. The stages that prepare data depend on
+    all programs, but not on stylesheets, templates, page scripts or translations. Any other stage depends on all of
+    these, so a new stage is safe without being listed.
+    """
+    folders = _SOLVER_FOLDERS if stage == "solve" else _PACKAGES
+    suffixes = _PROGRAM_SUFFIXES if stage in _STAGES_WITHOUT_PRESENTATION else _ALL_SUFFIXES
+    return digest(sorted(path for folder in folders for path in (_ROOT / folder).rglob("*") if path.suffix in suffixes))

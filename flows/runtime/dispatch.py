@@ -1,15 +1,24 @@
-"""Solves as Prefect tasks, here or on a Dask cluster."""
+"""Runs solves as Prefect tasks, in this process or on a Dask cluster, and keeps their outcomes in the cache."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from prefect import Flow, task
 from prefect.cache_policies import NO_CACHE
+from pydantic import TypeAdapter
 
+from flows.caching.cache import Cache, stage
 from flows.runtime.solver_job import SolverJob
 from geo.servers import http
-from optim.errors import CernitaError, InputError
-from optim.plan import Plan
+from optim.check import write_plan
+from optim.errors import CernitaError, InfeasibleError, InputError
+from optim.instance import Instance
+from optim.messages import Message
+from optim.plan import Plan, read_plan
+
+_REASON: TypeAdapter[Message | str] = TypeAdapter(Message | str)
 
 
 class Local[T]:
@@ -29,12 +38,37 @@ class Local[T]:
 
 @task(task_run_name="solve {job.name}", cache_policy=NO_CACHE, persist_result=False)
 def solve_job(job: SolverJob, workers: int | None = None) -> Plan:
-    """The job and the plan travel over the network, so no disk is shared."""
+    """Return a job's plan. On Dask, the job and the plan go over the network, so workers need no shared disk."""
     return job.run(workers=workers)
 
 
+@stage
+def solve_stage(folder: Path, instance: Instance, get_plan: Callable[[], Plan]) -> None:
+    """Store the plan, or the proof that there is none. `get_plan` solves here or waits for a Dask worker.
+
+    A search that merely finds no plan in its time raises NoPlanFoundError and stores nothing, so it is tried again.
+    """
+    try:
+        write_plan(instance, get_plan(), folder / "plan.json")
+    except InfeasibleError as error:
+        (folder / "infeasible.json").write_bytes(_REASON.dump_json(error.reason or str(error)))
+
+
+def is_solved(cache: Cache, job: SolverJob) -> bool:
+    """Return whether the cache has the job's outcome."""
+    return cache.folder("solve", job.depends_on).is_dir()
+
+
+def stored_plan(entry: Path) -> Plan:
+    """Return the plan that `solve_stage` stored, or raise the InfeasibleError that it stored."""
+    proof = entry / "infeasible.json"
+    if proof.exists():
+        raise InfeasibleError(_REASON.validate_json(proof.read_bytes()))
+    return read_plan(entry / "plan.json")
+
+
 def on_dask[F: Flow[Any, Any]](flow: F, address: str | None) -> F:
-    """The flow with its submitted tasks sent to a scheduler, if there is one."""
+    """Return a copy of the flow that submits its tasks to a Dask scheduler. With no address, return the flow."""
     if address is None:
         return flow
     from distributed import Client
@@ -42,7 +76,7 @@ def on_dask[F: Flow[Any, Any]](flow: F, address: str | None) -> F:
 
     url = address if "://" in address else f"tcp://{address}"
     try:
-        urlsplit(url).port  # noqa: B018
+        urlsplit(url).port  # noqa: B018 - this raises ValueError for a malformed port
         http.require_allowed(url)
         Client(url, timeout=5, set_as_default=False).close()  # type: ignore[no-untyped-call]
     except ValueError as error:

@@ -14,7 +14,7 @@ from geo._old_paths import OLD_PATHS
 _LINES = Path(__file__).with_name("released_names.txt").read_text().splitlines()
 RELEASED = {line.split()[0]: line.split()[1:] for line in _LINES if not line.startswith("#")}
 # These belonged to a mechanism that has been replaced.
-GONE = set()
+GONE = {"flows.sweep:SweepRun.stored_first", "flows.sweep:SweepRun.stored_second"}
 
 
 def _arguments(function):
@@ -42,6 +42,12 @@ def test_a_moved_module_keeps_its_new_name_and_refuses_unknown_ones():
     assert module.__name__ == module.__spec__.name == "geo.waste_data.reader"
     with pytest.raises(ImportError):
         from geo.waste import read_rubbish  # noqa: F401
+
+
+def test_init_and_waste_still_import_from_their_first_module():
+    for name in ("init", "waste"):
+        first, present = (pkgutil.resolve_name(f"flows.commands.{module}:{name}") for module in ("studies", "data"))
+        assert first is present
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import math
+import shutil
 import sys
 
 import pytest
@@ -19,9 +20,14 @@ pytestmark = pytest.mark.usefixtures("prefect")
 EFFORT = ["--iterations", 20_000, "--seed", 3]
 
 
-@pytest.fixture
-def instance(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path, monkeypatch):
+    """A sweep keeps its solves in the cache under the working folder."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def instance(tmp_path):
     write_instance(scattered(0, 10, budget=3), tmp_path / "given.json")
     return tmp_path / "given.json"
 
@@ -60,6 +66,33 @@ def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn
     )
 
 
+def test_a_repeated_sweep_solves_nothing_and_writes_its_files_again(instance, cernita, tmp_path, monkeypatch):
+    def sweep():
+        said = cernita("sweep", "budget", instance, "--out", "out", "--iterations", 2000).said
+        return said, {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.json")}
+
+    _, files = sweep()
+    for path in (tmp_path / "out").glob("*/first-plan.json"):
+        assert files[path] != files[path.with_name("plan.json")]
+    shutil.rmtree(tmp_path / "out")
+    monkeypatch.setattr("flows.sweep.solve_job", lambda job: pytest.fail(f"{job.name} was solved again"))
+    said, restored = sweep()
+    assert "Resuming: 9 of 9" in said
+    assert "Resuming: 5 of 5" in said
+    assert restored == files
+
+
+def test_a_scenario_with_no_plan_in_the_time_is_tried_again(instance, cernita, monkeypatch):
+    def give_up(job):
+        raise package.NoPlanFoundError("no plan was found in the time")
+
+    arguments = "sweep", "weights", instance, "--out", "out", "--method", "paper", "--iterations", 500
+    with monkeypatch.context() as patch:
+        patch.setattr("flows.sweep.solve_job", give_up)
+        assert "no plan was found" in cernita(*arguments, status=1).said
+    assert "Resuming" not in cernita(*arguments).said
+
+
 def test_a_sweep_gives_its_reasons_by_the_day_also_when_it_resumes(cernita, tmp_path):
     write_instance(scattered(0, 10, budget=1).replace(days=5), given := tmp_path / "given.json")
     arguments = "sweep", "demand", given, "--out", tmp_path / "out", *EFFORT
@@ -79,9 +112,8 @@ def test_an_instance_larger_than_prefect_takes_as_an_argument_is_swept(cernita, 
 
 
 @pytest.mark.parametrize(("method", "cost_weight"), [("paper", 1), ("search", 0)])
-def test_a_dearer_tonne_of_co2e_buys_the_cleaner_plant(method, cost_weight, tmp_path, monkeypatch):
+def test_a_higher_carbon_price_buys_the_cleaner_plant(method, cost_weight):
     """Two sites in one place. The clean one costs 30 more and saves 100 kg, so it pays from 300 a tonne."""
-    monkeypatch.chdir(tmp_path)
     size = {"name": "only", "capacity": 9, "safety": 0, "cost": 1}
     instance = with_sites(
         on_a_line([(1, 1), (2, 1)], [0, 0], [0], [(0, 1, 5)], cost_weight=cost_weight, weights=(0.08, 1, 1)),
@@ -121,7 +153,9 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
     workers[0].kill()
     said = remote.communicate(timeout=300)[0]
     assert remote.returncode == 0, said
-    cernita("sweep", "capacity", instance, "--out", "local", *EFFORT)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CERNITA_CACHE", str(tmp_path / "empty"))
+        assert "Resuming" not in cernita("sweep", "capacity", instance, "--out", "local", *EFFORT).said
     plans = [
         {path.parent.name: path.read_text() for path in (tmp_path / side).glob("*/plan.json")}
         for side in ("local", "remote")
@@ -132,6 +166,16 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
         json.loads((tmp_path / side / "sweep-capacity.json").read_text())["reasons"] for side in ("local", "remote")
     ]
     assert reasons[0] == reasons[1] != {}
+
+    arguments = "sweep", "budget", instance, "--out", "killed", "--dask", address, "--iterations", 2000
+    killed = spawn(*arguments)
+    finished = read_until(killed, "Scenario ").splitlines()[-1].partition(":")[0]
+    killed.kill()
+    killed.wait()
+    said = cernita(*arguments).said
+    assert "Resuming" in said
+    assert finished not in said
+    assert len(rows(tmp_path / "killed" / "sweep-budget.csv")) == 9
 
     assert "paper: first answer" not in cernita("run", world.study, "--dask", address).said
     cernita("check", world.out / "instance.json", world.out / "plan.json")
