@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import subprocess
 import sys
 import time
@@ -135,9 +136,10 @@ class Bench:
         """Run a module, and return its measurement. If it writes `plan`, that is checked against any `instance`."""
         command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
         log = self.new_path(".log")
+        environment = os.environ | {"CERNITA_CACHE": str(self.scratch / "cache")}  # An earlier run must not be reused.
         began = time.monotonic()
         with log.open("w") as output:
-            child = subprocess.run(command, stdout=subprocess.PIPE, stderr=output)
+            child = subprocess.run(command, stdout=subprocess.PIPE, stderr=output, env=environment)
         seconds = time.monotonic() - began
         if child.returncode and "found in the time" not in log.read_text():
             raise RuntimeError(f"{module} {arguments} failed:\n{log.read_text()}")

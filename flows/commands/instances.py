@@ -183,8 +183,9 @@ def sweep(
     problem = read_instance(instance)
     result, text = launch.sweep(kind, problem, settings, out, dask, language or "en", _parameters(context))
     print(text, end="")
-    statuses = [row["status"] for row in result.rows]
-    if "solved" not in statuses or not all(status.startswith(("solved", "infeasible")) for status in statuses):
+    solved = sum("objective" in row for row in result.rows)
+    infeasible = sum(reason.code == "infeasible" for reason in result.reasons.values())
+    if not solved or solved + infeasible < len(result.rows):
         raise CernitaError("not every scenario has a plan; the lines above say why")
 
 
