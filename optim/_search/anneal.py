@@ -1,134 +1,127 @@
-"""The annealing loop, and the kernels through which Python starts it."""
+"""The simulated annealing loop, and the two kernels that Python calls: `begin` and `anneal`."""
 
 import math
 
 from optim._jit import entry, inlined, kernel, merged
 from optim._search.days import day_slack, first_trip
-from optim._search.edit import (
-    add_stop,
-    attach,
-    collect,
-    finish,
-    keep_changes,
-    minutes_now,
-    set_site,
-    start_route,
-    touch,
-    undo_changes,
-)
+from optim._search.edit import current_minutes, enqueue, keep_changes, load_visits, touch, undo_changes
 from optim._search.local_search import local_search
-from optim._search.penalties import MINUTE_NOISE, PENALTY_PERIOD, adapt_penalties, overfill, overload
-from optim._search.perturbation import dispatch_idle_trucks, force_visit, move_trip, swap_truck
+from optim._search.penalties import MINUTE_TOLERANCE, PENALTY_PERIOD, adapt_penalties, overload, total_overfill
+from optim._search.perturbation import dispatch_idle_trucks, perturb
 from optim._search.recreate import recreate
+from optim._search.rng import uniform
 from optim._search.route_pool import RoutePool, add_to_pool, write_day
-from optim._search.ruin import choose_centre, ruin
-from optim._search.state import NONE, Problem, Records, State, uniform
+from optim._search.ruin import choose_seed, ruin
+from optim._search.state import Problem, Records, State
 
-_BROKEN_ROUTE_LEGS = 20  # a ruin that adds so much has left a leg that nobody would drive
-_IDLE_TRUCK_LEGS = 1e9
-_POOLING_PERIOD = 32
-
-
-@inlined
-def _cost(p: Problem, s: State, minutes: float, tonnes_over: float, minutes_over: float) -> float:
-    tally = s.tally[0]
-    cost: float = minutes + tally.overload_penalty * tonnes_over + tally.overtime_penalty * minutes_over
-    cost += tally.overfill_penalty * overfill(p, s)
-    return float(cost + (_IDLE_TRUCK_LEGS * p.leg * tally.idle if p.use_all else 0.0))
+_CUTOFF_CHANCE = 0.95  # that a step stops inserting once its driving is too long to be accepted
+_BIG_M_RISE = 20  # typical legs; a ruin that adds so much has left a big-M leg, which an insertion may remove
+_IDLE_TRUCK_COST = 1e9  # typical legs, if every truck must be used
+_POOLING_PERIOD = 32  # steps between two additions of the whole solution to the route pool
 
 
 @inlined
-def settle_overtime(s: State) -> None:
+def _penalised_cost(p: Problem, s: State, minutes: float, total_overload: float, overtime: float) -> float:
+    """Return the cost that the annealing minimises: the minutes of driving plus all penalties."""
+    cost = minutes + s.penalties.overload * total_overload + s.penalties.overtime * overtime
+    cost += s.penalties.overfill * total_overfill(p, s)
+    if p.use_all:
+        cost += _IDLE_TRUCK_COST * p.typical_leg * s.counters.idle
+    return float(cost)
+
+
+@inlined
+def _update_overtime(s: State) -> None:
     """Bring the overtime of every day that this step has touched up to date."""
-    for r in s.journal.touched[: s.tally[0].touched]:
+    for r in s.journal.touched[: s.counters.touched]:
         first = first_trip(s, r)
-        overtime = max(0.0, -day_slack(s, first) - MINUTE_NOISE)
-        s.now.routes[r].overtime = 0.0
-        if s.now.routes[first].overtime != overtime:
+        overtime = max(0.0, -day_slack(s, first) - MINUTE_TOLERANCE)
+        s.routes[r].overtime = 0.0
+        if s.routes[first].overtime != overtime:
             touch(s, first)
-            s.now.routes[first].overtime = overtime
+            s.routes[first].overtime = overtime
 
 
 @inlined
 def _totals_after_step(s: State) -> tuple[float, float, float]:
-    tally = s.tally[0]
-    settle_overtime(s)
-    tonnes_over, minutes_over = tally.overload, tally.overtime
-    for i in range(tally.touched):
-        new, old = s.now.routes[s.journal.touched[i]], s.journal.routes[i]
-        tonnes_over += overload(new) - overload(old)
-        minutes_over += new.overtime - old.overtime
-    return minutes_now(s), tonnes_over, minutes_over if minutes_over > MINUTE_NOISE else 0.0
+    """Return the driving, the overload and the overtime, with this step's changes."""
+    _update_overtime(s)
+    total_overload = s.totals.overload
+    overtime = s.totals.overtime
+    for i in range(s.counters.touched):
+        new, old = s.routes[s.journal.touched[i]], s.journal.routes[i]
+        total_overload += overload(new) - overload(old)
+        overtime += new.overtime - old.overtime
+    return current_minutes(s), total_overload, overtime if overtime > MINUTE_TOLERANCE else 0.0
 
 
 @inlined
-def _recount(s: State) -> None:
-    """Sum the totals afresh, which clears the rounding of many small updates."""
-    tally = s.tally[0]
-    tally.minutes = tally.overload = tally.overtime = 0.0
-    for r in range(tally.slots):
-        route = s.now.routes[r]
-        tally.minutes += route.outbound + route.tail
-        tally.overload += overload(route)
-        tally.overtime += route.overtime
+def _recompute_totals(s: State) -> None:
+    """Sum the totals over all routes, which removes the rounding error of many incremental updates."""
+    totals = s.totals
+    totals.minutes = totals.overload = totals.overtime = 0.0
+    for route in s.routes[: s.counters.used_slots]:
+        totals.minutes += route.outbound + route.tail
+        totals.overload += overload(route)
+        totals.overtime += route.overtime
 
 
 @kernel
-def _remember_if_best(p: Problem, s: State, minutes: float) -> None:
-    """Keep routes that break no limit if they are the shortest yet, or as short with less safety penalty, or
-    else with fewer trucks."""
-    now, tally = s.now, s.tally[0]
-    if overfill(p, s) > 0 or (p.use_all and tally.idle):
+def _record_if_best(p: Problem, s: State, minutes: float) -> None:
+    """Record the solution if it is feasible and the best yet: by driving, then safety penalty, then trucks used.
+
+    The caller has checked that it has no overload and no overtime, and that it is no longer than the best.
+    """
+    best = s.best
+    if total_overfill(p, s) > 0 or (p.use_all and s.counters.idle):
         return
     safety = 0.0
     for site in range(len(p.sites)):
-        safety += p.sites[site].safety_rate * max(0.0, now.site_load[site] - p.sites[site].safe_load)
-    is_kinder = safety < tally.best_safety or (safety == tally.best_safety and tally.idle > tally.best_idle)
-    if minutes > tally.best_minutes - MINUTE_NOISE and not is_kinder:
+        safety += p.sites[site].safety_rate * max(0.0, s.site_load[site] - p.sites[site].safe_load)
+    wins_tie = safety < best.safety or (safety == best.safety and s.counters.idle > best.idle)
+    if minutes > best.minutes - MINUTE_TOLERANCE and not wins_tie:
         return
-    if now.visits.sum() > len(s.best):
+    if s.visits.sum() > len(s.best_visits):
         return
-    tally.best_minutes, tally.best_safety, tally.best_idle, tally.best_visits = minutes, safety, tally.idle, 0
-    for r in range(tally.slots):
-        tally.best_visits = write_day(s, r, s.best, tally.best_visits)
-
-
-@merged
-def _ruin_and_perturb(p: Problem, s: State) -> None:
-    centre = choose_centre(p, s)
-    ruin(p, s, centre)
-    if len(p.kinds) > 1 and uniform(s) < p.tuning.swap_truck_chance:
-        swap_truck(p, s, centre)
-    if p.any_trips and uniform(s) < p.tuning.move_trip_chance:
-        move_trip(p, s, centre)
-    while uniform(s) < max(p.tuning.force_chance, 1 / (1 + len(p.clients))):
-        force_visit(p, s, centre)
-    if p.use_all and s.tally[0].idle:
-        dispatch_idle_trucks(p, s)
+    best.minutes = minutes
+    best.safety = safety
+    best.idle = s.counters.idle
+    best.visits = 0
+    for r in range(s.counters.used_slots):
+        best.visits = write_day(s, r, s.best_visits, best.visits)
 
 
 @merged
 def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
-    tally = s.tally[0]
-    before = _cost(p, s, tally.minutes, tally.overload, tally.overtime)
-    threshold = before - temperature * p.leg * math.log(1 - uniform(s))
-    _ruin_and_perturb(p, s)
-    # More stops rarely shorten a route, so most steps may give up early.
-    may_give_up = uniform(s) < 0.95 and minutes_now(s) < tally.minutes + _BROKEN_ROUTE_LEGS * p.leg
-    if not recreate(p, s, False, threshold + p.tuning.pool_margin * p.leg if may_give_up else math.inf):
+    """Ruin, perturb, recreate and improve the solution, and keep the result if the Metropolis criterion accepts it."""
+    totals = s.totals
+    before = _penalised_cost(p, s, totals.minutes, totals.overload, totals.overtime)
+    threshold = before - temperature * p.typical_leg * math.log(1 - uniform(s))
+    pool_margin = p.tuning.pool_margin * p.typical_leg
+
+    seed = choose_seed(s)
+    ruin(p, s, seed)
+    perturb(p, s, seed)
+    # An insertion rarely shortens a route, so most steps may stop as soon as they pass the threshold.
+    has_cutoff = uniform(s) < _CUTOFF_CHANCE and current_minutes(s) < totals.minutes + _BIG_M_RISE * p.typical_leg
+    if not recreate(p, s, False, threshold + pool_margin if has_cutoff else math.inf):
         undo_changes(p, s)
         return
     local_search(p, s)
-    minutes, tonnes_over, minutes_over = _totals_after_step(s)
-    if tonnes_over == 0 and minutes_over == 0 and minutes < tally.best_minutes + MINUTE_NOISE:
-        _remember_if_best(p, s, minutes)
-    after = _cost(p, s, minutes, tonnes_over, minutes_over)
-    if temperature < 2 * p.tuning.warm and after < before + p.tuning.pool_margin * p.leg:
-        everything = tally.steps % _POOLING_PERIOD == 0 or minutes == tally.best_minutes != tally.minutes
-        if everything or abs(after - before) > MINUTE_NOISE:
-            add_to_pool(s, pool, after, everything)
+
+    minutes, total_overload, overtime = _totals_after_step(s)
+    if total_overload == 0 and overtime == 0 and minutes < s.best.minutes + MINUTE_TOLERANCE:
+        _record_if_best(p, s, minutes)
+    after = _penalised_cost(p, s, minutes, total_overload, overtime)
+    if temperature < 2 * p.tuning.warm and after < before + pool_margin:
+        has_reached_best = minutes == s.best.minutes and minutes != totals.minutes
+        all_routes = has_reached_best or s.counters.steps % _POOLING_PERIOD == 0
+        if all_routes or abs(after - before) > MINUTE_TOLERANCE:
+            add_to_pool(s, pool, after, all_routes)
     if after <= threshold:
-        tally.minutes, tally.overload, tally.overtime = minutes, tonnes_over, minutes_over
+        totals.minutes = minutes
+        totals.overload = total_overload
+        totals.overtime = overtime
         keep_changes(s)
     else:
         undo_changes(p, s)
@@ -136,52 +129,31 @@ def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
 
 @entry
 def anneal(p: Problem, s: State, pool: RoutePool, steps: int, temperature: float) -> None:
-    """Take steps at one temperature, which is a fraction of a typical leg."""
-    tally = s.tally[0]
+    """Take steps at one temperature, which is in typical legs, and adapt the penalties after each period."""
+    counters = s.counters
     for _ in range(steps):
         _step(p, s, pool, temperature)
-        tally.steps += 1
-        tally.overloaded += tally.overload > 0
-        tally.overfilled += overfill(p, s) > 0
-        tally.late += tally.overtime > 0
-        if tally.steps % PENALTY_PERIOD == 0:
+        counters.steps += 1
+        counters.overloaded += s.totals.overload > 0
+        counters.overfilled += total_overfill(p, s) > 0
+        counters.late += s.totals.overtime > 0
+        if counters.steps % PENALTY_PERIOD == 0:
             adapt_penalties(p, s)
-            _recount(s)
-
-
-@merged
-def _lay_out(p: Problem, s: State, start: Records) -> None:
-    r = previous = NONE
-    for i in range(len(start)):
-        visit = start[i]
-        is_new = i == 0 or visit.route != start[i - 1].route
-        if is_new:
-            previous, r = r if i and visit.truck == start[i - 1].truck else NONE, start_route(p, s, visit.kind)
-        add_stop(s, r, s.now.routes[r].length, visit.client)
-        collect(s, r, visit.client, visit.amount)
-        if is_new and previous >= 0:
-            attach(p, s, r, previous, NONE)
-            if start[i - 1].site >= 0:
-                set_site(p, s, previous, start[i - 1].site)
-        finish(p, s, r)
-        if visit.site >= 0:
-            set_site(p, s, r, visit.site)
+            _recompute_totals(s)
 
 
 @entry
 def begin(p: Problem, s: State, start: Records) -> None:
-    """Fill an empty state with the given visits, and place whatever they leave."""
-    tally = s.tally[0]
-    _lay_out(p, s, start)
+    """Build the initial solution in an empty state: load the given visits, and insert the waste that they leave."""
+    load_visits(p, s, start)
     for client in range(len(p.clients)):
-        if s.now.waiting[client] > 0:
-            s.scratch.queue[tally.queued].client = client
-            tally.queued += 1
+        if s.waiting[client] > 0:
+            enqueue(s, client)
     recreate(p, s, True, math.inf)
     if p.use_all:
         dispatch_idle_trucks(p, s)
-    settle_overtime(s)
+    _update_overtime(s)
     keep_changes(s)
-    _recount(s)
-    if tally.overload == 0 and tally.overtime == 0:
-        _remember_if_best(p, s, tally.minutes)
+    _recompute_totals(s)
+    if s.totals.overload == 0 and s.totals.overtime == 0:
+        _record_if_best(p, s, s.totals.minutes)

@@ -1,7 +1,8 @@
-"""One thread's annealing runs, for any layouts of an instance."""
+"""One thread's annealing runs, for any layouts of an instance: the cooling schedule, and the repair around it."""
 
 import math
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,139 +10,153 @@ import numpy as np
 from optim._search.anneal import anneal, begin
 from optim._search.crossover import best_of_both
 from optim._search.incumbent import Incumbent
-from optim._search.penalties import MINUTE_NOISE
+from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.route_pool import new_pool
-from optim._search.state import ABSENT, NONE, ROUTE, VISIT, Problem, Records, State, new_state
+from optim._search.state import PENALTIES, VISIT, Problem, Records, State, cleared, new_state
 from optim._search.visits import Places, safety_of
 from optim.effort import Effort
 
-STEPS_A_SECOND = 60_000  # roughly, for a run too short to measure it
-_CHUNK_STEPS, _LEAST_CHUNKS = 1000, 30
-_REPAIR_STEPS, _REPAIR_CHUNK, _REPAIR_FACTOR = 400, 10, 1000.0
-_CLOSING_REPAIR, _LEAST_CLOSING_REPAIR = 0.01, 50  # of a run's steps, and in steps
-_FIRST_PENALTY = 30.0  # legs for each typical pickup, or minutes for each minute, beyond a limit
-_PENALTIES = ["overload_penalty", "overfill_penalty", "overtime_penalty"]
-_FEW_CLIENTS = 60  # two routings of no more seldom fall into parts
-_LATE = 0.6  # of a run
-_FREE_SLOT = np.zeros(1, ROUTE)
-_FREE_SLOT[["previous", "following"]] = NONE, NONE
+STEPS_A_SECOND = 60_000  # an estimate, for a run that is too short to measure it
+
+# A chunk is the steps of one call of the kernel. The temperature and the clock are updated between chunks.
+_CHUNK_STEPS = 1000  # at most
+_CHUNK_STEPS_A_SECOND = 2000  # at most, per second of the run
+_LEAST_CHUNKS = 30  # in a run
+
+_INITIAL_PENALTY = 30.0  # in typical legs per typical pickup, or in minutes per minute
+_REPAIR_PENALTY_FACTOR = 1000.0
+_REPAIR_CHUNK_STEPS = 10
+_MOST_REPAIR_STEPS = 400
+_FINAL_REPAIR_SHARE = 0.01  # of the run's steps
+_LEAST_FINAL_REPAIR_STEPS = 50
+
+_FEW_CLIENTS = 60  # with no more than these, a partition crossover seldom finds several components
+_CHECKPOINT = 0.6  # the share of a run after which its best solution is set aside for that crossover
 
 
 class Found(NamedTuple):
-    """A routing that breaks no limit, unless its minutes are infinite."""
+    """A feasible solution and its driving time, which is infinite if there is no solution."""
 
     minutes: float
     visits: Records
 
-    def with_best_of(self, problem: Problem, other: "Found") -> "Found":
-        if math.inf in (self.minutes, other.minutes) or len(problem.clients) <= _FEW_CLIENTS:
-            return other if other.minutes < self.minutes else self
-        saved, visits = best_of_both(problem, self.visits, other.visits)
-        return Found(self.minutes - saved, visits)
+
+NO_SOLUTION = Found(math.inf, np.zeros(0, VISIT))
 
 
-NOTHING = Found(math.inf, np.zeros(0, VISIT))
-
-
-def runs_in(problem: Problem, steps: float, clients: int) -> float:
-    """How many full runs over so many clients the steps are worth."""
+def full_runs_in(problem: Problem, steps: float, clients: int) -> float:
+    """Return how many full runs over so many clients the steps amount to."""
     return float(steps / (problem.tuning.run_steps * clients**1.5))
 
 
 def hot_for(problem: Problem, steps: float, clients: int) -> float:
-    """A short run from a good start must not melt it."""
-    return problem.tuning.hot * min(1.0, max(0.1, math.sqrt(runs_in(problem, steps, clients))))
+    """Return the initial temperature for a warm start. A short run begins cooler, so that it keeps most of it."""
+    return problem.tuning.hot * min(1.0, max(0.1, math.sqrt(full_runs_in(problem, steps, clients))))
 
 
 class Annealer:
-    """Each run starts with the penalties that the last one ended with, and in the same memory.
+    """A sequence of annealing runs, which share their memory, their route pool and their adapted penalties.
 
-    An `incumbent` is told of all that is found, and may end a timed run once its gap is closed.
+    If there is an `incumbent`, the solutions found are offered to it, and a timed run ends once its gap is closed.
     """
 
     def __init__(self, problem: Problem, rng: np.random.Generator, incumbent: Incumbent | None = None) -> None:
-        self.rng, self.pool, self._incumbent = rng, new_pool(), incumbent
-        self._state, self._penalties = new_state(problem, rng), _first_penalties(problem)
-        self._first_tally, self._everyone = self._state.tally.copy(), self._state.focus
-        self.steps_per_second, self._has_plan = float(STEPS_A_SECOND), False
+        self.pool = new_pool()
+        self.steps_per_second = float(STEPS_A_SECOND)
+        self._incumbent = incumbent
+        self._state = new_state(problem, rng)
+        self._penalties = _initial_penalties(problem)
+        self._has_solution = False
 
-    def is_over(self, effort: Effort) -> bool:
-        # Without a clock, a thread may not stop for another's find, or the plan would depend on their race.
+    def should_stop(self, effort: Effort) -> bool:
+        # Without a time limit, a thread may not stop for what another has found, or the plan would depend on timing.
         return effort.is_spent or (effort.is_timed and self._incumbent is not None and self._incumbent.is_closed)
 
     def run(
         self, problem: Problem, start: Records, effort: Effort, hot: float, cold: float, focus: Places | None = None
     ) -> Found:
-        """From a `start` that is lawful, ruining only around the clients in `focus`."""
-        state = self._begin(problem, start, self._everyone if focus is None else focus)
-        tally, early = state.tally[0], NOTHING
-        if not self._has_plan and tally["best_minutes"] == math.inf:
-            self._repair(problem, state, min(_REPAIR_STEPS, _REPAIR_CHUNK + effort.iterations_left / 4), until_any=True)
-        began, seconds, steps = time.monotonic(), effort.seconds_left, effort.iterations_left
-        chunk, done = int(min(_CHUNK_STEPS, 1 + steps / _LEAST_CHUNKS, 1 + seconds * 2000)), 0
-        is_worth_merging = len(problem.clients) > _FEW_CLIENTS and steps > _CHUNK_STEPS
-        while done < steps and not self.is_over(effort):
+        """Cool exponentially from `hot` to `cold`, and return the best feasible solution found.
+
+        `start` must satisfy the rules of `repair_visits`. If a `focus` is given, steps ruin around those clients.
+        """
+        state = self._begin(problem, start, np.arange(len(problem.clients)) if focus is None else focus)
+        steps = effort.iterations_left
+        if not self._has_solution and state.best.minutes == math.inf:
+            self._repair(problem, state, _REPAIR_CHUNK_STEPS + steps / 4, until_any=True)
+        began = time.monotonic()
+        seconds = effort.seconds_left
+        chunk = int(min(_CHUNK_STEPS, 1 + steps / _LEAST_CHUNKS, 1 + seconds * _CHUNK_STEPS_A_SECOND))
+        has_checkpoint = len(problem.clients) > _FEW_CLIENTS and steps > _CHUNK_STEPS
+        early = NO_SOLUTION
+        done = 0
+        while done < steps and not self.should_stop(effort):
             progress = max(done / steps, (time.monotonic() - began) / seconds)
-            if progress > _LATE and early is NOTHING and is_worth_merging:
-                # Even if the run ends no better than it began, some parts of it may.
-                early, tally["best_minutes"] = _best_in(state), math.inf
+            if has_checkpoint and progress > _CHECKPOINT and early is NO_SOLUTION:
+                # Even if the run ends no better than it began, it may improve some components of the solution.
+                early = _best_in(state)
+                state.best.minutes = math.inf
             anneal(problem, state, self.pool, chunk, hot * (cold / hot) ** progress)
             done += chunk
-            self._post(state)
+            self._offer_best(state)
         if done:
             self.steps_per_second = done / (time.monotonic() - began)
-        closing = min(_REPAIR_STEPS, done, max(_LEAST_CLOSING_REPAIR, done * _CLOSING_REPAIR))
-        self._repair(problem, state, closing, until_any=False)
-        found = self.merged(problem, early, _best_in(state))
-        self._has_plan |= found.minutes < math.inf
-        if found.minutes < math.inf or not self._has_plan:
-            self._penalties = tuple(float(tally[name]) for name in _PENALTIES)
+        repair_steps = min(done, max(_LEAST_FINAL_REPAIR_STEPS, done * _FINAL_REPAIR_SHARE))
+        self._repair(problem, state, repair_steps, until_any=False)
+        found = self.combine(problem, early, _best_in(state))
+        self._has_solution |= found.minutes < math.inf
+        if found.minutes < math.inf or not self._has_solution:
+            self._penalties = state.penalties.item()
         return found
 
-    def merged(self, problem: Problem, base: Found, other: Found) -> Found:
-        best = base.with_best_of(problem, other)
-        if self._incumbent and best.minutes < min(base.minutes, other.minutes) - MINUTE_NOISE:
-            self._incumbent.post(best.minutes, safety_of(problem, best.visits), best.visits)
-        return best
+    def combine(self, problem: Problem, base: Found, other: Found) -> Found:
+        """Return the partition crossover of two solutions, or for few clients the shorter of them."""
+        if math.inf in (base.minutes, other.minutes) or len(problem.clients) <= _FEW_CLIENTS:
+            return other if other.minutes < base.minutes else base
+        saved, visits = best_of_both(problem, base.visits, other.visits)
+        minutes = base.minutes - saved
+        if self._incumbent and minutes < min(base.minutes, other.minutes) - MINUTE_TOLERANCE:
+            self._incumbent.offer(minutes, safety_of(problem, visits), visits)
+        return Found(minutes, visits)
 
     def _begin(self, problem: Problem, start: Records, focus: Places) -> State:
-        state, now = self._state, self._state.now
-        used, marks = state.tally[0]["slots"], state.tally[["scan", "chain"]].copy()
-        now.routes[:used], now.amount[:used], now.visits[:] = _FREE_SLOT, ABSENT, 0
-        now.waiting[:], now.idle[:] = problem.clients["demand"], problem.kinds["count"]
-        state = state._replace(now=now._replace(site_load=np.zeros(len(problem.sites))), focus=focus)
-        state.tally[:] = self._first_tally
-        state.tally[["scan", "chain"]], state.tally["focus"] = marks, len(focus)
-        state.tally[_PENALTIES] = tuple(map(max, _first_penalties(problem), self._penalties))
-        begin(problem, state, start)
-        state.tally[_PENALTIES] = self._penalties
-        self._post(state)
-        return state
+        """Return the state of a new run. Its initial solution is built with at least the initial penalties."""
+        self._state = _with_penalties(cleared(self._state, problem)._replace(focus=focus), self._penalties)
+        begin(problem, _with_penalties(self._state, map(max, _initial_penalties(problem), self._penalties)), start)
+        self._offer_best(self._state)
+        return self._state
 
     def _repair(self, problem: Problem, state: State, steps: float, until_any: bool) -> None:
-        """Among hundreds of routes, some limit is nearly always exceeded. So work on those alone, at any cost."""
-        tally, penalties = state.tally[0], state.tally[_PENALTIES].copy()
-        state.tally["is_repairing"] = True
-        for _ in range(math.ceil(steps / _REPAIR_CHUNK)):
-            if tally["best_minutes"] < (math.inf if until_any else tally["minutes"] + MINUTE_NOISE):
+        """Ruin only the infeasible routes, at very high penalties, since a large solution nearly always has some.
+
+        With `until_any` it stops at the first feasible solution, and otherwise once the best is as short as the
+        current one.
+        """
+        penalties = [_REPAIR_PENALTY_FACTOR * penalty for penalty in _initial_penalties(problem)]
+        state.counters.is_repairing = True
+        for _ in range(math.ceil(min(steps, _MOST_REPAIR_STEPS) / _REPAIR_CHUNK_STEPS)):
+            if state.best.minutes < (math.inf if until_any else state.totals.minutes + MINUTE_TOLERANCE):
                 break
-            state.tally[_PENALTIES] = tuple(_REPAIR_FACTOR * penalty for penalty in _first_penalties(problem))
-            anneal(problem, state, self.pool, _REPAIR_CHUNK, problem.tuning.cold)
-        state.tally[_PENALTIES], state.tally["is_repairing"] = penalties, False
-        self._post(state)
+            anneal(problem, _with_penalties(state, penalties), self.pool, _REPAIR_CHUNK_STEPS, problem.tuning.cold)
+        state.counters.is_repairing = False
+        self._offer_best(state)
 
-    def _post(self, state: State) -> None:
-        tally = state.tally[0]
-        minutes = float(tally["best_minutes"])
-        if self._incumbent and minutes < math.inf and minutes <= self._incumbent.minutes + MINUTE_NOISE:
-            self._incumbent.post(minutes, float(tally["best_safety"]), state.best[: tally["best_visits"]])
+    def _offer_best(self, state: State) -> None:
+        count, _, minutes, safety = state.best.item()
+        if self._incumbent and minutes < math.inf and minutes <= self._incumbent.minutes + MINUTE_TOLERANCE:
+            self._incumbent.offer(minutes, safety, state.best_visits[:count])
 
 
-def _first_penalties(problem: Problem) -> tuple[float, ...]:
-    per_tonne = _FIRST_PENALTY * problem.leg / problem.tonne
-    return per_tonne, per_tonne, _FIRST_PENALTY
+def _initial_penalties(problem: Problem) -> tuple[float, ...]:
+    """Return the penalties for overload, overfill and overtime with which the first run begins."""
+    per_load_unit = _INITIAL_PENALTY * problem.typical_leg / problem.typical_pickup
+    return per_load_unit, per_load_unit, _INITIAL_PENALTY
+
+
+def _with_penalties(state: State, penalties: Iterable[float]) -> State:
+    """Return a state that has its own penalties, and shares everything else with `state`."""
+    return state._replace(penalties=np.array([tuple(penalties)], PENALTIES).view(np.recarray)[0])
 
 
 def _best_in(state: State) -> Found:
-    minutes, count = state.tally[["best_minutes", "best_visits"]].item()
-    return Found(minutes, state.best[: count if minutes < math.inf else 0].copy())
+    count, _, minutes, _ = state.best.item()
+    return Found(minutes, state.best_visits[: count if minutes < math.inf else 0].copy())

@@ -1,77 +1,91 @@
-"""Children of two routings."""
+"""Two crossover operators: an exchange of the days in a region, and partition crossover."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from optim._search.penalties import MINUTE_NOISE
-from optim._search.state import NONE, Problem, Records
-from optim._search.visits import legs_of
+from optim._search.penalties import MINUTE_TOLERANCE
+from optim._search.state import Floats, Problem, Records
+from optim._search.visits import Flags, is_run_start, legs_of
 
-_REGION = (0.1, 0.5)  # as a share of the clients
+_REGION_SHARES = (0.1, 0.5)  # the least and the most of the clients in a random region
 
 
-def _mean_by_day(visits: Records, values: NDArray[np.float64]) -> NDArray[np.float64]:
-    means: NDArray[np.float64] = np.bincount(visits["truck"], values) / np.maximum(1, np.bincount(visits["truck"]))
+def round_trips_from(problem: Problem, centre: int) -> Floats:
+    """Return the minutes from one client to each client and back."""
+    n = len(problem.clients)
+    return problem.time[centre, :n] + problem.time_into[centre, :n]
+
+
+def _mean_by_day(visits: Records, values: Floats | Flags) -> Floats:
+    """Return, for each truck number, the mean of the values of its visits."""
+    means: Floats = np.bincount(visits["truck"], values) / np.maximum(1, np.bincount(visits["truck"]))
     return means
 
 
-def cross(problem: Problem, base: Records, donor: Records, rng: np.random.Generator) -> Records:
-    """The donor's trucks around a random client, and the base's elsewhere."""
-    n = len(problem.clients)
-    centre = rng.integers(n)
-    distance = problem.time[centre, :n] + problem.time_into[centre, :n]
-    return splice(problem, base, donor, distance <= np.quantile(distance, rng.uniform(*_REGION)))
+def splice_at_random(problem: Problem, base: Records, donor: Records, rng: np.random.Generator) -> Records:
+    """Return the `splice` for a region of random size around a random client."""
+    distance = round_trips_from(problem, int(rng.integers(len(problem.clients))))
+    return splice(problem, base, donor, distance <= np.quantile(distance, rng.uniform(*_REGION_SHARES)))
 
 
-def splice(problem: Problem, base: Records, donor: Records, in_region: NDArray[np.bool_]) -> Records:
-    """The donor's visits first. The result may overlap or leave gaps, which `repair_visits` and `begin` mend."""
-    n = len(problem.clients)
+def splice(problem: Problem, base: Records, donor: Records, in_region: Flags) -> Records:
+    """Return `base` with the donor's days that lie mostly in a region, in place of as many days that overlap them most.
+
+    The result may serve a client twice or not at all, which `repair_visits` and `begin` correct. The donor's visits
+    come first, so they have priority there.
+    """
     if not len(base) or not len(donor):
         return base
-    given = donor[_mean_by_day(donor, 1.0 * in_region[donor["client"]])[donor["truck"]] > 0.5]
-    covered = np.bincount(given["client"], given["amount"], n) / np.maximum(1, problem.clients["demand"])
+    given = donor[_mean_by_day(donor, in_region[donor["client"]])[donor["truck"]] > 0.5]
+    demands = problem.clients["demand"]
+    covered = np.bincount(given["client"], given["amount"], len(demands)) / np.maximum(1, demands)
     overlap = _mean_by_day(base, covered[base["client"]])
     replaced = np.argsort(-overlap, kind="stable")[: len(np.unique(given["truck"]))]
-    for number in ("truck", "route"):
-        given[number] += base["route"].max() + 1
+    for field in ("truck", "route"):
+        given[field] += base["route"].max() + 1
     return np.concatenate([given, base[~np.isin(base["truck"], replaced)]])
 
 
 def best_of_both(problem: Problem, base: Records, other: Records) -> tuple[float, Records]:
-    """The minutes that `other` saves, and `base` with those savings. Both must break no limit.
+    """Return the minutes that a partition crossover saves on `base`, and the child. Both parents must be feasible.
 
-    Two routings that are much alike fall into parts: sets of clients that each serves with trucks of their own.
-    Each part can come from either (Whitley, Hains and Howe, 2009, doi:10.1145/1569901.1570026).
+    The union of two similar solutions has several components: sets of clients that each parent serves with trucks that
+    go nowhere else. The child takes each component from the parent that drives less there, as far as the trucks and
+    sites allow (Whitley, Hains and Howe, 2009, doi:10.1145/1569901.1570026).
     """
     if not len(base) or not len(other):
         return 0.0, base
-    both, n = np.concatenate([base, other]), len(problem.clients)
-    for number in ("truck", "route"):
-        both[number][len(base) :] += base[number].max() + 1
+    both = np.concatenate([base, other])
+    for field in ("truck", "route"):
+        both[field][len(base) :] += base[field].max() + 1
+    n = len(problem.clients)
     size = n + both["truck"].max() + 1
-    calls = csr_array((np.ones(len(both)), (both["client"], n + both["truck"])), shape=(size, size))
-    part = np.unique(connected_components(calls, directed=False)[1][both["client"]], return_inverse=True)[1]
-    sign, legs = np.repeat([-1, 1], [len(base), len(other)]), legs_of(problem, both)
-    changes = np.bincount(part[legs.visit], sign[legs.visit] * problem.time[legs.origins, legs.targets])
+    clients_and_trucks = csr_array((np.ones(len(both)), (both["client"], n + both["truck"])), shape=(size, size))
+    _, labels = connected_components(clients_and_trucks, directed=False)
+    _, component = np.unique(labels[both["client"]], return_inverse=True)
+    sign = np.repeat([-1, 1], [len(base), len(other)])
+    legs = legs_of(problem, both)
+    changes = np.bincount(component[legs.visit], sign[legs.visit] * problem.time[legs.origins, legs.targets])
 
-    # What each part would take of the trucks, the facilities and the slots for routes, beyond what it gives back.
-    kinds, sites = len(problem.kinds), len(problem.sites)
-    needs = np.zeros((len(both), kinds + sites + 1))
-    needs[np.arange(len(both)), both["kind"]] = np.diff(both["truck"], prepend=NONE) != 0
-    needs[np.arange(len(both)), kinds + both["site"]] = both["amount"]
-    needs[:, -1] = np.diff(both["route"], prepend=NONE) != 0
-    room = np.concatenate([problem.kinds["count"], problem.sites["capacity"], [problem.slots]])
-    room = room - needs[: len(base)].sum(axis=0)
+    # Each visit uses resources: a truck of its type if it begins a day, capacity at its site, and a slot if it begins
+    # a route. The components are taken from `other` in order of their saving, while the resources last.
+    types = len(problem.kinds)
+    limits = np.concatenate([problem.kinds["count"], problem.sites["capacity"], [problem.slots]])
+    usage = np.zeros((len(both), len(limits)))
+    usage[np.arange(len(both)), both["kind"]] = is_run_start(both["truck"])
+    usage[np.arange(len(both)), types + both["site"]] = both["amount"]
+    usage[:, -1] = is_run_start(both["route"])
+    room = limits - usage[: len(base)].sum(axis=0)
     is_taken = np.zeros(len(changes), bool)
-    for number in np.argsort(changes, kind="stable")[: np.count_nonzero(changes < -MINUTE_NOISE)]:
-        left = room - sign[part == number] @ needs[part == number]
-        if (left >= 0).all() and not (problem.use_all and left[:kinds].any()):
-            is_taken[number], room = True, left
-    if changes.sum() < changes[is_taken].sum() - MINUTE_NOISE:
+    for number in np.argsort(changes, kind="stable")[: np.count_nonzero(changes < -MINUTE_TOLERANCE)]:
+        left = room - sign[component == number] @ usage[component == number]
+        if (left >= 0).all() and not (problem.use_all and left[:types].any()):
+            is_taken[number] = True
+            room = left
+    if changes.sum() < changes[is_taken].sum() - MINUTE_TOLERANCE:
         return -float(changes.sum()), other
-    child = both[is_taken[part] == (sign > 0)]
-    for number in ("truck", "route"):
-        child[number] = (np.diff(child[number], prepend=NONE) != 0).cumsum() - 1
+    child = both[is_taken[component] == (sign > 0)]
+    for field in ("truck", "route"):
+        child[field] = is_run_start(child[field]).cumsum() - 1
     return -float(changes[is_taken].sum()), child

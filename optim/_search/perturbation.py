@@ -1,9 +1,9 @@
-"""Changes between ruin and recreate that a greedy insertion would never make by itself."""
+"""Random moves between ruin and recreate, which greedy insertion alone would never make."""
 
 import numpy as np
 
-from optim._jit import inlined, kernel
-from optim._search.days import first_trip, other_trips
+from optim._jit import inlined, kernel, merged
+from optim._search.days import first_trip, trips_left
 from optim._search.edit import (
     add_stop,
     attach,
@@ -11,198 +11,217 @@ from optim._search.edit import (
     detach,
     drop_client,
     drop_stop,
-    finish,
     has_free_slot,
     least_pickup,
-    set_kind,
+    rotate_stops,
+    set_vehicle_type,
     start_route,
+    update_route,
 )
 from optim._search.insertion import cheapest_position
 from optim._search.rebalance import collect_at_least, spare_pickup, total_spare
-from optim._search.state import ABSENT, BUSY, NONE, Problem, State, below, uniform
+from optim._search.rng import random_below, random_touched_route, uniform
+from optim._search.state import ABSENT, MANY_VISITS, NONE, Problem, State
 
-_JOIN_CHANCE = 0.7
+_FORCED_NEIGHBOURS = 10  # a forced visit goes to one of so many clients nearest to the seed
+_JOIN_CHANCE = 0.7  # that a moved trip joins an existing day, and not an idle truck
 
 
 @inlined
-def _may_visit(p: Problem, s: State, client: int, kind: int) -> bool:
-    """Whether one more truck of this kind can make a lawful pickup at the client."""
+def _may_visit(p: Problem, s: State, client: int, vehicle_type: int) -> bool:
+    """Return whether one more truck of this type could visit the client, by the rules on depots and minimum pickups."""
+    truck = p.kinds[vehicle_type]
     depot = depot_of(s, client)
-    if depot >= 0 and depot != p.kinds[kind].depot:
+    if depot >= 0 and depot != truck.depot:
         return False
-    return bool(least_pickup(p, client, p.kinds[kind].capacity) <= s.now.waiting[client] + total_spare(p, s, client))
+    return bool(least_pickup(p, client, truck.capacity) <= s.waiting[client] + total_spare(p, s, client))
 
 
 @kernel
 def _add_least_visit(p: Problem, s: State, r: int, client: int) -> None:
-    length = s.now.routes[r].length
+    """Add a visit with the minimum pickup to route `r`."""
+    length = s.routes[r].length
     position = cheapest_position(p, s, r, client)[0] if length else 0
-    if p.clients[client].demand == 0 and uniform(s) < 0.5:  # it is only ever a shortcut, perhaps to a stop yet to come
-        position = below(s, length + 1)
+    # A client without demand is useful only as a shortcut, which may lead to a stop that is not inserted yet.
+    if p.clients[client].demand == 0 and uniform(s) < 0.5:
+        position = random_below(s, length + 1)
     add_stop(s, r, position, client)
     collect_at_least(p, s, r, client, 0.0)
-    finish(p, s, r)
+    update_route(p, s, r)
 
 
 @inlined
-def _nearby_kind(p: Problem, s: State, client: int) -> int:
-    """The nearest of a few kinds drawn at random."""
-    best = below(s, len(p.kinds))
-    for _ in range(below(s, len(p.kinds))):
-        kind = below(s, len(p.kinds))
-        if p.time_into[client, p.kinds[kind].node] < p.time_into[client, p.kinds[best].node]:
-            best = kind
+def _nearby_vehicle_type(p: Problem, s: State, client: int) -> int:
+    """Return the vehicle type whose depot is nearest to the client, among a random sample of the types."""
+    count = len(p.kinds)
+    best = random_below(s, count)
+    for _ in range(random_below(s, count)):
+        other = random_below(s, count)
+        if p.time_into[client, p.kinds[other].node] < p.time_into[client, p.kinds[best].node]:
+            best = other
     return best
-
-
-@inlined
-def _takes_a_trip(p: Problem, s: State, r: int) -> bool:
-    """Whether the truck of route `r` may make one more."""
-    return bool(other_trips(s, r)[0] + 1 < p.kinds[s.now.routes[r].kind].trips)
 
 
 @kernel
 def _attach_beside(p: Problem, s: State, r: int, other: int) -> None:
+    """Put route `r` just before or just after route `other`, at random."""
     if uniform(s) < 0.5:
-        attach(p, s, r, other, s.now.routes[other].following)
+        attach(p, s, r, other, s.routes[other].following)
     else:
-        attach(p, s, r, s.now.routes[other].previous, other)
+        attach(p, s, r, s.routes[other].previous, other)
 
 
 @kernel
-def force_visit(p: Problem, s: State, centre: int) -> None:
-    """Make an idle truck, a ruined route or a new trip beside it call near the centre, whatever it costs.
+def force_visit(p: Problem, s: State, seed: int) -> None:
+    """Add a visit near the seed, whatever it costs, to a ruined route, to a new trip beside it or to an idle truck.
 
-    This opens routes that pay only once they fill, and finds the shortcuts of a matrix that is not metric.
+    This opens routes that are worthwhile only once they are full, and finds shortcuts in a matrix that is not metric.
     """
-    tally = s.tally[0]
-    client = int(p.neighbours[centre, int(uniform(s) ** 2 * min(10, p.neighbours.shape[1]))])
-    if tally.touched and uniform(s) < 0.5:
-        r = s.journal.touched[below(s, tally.touched)]
-        route = s.now.routes[r]
-        if route.length == 0 or not _may_visit(p, s, client, route.kind):
+    client = p.neighbours[seed, int(uniform(s) ** 2 * min(_FORCED_NEIGHBOURS, p.neighbours.shape[1]))]
+    if s.counters.touched and uniform(s) < 0.5:
+        r = random_touched_route(s)
+        vehicle_type = s.routes[r].vehicle_type
+        if s.routes[r].length == 0 or not _may_visit(p, s, client, vehicle_type):
             return
-        if _takes_a_trip(p, s, r) and has_free_slot(p, s) and uniform(s) < 0.5:
-            new = start_route(p, s, route.kind)
+        if trips_left(p, s, r, vehicle_type) > 0 and has_free_slot(p, s) and uniform(s) < 0.5:
+            new = start_route(p, s, vehicle_type)
             _add_least_visit(p, s, new, client)
             _attach_beside(p, s, new, r)
-        elif s.now.amount[r, client] == ABSENT:
+        elif s.amount[r, client] == ABSENT:
             _add_least_visit(p, s, r, client)
     else:
-        kind = _nearby_kind(p, s, client)
-        if s.now.idle[kind] and has_free_slot(p, s) and _may_visit(p, s, client, kind):
-            _add_least_visit(p, s, start_route(p, s, kind), client)
+        vehicle_type = _nearby_vehicle_type(p, s, client)
+        if s.idle[vehicle_type] and has_free_slot(p, s) and _may_visit(p, s, client, vehicle_type):
+            _add_least_visit(p, s, start_route(p, s, vehicle_type), client)
 
 
 @kernel
 def dispatch_idle_trucks(p: Problem, s: State) -> None:
-    """Give each idle truck a short round, as `use_all_vehicles` demands."""
-    noise, first = uniform(s) ** 3 * 4 * p.leg, below(s, len(p.kinds))
+    """Give each idle truck a short route with one stop, as `use_all_vehicles` requires."""
+    noise = uniform(s) ** 3 * 4 * p.typical_leg
+    first = random_below(s, len(p.kinds))
     for i in range(len(p.kinds)):
-        kind = (first + i) % len(p.kinds)
-        truck = p.kinds[kind]
-        for _ in range(s.now.idle[kind]):
-            best, lowest = -1, np.inf
+        vehicle_type = (first + i) % len(p.kinds)
+        truck = p.kinds[vehicle_type]
+        for _ in range(s.idle[vehicle_type]):
+            best, lowest = NONE, np.inf
             for client in range(len(p.clients)):
                 cost = p.time[truck.node, client] + p.endings[client, truck.depot].minutes + noise * uniform(s)
-                if cost < lowest and _may_visit(p, s, client, kind):
+                if cost < lowest and _may_visit(p, s, client, vehicle_type):
                     best, lowest = client, cost
             if best >= 0 and has_free_slot(p, s):
-                _add_least_visit(p, s, start_route(p, s, kind), best)
+                _add_least_visit(p, s, start_route(p, s, vehicle_type), best)
 
 
 @inlined
 def _rotate_to_depot(p: Problem, s: State, r: int) -> None:
-    """Start the round of stops where that suits the route's new depot."""
-    route, stops = s.now.routes[r], s.now.stops
+    """Rotate the stops of a day's only trip to the order that is shortest from its depot."""
+    route = s.routes[r]
     best, lowest = 0, np.inf
-    for first in range(route.length):
-        head, last = stops[r, first], stops[r, (first + route.length - 1) % route.length]
-        cost = p.time[p.kinds[route.kind].node, head] + p.endings[last, route.depot].minutes - p.time[last, head]
+    for position in range(route.length):
+        first = s.stops[r, position]
+        last = s.stops[r, (position - 1) % route.length]
+        outbound = p.time[p.kinds[route.vehicle_type].node, first]
+        cost = outbound + p.endings[last, route.depot].minutes - p.time[last, first]
         if cost < lowest:
-            best, lowest = first, cost
-    for _ in range(best):
-        head = stops[r, 0]
-        for position in range(1, route.length):
-            stops[r, position - 1] = stops[r, position]
-        stops[r, route.length - 1] = head
+            best, lowest = position, cost
+    rotate_stops(s, r, best, False)
 
 
 @inlined
-def _leave_depot(p: Problem, s: State, r: int, position: int) -> None:
-    """A shared client cannot stay on a route that changes depot. A small one is set free to follow; a city stays."""
-    client = int(s.now.stops[r, position])
-    if s.now.visits[client] > BUSY:
+def _drop_split_visit(p: Problem, s: State, r: int, position: int) -> None:
+    """Remove a split client from a route that changes depot, because all of its visits must come from one depot.
+
+    A large client keeps its other visits. Any other client loses them too, so that it can move with the route.
+    """
+    client = s.stops[r, position]
+    if s.visits[client] > MANY_VISITS:
         drop_stop(s, r, position)
     else:
         drop_client(p, s, client)
 
 
 @kernel
-def _change_truck(p: Problem, s: State, r: int, kind: int) -> None:
-    """Put another truck on the day that route `r` begins, and drop the visits that it may not make."""
-    routes, size = s.now.routes, 0
-    moves_depot = routes[r].depot != p.kinds[kind].depot
-    while r >= 0:
-        set_kind(p, s, r, kind)
-        s.scratch.sources[size], size, r = r, size + 1, routes[r].following
-    for r in s.scratch.sources[:size]:
-        position = routes[r].length - 1
-        while position >= 0:
-            client = int(s.now.stops[r, position])
-            if moves_depot and s.now.visits[client] > 1:
-                _leave_depot(p, s, r, position)
+def _reassign_day(p: Problem, s: State, r: int, vehicle_type: int) -> None:
+    """Give the day that route `r` begins to another vehicle type, and remove the visits that this type may not make."""
+    changes_depot = s.routes[r].depot != p.kinds[vehicle_type].depot
+    trips = 0
+    while r >= 0:  # the trips are listed first, because one that loses all its stops leaves the day
+        set_vehicle_type(p, s, r, vehicle_type)
+        s.scratch.route_list[trips] = r
+        trips += 1
+        r = s.routes[r].following
+    for r in s.scratch.route_list[:trips]:
+        for position in range(s.routes[r].length - 1, -1, -1):
+            client = s.stops[r, position]
+            if changes_depot and s.visits[client] > 1:
+                _drop_split_visit(p, s, r, position)
             elif spare_pickup(p, s, r, client) < 0:
                 drop_stop(s, r, position)
-            position -= 1
-        if moves_depot and size == 1:
+        if changes_depot and trips == 1:
             _rotate_to_depot(p, s, r)
-        finish(p, s, r)
+        update_route(p, s, r)
 
 
 @kernel
-def swap_truck(p: Problem, s: State, centre: int) -> None:
-    """Hand a ruined day to another kind of truck, in exchange for one of its days if none is idle."""
-    tally, routes = s.tally[0], s.now.routes
-    if tally.touched == 0:
+def swap_truck(p: Problem, s: State, seed: int) -> None:
+    """Give a ruined day to another vehicle type, in exchange for one of its days if it has no idle truck."""
+    if s.counters.touched == 0:
         return
-    r, kind = first_trip(s, s.journal.touched[below(s, tally.touched)]), _nearby_kind(p, s, centre)
-    former = routes[r].kind
-    if kind == former or routes[r].length == 0 or other_trips(s, r)[0] >= p.kinds[kind].trips:
+    r = first_trip(s, random_touched_route(s))
+    old_type = s.routes[r].vehicle_type
+    new_type = _nearby_vehicle_type(p, s, seed)
+    if new_type == old_type or s.routes[r].length == 0 or trips_left(p, s, r, new_type) < 0:
         return
-    if s.now.idle[kind] == 0:
-        other = below(s, tally.slots)
-        while routes[other].kind != kind or routes[other].length == 0:
-            other = (other + 1) % tally.slots
-        if other_trips(s, other)[0] >= p.kinds[former].trips:
+    if s.idle[new_type] == 0:
+        other = random_below(s, s.counters.used_slots)
+        while s.routes[other].vehicle_type != new_type or s.routes[other].length == 0:
+            other = (other + 1) % s.counters.used_slots
+        if trips_left(p, s, other, old_type) < 0:
             return
-        _change_truck(p, s, first_trip(s, other), former)
-        if routes[r].length == 0:  # its only clients were shared with that day
+        _reassign_day(p, s, first_trip(s, other), old_type)
+        if s.routes[r].length == 0:  # it shared all of its clients with that day
             return
-    _change_truck(p, s, r, kind)
+    _reassign_day(p, s, r, new_type)
 
 
 @kernel
-def move_trip(p: Problem, s: State, centre: int) -> None:
-    """Put a ruined trip beside one that passes nearby, or on an idle truck, whichever depot that is from."""
-    tally, routes = s.tally[0], s.now.routes
-    if tally.touched == 0:
+def move_trip(p: Problem, s: State, seed: int) -> None:
+    """Move a ruined trip beside one that passes near the seed, or to an idle truck, of any depot."""
+    if s.counters.touched == 0:
         return
-    r, kind, beside = s.journal.touched[below(s, tally.touched)], _nearby_kind(p, s, centre), NONE
-    neighbour = p.neighbours[centre, int(uniform(s) ** 2 * p.neighbours.shape[1])]
-    if s.now.visits[neighbour] and uniform(s) < _JOIN_CHANCE:
-        beside = int(s.now.visitors[neighbour, below(s, s.now.visits[neighbour])])
-        kind = routes[beside].kind
-    has_room = s.now.idle[kind] > 0 if beside < 0 else beside != r and _takes_a_trip(p, s, beside)
-    if routes[r].length == 0 or not has_room:
+    r = random_touched_route(s)
+    route = s.routes[r]
+    vehicle_type = _nearby_vehicle_type(p, s, seed)
+    has_room = s.idle[vehicle_type] > 0
+    beside = NONE
+    neighbour = p.neighbours[seed, int(uniform(s) ** 2 * p.neighbours.shape[1])]
+    if s.visits[neighbour] and uniform(s) < _JOIN_CHANCE:
+        beside = s.visitors[neighbour, random_below(s, s.visits[neighbour])]
+        vehicle_type = s.routes[beside].vehicle_type
+        has_room = beside != r and trips_left(p, s, beside, vehicle_type) > 0
+    if route.length == 0 or not has_room:
         return
-    if beside >= 0 and routes[beside].depot != routes[r].depot:
-        for position in range(routes[r].length - 1, -1, -1):
-            if s.now.visits[s.now.stops[r, position]] > 1:
-                _leave_depot(p, s, r, position)
-        finish(p, s, r)
-    if routes[r].length:
+    if beside >= 0 and s.routes[beside].depot != route.depot:
+        for position in range(route.length - 1, -1, -1):
+            if s.visits[s.stops[r, position]] > 1:
+                _drop_split_visit(p, s, r, position)
+        update_route(p, s, r)
+    if route.length:
         detach(p, s, r)
-        _change_truck(p, s, r, kind)
-    if beside >= 0 and routes[r].length:
+        _reassign_day(p, s, r, vehicle_type)
+    if beside >= 0 and route.length:
         _attach_beside(p, s, r, beside)
+
+
+@merged
+def perturb(p: Problem, s: State, seed: int) -> None:
+    """Apply each of the moves with its own probability."""
+    if len(p.kinds) > 1 and uniform(s) < p.tuning.swap_truck_chance:
+        swap_truck(p, s, seed)
+    if p.any_trips and uniform(s) < p.tuning.move_trip_chance:
+        move_trip(p, s, seed)
+    while uniform(s) < max(p.tuning.force_chance, 1 / (1 + len(p.clients))):
+        force_visit(p, s, seed)
+    if p.use_all and s.counters.idle:
+        dispatch_idle_trucks(p, s)

@@ -1,7 +1,7 @@
-"""Collecting the groups of routes that the search passes through.
+"""The pool of groups of routes that the search has seen, which are the columns of `recombine`.
 
-A group is a set of routes joined by split clients or by a truck's day, so it serves each of its clients in full.
-Groups from different moments can therefore be combined into a plan.
+A group is a connected set of routes, where two routes are joined if they share a client or a day. It therefore serves
+each of its clients in full, and groups from different solutions can be combined.
 """
 
 from typing import NamedTuple
@@ -9,108 +9,125 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._jit import inlined, kernel
-from optim._search.penalties import overload
-from optim._search.state import GROUP, NONE, VISIT, Records, State, enlist
+from optim._search.penalties import is_infeasible
+from optim._search.state import GROUP, NONE, VISIT, Ints, Records, State, add_to_shortlist
 
-_TABLE = 1 << 14
-_VISITS = 1 << 18
-_LARGE_GROUP = 60  # routes; a larger group is too slow to store at every step
+_TABLE_SIZE = 1 << 14  # groups; a power of two, so that a mask gives the bucket
+_MOST_VISITS = 1 << 18
+_LARGEST_GROUP = 60  # routes; a larger group is too slow to store at every step
 
 
 class RoutePool(NamedTuple):
-    """A hash table of the shortest group seen for each set of clients, trucks and facilities.
+    """A hash table of the shortest group seen for each combination of clients, vehicle types and sites.
 
-    Of two groups with one slot, the one seen in the better state stays.
+    If two groups collide, the table keeps the one that was part of the cheaper solution.
     """
 
-    groups: Records
-    visits: Records
-    used: Records  # how many of the visits
+    groups: Records  # GROUP, by bucket
+    visits: Records  # VISIT
+    used: Ints  # one number: how many of the visits are allocated
 
 
 def new_pool() -> RoutePool:
-    return RoutePool(np.zeros(_TABLE, GROUP), np.zeros(_VISITS, VISIT), np.zeros(1, np.int64))
+    return RoutePool(np.zeros(_TABLE_SIZE, GROUP), np.zeros(_MOST_VISITS, VISIT), np.zeros(1, np.int64))
 
 
 @inlined
-def _scramble(value: int) -> int:
+def _hash(value: int) -> int:
     value = (value + 1) * 6364136223846793005
     value = (value ^ (value >> 29)) * 1442695040888963407
     return value ^ (value >> 32)
 
 
 @inlined
-def list_group(s: State, first: int, most: int) -> int:
-    """List the group of route `first` in the scratch shortlist, and return its size. Gives up beyond `most`."""
-    now, head, size = s.now, 0, enlist(s, first, 0)
+def shortlist_group(s: State, first: int, most: int) -> int:
+    """Shortlist the group of route `first`, and return its size. The list is incomplete if that exceeds `most`.
+
+    The caller raises both stamps first.
+    """
+    size = add_to_shortlist(s, first, 0)
+    head = 0
     while head < size <= most:
         r = s.scratch.shortlist[head]
-        size = enlist(s, now.routes[r].following, enlist(s, now.routes[r].previous, size))
-        for position in range(now.routes[r].length):
-            client = now.stops[r, position]
-            if s.scratch.client_mark[client] != s.tally[0].chain:
-                s.scratch.client_mark[client] = s.tally[0].chain
-                for i in range(now.visits[client]):
-                    size = enlist(s, int(now.visitors[client, i]), size)
+        size = add_to_shortlist(s, s.routes[r].previous, size)
+        size = add_to_shortlist(s, s.routes[r].following, size)
+        for position in range(s.routes[r].length):
+            client = s.stops[r, position]
+            if s.scratch.client_mark[client] != s.stamps.traversal:
+                s.scratch.client_mark[client] = s.stamps.traversal
+                for i in range(s.visits[client]):
+                    size = add_to_shortlist(s, s.visitors[client, i], size)
         head += 1
     return size
 
 
 @inlined
-def write_day(s: State, first: int, visits: Records, at: int) -> int:
-    """If route `first` begins a day, copy that day into `visits` from index `at`. Returns the next free index."""
-    r = first if s.now.routes[first].previous < 0 else NONE
+def write_day(s: State, first: int, visits: Records, index: int) -> int:
+    """Copy the day that route `first` begins, if any, into `visits` from `index` on. Return the next free index."""
+    r = first if s.routes[first].previous < 0 else NONE
     while r >= 0:
-        route = s.now.routes[r]
+        route = s.routes[r]
         for position in range(route.length):
-            visit = visits[at + position]
-            visit.truck, visit.route, visit.kind, visit.site = first, r, route.kind, route.site
-            visit.client = s.now.stops[r, position]
-            visit.amount = s.now.amount[r, visit.client]
-        at, r = at + route.length, route.following
-    return at
+            visit = visits[index + position]
+            visit.truck = first
+            visit.route = r
+            visit.kind = route.vehicle_type
+            visit.site = route.site
+            visit.client = s.stops[r, position]
+            visit.amount = s.amount[r, visit.client]
+        index += route.length
+        r = route.following
+    return index
 
 
 @inlined
-def _store(s: State, pool: RoutePool, size: int, context: float) -> None:
-    key, minutes, visits = 0, 0.0, 0
-    for i in range(size):
-        r = s.scratch.shortlist[i]
-        route = s.now.routes[r]
-        if overload(route) > 0 or route.overtime > 0:
+def _store_group(s: State, pool: RoutePool, size: int, solution_cost: float) -> None:
+    """Store the shortlisted group, unless it is infeasible, its bucket holds a better one, or the pool is full."""
+    key = visits = 0
+    minutes = 0.0
+    for r in s.scratch.shortlist[:size]:
+        route = s.routes[r]
+        if is_infeasible(route):
             return
-        minutes, visits = minutes + route.outbound + route.tail, visits + route.length
-        key += _scramble(-2 - route.kind - (route.site << 20) - (int(route.previous >= 0) << 40))
+        minutes = minutes + route.outbound + route.tail
+        visits += route.length
+        # The key is a sum, so it ignores order. A route hashes a negative number, and each client is hashed once.
+        key += _hash(-2 - route.vehicle_type - (route.site << 20) - (int(route.previous >= 0) << 40))
         for position in range(route.length):
-            client = s.now.stops[r, position]
-            key += _scramble(client) if s.now.visitors[client, 0] == r else 0
-    group = pool.groups[key & (_TABLE - 1)]
+            client = s.stops[r, position]
+            key += _hash(client) if s.visitors[client, 0] == r else 0
+    group = pool.groups[key & (_TABLE_SIZE - 1)]
     if group.size and group.key == key:
-        group.context = context = min(context, group.context)
+        group.solution_cost = solution_cost = min(solution_cost, group.solution_cost)
         if minutes >= group.minutes:
             return
-    elif group.size and group.context <= context:
+    elif group.size and group.solution_cost <= solution_cost:
         return
-    if visits > group.space:
-        if pool.used[0] + visits > _VISITS:
+    if visits > group.allocated:
+        if pool.used[0] + visits > _MOST_VISITS:
             return
-        group.first, group.space = pool.used[0], visits
+        group.first = pool.used[0]
+        group.allocated = visits
         pool.used[0] += visits
-    group.key, group.minutes, group.context, group.size, at = key, minutes, context, visits, group.first
-    for i in range(size):
-        at = write_day(s, s.scratch.shortlist[i], pool.visits, at)
+    group.key = key
+    group.size = visits
+    group.minutes = minutes
+    group.solution_cost = solution_cost
+    index = group.first
+    for r in s.scratch.shortlist[:size]:
+        index = write_day(s, r, pool.visits, index)
 
 
 @kernel
-def add_to_pool(s: State, pool: RoutePool, context: float, everything: bool) -> None:
-    """Store the groups that this step has touched, or all. `context` is the cost of the state they are part of."""
-    tally = s.tally[0]
-    tally.scan, tally.chain = tally.scan + 1, tally.chain + 1
-    most = tally.slots if everything else _LARGE_GROUP
-    for i in range(tally.slots if everything else tally.touched):
-        r = i if everything else s.journal.touched[i]
-        if s.now.routes[r].length and s.scratch.scan_mark[r] != tally.scan:
-            size = list_group(s, r, most)
+def add_to_pool(s: State, pool: RoutePool, solution_cost: float, all_routes: bool) -> None:
+    """Store the groups of the routes that this step has touched, or of all routes."""
+    s.stamps.scan += 1
+    s.stamps.traversal += 1
+    most = s.counters.used_slots if all_routes else _LARGEST_GROUP
+    for i in range(s.counters.used_slots if all_routes else s.counters.touched):
+        r = i if all_routes else s.journal.touched[i]
+        if s.routes[r].length and s.scratch.scan_mark[r] != s.stamps.scan:
+            size = shortlist_group(s, r, most)
             if size > most:
                 return
-            _store(s, pool, size, context)
+            _store_group(s, pool, size, solution_cost)

@@ -1,76 +1,80 @@
-"""Removing strings of consecutive stops from routes that pass near one client."""
+"""SISR's adjacent string removal: strings of consecutive stops leave the routes that pass near a seed client."""
 
 from optim._jit import inlined, kernel
-from optim._search.edit import drop_client, drop_stop, finish, position_of
-from optim._search.penalties import overload
-from optim._search.state import Problem, State, below, uniform
+from optim._search.edit import drop_client, drop_stop, position_of, update_route
+from optim._search.penalties import is_infeasible
+from optim._search.rng import random_below, uniform
+from optim._search.state import Problem, State
 
-_FEW_VISITS = 4
-_FOCUS_CHANCE = 0.1
-_LATER_TRIP_CHANCE = 0.6
-_UPROOT_CHANCE = 0.02
+_INFEASIBLE_SEED_CHANCE = 0.1  # of taking the seed from a route that exceeds a limit
+_LATER_TRIP_CHANCE = 0.6  # of moving on to the next trip of that route's day, and again after each
+_WHOLE_SEED_CHANCE = 0.02  # of removing all of the seed's visits, however many it has
+_FEW_VISITS = 4  # any other client is removed whole only if it has fewer left
 
 
 @inlined
-def choose_centre(p: Problem, s: State) -> int:
-    """A random client in focus, now and then from a route that exceeds a limit."""
-    tally = s.tally[0]
-    if (tally.overload > 0 or tally.overtime > 0) and (uniform(s) < _FOCUS_CHANCE or tally.is_repairing):
-        first = below(s, tally.slots)
-        for i in range(tally.slots):
-            r = (first + i) % tally.slots
-            route = s.now.routes[r]
-            if overload(route) > 0 or route.overtime > 0:
-                while route.following >= 0 and uniform(s) < _LATER_TRIP_CHANCE:
-                    r, route = route.following, s.now.routes[route.following]
-                return int(s.now.stops[r, below(s, route.length)])
-    return int(s.focus[below(s, tally.focus)])
+def choose_seed(s: State) -> int:
+    """Return the client around which to ruin: a random one in focus, or sometimes one on an infeasible route."""
+    slots = s.counters.used_slots
+    has_excess = s.totals.overload > 0 or s.totals.overtime > 0
+    if has_excess and (uniform(s) < _INFEASIBLE_SEED_CHANCE or s.counters.is_repairing):
+        first = random_below(s, slots)
+        for i in range(slots):
+            r = (first + i) % slots
+            if is_infeasible(s.routes[r]):
+                while s.routes[r].following >= 0 and uniform(s) < _LATER_TRIP_CHANCE:
+                    r = s.routes[r].following
+                return int(s.stops[r, random_below(s, s.routes[r].length)])
+    return int(s.focus[random_below(s, len(s.focus))])
 
 
 @inlined
 def _remove_string(p: Problem, s: State, r: int, client: int, longest: float) -> None:
-    """Remove stops around the client's, sometimes leaving a gap of stops in the middle."""
-    length = s.now.routes[r].length
+    """Remove a string of stops around the client from route `r`. A split string keeps some stops in its middle."""
+    length = s.routes[r].length
     removed = min(length, 1 + int(uniform(s) * min(length, longest)))
     kept = 0
     if 1 < removed < length and uniform(s) < p.tuning.gap_chance:
         kept = 1
         while removed + kept < length and uniform(s) > p.tuning.gap_end_chance:
             kept += 1
-    span, position = removed + kept, position_of(s, r, client)
-    earliest = max(0, position - span + 1)
-    first = earliest + below(s, min(position, length - span) - earliest + 1)
-    gap = first + 1 + below(s, removed - 1)
+    span = removed + kept
+    anchor = position_of(s, r, client)
+    earliest = max(0, anchor - span + 1)
+    first = earliest + random_below(s, min(anchor, length - span) - earliest + 1)
+    first_kept = first + 1 + random_below(s, removed - 1)
     for position in range(first + span - 1, first - 1, -1):
-        if not gap <= position < gap + kept:
+        if not first_kept <= position < first_kept + kept:
             drop_stop(s, r, position)
-    finish(p, s, r)
+    update_route(p, s, r)
 
 
 @kernel
-def ruin(p: Problem, s: State, centre: int) -> None:
-    now, tally = s.now, s.tally[0]
-    longest = min(p.tuning.longest_string, max(1.0, len(p.clients) / max(1, tally.routes)))
-    removed = min(p.tuning.most_mean_removed, p.tuning.least_mean_removed + 0.75 * longest)
-    strings = 1 + int(uniform(s) * (4 * removed / (1 + longest) - 1))
-    tally.scan += 1
-    for rank in range(p.neighbours.shape[1]):
-        client = int(p.neighbours[centre, rank])
-        first = below(s, now.visits[client])
-        for i in range(now.visits[client]):
-            r = int(now.visitors[client, (first + i) % now.visits[client]])
-            if s.scratch.scan_mark[r] != tally.scan:
-                s.scratch.scan_mark[r], strings = tally.scan, strings - 1
+def ruin(p: Problem, s: State, seed: int) -> None:
+    """Remove one string each from a random number of routes near the seed, and queue the clients for `recreate`."""
+    mean_length = max(1.0, len(p.clients) / max(1, s.counters.routes))
+    longest = min(p.tuning.longest_string, mean_length)
+    mean_removed = min(p.tuning.most_mean_removed, p.tuning.least_mean_removed + 0.75 * longest)
+    strings = 1 + int(uniform(s) * (4 * mean_removed / (1 + longest) - 1))
+    s.stamps.scan += 1
+    for client in p.neighbours[seed]:
+        visits = s.visits[client]
+        first = random_below(s, visits)
+        for i in range(visits):
+            r = s.visitors[client, (first + i) % visits]
+            if s.scratch.scan_mark[r] != s.stamps.scan:
+                s.scratch.scan_mark[r] = s.stamps.scan
                 _remove_string(p, s, r, client, longest + 1)
+                strings -= 1
                 break
         if strings <= 0:
             break
     if not p.any_split:
         return
-    # A split client can change depot only when all of its visits go.
+    # A split client can change depot only when all of its visits are removed.
     if uniform(s) < p.tuning.whole_client_chance:
-        for i in range(tally.queued):
-            if 0 < now.visits[s.scratch.queue[i].client] < _FEW_VISITS:
-                drop_client(p, s, s.scratch.queue[i].client)
-    if uniform(s) < _UPROOT_CHANCE:
-        drop_client(p, s, centre)
+        for entry in s.scratch.queue[: s.counters.queued]:
+            if 0 < s.visits[entry.client] < _FEW_VISITS:
+                drop_client(p, s, entry.client)
+    if uniform(s) < _WHOLE_SEED_CHANCE:
+        drop_client(p, s, seed)

@@ -1,4 +1,4 @@
-"""Reading a routing's visits as trips and legs, all at once."""
+"""Vectorised views of a solution's visits: its trips, its legs and its safety penalty."""
 
 from typing import NamedTuple
 
@@ -12,45 +12,56 @@ type Flags = NDArray[np.bool_]
 
 
 class Trips(NamedTuple):
-    """By trip: the places of its first and last visit, and the node to which its truck drives after unloading."""
+    """A solution's trips. Every array is by trip, except the last."""
 
-    first: Places
-    last: Places
-    onward: Places
+    first: Places  # the index of its first visit
+    last: Places  # the index of its last visit
+    onward: Places  # the node to which its truck drives after unloading
     begins_day: Flags
     ends_day: Flags
-    of_visit: Places
+    of_visit: Places  # by visit: its trip
 
 
 class Legs(NamedTuple):
-    """By leg: its two nodes, and the place of a visit on the same trip."""
+    """All the legs that a solution drives, in no particular order."""
 
-    origins: Places
-    targets: Places
-    visit: Places
+    origins: Places  # nodes
+    targets: Places  # nodes
+    visit: Places  # the index of a visit on the same trip
+
+
+def is_run_start(numbers: Places) -> Flags:
+    """Return whether each number begins a run of equal ones, such as the visits of one truck."""
+    return np.not_equal(np.diff(numbers, prepend=NONE), 0)
 
 
 def trips_of(problem: Problem, visits: Records) -> Trips:
-    is_first = np.diff(visits["route"], prepend=NONE) != 0
+    is_first = is_run_start(visits["route"])
     first = np.flatnonzero(is_first)
-    begins_day = np.diff(visits["truck"][first], prepend=NONE) != 0
-    ends_day, next_stop = np.roll(begins_day, -1), np.roll(visits["client"][first], -1)
-    onward = np.where(ends_day, problem.kinds["node"][visits["kind"][first]], next_stop)
-    return Trips(first, np.append(first, len(visits))[1:] - 1, onward, begins_day, ends_day, is_first.cumsum() - 1)
+    last = np.append(first, len(visits))[1:] - 1
+    begins_day = is_run_start(visits["truck"][first])
+    ends_day = np.roll(begins_day, -1)
+    next_first_stop = np.roll(visits["client"][first], -1)
+    onward = np.where(ends_day, problem.kinds["node"][visits["kind"][first]], next_first_stop)
+    return Trips(first, last, onward, begins_day, ends_day, is_first.cumsum() - 1)
 
 
 def legs_of(problem: Problem, visits: Records) -> Legs:
-    trips, clients = trips_of(problem, visits), visits["client"]
-    sites, setting_out = problem.sites["node"][visits["site"][trips.first]], trips.first[trips.begins_day]
+    """Return the legs that leave the clients, then those that leave the sites, then those that leave the depots."""
+    trips = trips_of(problem, visits)
+    clients = visits["client"]
+    sites = problem.sites["node"][visits["site"][trips.first]]
+    first_of_day = trips.first[trips.begins_day]
     following = np.roll(clients, -1)
     following[trips.last] = sites
     return Legs(
-        np.concatenate([clients, sites, problem.kinds["node"][visits["kind"][setting_out]]]),
-        np.concatenate([following, trips.onward, clients[setting_out]]),
-        np.concatenate([np.arange(len(visits)), trips.first, setting_out]),
+        np.concatenate([clients, sites, problem.kinds["node"][visits["kind"][first_of_day]]]),
+        np.concatenate([following, trips.onward, clients[first_of_day]]),
+        np.concatenate([np.arange(len(visits)), trips.first, first_of_day]),
     )
 
 
 def safety_of(problem: Problem, visits: Records) -> float:
+    """Return the total penalty for the safety capacity that the visits use."""
     loads = np.bincount(visits["site"], visits["amount"], len(problem.sites))
     return float(problem.sites["safety_rate"] @ np.maximum(0, loads - problem.sites["safe_load"]))

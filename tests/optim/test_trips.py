@@ -22,7 +22,7 @@ ENGINES = pytest.mark.parametrize("engine", ["search", "milp"])
 
 
 def shuttle(**truck):
-    """Three full loads 2 minutes from the facility, which is 10 from the depot."""
+    """Return an instance with three full loads 2 minutes from the facility, which is 10 from the depot."""
     instance = on_a_line([(12, 15)], [10], [0], [(0, 3, 5)], service=1)
     return with_sites(with_trucks(instance, **{"max_trips": None} | truck), f0={"unload_time": 5})
 
@@ -30,23 +30,31 @@ def shuttle(**truck):
 @pytest.mark.kernels
 @pytest.mark.parametrize("seed", range(40))
 def test_routing_reaches_the_optimum_of_enumeration(seed):
-    enumeration = Enumeration(document := tiny_document(seed))
+    document = tiny_document(seed)
+    enumeration = Enumeration(document)
     instance = Instance.model_validate(document)
-    for layout in list(enumeration.layouts())[-1:]:
-        best = enumeration.shortest(layout).value
-        for engine, effort in [("search", 20_000), ("milp", 10**6)][: 1 + (seed % 4 == 0)]:
-            try:
-                found = route(instance, layout, effort=steps(effort), engine=engine, bound=False).travel_time
-            except (InfeasibleError, NoPlanFoundError):
-                found = math.inf
-            assert found == pytest.approx(best)
+    layouts = list(enumeration.layouts())
+    if not layouts:
+        return
+    best = enumeration.shortest(layouts[-1]).value
+    efforts = {"search": 20_000}
+    if seed % 4 == 0:
+        efforts["milp"] = 10**6
+    for engine, effort in efforts.items():
+        try:
+            found = route(instance, layouts[-1], effort=steps(effort), engine=engine, bound=False).travel_time
+        except (InfeasibleError, NoPlanFoundError):
+            found = math.inf
+        assert found == pytest.approx(best)
 
 
 @pytest.mark.kernels
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_a_solve_is_valid_and_its_bounds_hold(seed):
-    enumeration = Enumeration(document := tiny_document(seed))
-    instance, best = Instance.model_validate(document), enumeration.least_objective(selfish=True).value
+    document = tiny_document(seed)
+    enumeration = Enumeration(document)
+    instance = Instance.model_validate(document)
+    best = enumeration.least_objective(selfish=True).value
     try:
         plan = solve(instance, effort=steps(60_000))
     except (InfeasibleError, NoPlanFoundError):
@@ -59,8 +67,10 @@ def test_a_solve_is_valid_and_its_bounds_hold(seed):
 def test_the_checker_agrees_with_the_referee(referee, tmp_path):
     verdicts = set()
     for seed in range(200, 216):
-        document, rng = tiny_document(seed), np.random.default_rng(seed)
-        best, instance = Enumeration(document).least_objective(), Instance.model_validate(document)
+        document = tiny_document(seed)
+        rng = np.random.default_rng(seed)
+        best = Enumeration(document).least_objective()
+        instance = Instance.model_validate(document)
         if best.layout is None:
             continue
         routes = [route | ({"truck": 0} if rng.random() < 0.4 else {}) for route in best.routes]  # may break a rule
@@ -73,7 +83,8 @@ def test_the_checker_agrees_with_the_referee(referee, tmp_path):
         plan = plan.replace(clusters=clusters, objective=objective, travel_time=travel_time(instance, plan.routes))
         write_instance(instance, tmp_path / "instance.json")
         (tmp_path / "plan.json").write_text(plan.model_dump_json(exclude_none=True))
-        verdicts.add(is_valid := not check_plan(instance, plan))
+        is_valid = not check_plan(instance, plan)
+        verdicts.add(is_valid)
         if is_valid:
             referee(tmp_path)
         else:
@@ -121,7 +132,8 @@ def test_the_checker_follows_a_whole_day(truck, fault):
 
 
 def test_money_by_part():
-    instance, day = priced(shuttle(), count_return_leg=False), [tour("v0", "f0", c0=5).replace(truck=1)] * 3
+    instance = priced(shuttle(), count_return_leg=False)
+    day = [tour("v0", "f0", c0=5).replace(truck=1)] * 3
     parts = costs(instance, {"f0": "small"}, day)
     assert dict(parts) == pytest.approx({"fixed": 300, "processing": 15 * 20, "distance": 32 / 2, "time": 50 * 45 / 60})
     assert full_objective(instance, {"f0": "small"}, day, {}).total == pytest.approx(0.25 * (110 + 32) + parts.total)
@@ -129,7 +141,9 @@ def test_money_by_part():
 
 def test_the_rates_add_up_to_the_objective():
     instance = priced(with_trucks(scattered(1, capacities=(16,)), max_trips=2), mismatch="literal")
-    plan, rates, total = route(instance, effort=steps(), bound=False), Rates(instance), 0.0
+    plan = route(instance, effort=steps(), bound=False)
+    rates = Rates(instance)
+    total = 0.0
     for day in truck_days(plan.routes):
         rows = np.array([instance.row[node] for node in day.tour(instance)])
         total += rates.legs(instance.vehicle[day.vehicle], rows[:-1], rows[1:]).sum()
@@ -146,19 +160,20 @@ def with_legs(instance, value, legs):
 @ENGINES
 def test_a_null_leg_is_never_driven(engine):
     line = on_a_line([(1, 1), (2, 1)], [3], [0], [(0, 2, 9)])
-    instance, direct = with_legs(line, np.inf, (0, 1)), route(line, effort=steps())
+    instance = with_legs(line, np.inf, (0, 1))
+    direct = route(line, effort=steps())
     assert [r.clients for r in route(instance, effort=steps(), engine=engine).routes] == [["c1", "c0"]]
     assert check_plan(instance, direct) == ["nobody may drive from c0 to c1"]
     with pytest.raises(InfeasibleError, match=r"c1 .* without a leg that nobody may drive"):
         route(with_legs(line, np.inf, (slice(None), 1)), effort=steps(), engine=engine)
 
 
-def test_a_huge_stand_in_costs_no_quality():
+def test_big_m_legs_do_not_worsen_the_routes():
     instance = scattered(3, 20, trucks=6, capacities=(60,))
     barred = np.random.default_rng(0).random(instance.duration.shape) < 0.4
     variants = [with_legs(instance, value, barred) for value in (2000, 1e6, 1e15, np.inf)]
     # Equal typical legs give the same temperatures.
-    assert len({Encoding(variant, {"f0": "small"}, Tuning()).problem.leg for variant in variants}) == 1
+    assert len({Encoding(variant, {"f0": "small"}, Tuning()).problem.typical_leg for variant in variants}) == 1
     minutes = [route(variant, effort=steps(20_000), bound=False).travel_time for variant in variants]
     assert max(minutes) < 1.02 * min(minutes)
 
@@ -166,7 +181,8 @@ def test_a_huge_stand_in_costs_no_quality():
 def test_files_say_version_2_only_where_they_need_it(tmp_path):
     def versions(instance):
         write_instance(instance, tmp_path / "instance.json")
-        write_plan(instance, plan := solve(instance, effort=steps(2000)), tmp_path / "plan.json")
+        plan = solve(instance, effort=steps(2000))
+        write_plan(instance, plan, tmp_path / "plan.json")
         assert read_instance(tmp_path / "instance.json").digest == instance.digest
         assert read_plan(tmp_path / "plan.json") == plan
         return [json.loads((tmp_path / name).read_text())["version"] for name in ("instance.json", "plan.json")]
