@@ -33,7 +33,8 @@ The algorithms:
     _analysis/   alternatives, the stress test, and the exchange of plans between a sweep's scenarios
     _bound/      lower bounds on the driving and on the objective
 
-The utilities are `_jit` (Numba's decorators), `_matrix` (a matrix as a field of a file), `_memory` and `_timeline`.
+The utilities are `_arrays` (type names), `_jit` (Numba's decorators), `_matrix` (a matrix as a field of a file),
+`_memory` and `_timeline`.
 
 A solve runs in this order:
     1. `_routing.feasibility` refuses an instance that counting proves infeasible.

@@ -39,7 +39,7 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, forceinline=True)
 
 
-def merged[F: Callable[..., Any]](function: F) -> F:
+def inlined_once[F: Callable[..., Any]](function: F) -> F:
     """Inline a large kernel in its only caller before compilation, which saves compiling it twice."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
-type Floats = NDArray[np.float64]
+from optim._arrays import Floats
 
 
 def _as_matrix(rows: Any) -> Floats:

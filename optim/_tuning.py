@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
     force_chance: Annotated[float, Field(ge=0, lt=1)] = 0.1  # of forcing a visit onto a route, and again after each
     move_trip_chance: Chance = 0.05  # of moving a trip to another truck, whatever that costs
     resequence_chance: Chance = 0.25  # of trying to relocate a trip, or else to exchange the tails of two days
-    rehome_chance: Chance = 0.5  # of reassigning each changed route to its best depot and first stop
+    reassign_chance: Chance = 0.5  # of reassigning each changed route to its best depot and first stop
 
     # Recreate
     large_first_chance: Chance = 0.35  # of inserting the largest demands first

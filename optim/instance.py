@@ -16,7 +16,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_serializer, model_validator
 
-from optim._matrix import Floats, Matrix
+from optim._arrays import Floats
+from optim._matrix import Matrix
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
 

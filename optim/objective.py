@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._matrix import Floats
+from optim._arrays import Floats
 from optim.instance import Instance, Layout, Size, Vehicle, standing_times
 from optim.plan import Costs, Objective, Route, facility_loads, truck_days
 

@@ -142,7 +142,7 @@ class RoutingShares(_Group):
     before_bound: OptionalShare = 0.05  # of the bound's own thread: a search for the routes that it starts from
 
     speed_trial: OptionalShare = 0.02  # measuring the steps in a second, under a time limit
-    founders: OptionalShare = 0.4  # of a thread's evolution: the runs from scratch, before their children
+    initial_population: OptionalShare = 0.4  # of a thread's evolution: the runs from scratch, before their children
     districts: OptionalShare = 0.75  # of a region's effort before the closing: annealing it district by district
     closing: OptionalShare = 0.15  # reserved for the recombination and a last run at a low temperature
     closing_after_districts: OptionalShare = 0.06  # the same for a region

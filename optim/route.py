@@ -20,7 +20,7 @@ from optim.instance import Instance, Layout
 from optim.parameters import BoundParameters, Parameters, RoutingShares
 from optim.plan import Plan, Route
 from optim.solvers import solver_name
-from optim.threads import available_cores, on_own_thread, side_by_side
+from optim.threads import available_cores, in_parallel, on_own_thread
 
 __all__ = ["route"]
 
@@ -123,7 +123,7 @@ class _SearchAndBound:
                 partial(self._search_beside_bound, start, searching, search_seed, workers - 1),
                 partial(self._bound_beside_search, bounding, bound_seed),
             ]
-            side_by_side(jobs, 2, effort)
+            in_parallel(jobs, 2, effort)
 
     def _search(self, start: Sequence[Route], effort: Effort, seed: np.random.SeedSequence, workers: int) -> None:
         with self.timeline.phase("search"):

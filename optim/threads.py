@@ -28,9 +28,9 @@ def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
                 effort.stop.set()
 
 
-def side_by_side[T](jobs: Sequence[Callable[[], T]], lanes: int, effort: Effort) -> list[T]:
-    """Run the jobs, `lanes` at a time, and return their results in order. An error or an interruption stops all."""
-    with ThreadPoolExecutor(lanes) as executor:
+def in_parallel[T](jobs: Sequence[Callable[[], T]], workers: int, effort: Effort) -> list[T]:
+    """Run the jobs, `workers` at a time, and return their results in order. An error or an interruption stops all."""
+    with ThreadPoolExecutor(workers) as executor:
         try:
             futures = [executor.submit(copy_context().run, job) for job in jobs]
             return [future.result() for future in futures]

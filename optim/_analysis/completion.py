@@ -8,7 +8,7 @@ from optim._layout.evaluation.trials import Trial, Trials
 from optim.effort import Effort
 from optim.plan import Plan
 from optim.route import driving_bound
-from optim.threads import side_by_side
+from optim.threads import in_parallel
 
 
 def stressed_plan(trials: Trials, winner: Trial, effort: Effort, seed: int) -> Plan:
@@ -31,11 +31,11 @@ def _objective_bound(trials: Trials, plan: Plan, effort: Effort) -> float:
 
 def with_bounds(trials: Trials, plan: Plan, effort: Effort) -> Plan:
     """Return the plan with lower bounds on its driving and its objective. Two workers prove them in parallel."""
-    lanes = min(trials.workers, 2)
-    first, second = effort.split(2, lanes)
+    workers = min(trials.workers, 2)
+    first, second = effort.split(2, workers)
     jobs = [
         lambda: driving_bound(trials.instance, plan, first, trials.parameters.bounds),
         lambda: _objective_bound(trials, plan, second),
     ]
-    lower_bound, objective_bound = side_by_side(jobs, lanes, effort)
+    lower_bound, objective_bound = in_parallel(jobs, workers, effort)
     return plan.replace(lower_bound=lower_bound, objective_bound=objective_bound)

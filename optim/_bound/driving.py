@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from optim._arrays import Floats
 from optim._bound.branch_price.arc_flow import arc_flow_bounds
 from optim._bound.branch_price.graph import RouteGraph
 from optim._bound.branch_price.tree import BranchAndPrice
-from optim._bound.common.arrays import Floats
 from optim._bound.common.counting import leg_bound, radial_costs
 from optim._bound.common.limits import Limits
 from optim._bound.common.trip_graph import TripGraph

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optim._matrix import Floats
+from optim._arrays import Floats
 from optim.check import exceeds, tolerance
 from optim.errors import InfeasibleError
 from optim.instance import Client, Instance, Layout, Vehicle, standing_times

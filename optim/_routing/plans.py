@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optim._routing.feasibility import require_routable
-from optim._routing.tie_break import redivide
+from optim._routing.tie_break import break_ties
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
 from optim.check import require_valid
@@ -22,7 +22,7 @@ def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | N
     """Return the routes, after the tie-break, as a checked plan. If `routes` is None, raise NoPlanFoundError."""
     if routes is None:
         raise NoPlanFoundError(Message("no_routing_found"))
-    routes = redivide(instance, layout, routes)
+    routes = break_ties(instance, layout, routes)
     minutes = travel_time(instance, routes)
     plan = Plan(
         facilities=tuple(OpenFacility(id=site, size=size.name) for site, size in instance.sizes(layout).items()),

@@ -14,7 +14,7 @@ from optim.plan import Route, Stop, TruckDay, facility_loads, truck_days
 _EFFORT_ITERATIONS = 20_000  # The limit is not in seconds, so that the result is repeatable.
 
 
-def redivide(instance: Instance, layout: Layout, routes: Sequence[Route]) -> tuple[Route, ...]:
+def break_ties(instance: Instance, layout: Layout, routes: Sequence[Route]) -> tuple[Route, ...]:
     """Return the routes with the pickups and facilities that give the least safety penalty, for the same stops.
 
     A route r is free if it visits a split client, or if its set J[r] of equally quick facilities has several members.

@@ -2,7 +2,8 @@
 
 import math
 
-from optim._jit import entry, inlined, kernel, merged
+from optim._arrays import Records
+from optim._jit import entry, inlined, inlined_once, kernel
 from optim._search.days import day_slack, first_trip
 from optim._search.edit import current_minutes, enqueue, keep_changes, load_visits, touch, undo_changes
 from optim._search.local_search import local_search
@@ -12,7 +13,7 @@ from optim._search.recreate import recreate
 from optim._search.rng import uniform
 from optim._search.route_pool import RoutePool, add_to_pool, write_day
 from optim._search.ruin import choose_seed, ruin
-from optim._search.state import Problem, Records, State
+from optim._search.state import Problem, State
 
 _CUTOFF_CHANCE = 0.95  # that a step stops inserting once its driving is too long to be accepted
 _BIG_M_RISE = 20  # typical legs; a ruin that adds so much has left a big-M leg, which an insertion may remove
@@ -91,7 +92,7 @@ def _record_if_best(p: Problem, s: State, minutes: float) -> None:
         best.visits = write_day(s, r, s.best_visits, best.visits)
 
 
-@merged
+@inlined_once
 def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
     """Ruin, perturb, recreate and improve the solution, and keep the result if the Metropolis criterion accepts it."""
     totals = s.totals

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim._arrays import Ints, Records
 from optim._search.anneal import anneal, begin
 from optim._search.crossover import best_of_both
 from optim._search.incumbent import Incumbent
 from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.route_pool import new_pool
-from optim._search.state import PENALTIES, VISIT, Problem, Records, State, cleared, new_state
-from optim._search.visits import Places, safety_of
+from optim._search.state import PENALTIES, VISIT, Problem, State, cleared, new_state
+from optim._search.visits import safety_of
 from optim.effort import Effort
 
 STEPS_A_SECOND = 60_000  # an estimate, for a run that is too short to measure it
@@ -73,7 +74,7 @@ class Annealer:
         return effort.is_spent or (effort.is_timed and self._incumbent is not None and self._incumbent.is_closed)
 
     def run(
-        self, problem: Problem, start: Records, effort: Effort, hot: float, cold: float, focus: Places | None = None
+        self, problem: Problem, start: Records, effort: Effort, hot: float, cold: float, focus: Ints | None = None
     ) -> Found:
         """Cool exponentially from `hot` to `cold`, and return the best feasible solution found.
 
@@ -118,7 +119,7 @@ class Annealer:
             self._incumbent.offer(minutes, safety_of(problem, visits), visits)
         return Found(minutes, visits)
 
-    def _begin(self, problem: Problem, start: Records, focus: Places) -> State:
+    def _begin(self, problem: Problem, start: Records, focus: Ints) -> State:
         """Return the state of a new run. Its initial solution is built with at least the initial penalties."""
         self._state = _with_penalties(cleared(self._state, problem)._replace(focus=focus), self._penalties)
         begin(problem, _with_penalties(self._state, map(max, _initial_penalties(problem), self._penalties)), start)

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from optim._arrays import Bools, Floats, Records
 from optim._search.penalties import MINUTE_TOLERANCE
-from optim._search.state import Floats, Problem, Records
-from optim._search.visits import Flags, is_run_start, legs_of
+from optim._search.state import Problem
+from optim._search.visits import is_run_start, legs_of
 
 _REGION_SHARES = (0.1, 0.5)  # the least and the most of the clients in a random region
 
@@ -17,7 +18,7 @@ def round_trips_from(problem: Problem, centre: int) -> Floats:
     return problem.time[centre, :n] + problem.time_into[centre, :n]
 
 
-def _mean_by_day(visits: Records, values: Floats | Flags) -> Floats:
+def _mean_by_day(visits: Records, values: Floats | Bools) -> Floats:
     """Return, for each truck number, the mean of the values of its visits."""
     means: Floats = np.bincount(visits["truck"], values) / np.maximum(1, np.bincount(visits["truck"]))
     return means
@@ -29,7 +30,7 @@ def splice_at_random(problem: Problem, base: Records, donor: Records, rng: np.ra
     return splice(problem, base, donor, distance <= np.quantile(distance, rng.uniform(*_REGION_SHARES)))
 
 
-def splice(problem: Problem, base: Records, donor: Records, in_region: Flags) -> Records:
+def splice(problem: Problem, base: Records, donor: Records, in_region: Bools) -> Records:
     """Return `base` with the donor's days that lie mostly in a region, in place of as many days that overlap them most.
 
     The result may serve a client twice or not at all, which `repair_visits` and `begin` correct. The donor's visits
@@ -70,8 +71,8 @@ def best_of_both(problem: Problem, base: Records, other: Records) -> tuple[float
 
     # Each visit uses resources: a truck of its type if it begins a day, capacity at its site, and a slot if it begins
     # a route. The components are taken from `other` in order of their saving, while the resources last.
-    types = len(problem.kinds)
-    limits = np.concatenate([problem.kinds["count"], problem.sites["capacity"], [problem.slots]])
+    types = len(problem.fleet)
+    limits = np.concatenate([problem.fleet["count"], problem.sites["capacity"], [problem.slots]])
     usage = np.zeros((len(both), len(limits)))
     usage[np.arange(len(both)), both["kind"]] = is_run_start(both["truck"])
     usage[np.arange(len(both)), types + both["site"]] = both["amount"]

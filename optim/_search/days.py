@@ -51,7 +51,7 @@ def other_trips(s: State, r: int) -> tuple[int, float]:
 @inlined
 def trips_left(p: Problem, s: State, r: int, vehicle_type: int) -> int:
     """Return how many trips a truck of this type could add to the day of route `r`; negative if it has too many."""
-    return int(p.kinds[vehicle_type].trips - 1 - other_trips(s, r)[0])
+    return int(p.fleet[vehicle_type].trips - 1 - other_trips(s, r)[0])
 
 
 @inlined

@@ -5,13 +5,14 @@ A whole group of routes moves at once (see `route_pool`), because a split client
 
 import numpy as np
 
+from optim._arrays import Ints
 from optim._jit import inlined, kernel
 from optim._search.days import is_only_trip, last_stop
 from optim._search.edit import rotate_stops, set_vehicle_type, update_route
 from optim._search.endings import site_room
 from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.route_pool import shortlist_group
-from optim._search.state import Ints, Problem, State
+from optim._search.state import Problem, State
 
 _LARGEST_GROUP = 16  # routes
 
@@ -48,7 +49,7 @@ def _best_rotation(
 
     The `cycle` of its stops is cut at each leg in turn, and driven in both directions.
     """
-    truck = p.kinds[vehicle_type]
+    truck = p.fleet[vehicle_type]
     forwards, backwards = cycle
     previous = last_stop(s, r)
     lowest, best, is_reversed = np.inf, 0, False
@@ -76,10 +77,10 @@ def _add_type_costs(p: Problem, s: State, r: int) -> None:
     cycle = _cycle_minutes(p, s, r)
     first = s.stops[r, 0]
     ending = route.tail + _overfill_cost(p, s, r, route.site)
-    for vehicle_type in range(len(p.kinds)):
-        truck = p.kinds[vehicle_type]
+    for vehicle_type in range(len(p.fleet)):
+        truck = p.fleet[vehicle_type]
         is_suitable = truck.capacity == route.capacity and truck.shift >= route.shift
-        if costs[vehicle_type] == np.inf or not is_suitable or truck.trips < p.kinds[route.vehicle_type].trips:
+        if costs[vehicle_type] == np.inf or not is_suitable or truck.trips < p.fleet[route.vehicle_type].trips:
             costs[vehicle_type] = np.inf
         elif is_only_trip(route):
             # No rotation is much shorter than the direct way to the first stop, so distant depots are skipped.
@@ -102,13 +103,13 @@ def _best_vehicle_type(p: Problem, s: State, group: Ints, own_type: int) -> tupl
         if s.routes[r].previous < 0:
             days += 1
             own_days += s.routes[r].vehicle_type == own_type
-    for vehicle_type in range(len(p.kinds)):
+    for vehicle_type in range(len(p.fleet)):
         needed = days - own_days if vehicle_type == own_type else days
         costs[vehicle_type] = 0.0 if s.idle[vehicle_type] >= needed else np.inf
     for r in group:
         _add_type_costs(p, s, r)
     best = own_type
-    for vehicle_type in range(len(p.kinds)):
+    for vehicle_type in range(len(p.fleet)):
         if costs[vehicle_type] < costs[best]:
             best = vehicle_type
     return best, costs[best]

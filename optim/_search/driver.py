@@ -13,18 +13,17 @@ from functools import partial
 
 import numpy as np
 
+from optim._arrays import Ints, Records
 from optim._search.annealer import NO_SOLUTION, STEPS_A_SECOND, Annealer, Found, full_runs_in, hot_for
 from optim._search.crossover import round_trips_from, splice_at_random
 from optim._search.encode import repair_visits
 from optim._search.incumbent import Incumbent
 from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.recombine import recombine
-from optim._search.state import Records
-from optim._search.visits import Places
 from optim.effort import Effort
 from optim.parameters import RoutingShares
 from optim.plan import Route
-from optim.threads import UNTIMED_THREADS, side_by_side
+from optim.threads import UNTIMED_THREADS, in_parallel
 
 _SPEED_TRIAL_STEPS = 2000
 _LEAST_CLIENTS_FOR_DISTRICTS = 350
@@ -42,7 +41,7 @@ class _Thread:
         self.rng = np.random.default_rng(seed)
         self.annealer = Annealer(self.problem, self.rng, incumbent)
 
-    def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Places | None = None) -> Found:
+    def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Ints | None = None) -> Found:
         """Repair any visits, and make one run from them."""
         return self.annealer.run(self.problem, repair_visits(self.problem, start), effort, hot, cold, focus)
 
@@ -98,7 +97,7 @@ class _Thread:
 def _on_each[T](threads: Sequence[_Thread], effort: Effort, work: Callable[[_Thread, Effort], T]) -> list[T]:
     """Run `work` on all threads at once, each with an equal part of the effort, and return the results."""
     parts = effort.split(len(threads), len(threads))
-    return side_by_side([partial(work, *job) for job in zip(threads, parts, strict=True)], len(threads), effort)
+    return in_parallel([partial(work, *job) for job in zip(threads, parts, strict=True)], len(threads), effort)
 
 
 def _anneal_districts(threads: Sequence[_Thread], effort: Effort) -> None:
@@ -140,7 +139,7 @@ def search(
     effort = effort.take(1, len(threads) * (20_000 + 5000 * n**2))  # a small instance gains nothing from more steps
 
     def evolve(part: Effort, steps: float) -> None:
-        _on_each(threads, part, lambda thread, own: thread.evolve(visits, own, steps, shares.founders))
+        _on_each(threads, part, lambda thread, own: thread.evolve(visits, own, steps, shares.initial_population))
 
     steps = effort.iterations_left / len(threads)
     if effort.is_timed:
@@ -166,7 +165,7 @@ def search(
 
 
 def search_around(
-    incumbent: Incumbent, start: Records, focus: Places, effort: Effort, seed: np.random.SeedSequence
+    incumbent: Incumbent, start: Records, focus: Ints, effort: Effort, seed: np.random.SeedSequence
 ) -> None:
     """Make one annealing run on the calling thread, which ruins around the clients in `focus`."""
     problem = incumbent.encoding.problem

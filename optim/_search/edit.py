@@ -1,9 +1,10 @@
 """The elementary changes to routes, and the journal that undoes them."""
 
-from optim._jit import inlined, kernel, merged
+from optim._arrays import Records
+from optim._jit import inlined, inlined_once, kernel
 from optim._search.days import ending_slack, is_only_trip, last_stop
 from optim._search.endings import best_ending, quickest_ending, tail_via
-from optim._search.state import ABSENT, NONE, Problem, Records, State
+from optim._search.state import ABSENT, NONE, Problem, State
 
 
 @inlined
@@ -101,7 +102,7 @@ def _choose_site(p: Problem, s: State, r: int) -> None:
 def _update_times(p: Problem, s: State, r: int) -> None:
     """Compute a route's legs, outbound minutes and service minutes from its stops."""
     route = s.routes[r]
-    previous = p.kinds[route.vehicle_type].node
+    previous = p.fleet[route.vehicle_type].node
     outbound = service = 0.0
     for position in range(route.length):
         client = s.stops[r, position]
@@ -126,7 +127,7 @@ def connect(p: Problem, s: State, previous: int, following: int) -> None:
         touch(s, previous)
         route = s.routes[previous]
         route.following = following
-        route.onward = s.stops[following, 0] if following >= 0 else p.kinds[route.vehicle_type].node
+        route.onward = s.stops[following, 0] if following >= 0 else p.fleet[route.vehicle_type].node
         if route.length:
             _choose_site(p, s, previous)
 
@@ -170,7 +171,7 @@ def set_vehicle_type(p: Problem, s: State, r: int, vehicle_type: int) -> None:
     """Change the vehicle type of one route. Call `update_route` after the last change."""
     touch(s, r)
     route = s.routes[r]
-    truck = p.kinds[vehicle_type]
+    truck = p.fleet[vehicle_type]
     if route.length and route.previous < 0:
         _count_idle(s, route.vehicle_type, 1)
         _count_idle(s, vehicle_type, -1)
@@ -213,7 +214,7 @@ def add_stop(s: State, r: int, position: int, client: int) -> None:
     _add_visitor(s, r, client, 0.0)
 
 
-@merged
+@inlined_once
 def load_visits(p: Problem, s: State, start: Records) -> None:
     """Build the routes and days that the visits describe."""
     r = previous = NONE

@@ -8,7 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from optim._search.state import CLIENT, ENDING, NONE, SITE, VEHICLE_TYPE, VISIT, Problem, Records
+from optim._arrays import Records
+from optim._search.state import CLIENT, ENDING, NONE, SITE, VEHICLE_TYPE, VISIT, Problem
 from optim._search.travel_times import travel_times
 from optim._tuning import Tuning
 from optim.instance import Instance, Layout, Vehicle
@@ -41,7 +42,7 @@ class Encoding:
             time_into=self._times.time_into,
             clients=clients,
             neighbours=self._times.neighbours,
-            kinds=fleet,
+            fleet=fleet,
             first_depot=first_depot,
             slots=slots,
             min_pickup_share=float(instance.rules.min_pickup_share),
@@ -68,7 +69,7 @@ class Encoding:
         """Compute everything that depends on the layout."""
         self.sizes = self.instance.sizes(layout)
         problem = self.problem
-        fleet = problem.kinds
+        fleet = problem.fleet
         sites = self._sites()
         endings = self._endings(sites)
         quickest_unload = float(sites["unload"].min())
@@ -86,7 +87,7 @@ class Encoding:
         if len(sites) > 1 or fleet["depot"].min() < fleet["depot"].max():
             tuning = tuning._replace(hot=tuning.hot_with_choice, cold=tuning.cold_with_choice)
         else:
-            tuning = tuning._replace(rehome_chance=0.0)
+            tuning = tuning._replace(reassign_chance=0.0)
         self.problem = problem._replace(
             clients=clients,
             sites=sites,
@@ -221,9 +222,9 @@ def repair_visits(problem: Problem, visits: Records) -> Records:
     at most one visit on a route. Its pickups are at least the minimum, and add up to no more than its demand.
     """
     demands = problem.clients["demand"].tolist()
-    fleet = problem.kinds[["depot", "trips", "capacity"]].tolist()
+    fleet = problem.fleet[["depot", "trips", "capacity"]].tolist()
     waiting = list(demands)
-    idle = problem.kinds["count"].tolist()
+    idle = problem.fleet["count"].tolist()
     free_slots = problem.slots
     depots: dict[int, int] = {}
     trips: dict[int, int] = defaultdict(int)

@@ -4,8 +4,8 @@ import math
 import threading
 from collections.abc import Sequence
 
+from optim._arrays import Records
 from optim._search.encode import Encoding
-from optim._search.state import Records
 from optim._tuning import Tuning
 from optim.instance import Instance, Layout
 from optim.plan import Route

@@ -32,7 +32,7 @@ def cheapest_position(p: Problem, s: State, r: int, client: int) -> tuple[int, f
     blink = int(uniform(s) * max(route.length, 1 / p.tuning.blink_chance))
     best, lowest = 0, np.inf
     if route.previous < 0:
-        inbound = p.time_into[client, p.kinds[route.vehicle_type].node]
+        inbound = p.time_into[client, p.fleet[route.vehicle_type].node]
     else:
         inbound = quickest_ending(p, last_stop(s, route.previous), client)[1] - s.routes[route.previous].least_tail
     for position in range(route.length):
@@ -49,7 +49,7 @@ def cheapest_position(p: Problem, s: State, r: int, client: int) -> tuple[int, f
 def _write_candidate(p: Problem, s: State, index: int, place: Place, cost: float, amount: float) -> None:
     new = s.scratch.candidates[index]
     new.route, new.vehicle_type, new.position, new.previous, new.following, new.copies = place
-    new.depot = p.kinds[new.vehicle_type].depot
+    new.depot = p.fleet[new.vehicle_type].depot
     new.cost = cost
     new.amount = amount
 
@@ -84,7 +84,7 @@ def _evaluate(
     """
     r, vehicle_type, position = place[:3]
     insertion = s.insertion
-    capacity = p.kinds[vehicle_type].capacity
+    capacity = p.fleet[vehicle_type].capacity
     nearest, least_tail = quickest_ending(p, last, onward)
     load = s.routes[r].load if r >= 0 else 0.0
     wanted = s.waiting[client]
@@ -182,7 +182,7 @@ def _try_new_trip(p: Problem, s: State, client: int, previous: int, following: i
     else:
         r = following
         onward = s.stops[r, 0]
-        cost = p.time_into[client, p.kinds[s.routes[r].vehicle_type].node] - s.legs[r, 0]
+        cost = p.time_into[client, p.fleet[s.routes[r].vehicle_type].node] - s.legs[r, 0]
     route = s.routes[r]
     if following >= 0:
         least_tail = p.clients[client].to_site + p.clients[onward].from_site
@@ -222,12 +222,12 @@ def _try_new_trips(p: Problem, s: State, client: int, shortlisted: int, depot: i
 @inlined
 def _try_idle_trucks(p: Problem, s: State, client: int, depot: int, available: float) -> None:
     """Evaluate a new day for each vehicle type that has an idle truck."""
-    vehicle_type = random_below(s, len(p.kinds))  # a random start breaks ties between the types of one depot
+    vehicle_type = random_below(s, len(p.fleet))  # a random start breaks ties between the types of one depot
     if p.clients[client].round_trip >= s.insertion.best_cost:
         return
-    for _ in range(len(p.kinds)):
-        vehicle_type = vehicle_type + 1 if vehicle_type + 1 < len(p.kinds) else 0
-        truck = p.kinds[vehicle_type]
+    for _ in range(len(p.fleet)):
+        vehicle_type = vehicle_type + 1 if vehicle_type + 1 < len(p.fleet) else 0
+        truck = p.fleet[vehicle_type]
         outbound = p.time_into[client, truck.node]
         tail = p.endings[client, truck.depot].minutes
         if outbound + tail >= s.insertion.best_cost or not s.idle[vehicle_type]:

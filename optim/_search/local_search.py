@@ -81,7 +81,7 @@ def local_search(p: Problem, s: State) -> None:
         r = random_touched_route(s)
         if s.routes[r].length and relocate_trip(p, s, r) == 0:
             swap_day_tails(p, s, r)
-    if uniform(s) < p.tuning.rehome_chance:
+    if uniform(s) < p.tuning.reassign_chance:
         for r in s.journal.touched[: s.counters.touched]:
             if s.routes[r].length:
                 reassign_depot(p, s, r)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim._jit import inlined, kernel, merged
+from optim._jit import inlined, inlined_once, kernel
 from optim._search.days import first_trip, trips_left
 from optim._search.edit import (
     add_stop,
@@ -30,7 +30,7 @@ _JOIN_CHANCE = 0.7  # that a moved trip joins an existing day, and not an idle t
 @inlined
 def _may_visit(p: Problem, s: State, client: int, vehicle_type: int) -> bool:
     """Return whether one more truck of this type could visit the client, by the rules on depots and minimum pickups."""
-    truck = p.kinds[vehicle_type]
+    truck = p.fleet[vehicle_type]
     depot = depot_of(s, client)
     if depot >= 0 and depot != truck.depot:
         return False
@@ -53,11 +53,11 @@ def _add_least_visit(p: Problem, s: State, r: int, client: int) -> None:
 @inlined
 def _nearby_vehicle_type(p: Problem, s: State, client: int) -> int:
     """Return the vehicle type whose depot is nearest to the client, among a random sample of the types."""
-    count = len(p.kinds)
+    count = len(p.fleet)
     best = random_below(s, count)
     for _ in range(random_below(s, count)):
         other = random_below(s, count)
-        if p.time_into[client, p.kinds[other].node] < p.time_into[client, p.kinds[best].node]:
+        if p.time_into[client, p.fleet[other].node] < p.time_into[client, p.fleet[best].node]:
             best = other
     return best
 
@@ -99,10 +99,10 @@ def force_visit(p: Problem, s: State, seed: int) -> None:
 def dispatch_idle_trucks(p: Problem, s: State) -> None:
     """Give each idle truck a short route with one stop, as `use_all_vehicles` requires."""
     noise = uniform(s) ** 3 * 4 * p.typical_leg
-    first = random_below(s, len(p.kinds))
-    for i in range(len(p.kinds)):
-        vehicle_type = (first + i) % len(p.kinds)
-        truck = p.kinds[vehicle_type]
+    first = random_below(s, len(p.fleet))
+    for i in range(len(p.fleet)):
+        vehicle_type = (first + i) % len(p.fleet)
+        truck = p.fleet[vehicle_type]
         for _ in range(s.idle[vehicle_type]):
             best, lowest = NONE, np.inf
             for client in range(len(p.clients)):
@@ -121,7 +121,7 @@ def _rotate_to_depot(p: Problem, s: State, r: int) -> None:
     for position in range(route.length):
         first = s.stops[r, position]
         last = s.stops[r, (position - 1) % route.length]
-        outbound = p.time[p.kinds[route.vehicle_type].node, first]
+        outbound = p.time[p.fleet[route.vehicle_type].node, first]
         cost = outbound + p.endings[last, route.depot].minutes - p.time[last, first]
         if cost < lowest:
             best, lowest = position, cost
@@ -144,7 +144,7 @@ def _drop_split_visit(p: Problem, s: State, r: int, position: int) -> None:
 @kernel
 def _reassign_day(p: Problem, s: State, r: int, vehicle_type: int) -> None:
     """Give the day that route `r` begins to another vehicle type, and remove the visits that this type may not make."""
-    changes_depot = s.routes[r].depot != p.kinds[vehicle_type].depot
+    changes_depot = s.routes[r].depot != p.fleet[vehicle_type].depot
     trips = 0
     while r >= 0:  # the trips are listed first, because one that loses all its stops leaves the day
         set_vehicle_type(p, s, r, vehicle_type)
@@ -214,10 +214,10 @@ def move_trip(p: Problem, s: State, seed: int) -> None:
         _attach_beside(p, s, r, beside)
 
 
-@merged
+@inlined_once
 def perturb(p: Problem, s: State, seed: int) -> None:
     """Apply each of the moves with its own probability."""
-    if len(p.kinds) > 1 and uniform(s) < p.tuning.swap_truck_chance:
+    if len(p.fleet) > 1 and uniform(s) < p.tuning.swap_truck_chance:
         swap_truck(p, s, seed)
     if p.any_trips and uniform(s) < p.tuning.move_trip_chance:
         move_trip(p, s, seed)

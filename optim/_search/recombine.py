@@ -13,8 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix, vstack
 
+from optim._arrays import Floats, Records
 from optim._search.route_pool import RoutePool
-from optim._search.state import Floats, Problem, Records
+from optim._search.state import Problem
 from optim._search.visits import is_run_start
 from optim._solver.lp import Lp
 from optim._solver.mip import Model
@@ -47,12 +48,12 @@ def _constraints(problem: Problem, groups: Sequence[Records]) -> tuple[Floats, c
         return csr_matrix((values, (visits[field], group)), shape=(len(rows), len(groups)))
 
     demands = problem.clients["demand"]
-    counts = problem.kinds["count"]
+    counts = problem.fleet["count"]
     capacities = problem.sites["capacity"]
     may_fill = capacities < demands.sum()
     begins_day = is_run_start(visits["truck"]) | is_run_start(group)
     client_rows = block(np.ones(len(visits)), "client", problem.clients).minimum(1)
-    truck_rows = block(begins_day.astype(float), "kind", problem.kinds)
+    truck_rows = block(begins_day.astype(float), "kind", problem.fleet)
     site_rows = block(visits["amount"] / problem.typical_pickup, "site", problem.sites)[may_fill]
     least_trucks = counts if problem.use_all else np.zeros(len(counts))
     lower = np.concatenate([demands > 0, least_trucks, np.zeros(may_fill.sum())])

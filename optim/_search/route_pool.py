@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim._arrays import Ints, Records
 from optim._jit import inlined, kernel
 from optim._search.penalties import is_infeasible
-from optim._search.state import GROUP, NONE, VISIT, Ints, Records, State, add_to_shortlist
+from optim._search.state import GROUP, NONE, VISIT, State, add_to_shortlist
 
 _TABLE_SIZE = 1 << 14  # groups; a power of two, so that a mask gives the bucket
 _MOST_VISITS = 1 << 18

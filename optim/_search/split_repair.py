@@ -23,7 +23,7 @@ def removal_gain(p: Problem, s: State, r: int, position: int) -> float:
     elif route.previous >= 0:
         previous = p.sites[s.routes[route.previous].site].node
     else:
-        previous = p.kinds[route.vehicle_type].node
+        previous = p.fleet[route.vehicle_type].node
     if route.length == 1:
         direct = 0.0 if previous == route.onward else p.time[previous, route.onward]
         return float(p.time[previous, client] + route.tail - direct)

@@ -12,12 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optim._arrays import Floats, Ints, Records
 from optim._jit import inlined
 from optim._tuning import Tuning
-
-type Records = NDArray[Any]
-type Floats = NDArray[np.float64]
-type Ints = NDArray[np.integer[Any]]
 
 # A missing route, depot, site or client. Kernels test an index with `>= 0`, which also lets the compiler omit Numba's
 # handling of negative indices.
@@ -157,7 +154,7 @@ class Problem(NamedTuple):
     time_into: Floats  # the transpose, so that both directions are read along a row
     clients: Records  # CLIENT
     neighbours: Ints  # by client: itself, then the nearest others from near to far
-    kinds: Records  # VEHICLE_TYPE
+    fleet: Records  # VEHICLE_TYPE
     sites: Records  # SITE
     endings: Records  # ENDING, by last stop and depot
     first_depot: int  # the node of depot 0
@@ -236,10 +233,10 @@ def new_state(problem: Problem, rng: np.random.Generator) -> State:
     scratch = Scratch(
         queue=np.zeros(n, QUEUE_ENTRY),
         # A route offers three places (in it, before it and after it), a vehicle type one, and each place two parts.
-        candidates=np.zeros(2 * (3 * slots + len(problem.kinds)) + 1, CANDIDATE),
+        candidates=np.zeros(2 * (3 * slots + len(problem.fleet)) + 1, CANDIDATE),
         tree=np.zeros(slots, TREE_NODE),
         spare=np.zeros(n),
-        type_costs=np.zeros(len(problem.kinds)),
+        type_costs=np.zeros(len(problem.fleet)),
         shortlist=np.zeros(slots, np.int64),
         route_list=np.zeros(slots, np.int64),
         scan_mark=np.zeros(slots, np.int64),
@@ -278,8 +275,8 @@ def _fields_of_a_run(problem: Problem) -> dict[str, Any]:
         "visits": np.zeros(len(problem.clients), np.int64),
         "waiting": problem.clients["demand"].copy(),
         "site_load": np.zeros(len(problem.sites)),
-        "idle": problem.kinds["count"].copy(),
-        "counters": _new_record(COUNTERS, idle=problem.kinds["count"].sum()),
+        "idle": problem.fleet["count"].copy(),
+        "counters": _new_record(COUNTERS, idle=problem.fleet["count"].sum()),
         "totals": _new_record(TOTALS),
         "best": _new_record(BEST, minutes=np.inf),
     }

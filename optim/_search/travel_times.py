@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim._search.state import Floats, Ints
+from optim._arrays import Floats, Ints
 from optim.instance import Instance
 
 _NEIGHBOURS = 100  # per client

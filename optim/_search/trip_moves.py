@@ -64,7 +64,7 @@ def _best_relocation(
     """
     route = s.routes[r]
     first = s.stops[r, 0]
-    depot = p.kinds[route.vehicle_type].node
+    depot = p.fleet[route.vehicle_type].node
     own_day = first_trip(s, r)
     best, lowest = (NONE, NONE), np.inf
     if not is_only_trip(route) and s.idle[route.vehicle_type]:
@@ -99,7 +99,7 @@ def relocate_trip(p: Problem, s: State, r: int) -> float:
         return 0.0
     inner = duration(route) - route.tail - s.legs[r, 0]
     inbound = s.routes[route.previous].tail if route.previous >= 0 else s.legs[r, 0]
-    saved = inbound + route.tail - _connection(p, s, route.previous, p.kinds[route.vehicle_type].node, route.onward)
+    saved = inbound + route.tail - _connection(p, s, route.previous, p.fleet[route.vehicle_type].node, route.onward)
     slack = day_slack(s, r)
     gain = saved - _overtime_cost(s, slack, -saved - inner)
     previous, following, cost = _best_relocation(p, s, r, inner, slack + saved + inner, gain)
@@ -121,7 +121,7 @@ def swap_day_tails(p: Problem, s: State, r: int) -> float:
     Two trucks of one type exchange all the trips that follow route `r` and another route.
     """
     route = s.routes[r]
-    depot = p.kinds[route.vehicle_type].node
+    depot = p.fleet[route.vehicle_type].node
     own_day = first_trip(s, r)
     slack = day_slack(s, r)
     our_trips, our_minutes = later_trips(s, r, 0, 0.0)

@@ -3,34 +3,31 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optim._search.state import NONE, Problem, Records
-
-type Places = NDArray[np.int64]
-type Flags = NDArray[np.bool_]
+from optim._arrays import Bools, Ints, Records
+from optim._search.state import NONE, Problem
 
 
 class Trips(NamedTuple):
     """A solution's trips. Every array is by trip, except the last."""
 
-    first: Places  # the index of its first visit
-    last: Places  # the index of its last visit
-    onward: Places  # the node to which its truck drives after unloading
-    begins_day: Flags
-    ends_day: Flags
-    of_visit: Places  # by visit: its trip
+    first: Ints  # the index of its first visit
+    last: Ints  # the index of its last visit
+    onward: Ints  # the node to which its truck drives after unloading
+    begins_day: Bools
+    ends_day: Bools
+    of_visit: Ints  # by visit: its trip
 
 
 class Legs(NamedTuple):
     """All the legs that a solution drives, in no particular order."""
 
-    origins: Places  # nodes
-    targets: Places  # nodes
-    visit: Places  # the index of a visit on the same trip
+    origins: Ints  # nodes
+    targets: Ints  # nodes
+    visit: Ints  # the index of a visit on the same trip
 
 
-def is_run_start(numbers: Places) -> Flags:
+def is_run_start(numbers: Ints) -> Bools:
     """Return whether each number begins a run of equal ones, such as the visits of one truck."""
     return np.not_equal(np.diff(numbers, prepend=NONE), 0)
 
@@ -42,7 +39,7 @@ def trips_of(problem: Problem, visits: Records) -> Trips:
     begins_day = is_run_start(visits["truck"][first])
     ends_day = np.roll(begins_day, -1)
     next_first_stop = np.roll(visits["client"][first], -1)
-    onward = np.where(ends_day, problem.kinds["node"][visits["kind"][first]], next_first_stop)
+    onward = np.where(ends_day, problem.fleet["node"][visits["kind"][first]], next_first_stop)
     return Trips(first, last, onward, begins_day, ends_day, is_first.cumsum() - 1)
 
 
@@ -55,7 +52,7 @@ def legs_of(problem: Problem, visits: Records) -> Legs:
     following = np.roll(clients, -1)
     following[trips.last] = sites
     return Legs(
-        np.concatenate([clients, sites, problem.kinds["node"][visits["kind"][first_of_day]]]),
+        np.concatenate([clients, sites, problem.fleet["node"][visits["kind"][first_of_day]]]),
         np.concatenate([following, trips.onward, clients[first_of_day]]),
         np.concatenate([np.arange(len(visits)), trips.first, first_of_day]),
     )

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._matrix import Floats
+from optim._arrays import Floats
 from optim.effort import Effort
 from optim.solvers import new_highs
 

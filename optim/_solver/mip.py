@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._matrix import Floats
+from optim._arrays import Floats
 from optim.effort import Effort
 from optim.errors import CernitaError
 from optim.solvers import gurobi_model, new_highs, solver_name

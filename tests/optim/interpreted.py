@@ -71,7 +71,7 @@ def stops(s, r):
 def _driving_and_standing(p, s, day):
     """Return a day's minutes of driving, and its minutes of service and unloading."""
     routes = s.routes
-    depot = p.kinds[routes[day[0]].vehicle_type].node
+    depot = p.fleet[routes[day[0]].vehicle_type].node
     tour = [depot, *(node for r in day for node in (*stops(s, r), p.sites[routes[r].site].node)), depot]
     standing = sum(p.clients.service[stops(s, r)].sum() + p.sites[routes[r].site].unload for r in day)
     return p.time[tour[:-1], tour[1:]].sum(), standing
@@ -98,14 +98,14 @@ def assert_consistent(p, s):
     in_use = np.flatnonzero(routes.length).tolist()
     assert sorted(r for day in chains for r in day) == in_use
     assert s.counters.routes == len(in_use)
-    sent = np.bincount([routes[day[0]].vehicle_type for day in chains], minlength=len(p.kinds))
+    sent = np.bincount([routes[day[0]].vehicle_type for day in chains], minlength=len(p.fleet))
     assert (s.idle >= 0).all()
-    assert (s.idle == p.kinds["count"] - sent).all()
+    assert (s.idle == p.fleet["count"] - sent).all()
     assert s.counters.idle == s.idle.sum()
     for day in chains:
         driving, standing = _driving_and_standing(p, s, day)
         assert len(set(routes.vehicle_type[day])) == 1
-        assert len(day) <= p.kinds[routes[day[0]].vehicle_type].trips
+        assert len(day) <= p.fleet[routes[day[0]].vehicle_type].trips
         assert (routes.outbound + routes.tail)[day].sum() == pytest.approx(driving)
         assert (routes.service + routes.unload)[day].sum() == pytest.approx(standing)
     for client in range(len(p.clients)):

@@ -148,6 +148,12 @@ def test_the_tuning_reaches_every_routing_of_a_solve(monkeypatch):
     assert {(problem.tuning.hot, problem.tuning.blink_chance < 1e-9) for _, problem, *_ in runs} == {(0.7, True)}
 
 
+def test_a_size_limit_of_zero_switches_the_bound_on_the_driving_off():
+    parameters = Parameters().changed({"bounds.max_clients": 0})
+    assert route(INSTANCE, effort=steps(), parameters=parameters).lower_bound is None
+    assert route(INSTANCE, effort=steps()).lower_bound > 0
+
+
 def test_a_benchmark_passes_its_parameters_to_the_command(tmp_path):
     write_instance(INSTANCE, given := tmp_path / "instance.json")
     parameters = without("routing.bound").model_dump_json()

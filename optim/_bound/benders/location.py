@@ -28,7 +28,7 @@ linking rows (L8) let no site take a larger share of a client's demand than the 
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints
+from optim._arrays import Floats, Ints
 from optim._bound.common.linear import MatrixBuilder, Ranges
 from optim._bound.common.trip_graph import TripGraph
 from optim._bound.lagrangian.master import TripMaster

@@ -22,8 +22,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix
 
+from optim._arrays import Floats
 from optim._bound.benders.location import LocationBlock
-from optim._bound.common.arrays import Floats
 from optim._bound.common.linear import MatrixBuilder, Ranges, lagrangian_terms
 from optim._bound.common.trip_graph import TripGraph
 from optim._solver.lp import Lp

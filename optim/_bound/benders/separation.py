@@ -17,9 +17,9 @@ any layout that opens it.
 
 import numpy as np
 
+from optim._arrays import Floats
 from optim._bound.benders.location import add_location
 from optim._bound.benders.master import BendersCut
-from optim._bound.common.arrays import Floats
 from optim._bound.common.trip_graph import TripGraph
 from optim._bound.lagrangian.column_generation import ColumnGeneration
 from optim._bound.lagrangian.master import TripMaster

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optim._arrays import Floats
 from optim._bound.benders.master import BendersCut, BendersMaster
 from optim._bound.benders.separation import BendersSeparator
 from optim._bound.benders.value_function import ValueFunction
-from optim._bound.common.arrays import Floats
 from optim._bound.common.best_first import LeafQueue, branching_index
 from optim._bound.common.trip_graph import TripGraph
 from optim.effort import Effort

@@ -24,8 +24,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix
 
+from optim._arrays import Bools, Floats, Ints
 from optim._bound.branch_price.graph import RouteGraph
-from optim._bound.common.arrays import Bools, Floats, Ints
 from optim._bound.common.capacity_cuts import violated_sets
 from optim._solver.lp import Lp
 from optim.effort import Effort

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from optim._arrays import Bools, Floats
 from optim._bound.branch_price.graph import RouteGraph, arcs_entering
 from optim._bound.branch_price.master import ArcRow, RouteMaster, RouteNode
-from optim._bound.common.arrays import Bools, Floats
 from optim.effort import Effort
 
 type _Children = tuple[RouteNode, ...]

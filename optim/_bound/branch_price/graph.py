@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from optim._bound.common.arrays import Bools
+from optim._arrays import Bools
 from optim._bound.common.limits import Limits
 from optim.instance import Instance, Layout
 from optim.plan import Route

@@ -29,7 +29,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints, Ints16, Records
+from optim._arrays import Floats, Ints, Ints16, Records
 from optim._jit import entry, inlined, kernel
 
 _NG_SIZE = 8  # A path can remember this many of the clients that are nearest to its last stop.

@@ -39,8 +39,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix, csr_matrix, vstack
 
+from optim._arrays import Bools, Floats, Ints, Sparse
 from optim._bound.branch_price.pricing import RouteColumn, RoutePricer
-from optim._bound.common.arrays import Bools, Floats, Ints, Sparse
 from optim._solver.lp import Lp
 from optim.effort import Effort
 

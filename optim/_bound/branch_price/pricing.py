@@ -12,9 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from optim._arrays import Bools, Floats
 from optim._bound.branch_price import labelling
 from optim._bound.branch_price.graph import RouteGraph
-from optim._bound.common.arrays import Bools, Floats
 from optim.effort import Effort
 
 _MAX_COLUMNS = 150  # from one labelling problem of every kind together; a small instance gets fewer

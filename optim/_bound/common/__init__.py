@@ -6,5 +6,4 @@
 - `capacity_cuts` finds violated rounded capacity cuts, for every program that has flows on arcs.
 - `linear` builds linear programs block by block, and evaluates their Lagrangian terms.
 - `best_first` has the queue of a branch-and-bound tree, and the choice of a variable to branch on.
-- `arrays` names the array types.
 """

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints
+from optim._arrays import Floats, Ints
 
 
 class LeafQueue[Node]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optim._bound.common.arrays import Bools, Floats, Ints
+from optim._arrays import Bools, Floats, Ints
 from optim._bound.common.limits import Limits
 from optim._jit import entry
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats
+from optim._arrays import Floats
 from optim._bound.common.limits import Limits
 from optim._bound.common.trip_graph import LegCosts, TripGraph
 from optim.effort import Effort

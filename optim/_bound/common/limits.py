@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats
+from optim._arrays import Floats
 from optim.check import tolerance
 from optim.instance import Instance
 

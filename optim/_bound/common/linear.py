@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from optim._bound.common.arrays import Floats, Ints, Sparse
+from optim._arrays import Floats, Ints, Sparse
 
 
 class MatrixBuilder:

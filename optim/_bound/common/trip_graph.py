@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.common.arrays import Bools, Floats, Ints
+from optim._arrays import Bools, Floats, Ints
 from optim._bound.common.limits import Limits
 from optim.instance import Instance, Vehicle
 from optim.objective import prices_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats32, Ints, Ints32
+from optim._arrays import Floats32, Ints, Ints32
 from optim._bound.lagrangian.qroutes import BEST, NONE, PREDECESSOR, SECOND, QRouteLabels, QRouteProblem
 from optim._jit import entry, kernel
 

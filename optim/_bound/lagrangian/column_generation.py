@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints
+from optim._arrays import Floats, Ints
 from optim._bound.common.linear import lagrangian_terms
 from optim._bound.lagrangian.columns import TripColumns
 from optim._bound.lagrangian.pricing import Correction, Support, TripPricer

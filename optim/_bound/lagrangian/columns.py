@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from optim._bound.common.arrays import Bools, Floats, Ints, Sparse
+from optim._arrays import Bools, Floats, Ints, Sparse
 from optim._bound.common.linear import MatrixBuilder
 from optim._bound.lagrangian.master import OdPairs, TripMaster
 from optim.check import exceeds

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Floats32, Ints16, Ints32
+from optim._arrays import Floats, Floats32, Ints16, Ints32
 from optim._bound.common.trip_graph import TruckGroup
 from optim._bound.lagrangian.master import OdPairs, TripMaster
 from optim._bound.lagrangian.qroutes import new_labels

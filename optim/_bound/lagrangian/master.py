@@ -50,7 +50,7 @@ from typing import Any
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints
+from optim._arrays import Floats, Ints
 from optim._bound.common.linear import MatrixBuilder, Ranges
 from optim._bound.common.trip_graph import TripGraph, TruckGroup
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim._bound.common.arrays import Floats, Ints32, Sparse
+from optim._arrays import Floats, Ints32, Sparse
 from optim._jit import entry
 
 _STEPS_PER_RESTART = 50

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optim._bound.common.arrays import Bools, Floats, Ints
+from optim._arrays import Bools, Floats, Ints
 from optim._bound.lagrangian import qroutes
 from optim._bound.lagrangian.backtracking import WHOLE, trace_paths
 from optim._bound.lagrangian.columns import ColumnBuilder, TripBatch, TripColumns

@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optim._bound.common.arrays import Bools, Floats32, Ints, Ints16, Ints32, Records
+from optim._arrays import Bools, Floats32, Ints, Ints16, Ints32, Records
 from optim._jit import entry, inlined, kernel
 
 BEST, SECOND, PREDECESSOR = range(3)  # the vectors of a label

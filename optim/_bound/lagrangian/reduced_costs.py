@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from optim._bound.common.arrays import Floats, Floats32, Ints, Records, Sparse
+from optim._arrays import Floats, Floats32, Ints, Records, Sparse
 from optim._bound.common.trip_graph import TruckGroup
 from optim._bound.lagrangian.columns import ColumnBuilder
 from optim._bound.lagrangian.discretisation import ClientArcs, Discretisation

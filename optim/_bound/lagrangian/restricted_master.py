@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix, hstack, vstack
 
-from optim._bound.common.arrays import Bools, Floats, Ints, Sparse
+from optim._arrays import Bools, Floats, Ints, Sparse
 from optim._bound.common.capacity_cuts import violated_sets
 from optim._bound.lagrangian.columns import TripColumns
 from optim._bound.lagrangian.master import TripMaster

@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from optim._layout.evaluation.kernels import Floats
+from optim._arrays import Floats, Ints
 from optim._search.travel_times import travel_times
-from optim._search.visits import Places
 from optim.instance import Instance
 from optim.objective import Rates
 from optim.plan import Route, truck_days
@@ -43,12 +42,12 @@ class Endings:
             self.via_depot = np.minimum(minutes, self.via_depot)
         self._via_depot_score = self._score(self.sites, best_depot) + self._score(best_depot, self._clients)
 
-    def _score(self, origins: Places, targets: Places) -> Floats:
+    def _score(self, origins: Ints, targets: Ints) -> Floats:
         """Return the legs' scores. A forbidden leg's is large but finite, since another order of stops may avoid it."""
         scores = Rates(self.instance).legs(self._truck, origins, targets)
         return np.where(np.isinf(scores), 10 * scores.max(initial=1, where=np.isfinite(scores)), scores)
 
-    def _minutes(self, origins: Places, targets: Places) -> Floats:
+    def _minutes(self, origins: Ints, targets: Ints) -> Floats:
         return self._time[origins, targets]
 
     def per_tonne(self) -> Floats:
@@ -67,7 +66,7 @@ class Endings:
         starts = np.cumsum(lengths) - lengths
         depot_share = len(truck_days(routes)) / len(routes)
 
-        def totals(cost: Callable[[Places, Places], Floats], via_depot: Floats) -> Floats:
+        def totals(cost: Callable[[Ints, Ints], Floats], via_depot: Floats) -> Floats:
             """Return a cycle's total by stop and site, if the ending replaces the leg into that stop."""
             legs = np.where(stops == previous, 0, cost(previous, stops))
             other_legs = np.repeat(np.add.reduceat(legs, starts), lengths) - legs

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optim._arrays import Bools, Floats
 from optim._jit import entry, inlined
 
-type Floats = NDArray[np.float64]
-type Mask = NDArray[np.bool_]
 type States = NDArray[np.int8]  # by site: 0 for closed, and otherwise the rank of its size among those allowed, from 1
 
 # `safe_load` is the capacity less the safety capacity, and `cost` counts against the budget. The other three are
@@ -87,7 +86,9 @@ def _divert(sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States
 
 
 @inlined
-def _unload(sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, routing: int, is_full: Mask) -> float:
+def _unload(
+    sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, routing: int, is_full: Bools
+) -> float:
     """Send each route of a routing to its quickest open site, divert any excess, and return the routes' score."""
     loads = work.loads[routing]
     loads[:] = 0.0
@@ -186,7 +187,7 @@ def fit_sizes(sizing: Sizing, work: WorkArrays, limits: States, chosen: States) 
 
 @entry
 def score_layouts(
-    sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, chosen: States, is_full: Mask, totals: Floats
+    sizing: Sizing, pool: PooledRoutes, work: WorkArrays, limits: States, chosen: States, is_full: Bools, totals: Floats
 ) -> None:
     """Score each row of `limits`, which must open at least one site, and fill in that row of the last three arrays.
 

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from optim._layout.evaluation.kernels import SIZE, Floats, Sizing, States, WorkArrays, fit_sizes
+from optim._arrays import Floats
+from optim._layout.evaluation.kernels import SIZE, Sizing, States, WorkArrays, fit_sizes
 from optim.instance import Instance, Layout
 from optim.objective import Rates
 

@@ -23,7 +23,7 @@ from optim.objective import full_objective, safety_penalty
 from optim.parameters import Parameters
 from optim.plan import Iteration, Objective, OpenFacility, Plan, truck_days
 from optim.route import route
-from optim.threads import side_by_side
+from optim.threads import in_parallel
 
 log = logging.getLogger("cernita")
 
@@ -171,7 +171,7 @@ class Trials:
 
         parts = effort.split(len(trials), self.workers, steps)
         jobs = [partial(attempt, trial, part, self.next_seed()) for trial, part in zip(trials, parts, strict=True)]
-        for trial, outcome in zip(trials, side_by_side(jobs, self.workers, effort), strict=True):
+        for trial, outcome in zip(trials, in_parallel(jobs, self.workers, effort), strict=True):
             if isinstance(outcome, Plan):
                 self._apply(trial, outcome)
             elif outcome and not trial.routing:

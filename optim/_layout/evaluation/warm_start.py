@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from optim._arrays import Bools, Floats, Ints, Records
 from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.kernels import Floats
-from optim._search.state import NONE, Problem, Records
-from optim._search.visits import Flags, Places, Trips, trips_of
+from optim._search.state import NONE, Problem
+from optim._search.visits import Trips, trips_of
 
 _NEARLY_FULL = 0.9  # of a site's capacity
 _FEW_CLIENTS = 60  # with no more than these, all are in focus
@@ -14,7 +14,7 @@ _NEIGHBOURS = 4  # in focus around each client that is in it
 _NEARLY_ALL = 0.7  # of the clients: a focus this large is widened to all
 
 
-def warm_start(endings: Endings, before: Problem, visits: Records, after: Problem) -> tuple[Records, Places]:
+def warm_start(endings: Endings, before: Problem, visits: Records, after: Problem) -> tuple[Records, Ints]:
     """Return the visits adapted to `after`, and the focus: the clients around which they need to be searched.
 
     A trip chooses a site again if its own has closed or is overfull, or if a quicker one has opened or has grown from
@@ -45,7 +45,7 @@ def warm_start(endings: Endings, before: Problem, visits: Records, after: Proble
     room = _assign_by_regret(sites, minutes, loads, capacity)
     has_moved = sites != own_site
 
-    idle = after.kinds["count"].copy()
+    idle = after.fleet["count"].copy()
     np.subtract.at(idle, visits["kind"][trips.first[trips.begins_day]], 1)
     for trip in np.flatnonzero(is_free & has_moved):
         stops = slice(trips.first[trip], trips.last[trip] + 1)
@@ -57,7 +57,7 @@ def warm_start(endings: Endings, before: Problem, visits: Records, after: Proble
     return visits, _focus(after, visits, has_moved[trips.of_visit], changed_nodes, is_full)
 
 
-def _site_loads(sites: Places, loads: Floats, capacity: Floats) -> Floats:
+def _site_loads(sites: Ints, loads: Floats, capacity: Floats) -> Floats:
     """Return the tonnes that each site receives, leaving out the trips whose site is NONE."""
     return np.bincount(sites + 1, loads, len(capacity) + 1)[1:]
 
@@ -82,7 +82,7 @@ def _tail_minutes(problem: Problem, visits: Records, trips: Trips) -> Floats:
     return np.asarray(problem.time_into[nodes, visits["client"][trips.last]] + problem.time[nodes, trips.onward]).T
 
 
-def _assign_by_regret(sites: Places, minutes: Floats, loads: Floats, capacity: Floats) -> Floats:
+def _assign_by_regret(sites: Ints, minutes: Floats, loads: Floats, capacity: Floats) -> Floats:
     """Fill in a site for each trip that has NONE, and return the capacity that is then left at each site.
 
     Trips choose in descending order of regret for each tonne. Each takes its quickest site with room, or else the site
@@ -99,13 +99,13 @@ def _assign_by_regret(sites: Places, minutes: Floats, loads: Floats, capacity: F
     return room
 
 
-def _rotate(problem: Problem, stops: Records, first: int, site: int, idle: Places) -> None:
+def _rotate(problem: Problem, stops: Records, first: int, site: int, idle: Ints) -> None:
     """Make a trip begin at its stop `first`, and give it the idle truck that is large enough and drives least.
 
     `idle` counts the unused trucks of each kind, and is kept up to date.
     """
     stops[:] = np.roll(stops, -first)
-    kinds = problem.kinds
+    kinds = problem.fleet
     own_kind = stops["kind"][0]
     idle[own_kind] += 1
     minutes = problem.time[problem.sites["node"][site]] + problem.time_into[stops["client"][0]]
@@ -115,7 +115,7 @@ def _rotate(problem: Problem, stops: Records, first: int, site: int, idle: Place
     idle[kind] -= 1
 
 
-def _focus(problem: Problem, visits: Records, has_moved: Flags, changed_nodes: Places, is_full: Flags) -> Places:
+def _focus(problem: Problem, visits: Records, has_moved: Bools, changed_nodes: Ints, is_full: Bools) -> Ints:
     """Return the clients of the visits that have moved, those near the changed sites, and their neighbours."""
     n = len(problem.clients)
     in_focus = np.full(n, n <= _FEW_CLIENTS)

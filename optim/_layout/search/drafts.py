@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim._arrays import Ints, Records
 from optim._layout.evaluation.kernels import States
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.evaluation.warm_start import warm_start
 from optim._routing.feasibility import largest_layout
 from optim._search.annealer import Annealer, Found, hot_for
 from optim._search.encode import Encoding, repair_visits
-from optim._search.state import Records
-from optim._search.visits import Places, legs_of
+from optim._search.visits import legs_of
 from optim.effort import Effort
 from optim.objective import Rates, prices_of
 from optim.plan import Route
@@ -34,7 +34,7 @@ class Draft(NamedTuple):
     sizes: States
     encoding: Encoding
     visits: Records
-    focus: Places
+    focus: Ints
 
     @property
     def share(self) -> float:

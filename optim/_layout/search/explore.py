@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 
+from optim._arrays import Ints
 from optim._layout.evaluation.rerouting import LEAST_CLIENTS, SCREENING_STEPS, local_router
 from optim._layout.evaluation.trials import Trial, Trials, best_first
 from optim._layout.search.drafts import Draft, Drafter
@@ -17,7 +18,6 @@ from optim._layout.search.surrogate import Surrogate, with_count
 from optim._layout.strategic.location import LocationModel
 from optim._routing.plans import routing_plan
 from optim._search.annealer import STEPS_A_SECOND
-from optim._search.visits import Places
 from optim.effort import Effort
 from optim.messages import Message
 from optim.plan import Plan
@@ -182,7 +182,7 @@ def _carried_over(rivals: Sequence[Rival], old: Draft, new: Draft) -> list[Rival
     ]
 
 
-def _destinations(draft: Draft) -> Places:
+def _destinations(draft: Draft) -> Ints:
     """Return the node of the facility that each client's waste goes to, or of one such if it is split."""
     problem = draft.encoding.problem
     nodes = np.zeros(len(problem.clients), np.int64)

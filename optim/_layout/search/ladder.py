@@ -11,10 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from optim._layout.evaluation.kernels import Floats, States
+from optim._arrays import Floats
+from optim._layout.evaluation.kernels import States
 from optim._layout.search.drafts import Draft, Drafter
 from optim.effort import Effort
-from optim.threads import side_by_side
+from optim.threads import in_parallel
 
 _RUNGS = (8, 30, 110, 400, 400)  # steps for each client in focus; the last is repeated at will
 _OPTIMISM = np.array([2.3, 1.9, 1.5, 1.1, 0.8])  # standard deviations: a cheap look is worth a longer shot
@@ -81,7 +82,7 @@ class Ladder:
 
         shares = effort.split(len(lanes), len(lanes), 1.5 * work.max())
         jobs = [partial(advance, *job) for job in zip(self._drafters, lanes, shares, strict=True)]
-        climbed = [result for results in side_by_side(jobs, self._workers, effort) for result in results]
+        climbed = [result for results in in_parallel(jobs, self._workers, effort) for result in results]
         if effort.seconds_left <= 0:  # the last runs were cut short
             return []
         for rival, draft in climbed:

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optim._arrays import Floats
 from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.kernels import Floats, PooledRoutes, States, score_layouts
+from optim._layout.evaluation.kernels import PooledRoutes, States, score_layouts
 from optim._layout.evaluation.layouts import Layouts
 from optim._layout.evaluation.sizing import Sizer
 from optim.effort import Effort

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from optim._layout.strategic.clustering import Clustering
-from optim._layout.strategic.facility_model import Expression, FacilityModel, Option
+from optim._layout.strategic.facility_model import Expression, FacilityModel, SizeOption
 from optim._search.travel_times import travel_times
 from optim._solver.mip import Model, Solution, ones
 from optim.effort import Effort
@@ -62,10 +62,10 @@ class ClusterModel(FacilityModel):
         self._sites = list(sizes)
         model = Model()
         self.joins = {(g, s): model.binary() for g in range(len(self.groups)) for s in sizes}
-        super().__init__(instance, model, [Option(j, size, s) for j in sizes for size in sizes[j] for s in sizes])
+        super().__init__(instance, model, [SizeOption(j, size, s) for j in sizes for size in sizes[j] for s in sizes])
 
         self._member: dict[tuple[str, str], list[int]] = defaultdict(list)  # r[j,h,s] for all h, by j and s
-        self._options: dict[str, list[Option]] = defaultdict(list)  # by s
+        self._options: dict[str, list[SizeOption]] = defaultdict(list)  # by s
         for option, opens in self.opens.items():
             self._member[option.site, option.representative].append(opens)
             self._options[option.representative].append(option)

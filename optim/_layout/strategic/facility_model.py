@@ -13,7 +13,7 @@ type Expression = list[tuple[int, float]]  # pairs of a variable and its coeffic
 TIE_GAP = 1e-3  # the relative gap to which the programs that break ties are solved
 
 
-class Option(NamedTuple):
+class SizeOption(NamedTuple):
     """One way to open a site. Only in the cluster program does it name a cluster, by its `representative`."""
 
     site: str
@@ -38,12 +38,12 @@ class FacilityModel:
         sum_o  opening[o] r[o] + safety[o] eta[o] + tonne[o] I[o]                     (F2)
     """
 
-    def __init__(self, instance: Instance, model: Model, options: Iterable[Option]) -> None:
+    def __init__(self, instance: Instance, model: Model, options: Iterable[SizeOption]) -> None:
         self.instance = instance
         self.model = model
         self.opens = {option: model.binary() for option in options}
         self.used = {option: model.variable(upper=1) for option in self.opens}
-        self.intake: dict[Option, Expression] = {}
+        self.intake: dict[SizeOption, Expression] = {}
         self._objective: Expression = []
         rates = Rates(instance)
         for option, opens in self.opens.items():

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from optim._arrays import Floats
 from optim._layout.strategic.clustering import Clustering
 from optim._search.travel_times import travel_times
 from optim.instance import Instance, Layout
 from optim.plan import Route
 
-type _Floats = NDArray[np.float64]
 type _Labels = NDArray[np.int64]  # each client's cluster
 type _Partition = list[list[int]]  # each cluster's facilities, by their positions in the layout
 
@@ -89,7 +89,7 @@ class GreedyClusterer:
         facilities = {sites[j]: number for number, cluster in enumerate(partition) for j in cluster}
         return Clustering(self._layout, dict(zip(self._instance.client, labels.tolist(), strict=True)), facilities)
 
-    def _preference(self, partition: _Partition) -> _Floats:
+    def _preference(self, partition: _Partition) -> Floats:
         """Return a score from 0 to 2 by client and cluster: mainly the share of its waste sent there, then nearness."""
         sent = np.array([self._sent[:, cluster].sum(axis=1) for cluster in partition]).T
         minutes = np.array([self._minutes[:, cluster].min(axis=1) for cluster in partition]).T
@@ -111,7 +111,7 @@ class GreedyClusterer:
         a, b = max(closeness, key=closeness.__getitem__)
         return partition[a], partition[b]
 
-    def _spare(self, labels: _Labels, capacity: _Floats, demand: _Floats, variance: _Floats) -> _Floats:
+    def _spare(self, labels: _Labels, capacity: Floats, demand: Floats, variance: Floats) -> Floats:
         """Return each cluster's spare capacity at the service level, with a row for each added demand and variance."""
         own_demand = np.bincount(labels, self._demand, len(capacity))
         own_variance = np.bincount(labels, self._variance, len(capacity))
@@ -148,7 +148,7 @@ class GreedyClusterer:
                 return labels
             labels[client] = cluster
 
-    def _unite_chains(self, labels: _Labels, capacity: _Floats, preference: _Floats) -> None:
+    def _unite_chains(self, labels: _Labels, capacity: Floats, preference: Floats) -> None:
         """Move each chain that spans several clusters into the one that it prefers, if that has room."""
         for chain in self.chains:
             if len(set(labels[chain].tolist())) > 1:

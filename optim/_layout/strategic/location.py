@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from optim._layout.strategic.facility_model import Expression, FacilityModel, Option
+from optim._arrays import Bools
+from optim._layout.strategic.facility_model import Expression, FacilityModel, SizeOption
 from optim._routing.feasibility import shift_overrun
 from optim._search.travel_times import travel_times
-from optim._search.visits import Flags
 from optim._solver.mip import Model, ones
 from optim.check import exceeds
 from optim.instance import Instance, Layout
@@ -40,10 +40,10 @@ class LocationModel(FacilityModel):
     """
 
     def __init__(self, instance: Instance, covers_demand: bool = True) -> None:
-        options = [Option(site.id, size) for site in instance.facilities for size in site.allowed_sizes]
+        options = [SizeOption(site.id, size) for site in instance.facilities for size in site.allowed_sizes]
         super().__init__(instance, Model(), options)
         self._demand = np.array([client.demand for client in instance.clients])
-        self._options: dict[str, list[Option]] = {}  # by site
+        self._options: dict[str, list[SizeOption]] = {}  # by site
         for option in options:
             self._options.setdefault(option.site, []).append(option)
         for site in self._options:
@@ -134,7 +134,7 @@ class LocationModel(FacilityModel):
             holding = [self.opens[option] for option in self._options[site] if not exceeds(load, option.size.capacity)]
             self.model.at_least(ones(holding), 1)
 
-    def _zones(self) -> list[Flags]:
+    def _zones(self) -> list[Bools]:
         """Return each zone as a mask over the clients.
 
         The centres come from a farthest-first traversal that is weighted towards large demands. Each client belongs to
