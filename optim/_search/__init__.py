@@ -32,5 +32,6 @@ The kernels that those have in common:
 - `edit` makes every change to a route, and can undo a step.
 - `rebalance` re-divides split pickups.
 
-In every kernel, `p` is the `Problem`, `s` is the `State` and `r` is the index of a route.
+In every kernel, `p` is the `Problem`, `s` is the `State` and `r` is the index of a route. A call copies all the fields
+of `p` and `s`, so small and frequently called kernels are inlined.
 """

@@ -51,7 +51,7 @@ def full_runs_in(problem: Problem, steps: float, clients: int) -> float:
 
 
 def hot_for(problem: Problem, steps: float, clients: int) -> float:
-    """Return the initial temperature for a warm start. A short run begins cooler, so that it keeps most of it."""
+    """Return the initial temperature for a warm start. A short run begins cooler, to preserve the start."""
     return problem.tuning.hot * min(1.0, max(0.1, math.sqrt(full_runs_in(problem, steps, clients))))
 
 
@@ -155,7 +155,7 @@ def _initial_penalties(problem: Problem) -> tuple[float, ...]:
 
 def _with_penalties(state: State, penalties: Iterable[float]) -> State:
     """Return a state that has its own penalties, and shares everything else with `state`."""
-    return state._replace(penalties=np.array([tuple(penalties)], PENALTIES).view(np.recarray)[0])
+    return state._replace(penalties=np.array([tuple(penalties)], PENALTIES)[0])
 
 
 def _best_in(state: State) -> Found:

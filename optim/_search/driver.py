@@ -42,7 +42,7 @@ class _Thread:
         self.annealer = Annealer(self.problem, self.rng, incumbent)
 
     def anneal(self, start: Records, effort: Effort, hot: float, cold: float, focus: Ints | None = None) -> Found:
-        """Repair any visits, and make one run from them."""
+        """Apply `repair_visits` to `start`, and return the result of one run from there."""
         return self.annealer.run(self.problem, repair_visits(self.problem, start), effort, hot, cold, focus)
 
     def evolve(self, start: Records, effort: Effort, steps: float, initial_share: float) -> None:
@@ -60,18 +60,18 @@ class _Thread:
             for i in range(size)
         ]
         children = int(tuning.children * size)
-        for born in range(children):
+        for number in range(children):
             if self.annealer.should_stop(effort):
                 return
             population.sort(key=lambda member: member.minutes)
             # The parents come from an elite, which shrinks from the whole population to the best two.
-            elite = max(2, round(size * (1 - born / children)))
+            elite = max(2, round(size * (1 - number / children)))
             base, other = self.rng.choice(elite, 2, replace=False)
             donor = population[other].visits
             if self.incumbent.hint and self.rng.random() < tuning.hint_chance:
                 donor = self.incumbent.encoding.encode(self.incumbent.hint)
             visits = splice_at_random(problem, population[base].visits, donor, self.rng)
-            child = self.anneal(visits, effort.take(1 / (children - born)), tuning.warm, tuning.cold)
+            child = self.anneal(visits, effort.take(1 / (children - number)), tuning.warm, tuning.cold)
             child = self.annealer.combine(problem, population[base], child)
             is_clone = any(abs(child.minutes - member.minutes) <= MINUTE_TOLERANCE for member in population)
             if child.minutes < population[base].minutes and not is_clone:

@@ -317,7 +317,7 @@ def _count_route(s: State, r: int, sign: int) -> None:
             _count_idle(s, route.vehicle_type, -sign)
 
 
-@kernel
+@inlined
 def undo_changes(p: Problem, s: State) -> None:
     """Restore the routes in the journal, and empty both the journal and the queue."""
     journal = s.journal

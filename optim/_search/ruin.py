@@ -1,6 +1,6 @@
 """SISR's adjacent string removal: strings of consecutive stops leave the routes that pass near a seed client."""
 
-from optim._jit import inlined, kernel
+from optim._jit import inlined
 from optim._search.edit import drop_client, drop_stop, position_of, update_route
 from optim._search.penalties import is_infeasible
 from optim._search.rng import random_below, uniform
@@ -49,7 +49,7 @@ def _remove_string(p: Problem, s: State, r: int, client: int, longest: float) ->
     update_route(p, s, r)
 
 
-@kernel
+@inlined
 def ruin(p: Problem, s: State, seed: int) -> None:
     """Remove one string each from a random number of routes near the seed, and queue the clients for `recreate`."""
     mean_length = max(1.0, len(p.clients) / max(1, s.counters.routes))

@@ -25,12 +25,14 @@ MANY_VISITS = 8
 
 
 def _dtype(ints: str = "", floats: str = "") -> np.dtype[np.void]:
-    return np.dtype([(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()], align=True)
+    """Return a record type with these fields, which Python and the kernels can both read as attributes."""
+    fields = [(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def _new_record(dtype: np.dtype[np.void], **values: float) -> Any:
-    """Return one mutable record, whose other fields are 0. Python and the kernels both read them as attributes."""
-    record = np.recarray(1, dtype, bytearray(dtype.itemsize))[0]
+    """Return one mutable record, whose other fields are 0."""
+    record = np.zeros(1, dtype)[0]
     for name, value in values.items():
         record[name] = value
     return record
