@@ -154,7 +154,7 @@ class _SearchAndBound:
         if (routes := incumbent.routes()) is not None:
             with self.timeline.phase("bound"):
                 self._bound(routes, effort)
-            if incumbent.is_closed:
+            if incumbent.is_optimal:
                 return
         if not effort.is_spent:
             self._search(incumbent.routes() or (), effort, seed, workers)
@@ -165,5 +165,5 @@ class _SearchAndBound:
         problem = incumbent.instance, incumbent.layout, routes
         for bound in lower_bounds(*problem, lambda: incumbent.minutes, incumbent.take_hint, effort, self.settings):
             incumbent.lower_bound = max(incumbent.lower_bound, bound)
-            if incumbent.is_closed:
+            if incumbent.is_optimal:
                 return

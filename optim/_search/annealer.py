@@ -9,7 +9,7 @@ import numpy as np
 
 from optim._arrays import Ints, Records
 from optim._search.anneal import anneal, begin
-from optim._search.crossover import best_of_both
+from optim._search.crossover import partition_crossover
 from optim._search.incumbent import Incumbent
 from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.route_pool import new_pool
@@ -50,7 +50,7 @@ def full_runs_in(problem: Problem, steps: float, clients: int) -> float:
     return float(steps / (problem.tuning.run_steps * clients**1.5))
 
 
-def hot_for(problem: Problem, steps: float, clients: int) -> float:
+def warm_start_temperature(problem: Problem, steps: float, clients: int) -> float:
     """Return the initial temperature for a warm start. A short run begins cooler, to preserve the start."""
     return problem.tuning.hot * min(1.0, max(0.1, math.sqrt(full_runs_in(problem, steps, clients))))
 
@@ -71,7 +71,7 @@ class Annealer:
 
     def should_stop(self, effort: Effort) -> bool:
         # Without a time limit, a thread may not stop for what another has found, or the plan would depend on timing.
-        return effort.is_spent or (effort.is_timed and self._incumbent is not None and self._incumbent.is_closed)
+        return effort.is_spent or (effort.is_timed and self._incumbent is not None and self._incumbent.is_optimal)
 
     def run(
         self, problem: Problem, start: Records, effort: Effort, hot: float, cold: float, focus: Ints | None = None
@@ -113,7 +113,7 @@ class Annealer:
         """Return the partition crossover of two solutions, or for few clients the shorter of them."""
         if math.inf in (base.minutes, other.minutes) or len(problem.clients) <= _FEW_CLIENTS:
             return other if other.minutes < base.minutes else base
-        saved, visits = best_of_both(problem, base.visits, other.visits)
+        saved, visits = partition_crossover(problem, base.visits, other.visits)
         minutes = base.minutes - saved
         if self._incumbent and minutes < min(base.minutes, other.minutes) - MINUTE_TOLERANCE:
             self._incumbent.offer(minutes, safety_of(problem, visits), visits)

@@ -48,7 +48,7 @@ def splice(problem: Problem, base: Records, donor: Records, in_region: Bools) ->
     return np.concatenate([given, base[~np.isin(base["truck"], replaced)]])
 
 
-def best_of_both(problem: Problem, base: Records, other: Records) -> tuple[float, Records]:
+def partition_crossover(problem: Problem, base: Records, other: Records) -> tuple[float, Records]:
     """Return the minutes that a partition crossover saves on `base`, and the child. Both parents must be feasible.
 
     The union of two similar solutions has several components: sets of clients that each parent serves with trucks that
@@ -74,7 +74,7 @@ def best_of_both(problem: Problem, base: Records, other: Records) -> tuple[float
     types = len(problem.fleet)
     limits = np.concatenate([problem.fleet["count"], problem.sites["capacity"], [problem.slots]])
     usage = np.zeros((len(both), len(limits)))
-    usage[np.arange(len(both)), both["kind"]] = is_run_start(both["truck"])
+    usage[np.arange(len(both)), both["vehicle_type"]] = is_run_start(both["truck"])
     usage[np.arange(len(both)), types + both["site"]] = both["amount"]
     usage[:, -1] = is_run_start(both["route"])
     room = limits - usage[: len(base)].sum(axis=0)

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from optim._arrays import Ints, Records
-from optim._search.annealer import NO_SOLUTION, STEPS_A_SECOND, Annealer, Found, full_runs_in, hot_for
+from optim._search.annealer import NO_SOLUTION, STEPS_A_SECOND, Annealer, Found, full_runs_in, warm_start_temperature
 from optim._search.crossover import round_trips_from, splice_at_random
 from optim._search.encode import repair_visits
 from optim._search.incumbent import Incumbent
@@ -52,7 +52,9 @@ class _Thread:
         n = len(problem.clients)
         size = int(min(tuning.population, full_runs_in(problem, steps, n) * initial_share))
         if size < 2:
-            self.anneal(start, effort, hot_for(problem, steps, n) if len(start) else tuning.hot, tuning.cold)
+            self.anneal(
+                start, effort, warm_start_temperature(problem, steps, n) if len(start) else tuning.hot, tuning.cold
+            )
             return
         initial = effort.take(initial_share)
         population = [
@@ -170,4 +172,6 @@ def search_around(
     """Make one annealing run on the calling thread, which ruins around the clients in `focus`."""
     problem = incumbent.encoding.problem
     steps = min(effort.iterations_left, STEPS_A_SECOND * effort.seconds_left)
-    _Thread(incumbent, seed).anneal(start, effort, hot_for(problem, steps, len(focus)), problem.tuning.cold, focus)
+    _Thread(incumbent, seed).anneal(
+        start, effort, warm_start_temperature(problem, steps, len(focus)), problem.tuning.cold, focus
+    )

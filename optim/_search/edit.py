@@ -223,7 +223,7 @@ def load_visits(p: Problem, s: State, start: Records) -> None:
         begins_route = i == 0 or visit.route != start[i - 1].route
         if begins_route:
             previous = r if i and visit.truck == start[i - 1].truck else NONE
-            r = start_route(p, s, visit.kind)
+            r = start_route(p, s, visit.vehicle_type)
         add_stop(s, r, s.routes[r].length, visit.client)
         collect(s, r, visit.client, visit.amount)
         # `attach` and `update_route` choose sites, so the given ones are set again after them.

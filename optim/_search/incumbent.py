@@ -49,7 +49,7 @@ class Incumbent:
         self.hint = routes
 
     @property
-    def is_closed(self) -> bool:
+    def is_optimal(self) -> bool:
         """Whether the lower bound proves the best solution optimal."""
         return self.lower_bound >= self.minutes * (1 - 1e-7)
 

@@ -53,7 +53,7 @@ def _constraints(problem: Problem, groups: Sequence[Records]) -> tuple[Floats, c
     may_fill = capacities < demands.sum()
     begins_day = is_run_start(visits["truck"]) | is_run_start(group)
     client_rows = block(np.ones(len(visits)), "client", problem.clients).minimum(1)
-    truck_rows = block(begins_day.astype(float), "kind", problem.fleet)
+    truck_rows = block(begins_day.astype(float), "vehicle_type", problem.fleet)
     site_rows = block(visits["amount"] / problem.typical_pickup, "site", problem.sites)[may_fill]
     least_trucks = counts if problem.use_all else np.zeros(len(counts))
     lower = np.concatenate([demands > 0, least_trucks, np.zeros(may_fill.sum())])

@@ -72,7 +72,7 @@ def write_day(s: State, first: int, visits: Records, index: int) -> int:
             visit = visits[index + position]
             visit.truck = first
             visit.route = r
-            visit.kind = route.vehicle_type
+            visit.vehicle_type = route.vehicle_type
             visit.site = route.site
             visit.client = s.stops[r, position]
             visit.amount = s.amount[r, visit.client]

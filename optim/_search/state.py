@@ -86,11 +86,11 @@ _FREE_SLOT = _new_record(ROUTE, previous=NONE, following=NONE)
 
 # A solution lists its visits day by day, trip by trip and stop by stop.
 # truck, route  numbers that the visits of one day, and of one trip, have in common
-# kind          the vehicle type
+# vehicle_type  the row of `Problem.fleet`
 # site          where the trip unloads, or NONE in a start that leaves the choice to the search
 # client        the client visited
 # amount        the load units picked up
-VISIT = _dtype("truck route kind site client", "amount")
+VISIT = _dtype("truck route vehicle_type site client", "amount")
 
 # A bucket of the route pool.
 # key            the hash of the group's clients, vehicle types and sites

@@ -39,7 +39,7 @@ def trips_of(problem: Problem, visits: Records) -> Trips:
     begins_day = is_run_start(visits["truck"][first])
     ends_day = np.roll(begins_day, -1)
     next_first_stop = np.roll(visits["client"][first], -1)
-    onward = np.where(ends_day, problem.fleet["node"][visits["kind"][first]], next_first_stop)
+    onward = np.where(ends_day, problem.fleet["node"][visits["vehicle_type"][first]], next_first_stop)
     return Trips(first, last, onward, begins_day, ends_day, is_first.cumsum() - 1)
 
 
@@ -52,7 +52,7 @@ def legs_of(problem: Problem, visits: Records) -> Legs:
     following = np.roll(clients, -1)
     following[trips.last] = sites
     return Legs(
-        np.concatenate([clients, sites, problem.fleet["node"][visits["kind"][first_of_day]]]),
+        np.concatenate([clients, sites, problem.fleet["node"][visits["vehicle_type"][first_of_day]]]),
         np.concatenate([following, trips.onward, clients[first_of_day]]),
         np.concatenate([np.arange(len(visits)), trips.first, first_of_day]),
     )

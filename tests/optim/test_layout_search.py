@@ -10,7 +10,7 @@ from optim._layout.search.drafts import Drafter
 from optim._layout.search.ladder import Ladder, Rival
 from optim._routing.plans import routing_plan
 from optim._search import driver
-from optim._search.crossover import best_of_both
+from optim._search.crossover import partition_crossover
 from optim._search.encode import Encoding
 from optim._tuning import Tuning
 from optim.objective import full_objective
@@ -55,7 +55,7 @@ def test_two_routings_each_give_their_better_valley():
     west, east = (truck.id for truck in instance.fleet)
     first = [tour(west, "f0", c0=1, c1=1), tour(east, "f1", c2=1), tour(east, "f1", c3=1)]
     second = [tour(west, "f0", c0=1), tour(west, "f0", c1=1), tour(east, "f1", c2=1, c3=1)]
-    saved, visits = best_of_both(encoding.problem, encoding.encode(first), encoding.encode(second))
+    saved, visits = partition_crossover(encoding.problem, encoding.encode(first), encoding.encode(second))
     assert set(encoding.decode(visits)) == {first[0], second[2]}
     assert saved == travel_time(instance, first) - travel_time(instance, encoding.decode(visits)) == 2
 
@@ -66,7 +66,7 @@ def test_a_better_part_is_left_if_its_facility_has_no_room():
     truck = instance.fleet[0].id
     first = [tour(truck, "f0", c0=2), tour(truck, "f1", c1=2)]
     second = [tour(truck, "f1", c0=2), tour(truck, "f0", c1=2)]
-    saved, visits = best_of_both(encoding.problem, encoding.encode(first), encoding.encode(second))
+    saved, visits = partition_crossover(encoding.problem, encoding.encode(first), encoding.encode(second))
     assert (saved, set(encoding.decode(visits))) == (0, set(first))
 
 

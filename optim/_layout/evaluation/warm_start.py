@@ -46,7 +46,7 @@ def warm_start(endings: Endings, before: Problem, visits: Records, after: Proble
     has_moved = sites != own_site
 
     idle = after.fleet["count"].copy()
-    np.subtract.at(idle, visits["kind"][trips.first[trips.begins_day]], 1)
+    np.subtract.at(idle, visits["vehicle_type"][trips.first[trips.begins_day]], 1)
     for trip in np.flatnonzero(is_free & has_moved):
         stops = slice(trips.first[trip], trips.last[trip] + 1)
         _rotate(after, visits[stops], int(cuts[stops, sites[trip]].argmin()), sites[trip], idle)
@@ -102,17 +102,17 @@ def _assign_by_regret(sites: Ints, minutes: Floats, loads: Floats, capacity: Flo
 def _rotate(problem: Problem, stops: Records, first: int, site: int, idle: Ints) -> None:
     """Make a trip begin at its stop `first`, and give it the idle truck that is large enough and drives least.
 
-    `idle` counts the unused trucks of each kind, and is kept up to date.
+    `idle` counts the unused trucks of each type, and is kept up to date.
     """
     stops[:] = np.roll(stops, -first)
-    kinds = problem.fleet
-    own_kind = stops["kind"][0]
-    idle[own_kind] += 1
+    fleet = problem.fleet
+    own_type = stops["vehicle_type"][0]
+    idle[own_type] += 1
     minutes = problem.time[problem.sites["node"][site]] + problem.time_into[stops["client"][0]]
-    is_suitable = (idle > 0) & (kinds["capacity"] >= min(stops["amount"].sum(), kinds["capacity"][own_kind]))
-    kind = np.where(is_suitable, minutes[kinds["node"]], np.inf).argmin()
-    stops["kind"] = kind
-    idle[kind] -= 1
+    is_suitable = (idle > 0) & (fleet["capacity"] >= min(stops["amount"].sum(), fleet["capacity"][own_type]))
+    chosen = np.where(is_suitable, minutes[fleet["node"]], np.inf).argmin()
+    stops["vehicle_type"] = chosen
+    idle[chosen] -= 1
 
 
 def _focus(problem: Problem, visits: Records, has_moved: Bools, changed_nodes: Ints, is_full: Bools) -> Ints:

@@ -11,7 +11,7 @@ from optim._layout.evaluation.kernels import States
 from optim._layout.evaluation.trials import Trial, Trials
 from optim._layout.evaluation.warm_start import warm_start
 from optim._routing.feasibility import largest_layout
-from optim._search.annealer import Annealer, Found, hot_for
+from optim._search.annealer import Annealer, Found, warm_start_temperature
 from optim._search.encode import Encoding, repair_visits
 from optim._search.visits import legs_of
 from optim.effort import Effort
@@ -76,7 +76,7 @@ class Drafter:
     def shortened(self, draft: Draft, steps_per_client: float, effort: Effort) -> Draft:
         """Annealed in its focus. The carriers take the shorter routes, whatever that does to the score."""
         problem, effort = draft.encoding.problem, effort.take(1, steps_per_client * len(draft.focus))
-        hot = _WARMTH * hot_for(problem, effort.iterations_left, len(draft.focus))
+        hot = _WARMTH * warm_start_temperature(problem, effort.iterations_left, len(draft.focus))
         problem = problem._replace(tuning=problem.tuning._replace(pool_margin=0.0))
         return self._with(
             draft, self._annealer.run(problem, draft.visits, effort, hot, problem.tuning.cold, draft.focus)
@@ -90,6 +90,6 @@ class Drafter:
         score, sizes = self._sizer.best_sizes(draft.limits, loads)
         origins, targets, visit = legs_of(encoding.problem, visits)
         for truck, is_alike in self._tariffs:
-            drives = is_alike[visits["kind"][visit]]
+            drives = is_alike[visits["vehicle_type"][visit]]
             score += float(self._rates.legs(truck, origins[drives], targets[drives]).sum())
         return draft._replace(score=score, minutes=found.minutes, sizes=sizes, visits=visits)
