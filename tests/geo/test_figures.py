@@ -158,7 +158,7 @@ def test_a_facility_that_often_overflows_is_warned_of():
             stress=Stress(draws=1, facilities=risks, cluster_hold_chance={}, fill_spread=0, tour_spread=0)
         )
         said = sentences.brim_warning(results.instance, results.plan)
-        assert (said and said[:30]) == start
+        assert (said and said.partition(" Trucks")[0]) == start
 
 
 def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
