@@ -1,50 +1,30 @@
 """Presents a plan as tables. Every output takes its numbers from these, so the outputs agree with each other."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
-from geo.provenance import Provenance
 from geo.results.metrics.client_shares import ClientShares, facility_burden
-from geo.results.metrics.decision import Decision
 from geo.results.metrics.frames import Row, frame
 from geo.results.metrics.trips import PICK_UP, Timetable
 from geo.results.tabular import options
 from geo.results.tabular.run_facts import Facts, package_versions, provenance_facts
-from geo.results.tabular.sweeps import Sweep
+from geo.results.tabular.translated import TranslatedPlan
 from geo.results.wording import sentences
-from geo.translation.language import ENGLISH, N_, Language, language_of
-from geo.translation.solver_text import say_stored
-from geo.translation.stored_text import retold
-from optim.instance import Instance, Size
-from optim.messages import Message
-from optim.plan import FacilityRisk, Iteration, Plan
+from geo.translation.language import ENGLISH, Language
+from optim.instance import Size
+from optim.plan import Iteration
 
 RESULTS_FORMAT = 1  # the version of these tables' format, which the table `run` records
-_UNSTATED_CREDIT = N_("as in the instance file; for Italy, usually ISPRA, ISTAT and © OpenStreetMap contributors")
-_REPLACEABLE = N_("the others can take its waste")
 _ITERATION_FIGURES = "objective co2e_kg_day safety_penalty mismatch_legs travel_min"
 
 
-@dataclass
-class ResultTables:
-    """The tables of a full plan and its sweeps. `notice` is a warning that every output must show.
+class ResultTables(TranslatedPlan):
+    """The tables of a full plan and its sweeps.
 
     Programs read the tables too, so they are in English whatever the `language`, unless they say otherwise. `readable`
     translates one for people.
     """
-
-    instance: Instance
-    plan: Plan
-    sweeps: Sequence[Sweep] = field(default_factory=list)
-    notice: str | None = None
-    language: str = "en"
-
-    @cached_property
-    def decision(self) -> Decision:
-        return Decision(self.instance, self.plan)
 
     @cached_property
     def timetable(self) -> Timetable:
@@ -53,39 +33,6 @@ class ResultTables:
     @cached_property
     def _shares(self) -> ClientShares:
         return ClientShares(self.timetable)
-
-    @property
-    def provenance(self) -> Provenance:
-        return self.decision.provenance
-
-    @property
-    def words(self) -> Language:
-        """The translator for the reader's language."""
-        return language_of(self.language)
-
-    def say(self, text: str) -> str:
-        """Return English text from the instance, the plan or these tables in the reader's language."""
-        if text in self.provenance.wordings:
-            return self.words.agreed(self.provenance.say(text, self.words.translate, self.words.number))
-        if text in self._solver_messages:
-            return say_stored(self._solver_messages[text], text, self.words)
-        return retold(text, self.words) if self.provenance.predates_wordings else self.words.look_up(text)
-
-    @cached_property
-    def _solver_messages(self) -> dict[str, Message | None]:
-        """The plan's moves and reasons, by their English in these tables. Earlier releases stored no messages."""
-        moves = {step.move: step.move_data for step in self.plan.iterations or ()}
-        return moves | {self._if_lost(risk): risk.loss_reason for risk in self._risks if risk.loss_note}
-
-    @property
-    def _risks(self) -> Sequence[FacilityRisk]:
-        return self.plan.stress.facilities if self.plan.stress else ()
-
-    def _if_lost(self, risk: FacilityRisk) -> str:
-        """Return in English whether the other facilities can replace this one, and if not, why."""
-        if not risk.loss_note:
-            return _REPLACEABLE
-        return say_stored(risk.loss_reason, risk.loss_note, ENGLISH, self.instance.days)
 
     @cached_property
     def cluster_of(self) -> dict[str, int | None]:
@@ -329,37 +276,8 @@ class ResultTables:
         return pd.DataFrame(rows, columns=["topic", "key", "value"])
 
     @property
-    def credit(self) -> str:
-        """The line that credits the data's publishers, in English."""
-        return self.credit_in(ENGLISH)
-
-    def credit_in(self, _: Language) -> str:
-        """Return the line that credits the data's publishers."""
-        credits = dict.fromkeys(source.credit for source in self.provenance.sources if source.credit)
-        translated = (self.provenance.say(credit, _.translate, _.number) for credit in credits or [_UNSTATED_CREDIT])
-        return _("Data: {credits}", credits="; ".join(translated))
-
-    @property
     def gain(self) -> float | None:
         """The share by which the search improved on the paper's method, or None if the plan does not have both."""
         answers = self.plan.comparison or {}
         paper = answers["paper_best"].objective if {"search", "paper_best"} <= answers.keys() else None
         return 1 - self.plan.objective.total / paper.total if self.plan.objective and paper and paper.total else None
-
-    def readable(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return a table for people, with its texts in their language and without the columns that have no values."""
-        _ = self.words
-        table = table.dropna(axis=1, how="all") if len(table) else table.copy()
-        if "is_estimated" in table and not self.provenance.districts:
-            table = table.drop(columns=["is_estimated", "municipality"], errors="ignore")
-        translators = dict.fromkeys(("size", "status", "move", "if_lost", "reason"), self.say) | {
-            "task": _.translate,
-            "method": {"paper": _("paper's method"), "search": _("Cernita's search")}.__getitem__,
-            "part": lambda part: _.translate(options.PART_NAMES[part]),
-        }
-        if "reason" in table:  # The name of a left-out row may be a phrase, such as "12 municipalities".
-            translators["name"] = self.say
-        for column, translate in translators.items():
-            if column in table:
-                table[column] = table[column].map({text: translate(text) for text in table[column].dropna().unique()})
-        return table
