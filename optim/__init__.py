@@ -10,6 +10,7 @@ The data:
     check        the independent checker, through which every plan is written
     errors       the exceptions
     messages     moves and reasons for failure, as codes and values
+    arguments    the validation of the public functions' arguments
     files        validated records, JSON documents and atomic writes
 
 The entry points:

@@ -1,7 +1,10 @@
 """Decorators that compile kernels with Numba."""
 
 import hashlib
+import os
 import re
+import stat
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -57,4 +60,23 @@ def entry[F: Callable[..., Any]](function: F) -> F:
     # Numba notices changes to the function's own file only. The digest in the name covers the kernels that it calls.
     sources = sorted(path.read_bytes() for path in _sources(Path(function.__code__.co_filename)))
     function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Numba can write neither beside the source nor in the user's home, as in many containers.
+        numba.config.CACHE_DIR = _private_temporary_folder()
+        return cast(F, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+
+
+def _private_temporary_folder() -> str:
+    """Return a lasting folder among the temporary files, or "" unless only this user can write to it.
+
+    Numba runs the code in its cache, so a folder that someone else has prepared must not be used.
+    """
+    try:
+        folder = Path(tempfile.gettempdir(), f"cernita-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, AttributeError):  # Windows has no `getuid`.
+        return ""
+    is_private = status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | stat.S_IRWXU
+    return str(folder) if is_private else ""

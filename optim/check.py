@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+from optim.arguments import checked
 from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
 from optim.instance import Instance, Layout
@@ -32,6 +33,7 @@ def _differ(a: float, b: float) -> bool:
     return exceeds(a, b) or exceeds(b, a)
 
 
+@checked
 def check_plan(instance: Instance, plan: Plan) -> list[str]:
     """Check a plan against every rule of its instance.
 
@@ -66,6 +68,7 @@ def check_plan(instance: Instance, plan: Plan) -> list[str]:
     return faults
 
 
+@checked
 def require_valid(instance: Instance, plan: Plan) -> None:
     """Raise an error if `check_plan` finds a fault.
 
@@ -87,6 +90,7 @@ def require_valid(instance: Instance, plan: Plan) -> None:
         raise BrokenPlanError("the plan breaks these rules:\n" + "\n".join(f"  {fault}" for fault in faults))
 
 
+@checked
 def write_plan(instance: Instance, plan: Plan, path: Path | str) -> None:
     """Write a plan file atomically, unless the plan breaks a rule of its instance.
 

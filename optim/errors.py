@@ -22,6 +22,10 @@ class InputError(CernitaError):
     """A file, setting or argument is wrong."""
 
 
+class ArgumentError(InputError, TypeError, ValueError):
+    """A Python call has a wrong name or value. It is also each of the errors that Python raises for those."""
+
+
 class InfeasibleError(CernitaError):
     """It is proven that no plan exists."""
 

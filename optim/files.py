@@ -8,35 +8,59 @@ import os
 import tempfile
 import zlib
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
-from optim.errors import InputError
+from optim.errors import ArgumentError, InputError
 
 MAX_FILE_BYTES = 4 * 10**9
 _MAX_FAULTS_SHOWN = 8
 _GZIP_SIGNATURE = b"\x1f\x8b"
+_MAX_GZIP_RATIO = 1032
+_PYTHON_CALL = object()
+
+
+class _RecordError(ArgumentError, ValidationError):  # type: ignore[misc]
+    """A wrong field in a Python call. It is also pydantic's error, which programs for earlier releases catch."""
+
+    def __str__(self) -> str:
+        return f"{self.title}: {describe(self)}"
 
 
 class Record(BaseModel):
     """An immutable part of a file.
 
-    Unknown fields are ignored, because other programs may add some. One that resembles an absent field is refused as
-    a misspelling.
+    A file's unknown fields are ignored, because other programs may add some. One that resembles an absent field is
+    refused as a misspelling. In a Python call, any unknown name or wrong value raises ArgumentError.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
+    if not TYPE_CHECKING:  # A type checker derives each record's signature from its fields.
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                self.__pydantic_validator__.validate_python(fields, self_instance=self, context=_PYTHON_CALL)
+            except ValidationError as error:
+                raise _RecordError.from_exception_data(error.title, error.errors()) from None
+
+        __init__.__pydantic_base_init__ = True  # Otherwise pydantic would call it for the parts of a file too.
+
     @model_validator(mode="before")
     @classmethod
-    def _refuse_misspelt_keys(cls, given: Any) -> Any:
+    def _refuse_misspelt_keys(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict) and not given.keys() <= cls.__pydantic_fields__.keys():
             absent = cls.model_fields.keys() - given.keys()
             for key in given.keys() - cls.model_fields.keys():
-                if meant := difflib.get_close_matches(key.lower(), absent, n=1, cutoff=0.8):
+                if isinstance(getattr(cls, str(key), None), cached_property):  # `dict(record)` includes these.
+                    continue
+                if meant := difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8):
                     raise ValueError(f"unknown key {key!r}; did you mean {meant[0]!r}?")
+                if info.context is _PYTHON_CALL:
+                    raise ValueError(f"unknown key {key!r}; the keys are {', '.join(cls.model_fields)}")
         return given
 
     def replace(self, **changes: Any) -> Self:
@@ -59,18 +83,18 @@ def describe(error: ValidationError) -> str:
     return "; ".join(faults)
 
 
-def _content(path: Path) -> bytearray:
+def _content(path: Path) -> bytes:
     """Return a file's bytes, decompressed if it is gzipped. The limit on its size applies before and after that."""
-    content = bytearray()
     size = path.stat().st_size
     with path.open("rb") as file:
-        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_SIGNATURE) else file
-        while size <= MAX_FILE_BYTES and (chunk := source.read(1 << 24)):
-            content += chunk
-            size = len(content)
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
-    return content
+        is_gzipped = file.peek(2).startswith(_GZIP_SIGNATURE)
+        source = gzip.GzipFile(fileobj=file) if is_gzipped else file
+        if is_gzipped and size <= MAX_FILE_BYTES < size * _MAX_GZIP_RATIO:
+            size = source.seek(MAX_FILE_BYTES + 1)  # This measures the content without keeping it.
+            source.seek(0)
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**9} GB")
+        return source.read()
 
 
 def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:

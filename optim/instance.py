@@ -18,6 +18,7 @@ from pydantic import ConfigDict, Field, model_serializer, model_validator
 
 from optim._arrays import Floats
 from optim._matrix import Matrix
+from optim.arguments import checked
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
 
@@ -181,6 +182,12 @@ class Rules(Record):
         return NormalDist().inv_cdf(self.service_level) if self.service_level else 0.0
 
 
+def _read_only(matrix: Floats) -> Floats:
+    """Return the matrix, locked so that no edit can make an instance's digest or derived data stale."""
+    matrix.flags.writeable = False
+    return matrix
+
+
 class Instance(Record):
     """A whole problem. It is immutable, and `replace` returns a changed copy.
 
@@ -232,7 +239,9 @@ class Instance(Record):
                 i, j = np.argwhere(forbidden)[0]
                 raise ValueError(f'{name}: row {i}, column {j} is None; a leg that nobody may drive needs "version": 2')
         for matrix in self._matrices().values():
-            matrix[forbidden] = np.inf
+            if matrix.flags.writeable:  # This runs again on an instance that is given to another model.
+                matrix[forbidden] = np.inf
+                _read_only(matrix)
         has_unloading = any(site.unload_time for site in self.facilities)
         needs_version_2 = self.days != 1 or self.has_prices or self.has_trips or has_unloading or forbidden.any()
         self.__dict__["version"] = 2 if needs_version_2 else 1
@@ -310,13 +319,13 @@ class Instance(Record):
         counted = self.duration.copy()
         first_depot = len(self.clients) + len(self.facilities)
         counted[len(self.clients) : first_depot, first_depot:] = 0
-        return counted
+        return _read_only(counted)
 
     @cached_property
     def drivable_duration(self) -> Floats:
         """The same as `counted_duration`, but infinite on every leg that nobody may drive, whether it counts or not."""
         counted = self.counted_duration
-        return counted if counted is self.duration else np.where(np.isinf(self.duration), np.inf, counted)
+        return counted if counted is self.duration else _read_only(np.where(np.isinf(self.duration), np.inf, counted))
 
     @property
     def has_coordinates(self) -> bool:
@@ -362,6 +371,7 @@ def standing_times(instance: Instance) -> Floats:
     return np.array(service + unloading + [0.0] * len(instance.depots))
 
 
+@checked
 def read_instance(path: Path | str) -> Instance:
     """Read an instance file of any released version.
 
@@ -382,6 +392,7 @@ def read_instance(path: Path | str) -> Instance:
     return read_document(Path(path), Instance, "cernita-instance", 2)
 
 
+@checked
 def write_instance(instance: Instance, path: Path | str) -> None:
     """Write an instance file atomically, in the oldest version that can hold it.
 

@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from optim.arguments import checked
 from optim.errors import InputError
 from optim.files import Record, read_document
 from optim.instance import Instance
@@ -343,6 +344,7 @@ def travel_time(instance: Instance, routes: Iterable[Route]) -> float:
     return sum((day.travel_time(instance) for day in truck_days(routes)), 0.0)
 
 
+@checked
 def read_plan(path: Path | str) -> Plan:
     """Read a plan file of any released version. It is not checked against an instance: `check_plan` does that.
 

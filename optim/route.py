@@ -15,6 +15,7 @@ from optim._routing.plans import routing_plan, stated_bound
 from optim._search.driver import search
 from optim._search.incumbent import Incumbent
 from optim._timeline import Timeline
+from optim.arguments import Seed, Workers, checked
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import BoundParameters, Parameters, RoutingShares
@@ -27,14 +28,15 @@ __all__ = ["route"]
 _WARM_UP_STEPS_PER_CLIENT_PAIR = 0.25
 
 
+@checked
 def route(
     instance: Instance,
     layout: Layout | None = None,
     *,
     effort: Effort,
-    seed: int = 0,
+    seed: Seed = 0,
     engine: Literal["search", "milp"] = "search",
-    workers: int | None = None,
+    workers: Workers | None = None,
     bound: bool = True,
     start: Plan | None = None,
     parameters: Parameters | None = None,

@@ -1,11 +1,13 @@
 """Defines the settings of the paper's method, which a study may change."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
+
+from optim.files import Record
 
 __all__ = ["PaperSettings"]
 
 
-class PaperSettings(BaseModel):
+class PaperSettings(Record):
     """The thresholds of the paper's tabu search. The defaults are the paper's.
 
     A facility is relieved if it uses more than `struggling_above` of its safety capacity, and may be replaced if it

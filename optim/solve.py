@@ -17,6 +17,7 @@ from optim._layout.search.racing import race, route_at_length
 from optim._memory import release_freed_memory
 from optim._routing.feasibility import largest_layout, require_routable
 from optim._timeline import Timeline
+from optim.arguments import Seed, Workers, checked
 from optim.check import require_valid
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError, NoPlanFoundError
@@ -36,13 +37,14 @@ _FINALISTS = 3
 _AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site: the time that is ample for a search
 
 
+@checked
 def solve(
     instance: Instance,
     *,
     effort: Effort,
-    seed: int = 0,
+    seed: Seed = 0,
     method: Literal["search", "paper"] = "search",
-    workers: int | None = None,
+    workers: Workers | None = None,
     start: Plan | None = None,
     paper: PaperSettings | None = None,
     layout: Layout | None = None,

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+from optim.effort import Effort
 from optim.errors import CernitaError, InputError
 
 log = logging.getLogger("cernita")
 
 _TRIAL_LICENCE_VARIABLES = 2000
 _GUROBI_LOCK = threading.RLock()  # Only one thread at a time may use a Gurobi environment.
+_HOLDER_CHECK_SECONDS = 0.1
+_gurobi_holders: list[object] = []  # This has the clock of the solve that holds the lock.
 
 
 def solver_name() -> str:
@@ -22,8 +25,7 @@ def solver_name() -> str:
     if asked not in ("auto", "gurobi", "highs"):
         raise InputError(f"CERNITA_SOLVER is {asked!r}; it must be auto, gurobi or highs")
     if asked == "auto":
-        with _GUROBI_LOCK:
-            return "gurobi" if gurobi_has_full_licence() else "highs"
+        return "gurobi" if gurobi_has_full_licence() else "highs"
     return asked
 
 
@@ -44,7 +46,7 @@ def gurobi_has_full_licence() -> bool:
     import gurobipy as gp
 
     try:
-        with gp.Model(env=_gurobi_environment()) as model:
+        with _GUROBI_LOCK, gp.Model(env=_gurobi_environment()) as model:
             model.Params.Threads = 1
             model.addVars(_TRIAL_LICENCE_VARIABLES + 1)
             model.optimize()
@@ -56,11 +58,27 @@ def gurobi_has_full_licence() -> bool:
 
 
 @contextlib.contextmanager
-def gurobi_model() -> Iterator[Any]:
+def _gurobi_turn(effort: Effort | None) -> Iterator[None]:
+    """Hold the lock on Gurobi. An effort's clock stands still while it waits for another solve, but not for its own."""
+    clock = effort.clock if effort else None
+    while not _GUROBI_LOCK.acquire(blocking=False):
+        with clock.paused() if clock and clock not in _gurobi_holders else contextlib.nullcontext():
+            if _GUROBI_LOCK.acquire(timeout=_HOLDER_CHECK_SECONDS):
+                break
+    _gurobi_holders.append(clock)
+    try:
+        yield
+    finally:
+        _gurobi_holders.pop()
+        _GUROBI_LOCK.release()
+
+
+@contextlib.contextmanager
+def gurobi_model(effort: Effort | None = None) -> Iterator[Any]:
     """Yield an empty Gurobi model. It uses one thread, so that a solve keeps to its number of workers."""
     import gurobipy as gp
 
-    with _GUROBI_LOCK:
+    with _gurobi_turn(effort):
         try:
             environment = _gurobi_environment()
         except gp.GurobiError as error:

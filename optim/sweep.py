@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from optim.arguments import checked
 from optim.errors import InputError
 from optim.instance import Instance
 
@@ -24,6 +25,7 @@ class Scenario(NamedTuple):
     instance: Instance
 
 
+@checked
 def scenarios(kind: SweepKind, instance: Instance) -> list[Scenario]:
     """Return the scenarios of a sweep.
 

@@ -24,9 +24,10 @@ def require_routable(instance: Instance, layout: Layout) -> None:
     capacity = sum(size.capacity for size in instance.sizes(layout).values())
     if exceeds(instance.total_demand, capacity) or not layout:
         raise InfeasibleError(_too_small("facilities_too_small", instance, capacity))
+    if instance.fleet:  # A shift that is too short for any trip also leaves the fleet too small, so it is named first.
+        _require_reach(instance, list(layout))
     _require_fleet(instance)
     _require_pickup_for_each_truck(instance)
-    _require_reach(instance, list(layout))
 
 
 def largest_layout(instance: Instance) -> dict[str, str]:

@@ -42,6 +42,7 @@ def travel_times(instance: Instance) -> TravelTimes:
         if np.isinf(time).any():
             longest_day = max(big_m, most_legs * (time[np.isfinite(time)].max(initial=0) + standing))
             time = np.minimum(time, 2 * longest_day)
+    time.flags.writeable = False  # Like the instance's own matrix, or Numba would compile the search a second time.
     time_into = np.ascontiguousarray(time.T)
     n = len(instance.clients)
     neighbours = np.empty((n, min(n, _NEIGHBOURS)), np.uint32)

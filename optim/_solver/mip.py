@@ -137,7 +137,7 @@ class Model:
         matrix = csr_matrix(self._compressed_rows(), shape=(len(self._rows), len(self._upper)))
         lower, upper = np.array(self._ranges, float).reshape(-1, 2).T
         try:
-            with gurobi_model() as model:
+            with gurobi_model(effort) as model:
                 model.Params.MIPGap = gap
                 model.Params.NodeLimit = nodes
                 model.Params.Cutoff = cutoff

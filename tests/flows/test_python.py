@@ -60,7 +60,7 @@ def test_solve_route_check_and_write(tmp_path):
         (lambda instance: cernita.solve(instance, method="best"), "method"),
         (lambda instance: cernita.solve(instance, layout={"f9": "small"}), "no facility 'f9'"),
         (lambda instance: cernita.solve(instance, start="plan.json"), "cernita.read_plan"),
-        (lambda instance: cernita.route(instance, engine="exact"), "engine must be one of"),
+        (lambda instance: cernita.route(instance, engine="exact"), "engine: Input should be 'search' or 'milp'"),
         (lambda instance: cernita.route(instance, workers=0), "workers"),
         (lambda instance: cernita.sweep("carbon", instance, "out"), "has no prices"),
         (lambda instance: cernita.run("atlantis"), "no such study"),
