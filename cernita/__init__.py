@@ -4,8 +4,9 @@
 Wrong input and failed solves raise a `CernitaError`. Progress is logged to the logger "cernita".
 
 This package only gathers the public names. `_studies` has `run` and `sweep`, `_solving` has `solve`, `route` and
-`check`, and `_results` has `Results`, `read_results` and `report`. Each function checks its arguments with `_arguments`
-and then calls `flows` or `optim`. It imports them only when it is called, so that importing `cernita` is quick.
+`check`, and `_results` has `Results`, `read_results` and `report`. Each function checks its arguments and then calls
+`flows` or `optim`. It imports them only when it is called, so that importing `cernita` is quick. `deploy` has the flow
+for Prefect's work pools.
 
 The examples use a small region of six towns and two sites. In them, `instance` and `plan` are the contents of its files
 instance.json and plan.json, and the folder `study` has its study.toml.

@@ -1,22 +1,24 @@
-"""Checks the arguments of the public functions and converts their errors, as the command line does for its users."""
+"""Checks the surroundings of the public functions and converts their errors, as the command line does."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
 
 from optim.errors import CernitaError, InputError
 
 
-def require_choice(name: str, value: object, *choices: str | None) -> None:
-    """Raise InputError unless the argument `name` is one of the choices."""
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
-def require_type(name: str, value: object, kind: type) -> None:
-    """Raise InputError unless the argument `name` is of this type. The usual mistake is to pass a file's path."""
-    if not isinstance(value, kind):
-        hint = f"; read a file with cernita.read_{kind.__name__.lower()}"
-        raise InputError(f"{name} must be a cernita.{kind.__name__}, not {type(value).__name__}{hint}")
+def require_own_flows() -> None:
+    """Raise CernitaError if a module of the caller's, as Prefect projects have, hides Cernita's package `flows`."""
+    module = sys.modules.get("flows")
+    spec = module.__spec__ if module else find_spec("flows")
+    found = Path(spec.origin).resolve() if spec and spec.origin else None
+    if found != Path(__file__).resolve().parents[1] / "flows" / "__init__.py":
+        raise CernitaError(
+            f"your module `flows` ({found or 'a folder'}) hides Cernita's package of the same name. Rename yours, or "
+            "run the `cernita` command in a subprocess; see docs/api.md"
+        )
 
 
 @contextlib.contextmanager

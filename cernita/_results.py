@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cernita._arguments import converting_os_errors, require_choice
-from optim.errors import InputError
+from cernita._arguments import converting_os_errors, require_own_flows
+from optim.arguments import checked
 from optim.instance import Instance
 from optim.plan import Plan
 
@@ -54,6 +54,7 @@ class Results:
         return f"<Results of {self.instance.name!r} in {self.folder}: {self.plan.layout}; layers {list(self.layers)}>"
 
 
+@checked
 def read_results(folder: Path | str) -> Results:
     """Read the results that `run` or `cernita solve` wrote, in this release or an earlier one.
 
@@ -73,22 +74,24 @@ def read_results(folder: Path | str) -> Results:
         >>> results.instance.name, len(results.clients)
         ('corner', 6)
     """
+    require_own_flows()
     import geopandas as gpd
     import pyogrio
 
-    from flows.outputs.folder import current_geopackage, read_full_plan
+    from flows.outputs.folder import current_geopackage, read_full_plan, reading_geopackage
 
     folder = Path(folder).absolute()
     instance, plan = read_full_plan(folder)
     geopackage = current_geopackage(folder)
-    try:
-        names = [name for name, _ in pyogrio.list_layers(geopackage) if name != "layer_styles"] if geopackage else []
-        layers = {name: gpd.GeoDataFrame(pyogrio.read_dataframe(geopackage, layer=name)) for name in names}
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"{geopackage} cannot be read: {error}") from error
+    layers = {}
+    if geopackage:
+        with reading_geopackage(geopackage):
+            names = [name for name, _ in pyogrio.list_layers(geopackage) if name != "layer_styles"]
+            layers = {name: gpd.GeoDataFrame(pyogrio.read_dataframe(geopackage, layer=name)) for name in names}
     return Results(folder, instance, plan, layers)
 
 
+@checked
 def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -> Path:
     """Write a result's report, workbook and maps again, with the sweeps that its folder now holds.
 
@@ -107,9 +110,9 @@ def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -
         >>> cernita.report("data/processed/corner", language="it").as_posix()
         'data/processed/corner/report.html'
     """
+    require_own_flows()
     from flows.outputs.folder import export_again
 
-    require_choice("language", language, "en", "it", None)
     with converting_os_errors():
         export_again(Path(folder), language)
     return Path(folder, "report.html")

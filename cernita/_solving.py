@@ -1,26 +1,26 @@
 """Solves, routes and checks an instance in memory."""
 
-from numbers import Integral
 from typing import Literal
 
-from cernita._arguments import require_choice, require_type
+from cernita._arguments import require_own_flows
+from optim.arguments import Seed, Workers, checked
 from optim.check import require_valid
-from optim.errors import InputError
 from optim.instance import Instance, Layout
 from optim.plan import Plan
 
 
+@checked
 def solve(
     instance: Instance,
     *,
     time_limit: float = 60,
     iterations: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     method: Literal["search", "paper"] = "search",
     layout: Layout | None = None,
     baseline: Layout | None = None,
     start: Plan | None = None,
-    workers: int | None = None,
+    workers: Workers | None = None,
 ) -> Plan:
     """Choose the facilities, their sizes and the clusters, knowing how the carriers will then route.
 
@@ -53,24 +53,26 @@ def solve(
         >>> plan.baseline.objective.total > plan.objective.total
         True
     """
+    require_own_flows()
     from flows.runtime.solver_job import SolverJob, SolverSettings
 
-    _check_arguments(instance, start, workers, layout, baseline)
+    _check_layouts(instance, layout, baseline)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     return SolverJob(instance.name, instance, settings, start, layout, baseline).run(workers=workers)
 
 
+@checked
 def route(
     instance: Instance,
     layout: Layout | None = None,
     *,
     time_limit: float = 10,
     iterations: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     engine: Literal["search", "milp"] = "search",
     bound: bool = True,
     start: Plan | None = None,
-    workers: int | None = None,
+    workers: Workers | None = None,
 ) -> Plan:
     """Find the carriers' shortest routes for a given layout.
 
@@ -99,12 +101,12 @@ def route(
         >>> len(plan.routes), round(plan.travel_time, 1)
         (8, 266.1)
     """
+    require_own_flows()
     from flows.runtime.solver_job import SolverSettings
     from optim.compile import compile_kernels
     from optim.route import route as find_routes
 
-    _check_arguments(instance, start, workers, layout)
-    require_choice("engine", engine, "search", "milp")
+    _check_layouts(instance, layout)
     settings = SolverSettings().overridden(time_limit=time_limit, iterations=iterations, seed=seed)
     compile_kernels()
     effort = settings.effort()
@@ -113,6 +115,7 @@ def route(
     )
 
 
+@checked
 def check(instance: Instance, plan: Plan) -> None:
     """Check a plan against every rule of its instance, and its figures against its routes.
 
@@ -131,17 +134,10 @@ def check(instance: Instance, plan: Plan) -> None:
         optim.errors.BrokenPlanError: the plan breaks these rules:
           travel_time is stated as 250.0, but the routes take 260.2
     """
-    require_type("instance", instance, Instance)
-    require_type("plan", plan, Plan)
     require_valid(instance, plan)
 
 
-def _check_arguments(instance: Instance, start: Plan | None, workers: object, *layouts: Layout | None) -> None:
-    """Raise InputError for a wrong argument of `solve` or `route`, before any time is spent on compiling."""
-    require_type("instance", instance, Instance)
-    if start is not None:
-        require_type("start", start, Plan)
-    if workers is not None and not (isinstance(workers, Integral) and int(workers) > 0):
-        raise InputError(f"workers must be a whole number above zero, not {workers!r}")
+def _check_layouts(instance: Instance, *layouts: Layout | None) -> None:
+    """Raise InputError for an unknown site or size, before any time is spent on compiling."""
     for layout in layouts:
-        instance.sizes(layout or {})  # This refuses an unknown site or size.
+        instance.sizes(layout or {})

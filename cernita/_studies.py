@@ -4,8 +4,9 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cernita._arguments import converting_os_errors, require_choice, require_type
+from cernita._arguments import converting_os_errors, require_own_flows
 from cernita._results import Results, read_results
+from optim.arguments import Seed, checked
 from optim.instance import Instance
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("cernita")
 
 
+@checked
 def run(
     study: Path | str,
     out: Path | str | None = None,
@@ -54,6 +56,7 @@ def run(
            name   size
         0  West  large
     """
+    require_own_flows()
     from flows import launch
 
     overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
@@ -62,6 +65,7 @@ def run(
     return read_results(folder)
 
 
+@checked
 def sweep(
     kind: Literal["capacity", "weights", "budget", "demand", "carbon"],
     instance: Instance,
@@ -69,7 +73,7 @@ def sweep(
     *,
     time_limit: float = 25,
     iterations: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     method: Literal["search", "paper"] = "search",
     language: Literal["en", "it"] = "en",
     dask: str | None = None,
@@ -103,12 +107,10 @@ def sweep(
         1       80  solved
         2      165  solved
     """
+    require_own_flows()
     from flows import launch
     from flows.runtime.solver_job import SolverSettings
 
-    require_choice("kind", kind, "capacity", "weights", "budget", "demand", "carbon")
-    require_choice("language", language, "en", "it")
-    require_type("instance", instance, Instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     with converting_os_errors():
         return launch.sweep(kind, instance, settings, Path(out), dask, language)[0].table

@@ -15,6 +15,7 @@ This package is private: use the command line or `cernita`.
 `caching` is the only store of earlier work: steps 3, 5, 6 and 7 keep their results there. The other modules are:
 
 - `refresh`, the flow that runs a study again when its data has changed, and `schedule`, which deploys that flow.
+- `downloads`, which makes each download a task with retries.
 - `sweep`, the flow that solves what-if scenarios.
 - `init`, which proposes a new study.
 """

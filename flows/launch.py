@@ -1,18 +1,16 @@
 """Starts runs, refreshes and sweeps for the command line and for `cernita`. Prefect starts only if there is work."""
 
 import contextlib
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.assembly.bundled import fallback, write_bundle
+from flows.assembly.bundled import write_bundle
 from flows.assembly.inputs import Inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
-from flows.caching.cache import Cache
 from flows.outputs.publish import RunRecord, exclusive
-from flows.run_cache import RunCache, Snapshot
-from flows.runtime.server import cache_folder, prefect_server
+from flows.run_cache import RunRequest, Snapshot
+from flows.runtime.server import has_callers_server, prefect_server
 from flows.settings.solver import SolverSettings
 from flows.settings.study import find_study
 from optim.errors import InputError
@@ -24,9 +22,9 @@ if TYPE_CHECKING:
     from geo.results.tabular.sweeps import Sweep
 
 
-def results_folder(name: str, out: Path | None) -> Path:
+def results_folder(name: str, out: Path | None, home: Path | None = None) -> Path:
     """Return `out` as an absolute path, or else the default folder for the study of this name."""
-    return (out or Path("data", "processed", name)).absolute()
+    return (out or Path(home or "", "data", "processed", name)).absolute()
 
 
 def run(
@@ -36,40 +34,40 @@ def run(
     report: Callable[[str], None],
     dask: str | None = None,
     keep_bundles: bool = False,
+    home: Path | None = None,
 ) -> list[Path]:
     """Run the studies, and return their results folders.
 
     `overrides` replace solver settings, and `report` is called with each summary. With `keep_bundles`, each instance
-    that was built from its sources is also saved beside its study file.
+    that was built from its sources is also saved beside its study file. `home` is the folder that holds `data`.
+
+    Prefect is used only if there is work. On a server of the caller's, the downloads are part of the flow. Otherwise
+    they come first, since without a network the cache may have the results of a bundled instance.
     """
-    home = Path.cwd()
+    home = home or Path.cwd()
     all_inputs = [Inputs(find_study(name), home) for name in studies]
     names = [inputs.study.name for inputs in all_inputs]
     if len(set(names)) < len(names):
         raise InputError("two of the studies have the same name, and so would have the same results folder")
-    solvers = [inputs.study.solver.overridden(**overrides) for inputs in all_inputs]
-    bundles = list(map(fallback, all_inputs))
-    folders = [results_folder(name, out / name if out and len(names) > 1 else out) for name in names]
+    folders = [results_folder(name, out / name if out and len(names) > 1 else out, home) for name in names]
+    requests = [
+        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides))
+        for inputs, folder in zip(all_inputs, folders, strict=True)
+    ]
     with contextlib.ExitStack() as stack:
         for folder in folders:
             stack.enter_context(exclusive(folder))
-        pending = []
-        for inputs, folder, solver, bundle in zip(all_inputs, folders, solvers, bundles, strict=True):
-            snapshot = Snapshot(inputs, bundle)
-            if summary := RunCache(Cache(cache_folder(home)), snapshot, solver, folder).answer():
-                report(summary)
-            else:
-                pending.append((inputs, folder, solver, bundle, snapshot))
+        recall = RunRequest.recall_without_downloads if has_callers_server() else RunRequest.recall
+        pending = [request for request in requests if not recall(request, report)]
         if pending:
             with prefect_server(home):
-                from flows.pipeline import StudyRun, run_studies
+                from flows.pipeline import run_studies
                 from flows.runtime.dispatch import Local, on_dask
 
-                runs = [StudyRun(*arguments) for arguments in pending]
-                on_dask(run_studies, dask)(Local(runs), dask is not None, Local(report))
-        for inputs, folder, bundle in zip(all_inputs, folders, bundles, strict=True):
-            if keep_bundles and not bundle:
-                write_bundle(inputs, read_instance(folder / "instance.json"))
+                on_dask(run_studies, dask)(Local(pending), dask is not None, Local(report))
+        for request in requests:
+            if keep_bundles and not request.snapshot.bundle:
+                write_bundle(request.inputs, read_instance(request.out / "instance.json"))
     return folders
 
 
@@ -81,7 +79,7 @@ def refresh(study: str, out: Path | None, accept: bool) -> str:
     inputs = Inputs(find_study(study), Path.cwd())
     out = results_folder(inputs.study.name, out)
     years = None
-    if not os.environ.get("PREFECT_API_URL"):
+    if not has_callers_server():
         with exclusive(out):
             last = RunRecord.read(out)
             inputs = with_newest_waste(inputs, last, accept)

@@ -7,15 +7,17 @@ from pathlib import Path
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
+from flows import downloads
 from flows.assembly.bundled import NOTICE
 from flows.assembly.inputs import Inputs
-from flows.caching.cache import Cache
+from flows.caching.cache import Cache, files_of
 from flows.caching.digest import digest
 from flows.outputs.folder import keeping_the_plan, results_with_sweeps
 from flows.outputs.publish import RunRecord, copy_in, now, publishing
 from flows.outputs.summary import summary
-from flows.run_cache import RunCache, Snapshot
+from flows.run_cache import RunCache, RunRequest, Snapshot
 from flows.runtime.dispatch import Local, is_solved, solve_job, solve_stage, stored_plan
+from flows.runtime.logs import logging_to_prefect
 from flows.runtime.server import cache_folder
 from flows.runtime.solver_job import SolverJob
 from flows.settings.solver import SolverSettings
@@ -98,7 +100,7 @@ class StudyRun:
         with keeping_the_plan(results.instance, results.plan, self.out):
             shapes = Shapes(results) if self.bundle else self.stages.shapes(results)
             exported = export_stage(self.cache, shapes, self.inputs.study.output.crs)
-            origins = {path.name: path for path in exported.iterdir()} | {"instance.json": self.instance_file}
+            origins = {path.name: path for path in files_of(exported)} | {"instance.json": self.instance_file}
             with publishing(self.out) as new:
                 for name, origin in origins.items():
                     copy_in(origin, new / name)
@@ -121,12 +123,27 @@ def show_in_prefect(text: str) -> str:
 
 
 @flow(name="cernita-run", validate_parameters=False, persist_result=False)
-def run_studies(runs: Local[Sequence[StudyRun]], submit: bool, report: Local[Callable[[str], None]]) -> None:
+def run_studies(
+    runs: Local[Sequence[RunRequest | StudyRun]], submit: bool, report: Local[Callable[[str], None]]
+) -> None:
     """Build every study's instance, and then solve and publish each in turn. With `submit`, the solves overlap.
 
     A study that fails stops the flow. Results that were already published stay, and so do all finished stages.
     """
-    pending = [(run, run.begin_solving(submit=submit)) for run in runs.value]
-    for run, finish_solving in pending:
-        summary_text = run.publish(finish_solving())
-        report.value(show_in_prefect(summary_text))
+
+    def show(text: str) -> None:
+        report.value(show_in_prefect(text))
+
+    with logging_to_prefect():
+        started = [_start(run, show) if isinstance(run, RunRequest) else run for run in runs.value]
+        pending = [(run, run.begin_solving(submit=submit)) for run in started if run]
+        for run, finish_solving in pending:
+            show(run.publish(finish_solving()))
+
+
+def _start(request: RunRequest, show: Callable[[str], None]) -> StudyRun | None:
+    """Fetch a study's sources, and return its run, or None if the cache already has the results."""
+    request.inputs.retry_downloads_with(downloads.as_task)
+    if request.recall(show):
+        return None
+    return StudyRun(request.inputs, request.out, request.solver, request.snapshot.bundle, request.snapshot)

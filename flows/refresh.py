@@ -4,11 +4,13 @@ from pathlib import Path
 
 from prefect import flow
 
+from flows import downloads
 from flows.assembly.inputs import Inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste, with_years
 from flows.outputs.folder import read_results
 from flows.outputs.publish import RunRecord, archive, exclusive
 from flows.pipeline import StudyRun, show_in_prefect
+from flows.runtime.logs import logging_to_prefect
 from geo.results.compare import compare
 from geo.waste_data.plausibility import TableSummary, implausible_change
 from optim.errors import CernitaError
@@ -21,11 +23,13 @@ def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tup
 
     `accept` turns the plausibility checks off. A caller that has just looked for the newest `years` passes them in.
     """
-    with exclusive(out):
+    with logging_to_prefect(), exclusive(out):
         last = RunRecord.read(out)
         inputs = Inputs(study, home)
+        inputs.retry_downloads_with(downloads.as_task)
         inputs = with_newest_waste(inputs, last, accept) if years is None else with_years(inputs, years)
         run = StudyRun(inputs, out, inputs.study.solver)
+        run.stages.accepts_implausible |= accept
         if last is None:
             summary = run.publish(run.begin_solving()())
         elif is_current(last, out, run.stages.inputs_digest):

@@ -4,15 +4,18 @@ import logging
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
+from flows.assembly.bundled import fallback
 from flows.assembly.inputs import Inputs
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.outputs.folder import read_summary
 from flows.outputs.publish import RESULT_FILES, RunRecord, copy_in, now, publishing
+from flows.runtime.server import cache_folder
 from flows.settings.solver import SolverSettings
 from optim.solvers import solver_name
 
@@ -89,21 +92,60 @@ class RunCache:
     def answer(self) -> str | None:
         """Return the stored run's summary, after restoring its results if they are missing or altered.
 
-        Return None if the run is not stored, or if one of its stages has been deleted. The caller holds `exclusive`.
+        Return None if the run is not stored intact, or one of its stages is gone. The caller holds `exclusive`.
         """
-        entry = self.cache.folder("run", self._run_key())
+        entry = self.cache.find("run", self._run_key())
+        if entry is None:
+            return None
         try:
             manifest = _Manifest.model_validate_json((entry / "manifest.json").read_bytes())
             files = [entry / name for name in manifest.files]
             for path in (entry, *files, *map(self.cache.root.joinpath, manifest.stages)):
                 os.utime(path)  # This postpones pruning, and fails if the path is missing.
-        except (OSError, ValidationError):
+        except OSError:
             self.cache.remove(entry)
             return None
         log.info("Every stage is unchanged")
-        if not self.cache.folder("summary", self._summary_key()).is_dir():
+        if not self.cache.find("summary", self._summary_key()):
             with publishing(self.out) as new:
                 for file in files:
                     copy_in(file, new / file.name)
                 manifest.record.replace(finished=now()).write(new)
         return self._summary(lambda: read_summary(self.out, manifest.notice))
+
+
+@dataclass
+class RunRequest:
+    """A study that is to be run into the folder `out`."""
+
+    inputs: Inputs
+    out: Path
+    solver: SolverSettings
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        """The study's files. Missing sources are downloaded, or else the bundled instance takes their place."""
+        return Snapshot(self.inputs, fallback(self.inputs))
+
+    def recall(self, report: Callable[[str], None]) -> bool:
+        """Restore and report the stored run, and return whether there is one."""
+        summary = RunCache(Cache(cache_folder(self.inputs.home)), self.snapshot, self.solver, self.out).answer()
+        if summary:
+            report(summary)
+        return summary is not None
+
+    def recall_without_downloads(self, report: Callable[[str], None]) -> bool:
+        """Do as `recall` does, but return False if a source would have to be downloaded first."""
+        self.inputs.retry_downloads_with(_postpone)
+        try:
+            return self.recall(report)
+        except _PostponedError:
+            return False
+
+
+class _PostponedError(Exception):
+    """A download is left to the flow."""
+
+
+def _postpone(name: str, attempt: Callable[[], None]) -> None:
+    raise _PostponedError(name)

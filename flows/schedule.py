@@ -1,6 +1,5 @@
 """Serves a study's refresh as a scheduled Prefect deployment, for `cernita serve`."""
 
-import os
 from pathlib import Path
 
 from flows.assembly.inputs import Inputs
@@ -10,8 +9,6 @@ from optim.errors import InputError
 
 def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> None:
     """Refresh a study on a cron schedule, in UTC, until the process is stopped."""
-    # Each run logs its progress in a process of its own. This setting sends those logs to Prefect's UI.
-    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "cernita")
     with prefect_server(inputs.home, lasting=out / ".prefect", port=port) as url:
         from prefect.client.schemas.schedules import CronSchedule
         from prefect.types.entrypoint import EntrypointType

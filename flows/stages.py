@@ -18,15 +18,22 @@ from flows.caching.digest import digest
 from geo.errors import BadFileError
 from geo.locations.districts import DistrictSite
 from geo.locations.sites import ClientSite, Point, check_points
+from geo.regions import ISLANDS
 from geo.results.maps.shapes import Shapes, tour_points
 from geo.results.tabular.tables import ResultTables
 from geo.roads.matrices import Matrices
 from geo.roads.osrm.server import graph_recipe
+from geo.roads.surroundings import reach_beyond
 from geo.servers.urls import server_address
+from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste, require_plannable
+from geo.waste_data.plausibility import implausible_total
 from optim.instance import MAX_NODES, Instance, read_instance
 
 _SETTINGS_FOR_READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
+_NO_SURROUNDINGS = Phrase(
+    "The roads end at the region's border, so a trip that is quicker outside it is too long here."
+)
 
 
 def _key(source: Path | str | None) -> Path | str | None:
@@ -41,6 +48,7 @@ class Stages:
         self.inputs = inputs
         self.study = inputs.study
         self.cache = cache
+        self.accepts_implausible = inputs.study.waste.accept_implausible
 
     @property
     def _osm(self) -> tasks.Osm | None:
@@ -79,7 +87,8 @@ class Stages:
         files = self.inputs.files
         study = self.study
         other_settings = study.solver, study.output, study.language, study.baseline
-        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, files.extract, *other_settings)
+        roads = [files.extract, files.surroundings] if files.surroundings else files.extract
+        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, roads, *other_settings)
 
     @cached_property
     def _places_folder(self) -> Path | None:
@@ -99,6 +108,8 @@ class Stages:
     @cached_property
     def candidates(self) -> list[ClientSite]:
         """Every possible client. A waste table that does not fit the region fails here, before the graph is built."""
+        if not self.accepts_implausible:
+            self._require_plausible_total()
         if self.places is None:
             return list(self.inputs.own_clients)
         study = self.study
@@ -113,6 +124,17 @@ class Stages:
             ClientSite(row.id, row.name, row.lon, row.lat, f"municipality {row.name}", *figures.get(row.id, no_figures))
             for row in self.places.itertuples()
         ]
+
+    def _require_plausible_total(self) -> None:
+        """Raise BadFileError if the tonnes do not fit the population. A client table need not name its fraction."""
+        study = self.study
+        is_any_waste = study.clients.file and "fraction" not in study.waste.model_fields_set
+        fraction = None if is_any_waste else study.waste.fraction
+        is_comparable = study.waste.region and not study.uses_ispra
+        ispra_tables = self.inputs.raw.waste_on_disk(study.region) if is_comparable else []
+        if fault := implausible_total(self.regional_waste.towns, fraction, ispra_tables):
+            table = study.clients.file or max(self.inputs.files.waste.items())[1]
+            raise BadFileError(f"{table}: {fault}, or set accept_implausible = true under [waste]")
 
     @cached_property
     def _chosen(self) -> list[ClientSite]:
@@ -141,8 +163,9 @@ class Stages:
     def _roads(self) -> tasks.Graph:
         """The study's OSRM server, or else a graph. A graph is slow to build, so only `graph_recipe` counts as code."""
         roads = self.study.roads
+        files = self.inputs.files
         return roads.osrm_url or self.cache.run(
-            tasks.graph_stage, self.inputs.files.extract, roads.truck, code=graph_recipe()
+            tasks.graph_stage, files.extract, roads.truck, files.surroundings, code=graph_recipe()
         )
 
     @cached_property
@@ -174,7 +197,17 @@ class Stages:
         cities = unlinked_cities(self._splits, unlinked)
         selection = finalise(self.study, self.candidates, {**unlinked, **cities}, without_row)
         split_clients(selection, self._splits, unlinked)
+        if self._lacks_surroundings():
+            selection.notes.append(_NO_SURROUNDINGS)
         return selection
+
+    def _lacks_surroundings(self) -> bool:
+        """Return whether the graph's roads end at the region's border."""
+        if self.inputs.files.surroundings or self.study.roads.osrm_url or self.study.waste.region in ISLANDS:
+            return False
+        if self.places is None or self._main_roads is None:
+            return False
+        return not reach_beyond(self._main_roads, self.places)
 
     @cached_property
     def instance_file(self) -> Path:

@@ -10,8 +10,10 @@ from prefect import flow
 from prefect.futures import as_completed
 
 from flows.caching.cache import Cache
+from flows.outputs.ledger import updating
 from flows.pipeline import show_in_prefect
 from flows.runtime.dispatch import Local, is_solved, solve_job, solve_stage, stored_plan
+from flows.runtime.logs import logging_to_prefect
 from flows.runtime.server import cache_folder
 from flows.runtime.solver_job import ChallengeJob, SolverJob
 from flows.settings.solver import SolverSettings
@@ -56,6 +58,13 @@ class SweepRun:
     def _folder(self, job: SolverJob) -> Path:
         return self.out / f"{self.kind}-{job.name}"
 
+    def _write_scenario(self, job: SolverJob, plans: Mapping[str, Plan]) -> None:
+        """Replace the files in a scenario's folder by its instance and these plans, which are given by file name."""
+        with updating(self._folder(job), ("instance.json", "plan.json", "first-plan.json")) as new:
+            write_instance(job.instance, new / "instance.json")
+            for name, plan in plans.items():
+                write_plan(job.instance, plan, new / name)
+
     def _cached_plan(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Plan:
         build = partial(solve_stage.fn, instance=job.instance, get_plan=get_plan)
         return stored_plan(self.cache.stage("solve", job.depends_on, build, quiet=True))
@@ -70,12 +79,7 @@ class SweepRun:
             outcome = Message.of("infeasible", reason=error.reason or str(error))
         except NoPlanFoundError as error:
             outcome = error.reason or str(error)
-        folder = self._folder(job)
-        for name in ("plan.json", "first-plan.json"):
-            (folder / name).unlink(missing_ok=True)
-        write_instance(job.instance, folder / "instance.json")
-        if isinstance(outcome, Plan):
-            write_plan(job.instance, outcome, folder / "plan.json")
+        self._write_scenario(job, {"plan.json": outcome} if isinstance(outcome, Plan) else {})
         if is_new:
             log.info("Scenario %s: %s", job.name, _describe(outcome, job.instance))
         return outcome
@@ -84,8 +88,7 @@ class SweepRun:
         """Return a second-round plan, from the cache or else from `get_plan`, and write it if it is not the first."""
         plan = self._cached_plan(job, get_plan)
         if plan != job.plan:
-            write_plan(job.instance, job.plan, self._folder(job) / "first-plan.json")
-            write_plan(job.instance, plan, self._folder(job) / "plan.json")
+            self._write_scenario(job, {"first-plan.json": job.plan, "plan.json": plan})
             log.info("Revised %s from another scenario: %s", job.name, _describe(plan, job.instance))
         return plan
 
@@ -129,12 +132,14 @@ def _describe(outcome: Outcome, instance: Instance) -> str:
 def run_sweep(local: Local[SweepRun], submit: bool) -> tuple[Sweep, str]:
     """Solve both rounds, write the sweep's table and chart, and return the sweep and its summary."""
     run = local.value
-    outcomes = _run_round(run.cache, run.jobs, run.store_first, submit)
-    if challenges := run.second_round(outcomes):
-        log.info("Trying each scenario's plan in the others")
-        outcomes |= _run_round(run.cache, challenges, run.store_second, submit)
+    with logging_to_prefect():
+        outcomes = _run_round(run.cache, run.jobs, run.store_first, submit)
+        if challenges := run.second_round(outcomes):
+            log.info("Trying each scenario's plan in the others")
+            outcomes |= _run_round(run.cache, challenges, run.store_second, submit)
     sweep = summarise(run.kind, run.instance, [(job.name, job.instance, outcomes[job.name]) for job in run.jobs])
-    write_sweep(sweep, run.out, run.language)
+    with updating(run.out, [f"sweep-{run.kind}.{suffix}" for suffix in ("csv", "json", "png")]) as new:
+        write_sweep(sweep, new, run.language)
     run.cache.prune()
     files = f"Files: {run.out / f'sweep-{run.kind}'}.csv and .png, and a folder for each scenario"
     return sweep, show_in_prefect(f"{sweep_summary(sweep).rstrip()}\n{files}\n")

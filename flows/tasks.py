@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -27,6 +28,7 @@ from geo.results.maps.shapes import Shapes
 from geo.roads.matrices import Matrices, measure
 from geo.roads.osrm.client import LonLat, OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
+from geo.roads.surroundings import merge
 from geo.waste_data.boundary_join import place_waste
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import read_waste, states_years
@@ -80,10 +82,15 @@ def districts_stage(folder: Path, places: Path, counts: Mapping[str, int], osm: 
 
 
 @stage
-def graph_stage(folder: Path, extract: Path, truck: TruckProfile) -> None:
-    """Build OSRM's graph of the roads that the truck may drive."""
+def graph_stage(folder: Path, extract: Path, truck: TruckProfile, surroundings: Path | None = None) -> None:
+    """Build OSRM's graph of the roads that the truck may drive, in the extract and in its surroundings."""
     check_extract(extract)
-    build_graph(extract, truck, folder)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        if surroundings:
+            merged = Path(scratch, "roads.osm.pbf")
+            merge(extract, surroundings, merged)
+            extract = merged
+        build_graph(extract, truck, folder)
 
 
 @stage

@@ -16,7 +16,8 @@ Between steps 4 and 5, `flows` assembles the instance and `optim` solves it. The
 - `tables` reads a table from CSV, a workbook or a GIS file, and `layers` reads a GIS layer.
 - `servers` makes HTTP requests and runs child processes.
 - `regions` lists Italy's regions and parses ISTAT codes.
-- `text` compares and lists names.
+- `text` compares and lists names, and `names` finds a municipality by its name.
+- `checksums` tells whether a file has changed, and `backup` saves a user's file before it is replaced.
 - `translation` gives texts in the reader's language.
 - `provenance` records where an instance's numbers came from.
 - `errors` defines the exceptions.

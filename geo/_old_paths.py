@@ -48,6 +48,9 @@ OLD_PATHS = {
     "geo.dwellings": "geo.locations.district_estimates",
     "geo.emissions": "geo.roads.emissions",
     "geo.http": "geo.servers.http",
+    "geo.http:download": "geo.servers.download:download",
+    "geo.http:record_path": "geo.servers.download:record_path",
+    "geo.http:sha256": "geo.checksums:sha256",
     "geo.http:is_offline": "geo.servers.urls:is_offline",
     "geo.matching": "geo.waste_data.matching",
     "geo.matrices": "geo.roads.matrices",
@@ -94,6 +97,7 @@ OLD_PATHS = {
     "geo.sites": "geo.locations.sites",
     "geo.urls": "geo.servers.urls",
     "geo.waste": "geo.waste_data.reader",
+    "geo.waste:FRACTION_NAMES": "geo.waste_data.fractions:FRACTION_NAMES",
     "geo.waste:mean_of_years": "geo.waste_data.demand:mean_of_years",
 }
 

@@ -11,8 +11,20 @@ class BadFileError(GeoError, InputError):
     """A table, layer or source file has a fault that the user can fix. The message names the file and the place."""
 
 
+class CutShortError(BadFileError):
+    """A file ends before its content does."""
+
+
 class SourceError(GeoError):
     """A source file is not on disk, or is due for an update, and could not be downloaded in a usable form."""
+
+
+class TemporaryError(SourceError):
+    """A server is busy, or its answer broke off, so a later attempt may succeed."""
+
+
+class UnreachableError(SourceError):
+    """No connection to a server could be made."""
 
 
 class NotPublishedError(SourceError):

@@ -1,5 +1,6 @@
 """Records where an instance's numbers came from. The instance file stores the record under `provenance`."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal, Self
 
@@ -10,6 +11,8 @@ from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
 
 type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]
+
+_NEGLIGIBLE_INTEREST = 1e-8  # Below this, rounding would spoil the formula for the instalment.
 
 
 class SourceRecord(BaseModel):
@@ -83,7 +86,9 @@ class Money(BaseModel):
     @property
     def annuity(self) -> float:
         """The capital recovery factor: each year's equal instalment, as a share of the loan."""
-        return self.interest / (1 - (1 + self.interest) ** -self.lifetime) if self.interest else 1 / self.lifetime
+        if self.interest < _NEGLIGIBLE_INTEREST:
+            return 1 / self.lifetime
+        return self.interest / (1 - math.pow(1 + self.interest, -self.lifetime))
 
     def building_per_year(self, size: Size) -> float:
         """Return the yearly instalment, in euros, on building a facility of this size."""

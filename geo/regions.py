@@ -37,6 +37,7 @@ REGIONS = (
     Region(19, "sicilia", (*range(81, 90),)),
     Region(20, "sardegna", (90, 91, 92, 95, *range(104, 108), *range(111, 120))),
 )
+ISLANDS = ("sicilia", "sardegna")
 
 _OTHER_NAMES = {
     "piedmont": 1, "aosta valley": 2, "valle aosta": 2, "lombardy": 3, "tuscany": 9, "latium": 12, "apulia": 16,

@@ -3,8 +3,6 @@
 A new source needs a row in `REGISTER`, and a method of `RawData` that names its file and validates a download.
 """
 
-import contextlib
-import json
 import logging
 import os
 import zipfile
@@ -13,12 +11,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
+from geo.checksums import checksum
 from geo.errors import BadFileError, NotPublishedError, SourceError
 from geo.provenance import SourceRecord
-from geo.regions import Region
-from geo.servers import http
-from geo.servers.urls import is_offline, without_secrets
+from geo.regions import ISLANDS, Region
+from geo.servers.download import download, is_as_downloaded, read_record
+from geo.servers.http import Retrying, patiently
+from geo.servers.urls import is_offline
 from geo.translation.phrases import Phrase
 from geo.waste_data.mergers import read_mergers
 from geo.waste_data.plausibility import MAX_CHANGE, require_plausible
@@ -59,6 +60,7 @@ REGISTER = {
         "ODbL 1.0",
         "© OpenStreetMap contributors",
     ),
+    "surroundings": Source("https://overpass-api.de/api/interpreter", "ODbL 1.0", "© OpenStreetMap contributors"),
 }
 _YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
 _MAX_LIST_BYTES = 10**8
@@ -68,11 +70,12 @@ _MAX_LIST_BYTES = 10**8
 class RawData:
     """The source files. Each is looked for in `folder`, then in $CERNITA_RAW, and is else downloaded into `folder`.
 
-    `urls` replace those of the register, by source.
+    `urls` replace those of the register, by source. `retrying` repeats a download after a temporary fault.
     """
 
     folder: Path
     urls: Mapping[str, str] = field(default_factory=dict)
+    retrying: Retrying = patiently
 
     @property
     def folders(self) -> list[Path]:
@@ -94,16 +97,34 @@ class RawData:
         return None
 
     def _find(self, names: Sequence[str], url: str, validate: Callable[[Path], object]) -> Path:
-        """Return the file that is on disk under one of the names, or else download it under the first."""
-        if found := self._on_disk(names):
-            return found
+        """Return the file that is on disk under one of the names, or else download it under the first.
+
+        A download that has changed on disk is validated again, and is replaced if it is damaged.
+        """
+        found = self._on_disk(names)
+        absence = f"{names[0]} is not in data/raw or $CERNITA_RAW"
         try:
-            if not is_offline():
-                log.info("Downloading %s", without_secrets(url))
-            http.download(url, self.folder / names[0], validate)
+            if found and read_record(found) and not is_as_downloaded(found):
+                validate(found)
+            if found:
+                return found
+        except BadFileError as error:
+            absence = f"{error}; the file has changed since it was downloaded"
+        try:
+            download(url, self.folder / names[0], validate, self.retrying)
         except SourceError as error:
-            raise type(error)(f"{names[0]} is not in data/raw or $CERNITA_RAW, and {error}") from error
+            raise type(error)(f"{absence}, and {error}") from error
         return self.folder / names[0]
+
+    def holds(self, path: Path) -> bool:
+        """Return whether a file is in one of the folders."""
+        return any(path.resolve().is_relative_to(folder.resolve()) for folder in self.folders)
+
+    def waste_on_disk(self, region: Region | None) -> list[Path]:
+        """Return ISPRA's tables on disk that may cover the region, the newest first."""
+        areas = ("italy", region.name) if region else ("*",)
+        found = {path for folder in self.folders for area in areas for path in folder.glob(f"ispra/[12]???-{area}.csv")}
+        return sorted(found, key=lambda path: (path.name, path), reverse=True)
 
     def waste(self, year: int, region: Region) -> Path:
         """Return ISPRA's table of a year, for Italy or for the region alone."""
@@ -118,7 +139,7 @@ class RawData:
     ) -> None:
         """Download a year's table again, in case it was revised. With `max_change` None, any complete table is kept."""
         validate = partial(self._validate_waste, year, region, fraction, max_change)
-        http.download(self._url("waste", year=year), self.folder / f"ispra/{year}-italy.csv", validate)
+        download(self._url("waste", year=year), self.folder / f"ispra/{year}-italy.csv", validate, self.retrying)
 
     def latest_year(
         self, region: Region, after: int, until: int, fraction: str = "paper", max_change: float | None = None
@@ -137,20 +158,20 @@ class RawData:
         return None
 
     def _validate_waste(
-        self, year: int, region: Region | None, fraction: str, max_change: float | None, download: Path
+        self, year: int, region: Region | None, fraction: str, max_change: float | None, new: Path
     ) -> None:
         """Raise an error unless a downloaded table is complete, includes the region and is plausible.
 
         With `max_change` None, or without an earlier table, plausibility is not checked.
         """
-        check_download(download, year)
-        if region and region.number not in regions_in(download):
+        check_download(new, year)
+        if region and region.number not in regions_in(new):
             raise NotPublishedError(f"ISPRA's table for {year} has no rows for {region.name}")
         if max_change is None:
             return
         for earlier in range(year, year - _YEARS_COMPARED, -1):
             if last_good := self._on_disk(_waste_names(earlier, region)):
-                require_plausible((download, year), (last_good, earlier), region, fraction, max_change)
+                require_plausible((new, year), (last_good, earlier), region, fraction, max_change)
                 return
 
     def boundaries(self, region: Region) -> Path:
@@ -184,18 +205,41 @@ class RawData:
         url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
         return self._find([f"osm/{region.name}.osm.pbf"], url, _validate_extract)
 
+    def surroundings(self, region: Region, extract: Path) -> Path | None:
+        """Return the main roads around a region, which its downloaded extract lacks, or None if there are none.
+
+        They are fetched only for an extract that Cernita downloaded, since another may not have OpenStreetMap's ids.
+        A failure is not an error, because the results then say that these roads are missing.
+        """
+        name = f"osm/{region.name}-surroundings.osm.pbf"
+        is_on_disk = self._on_disk([name]) is not None
+        if not is_on_disk and (is_offline() or region.name in ISLANDS or not is_as_downloaded(extract)):
+            return None
+        try:
+            return self._find([name], "" if self._is_intact(name) else self._surroundings_url(region), _pack_roads)
+        except SourceError as error:
+            log.warning("Going on without the roads around the region: %s", error)
+            return None
+
+    def _is_intact(self, name: str) -> bool:
+        found = self._on_disk([name])
+        return found is not None and (is_as_downloaded(found) or not read_record(found))
+
+    def _surroundings_url(self, region: Region) -> str:
+        from geo.locations.boundaries import read_boundaries
+        from geo.roads.surroundings import overpass_query
+
+        return f"{self._url('surroundings')}?data={quote(overpass_query(read_boundaries(self.boundaries(region))))}"
+
     def describe(self, path: Path, source: str | None) -> SourceRecord:
         """Return a file's origin, checksum and licence, without any local path. `source` is None for a user's file."""
-        checksum = http.sha256(path)
         _, licence, credit = REGISTER[source] if source else Source("", Phrase("the study's own"), "")
-        origin = self._origin(path, checksum)
-        return SourceRecord(file=path.name, origin=origin, sha256=checksum, licence=licence, credit=credit)
+        origin = self._origin(path)
+        return SourceRecord(file=path.name, origin=origin, sha256=checksum(path), licence=licence, credit=credit)
 
-    def _origin(self, path: Path, checksum: str) -> Phrase:
-        with contextlib.suppress(OSError, ValueError, KeyError):  # A file that was not downloaded has no record.
-            record = json.loads(http.record_path(path).read_bytes())
-            if record["sha256"] == checksum:
-                return Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
+    def _origin(self, path: Path) -> Phrase:
+        if (record := read_record(path)) and is_as_downloaded(path):
+            return Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
         for folder, name in zip(self.folders, ("data/raw", "$CERNITA_RAW"), strict=False):
             if path.is_relative_to(folder):
                 return Phrase("found in {folder}", folder=name)
@@ -208,7 +252,7 @@ def _waste_names(year: int, region: Region | None) -> list[str]:
     return [f"ispra/{year}-{area}.csv" for area in areas]
 
 
-# These two import on first use, so that a study whose sources are on disk is read without the GIS libraries.
+# These three import on first use, so that a study whose sources are on disk is read without the GIS libraries.
 def _validate_boundaries(path: Path) -> None:
     from geo.locations.boundaries import read_boundaries
 
@@ -219,6 +263,12 @@ def _validate_extract(path: Path) -> None:
     from geo.locations.osm import check_extract
 
     check_extract(path)
+
+
+def _pack_roads(path: Path) -> None:
+    from geo.roads.surroundings import pack_answer
+
+    pack_answer(path)
 
 
 def _unpack_and_validate_list(path: Path) -> None:

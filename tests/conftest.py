@@ -159,7 +159,7 @@ def has_run(world, cernita, _stages_of_a_run):
 
 
 class StandIn(ThreadingHTTPServer):
-    """A mock HTTP server on loopback, which records the paths that it is `asked` for.
+    """A mock HTTP server on loopback, which records the paths that it is `asked` for and their `headers`.
 
     `replies` maps the start of a path to bytes, to (status, bytes[, stated length or headers]), or to a function that
     returns one of these.
@@ -170,12 +170,14 @@ class StandIn(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.replies = {}
         self.asked = []
+        self.headers = []
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.asked.append(self.path)
+        self.server.headers.append(self.headers)
         reply = next((r for start, r in self.server.replies.items() if self.path.startswith(start)), (404, b""))
         reply = reply(self.path) if callable(reply) else reply
         status, body, more = (*reply, {})[:3] if isinstance(reply, tuple) else (200, reply, {})
@@ -207,6 +209,7 @@ def online(monkeypatch, stand_in):
 
     monkeypatch.delenv("CERNITA_OFFLINE")
     monkeypatch.setattr(http, "_RETRY", http._RETRY.new(backoff_factor=0))
+    monkeypatch.setattr(http, "PATIENT_WAITS", [0.01, 0.01, 0.01])
     for name, source in REGISTER.items():
         path = "waste/{year}" if name == "waste" else name
         monkeypatch.setitem(REGISTER, name, source._replace(url=f"{stand_in.url}/{path}"))

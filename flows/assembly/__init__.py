@@ -4,7 +4,8 @@
 2. `selection` chooses the clients, and accounts for the waste that is not theirs.
 3. `districts` splits large municipalities.
 4. `provenance` records what was measured, what was assumed and what became of every tonne.
-5. `instance` converts days and years to one collection cycle, and returns the instance.
+5. `sizes` gives each site the study's sizes, or one with its own figures.
+6. `instance` converts days and years to one collection cycle, and returns the instance.
 
 `bundled` supplies a stored instance when the sources are unavailable. `newest_waste` tells a refresh what is new.
 """

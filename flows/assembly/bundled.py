@@ -4,9 +4,11 @@ import logging
 from pathlib import Path
 
 from flows.assembly.inputs import Inputs
+from geo.backup import back_up
 from geo.errors import SourceError
 from geo.provenance import Provenance
 from geo.translation.phrases import Phrase
+from optim.errors import InputError
 from optim.instance import Instance, read_instance, write_instance
 
 log = logging.getLogger("cernita")
@@ -28,8 +30,18 @@ def write_bundle(inputs: Inputs, instance: Instance) -> None:
     """Write the instance beside the study file, compressed if it is large, and remove a bundle in the other form."""
     names = "instance.json", "instance.json.gz"
     stale, kept = names if len(instance.nodes) > _COMPRESSED_ABOVE else reversed(names)
+    for path in filter(Path.is_file, map(inputs.path.with_name, names)):
+        if not _is_bundle(path):
+            log.warning("%s is not a study's instance, so it is kept as %s.", path, back_up(path, "kept"))
     write_instance(instance, inputs.path.with_name(kept))
     inputs.path.with_name(stale).unlink(missing_ok=True)
+
+
+def _is_bundle(path: Path) -> bool:
+    try:
+        return Provenance.of(read_instance(path)).fingerprint is not None
+    except InputError:
+        return False
 
 
 def fallback(inputs: Inputs) -> Path | None:

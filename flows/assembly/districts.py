@@ -13,8 +13,9 @@ from flows.settings.study import Study
 from geo.errors import BadFileError
 from geo.locations.districts import DistrictSite, district_counts
 from geo.locations.sites import ClientSite
+from geo.names import NameIndex
 from geo.provenance import District, Remark
-from geo.text import folded, listed, name_keys
+from geo.text import folded, listed
 from geo.translation.phrases import Phrase
 
 _OUTLINE_ERROR = 0.02  # degrees by which a district's point may miss its municipality
@@ -75,14 +76,13 @@ def by_municipality(
 
 def _named_city(study: Study, district: DistrictSite, candidates: Sequence[ClientSite]) -> ClientSite:
     """Return the municipality that a district names, by its code or else by its name."""
-    code = study.client_id(district.municipality)
-    keys = name_keys(district.municipality)
-    found = [city for city in candidates if city.id == code]
-    if not found:
-        found = [city for city in candidates if keys & name_keys(city.name)]
-    if len(found) != 1:
+    cities = {city.id: city for city in candidates}
+    code: str | None = study.client_id(district.municipality)
+    if code not in cities:
+        code = NameIndex({city.id: city.name for city in candidates}).find(district.municipality)
+    if code is None:
         raise BadFileError(f"{district.origin}: {district.municipality!r} is not one of the region's municipalities")
-    return found[0]
+    return cities[code]
 
 
 def districts_needed(study: Study, clients: Sequence[ClientSite]) -> dict[str, int]:

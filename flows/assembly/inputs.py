@@ -1,28 +1,38 @@
 """Reads a study's own tables, and locates its published sources."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from flows.assembly.sizes import site_sizes
 from flows.caching.digest import digest
 from flows.settings.study import Study, read_study
 from geo.errors import BadFileError
 from geo.locations.districts import read_districts
 from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
 from geo.provenance import SourceRecord
+from geo.servers.http import Retrying
 from geo.servers.urls import server_address
 from geo.sources import RawData
+from geo.text import listed
+
+log = logging.getLogger("cernita")
 
 _SECTIONS_WITH_FILES = ("waste", "clients", "districts", "facilities", "depots", "roads")
 
 
 @dataclass(frozen=True)
 class SourceFiles:
-    """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them."""
+    """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them.
+
+    `surroundings` has the main roads around the region, if the extract lacks them and they could be downloaded.
+    """
 
     waste: dict[int, Path]
     boundaries: Path | None
     extract: Path | None
+    surroundings: Path | None = None
 
 
 class Inputs:
@@ -35,7 +45,10 @@ class Inputs:
         self.path = path
         self.home = home
         self.study = study = study or read_study(path)
-        self.raw = RawData(home / "data" / "raw", {str(name): url for name, url in study.sources.items()})
+        urls = {str(name): url for name, url in study.sources.items()}
+        if study.roads.overpass_url:
+            urls.setdefault("surroundings", f"{study.roads.overpass_url.rstrip('/')}/interpreter")
+        self.raw = RawData(home / "data" / "raw", urls)
         self.change_lists: dict[str, Path] = {}
 
         facilities = study.facilities
@@ -56,7 +69,7 @@ class Inputs:
 
         check_points([*self.facilities, *self.depots, *self.own_clients])
         self._check_settings()
-        self._check_baseline(sizes)
+        self._check_sizes()
 
     def _check_settings(self) -> None:
         """Raise BadFileError if a setting names a missing file, or does not fit the tables."""
@@ -70,13 +83,16 @@ class Inputs:
         if study.waste.variation == "years" and self.own_clients and all(c.tonnes_sd is None for c in self.own_clients):
             raise BadFileError(f'{study.clients.file}: variation = "years" needs a row for each client and `year`')
 
-    def _check_baseline(self, sizes: list[str]) -> None:
-        """Raise BadFileError if the baseline names an unknown site or size."""
-        sites = [site.id for site in self.facilities]
+    def _check_sizes(self) -> None:
+        """Raise BadFileError if a site's own figures do not fit its sizes, or the baseline names an unknown size."""
+        sizes = {site.id: [size.name for size in site_sizes(self.study, site)[0]] for site in self.facilities}
         for site, size in (self.baseline or {}).items():
-            if site not in sites or size not in sizes:
-                unknown, known = (f"site {site!r}", sites) if site not in sites else (f"size {size!r}", sizes)
+            if size not in sizes.get(site, ()):
+                unknown, known = (f"size {size!r}", sizes[site]) if site in sizes else (f"site {site!r}", list(sizes))
                 raise BadFileError(f"{self.path}: baseline.layout: there is no {unknown}, only {', '.join(known)}")
+        priced = [site.name for site in self.facilities if site.own.gate_fee or site.own.running_cost]
+        if priced and self.study.money is None:
+            log.warning("The study has no [money], so the prices of these sites are not used: %s", listed(priced))
 
     @property
     def baseline(self) -> dict[str, str] | None:
@@ -91,11 +107,16 @@ class Inputs:
         has_municipalities = study.clients.file is None
         years = sorted(study.waste.years) if has_municipalities else []
         needs_extract = not roads.osrm_url or (has_municipalities and not roads.overpass_url)
-        return SourceFiles(
-            waste={year: study.waste.file or self.raw.waste(year, study.region) for year in years},
-            boundaries=self.raw.boundaries(study.region) if has_municipalities else None,
-            extract=(roads.extract or self.raw.extract(study.region)) if needs_extract else None,
-        )
+        waste = {year: study.waste.file or self.raw.waste(year, study.region) for year in years}
+        boundaries = self.raw.boundaries(study.region) if has_municipalities else None
+        extract = (roads.extract or self.raw.extract(study.region)) if needs_extract else None
+        needs_surroundings = not roads.extract and not roads.osrm_url
+        surroundings = self.raw.surroundings(study.region, extract) if extract and needs_surroundings else None
+        return SourceFiles(waste, boundaries, extract, surroundings)
+
+    def retry_downloads_with(self, retrying: Retrying) -> None:
+        """Make the downloads through another function, such as a Prefect task."""
+        self.raw = replace(self.raw, retrying=retrying)
 
     @property
     def mergers(self) -> Path | None:
@@ -125,6 +146,8 @@ class Inputs:
             parts += [study.waste.file, study.waste.layer]
         if study.version > 1:
             parts += [study.version, self.districts, [site.unload_time for site in self.facilities]]
+        if any(site.own for site in self.facilities):
+            parts += [site.own for site in self.facilities]
         return digest(*parts)
 
     def sources(self) -> list[SourceRecord]:
@@ -137,6 +160,7 @@ class Inputs:
             ("boundaries", files.boundaries),
             *self.change_lists.items(),
             ("osm", files.extract),
+            ("surroundings", files.surroundings),
             *((None, section.file) for section in sections),
         ]
         return [self.raw.describe(path, source) for source, path in used if path]

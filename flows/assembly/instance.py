@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from flows.assembly.inputs import Inputs
 from flows.assembly.provenance import money_of
 from flows.assembly.selection import Selection
+from flows.assembly.sizes import site_sizes
 from flows.settings.sections import SizeSetting, TruckSetting
 from flows.settings.study import Study
 from geo.locations.sites import ClientSite, DepotSite, FacilitySite, Point
@@ -54,17 +55,19 @@ def _size(study: Study, size: SizeSetting, already_paid: float) -> dict[str, Any
 def _facility(study: Study, site: FacilitySite) -> dict[str, Any]:
     """Return a facility's fields. An existing facility is paid for, so it costs only its enlargement and running."""
     settings = study.facilities
-    paid = sum(size.cost for size in settings.sizes if site.status == "existing" and size.name == site.min_size)
+    sizes, min_size, max_size = site_sizes(study, site)
+    present = next((size for size in sizes if size.name == min_size), sizes[0])
+    paid = present.cost if site.status == "existing" else 0
     penalty = site.penalty
     if penalty is None:
         penalty = study.money.overload_price if study.money and study.is_in_euros else settings.penalty
     return _node(site) | {
         "status": site.status,
-        "min_size": site.min_size,
-        "max_size": site.max_size,
+        "min_size": min_size,
+        "max_size": max_size,
         "penalty": (penalty or 0) * study.collection.cycle_days,
         "unload_time": settings.unload_time if site.unload_time is None else site.unload_time,
-        "sizes": [_size(study, size, paid) for size in settings.sizes],
+        "sizes": [_size(study, size, paid) for size in sizes],
     }
 
 

@@ -32,7 +32,9 @@ def with_newest_waste(inputs: Inputs, last: RunRecord | None, accept: bool) -> I
 
 def with_years(inputs: Inputs, years: tuple[int, ...]) -> Inputs:
     """Return the inputs of the same study for other years."""
-    return Inputs(inputs.path, inputs.home, inputs.study.with_years(years))
+    changed = Inputs(inputs.path, inputs.home, inputs.study.with_years(years))
+    changed.raw = inputs.raw
+    return changed
 
 
 def is_current(last: RunRecord, out: Path, data_digest: str) -> bool:

@@ -11,7 +11,7 @@ from flows.settings.study import Study
 from geo.provenance import LeftOut, Match, MatchBasis, Money, Provenance, Remark
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste
-from geo.waste_data.reader import FRACTION_NAMES
+from geo.waste_data.fractions import FRACTION_NAMES
 
 HOW_MATCHED: dict[MatchBasis, Phrase] = {
     "merger": Phrase("through a merger in ISTAT's list"),
@@ -42,6 +42,9 @@ def trace(
     study = inputs.study
     waste = waste or RegionalWaste(towns=[])
     unused = {"collection", "districts"} if study.version == 1 else set()
+    settings = dict(_flattened(study.model_dump(exclude=_UNRECORDED_SETTINGS | unused)))
+    if not study.waste.accept_implausible:  # Instances of earlier releases lack this setting, and stay the same.
+        del settings["waste.accept_implausible"]
     provenance = Provenance(
         fingerprint=inputs.fingerprint,
         days_per_year=study.waste.days_per_year,
@@ -54,10 +57,10 @@ def trace(
         handed_over=selection.handed_over,
         districts=selection.districts,
         measured=list(_measured(study, selection)),
-        assumed=[*_assumed(study, selection), *_assumed_money(study)],
+        assumed=[*_assumed(study, selection), *_assumed_of_sites(inputs), *_assumed_money(study)],
         notes=[*_notes(study, selection, waste), *selection.notes],
         sources=inputs.sources(),
-        settings=dict(_flattened(study.model_dump(exclude=_UNRECORDED_SETTINGS | unused))),
+        settings=settings,
         wordings={role: role.wording for role in selection.roles.values() if isinstance(role, Phrase)},
     )
     accounted = sum(client.tonnes or 0 for client in selection.clients)
@@ -201,6 +204,17 @@ def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
     )
     if not study.clients.file:
         yield Phrase("A union's tonnes are shared among its members by population, or equally where that is not known.")
+
+
+def _assumed_of_sites(inputs: Inputs) -> Iterator[Phrase]:
+    """Yield a sentence on the sites that have figures of their own, if there are any."""
+    if names := [site.name for site in inputs.facilities if site.own]:
+        yield Phrase(
+            "These sites have their own capacity or prices in {file}: {sites}. Any figure that it lacks is that of the "
+            "study's nearest size, and an existing plant's gate fee covers its running cost.",
+            file=inputs.study.facilities.file.name,
+            sites=", ".join(names),
+        )
 
 
 def _assumed_money(study: Study) -> Iterator[Phrase]:

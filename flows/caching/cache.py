@@ -1,7 +1,9 @@
 """Keeps each result in a folder, called an entry, that is named after a digest of everything that affects it."""
 
 import contextlib
+import json
 import logging
+import re
 import shutil
 import tempfile
 import time
@@ -12,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Concatenate
 from filelock import FileLock
 
 from flows.caching.digest import code_digest, digest
+from geo.checksums import sha256
 from optim.files import atomic_path
 
 if TYPE_CHECKING:
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("cernita")
 
 _MAX_UNUSED_SECONDS = 90 * 86400
+_CHECKSUMS = ".checksums.json"
+_ENTRY_NAME = re.compile(r"\.?\w+-[0-9a-f]{24}(\..*\.part)?")
 
 type Stage[**P] = Task[Concatenate[Path, P], None]
 
@@ -35,6 +40,7 @@ def stage[**P](fill: Callable[Concatenate[Path, P], None]) -> Stage[P]:
 class Cache:
     """The entries under `root`. An entry appears only when it is complete, and does not change afterwards.
 
+    Each entry holds the checksums of its files, and is used only if they match.
     `used` collects the entries that `stage` and `run` have returned.
     """
 
@@ -50,6 +56,17 @@ class Cache:
         """
         return self.root / f"{name}-{digest(depends_on, code or code_digest(name))}"
 
+    def find(self, name: str, depends_on: Any, code: str | None = None) -> Path | None:
+        """Return an entry if it has been built and is intact. A damaged one is deleted."""
+        folder = self.folder(name, depends_on, code)
+        if not folder.is_dir():
+            return None
+        if _is_intact(folder):
+            return folder
+        log.warning("The cached %s is damaged, so it is built again", name)
+        self.remove(folder)
+        return None
+
     def stage(
         self, name: str, depends_on: Any, build: Callable[[Path], object], code: str | None = None, quiet: bool = False
     ) -> Path:
@@ -57,7 +74,7 @@ class Cache:
         folder = self.folder(name, depends_on, code)
         report = log.debug if quiet else log.info
         with FileLock(folder.with_suffix(".lock")):
-            if folder.is_dir():
+            if self.find(name, depends_on, code):
                 report("%s: unchanged", name)
             else:
                 report("%s: building", name)
@@ -67,22 +84,25 @@ class Cache:
                 with atomic_path(folder) as temporary:
                     temporary.mkdir()
                     build(temporary)
+                    _record_checksums(temporary)
                 report("%s: done in %.0f s", name, time.monotonic() - began)
             folder.touch()
         self.used.add(folder)
         return folder
 
     def run(self, declared: Stage[...], *arguments: Any, depends_on: Any = None, code: str | None = None) -> Path:
-        """Return the entry that a Prefect task builds from `arguments`. By default, it depends on those arguments."""
+        """Return the entry that a Prefect task builds from `arguments`. By default, it depends on those arguments.
+
+        If the entry exists, Prefect shows the task in the state "Cached".
+        """
         from prefect.utilities.annotations import quote
 
+        name = declared.name.removesuffix("_stage")
+        key = arguments if depends_on is None else depends_on
+        if self.find(name, key, code):
+            _show_as_cached(declared.name)
         # Without `quote`, Prefect would search every frame and model for futures.
-        return self.stage(
-            declared.name.removesuffix("_stage"),
-            arguments if depends_on is None else depends_on,
-            lambda folder: declared(folder, *map(quote, arguments)),
-            code,
-        )
+        return self.stage(name, key, lambda folder: declared(folder, *map(quote, arguments)), code)
 
     def remove(self, folder: Path) -> None:
         """Delete an entry, if it exists. It is moved first, so that an interruption cannot leave a partial entry."""
@@ -94,8 +114,37 @@ class Cache:
 
     def prune(self) -> None:
         """Delete the entries that have not been used for 90 days."""
-        for folder in self.root.glob("*/"):
+        for folder in (path for path in self.root.glob("*/") if _ENTRY_NAME.fullmatch(path.name)):
             with contextlib.suppress(FileNotFoundError):  # Another run may have just renamed its temporary folder.
                 if folder.stat().st_mtime < time.time() - _MAX_UNUSED_SECONDS:
                     self.remove(folder)
                     folder.with_suffix(".lock").unlink()
+
+
+def files_of(entry: Path) -> list[Path]:
+    """Return the files that a stage wrote into its entry."""
+    return sorted(path for path in entry.rglob("*") if path.is_file() and path.name != _CHECKSUMS)
+
+
+def _record_checksums(entry: Path) -> None:
+    checksums = {path.relative_to(entry).as_posix(): sha256(path) for path in files_of(entry)}
+    (entry / _CHECKSUMS).write_text(json.dumps({"version": 1, "files": checksums}), encoding="utf-8")
+
+
+def _is_intact(entry: Path) -> bool:
+    try:
+        checksums = json.loads((entry / _CHECKSUMS).read_bytes())["files"]
+        return all(sha256(entry / name) == expected for name, expected in checksums.items())
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def _show_as_cached(name: str) -> None:
+    """Record a task run that ends in the state "Cached", if a flow is running."""
+    from prefect import task
+    from prefect.cache_policies import NO_CACHE
+    from prefect.context import FlowRunContext
+    from prefect.states import Completed
+
+    if FlowRunContext.get():
+        task(name=name, cache_policy=NO_CACHE, persist_result=False)(lambda: Completed(name="Cached"))()

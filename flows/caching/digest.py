@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from geo.checksums import checksum
 from optim.instance import Instance
 
 _ROOT = Path(__file__).parents[2]
@@ -19,20 +20,11 @@ _ALL_SUFFIXES = (*_PROGRAM_SUFFIXES, ".css", ".jinja", ".js", ".po")
 _STAGES_WITHOUT_PRESENTATION = ("waste", "places", "districts", "matrices", "instance", "solve", "paths", "main_roads")
 
 
-@cache
-def _file_digest(path: Path, *_version: int) -> str:
-    """Return a file's SHA-256. The file is read again only when `_version` changes."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _serialisable(value: Any) -> Any:
     """Return what represents a value that JSON cannot encode."""
     if isinstance(value, Path):
-        if value.is_dir():
-            return value.name  # This is a cache entry, whose name holds its own digest.
-        stat = value.stat()
-        return _file_digest(value, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size)
+        # A folder is a cache entry, whose name holds its own digest.
+        return value.name if value.is_dir() else checksum(value)
     if isinstance(value, Instance):
         return value.digest, value.provenance
     if isinstance(value, BaseModel):

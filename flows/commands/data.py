@@ -14,6 +14,7 @@ from optim.errors import InputError
 
 log = logging.getLogger("cernita")
 
+_MAX_TOWNS_NAMED = 30
 _AcceptGaps = Annotated[bool, typer.Option("--accept-gaps", help="Continue even if the table does not fit its region.")]
 
 
@@ -45,6 +46,9 @@ def waste(
         list[str] | None, typer.Option(metavar="NAME=HEADING", help="Your heading, as in tonnes=Carta. Repeatable.")
     ] = None,
     accept_gaps: _AcceptGaps = False,
+    accept_implausible: Annotated[
+        bool, typer.Option("--accept-implausible", help="Continue even if the tonnes do not fit the population.")
+    ] = False,
 ) -> None:
     """Print a waste table as CSV: istat_code, name, and a year's tonnes."""
     from geo.regions import find_region
@@ -53,6 +57,7 @@ def waste(
     from geo.tables.options import TableOptions
     from geo.waste_data.demand import match_to_latest
     from geo.waste_data.mergers import NO_CHANGES, read_changes
+    from geo.waste_data.plausibility import implausible_total
     from geo.waste_data.reader import read_waste
 
     years: list[int | None] = list(year) if year else [None] * len(files)
@@ -61,25 +66,33 @@ def waste(
     for text in column or ():
         if "=" not in text:
             raise InputError(f"--column {text}: write NAME=HEADING")
-    own = TableOptions(dict(text.split("=", 1) for text in column)) if column else None
+    own = TableOptions(dict(text.split("=", 1) for text in column or ()))
     area = find_region(region) if region else None
     fraction = fraction.lower()
     tables = [read_waste(path, fraction, its_year, area, own=own) for path, its_year in zip(cycle(files), years)]
     tables.sort(key=lambda rows: rows[0].year or 0)
     regions = match_to_latest(tables, NO_CHANGES)
-    if not all(part.is_matched_by_code for part in regions):
-        lists = RawData(Path("data", "raw").absolute()).lists_of_changes()
-        regions = match_to_latest(tables, read_changes(lists.values()))
+    raw = RawData(Path("data", "raw").absolute())
+    has_codes = any(row.code for rows in tables for row in rows)
+    if has_codes and not all(part.is_matched_by_code for part in regions):
+        regions = match_to_latest(tables, read_changes(raw.lists_of_changes().values()))
     gaps = [gap for part in regions for gap in part.unmatched_tonnes()]
     if gaps and not accept_gaps:
         raise InputError(f"{'; '.join(gaps)}. Their mean may count waste twice; --accept-gaps prints it anyway")
     towns = [town for part in regions for town in part.towns]
-    _warn(f"No value for {fraction}", [f"{town.name} ({town.id})" for town in towns if town.tonnes is None])
+    ispra_tables = [] if any(map(raw.holds, files)) else raw.waste_on_disk(area)
+    if not accept_implausible and (fault := implausible_total(towns, fraction, ispra_tables)):
+        raise InputError(f"{files[0]}: {fault}; --accept-implausible prints it anyway")
+    empty = [f"{town.name} ({town.id})" if has_codes else town.name for town in towns if town.tonnes is None]
+    _warn(f"No value for {fraction}", empty)
     shared = [town.name for town in towns if town.is_equal_share]
     _warn("A union's tonnes are shared equally, because populations are missing", shared)
     _warn("Not in the newest table, and matched to nothing in it", [town.name for town in towns if not town.is_placed])
-    recoded = [f"{row.name} {row.code} as {row.id} ({row.basis})" for part in regions for row in part.matches]
-    _warn("Counted under another code", recoded)
+    matches = [row for part in regions for row in part.matches if row.code or row.name != row.id]
+    _warn(
+        "Counted under another code or name",
+        [f"{row.code} {row.name} as {row.id} ({row.basis})".strip() for row in matches],
+    )
 
     position = {row.code or row.name: i for i, row in enumerate(tables[-1])}  # The newest table gives the order.
     towns.sort(key=lambda town: position.get(town.id, len(position)))
@@ -93,4 +106,4 @@ def waste(
 def _warn(finding: str, towns: list[str]) -> None:
     """Log a finding with the towns that it concerns, if there are any."""
     if towns:
-        log.warning("%s (%d): %s", finding, len(towns), listed(towns))
+        log.warning("%s (%d): %s", finding, len(towns), listed(towns, _MAX_TOWNS_NAMED))

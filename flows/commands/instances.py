@@ -79,6 +79,7 @@ def route(
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best plan so far."""
+    from flows.outputs.folder import keep_unless_plan
     from flows.outputs.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
@@ -102,6 +103,7 @@ def route(
         start=earlier,
         parameters=_parameters(context),
     )
+    keep_unless_plan(out)
     write_plan(problem, plan, out)
     print(f"{routing_line(plan, problem)}\nPlan in {out}")
 

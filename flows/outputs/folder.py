@@ -2,17 +2,20 @@
 
 import contextlib
 import logging
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.outputs.publish import RunRecord, copy_in, exclusive, now, publishing
+from geo.backup import back_up
 from optim.check import require_valid, write_plan
 from optim.errors import CernitaError, InputError
 from optim.instance import Instance, read_instance, write_instance
 from optim.plan import Plan, read_plan
 
 if TYPE_CHECKING:
+    from geo.results.maps.shapes import Shapes
     from geo.results.tabular.tables import ResultTables
 
 log = logging.getLogger("cernita")
@@ -25,6 +28,15 @@ def require_own_folder(out: Path, instance: Instance) -> None:
     existing = out / "instance.json"
     if existing.exists() and not (out / "run.json").exists() and read_instance(existing).digest != instance.digest:
         raise InputError(f"{existing} is another instance and not part of earlier results; choose another --out")
+
+
+def keep_unless_plan(path: Path) -> None:
+    """Back up a file that a plan is about to replace, unless it is empty or is a plan itself."""
+    try:
+        if path.is_file() and path.stat().st_size:
+            read_plan(path)
+    except InputError:
+        log.warning("%s is not a plan, so it is kept as %s.", path, back_up(path, "kept"))
 
 
 @contextlib.contextmanager
@@ -117,9 +129,7 @@ def current_geopackage(out: Path) -> Path | None:
 
 def export_again(out: Path, language: str | None = None) -> None:
     """Write the report, the workbook and the maps again, with the sweeps that the folder now holds."""
-    import pyogrio
-
-    from geo.results.export import export, stored_shapes
+    from geo.results.export import export
     from geo.results.maps.shapes import Shapes
 
     if not (out / "plan.json").exists():
@@ -130,10 +140,41 @@ def export_again(out: Path, language: str | None = None) -> None:
             raise InputError(f"{out / 'instance.json'} has places without lon and lat, so there can be no report")
         results = results_with_sweeps(instance, plan, out, language=language or "en")
         if geopackage := current_geopackage(out):
-            shapes = stored_shapes(results, geopackage, language)
-            export(shapes, new, pyogrio.read_info(geopackage, layer="routes")["crs"])
+            shapes, crs = _stored_geometry(results, geopackage, language)
+            export(shapes, new, crs)
         else:
             export(Shapes(results), new)
         for name in _NOT_EXPORTED:
             if (out / name).exists():
                 copy_in(out / name, new / name)
+
+
+def _stored_geometry(results: "ResultTables", geopackage: Path, language: str | None) -> tuple["Shapes", str]:
+    """Return the shapes in a GeoPackage of the same plan, and its coordinate system."""
+    import pyogrio
+
+    from geo.layers import WGS84
+    from geo.results.export import stored_shapes
+
+    with reading_geopackage(geopackage):
+        layers = [name for name, geometry in pyogrio.list_layers(geopackage) if geometry]
+        if "routes" not in layers:
+            log.warning("%s has no layer `routes`, so the routes are drawn as straight lines.", geopackage)
+        own_layers = [name for name in ("routes", "facilities", "clients") if name in layers]
+        crs = pyogrio.read_info(geopackage, layer=own_layers[0])["crs"] if own_layers else WGS84
+        return stored_shapes(results, geopackage, language), crs
+
+
+@contextlib.contextmanager
+def reading_geopackage(path: Path) -> Iterator[None]:
+    """Raise InputError if the block finds the GeoPackage damaged, or one of its layers without a needed column."""
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL also warns of the damage.
+            yield
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"{path} is damaged, or lacks a column that Cernita wrote. Run the study again to restore it, or move it "
+            "away for a report without roads and boundaries"
+        ) from error

@@ -17,8 +17,10 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
-from geo.results.gis.user_edits import carry_over
-from optim.errors import CernitaError
+from flows.outputs.ledger import Ledger, checksums_in, make_way, replace_each
+from geo.checksums import checksum
+from geo.results.gis.user_edits import carry_over, latest_first
+from optim.errors import CernitaError, InputError
 from optim.files import Record, atomic_path, flush, read_document, write_whole
 
 log = logging.getLogger("cernita")
@@ -83,23 +85,48 @@ def exclusive(out: Path) -> Iterator[None]:
 def publishing(out: Path) -> Iterator[Path]:
     """Yield an empty folder, whose files become the results unless the block raises. The caller holds `exclusive`.
 
-    Layers and styles that the user added to the old GeoPackage are copied into the new one.
+    Layers and styles that the user added to the old GeoPackage are copied into the new one. Any other file that
+    Cernita did not write, or that has been edited, is backed up before it is replaced.
     """
     new = out / _WORK / "new"
     new.mkdir(parents=True)
     try:
         yield new
-        for old in ("results.gpkg", "results-new.gpkg"):
-            for remark in carry_over(out / old, new / "results.gpkg"):
-                log.warning("%s", remark)
+        saved = _archive_unrecorded_results(out)
+        # A GeoPackage with the user's layers in it must not count as Cernita's own, so its checksum is taken first.
+        successors = checksums_in(new, RESULT_FILES)
+        if (new / "results.gpkg").exists():
+            for old in latest_first([out / "results-new.gpkg", out / "results.gpkg"]):
+                for remark in carry_over(old, new / "results.gpkg"):
+                    log.warning("%s", remark)
+                saved.append(old.name)
+            if _is_locked(out / "results.gpkg"):
+                _divert_geopackage(out, new)
+                successors["results-new.gpkg"] = successors.pop("results.gpkg")
         flush(new)
-        names = _names_to_replace(out, new)
+        names = make_way(out, successors, saved)
         if _link_to_old(new.parent):
             _replace_through_links(out, names)
         else:
-            _replace_one_by_one(out, new, names)
+            replace_each(out, new, names)  # A kill can then leave a mixture of old and new files.
     finally:
         _clean_up(out)
+
+
+def _archive_unrecorded_results(out: Path) -> list[str]:
+    """Copy results that have no ledger to the history, since they may have been edited, and return their names."""
+    if "run.json" in Ledger.read(out).files:
+        return []
+    try:
+        last = RunRecord.read(out)
+    except InputError:
+        return []
+    if last is None:
+        return []
+    history = archive(out, last.finished)
+    log.warning("Cernita cannot tell whether the earlier results were edited, so they are kept in %s.", history)
+    present = [name for name in RESULT_FILES if (out / name).is_file() and (history / name).is_file()]
+    return [name for name in present if checksum(history / name) == checksum(out / name)]
 
 
 def copy_in(source: Path, target: Path) -> None:
@@ -132,15 +159,6 @@ def _replace_through_links(out: Path, names: list[str]) -> None:
     (work / "link").replace(work / "live")
 
 
-def _replace_one_by_one(out: Path, new: Path, names: list[str]) -> None:
-    """Replace the results on a file system without links. A kill can leave a mixture of old and new files."""
-    for name in names:
-        if (new / name).exists():
-            (new / name).replace(out / name)
-        else:
-            (out / name).unlink(missing_ok=True)
-
-
 def _clean_up(out: Path) -> None:
     """Replace each link by the file that it points to, whether old or new, and delete the working folder."""
     for path in map(out.joinpath, RESULT_FILES):
@@ -152,21 +170,17 @@ def _clean_up(out: Path) -> None:
     shutil.rmtree(out / _WORK, ignore_errors=True)
 
 
-def _names_to_replace(out: Path, new: Path) -> list[str]:
-    """Return the names of all results but a locked GeoPackage, whose successor is renamed to results-new.gpkg.
-
-    Replacing a database while a program has it open can corrupt both files.
-    """
-    old = out / "results.gpkg"
-    if not old.exists() or not (new / old.name).exists() or not _is_locked(old):
-        return list(RESULT_FILES)
-    (new / old.name).rename(new / "results-new.gpkg")
-    log.warning("%s is locked by another program and still shows the old plan. The new one is results-new.gpkg.", old)
-    return [name for name in RESULT_FILES if name != old.name]
+def _divert_geopackage(out: Path, new: Path) -> None:
+    """Rename the new GeoPackage, because replacing a database while a program has it open can corrupt both files."""
+    (new / "results.gpkg").rename(new / "results-new.gpkg")
+    message = "%s is locked by another program and still shows the old plan. The new one is results-new.gpkg."
+    log.warning(message, out / "results.gpkg")
 
 
 def _is_locked(geopackage: Path) -> bool:
     """Return whether another program holds the file open or has a lock on its database."""
+    if not geopackage.is_file():
+        return False
     try:
         geopackage.rename(geopackage)  # Windows refuses this for an open file.
         with contextlib.closing(sqlite3.connect(geopackage, timeout=0, isolation_level=None)) as database:

@@ -56,7 +56,7 @@ def solve_stage(folder: Path, instance: Instance, get_plan: Callable[[], Plan]) 
 
 def is_solved(cache: Cache, job: SolverJob) -> bool:
     """Return whether the cache has the job's outcome."""
-    return cache.folder("solve", job.depends_on).is_dir()
+    return cache.find("solve", job.depends_on) is not None
 
 
 def stored_plan(entry: Path) -> Plan:

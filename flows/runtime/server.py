@@ -10,14 +10,16 @@ import tempfile
 import textwrap
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+from flows.caching.cache import Cache
+from flows.runtime.logs import import_prefect
 from geo.errors import SourceError
 from geo.servers.process import failure_to_start, free_port, running
 from geo.servers.urls import require_allowed, without_secrets
 from optim.errors import CernitaError
-from optim.files import atomic_path
 
 log = logging.getLogger("cernita")
 
@@ -62,6 +64,11 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
         yield url
 
 
+def has_callers_server() -> bool:
+    """Return whether flows run on a server of the caller's, whose records outlast the run."""
+    return bool(_server_of_running_flow() or os.environ.get("PREFECT_API_URL"))
+
+
 def _server_of_running_flow() -> str | None:
     """Return the API's URL if the caller is inside a Prefect flow or task, and otherwise None."""
     if "prefect" not in sys.modules:
@@ -92,7 +99,8 @@ def _client_settings(url: str, is_quiet: bool) -> Iterator[None]:
     Setting the environment is not enough, because Prefect reads that on import, which a notebook may have done earlier.
     """
     import httpx
-    import prefect.main  # noqa: F401 - this sets up Prefect's loggers
+
+    import_prefect()
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     loggers = [logging.getLogger(name) for name in ("prefect", "prefect.client")]
@@ -146,31 +154,43 @@ def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Ite
     Creating Prefect's empty database takes longer than starting the server on one, so `cache` keeps a copy of it.
     """
     database = folder / "prefect.db"
-    empty = cache / f"prefect-{version('prefect')}-empty.db"
+    entries = Cache(cache)
+    empty = entries.find("prefect", (), code=version("prefect"))
     log_file = folder / "server.log"
     url = f"http://127.0.0.1:{port}/api"
     folder.mkdir(parents=True, exist_ok=True)
     is_new = not database.exists()
-    if is_new and empty.exists():
-        shutil.copyfile(empty, database)
+    if is_new and empty:
+        shutil.copyfile(empty / database.name, database)
+        empty.touch()
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
     command.append("--analytics-off")
     if not has_services:
         command += ["--no-services", "--no-ui"]
     log.info("Starting Prefect")
     with running(command, log_file, _settings_of_own_server(database, url), folder) as server:
-        import prefect.main  # noqa: F401 - this import is slow, so it overlaps with the server's start
-
+        import_prefect()  # This is slow, so it overlaps with the server's start.
+        _mention_profile()
         if failure := failure_to_start("The Prefect server", server, port, _START_SECONDS, log_file):
             raise CernitaError(failure)
-        if is_new and not empty.exists():
-            with (
-                contextlib.suppress(sqlite3.Error),
-                atomic_path(empty) as temporary,
-                contextlib.closing(sqlite3.connect(database)) as connection,
-            ):
-                connection.execute("VACUUM INTO ?", [str(temporary)])
+        if is_new and not empty:
+            with contextlib.suppress(sqlite3.Error):
+                entries.stage("prefect", (), partial(_copy_database, database), code=version("prefect"), quiet=True)
         yield url
+
+
+def _copy_database(database: Path, folder: Path) -> None:
+    with contextlib.closing(sqlite3.connect(database)) as connection:
+        connection.execute("VACUUM INTO ?", [str(folder / database.name)])
+
+
+def _mention_profile() -> None:
+    """Tell a user whose Prefect profile names a server how to use it. A run goes there only if they ask for that."""
+    from prefect.settings import get_current_settings
+
+    if url := get_current_settings().api.url:
+        message = "Your Prefect profile names a server, which is not used. To run there, set PREFECT_API_URL=%s"
+        log.warning(message, without_secrets(url))
 
 
 def _settings_of_own_server(database: Path, url: str) -> dict[str, str | None]:

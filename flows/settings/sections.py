@@ -12,8 +12,8 @@ from geo.regions import find_region
 from geo.roads.emissions import EnergyCurve
 from geo.roads.osrm.server import TruckProfile
 from geo.tables.options import TableOptions
+from geo.waste_data.fractions import FRACTIONS
 from geo.waste_data.plausibility import MAX_CHANGE
-from geo.waste_data.reader import FRACTIONS
 from optim.instance import MAX_NODES
 
 EUROS_PER_UNIT = {"EUR": 1.0, "EUR thousand": 1e3, "EUR million": 1e6}
@@ -91,6 +91,7 @@ class Waste(TableSection):
     days_per_year: float = Field(365, gt=0, le=366)
     variation: Annotated[float, Field(ge=0, le=10)] | Literal["years"] = 0.0
     accept_gaps: bool = False
+    accept_implausible: bool = False
 
     @model_validator(mode="after")
     def _check_years(self) -> Self:

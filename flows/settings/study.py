@@ -32,6 +32,7 @@ from optim.errors import InputError
 from optim.files import describe
 from optim.instance import Rules
 
+_SourceName = Literal["waste", "boundaries", "mergers", "changes", "osm", "surroundings"]
 _PRICES = {"running_cost", "cost_per_tonne", "cost_per_km", "cost_per_hour"}
 _VERSION_2_KEYS = {"collection", "districts", "money", "unload_time", "max_trips", *_PRICES}
 
@@ -55,7 +56,7 @@ class Study(Section):
     solver: SolverSettings = SolverSettings()
     output: Output = Output()
     refresh: Refresh = Refresh()
-    sources: dict[Literal["waste", "boundaries", "mergers", "changes", "osm"], Url] = Field(default_factory=dict)
+    sources: dict[_SourceName, Url] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_version(self) -> Self:
@@ -171,5 +172,7 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path}, line {line}: not UTF-8; save the file in that encoding") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from error
+    except RecursionError:
+        raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     except ValidationError as error:
         raise InputError(f"{path}: {without_secrets(describe(error))}") from error

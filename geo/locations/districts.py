@@ -8,6 +8,7 @@ from pathlib import Path
 from geo.locations.sites import POPULATION, TONNES, Point
 from geo.tables.options import PLAIN, TableOptions
 from geo.tables.points import PointTable
+from geo.tables.quantities import YEARLY_MASS
 
 MANY_LOADS = 5
 """The default for the truckloads a day above which a municipality is split into districts."""
@@ -42,13 +43,15 @@ def read_districts(path: Path, layer: str | None = None, options: TableOptions =
 
     They are weighted by tonnes if the table has any, unless the study maps a column for the population alone.
     """
-    table = PointTable(path, _COLUMNS, [("population", "tonnes")], layer, options, refused={})
+    table = PointTable(
+        path, _COLUMNS, [("population", "tonnes")], layer, options, refused={}, quantities={"tonnes": YEARLY_MASS}
+    )
     has_tonnes = any(table.text(row, "tonnes") for row in table.rows)
     is_by_tonnes = "tonnes" in options.columns or (has_tonnes and "population" not in options.columns)
     districts = []
     for row, point in table.points(prefix="z"):
         population = table.whole_number(row, "population")
-        weight = table.number(row, "tonnes") if is_by_tonnes else population
+        weight = table.tonnes(row, "tonnes") if is_by_tonnes else population
         if weight is None:
             raise table.error(row, "tonnes" if is_by_tonnes else "population", "no value; write 0 if there is none")
         districts.append(DistrictSite(*point, table.text(row, "municipality"), weight, population))

@@ -1,5 +1,6 @@
 """Reads the user's tables of facilities, depots and clients."""
 
+import logging
 import re
 import statistics
 from collections import defaultdict
@@ -11,9 +12,13 @@ from typing import Literal
 
 from geo.errors import BadFileError
 from geo.tables.grid import Row
+from geo.tables.header import UNIT_HEADINGS
 from geo.tables.options import PLAIN, TableOptions
 from geo.tables.points import Place, PointTable
-from geo.text import folded
+from geo.tables.quantities import BUILDING_COST, CAPACITY, DURATION, PRICE_PER_TONNE, YEARLY_COST, YEARLY_MASS
+from geo.text import folded, listed
+
+log = logging.getLogger("cernita")
 
 type Status = Literal["candidate", "existing", "ruled_out"]
 
@@ -56,6 +61,24 @@ class Point:
 
 
 @dataclass(frozen=True)
+class OwnFigures:
+    """The figures that a site has in place of the study's. None means that the study's applies.
+
+    `capacity` is in tonnes a day, or a year if `is_capacity_yearly`. `building_cost` is in euros, `running_cost` in
+    euros a year, and `gate_fee` in euros a tonne.
+    """
+
+    capacity: float | None = None
+    is_capacity_yearly: bool = False
+    building_cost: float | None = None
+    running_cost: float | None = None
+    gate_fee: float | None = None
+
+    def __bool__(self) -> bool:
+        return self != OwnFigures()
+
+
+@dataclass(frozen=True)
 class FacilitySite(Point):
     """A site for a facility. Its size may be limited by name. None means that the study's setting applies."""
 
@@ -63,7 +86,9 @@ class FacilitySite(Point):
     min_size: str | None
     max_size: str | None
     penalty: float | None
-    unload_time: float | None = field(default=None, compare=False)  # Version 1 fingerprints do not include it.
+    # Earlier releases' fingerprints include neither of these.
+    unload_time: float | None = field(default=None, compare=False)
+    own: OwnFigures = field(default=OwnFigures(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -96,21 +121,48 @@ def read_facilities(
         ),
         "penalty": ("penalty", "penalita", "penale"),
         "unload_time": ("unload time", "tempo di scarico", "tempo scarico"),
+        "capacity": ("capacity", "capacita", "potenzialita", "capacita autorizzata", "potenzialita autorizzata"),
+        "unit": UNIT_HEADINGS,
+        "cost": ("cost", "building cost", "build cost", "costo di costruzione", "costo costruzione", "investimento"),
+        "running_cost": ("running cost", "operating cost", "costo di gestione", "costo gestione", "costi di gestione"),
+        "gate_fee": (
+            "gate fee", "cost per tonne", "tariffa", "tariffa di conferimento", "tariffa conferimento",
+            "costo di conferimento", "prezzo di conferimento",
+        ),
     }  # fmt: skip
+    quantities = {
+        "unload_time": DURATION,
+        "capacity": CAPACITY,
+        "cost": BUILDING_COST,
+        "running_cost": YEARLY_COST,
+        "gate_fee": PRICE_PER_TONNE,
+    }
     refused = {
-        f"{_CAPACITY}|{_MONEY}|{_SIZE}": "Add a size to the study, and name it in `size`",
+        f"{_CAPACITY}|{_MONEY}|{_SIZE}|.*\\b(fee|tariffa)\\b.*": (
+            "A site may have a `size`, or its own capacity_t_year, cost_eur, running_cost and gate_fee"
+        ),
         _ON_OFF: "Use `status`",
     }
-    table = PointTable(path, columns, (), layer, options, refused)
+    table = PointTable(path, columns, (), layer, options, refused, quantities)
     sites = []
     for row, point in table.points(prefix="f"):
         status = _status(table, row)
         min_size, max_size = _size_limits(table, row, sizes)
-        if status == "existing" and not min_size:
-            raise table.error(row, "status", "an existing facility needs its `size`, or `min_size` if it may grow")
+        own = _own_figures(table, row)
+        if status == "existing" and not min_size and own.capacity is None:
+            cause = "an existing facility needs its `size`, or `min_size` if it may grow, or its own capacity_t_year"
+            raise table.error(row, "status", cause)
         penalty = table.number(row, "penalty")
-        sites.append(FacilitySite(*point, status, min_size, max_size, penalty, table.number(row, "unload_time")))
+        sites.append(FacilitySite(*point, status, min_size, max_size, penalty, table.amount(row, "unload_time"), own))
     return sites
+
+
+def _own_figures(table: PointTable, row: Row) -> OwnFigures:
+    capacity = table.amount(row, "capacity")
+    if capacity == 0:
+        raise table.error(row, "capacity", "it is 0; leave it empty for the study's sizes, or rule the site out")
+    is_yearly = capacity is not None and table.unit(row, "capacity").per == "year"
+    return OwnFigures(capacity, is_yearly, *(table.amount(row, name) for name in ("cost", "running_cost", "gate_fee")))
 
 
 def _status(table: PointTable, row: Row) -> Status:
@@ -179,37 +231,49 @@ def read_clients(
     """Return the clients of a table.
 
     If it has a column for the year, a client's tonnes are the mean of the chosen `years`, and its other values come
-    from the latest of them.
+    from the latest of them. A client that has rows for other years only has no tonnes.
     """
     columns = {
         "tonnes": TONNES,
         "population": POPULATION,
         "service_time": ("service time", "tempo di servizio", "tempo servizio", "tempo di sosta"),
         "year": ("year", "anno"),
+        "unit": UNIT_HEADINGS,
     }
     refused = {
         r"(demand|domanda)\b.*|.*\b(sd|variation|variazione)": "Give a year's `tonnes`, and set waste.variation",
         _ON_OFF_OR_STATUS: "Leave a client out with clients.exclude",
         "depot|deposito|facility|impianto|cluster|frequency|frequenza": "The plan decides this",
     }
-    table = PointTable(path, columns, ["tonnes"], layer, options, refused)
+    table = PointTable(
+        path, columns, ["tonnes"], layer, options, refused, {"tonnes": YEARLY_MASS, "service_time": DURATION}
+    )
     tonnes: dict[str, list[float]] = defaultdict(list)
     latest = {}
     for row, point in _points_of_years(table, years) if "year" in table else table.points():
         client_id = point[0]
         latest[client_id] = row, point
-        if (value := table.tonnes(row, "tonnes")) is not None:
+        is_chosen = not years or table.whole_number(row, "year") in (None, *years)
+        if is_chosen and (value := table.tonnes(row, "tonnes")) is not None:
             tonnes[client_id].append(value)
     clients = []
     for client_id, (row, point) in latest.items():
         mean, spread = mean_and_spread(tonnes[client_id])
         population = table.whole_number(row, "population")
-        clients.append(ClientSite(*point, mean, spread, population, table.number(row, "service_time")))
+        clients.append(ClientSite(*point, mean, spread, population, table.amount(row, "service_time")))
+    year_count = len(years) if "year" in table else 1
+    if without := [client.name for client in clients if client.tonnes is None]:
+        log.warning("%s: planned with no waste, for want of a value: %s", path.name, listed(without, len(without)))
+    if partly := [client.name for client in clients if 0 < len(tonnes[client.id]) < year_count]:
+        log.warning("%s: a value in only some of the years: %s", path.name, listed(partly, len(partly)))
     return clients
 
 
 def _points_of_years(table: PointTable, years: Sequence[int]) -> list[tuple[Row, Place]]:
-    """Return the rows of the chosen years, oldest first. `years` may be empty if the table holds only one."""
+    """Return the rows of the chosen years, oldest first, and then those of the clients that these lack.
+
+    `years` may be empty if the table holds only one.
+    """
     by_year = defaultdict(list)
     for row, point in table.points():
         if (year := table.whole_number(row, "year")) is None:
@@ -218,7 +282,11 @@ def _points_of_years(table: PointTable, years: Sequence[int]) -> list[tuple[Row,
     if not set(years) <= by_year.keys() or (len(by_year) > 1 and not years):
         held = ", ".join(map(str, sorted(by_year)))
         raise BadFileError(f"{table.path}: holds the years {held}; set waste.years to some of them")
-    return [entry for year in sorted(set(years or by_year)) for entry in by_year[year]]
+    chosen = [entry for year in sorted(set(years or by_year)) for entry in by_year[year]]
+    present = {point[0] for _, point in chosen}
+    return chosen + [
+        (row, point) for year in sorted(by_year) for row, point in by_year[year] if point[0] not in present
+    ]
 
 
 def mean_and_spread(values: Sequence[float]) -> tuple[float | None, float | None]:

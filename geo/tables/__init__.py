@@ -3,9 +3,10 @@
 A file passes through these modules in order:
 
 1. `grid` turns a text file, a workbook or a GIS layer into rows of cells. `sheets` opens a workbook for it.
-2. `table` finds the header and reads each cell. It uses `header` to recognise headings, and `numbers` to parse
-   numbers with either decimal mark.
-3. `points` reads a table in which each row is a place.
+2. `columns` finds the header and chooses the columns to read. `header` reads and recognises the headings for it.
+3. `table` reads each cell. `numbers` parses a number with either decimal mark. `units` finds the unit in a text, and
+   `quantities` says which units a column may have.
+4. `points` reads a table in which each row is a place.
 
 `options` holds a study's settings for one table, and `csv_text` writes a table.
 """

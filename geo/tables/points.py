@@ -12,6 +12,7 @@ from geo.errors import BadFileError
 from geo.tables.grid import COORDINATES, Row
 from geo.tables.header import Columns, heading
 from geo.tables.options import TableOptions
+from geo.tables.quantities import Quantity
 from geo.tables.table import Required, Table
 from geo.text import folded, listed
 
@@ -42,9 +43,10 @@ class PointTable(Table):
         layer: str | None,
         options: TableOptions,
         refused: Mapping[str, str],
+        quantities: Mapping[str, Quantity] | None = None,
     ) -> None:
         required = [("lon", "wkt"), ("lat", "wkt"), *required]
-        super().__init__(path, {**_LABELS, **COORDINATES, **columns}, required, layer, options)
+        super().__init__(path, {**_LABELS, **COORDINATES, **columns}, required, layer, options, quantities)
         self._crs = None if self.is_layer else options.crs
         self.refuse_misspelt_headings()
         unused = [text for text in self.unused_headings if not _COMMENT_HEADING.fullmatch(heading(text))]
@@ -77,23 +79,29 @@ class PointTable(Table):
             first_rows[key] = row.number
             lon, lat = self._lon_and_lat(row)
             yield row, (identifier, name or identifier, round(lon, 6), round(lat, 6), self.place(row))
+        self.log_skipped_rows()
         if not first_rows:
             raise BadFileError(f"{self.path}: the table has no rows")
 
     def _is_place(self, row: Row) -> bool:
-        """Return False for a note, and with a warning for a row of totals."""
-        if self.is_note(row):
-            return False
+        """Return whether a row is a place. A note or a row of totals is recorded as skipped."""
         label = self.text(row, "id") + self.text(row, "name")
         is_located = (self.text(row, "lon") and self.text(row, "lat")) or self.text(row, "wkt")
         is_bare_total = folded(label + self.text(row, "municipality")) in ("total", "totale")
-        if is_bare_total or (not is_located and (self.is_total(row) or not label)):
-            log.warning("%s is taken for a row of totals, and skipped", self.place(row))
-            return False
-        return True
+        is_unlabelled_end = not label and not self.text(row, "lon") + self.text(row, "lat") and row is self.rows[-1]
+        if self.is_note(row):
+            self.skip(row, "a note")
+        elif is_bare_total or (not is_located and (self.is_total(row) or is_unlabelled_end)):
+            self.skip(row, "totals")
+        else:
+            return True
+        return False
 
     def _lon_and_lat(self, row: Row) -> tuple[float, float]:
         """Return a row's position in WGS 84."""
+        if not any(self.text(row, column) for column in COORDINATES):
+            label = self.text(row, "name") or self.text(row, "id") or "this row"
+            raise self.error(row, None, f"{label} has no coordinates. If it is a note, begin it with #")
         if "lon" not in self or "lat" not in self:
             x, y = self._point_of_wkt(row)
         elif self._crs and not self._to_degrees.source_crs.is_geographic:

@@ -21,6 +21,13 @@ _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 # These match an attribute of a cell in a sheet's XML, such as <c r="XFD7" t="e">.
 _ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=["'])e(?=["'])""")
+# This matches a cell with a formula whose result is absent or 0, unless its type says that the result is text.
+_FORMULA_CELL = re.compile(
+    rb"""<(?P<prefix>\w+:|)c\s(?![^<>]*\bt=["']str)[^<>]*?\b(?P<address>r=["']\w+["'])[^<>]*>\s*"""
+    rb"""<(?P=prefix)f\b[^<>]*?(?:/>|>(?P<formula>[^<]*)</(?P=prefix)f>)\s*"""
+    rb"""(?:<(?P=prefix)v\s*/>|<(?P=prefix)v>(?P<zero>0)?</(?P=prefix)v>)?\s*</(?P=prefix)c>"""
+)
+_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _THREE_LETTER_COLUMN = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\br=["'])[A-Z]{3}""")
 
 
@@ -32,7 +39,7 @@ def is_workbook(content: bytes) -> bool:
 def open_sheets(path: Path, content: bytes, max_unpacked_bytes: int) -> dict[str, SheetReader]:
     """Return a reader for each worksheet, hidden ones included, by name.
 
-    A formula gives its stored result, or an empty cell if it has none. `path` is used only in messages.
+    A formula gives its stored result, or in an .xlsx file its own text if it has none. `path` is used only in messages.
     """
     try:
         if content.startswith(_ZIP_SIGNATURE):
@@ -60,9 +67,11 @@ def open_sheets(path: Path, content: bytes, max_unpacked_bytes: int) -> dict[str
 def _prepare_archive(path: Path, content: bytes, max_unpacked_bytes: int) -> bytes:
     """Check an archive's unpacked size, and return the workbook as calamine should read it.
 
-    An .ods file is returned as it is. An .xlsx file is copied with two changes to its cells:
+    An .ods file is returned as it is. An .xlsx file is copied with three changes to its cells:
 
     - An error such as `#DIV/0!` becomes text. calamine would return it as an empty cell, which means "no value".
+    - A formula without a stored result becomes text too. Programs that cannot calculate store no result, or store 0
+      and mark the workbook as awaiting calculation.
     - A cell to the right of column AAA, which is beyond the limit for a table, moves to that column. calamine
       allocates the whole rectangle around a sheet's values, so one stray value could take gigabytes.
     """
@@ -72,8 +81,18 @@ def _prepare_archive(path: Path, content: bytes, max_unpacked_bytes: int) -> byt
             raise BadFileError(f"{path}: unpacks to more than the limit of {max_unpacked_bytes // 10**6} MB")
         if "content.xml" in archive.namelist():
             return content
-        for name in dict.fromkeys(archive.namelist()):
-            if name.lower().endswith((".xml", ".rels")):
-                xml = _ERROR_TYPE.sub(rb"\1str", archive.read(name))
-                prepared.writestr(name, _THREE_LETTER_COLUMN.sub(rb"\1AAA", xml))
+        parts = {name: archive.read(name) for name in archive.namelist() if name.lower().endswith((".xml", ".rels"))}
+        as_text = partial(_formula_as_text, bool(_AWAITS_CALCULATION.search(parts.get("xl/workbook.xml", b""))))
+        for name, xml in parts.items():
+            xml = _FORMULA_CELL.sub(as_text, _ERROR_TYPE.sub(rb"\1str", xml))
+            prepared.writestr(name, _THREE_LETTER_COLUMN.sub(rb"\1AAA", xml))
     return copy.getvalue()
+
+
+def _formula_as_text(awaits_calculation: bool, cell: re.Match[bytes]) -> bytes:
+    """Return the XML of a cell that shows its formula, or the same cell if its 0 is a calculated result."""
+    if cell["zero"] and not awaits_calculation:
+        return cell[0]
+    prefix = cell["prefix"]
+    value = b"<%bv>=%b</%bv>" % (prefix, cell["formula"] or b"...", prefix)
+    return b'<%bc %b t="str">%b</%bc>' % (prefix, cell["address"], value, prefix)

@@ -1,113 +1,110 @@
-"""Finds a table's header and reads its cells, with errors that name the file, the row and the column."""
+"""Reads the cells of a table by column, with errors that name the file, the row and the column."""
 
+import logging
 import math
 import re
-from collections.abc import Iterable, Sequence
-from functools import cached_property
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import cache, cached_property
 from pathlib import Path
 
 from geo.errors import BadFileError
-from geo.tables.grid import COORDINATES, HEADER_WITHIN, MAX_COLUMNS, MAX_ROWS, Cell, Grid, Row, cell_text, grids
-from geo.tables.header import Columns, Vocabulary, tonnes_per_unit
-from geo.tables.numbers import decimal_marks, is_blank, readings
+from geo.tables.columns import LABELS, Required, best_columns, find_header
+from geo.tables.grid import COORDINATES, MAX_COLUMNS, MAX_ROWS, Cell, Row, cell_text, grids
+from geo.tables.header import Columns, Vocabulary
+from geo.tables.numbers import NumberStyle, decimal_marks, is_blank, readings
 from geo.tables.options import PLAIN, TableOptions
-from geo.text import folded
+from geo.tables.quantities import YEARLY_MASS, Quantity, mass_in_context
+from geo.tables.units import Unit, combined, unit_in_cell
+from geo.text import folded, listed
 
-__all__ = ["Columns", "Table"]
+__all__ = ["Columns", "Required", "Table"]
 
-type Required = Sequence[str | tuple[str, ...]]
-"""The columns that the header must have. A tuple lists alternatives, of which one is enough."""
+log = logging.getLogger("cernita")
 
-_TOTAL = re.compile(r"(grand |sub ?)?total[ei]?\b|(sum|somma)$")  # "Somma Vesuviana" is a town, and must not match.
+_TOTAL = re.compile(r"(grand |sub ?)?(total[ei]?|tot)\b|(sum|somma)$")  # "Somma Vesuviana" is a town.
+# A note has a sign, a first word, a date or a length that no name of a place has.
+_NOTE = re.compile(
+    r"[#*(©]"
+    r"|(font[ei] (dei )?dati|not[ae]s?|n\.b|source|dat[ai]|valori|values|aggiorna\w+|elaborazion\w|provincia|regione)\b"
+    r"|.*(:|\b(19|20)\d\d\b|\w{4}\.$)|(\S+\s+){7}",
+    re.IGNORECASE | re.DOTALL,
+)
 _ROW_IN_ONE_CELL = re.compile(r"\S+[,;\t|].*[,;\t|]\s*-?\d")
-_USUAL_DECIMAL_MARK = {",": ".", ";": ","}  # by delimiter
-_LABELS = ("id", "code", "name", "municipality")
 _MAX_AMOUNT = 1e12
+_MAX_ROWS_NAMED = 30
 
 
 class Table:
     """The rows below a table's header, without blank rows, comments and repeats of the header.
 
-    `columns` lists the headings to recognise, and the methods take a column by its name there. `title` is the text
-    above the header, and `width` is the number of columns up to the last heading.
+    `columns` lists the headings to recognise, and the methods take a column by its name there. `quantities` says what
+    the columns with a unit measure. `title` is the text above the header, and `width` is the number of columns up to
+    the last heading.
     """
 
     def __init__(
-        self, path: Path, columns: Columns, required: Required, layer: str | None = None, options: TableOptions = PLAIN
+        self,
+        path: Path,
+        columns: Columns,
+        required: Required,
+        layer: str | None = None,
+        options: TableOptions = PLAIN,
+        quantities: Mapping[str, Quantity] | None = None,
     ) -> None:
         if unknown := [name for name in options.columns if name not in columns]:
             raise BadFileError(f"{path}: `columns` maps {unknown[0]!r}, which is not one of {', '.join(columns)}")
         self.path = path
+        self._quantities = quantities or {}
         candidates = grids(path, layer, options.crs)
         self.is_layer = any(grid.is_layer for grid in candidates)
-        self._vocabulary = Vocabulary(columns, options, self.is_layer)
-        self._grid, position = self._find_header(candidates, [*required, *options.columns])
+        self._vocabulary = Vocabulary(columns, options, self.is_layer, self._quantities)
+        self._grid, self._headings, first, end = find_header(
+            path, candidates, self._vocabulary, [*required, *options.columns]
+        )
         self.ends_mid_line = self._grid.ends_mid_line
         rows = list(self._grid.rows())
         if len(rows) > MAX_ROWS or any(any(row.cells[MAX_COLUMNS:]) for row in rows):
             raise BadFileError(f"{path}: more than the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns")
-        self.title = " ".join(str(cell) for row in rows[:position] for cell in row.cells if cell)
-        self._header = rows[position].cells
-        self.width = max(index for index, cell in enumerate(self._header) if cell != "") + 1
-        self.rows = [row for row in rows[position + 1 :] if self._has_content(row)]
-        self._index: dict[str, int] = {}
-        for index, cell in enumerate(self._header):
-            if name := self._vocabulary.name(cell):
-                self._index[name] = self._better_column(name, self._index.get(name, index), index)
-        self._column_marks: dict[str, set[str]] = {}
+        self.title = " ".join(str(cell) for row in rows[:first] for cell in row.cells if cell)
+        self.width = max(index for index, heading in enumerate(self._headings) if heading.text) + 1
+        self._skipped: dict[int, str] = {}
+        self._unit_of_column = cache(self._find_unit)
+        self._style_of_column = cache(self._find_style)
+        header = [row.cells for row in rows[first:end]]
+        self.rows = [row for row in rows[end:] if _filled(row.cells) and row.cells not in header]
+        self._indices = self._find_columns()
+        self._drop_comments()
         self._check_delimiters()
 
-    def _find_header(self, candidates: list[Grid], required: Required) -> tuple[Grid, int]:
-        """Return the grid that has a row with all the required columns, and the position of that row."""
-        choices = [(names,) if isinstance(names, str) else names for names in required]
-        found = []
-        fewest_missing = choices
-        for grid in candidates:
-            try:
-                for position, row in enumerate(islice(grid.rows(), HEADER_WITHIN)):
-                    names = {self._vocabulary.name(cell) for cell in row.cells[:MAX_COLUMNS]}
-                    missing = [choice for choice in choices if names.isdisjoint(choice)]
-                    fewest_missing = min(fewest_missing, missing, key=len)
-                    if not missing:
-                        found.append((grid, position))
-                        break
-            except BadFileError:
-                if grid.sheet:  # In a text file, the error may only mean that this is the wrong delimiter.
-                    raise
-        if len(found) > 1 and found[0][0].sheet:
-            sheets = " and ".join(repr(grid.sheet) for grid, _ in found)
-            raise BadFileError(
-                f"{self.path}: the sheets {sheets} each hold such a table; keep one, or name it as `layer`"
-            )
-        if not found:
-            headings = {choice[0]: self._vocabulary.headings[choice[0]] for choice in fewest_missing}
-            wanted = "; ".join(f"{name} (headed {' or '.join(texts[:3])})" for name, texts in headings.items())
-            raise BadFileError(
-                f"{self.path}: no header in the first {HEADER_WITHIN} rows has a column for {wanted}. "
-                "A study's `columns` can name other headings"
-            )
-        return found[0]
+    def _find_columns(self) -> dict[str, list[int]]:
+        """Return the indices to read for each name. Only a quantity may have several, which `amount` checks."""
+        named = defaultdict(list)
+        for index, heading in enumerate(self._headings):
+            if heading.name:
+                named[heading.name].append(index)
+        chosen = {}
+        for name, indices in named.items():
+            chosen[name] = best_columns(indices, self._headings, self._column, self._quantities.get(name))
+            if name in LABELS:
+                del chosen[name][1:]
+            elif len(chosen[name]) > 1 and name not in self._quantities:
+                raise self._repeated_column(name, chosen[name])
+        return chosen
 
-    def _has_content(self, row: Row) -> bool:
-        """Return False for a blank row, a repeat of the header or a comment that begins with a hash."""
-        if not _filled(row.cells) or row.cells == self._header:
-            return False
-        return not (str(row.cells[0]).startswith("#") and self.is_note(row))
+    def _repeated_column(self, name: str, indices: list[int]) -> BadFileError:
+        first, second = (self._headings[index].text for index in sorted(indices)[:2])
+        return BadFileError(
+            f"{self.path}: the columns {first!r} and {second!r} both give the {name}; "
+            "choose one with the study's `columns`"
+        )
 
-    def _better_column(self, name: str, first: int, second: int) -> int:
-        """Return the index of the column to read, of two whose headings both mean `name`.
-
-        Their cells may differ only if one column is empty, or if they merely label the rows.
-        """
-        ranked = sorted({first, second}, key=lambda index: self._vocabulary.rank(self._header[index]))
-        filled = [index for index in ranked if _filled(self._cells([index]))] or ranked
-        if len({tuple(self._cells([index])) for index in filled}) > 1 and name not in ("id", "name", "municipality"):
-            raise BadFileError(
-                f"{self.path}: the columns {self._header[first]!r} and {self._header[second]!r} both give the {name}; "
-                "choose one with the study's `columns`"
-            )
-        return filled[0]
+    def _drop_comments(self) -> None:
+        """Remove the rows that begin with a hash, other than as part of an id such as "#1"."""
+        for row in self.rows:
+            if str(row.cells[0]).startswith("#") and self.is_note(row):
+                self.skip(row, "a comment")
+        self.rows = [row for row in self.rows if row.number not in self._skipped]
 
     def _check_delimiters(self) -> None:
         """Refuse a row that has another delimiter than the header, or more cells."""
@@ -119,16 +116,16 @@ class Table:
                 raise self.error(row, None, cause)
 
     def __contains__(self, column: str) -> bool:
-        return column in self._index
+        return column in self._indices
 
     @property
     def unused_headings(self) -> list[str]:
         """The headings of the columns that have values, but are neither recognised nor listed in `ignore_columns`."""
         return [
-            str(cell)
-            for index, cell in enumerate(self._header)
-            if cell != "" and not self._vocabulary.name(cell) and not self._vocabulary.ignores(cell)
-            if not all(map(is_blank, self._cells([index])))
+            heading.text
+            for index, heading in enumerate(self._headings)
+            if heading.text and not heading.name and not heading.is_ignored
+            if not all(map(is_blank, self._column(index)))
         ]
 
     def refuse_misspelt_headings(self) -> None:
@@ -137,7 +134,7 @@ class Table:
         A heading with a colon is exempt, because it is an OpenStreetMap key such as `name:it`.
         """
         for cell in self.unused_headings:
-            if ":" not in cell and (meant := self._vocabulary.nearest(cell, list(self._index))):
+            if ":" not in cell and (meant := self._vocabulary.nearest(cell, list(self._indices))):
                 raise BadFileError(
                     f"{self.path}: unknown column {cell!r}; did you mean {meant.replace(' ', '_')!r}? "
                     "If not, list it in the study's `ignore_columns`"
@@ -149,66 +146,137 @@ class Table:
 
     def error(self, row: Row, column: str | None, cause: str) -> BadFileError:
         """Return an error that names the file, the row, the column's heading if there is one, and the cause."""
-        heading = f", column {self._header[self._index[column]]!r}" if column in self._index else ""
+        return self._error(row, self._first_index(column), cause)
+
+    def _error(self, row: Row, index: int | None, cause: str) -> BadFileError:
+        heading = "" if index is None else f", column {self._headings[index].text!r}"
         return BadFileError(f"{self.place(row)}{heading}: {cause}")
 
+    def skip(self, row: Row, reason: str) -> None:
+        """Record that a row is not read, for `log_skipped_rows`."""
+        self._skipped[row.number] = f"{reason}, {cell_text(_filled(row.cells)[0]):.40}"
+
+    def log_skipped_rows(self) -> None:
+        """Name each row that was not read, with the reason and its first words."""
+        if self._skipped:
+            rows = [f"row {number} ({reason})" for number, reason in sorted(self._skipped.items())]
+            are_notes = all(reason.startswith("a note") for reason in self._skipped.values())
+            level = logging.INFO if are_notes else logging.WARNING
+            log.log(level, "%s: not read: %s", self.path.name, listed(rows, _MAX_ROWS_NAMED))
+
     def is_note(self, row: Row) -> bool:
-        """Return whether a row is a footnote or a comment: several words in its only cell, or text after a hash."""
+        """Return whether a row is a footnote or a comment, as opposed to a name that has no other cells."""
         first, *others = _filled(row.cells)
-        return isinstance(first, str) and (first.startswith("# ") or (not others and " " in first))
+        return isinstance(first, str) and (first.startswith("# ") or (not others and bool(_NOTE.match(first))))
 
     def is_total(self, row: Row) -> bool:
-        """Return whether any cell of a row begins with a word for a total."""
-        return any(isinstance(cell, str) and _TOTAL.match(folded(cell)) for cell in row.cells)
+        """Return whether a row's label begins with a word for a total. Any cell counts if it has no label."""
+        labels = _filled(self.cell(row, column) for column in LABELS)
+        return any(isinstance(cell, str) and _TOTAL.match(folded(cell)) for cell in labels or row.cells)
+
+    def _first_index(self, column: str | None) -> int | None:
+        return self._indices[column][0] if column in self._indices else None
 
     def cell(self, row: Row, column: str) -> Cell:
         """Return a cell, which is empty if the table or the row lacks the column."""
-        index = self._index.get(column)
-        return row.cells[index] if index is not None and index < len(row.cells) else ""
+        return _cell(row, self._first_index(column))
 
     def text(self, row: Row, column: str) -> str:
         """Return a cell as text with single spaces."""
         return " ".join(cell_text(self.cell(row, column)).split())
 
     def number(self, row: Row, column: str) -> float | None:
-        """Return an amount, which must not be negative, or None if the cell has no value."""
-        cell = self.cell(row, column)
-        values = self._readings(row, column)
+        """Return a number, which must not be negative, or None if the cell has no value."""
+        return self._number(row, self._indices[column][0]) if column in self else None
+
+    def _number(self, row: Row, index: int, is_small_unit: bool = False) -> float | None:
+        cell = _cell(row, index)
+        values = self._readings(row, index)
         if len(set(values.values())) > 1:
-            mark = self._decimal_mark(column, str(cell))
+            mark = self._style_of_column(index).decimal_mark(str(cell), is_small_unit)
             if mark is None:
                 either = " or ".join(f"{value:g}" for value in values.values())
                 remedy = "write it without a thousands mark, or with four decimals"
-                raise self.error(row, column, f"{cell!r} could be {either}; {remedy}")
+                raise self._error(row, index, f"{cell!r} could be {either}; {remedy}")
             values = {mark: values[mark]}
         value = min(values.values(), default=None)
         if value is not None and not 0 <= value < _MAX_AMOUNT:
-            raise self.error(row, column, f"{cell!r} is {'negative' if value < 0 else 'too large'}")
+            raise self._error(row, index, f"{cell!r} is {'negative' if value < 0 else 'too large'}")
         return value
 
     def tonnes(self, row: Row, column: str) -> float | None:
-        """Return a year's tonnes, converted from the unit in the heading, or None if the cell has no value."""
-        if (value := self.number(row, column)) is None:
-            return None
-        if (unit := tonnes_per_unit(self._header[self._index[column]])) is None:
-            raise self.error(row, column, "this is a rate; give a whole year's tonnes or kg")
-        return value * unit
+        """Return a year's tonnes, converted from the column's unit, or None if the cell has no value."""
+        return self.amount(row, column)
+
+    def amount(self, row: Row, column: str) -> float | None:
+        """Return a quantity in tonnes, euros or minutes, or None if it has no value. Waste codes' columns add up."""
+        indices = self._indices.get(column, [])
+        if len({self._headings[index].waste_code for index in indices} - {""}) < len(indices) > 1:
+            raise self._repeated_column(column, indices)
+        amounts = []
+        for index in indices:
+            if not is_blank(_cell(row, index)):
+                unit = self._unit(row, index)
+                number = self._number(row, index, is_small_unit=unit.kind == "mass" and unit.size < 1)
+                amounts.append((number or 0) * unit.size)
+        return sum(amounts) if amounts else None
+
+    def unit(self, row: Row, column: str) -> Unit:
+        """Return the unit of a quantity's cell."""
+        return self._unit(row, self._indices[column][0])
+
+    def _unit(self, row: Row, index: int) -> Unit:
+        """Return a cell's unit, from its heading, its row's `unit`, or the text around the table."""
+        heading = self._headings[index]
+        quantity = self._quantities.get(heading.name or "", YEARLY_MASS)
+        unit = self._unit_of_column(index)
+        source = "" if unit == heading.unit else "by the table's title or notes, "
+        if quantity.kind == "mass" and "unit" in self:
+            stated = self.text(row, "unit")
+            if not stated and not heading.unit.kind:
+                raise self.error(row, "unit", "the unit is missing")
+            if stated:
+                unit = _combined_unit(unit if heading.unit.kind else Unit(per=unit.per), stated)
+                source = f"with {stated!r} as the row's unit, "
+        if fault := quantity.fault(unit):
+            raise self._error(row, index, source + fault)
+        return unit
+
+    def _find_unit(self, index: int) -> Unit:
+        """Return the unit of a column, and refuse one whose heading may be merged over a second column of numbers."""
+        heading = self._headings[index]
+        if (
+            index + 1 < self.width
+            and not self._headings[index + 1].text
+            and any(map(readings, self._column(index + 1)))
+        ):
+            raise BadFileError(
+                f"{self.path}: the column after {heading.text!r} has numbers and no heading. If that heading is merged "
+                "over both, write each column's waste code below it"
+            )
+        if self._quantities.get(heading.name or "", YEARLY_MASS).kind != "mass":
+            return heading.unit
+        notes = [cell_text(cell) for row in self.rows if self.is_note(row) for cell in row.cells]
+        return mass_in_context(heading.unit, self._headings, self.title, " ".join([*notes, self._grid.sheet]))
 
     def whole_number(self, row: Row, column: str) -> int | None:
         """Return a count, or None if the cell has no value.
 
-        `5.227` can only be 5227 here. `5.000` is still ambiguous, and is read as `number` would read it.
+        `5.227` can only be 5227 here. `5.000` is still ambiguous, and is read by the table's style.
         """
-        values = self._readings(row, column).values()
+        values = self._readings(row, self._first_index(column)).values()
         whole = {value for value in values if value.is_integer() and 0 <= value < _MAX_AMOUNT}
-        value = whole.pop() if len(whole) == 1 else self.number(row, column)
+        if not values:
+            return None
+        index = self._indices[column][0]
+        value = whole.pop() if len(whole) == 1 else self._number(row, index, is_small_unit=column == "population")
         if value is not None and not value.is_integer():
             raise self.error(row, column, f"{self.cell(row, column)!r} is not a whole number")
         return None if value is None else int(value)
 
     def degrees(self, row: Row, column: str, limit: float) -> float:
         """Return a coordinate between -`limit` and `limit` degrees. The point in `41.467` is a decimal mark here."""
-        value = min(self._readings(row, column).values(), key=abs, default=None)
+        value = min(self._readings(row, self._first_index(column)).values(), key=abs, default=None)
         if value is None:
             raise self.error(row, column, "the coordinate is missing")
         if not math.isfinite(value) or abs(value) > limit:
@@ -218,53 +286,53 @@ class Table:
 
     def metres(self, row: Row, column: str) -> float:
         """Return a projected coordinate. The point in `312.750` is a thousands mark here."""
-        value = max(self._readings(row, column).values(), key=abs, default=None)
+        value = max(self._readings(row, self._first_index(column)).values(), key=abs, default=None)
         if value is None:
             raise self.error(row, column, "the coordinate is missing")
         return value
 
-    def _readings(self, row: Row, column: str) -> dict[str, float]:
+    def _readings(self, row: Row, index: int | None) -> dict[str, float]:
         """Return a cell's possible values by decimal mark. A blank cell has none, and other text is an error."""
-        cell = self.cell(row, column)
+        cell = _cell(row, index)
         if is_blank(cell):
             return {}
-        if not (values := readings(cell)):
-            raise self.error(row, column, f"{cell!r} is not a number")
-        return values
+        if values := readings(cell):
+            return values
+        if str(cell).startswith("="):
+            cause = f"the formula {cell} has no stored result; open the file in a spreadsheet, recalculate and save it"
+            raise self._error(row, index, cause)
+        raise self._error(row, index, f"{cell!r} is not a number")
 
-    def _decimal_mark(self, column: str, text: str) -> str | None:
-        """Return the decimal mark of an ambiguous number such as `1.900`, or None if the table does not show it.
-
-        The evidence, from best to worst, is the column's other cells, the table's other amounts, its coordinates and
-        its delimiter.
-        """
-        if column not in self._column_marks:
-            self._column_marks[column] = decimal_marks(self._cells([self._index[column]]))
-        if marks := self._column_marks[column] or self._amount_marks:
-            return next(iter(marks)) if len(marks) == 1 else None
-        usual = _USUAL_DECIMAL_MARK.get(self._grid.delimiter)
-        if self._coordinate_marks == {","}:
-            return ","
-        # Programs write coordinates with a point in any country. That is evidence against a decimal comma in `1,900`,
-        # but not for a decimal point in `1.900`.
-        if self._coordinate_marks == {"."} and usual != "," and "," in text:
-            return "."
-        has_whole_numbers = any(str(cell).isdecimal() and int(cell) for cell in self._cells([self._index[column]]))
-        is_doubtful = (usual == "." and has_whole_numbers) or (usual == "," and self._coordinate_marks)
-        return usual if usual and usual in text and not is_doubtful else None
+    def _find_style(self, index: int) -> NumberStyle:
+        """Return the evidence on how a column writes its numbers."""
+        cells = self._column(index)
+        return NumberStyle(
+            f"{self.path.name}, column {self._headings[index].text!r}",
+            marks=decimal_marks(cells) or self._amount_marks,
+            coordinate_marks=self._marks(COORDINATES),
+            delimiter=self._grid.delimiter,
+            has_whole_numbers=any(str(cell).isdecimal() and int(cell) for cell in cells),
+        )
 
     @cached_property
     def _amount_marks(self) -> set[str]:
-        amounts = [index for name, index in self._index.items() if name not in (*_LABELS, *COORDINATES)]
-        return decimal_marks(self._cells(amounts))
+        return self._marks(self._indices.keys() - {*LABELS, *COORDINATES, "waste_code"})
 
-    @cached_property
-    def _coordinate_marks(self) -> set[str]:
-        return decimal_marks(self._cells(index for name, index in self._index.items() if name in COORDINATES))
+    def _marks(self, columns: Iterable[str]) -> set[str]:
+        indices = [index for column in columns for index in self._indices.get(column, ())]
+        return decimal_marks(cell for index in indices for cell in self._column(index))
 
-    def _cells(self, indices: Iterable[int]) -> Iterable[Cell]:
-        """Return all the cells of these columns."""
-        return (row.cells[index] for index in indices for row in self.rows if index < len(row.cells))
+    def _column(self, index: int) -> list[Cell]:
+        return [row.cells[index] for row in self.rows if index < len(row.cells)]
+
+
+@cache
+def _combined_unit(of_column: Unit, of_row: str) -> Unit:
+    return combined([of_column, unit_in_cell(of_row)])
+
+
+def _cell(row: Row, index: int | None) -> Cell:
+    return row.cells[index] if index is not None and index < len(row.cells) else ""
 
 
 def _filled(cells: Iterable[Cell]) -> list[Cell]:

@@ -2,10 +2,10 @@
 
 The data passes through these modules in order:
 
-1. `reader` reads one year and one fraction of a table.
+1. `reader` reads one year and one of the `fractions` of a table. `unions` shares joint figures for it.
 2. `matching` finds each row's municipality, with the help of ISTAT's lists of changes, which `mergers` reads.
 3. `demand` averages the years, and measures how well the tables cover the region.
 4. `boundary_join` does steps 2 and 3 for a region's boundaries, and finds municipalities that those lack.
 
-`plausibility` compares new data with the last good data before it is used.
+`plausibility` compares the tonnes with the population, and new data with the last good data.
 """

@@ -236,12 +236,17 @@ def _latest_municipalities(years: Sequence[Sequence[Municipality]], changes: Cha
     known: dict[str, str] = {}
     for rows in reversed(years):
         placements = Matcher(known, changes).place(rows)
-        provinces = {row.code[:3] for row in rows}
+        provinces = {_province(row.code) for row in rows}
         without_row = known.keys() - _covered_codes(placements)
-        if not any(code[:3] in provinces for code in without_row):
+        if not any(_province(code) in provinces for code in without_row):
             unmatched = [row for row, placement in zip(rows, placements, strict=True) if not placement]
             known |= {row.code or row.name: row.name for row in unmatched}
     return known
+
+
+def _province(code: str) -> str:
+    """Return the province of a code. All municipalities that are known only by name count as one province."""
+    return code[:3] if code.isdecimal() else ""
 
 
 def regional_demand(

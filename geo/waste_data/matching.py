@@ -3,12 +3,13 @@
 The evidence, from best to worst, is the row's code, ISTAT's lists of changes, its name, and a part of its name.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from geo.names import NameIndex
 from geo.provenance import MatchBasis
-from geo.text import folded, name_keys
+from geo.text import folded
 from geo.waste_data.mergers import Changes
 from geo.waste_data.reader import Municipality
 
@@ -31,30 +32,22 @@ class Matcher:
     def __init__(self, known: Mapping[str, str], changes: Changes) -> None:
         self._known = known
         self._changes = changes
-        self._codes_by_name: dict[str, set[str]] = defaultdict(set)
-        for code, name in known.items():
-            for key in name_keys(name):
-                self._codes_by_name[key].add(code)
+        self._names = NameIndex(known)
 
     def place(self, rows: Sequence[Municipality]) -> list[Placement | None]:
         """Return each row's placement, or None where the evidence is missing or ambiguous."""
-        confirmed = {row.code for row in rows if self._code_named([row.name]) == row.code}
+        confirmed = {row.code for row in rows if self._names.exact([row.name]) == row.code}
         placements = [self._by_code(row, confirmed) for row in rows]
         for match in (self._by_name, self._by_part_of_name):
             # A municipality that has a row must not also get that of another with the same name, unless they merged.
             taken = {placement.id for placement in placements if placement and placement.basis != "merger"}
             found = {i: new for i, row in enumerate(rows) if not placements[i] and (new := match(row, taken))}
-            # Two rows of the same name that claim one municipality are both left unmatched.
-            claims = Counter((new.id, folded(rows[i].name)) for i, new in found.items() if new.basis != "merger")
+            # Two rows that claim one municipality by name are both left unmatched.
+            claims = Counter(new.id for new in found.values() if new.basis != "merger")
             for i, new in found.items():
-                if claims[new.id, folded(rows[i].name)] < 2:
+                if new.basis == "merger" or claims[new.id] < 2:
                     placements[i] = new
         return placements
-
-    def _code_named(self, names: Iterable[str]) -> str | None:
-        """Return the code of the municipality that has any of these names, or None unless there is exactly one."""
-        codes = {code for name in names for key in name_keys(name) for code in self._codes_by_name.get(key, ())}
-        return codes.pop() if len(codes) == 1 else None
 
     def _by_code(self, row: Municipality, confirmed: set[str]) -> Placement | None:
         """Return the match by the row's code, or by the codes that ISTAT's lists link to it.
@@ -63,7 +56,7 @@ class Matcher:
         belongs to another municipality that has no such row.
         """
         if row.code in self._known:
-            code_of_name = self._code_named([row.name])
+            code_of_name = self._names.exact([row.name])
             is_contradicted = code_of_name not in (None, row.code) and code_of_name not in confirmed
             return None if is_contradicted else Placement(row.code, None)
         for merger_count, aliases in enumerate(self._changes.lineage(row.code)):
@@ -77,10 +70,10 @@ class Matcher:
 
     def _by_name(self, row: Municipality, taken: set[str]) -> Placement | None:
         """Return the match by the row's name, or by a name that ISTAT gives for its code or for a successor."""
-        if (code := self._code_named([row.name])) and code not in taken:
+        if (code := self._names.find(row.name)) and code not in taken:
             return Placement(code, "name")
         for merger_count, aliases in enumerate(self._changes.lineage(row.code)):
-            code = self._code_named(name for alias in aliases for name in self._changes.names.get(alias, ()))
+            code = self._names.exact(name for alias in aliases for name in self._changes.names.get(alias, ()))
             if code and (merger_count or code not in taken):
                 return Placement(code, "merger" if merger_count else "name")
         return None

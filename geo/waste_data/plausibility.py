@@ -1,6 +1,7 @@
-"""Checks whether new waste data is close enough to the last good data to replace it without a person's approval.
+"""Checks whether waste data is plausible enough to be used without a person's approval.
 
-`implausible_change` is the check. A download applies it to two files, and a refresh to two runs of a study.
+`implausible_total` compares a table with the population that produced it. `implausible_change` compares new data with
+the last good data: a download applies it to two files, and a refresh to two runs of a study.
 """
 
 from collections import Counter
@@ -9,13 +10,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geo.errors import BadFileError
+from geo.names import NameIndex
 from geo.regions import REGIONS, Region
+from geo.waste_data.demand import TownWaste
 from geo.waste_data.reader import Municipality, read_waste
 
 MAX_CHANGE = 0.25
 """The default for the share by which the total tonnes may rise or fall."""
 _MAX_LOST_SHARE = 0.02  # A table that loses more of its municipalities was probably cut short.
 _MAX_LOST_SHARE_WITH_MERGERS = 0.2  # Mergers once removed almost this share of Trentino's municipalities in a year.
+
+# These are Italy's kg a head in a year, rounded, from ISPRA's tables. Other fractions are at most `_MINOR_KG`.
+_TYPICAL_KG = {
+    "paper": 60, "plastic": 25, "glass": 35, "organic": 115, "food": 80, "sorted": 300, "residual": 200, "total": 500,
+}  # fmt: skip
+_MINOR_KG = 40
+_MAX_RATIO = 9  # A wrong unit of mass gives a ratio of 10 or more.
+_MIN_RATIO = 1 / 50  # Separate collection was rare in some places, but a day's mass gives 1/365.
+_RESORT_POPULATION = 100_000  # Fewer people may host many times their number of tourists.
+_RESORT_FACTOR = 4
+_VILLAGE_POPULATION = 10_000  # Fewer people may collect almost nothing.
+_MIN_TOWNS_FOR_ESTIMATE = 5
 
 type TableOfYear = tuple[Path, int]
 
@@ -25,6 +40,54 @@ class TableSummary(NamedTuple):
 
     municipalities: Mapping[str, int]
     tonnes: float
+
+
+def implausible_total(
+    towns: Sequence[TownWaste], fraction: str | None, ispra_tables: Sequence[Path] = ()
+) -> str | None:
+    """Return a message if the towns' tonnes are too many or too few for their people, and otherwise None.
+
+    A `fraction` of None stands for any waste. If the towns have no populations, the first of `ispra_tables` that knows
+    them gives an estimate.
+    """
+    towns = [town for town in towns if town.tonnes]
+    people: Mapping[str, float] = {town.id: town.population for town in towns if town.population}
+    is_estimate = not people
+    for table in ispra_tables:
+        people = people or _populations(table, towns)
+    if not people:
+        return None
+    population = sum(people.values())
+    tonnes = sum(town.tonnes or 0 for town in towns if town.id in people)
+    typical = _TYPICAL_KG.get(fraction or "total", _MINOR_KG)
+    most = _MAX_RATIO * typical
+    least = _MIN_RATIO * _TYPICAL_KG.get(fraction or "plastic", 0)
+    if population < _RESORT_POPULATION:
+        most *= _RESORT_FACTOR
+    if population < _VILLAGE_POPULATION or (is_estimate and len(people) < _MIN_TOWNS_FOR_ESTIMATE):
+        least = 0
+    kg = 1000 * tonnes / population
+    if least <= kg <= most:
+        return None
+    source = "about {:,.0f} people, by ISPRA's figures," if is_estimate else "{:,.0f} people"
+    return (
+        f"{tonnes:,.1f} t of {fraction or 'waste'} a year from {source.format(population)} is implausible: it is "
+        f"{kg:,.2f} kg a head, and {least:g} to {most:,g} would be credible. Check the table's unit"
+    )
+
+
+def _populations(ispra_table: Path, towns: Sequence[TownWaste]) -> dict[str, float]:
+    """Return the population of each town that a table of ISPRA's has, or else an estimate from all its waste."""
+    try:
+        rows = {row.code: row for row in read_waste(ispra_table, "total", quiet=True)}
+    except BadFileError:
+        return {}
+    names = NameIndex({code: row.name for code, row in rows.items()})
+    matched = {town.id: rows.get(town.id) or rows.get(names.exact([town.name]) or "") for town in towns}
+    people = {
+        town: row.population or 1000 * (row.tonnes or 0) / _TYPICAL_KG["total"] for town, row in matched.items() if row
+    }
+    return {town: count for town, count in people.items() if count}
 
 
 def implausible_change(
@@ -64,9 +127,9 @@ def require_plausible(
     """
     new_path, new_year = new
     old_path, old_year = last_good
-    new_rows = read_waste(new_path, fraction, new_year)
+    new_rows = read_waste(new_path, fraction, new_year, quiet=True)
     try:
-        old_rows = read_waste(old_path, fraction, old_year)
+        old_rows = read_waste(old_path, fraction, old_year, quiet=True)
     except BadFileError:
         return  # The old table is unreadable, so there is nothing to compare with.
     is_new_year = new_year != old_year

@@ -1,75 +1,49 @@
-"""Reads a table of municipal waste: ISPRA's, in each form that it has published, or a regional agency's own.
-
-A union is a group of municipalities that report together. ISPRA calls it an "aggregazione".
-"""
+"""Reads a table of municipal waste: ISPRA's, in each form that it has published, or a regional agency's own."""
 
 import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from geo.errors import BadFileError, NotPublishedError
+from geo.errors import BadFileError, CutShortError, NotPublishedError
 from geo.locations.sites import POPULATION, TONNES
 from geo.regions import Region, parse_code
 from geo.tables.grid import Row
+from geo.tables.header import UNIT_HEADINGS, heading
 from geo.tables.numbers import is_blank, readings
 from geo.tables.options import PLAIN, TableOptions
+from geo.tables.quantities import YEARLY_MASS
 from geo.tables.table import Required, Table
-from geo.text import folded
-from geo.translation.phrases import Phrase
+from geo.tables.units import waste_code
+from geo.text import folded, listed
+from geo.waste_data.fractions import FRACTION_OF_CODE, FRACTIONS, PARTS
+from geo.waste_data.unions import Member, share_union, union_of
 
 log = logging.getLogger("cernita")
 
-FRACTIONS = {
-    "paper": ("carta e cartone", "carta", "carta cartone", "carta e cartoni"),
-    "plastic": ("plastica",),
-    "glass": ("vetro",),
-    "metal": ("metallo", "metalli"),
-    "wood": ("legno",),
-    "organic": ("frazione organica", "organico"),
-    "food": ("frazione umida", "umido"),
-    "green": ("verde",),
-    "textiles": ("tessili",),
-    "weee": ("raee",),
-    "selective": ("selettiva",),
-    "bulky": ("ingombranti misti a recupero", "ingombranti misti", "ing misti a recupero"),
-    "construction": ("rifiuti da c e d", "rifiuti da costruzione e demolizione"),
-    "sweepings": ("pulizia stradale a recupero",),
-    "other": ("altro", "altro rd"),
-    "sorted": ("totale rd", "rd"),
-    "residual": ("indifferenziato", "indifferenziato e pulizia stradale a smalt"),
-    "total": ("totale ru", "ru"),
-}
-"""The Italian headings of each waste fraction."""
-FRACTION_NAMES = {
-    str(name): name
-    for name in (
-        Phrase("paper"), Phrase("plastic"), Phrase("glass"), Phrase("metal"), Phrase("wood"), Phrase("organic"),
-        Phrase("food"), Phrase("green"), Phrase("textiles"), Phrase("weee"), Phrase("selective"), Phrase("bulky"),
-        Phrase("construction"), Phrase("sweepings"), Phrase("other"), Phrase("sorted"), Phrase("residual"),
-        Phrase("total"),
-    )
-}  # fmt: skip
-"""The fractions' translatable names. Each is written out, so that Babel can extract it."""
 _COLUMNS = {
     "code": (
         "istatcomune", "idcomune", "istat", "istat comune", "id comune", "codice istat", "istat code", "cod istat",
-        "codice istat comune", "codice comune", "cod comune", "pro com", "pro com t",
+        "codice istat comune", "codice comune", "cod comune", "pro com", "pro com t", "code",
     ),
     "name": ("comune", "name", "nome comune", "denominazione comune", "denominazione", "municipality"),
     "population": POPULATION,
     "refers_to": ("dato riferito a",),
     "year": ("anno", "year"),
     "fraction": ("frazione", "frazione merceologica", "fraction"),
+    "waste_code": (
+        "eer", "cer", "ewc", "codice eer", "codice cer", "cod eer", "cod cer", "codice rifiuto", "waste code",
+    ),
+    "period": ("mese", "month", "trimestre", "quarter", "semestre", "settimana", "week"),
+    "unit": UNIT_HEADINGS,
     "tonnes": TONNES,
     **{name: (*headings, name) for name, headings in FRACTIONS.items()},
 }  # fmt: skip
 _AMOUNTS = ("tonnes", *FRACTIONS)
-_SEPARATELY_COLLECTED = tuple(name for name in _AMOUNTS if name not in ("residual", "total"))
-_UNION = re.compile(r"(?:vedi )?aggregazione\b ?(.*)")
+_FRACTION_OF_LABEL = {label: name for name in FRACTIONS for label in _COLUMNS[name]}
 _DOWNLOAD_TITLE = "su scala comunale"  # A download with these words in its title always ends with a note.
 _MAX_BLANK_FILE_BYTES = 100
 _YEAR = r"((?:19|20)\d\d)"
@@ -107,7 +81,7 @@ class _Entry(NamedTuple):
 def _open(path: Path, layer: str | None = None, own: TableOptions | None = None) -> Table:
     """Return the table. ISPRA's needs codes and names, whereas the user's `own` needs only one of the two."""
     required: Required = [("code", "name"), _AMOUNTS] if own else ["code", "name"]
-    return Table(path, _COLUMNS, required, layer, own or PLAIN)
+    return Table(path, _COLUMNS, required, layer, own or PLAIN, dict.fromkeys(_AMOUNTS, YEARLY_MASS))
 
 
 def read_waste(
@@ -117,51 +91,67 @@ def read_waste(
     region: Region | None = None,
     layer: str | None = None,
     own: TableOptions | None = None,
+    quiet: bool = False,
 ) -> list[Municipality]:
     """Return each municipality's tonnes of one fraction in one year, in the table's order.
 
     `year` may be None for a file that holds only one. `own` is given for a user's table, and is None for ISPRA's.
+    The rows that are not read are logged, unless `quiet` is set.
     """
     table = _open(path, layer, own)
     columns = ["tonnes"] if own and "tonnes" in own.columns else _fraction_columns(table, fraction)
-    entries = _rows_of_fraction(table, fraction, _data_rows(table))
-    entries, year = _rows_of_year(table, entries, year)
-    municipalities = []
-    first_rows: dict[str, int] = {}
-    unions: dict[tuple[int, str], list[tuple[Municipality, Row]]] = defaultdict(list)
-    for row, code, region_number in entries:
-        if region and code and region_number != region.number:
-            continue
-        name = table.text(row, "name") or code
-        first = first_rows.setdefault(code or folded(name), row.number)
-        if first != row.number:
-            raise table.error(row, "code" if code else "name", f"{code or name} is also in row {first}")
-        values = [value for column in columns if (value := table.tonnes(row, column)) is not None]
-        tonnes = sum(values) if values else None
-        population = table.whole_number(row, "population")
-        union = _union(table, row)
-        is_empty = not union and all(is_blank(table.cell(row, column)) for column in _AMOUNTS)
-        municipalities.append(Municipality(code, region_number, name, population, tonnes, union, year, is_empty))
-        if union:
-            unions[region_number, union].append((municipalities[-1], row))
-    if not municipalities:
+    entries, year = _rows_of_year(table, _data_rows(table), year)
+    rows_by_town = defaultdict(list)
+    for entry in _rows_of_fraction(table, fraction, columns, entries):
+        if not (region and entry.code) or entry.region == region.number:
+            rows_by_town[entry.code or folded(table.text(entry.row, "name"))].append(entry)
+    if not rows_by_town:
         raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
-    for members in unions.values():
-        _share_union(table, members)
+    municipalities = [_municipality(table, columns, entries, year) for entries in rows_by_town.values()]
+    _share_unions(table, municipalities, [entries[0].row for entries in rows_by_town.values()])
+    if not quiet:
+        table.log_skipped_rows()
     return municipalities
 
 
-def _union(table: Table, row: Row) -> str | None:
-    """Return the name of the row's union, or None if the municipality reports alone.
+def _municipality(table: Table, columns: Sequence[str], entries: Sequence[_Entry], year: int | None) -> Municipality:
+    """Return a municipality's figures. If it has several rows, each must be for another part of the fraction."""
+    row, code, region = entries[0]
+    name = table.text(row, "name") or code
+    if table.text(row, "period"):
+        raise table.error(row, "period", "the rows are for parts of a year; give a whole year's mass")
+    for position, entry in enumerate(entries):
+        for earlier in entries[:position]:
+            if _overlap(table, earlier.row, entry.row):
+                cause = f"{code or name} is also in row {earlier.row.number}"
+                raise table.error(entry.row, "code" if code else "name", cause)
+    amounts = [table.tonnes(entry.row, column) for entry in entries for column in columns]
+    values = [amount for amount in amounts if amount is not None]
+    tonnes = sum(values) if values else None
+    union = union_of(table, row)
+    is_empty = not union and all(is_blank(table.cell(entry.row, column)) for entry in entries for column in _AMOUNTS)
+    return Municipality(code, region, name, table.whole_number(row, "population"), tonnes, union, year, is_empty)
 
-    Any other text is an error, because it suggests that a delimiter inside a name has shifted the cells.
-    """
-    refers_to = folded(table.text(row, "refers_to"))
-    if union := _UNION.fullmatch(refers_to):
-        return union[1] or "unnamed"
-    if refers_to not in ("", "comune"):
-        raise table.error(row, "refers_to", f"{table.text(row, 'refers_to')!r} is neither 'Comune' nor a union")
-    return None
+
+def _overlap(table: Table, first: Row, second: Row) -> bool:
+    """Return whether two rows of a municipality may count the same waste."""
+    codes = {waste_code(table.text(row, "waste_code")) for row in (first, second)}
+    are_other_codes = len(codes) == 2 and "" not in codes
+    return not are_other_codes and _fraction_of_row(table, first) == _fraction_of_row(table, second)
+
+
+def _share_unions(table: Table, municipalities: Sequence[Municipality], rows: Sequence[Row]) -> None:
+    """Give each union's members their shares of its tonnes."""
+    unions = defaultdict(list)
+    for town, row in zip(municipalities, rows, strict=True):
+        if town.union:
+            unions[town.region, town.union].append((town, Member(row, town.population, town.tonnes)))
+    for members in unions.values():
+        shares, is_equal = share_union(table, [member for _, member in members])
+        for town, member in members:
+            if member.row.number in shares:
+                town.tonnes = shares[member.row.number]
+                town.is_equal_share = is_equal
 
 
 def _fraction_columns(table: Table, fraction: str) -> Sequence[str]:
@@ -170,8 +160,8 @@ def _fraction_columns(table: Table, fraction: str) -> Sequence[str]:
         raise BadFileError(f"there is no fraction {fraction!r}; the fractions are {', '.join(FRACTIONS)}")
     if fraction in table:
         return [fraction]
-    if fraction == "organic" and "food" in table and "green" in table:
-        return ["food", "green"]
+    if fraction in PARTS and all(part in table for part in PARTS[fraction]):
+        return PARTS[fraction]
     if "tonnes" in table:
         return ["tonnes"]
     present = ", ".join(name for name in FRACTIONS if name in table) or "none"
@@ -179,38 +169,75 @@ def _fraction_columns(table: Table, fraction: str) -> Sequence[str]:
 
 
 def _data_rows(table: Table) -> list[_Entry]:
-    """Return the municipalities' rows, without notes and totals, and refuse a file that ends inside its last row."""
+    """Return the municipalities' rows, record why each other row is skipped, and refuse a file that is cut short."""
     entries = []
     for row in table.rows:
-        if parsed := parse_code(table.text(row, "code")):
-            entries.append(_Entry(row, *parsed))
-        elif table.is_note(row) or table.is_total(row) or not any(map(readings, row.cells)):
-            continue
-        elif not table.text(row, "code") and not table.text(row, "name") and row is table.rows[-1]:
-            log.warning("%s: no code and no name, so it is taken for a row of totals", table.place(row))
-        elif "code" not in table and table.text(row, "name"):
-            entries.append(_Entry(row, "", 0))
+        parsed = parse_code(table.text(row, "code"))
+        if reason := _why_skipped(table, row, has_code=parsed is not None):
+            table.skip(row, reason)
+        elif parsed or ("code" not in table and table.text(row, "name")):
+            entries.append(_Entry(row, *(parsed or ("", 0))))
+        elif not table.text(row, "code") + table.text(row, "name"):
+            raise table.error(row, None, "it names no municipality; if a cell is merged, repeat it in each row")
         else:
             raise table.error(row, "code", f"{table.text(row, 'code')!r} is not an ISTAT code of six or eight digits")
     if entries and _is_cut_short(table, entries[-1].row):
-        raise table.error(entries[-1].row, None, "the file ends in the middle of this row, so it was cut short")
+        raise CutShortError(
+            f"{table.place(entries[-1].row)}: the file ends in the middle of this row, so it was cut short"
+        )
     return entries
+
+
+def _why_skipped(table: Table, row: Row, has_code: bool) -> str | None:
+    """Return why a row is not a municipality's, or None if it should be one."""
+    is_unlabelled = not table.text(row, "code") + table.text(row, "name")
+    is_of_a_fraction = table.text(row, "fraction") + table.text(row, "waste_code")
+    is_subtotal = folded(table.text(row, "waste_code")).startswith("tot")
+    if table.is_total(row) or is_subtotal:
+        return "totals"
+    if has_code:
+        return None
+    if table.is_note(row):
+        return "a note"
+    if ("code" in table or is_unlabelled) and not any(map(readings, row.cells)):
+        return "no code and no figures"
+    if is_unlabelled and row is table.rows[-1] and not is_of_a_fraction:
+        return "no code and no name, so it is taken for totals"
+    return None
 
 
 def _is_cut_short(table: Table, row: Row) -> bool:
     """Return whether the file ends inside this row. The row of a union's member without figures may be short anyway."""
     if not (table.ends_mid_line and row is table.rows[-1] and len(row.cells) < table.width):
         return False
-    return not (_union(table, row) and all(is_blank(table.cell(row, name)) for name in FRACTIONS))
+    return not (union_of(table, row) and all(is_blank(table.cell(row, name)) for name in FRACTIONS))
 
 
-def _rows_of_fraction(table: Table, fraction: str, entries: list[_Entry]) -> list[_Entry]:
-    """Return the fraction's rows if the table has a row for each fraction, and otherwise all rows."""
-    if "fraction" not in table or fraction in table:
+def _fraction_of_row(table: Table, row: Row) -> str | None:
+    """Return the fraction that a row's label names, or else that of its waste code, or None."""
+    label = table.text(row, "fraction")
+    code = waste_code(table.text(row, "waste_code") or label)
+    return _FRACTION_OF_LABEL.get(heading(label)) or FRACTION_OF_CODE.get(code)
+
+
+def _rows_of_fraction(table: Table, fraction: str, columns: Sequence[str], entries: list[_Entry]) -> list[_Entry]:
+    """Return the fraction's rows if the table has a row for each fraction or waste code, and otherwise all rows."""
+    if "tonnes" not in columns or not ("fraction" in table or "waste_code" in table):
         return entries
-    if chosen := [entry for entry in entries if folded(table.text(entry.row, "fraction")) in _COLUMNS[fraction]]:
-        return chosen
-    raise BadFileError(f"{table.path}: no row's fraction is {fraction} ({FRACTIONS[fraction][0]!r})")
+    fractions = [_fraction_of_row(table, entry.row) for entry in entries]
+    wanted = (fraction,) if fraction in fractions else PARTS.get(fraction, ())
+    chosen = [entry for entry, its_fraction in zip(entries, fractions, strict=True) if its_fraction in wanted]
+    if not chosen:
+        raise BadFileError(f"{table.path}: no row's fraction is {fraction} ({FRACTIONS[fraction][0]!r})")
+    unknown = Counter(
+        table.text(entry.row, "fraction") or table.text(entry.row, "waste_code") or "(empty)"
+        for entry, its_fraction in zip(entries, fractions, strict=True)
+        if its_fraction is None
+    )
+    if unknown:
+        labels = listed([f"{label} ({count})" for label, count in unknown.items()], len(unknown))
+        log.warning("%s: not read, because their fraction is not known: the rows of %s", table.path.name, labels)
+    return chosen
 
 
 def _stated_year(table: Table) -> int | None:
@@ -240,32 +267,6 @@ def _rows_of_year(table: Table, entries: list[_Entry], year: int | None) -> tupl
     return [entry for entry, its_year in zip(entries, years, strict=True) if its_year == year], year
 
 
-def _share_union(table: Table, members: Sequence[tuple[Municipality, Row]]) -> None:
-    """Share the tonnes in one member's row among that member and those that report no separate collection.
-
-    The shares follow the populations, or are equal if any is missing. Other members keep their own figures. Nothing is
-    shared unless exactly one member can be identified as reporting for the union.
-    """
-
-    def has_figures(row: Row) -> bool:
-        return any(any(readings(table.cell(row, name)).values()) for name in _SEPARATELY_COLLECTED)
-
-    def refers_elsewhere(row: Row) -> bool:
-        return folded(table.text(row, "refers_to")).startswith("vedi")  # "Vedi" means "see".
-
-    reporters = [member for member, row in members if has_figures(row)]
-    if len(reporters) > 1:
-        reporters = [member for member, row in members if has_figures(row) and not refers_elsewhere(row)]
-    if len(reporters) != 1 or (tonnes := reporters[0].tonnes) is None:
-        return
-    sharing = [member for member, row in members if member is reporters[0] or not has_figures(row)]
-    is_equal = not all(member.population for member in sharing)
-    weights = [1 if is_equal else member.population or 0 for member in sharing]
-    for member, weight in zip(sharing, weights, strict=True):
-        member.tonnes = tonnes * weight / sum(weights)
-        member.is_equal_share = is_equal and len(sharing) > 1
-
-
 def states_years(path: Path, layer: str | None = None, own: TableOptions | None = None) -> bool:
     """Return whether the table has a column for the year."""
     return "year" in _open(path, layer, own)
@@ -288,4 +289,4 @@ def check_download(path: Path, year: int) -> None:
     if not entries:
         raise NotPublishedError(f"ISPRA's table for {year} has no rows")
     if _DOWNLOAD_TITLE in table.title and not table.is_note(table.rows[-1]):
-        raise BadFileError(f"{path}: the closing note is missing, so it was cut short")
+        raise CutShortError(f"{path}: the closing note is missing, so it was cut short")

@@ -46,7 +46,7 @@ def test_an_edit_to_the_code_rebuilds_only_the_stages_that_it_can_affect(world, 
         assert built(cernita("run", world.study)) == ["export"], pattern
     edit_code("geo/roads/matrices.py")
     assert built(cernita("run", world.study)) == [
-        "waste", "places", "matrices", "instance", "paths", "main_roads", "export",
+        "waste", "places", "matrices", "main_roads", "instance", "paths", "export",
     ]  # fmt: skip
     for pattern in ("optim/objective.py", "flows/runtime/solver_job.py"):
         edit_code(pattern)

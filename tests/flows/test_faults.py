@@ -178,4 +178,5 @@ def test_a_locked_geopackage_is_left_alone_and_the_result_is_kept(tmp_path, capl
     assert (tmp_path / "results-new.gpkg").read_text() == "new"
     assert "locked by another program" in caplog.text
     publish()
-    assert {path.name: path.read_text() for path in tmp_path.glob("[!.]*")} == {"results.gpkg": "new"}
+    assert {path.name: path.read_text() for path in tmp_path.glob("results[.-][gn]*")} == {"results.gpkg": "new"}
+    assert len(list(tmp_path.glob("results-kept-*.gpkg"))) == 1  # Cernita did not write the locked file.

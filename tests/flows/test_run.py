@@ -31,10 +31,10 @@ def test_a_run_builds_only_what_a_change_affects(world, cernita):
         "places",
         "graph",
         "matrices",
+        "main_roads",
         "instance",
         "solve",
         "paths",
-        "main_roads",
         "export",
     ]
     assert "Left out: Isola, 73.0 t (no road link" in first.said

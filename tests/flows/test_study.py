@@ -42,6 +42,7 @@ def demands(instance):
 
 def test_a_version_1_study_gives_a_version_1_instance_whatever_its_cities(world, instance):
     world.write_waste(factor=100)
+    world.edit("[waste]", "[waste]\naccept_implausible = true")
     built = instance()
     assert (built.version, len(built.clients), Provenance.of(built).money) == (1, 6, None)
 

@@ -7,8 +7,10 @@ from email.utils import formatdate
 
 import pytest
 
+from geo.checksums import sha256
 from geo.errors import SourceError
 from geo.servers import http
+from geo.servers.download import download, record_path
 from geo.servers.process import failure_to_start, free_port, running
 
 
@@ -30,7 +32,7 @@ def test_a_retry_waits_as_the_server_asks(stand_in, waits, status, retry_after, 
     replies = iter([(status, b"", {"Retry-After": retry_after()}), b"data"])
     stand_in.replies["/"] = lambda _: next(replies)
     assert http.fetch(stand_in.url, lambda reply: reply.content) == b"data"
-    assert waits == pytest.approx(expected, rel=0.2)
+    assert [wait for wait in waits if wait > 2] == pytest.approx(expected, rel=0.2)  # Shorter ones keep the pace.
 
 
 def test_a_server_that_asks_for_a_wait_of_hours_is_not_retried(stand_in, waits):
@@ -43,11 +45,11 @@ def test_a_server_that_asks_for_a_wait_of_hours_is_not_retried(stand_in, waits):
 def test_a_sources_key_is_sent_but_neither_logged_nor_recorded(online, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     online.replies["/good"] = b"data"
-    http.download(f"{online.url}/good?aa=2023&token=hush-hush", tmp_path / "file", http.sha256)
+    download(f"{online.url}/good?aa=2023&token=hush-hush", tmp_path / "file", sha256)
     with pytest.raises(SourceError) as failure:
-        http.download(f"{online.url}/bad?token=hush-hush", tmp_path / "file", http.sha256)
+        download(f"{online.url}/bad?token=hush-hush", tmp_path / "file", sha256)
     assert online.asked[0] == "/good?aa=2023&token=hush-hush"
-    said = caplog.text + str(failure.value) + http.record_path(tmp_path / "file").read_text()
+    said = caplog.text + str(failure.value) + record_path(tmp_path / "file").read_text()
     assert "aa=2023" in said
     assert "hush" not in said
 

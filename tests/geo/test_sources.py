@@ -6,11 +6,12 @@ import zipfile
 
 import pytest
 
+from geo.checksums import sha256
 from geo.errors import SourceError
 from geo.locations.boundaries import read_boundaries
 from geo.locations.town_centres import with_town_centres
 from geo.regions import find_region
-from geo.servers import http
+from geo.servers.download import record_path
 from geo.sources import RawData
 from geo.waste_data.plausibility import TableSummary, implausible_change
 from tests.world import TOWNS, at, boundaries, waste_table
@@ -24,7 +25,7 @@ def test_a_download_is_kept_with_its_checksum_and_not_repeated(tmp_path, online)
     path = raw.waste(2023, MOLISE)
     assert raw.waste(2023, MOLISE).read_bytes() == TABLE
     assert online.asked == ["/waste/2023"]
-    assert json.loads(http.record_path(path).read_text())["sha256"] == http.sha256(path)
+    assert json.loads(record_path(path).read_text())["sha256"] == sha256(path)
     assert raw.describe(path, "waste").origin.startswith(f"downloaded from {online.url}/waste/2023")
 
 
@@ -37,12 +38,12 @@ def test_a_temporary_fault_is_retried(tmp_path, online):
 @pytest.mark.parametrize(
     ("reply", "cause", "attempts"),
     [
-        ((500, b"oops"), "HTTP 500", 3),
+        ((500, b"oops"), "HTTP 500", 12),
         ((403, b"no"), "HTTP 403", 1),
         (b"", "an empty file", 1),
-        (b"<html><body>Checking your browser</body></html>", "a web page", 1),
-        ((200, TABLE[:300], len(TABLE)), "cut short", 3),
-        (TABLE[: TABLE.index(b"\t14070004")], "cut short", 1),
+        (b"<html><body>Checking your browser</body></html>", "a web page", 4),
+        ((200, TABLE[:300], len(TABLE)), "cut short", 12),
+        (TABLE[: TABLE.index(b"\t14070004")], "cut short", 4),
         (waste_table(2022).encode(), "holds 2022, not 2023", 1),
     ],
 )
@@ -110,7 +111,8 @@ def test_town_centres_come_from_overpass_by_the_best_evidence(outlines, stand_in
     ("reply", "cause"),
     [(b'{"elements": [], "remark": "out of memory"}', "gave up: out of memory"), ((429, b""), "HTTP 429")],
 )
-def test_a_partial_answer_from_overpass_is_an_error(outlines, stand_in, reply, cause):
+def test_a_partial_answer_from_overpass_is_an_error(outlines, stand_in, monkeypatch, reply, cause):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
     stand_in.replies["/api"] = reply
     with pytest.raises(SourceError, match=cause):
         with_town_centres(outlines, f"{stand_in.url}/api")

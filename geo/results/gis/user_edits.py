@@ -4,14 +4,14 @@ The copying uses SQLite and not GDAL, so that it also covers rasters, views, rel
 called stamps here, tell Cernita's own layers and styles from those that the user has added or edited.
 """
 
+import contextlib
 import hashlib
-import shutil
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
-from datetime import datetime
 from pathlib import Path
 
-from optim.files import atomic_path
+from geo.backup import back_up
 
 _STYLES = "layer_styles"
 _RTREE_PARTS = ("_node", "_parent", "_rowid")  # SQLite keeps a spatial index in tables with these suffixes.
@@ -70,44 +70,45 @@ def carry_over(old: Path, new: Path) -> list[str]:
             merge.copy_layers()
             restyled = merge.copy_styles()
             overwritten = merge.overwritten_layers()
+            superseded = merge.superseded_layers()
             database.execute("COMMIT")
     except sqlite3.Error as error:
         primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         # A file that is not a database has no edits to lose, and a locked file will not be replaced.
         if primary_code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_BUSY):
             return []
-        return [f"Your additions to {old.name} could not be carried over ({error}). It is kept as {_back_up(old)}."]
+        return [f"Your additions to {old.name} could not be carried over ({error}). It is kept as {back_up(old)}."]
     messages = []
     if restyled:
         messages.append(
             f"{old.name} keeps your style for {', '.join(restyled)}. Its legend may still name an earlier plan's "
             'clusters; the style for this plan is stored beside it, with "(Cernita)" in its name.'
         )
+    losses = []
     if overwritten:
-        messages.append(
-            f"The new plan replaces {', '.join(overwritten)} in {old.name}, which you had edited. "
-            f"The edited file is kept as {_back_up(old)}."
-        )
+        losses.append(f"The new plan replaces {', '.join(overwritten)} in {old.name}, which you had edited.")
+    if superseded:
+        losses.append(f"{old.name} has another version of your {', '.join(superseded)} than the file edited last.")
+    if losses:
+        messages.append(f"{' '.join(losses)} The edited file is kept as {back_up(old)}.")
     return messages
 
 
-def _back_up(old: Path) -> str:
-    """Save a dated copy of a GeoPackage beside it, and return the copy's name."""
-    copy = old.with_name(f"{old.stem}-edited-{datetime.now():%Y-%m-%d-%H%M%S}.gpkg")
-    with atomic_path(copy) as temporary:
-        try:  # Unlike a file copy, SQLite's backup includes the edits that QGIS still holds in its write-ahead log.
-            with closing(sqlite3.connect(old)) as source, closing(sqlite3.connect(temporary)) as target:
-                source.backup(target)
-        except sqlite3.Error:
-            shutil.copyfile(old, temporary)
-    return copy.name
+def latest_first(geopackages: Sequence[Path]) -> list[Path]:
+    """Return those of the files that can be read as GeoPackages, the one that was changed last first."""
+    changed = {}
+    for path in filter(Path.is_file, geopackages):
+        with contextlib.suppress(sqlite3.Error), closing(sqlite3.connect(path, timeout=2)) as database:
+            changed[path] = _first_column(database, "SELECT max(last_change) FROM gpkg_contents")[0] or ""
+    return sorted(changed, key=changed.__getitem__, reverse=True)
 
 
 class _Merge:
     """Copies the user's work through a connection to the new GeoPackage, which has the old one attached as `old`.
 
     `old_names` and `new_names` are those of all tables, views, indexes and triggers. `earlier_layers` are the layers
-    that Cernita wrote to the old file, and `replaced` adds those of the new file. No replaced layer is copied.
+    that Cernita wrote to the old file, and `replaced` adds those of the new file. No replaced layer is copied. The new
+    file may already have layers of the user's, which were `carried` over from a later GeoPackage.
     """
 
     def __init__(self, database: sqlite3.Connection) -> None:
@@ -120,6 +121,9 @@ class _Merge:
         self.stamps = dict(database.execute(stamps)) if "run" in self.old_names else {}
         self.earlier_layers = {*(self.stamps or _UNSTAMPED_LAYERS), _STYLES}
         self.replaced = {*self.earlier_layers, *_first_column(database, "SELECT table_name FROM main.gpkg_contents")}
+        own_layers = _first_column(database, "SELECT key FROM main.run WHERE topic = 'checksum'")
+        self.carried = self.replaced - self.earlier_layers - set(own_layers)
+        self._superseded_styles: list[str] = []
 
     def overwritten_layers(self) -> list[str]:
         """Return Cernita's layers that the user has edited, and the user's layers whose names the new file uses."""
@@ -128,13 +132,22 @@ class _Merge:
             for layer, stamp in self.stamps.items()
             if layer in self.old_names and _checksum(self.database, "old", layer) != stamp
         }
-        clashing = (self.replaced - self.earlier_layers) & self.old_names
+        clashing = (self.replaced - self.earlier_layers - self.carried) & self.old_names
         return sorted(edited | clashing)
+
+    def superseded_layers(self) -> list[str]:
+        """Return the user's layers and styles of which the new file already has a different version."""
+        shared = sorted(layer for layer in self.carried if layer.lower() in self.old_names)
+        layers = [
+            name for name in shared if len({_checksum(self.database, side, name) for side in ("old", "main")}) > 1
+        ]
+        return layers + self._superseded_styles
 
     def copy_layers(self) -> None:
         """Copy every table, view, index and trigger that does not belong to a replaced layer."""
         self._require_same_crs_numbers()
-        skipped = self.replaced | {f"rtree_{layer}_geom" for layer in self.replaced}  # with their spatial indexes
+        layers = {layer.lower() for layer in self.replaced}
+        skipped = layers | {f"rtree_{layer}_geom" for layer in layers}  # with their spatial indexes
         # Tables come first, so that no trigger fires on the rows copied: GDAL's triggers need GDAL's functions.
         objects = "SELECT type, name, tbl_name, sql FROM old.sqlite_master WHERE sql NOT NULL ORDER BY type != 'table'"
         for kind, name, table, sql in self.database.execute(objects).fetchall():
@@ -171,7 +184,8 @@ class _Merge:
         columns = self._add_missing_columns(table)
         names = ", ".join(map(_quoted, columns))
         copy = f"INSERT OR IGNORE INTO main.{_quoted(table)} ({names}) SELECT {names} FROM old.{_quoted(table)}"
-        skipped = list(self.replaced) if table.startswith("gpkg_") and "table_name" in columns else []
+        is_catalogue = table.startswith("gpkg_") and "table_name" in columns
+        skipped = [layer.lower() for layer in self.replaced] if is_catalogue else []
         if skipped:
             copy += f" WHERE lower(coalesce(table_name, '')) NOT IN ({', '.join('?' * len(skipped))})"
         self.database.execute(copy, skipped)
@@ -183,10 +197,16 @@ class _Merge:
         names = ", ".join(_quoted(column) for column in self._add_missing_columns(_STYLES) if column != "fid")
         styles = f"SELECT rowid, f_table_name, styleName, styleQML, description, useAsDefault FROM old.{_STYLES}"
         (last_own_row,) = self.database.execute(f"SELECT max(rowid) FROM main.{_STYLES}").fetchone()
+        present = self.database.execute(f"SELECT f_table_name, styleName, styleQML, description FROM main.{_STYLES}")
+        carried = {(layer, name): qml for layer, name, qml, stamp in present if stamp != style_stamp(str(qml))}
         restyled = []
         for row, layer, name, qml, description, is_default in self.database.execute(styles).fetchall():
             is_of_first_release = not self.stamps and not description and str(qml).startswith(_UNSTAMPED_STYLE)
             if is_of_first_release or description == style_stamp(str(qml)):
+                continue
+            if (layer, name) in carried:
+                if carried[layer, name] != qml:
+                    self._superseded_styles.append(f"style {name}")
                 continue
             # Cernita's style is renamed if the user's has the same name or takes its place as the default.
             renamed = self.database.execute(
