@@ -23,7 +23,7 @@ _MAX_GZIP_RATIO = 1032
 _PYTHON_CALL = object()
 
 
-class _RecordError(ArgumentError, ValidationError):  # type: ignore[misc]
+class _RecordError(ArgumentError, ValidationError):
     """A wrong field in a Python call. It is also pydantic's error, which programs for earlier releases catch."""
 
     def __str__(self) -> str:
