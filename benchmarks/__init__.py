@@ -1,10 +1,12 @@
-"""The benchmarks of `make bench`. They run Cernita through its command line, beside PyVRP, and check every plan.
+"""The benchmarks of `make bench`. They run Cernita through its command line, beside a peer, and check every plan.
 
 __main__    reads the command line, and runs each suite in turn
 routing     the suites for the routing stage
 layouts     the suites for the choice of layout
+networks    the suites for the network model
 harness     runs a solver in a process of its own, measures it and prints the tables
 instances   generates random instances
 tuned       the process that runs Cernita, with the benchmark's parameters
 peer        the process that runs PyVRP
+plain       the process that solves a network as one integer program
 """

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import layouts, routing
+from benchmarks import layouts, networks, routing
 from benchmarks.harness import Bench, MissingReferenceError
 from optim.errors import InputError
 from optim.parameters import Parameters
@@ -36,6 +36,8 @@ SUITES = {
     "table1-layouts": layouts.table1,
     "table1-proofs": layouts.table1_proofs,
     "sweep": layouts.capacity_sweep,
+    "networks": networks.beside_plain_program,
+    "network-changes": networks.changes,
 }
 
 

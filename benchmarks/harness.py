@@ -36,6 +36,17 @@ class MissingReferenceError(Exception):
 
 
 @dataclass(frozen=True)
+class Usage:
+    """A process's wall time, including its start-up, and its peak memory."""
+
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+@dataclass(frozen=True)
 class Measurement:
     """The outcome of one run. `usage` gives its wall time, including start-up, and its peak memory.
 
@@ -93,17 +104,17 @@ class Bench:
         write_instance(instance, path)
         return path
 
-    def _reference_file(self, name: str) -> Path:
+    def reference_file(self, name: str) -> Path:
         path = self.reference / name
         if not path.exists():
             raise MissingReferenceError(path)
         return path
 
     def lazio(self, clients: int) -> Path:
-        return self._reference_file(f"benchmarks/lazio/lazio-{clients}.json")
+        return self.reference_file(f"benchmarks/lazio/lazio-{clients}.json")
 
     def veneto(self) -> Path:
-        return self._reference_file("benchmarks/veneto/veneto-563.json")
+        return self.reference_file("benchmarks/veneto/veneto-563.json")
 
     def priced(self, clients: int) -> Path:
         """Return the file of a Lazio instance with prices."""
@@ -121,19 +132,19 @@ class Bench:
 
     def public_set(self, family: str) -> Iterator[tuple[str, float, Path]]:
         """Yield the name, the best known cost and the file of each instance in a published set."""
-        listing = self._reference_file(f"benchmarks/{family}/best_known.csv")
+        listing = self.reference_file(f"benchmarks/{family}/best_known.csv")
         for case in csv.DictReader(listing.read_text().splitlines()):
             yield case["instance"], float(case["best_known"]), self._convert(family, listing.with_name(case["file"]))
 
     def _convert(self, family: str, source: Path) -> Path:
         """Convert a file of the reference data to an instance, and return the instance's file."""
-        converter = self._reference_file("tools/to_instance.py")
+        converter = self.reference_file("tools/to_instance.py")
         instance = self.new_path()
         instance.write_bytes(subprocess.check_output([sys.executable, converter, family, source]))
         return instance
 
-    def _run(self, module: str, arguments: Sequence[object], instance: Path | None, plan: Path) -> Measurement:
-        """Run a module, and return its measurement. If it writes `plan`, that is checked against any `instance`."""
+    def launch(self, module: str, arguments: Sequence[object]) -> Usage:
+        """Run a module in a process of its own, and return what it used. It may end without a plan for lack of time."""
         command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", module, *map(str, arguments)]
         log = self.new_path(".log")
         environment = os.environ | {"CERNITA_CACHE": str(self.scratch / "cache")}  # An earlier run must not be reused.
@@ -143,10 +154,15 @@ class Bench:
         seconds = time.monotonic() - began
         if child.returncode and "found in the time" not in log.read_text():
             raise RuntimeError(f"{module} {arguments} failed:\n{log.read_text()}")
+        return Usage(seconds, int(child.stdout) / 1024)
+
+    def _run(self, module: str, arguments: Sequence[object], instance: Path | None, plan: Path) -> Measurement:
+        """Run a module, and return its measurement. If it writes `plan`, that is checked against any `instance`."""
+        usage = self.launch(module, arguments)
         found = read_plan(plan) if plan.exists() else None
         if found and instance:
             self.check(instance, plan)
-        return Measurement(found, f"{seconds:.1f} s, {int(child.stdout) / 1024:.0f} MB")
+        return Measurement(found, str(usage))
 
     def check(self, instance: Path, plan: Path) -> None:
         """Check a plan with Cernita's checker, and with the independent referee if the reference folder has it."""
@@ -180,8 +196,8 @@ class Bench:
         return self._run("benchmarks.peer", arguments, None if layout else instance, plan)
 
 
-def one_core_each(*runs: Callable[[], Measurement]) -> list[Measurement]:
-    """Make two single-threaded runs at the same time, so that both have the same load on the machine."""
+def one_core_each[T](*runs: Callable[[], T]) -> list[T]:
+    """Make single-threaded runs two at a time, so that both have the same load on the machine."""
     with ThreadPoolExecutor(min(2, available_cores())) as executor:
         return list(executor.map(lambda run: run(), runs))
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from flows.commands import data, instances, studies
+from flows.commands import data, instances, networks, studies
 from geo.translation.solver_text import say
 from optim.errors import CernitaError, InfeasibleError, InputError
 
@@ -69,15 +69,15 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (
-    studies.run, data.init, data.waste, instances.solve, instances.route, instances.check, instances.sweep,
-    instances.compare, instances.report, studies.refresh, studies.serve,
+    studies.run, data.init, data.waste, instances.solve, instances.route, networks.network, instances.check,
+    instances.sweep, instances.compare, instances.report, studies.refresh, studies.serve,
 ):  # fmt: skip
     app.command()(_reporting(_command))
 app.command("compile")(_reporting(instances.compile_search))
 
 
 def main(parameters: "Parameters | None" = None) -> None:
-    """Run the command line. The benchmarks give `parameters`, which `route`, `solve` and `sweep` pass to the solver."""
+    """Run the command line. The benchmarks give `parameters`, which the commands that solve pass to the solver."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would take cores from the search.
     log = logging.getLogger("cernita")
     log.addHandler(_ProgressHandler())

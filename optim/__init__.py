@@ -19,6 +19,8 @@ The entry points:
     sweep        makes the what-if scenarios of an instance
     compile      compiles the kernels before a time limit starts
 
+The network model is a second problem, with its own files, checker and solver, in `network/`.
+
 The controls:
     effort       the limit in seconds or iterations, which each step divides among its parts
     settings     the thresholds of the paper's method
@@ -34,8 +36,8 @@ The algorithms:
     _analysis/   alternatives, the stress test, and the exchange of plans between a sweep's scenarios
     _bound/      lower bounds on the driving and on the objective
 
-The utilities are `_arrays` (type names), `_jit` (Numba's decorators), `_matrix` (a matrix as a field of a file),
-`_memory` and `_timeline`.
+The utilities are `_arrays` (type names), `_jit` (Numba's decorators), `_fields` and `_matrix` (the fields of the
+files), `_memory` and `_timeline`.
 
 A solve runs in this order:
     1. `_routing.feasibility` refuses an instance that counting proves infeasible.

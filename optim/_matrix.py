@@ -1,4 +1,4 @@
-"""Reads and writes a square matrix as a field of a file. A null cell in the file is infinite in memory."""
+"""Reads and writes a matrix as a field of a file. A null cell in the file is infinite in memory."""
 
 from typing import Annotated, Any
 
@@ -9,14 +9,17 @@ from pydantic import PlainSerializer, PlainValidator
 from optim._arrays import Floats
 
 
-def _as_matrix(rows: Any) -> Floats:
-    """Return a list of rows as a square array, or raise ValueError with the place of the first fault."""
+def _as_matrix(rows: Any, is_square: bool) -> Floats:
+    """Return a list of rows as an array, or raise ValueError with the place of the first fault."""
     if not isinstance(rows, list | np.ndarray):
         raise ValueError("must be a list of rows")
+    width = len(rows)
+    if not is_square and len(rows):
+        width = len(rows[0]) if isinstance(rows[0], list | np.ndarray) else 1
     for i, row in enumerate(rows):
-        if not isinstance(row, list | np.ndarray) or len(row) != len(rows):
-            raise ValueError(f"row {i} must hold {len(rows)} numbers, one for each row")
-    matrix = np.zeros((len(rows), len(rows)))
+        if not isinstance(row, list | np.ndarray) or len(row) != width:
+            raise ValueError(f"row {i} must hold {width} numbers, one for each {'row' if is_square else 'column'}")
+    matrix = np.zeros((len(rows), width))
     for i, row in enumerate(rows):
         if isinstance(row, list) and not set(map(type, row)) <= {int, float}:
             row = [np.inf if cell is None else cell for cell in row]
@@ -38,4 +41,17 @@ def _as_rows(matrix: Floats) -> Any:
     return matrix.tolist()
 
 
-Matrix = Annotated[NDArray[np.float64], PlainValidator(_as_matrix), PlainSerializer(_as_rows)]
+def read_only(matrix: Floats) -> Floats:
+    """Return the matrix, locked so that no edit can make a digest or derived data stale."""
+    matrix.flags.writeable = False
+    return matrix
+
+
+Matrix = Annotated[
+    NDArray[np.float64], PlainValidator(lambda rows: _as_matrix(rows, is_square=True)), PlainSerializer(_as_rows)
+]
+Rectangle = Annotated[
+    NDArray[np.float64],
+    PlainValidator(lambda rows: read_only(_as_matrix(rows, is_square=False))),
+    PlainSerializer(_as_rows),
+]

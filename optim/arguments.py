@@ -14,7 +14,14 @@ from optim.files import describe
 
 Seed = Annotated[int, Field(ge=0)]
 Workers = Annotated[int, Field(gt=0)]
+Gap = Annotated[float, Field(ge=0, lt=1)]
 
+_READERS = {
+    "Instance": "read_instance",
+    "Plan": "read_plan",
+    "Network": "read_network",
+    "NetworkPlan": "read_network_plan",
+}
 _adapter = cache(TypeAdapter)
 
 
@@ -40,8 +47,8 @@ def _converted(name: str, value: object, annotation: Any) -> object:
     kind = next(iter(get_args(annotation)), annotation)
     if isinstance(kind, type) and issubclass(kind, BaseModel | Effort):
         if not isinstance(value, annotation):
-            is_path = kind.__name__ in ("Instance", "Plan") and isinstance(value, str | PathLike)
-            hint = f"; read a file with cernita.read_{kind.__name__.lower()}" if is_path else ""
+            is_path = kind.__name__ in _READERS and isinstance(value, str | PathLike)
+            hint = f"; read a file with cernita.{_READERS[kind.__name__]}" if is_path else ""
             raise ArgumentError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}{hint}")
         return value
     try:

@@ -29,7 +29,8 @@ def exceeds(value: float, limit: float | None) -> bool:
     return limit is not None and value > limit + tolerance(limit)
 
 
-def _differ(a: float, b: float) -> bool:
+def differ(a: float, b: float) -> bool:
+    """Return whether two figures differ by more than the tolerance."""
     return exceeds(a, b) or exceeds(b, a)
 
 
@@ -86,7 +87,12 @@ def require_valid(instance: Instance, plan: Plan) -> None:
         optim.errors.BrokenPlanError: the plan breaks these rules:
           the facilities cost 3, over the budget of 2
     """
-    if faults := check_plan(instance, plan):
+    raise_for_faults(check_plan(instance, plan))
+
+
+def raise_for_faults(faults: list[str]) -> None:
+    """Raise BrokenPlanError, with a line for each fault, if there are any."""
+    if faults:
         raise BrokenPlanError("the plan breaks these rules:\n" + "\n".join(f"  {fault}" for fault in faults))
 
 
@@ -196,7 +202,7 @@ def _collection_faults(instance: Instance, plan: Plan) -> Iterator[str]:
             collected[stop.client] += stop.amount
             depots[stop.client].add(instance.vehicle[route.vehicle].depot)
     for client in instance.clients:
-        if _differ(collected[client.id], client.demand):
+        if differ(collected[client.id], client.demand):
             yield f"{client.label} has {client.demand:g} t, but {collected[client.id]:g} t are collected"
         if len(depots[client.id]) > 1:
             yield f"{client.label} is served from several depots: {', '.join(sorted(depots[client.id]))}"
@@ -218,7 +224,7 @@ def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
         if exceeds(loads[site], size.capacity):
             yield f"facility {site} receives {loads[site]:g} t with a capacity of {size.capacity:g} t"
     minutes = sum((_driving(instance, day) for day in days), 0.0)
-    if _differ(plan.travel_time, minutes):
+    if differ(plan.travel_time, minutes):
         yield f"travel_time is stated as {plan.travel_time}, but the routes take {minutes}"
     if plan.lower_bound is not None and exceeds(plan.lower_bound, minutes):
         yield f"lower_bound {plan.lower_bound} is above the travel time {minutes}"
@@ -275,7 +281,7 @@ def _objective_faults(instance: Instance, plan: Plan, clusters: dict[str, int]) 
         del terms["cost"]
     for term, value in terms.items():
         stated = getattr(plan.objective, term)
-        if stated is None or _differ(stated, value):
+        if stated is None or differ(stated, value):
             yield f"objective.{term} is stated as {stated}, but is {value}"
     if plan.objective_bound is not None and exceeds(plan.objective_bound, terms["total"]):
         yield f"objective_bound {plan.objective_bound} is above the objective {terms['total']}"

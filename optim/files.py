@@ -53,8 +53,9 @@ class Record(BaseModel):
     @classmethod
     def _refuse_misspelt_keys(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict) and not given.keys() <= cls.__pydantic_fields__.keys():
-            absent = cls.model_fields.keys() - given.keys()
-            for key in given.keys() - cls.model_fields.keys():
+            keys = {field.alias or name for name, field in cls.model_fields.items()}
+            absent = keys - given.keys()
+            for key in given.keys() - keys - cls.model_fields.keys():
                 if isinstance(getattr(cls, str(key), None), cached_property):  # `dict(record)` includes these.
                     continue
                 if meant := difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8):
@@ -97,10 +98,9 @@ def _content(path: Path) -> bytes:
         return source.read()
 
 
-def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:
-    """Return a JSON file as a validated `model`. The file must declare `format_name`, at `version` or older."""
+def _read_json(path: Path) -> Any:
     try:
-        document = json.loads(_content(path))
+        return json.loads(_content(path))
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise InputError(f"{path}: a damaged gzip file") from error
     except OSError as error:
@@ -109,6 +109,17 @@ def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, ve
         raise InputError(f"{path}, line {error.lineno}, column {error.colno}: damaged JSON ({error.msg})") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a JSON text file") from error
+
+
+def format_of(path: Path) -> object:
+    """Return the format that a JSON file declares, or None."""
+    document = _read_json(path)
+    return document.get("format") if isinstance(document, dict) else None
+
+
+def read_document[M: BaseModel](path: Path, model: type[M], format_name: str, version: int) -> M:
+    """Return a JSON file as a validated `model`. The file must declare `format_name`, at `version` or older."""
+    document = _read_json(path)
     if not isinstance(document, dict) or document.get("format") != format_name:
         raise InputError(f'{path}: not a {format_name} file (it must have "format": "{format_name}")')
     if document.get("version") not in range(1, version + 1):

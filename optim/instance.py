@@ -11,13 +11,14 @@ from itertools import pairwise
 from math import hypot
 from pathlib import Path
 from statistics import NormalDist
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_serializer, model_validator
 
 from optim._arrays import Floats
-from optim._matrix import Matrix
+from optim._fields import Amount, Place, Positive
+from optim._matrix import Matrix, read_only
 from optim.arguments import checked
 from optim.errors import InputError
 from optim.files import Record, read_document, write_document
@@ -39,30 +40,12 @@ def _since_version_2(default: float, **limits: Any) -> Any:
     return Field(default, exclude_if=lambda value: value == default, **limits)
 
 
-_Amount = Annotated[float, Field(ge=0, le=1e12)]
-_Positive = Annotated[float, Field(gt=0, le=1e12)]
-
-
-class _Node(Record):
-    """A place that has a row and a column in the matrices. Its coordinates are in degrees."""
-
-    id: str = Field(min_length=1)
-    name: str | None = None
-    lon: float | None = Field(None, ge=-180, le=180)
-    lat: float | None = Field(None, ge=-90, le=90)
-
-    @property
-    def label(self) -> str:
-        """The name and the id, for messages."""
-        return f"{self.name} ({self.id})" if self.name else self.id
-
-
-class Client(_Node):
+class Client(Place):
     """A place with `demand` tonnes to collect, whose standard deviation is `demand_sd`. A stop takes `service_time`."""
 
-    demand: _Amount
-    demand_sd: _Amount = 0.0
-    service_time: _Amount = 0.0
+    demand: Amount
+    demand_sd: Amount = 0.0
+    service_time: Amount = 0.0
 
 
 class Size(Record):
@@ -73,12 +56,12 @@ class Size(Record):
     """
 
     name: str
-    capacity: _Amount
-    safety: _Amount
-    cost: _Amount
-    emissions: _Amount
-    fixed_cost: _Amount = _since_version_2(0.0)
-    cost_per_tonne: _Amount = _since_version_2(0.0)
+    capacity: Amount
+    safety: Amount
+    cost: Amount
+    emissions: Amount
+    fixed_cost: Amount = _since_version_2(0.0)
+    cost_per_tonne: Amount = _since_version_2(0.0)
 
     @model_validator(mode="after")
     def _safety_is_part_of_capacity(self) -> Self:
@@ -91,19 +74,19 @@ class Size(Record):
         return max(0.0, load - self.capacity + self.safety) / self.safety if self.safety else 0.0
 
 
-class Facility(_Node):
+class Facility(Place):
     """A site for a sorting facility. Using all of its safety capacity costs `penalty`, and a load takes `unload_time`.
 
     An `existing` site must be open, and one that is `ruled_out` must be closed. `min_size` and `max_size` name the
     smallest and the largest of the `sizes` at which it may open.
     """
 
-    penalty: _Amount
+    penalty: Amount
     sizes: tuple[Size, ...] = Field(min_length=1)
     status: Literal["candidate", "existing", "ruled_out"] = "candidate"
     min_size: str | None = None
     max_size: str | None = None
-    unload_time: _Amount = _since_version_2(0.0)
+    unload_time: Amount = _since_version_2(0.0)
 
     @model_validator(mode="after")
     def _sizes_are_consistent(self) -> Self:
@@ -130,7 +113,7 @@ class Facility(_Node):
         return self.sizes[first : last + 1]
 
 
-class Depot(_Node):
+class Depot(Place):
     """A place where trucks begin and end their day."""
 
 
@@ -144,12 +127,12 @@ class Vehicle(Record):
     id: str
     depot: str
     count: int = Field(1, ge=0, le=MAX_TRUCKS)
-    capacity: _Positive
-    max_duration: _Amount | None = None
-    emissions_factor: _Amount = 1.0
+    capacity: Positive
+    max_duration: Amount | None = None
+    emissions_factor: Amount = 1.0
     max_trips: int | None = _since_version_2(1, ge=1)
-    cost_per_km: _Amount = _since_version_2(0.0)
-    cost_per_hour: _Amount = _since_version_2(0.0)
+    cost_per_km: Amount = _since_version_2(0.0)
+    cost_per_hour: Amount = _since_version_2(0.0)
 
     @model_serializer(mode="wrap")
     def _keep_unlimited_trips(self, dump: Any, info: Any) -> Any:
@@ -165,7 +148,7 @@ class Rules(Record):
 
     model_config = ConfigDict(extra="forbid")
 
-    budget: _Amount | None = None
+    budget: Amount | None = None
     max_clusters: int | None = Field(None, ge=1)
     max_facilities_per_cluster: int = Field(2, ge=1)
     min_pickup_share: float = Field(0.1, ge=0, le=1)
@@ -173,19 +156,13 @@ class Rules(Record):
     count_return_leg: bool = True
     mismatch: Literal["crossing", "literal"] = "crossing"
     service_level: float | None = Field(None, ge=0.5, lt=1)
-    weights: tuple[_Amount, _Amount, _Amount] = (0.3, 0.3, 0.4)
-    cost_weight: _Amount = _since_version_2(0.0)
+    weights: tuple[Amount, Amount, Amount] = (0.3, 0.3, 0.4)
+    cost_weight: Amount = _since_version_2(0.0)
 
     @property
     def service_z(self) -> float:
         """The spare capacity that a cluster needs, in standard deviations of its demand."""
         return NormalDist().inv_cdf(self.service_level) if self.service_level else 0.0
-
-
-def _read_only(matrix: Floats) -> Floats:
-    """Return the matrix, locked so that no edit can make an instance's digest or derived data stale."""
-    matrix.flags.writeable = False
-    return matrix
 
 
 class Instance(Record):
@@ -241,7 +218,7 @@ class Instance(Record):
         for matrix in self._matrices().values():
             if matrix.flags.writeable:  # This runs again on an instance that is given to another model.
                 matrix[forbidden] = np.inf
-                _read_only(matrix)
+                read_only(matrix)
         has_unloading = any(site.unload_time for site in self.facilities)
         needs_version_2 = self.days != 1 or self.has_prices or self.has_trips or has_unloading or forbidden.any()
         self.__dict__["version"] = 2 if needs_version_2 else 1
@@ -319,13 +296,13 @@ class Instance(Record):
         counted = self.duration.copy()
         first_depot = len(self.clients) + len(self.facilities)
         counted[len(self.clients) : first_depot, first_depot:] = 0
-        return _read_only(counted)
+        return read_only(counted)
 
     @cached_property
     def drivable_duration(self) -> Floats:
         """The same as `counted_duration`, but infinite on every leg that nobody may drive, whether it counts or not."""
         counted = self.counted_duration
-        return counted if counted is self.duration else _read_only(np.where(np.isinf(self.duration), np.inf, counted))
+        return counted if counted is self.duration else read_only(np.where(np.isinf(self.duration), np.inf, counted))
 
     @property
     def has_coordinates(self) -> bool:

@@ -215,12 +215,42 @@ class BoundParameters(_Group):
     routing_share: RequiredShare = 0.1
 
 
+class NetworkParameters(_Group):
+    """The solver of the network model. Only the two shares, which are of the whole time, depend on the clock."""
+
+    # If the gap is not reached, the search for the plan ends after this share, and the alternatives begin.
+    search_share: RequiredShare = 0.75
+    # The alternatives end after this share. The rest is for the flows and the values of capacity.
+    alternatives_share: RequiredShare = 0.96
+
+    # The root gets rounds of cuts until its relaxation is solved to this relative tolerance, but at most so many.
+    root_tolerance: float = Field(1e-3, gt=0)
+    root_rounds: int = Field(300, ge=1)
+    first_rounds: int = Field(12, ge=1)  # before a first plan is made, in case the time is short
+    node_rounds: int = Field(3, ge=1)
+    # Cuts are made this far along the way from the best point so far to the master's solution. 1 is Kelley's method.
+    step: RequiredShare = 0.5
+    # Units of each kind are counted, and the counts are branched on.
+    has_counts: bool = True
+    # Strong branching tries this many variables, besides those that it has never tried.
+    strong_candidates: int = Field(6, ge=1)
+
+    # The master's solution is rounded to a plan at the root, and again after every so many nodes.
+    rounding_interval: int = Field(20, ge=1)
+    # The local search ends after so many moves in a row that do not improve the plan. 0 switches it off.
+    patience: int = Field(60, ge=0)
+    # Each alternative gets this much patience, and this many nodes for its bound.
+    alternative_patience: int = Field(20, ge=0)
+    alternative_nodes: int = Field(10, ge=0)
+
+
 class Parameters(_Group):
-    """All the parameters of `solve`, `route` and `challenge`."""
+    """All the parameters of `solve`, `route`, `challenge` and `solve_network`."""
 
     shares: Shares = Shares()
     tuning: Tuning = Tuning()
     bounds: BoundParameters = BoundParameters()
+    network: NetworkParameters = NetworkParameters()
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """Return a copy with new values, each given by its dotted path.

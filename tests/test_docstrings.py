@@ -10,6 +10,8 @@ import pytest
 
 from optim.effort import Effort
 from optim.instance import read_instance
+from optim.network.model import read_network
+from optim.network.plan import read_network_plan
 from optim.plan import read_plan
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +27,14 @@ def docstrings_in(path):
 
 
 DOCSTRINGS = [docstring for path, prompts in PROMPTS.items() if prompts for docstring in docstrings_in(path)]
+
+
+def example_network(folder):
+    """Write the network and the plan that the manual shows, and return the network."""
+    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs" / "network.md").read_text(), re.DOTALL)
+    for name, text in zip(("network.json", "network-plan.json"), blocks, strict=True):
+        (folder / name).write_text(text)
+    return read_network(folder / "network.json")
 
 
 def test_every_example_is_found_and_none_is_skipped():
@@ -45,9 +55,12 @@ def test_the_examples_print_what_they_say(docstring, tmp_path, monkeypatch, requ
     docstring.globs |= {
         "instance": read_instance(shutil.copy(RELEASED / "instance.json", tmp_path)),
         "plan": read_plan(shutil.copy(RELEASED / "plan.json", tmp_path)),
+        "network": example_network(tmp_path),
+        "network_plan": read_network_plan(tmp_path / "network-plan.json"),
         "Effort": Effort,
         "read_instance": read_instance,
         "read_plan": read_plan,
+        "read_network": read_network,
     }
     report = []
     failed, _ = doctest.DocTestRunner(verbose=False).run(docstring, out=report.append)

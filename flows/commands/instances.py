@@ -1,24 +1,19 @@
 """Defines the commands that work on instance and plan files."""
 
 import json
-import signal
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from flows.commands import options
+from flows.commands import networks, options
+from flows.commands.limits import effort_left, parameters_of
 from optim.errors import CernitaError, InputError
 
 if TYPE_CHECKING:
     from optim.effort import Effort
     from optim.instance import Instance
-    from optim.parameters import Parameters
 
-_STARTED = time.monotonic()
-_FREE_START_SECONDS = 0.5  # This much of the start-up does not count towards a time limit.
-_MIN_SEARCH_SECONDS = 0.3  # The search gets this much, however slow the start-up was.
 _EXPORT_SECONDS = 3.0  # `solve` reserves this much of its time limit for the report and maps,
 _EXPORT_SECONDS_A_CLIENT = 0.003  # and this much more for each client.
 _ROUTE_SECONDS = 10.0
@@ -26,29 +21,10 @@ _SCENARIO_SECONDS = 25.0
 
 
 def _effort(seconds: float, iterations: int | None) -> "Effort":
-    """Return the effort that is left after the start-up, which is charged to the time limit apart from compiling.
-
-    The first Ctrl-C or SIGTERM stops that effort, so that the best plan so far is written. A second Ctrl-C aborts.
-    """
+    """Compile the search, and return the effort that is left for it."""
     from optim.compile import compile_kernels
-    from optim.effort import Effort
 
-    compiling = compile_kernels()
-    charged = max(0.0, time.monotonic() - _STARTED - compiling - _FREE_START_SECONDS)
-    effort = Effort(None if iterations else max(seconds - charged, min(seconds, _MIN_SEARCH_SECONDS)), iterations)
-
-    def stop(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        effort.stop.set()
-
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
-    return effort
-
-
-def _parameters(context: typer.Context | None) -> "Parameters | None":
-    """Return the solver's parameters that were given to `flows.cli.main`, if any."""
-    return context.obj if context else None
+    return effort_left(seconds, iterations, compiling=compile_kernels())
 
 
 def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
@@ -101,7 +77,7 @@ def route(
         workers=workers,
         bound=bound,
         start=earlier,
-        parameters=_parameters(context),
+        parameters=parameters_of(context),
     )
     keep_unless_plan(out)
     write_plan(problem, plan, out)
@@ -140,7 +116,7 @@ def solve(
     layout = _layout(problem, "--open", opened)
     baseline_layout = _layout(problem, "--baseline", baseline)
     earlier = read_plan(start) if start else None
-    job = SolverJob(problem.name, problem, settings, earlier, layout, baseline_layout, _parameters(context))
+    job = SolverJob(problem.name, problem, settings, earlier, layout, baseline_layout, parameters_of(context))
     seconds = settings.time_limit
     if problem.has_coordinates:
         seconds -= min(_EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients), seconds / 4)
@@ -151,12 +127,19 @@ def solve(
     print(summary(problem, plan, out), end="")
 
 
-def check(instance: options.InstanceFile, plan: Annotated[Path, typer.Argument(help="A plan file.")]) -> None:
-    """Check a plan against every rule of its instance, and print its figures."""
+def check(
+    instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance file or a network file.")],
+    plan: Annotated[Path, typer.Argument(help="A plan file.")],
+) -> None:
+    """Check a plan against every rule of its instance or network, and print its figures."""
     from optim.check import require_valid
+    from optim.files import format_of
     from optim.instance import read_instance
     from optim.plan import read_plan
 
+    if format_of(plan) == "cernita-network-plan":
+        networks.check(instance, plan)
+        return
     problem = read_instance(instance)
     claimed = read_plan(plan)
     require_valid(problem, claimed)
@@ -183,7 +166,7 @@ def sweep(
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     problem = read_instance(instance)
-    result, text = launch.sweep(kind, problem, settings, out, dask, language or "en", _parameters(context))
+    result, text = launch.sweep(kind, problem, settings, out, dask, language or "en", parameters_of(context))
     print(text, end="")
     solved = sum("objective" in row for row in result.rows)
     infeasible = sum(reason.code == "infeasible" for reason in result.reasons.values())

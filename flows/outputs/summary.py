@@ -20,12 +20,12 @@ _MAX_LEFT_OUT_LINES = 2
 _MAX_NOTE_LINES = 4
 
 
-def _aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
+def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
     """Yield the lines of a table. Its first `text_columns` are aligned left, and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = [cell.ljust(widths[i]) if i < text_columns else cell.rjust(widths[i]) for i, cell in enumerate(row)]
-        yield "  " + "  ".join(cells)
+        yield "  " + "  ".join(cells).rstrip()
 
 
 def _clipped(line: str) -> str:
@@ -75,7 +75,7 @@ def _facilities(decision: Decision, max_lines: int) -> Iterator[str]:
         load = loads[site]
         shares = f"{load / (size.capacity or 1):.0%}", f"{size.safety_used(load):.0%}"
         rows.append((instance.facility[site].label, size.name, f"{decision.calendar.per_day(load):,.1f}", *shares))
-    yield from _aligned(rows, 2)
+    yield from aligned(rows, 2)
     if len(shown) < len(sizes):
         yield f"  and {len(sizes) - len(shown)} more"
 
@@ -88,7 +88,7 @@ def _costs(decision: Decision) -> list[str]:
         ("EUR a year", *(f"{row['cost_eur_year']:,.0f}" for row in parts)),
         ("EUR a tonne", *(f"{row['cost_eur_t'] or 0:,.2f}" for row in parts)),
     ]
-    return ["", *_aligned(rows, 1)] if parts else []
+    return ["", *aligned(rows, 1)] if parts else []
 
 
 def _answers(decision: Decision) -> list[str]:
@@ -100,7 +100,7 @@ def _answers(decision: Decision) -> list[str]:
         if terms := answer.objective:
             figures = (f"{per_day(figure):,.1f}" for figure in (*terms.terms, answer.travel_time or 0))
             rows.append((names.get(key, key), f"{per_day(terms.total):,.2f}", *figures))
-    return ["", *_aligned(rows, 1)] if len(rows) > 1 else []
+    return ["", *aligned(rows, 1)] if len(rows) > 1 else []
 
 
 def _assessment(decision: Decision) -> Iterator[str]:

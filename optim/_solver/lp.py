@@ -22,8 +22,8 @@ class Lp:
     leave it primal feasible, so the primal method follows those. `objective` and `is_infeasible` describe the last run.
     """
 
-    def __init__(self) -> None:
-        self._highs = new_highs(presolve="off")
+    def __init__(self, **options: float | str | bool) -> None:
+        self._highs = new_highs(presolve="off", **options)
         self.lower, self.upper = np.zeros(0), np.zeros(0)
         self.objective = np.nan
         self.is_infeasible = False
@@ -32,13 +32,13 @@ class Lp:
         """Add the constraints lower <= rows x <= upper, where `rows` is a CSR matrix."""
         self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data.astype(float))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+        self.use_dual_simplex()
 
-    def add_columns(self, costs: Floats, columns: Any) -> None:
-        """Add a non-negative variable for each cost, with its coefficients in the CSC matrix `columns`."""
+    def add_columns(self, costs: Floats, columns: Any, upper: float | Floats = np.inf) -> None:
+        """Add a variable from 0 to `upper` for each cost, with its coefficients in the CSC matrix `columns`."""
         if count := len(costs):
             entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data.astype(float)
-            self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
+            self._highs.addCols(count, costs, np.zeros(count), np.zeros(count) + upper, *entries)
             self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
 
     def delete_rows(self, rows: NDArray[np.int64]) -> None:
@@ -49,7 +49,21 @@ class Lp:
         """Set the bounds of some variables."""
         count = len(columns)
         self._highs.changeColsBounds(count, columns.astype(np.int32), np.zeros(count) + lower, np.zeros(count) + upper)
+        self.use_dual_simplex()
+
+    def set_row_upper(self, row: int, upper: float) -> None:
+        """Set the upper limit of one constraint."""
+        self.upper[row] = upper
+        self._highs.changeRowBounds(row, self.lower[row], upper)
+        self.use_dual_simplex()
+
+    def use_dual_simplex(self) -> None:
+        """Make the next solve use the dual simplex method, whatever was changed last."""
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
+    def forget_basis(self) -> None:
+        """Make the next solve start afresh, which may overcome numerical trouble."""
+        self._highs.clearSolver()
 
     def basis(self) -> Any:
         return self._highs.getBasis()

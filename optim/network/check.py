@@ -1,0 +1,211 @@
+"""Checks a network plan against its network, and writes a plan only if it passes.
+
+The checker shares no formula with the solver, so that it detects an error there.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from optim.arguments import checked
+from optim.check import differ, exceeds, raise_for_faults
+from optim.files import write_document
+from optim.network.model import Network
+from optim.network.plan import Flow, NetworkPlan
+
+__all__ = ["check_network_plan", "write_network_plan"]
+
+
+class YearlyTotals(NamedTuple):
+    """The euros and the kg CO2e of one year of a period."""
+
+    cost: float
+    emissions: float
+
+
+class PlanAudit:
+    """A plan beside its network, with the lookups that the rules need."""
+
+    def __init__(self, network: Network, plan: NetworkPlan) -> None:
+        self.network = network
+        self.plan = plan
+        self.places = {place.id: place for place in network.places}
+        self.sites = {site.id: site for site in network.sites}
+        self.units = {(site.id, unit.name): unit for site in network.sites for unit in site.units}
+        self._row = {place: i for i, place in enumerate(self.places)}
+        self._stations = {site.id for site in network.sites if site.kind == "transfer"}
+        self._built = {(build.site, build.unit): build.year for build in plan.builds}
+        self._flows: dict[int, list[Flow]] = defaultdict(list)
+        for flow in plan.flows:
+            self._flows[flow.period].append(flow)
+
+    @property
+    def capital(self) -> float:
+        """The cost of the new units, which counts against the budget."""
+        return sum(self.units[key].cost for key in self._built)
+
+    def totals(self, period: int) -> YearlyTotals:
+        """Return the cost and the emissions of a period of a valid plan."""
+        year = self.network.periods[period].year
+        open_units = [unit for key, unit in self.units.items() if self._is_open(key, year)]
+        cost = [unit.fixed_cost for unit in open_units]
+        emissions = [unit.emissions for unit in open_units]
+        for flow in self._flows[period]:
+            unit = self.units[flow.to, flow.unit]
+            haul_cost, haul_emissions = self._haul(flow)
+            cost.append(flow.tonnes * (haul_cost + unit.accepts[flow.fraction]))
+            emissions.append(flow.tonnes * (haul_emissions + unit.emissions_per_tonne))
+        return YearlyTotals(math.fsum(cost), math.fsum(emissions))
+
+    def faults(self) -> list[str]:
+        """Return the broken rules. Each group of checks can be computed only if the earlier groups pass."""
+        groups = self._name_faults, self._flow_faults, self._rule_faults
+        return next(filter(None, (list(dict.fromkeys(find())) for find in groups)), [])
+
+    def _is_open(self, key: tuple[str, str], year: int) -> bool:
+        unit = self.units[key]
+        return (unit.existing or self._built.get(key, math.inf) <= year) and unit.may_run_in(year)
+
+    def _haul(self, flow: Flow) -> tuple[float, float]:
+        """Return the cost and the emissions of hauling one tonne of a flow."""
+        haul = self.network.haul[flow.fraction]
+        cell = self._row[flow.from_], self._row[flow.to] - len(self.network.clients)
+        emissions = 0.0 if haul.emissions is None else float(haul.emissions[cell])
+        return float(haul.cost[cell]), emissions if math.isfinite(emissions) else 0.0
+
+    def _name_faults(self) -> Iterator[str]:
+        for site, unit in [*self._built, *((flow.to, flow.unit) for flow in self.plan.flows)]:
+            if (site, unit) not in self.units:
+                yield f"site {site} has no unit {unit!r}" if site in self.sites else f"there is no site {site!r}"
+        for flow in self.plan.flows:
+            if flow.from_ not in self.places:
+                yield f"there is no client or site {flow.from_!r}"
+            if flow.fraction not in self.network.haul:
+                yield f"there is no fraction {flow.fraction!r}"
+            if flow.period not in range(len(self.network.periods)):
+                yield f"there is no period {flow.period}; the first is 0"
+
+    def _flow_faults(self) -> Iterator[str]:
+        for flow in self.plan.flows:
+            period = self.network.periods[flow.period]
+            is_onward = flow.from_ in self._stations and flow.to not in self._stations
+            if flow.tonnes < 0:
+                yield f"{period.label}: {flow.from_} sends a negative amount to {flow.to}"
+            if flow.from_ in self.sites and not is_onward:
+                yield f"{flow.from_} sends to {flow.to}, but a site may send only from a transfer station to a plant"
+            if not self._is_open((flow.to, flow.unit), period.year):
+                yield f"{period.label}: unit {flow.unit} of {flow.to} is not open"
+            if flow.fraction not in self.units[flow.to, flow.unit].accepts:
+                yield f"unit {flow.unit} of {flow.to} does not take {flow.fraction}"
+            if math.isinf(self._haul(flow)[0]):
+                yield f"{flow.fraction} may not go from {flow.from_} to {flow.to}"
+
+    def _rule_faults(self) -> Iterator[str]:
+        yield from self._build_faults()
+        for period in range(len(self.network.periods)):
+            for find in (self._balance_faults, self._capacity_faults, self._area_faults):
+                yield from (f"{self.network.periods[period].label}: {fault}" for fault in find(period))
+        yield from self._figure_faults()
+
+    def _build_faults(self) -> Iterator[str]:
+        for (site, name), times in Counter((build.site, build.unit) for build in self.plan.builds).items():
+            unit = self.units[site, name]
+            year = self._built[site, name]
+            if times > 1 or unit.existing:
+                yield f"unit {name} of {site} is built, though it is there already"
+            if year not in self.network.years or not unit.may_run_in(year):
+                yield f"unit {name} of {site} cannot open in {year}"
+        for site, count in Counter(site for site, _ in self._built).items():
+            if count > self.sites[site].max_new:
+                yield f"{site} gets {count} new units, and may have {self.sites[site].max_new}"
+        if exceeds(self.capital, self.network.rules.budget):
+            yield f"the new units cost {self.capital:,.2f}, over the budget of {self.network.rules.budget:,.2f}"
+
+    def _balance_faults(self, period: int) -> Iterator[str]:
+        sent: dict[tuple[str, str], float] = defaultdict(float)
+        due: dict[tuple[str, str], float] = defaultdict(float)
+        for client in self.network.clients:
+            due.update({(client.id, fraction): tonnes[period] for fraction, tonnes in client.tonnes.items()})
+        for flow in self._flows[period]:
+            sent[flow.from_, flow.fraction] += flow.tonnes
+            if flow.to in self._stations:
+                due[flow.to, flow.fraction] += flow.tonnes
+        for key in due | sent:
+            if differ(sent[key], due[key]):
+                yield f"{key[0]} sends {sent[key]:,.9g} t of its {due[key]:,.9g} t of {key[1]}"
+
+    def _capacity_faults(self, period: int) -> Iterator[str]:
+        intake: dict[tuple[str, str], float] = defaultdict(float)
+        for flow in self._flows[period]:
+            intake[flow.to, flow.unit] += flow.tonnes
+        for (site, name), tonnes in intake.items():
+            limit = self.units[site, name].usable_capacity
+            if exceeds(tonnes, limit):
+                yield f"unit {name} of {site} gets {tonnes:,.9g} t, and may take {limit:,.9g} t"
+
+    def _area_faults(self, period: int) -> Iterator[str]:
+        share = self.network.periods[period].max_leaving
+        if share is None:
+            return
+        produced: dict[str | None, float] = defaultdict(float)
+        leaving: dict[str | None, float] = defaultdict(float)
+        for client in self.network.clients:
+            produced[client.area] += sum(tonnes[period] for tonnes in client.tonnes.values())
+        for flow in self._flows[period]:
+            if self.places[flow.from_].area != self.sites[flow.to].area:
+                leaving[self.places[flow.from_].area] += flow.tonnes
+        for area, tonnes in produced.items():
+            if area is not None and exceeds(leaving[area], share * tonnes):
+                yield f"{leaving[area]:,.9g} t leave area {area}, and at most {share * tonnes:,.9g} t may"
+
+    def _figure_faults(self) -> Iterator[str]:
+        objective = 0.0
+        for number, period in enumerate(self.network.periods):
+            cost, emissions = self.totals(number)
+            objective += period.weight * (cost + self.network.rules.carbon_price * emissions)
+        if differ(self.plan.objective, objective):
+            yield f"the objective is stated as {self.plan.objective:,.2f}, but it is {objective:,.2f}"
+        if self.plan.bound is not None and exceeds(self.plan.bound, objective):
+            yield f"the bound of {self.plan.bound:,.2f} is above the objective of {objective:,.2f}"
+
+
+@checked
+def check_network_plan(network: Network, plan: NetworkPlan) -> list[str]:
+    """Check a plan against every rule of its network.
+
+    Args:
+        network: The problem.
+        plan: A plan from any program.
+
+    Returns:
+        A sentence for each rule that the plan breaks and each figure that it misstates. A valid plan has none.
+
+    Example:
+        >>> check_network_plan(network, network_plan)
+        []
+        >>> check_network_plan(network, network_plan.replace(builds=[]))
+        ['2030: unit large of west is not open']
+    """
+    return PlanAudit(network, plan).faults()
+
+
+@checked
+def write_network_plan(network: Network, plan: NetworkPlan, path: Path | str) -> None:
+    """Write a network plan's file atomically, unless the plan breaks a rule.
+
+    Args:
+        network: The problem that the plan solves.
+        plan: The plan to write.
+        path: The file. If its name ends in .gz, it is gzipped.
+
+    Raises:
+        BrokenPlanError: The plan breaks a rule, and nothing is written.
+        OSError: The file cannot be written.
+
+    Example:
+        >>> write_network_plan(network, network_plan, "copy.json")
+    """
+    raise_for_faults(check_network_plan(network, plan))
+    write_document(Path(path), plan.model_dump(mode="json"))

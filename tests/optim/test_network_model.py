@@ -1,0 +1,146 @@
+"""A network refuses bad input by its field, explains why it has no plan, and gives the same plan on every run."""
+
+import copy
+import json
+import pickle
+import threading
+
+import numpy as np
+import pytest
+
+import cernita
+from optim.effort import Effort
+from optim.network.model import Network
+from optim.network.solve import solve_network
+
+NETWORK = {
+    "format": "cernita-network",
+    "version": 1,
+    "periods": [{"year": 2026}, {"year": 2030}],
+    "clients": [
+        {"id": "hill", "area": "A", "tonnes": {"organic": [10, 30]}},
+        {"id": "port", "area": "B", "tonnes": {"organic": [10, 20]}},
+    ],
+    "sites": [
+        {
+            "id": "west",
+            "area": "A",
+            "max_new": 2,
+            "units": [
+                {"name": "one", "capacity": 30, "cost": 5, "fixed_cost": 10, "accepts": {"organic": 1}},
+                {"name": "two", "capacity": 25, "cost": 4, "fixed_cost": 20, "accepts": {"organic": 2}},
+            ],
+        }
+    ],
+    "haul": {"organic": {"cost": [[1], [3], [None]]}},
+    "rules": {},
+}
+
+
+def changed(path, value):
+    document = copy.deepcopy(NETWORK)
+    *parents, last = [int(key) if key.isdecimal() else key for key in path.split(".")]
+    part = document
+    for key in parents:
+        part = part[key]
+    part[last] = value
+    return document
+
+
+def region(seed, clients=40, sites=8):
+    """Return a network that needs branching, since its large units are cheaper by the tonne."""
+    draw = np.random.default_rng(seed)
+    points = draw.uniform(0, 100, (clients + sites, 2))
+    units = [
+        {"name": str(size), "capacity": size, "fixed_cost": 200 * size**0.6, "accepts": {"a": 5}} for size in (60, 250)
+    ]
+    return Network(
+        periods=[{"year": 2026, "weight": 2}, {"year": 2030}],
+        clients=[{"id": f"c{i}", "tonnes": {"a": np.array([1, 1.5]) * draw.uniform(5, 25)}} for i in range(clients)],
+        sites=[{"id": f"s{j}", "units": units} for j in range(sites)],
+        haul={"a": {"cost": np.linalg.norm(points[:, None] - points[clients:], axis=2)}},
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        ("clients.1.tonnes.organic", [1], r"clients\[1\].tonnes.organic: 1 figures for 2 periods"),
+        ("clients.1.tonnes.organic", [1, -1], r"clients\[1\].tonnes.organic\[1\]"),
+        ("clients.1.tonnes.glass", [1, 1], r"clients\[1\].tonnes.glass: haul has no such fraction"),
+        ("clients.1.id", "west", "'west' is used more than once"),
+        ("sites.0.units.1.name", "one", r"sites\[0\]: the unit name 'one'"),
+        ("sites.0.units.1.safety", 26, r"sites\[0\].units\[1\]: safety 26 is above"),
+        ("sites.0.units.1.accepts", {"organc": 1}, r"units\[1\].accepts.*did you mean 'organic'"),
+        ("sites.0.units.1.last_yaer", 2026, "did you mean 'last_year'"),
+        ("sites.0.kind", "depot", r"sites\[0\].kind"),
+        ("periods.1.max_leaving", 20, r"periods\[1\].max_leaving"),
+        ("haul.organic.cost", [[1], [3]], "haul.organic.cost: 2 rows of 1 columns, but it needs 3 rows"),
+        ("haul.organic.cost.1", [1, 2], "haul.organic.cost: row 1 must hold 1 numbers"),
+        ("haul.organic.cost.1.0", "3", "haul.organic.cost: row 1, column 0"),
+        ("version", 2, "reads up to version 1"),
+    ],
+)
+def test_a_wrong_field_is_named(tmp_path, path, value, message):
+    (tmp_path / "network.json").write_text(json.dumps(changed(path, value)))
+    with pytest.raises(cernita.InputError, match=message):
+        cernita.read_network(tmp_path / "network.json")
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        ("clients.0.tonnes.organic", [60, 0], "too small, even if all are built.* 15 t a year of organic .* in 2026$"),
+        ("haul.organic.cost.1.0", None, "reach of port.*10 t a year of organic from area B in 2026; 20 t"),
+        ("periods.1.max_leaving", 0.25, r"\(max_leaving\).*: 15 t a year of organic from area B in 2030$"),
+        ("sites.0.max_new", 1, r"\(max_new\).*: 20 t a year of organic from area . in 2030$"),
+        ("rules.budget", 4, "budget of 4.* t a year of organic from area . in 2030$"),
+    ],
+)
+def test_an_infeasible_network_is_explained(path, value, message):
+    with pytest.raises(cernita.InfeasibleError, match=message):
+        cernita.solve_network(Network(**changed(path, value)))
+
+
+def test_a_network_is_immutable_and_survives_its_file_and_pickling(tmp_path):
+    network = Network(**NETWORK)
+    with pytest.raises(TypeError, match="read-only"):
+        network.clients[0].tonnes["organic"] = (0, 0)
+    with pytest.raises(ValueError, match="read-only"):
+        network.haul["organic"].cost[0, 0] = 0
+    cernita.write_network(network, tmp_path / "network.json.gz")
+    for same in (cernita.read_network(tmp_path / "network.json.gz"), pickle.loads(pickle.dumps(network))):
+        assert same.model_dump() == network.model_dump()
+
+
+def test_the_plan_is_the_same_on_any_number_of_cores():
+    first, *others = (cernita.solve_network(region(0), gap=0.001, workers=workers) for workers in (1, 2, 5))
+    assert others == [first, first]
+    assert first.stopped_by == "gap"
+    assert first.gap <= 0.001
+    assert all(other.objective >= first.objective * (1 - 1e-9) for other in first.alternatives[1:])
+
+
+def test_a_what_if_starts_from_the_builds_that_are_still_offered():
+    network = region(1)
+    plan = cernita.solve_network(network, gap=0.05)
+    site = plan.builds[0].site
+    what_if = cernita.solve_network(network.without_new_units(site), gap=0.05, start=plan)
+    assert site not in {build.site for build in what_if.builds}
+    assert what_if.objective >= plan.bound
+    assert cernita.solve_network(network, gap=0.5, start=plan).objective <= plan.objective * (1 + 1e-9)
+
+
+def test_a_stopped_solve_gives_what_it_has():
+    (stop := threading.Event()).set()
+    with pytest.raises(cernita.NoPlanFoundError, match="allow more time"):
+        solve_network(Network(**NETWORK), effort=Effort(60, stop=stop))
+    existing = NETWORK["sites"][0]["units"][0] | {"existing": True, "capacity": 99}
+    plan = solve_network(Network(**changed("sites.0.units.0", existing)), effort=Effort(60, stop=stop))
+    assert (plan.builds, plan.stopped_by, plan.objective) == ((), "time", 220)
+
+
+def test_gurobi_gives_the_same_optimum(monkeypatch):
+    on_highs = cernita.solve_network(region(2, sites=5), gap=0)
+    monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
+    assert cernita.solve_network(region(2, sites=5), gap=0).objective == pytest.approx(on_highs.objective)
