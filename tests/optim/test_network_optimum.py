@@ -19,7 +19,9 @@ from tests.conftest import need
 from tests.networks import all_plans, open_in, tiny_network, yearly_cost
 
 SEEDS = range(int(os.environ.get("CERNITA_TEST_NETWORKS", 60)))
-TREE_ALONE = Parameters().changed({"network.patience": 0, "network.rounding_interval": 1000, "network.root_rounds": 1})
+TREE_ALONE = Parameters().changed(
+    {"network.least_programs": 0, "network.patience": 0, "network.rounding_interval": 1000, "network.root_rounds": 1}
+)
 
 
 def close_to(value):

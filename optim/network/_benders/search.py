@@ -1,6 +1,7 @@
 """Searches for the best plan until its gap is proven, and then for the best plan without each new plant."""
 
 import logging
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -12,13 +13,14 @@ from optim.network._benders.arrays import NetworkArrays
 from optim.network._benders.evaluator import Candidate, Evaluator
 from optim.network._benders.flows import OutOfTimeError
 from optim.network._benders.local_search import improve
-from optim.network._benders.master import Master
+from optim.network._benders.master import Master, Relaxation
 from optim.network._benders.tree import Tree
 from optim.parameters import NetworkParameters
 
 log = logging.getLogger("cernita")
 
 _LEAST_GAP = 1e-8  # The linear programs are not more exact than this.
+_FINER_GAP = 10
 _QUICK_PATIENCE = 6
 
 
@@ -41,7 +43,7 @@ class Search:
         is_quiet: bool = False,
     ) -> None:
         self._arrays = arrays
-        self._gap = max(gap, _LEAST_GAP)
+        self._gap = gap
         self._parameters = parameters
         self._evaluator = Evaluator(arrays, threads, Effort(np.inf))
         self._evaluator.objective(arrays.standing.astype(float))  # However short the time, this plan is known.
@@ -49,7 +51,7 @@ class Search:
         self._tree = Tree(self._master, self._evaluator, parameters)
         self._trees_without: dict[int, Tree] = {}
         self._is_quiet = is_quiet
-        self._logged = np.inf, np.inf
+        self._logged = np.inf, 0
         self.was_cut_short = False
 
     @property
@@ -81,10 +83,9 @@ class Search:
         try:
             if start is not None:
                 improve(self._evaluator, start, self._tree.banned, self._parameters.patience)
-            elif (relaxation := self._tree.first_relaxation()) and (y := self._master.rounded(relaxation)) is not None:
-                improve(self._evaluator, y, self._tree.banned, self._parameters.patience, max_moves=0)
-                self._log_progress()
-            self._branch_and_cut(self._tree, self._parameters.patience)
+            elif relaxation := self._tree.first_relaxation():
+                self._round(relaxation, self._tree.banned, patience=0)
+            self._close_gap()
         except OutOfTimeError:
             self.was_cut_short = True
 
@@ -130,30 +131,58 @@ class Search:
             self._log_progress()
 
     def _prove(self, tree: Tree) -> None:
-        self._branch_and_cut(tree, self._parameters.alternative_patience, self._parameters.alternative_nodes)
+        """Raise an alternative's bound. Its relaxations are rounded only if the local search has found no plan."""
+        parameters = self._parameters
+        has_plan = self._evaluator.best(tree.banned) is not None
+        for relaxation in self._relaxations(tree, self._gap):
+            if not has_plan:
+                self._round(relaxation, tree.banned, parameters.alternative_patience)
+                has_plan = self._evaluator.best(tree.banned) is not None
+            if tree.nodes > parameters.alternative_nodes:
+                break
 
-    def _cutoff(self, tree: Tree) -> float:
-        """Return the bound at which the best plan of a tree is proven to the gap."""
-        best = self._evaluator.best(tree.banned)
-        return best.objective - self._gap * abs(best.objective) if best else np.inf
+    def _close_gap(self) -> None:
+        """Expand the tree until the gap is proven, and round some of its relaxations to plans.
 
-    def _branch_and_cut(self, tree: Tree, patience: int, max_nodes: float = np.inf) -> None:
-        """Expand a tree, and round some of its relaxations to plans, until its gap is proven."""
+        A quick proof leaves the plan little searched. The search then goes on for a while, towards a smaller gap.
+        """
+        parameters = self._parameters
+        tree = self._tree
+        for number, relaxation in enumerate(self._relaxations(tree, self._gap)):
+            if number % parameters.rounding_interval == 0:
+                self._round(relaxation, tree.banned, parameters.patience)
+        if self._evaluator.programs_solved < parameters.least_programs:
+            for relaxation in self._relaxations(tree, self._gap / _FINER_GAP):
+                self._round(relaxation, tree.banned, parameters.patience)
+                if self._evaluator.programs_solved >= parameters.least_programs:
+                    break
+
+    def _relaxations(self, tree: Tree, gap: float) -> Iterator[Relaxation]:
+        """Expand a tree until its best plan is proven to a gap, and yield the relaxation of each node that is split."""
+
+        def cutoff() -> float:
+            best = self._evaluator.best(tree.banned)
+            return best.objective - max(gap, _LEAST_GAP) * abs(best.objective) if best else np.inf
+
         # If the waste cannot be served even with every unit open, this gives the cut that proves it.
         self._evaluator.objective((self._arrays.standing | (self._arrays.buildable & ~tree.banned)).astype(float))
-        needs_plans = tree is self._tree or self._evaluator.best(tree.banned) is None
-        next_rounding = 0 if needs_plans else np.inf
-        while tree.bound < self._cutoff(tree) and tree.nodes <= max_nodes:
-            relaxation = tree.expand(self._cutoff(tree))
-            if relaxation and tree.nodes >= next_rounding:
-                next_rounding = tree.nodes + self._parameters.rounding_interval
-                if (y := self._master.rounded(relaxation)) is not None:
-                    improve(self._evaluator, y, tree.banned, patience)
-                self._log_progress()
+        while tree.bound < cutoff():
+            if relaxation := tree.expand(cutoff()):
+                yield relaxation
+
+    def _round(self, relaxation: Relaxation, banned: Bools, patience: int) -> None:
+        if (y := self._master.rounded(relaxation)) is not None:
+            improve(self._evaluator, y, banned, patience)
+        self._log_progress()
 
     def _log_progress(self) -> None:
+        """Log the plan and its bound, if the plan is new or some nodes have passed since the last line."""
         best, bound = self.plan
-        if best and not self._is_quiet and (best.objective, bound) != self._logged:
-            self._logged = best.objective, bound
-            figures = f"{best.objective:,.0f}, with a bound of {min(bound, best.objective):,.0f}"
-            log.info("network: %s after %d nodes", figures, self._tree.nodes)
+        if best is None or self._is_quiet:
+            return
+        state = best.objective, (self._tree.nodes - 1) // self._parameters.rounding_interval
+        if state != self._logged:
+            self._logged = state
+            log.info(
+                "network: %s, and no plan is below %s", f"{best.objective:,.0f}", f"{min(bound, best.objective):,.0f}"
+            )
