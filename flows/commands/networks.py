@@ -10,6 +10,7 @@ from flows.commands import options
 from flows.commands.limits import effort_left, parameters_of
 
 _SECONDS = 300.0
+_RESERVED_SECONDS = 0.8  # for starting the process, and for checking and writing the plan
 _PLAN_FILE = "network-plan.json"
 
 
@@ -39,8 +40,9 @@ def network(
 
     problem = read_network(file)
     earlier = read_network_plan(start) if start else None
+    seconds = time_limit or _SECONDS
     with exclusive(out):
-        effort = effort_left(time_limit or _SECONDS)
+        effort = effort_left(seconds - min(_RESERVED_SECONDS, seconds / 4))
         parameters = parameters_of(context)
         plan = solve_network(problem, effort=effort, gap=gap, start=earlier, workers=workers, parameters=parameters)
         with updating(out, [_PLAN_FILE]) as new:

@@ -139,10 +139,12 @@ class Network(Record):
     __hash__ = object.__hash__
 
     @model_validator(mode="after")
-    def _ids_differ(self) -> Self:
+    def _parts_are_present(self) -> Self:
         _require_unique("id", (place.id for place in self.places))
         if not self.haul:
             raise ValueError("haul: there must be at least one fraction")
+        if not any(site.units for site in self.sites):
+            raise ValueError("sites: there must be at least one unit")
         return self
 
     @model_validator(mode="after")

@@ -73,6 +73,7 @@ def region(seed, clients=40, sites=8):
         ("sites.0.units.1.safety", 26, r"sites\[0\].units\[1\]: safety 26 is above"),
         ("sites.0.units.1.accepts", {"organc": 1}, r"units\[1\].accepts.*did you mean 'organic'"),
         ("sites.0.units.1.last_yaer", 2026, "did you mean 'last_year'"),
+        ("sites.0.units", [], "at least one unit"),
         ("sites.0.kind", "depot", r"sites\[0\].kind"),
         ("periods.1.max_leaving", 20, r"periods\[1\].max_leaving"),
         ("haul.organic.cost", [[1], [3]], "haul.organic.cost: 2 rows of 1 columns, but it needs 3 rows"),
@@ -128,6 +129,8 @@ def test_a_what_if_starts_from_the_builds_that_are_still_offered():
     what_if = cernita.solve_network(network.without_new_units(site), gap=0.05, start=plan)
     assert site not in {build.site for build in what_if.builds}
     assert what_if.objective >= plan.bound
+    every_unit = [{"site": "s0", "unit": unit.name, "year": 2026} for unit in network.sites[0].units]
+    assert cernita.solve_network(network, gap=0.05, start=plan.replace(builds=every_unit)).gap <= 0.05
     assert cernita.solve_network(network, gap=0.5, start=plan).objective <= plan.objective * (1 + 1e-9)
 
 

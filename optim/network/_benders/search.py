@@ -83,7 +83,8 @@ class Search:
         try:
             if start is not None:
                 improve(self._evaluator, start, self._tree.banned, self._parameters.patience)
-            elif relaxation := self._tree.first_relaxation():
+            has_start = start is not None and self._evaluator.rules.allow(start) and self.plan.best is not None
+            if not has_start and (relaxation := self._tree.first_relaxation()):
                 self._round(relaxation, self._tree.banned, patience=0)
             self._close_gap()
         except OutOfTimeError:
@@ -183,6 +184,5 @@ class Search:
         state = best.objective, (self._tree.nodes - 1) // self._parameters.rounding_interval
         if state != self._logged:
             self._logged = state
-            log.info(
-                "network: %s, and no plan is below %s", f"{best.objective:,.0f}", f"{min(bound, best.objective):,.0f}"
-            )
+            objective, least = (f"{value:,.0f}" for value in (best.objective, min(bound, best.objective)))
+            log.info("network: %s, and no plan is below %s", objective, least)
