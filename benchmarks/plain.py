@@ -31,7 +31,7 @@ def _add_period(model: Model, arrays: NetworkArrays, period: int, is_linked: boo
     balances: dict[int, list[tuple[int, float]]] = defaultdict(list)
     intakes: dict[int, list[tuple[int, float]]] = defaultdict(list)
     leaving: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    for source, unit in np.argwhere(arrays.has_arc & (arrays.standing | arrays.buildable)[year]).tolist():
+    for source, unit in np.argwhere(arrays.has_arc & arrays.may_open[year]).tolist():
         flow = model.variable()
         costs.append((flow, arrays.weight[period] * arrays.cost[source, unit]))
         balances[source].append((flow, 1))
@@ -51,14 +51,13 @@ def _add_period(model: Model, arrays: NetworkArrays, period: int, is_linked: boo
 
 def main(network: str, out: str, seconds: str) -> None:
     arrays = to_arrays(read_network(network))
-    may_open = arrays.standing | arrays.buildable
     model = Model()
-    for may, must in zip(may_open.ravel(), arrays.standing.ravel(), strict=True):
+    for may, must in zip(arrays.may_open.ravel(), arrays.standing.ravel(), strict=True):
         model.at_least(ones([model.variable(float(may), integer=True)]), float(must))
     rules = BuildRules(arrays)
     for terms, limit in zip(rules.matrix.toarray(), rules.limits, strict=True):
         model.at_most([(int(column), terms[column]) for column in np.flatnonzero(terms)], limit)
-    is_linked = int((may_open[arrays.year] * arrays.has_arc.sum(axis=0)).sum()) <= _MAX_LINKED_FLOWS
+    is_linked = int((arrays.may_open[arrays.year] * arrays.has_arc.sum(axis=0)).sum()) <= _MAX_LINKED_FLOWS
     costs = list(enumerate(arrays.fixed_costs.ravel().tolist()))
     for period in range(len(arrays.year)):
         costs += _add_period(model, arrays, period, is_linked)

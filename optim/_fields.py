@@ -1,5 +1,7 @@
 """Defines the kinds of field that the files of both models have."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, Any, NoReturn
 
 from pydantic import AfterValidator, Field
@@ -38,3 +40,10 @@ class Place(Record):
     def label(self) -> str:
         """The name and the id, for messages."""
         return f"{self.name} ({self.id})" if self.name else self.id
+
+
+def require_unique(kind: str, names: Iterable[str]) -> None:
+    """Raise ValueError, for a validator, if a name is repeated."""
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise ValueError(f"the {kind} {name!r} is used more than once")

@@ -4,7 +4,6 @@ The units are tonnes, minutes, kilometres, kg CO2e and one currency. Amounts are
 """
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -17,7 +16,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_serializer, model_validator
 
 from optim._arrays import Floats
-from optim._fields import Amount, Place, Positive
+from optim._fields import Amount, Place, Positive, require_unique
 from optim._matrix import Matrix, read_only
 from optim.arguments import checked
 from optim.errors import InputError
@@ -192,9 +191,7 @@ class Instance(Record):
         if len(self.nodes) > MAX_NODES:
             raise ValueError(f"{len(self.nodes):,} clients, facilities and depots are over the limit of {MAX_NODES:,}")
         for parts in (self.nodes, self.vehicles):
-            for name, times in Counter(part.id for part in parts).items():
-                if times > 1:
-                    raise ValueError(f"the id {name!r} is used more than once")
+            require_unique("id", (part.id for part in parts))
         depots = {depot.id for depot in self.depots}
         for vehicle in self.vehicles:
             if vehicle.depot not in depots:

@@ -30,7 +30,7 @@ def answer(network: Network, arrays: NetworkArrays, search: Search, threads: Exe
         if np.array_equal(needed := _needed(arrays, is_open, programs), is_open):
             break
         is_open = needed
-    objective = float((arrays.fixed_costs * is_open).sum() + (arrays.weight * costs).sum())
+    objective = arrays.objective(is_open, costs)
     flows = [flow for program in programs for flow in names.flows(program)]
     values = [value for of_period in threads.map(partial(_capacity_values, names), programs) for value in of_period]
     new_plants = [site for site in search.new_plants() if (is_open & arrays.buildable)[:, arrays.site == site].any()]

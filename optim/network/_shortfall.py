@@ -28,8 +28,7 @@ def explain_shortfall(
     If waste is left even with every unit open, that is reported. Otherwise the limits on building are the cause, and
     the builds are sought that leave the least.
     """
-    everything = arrays.standing | arrays.buildable
-    unserved = _unserved(arrays, everything)
+    unserved = _unserved(arrays, arrays.may_open)
     if unserved.any():
         cause = _cause_with_everything_open(network, arrays)
     else:
@@ -53,12 +52,11 @@ def _unserved(arrays: NetworkArrays, is_open: Bools) -> Floats:
 
 
 def _cause_with_everything_open(network: Network, arrays: NetworkArrays) -> Message:
-    everything = arrays.standing | arrays.buildable
     unbounded = replace(arrays, may_leave=np.full(arrays.may_leave.shape, np.inf))
-    if not _unserved(unbounded, everything).any():
+    if not _unserved(unbounded, arrays.may_open).any():
         return Message.of("cause_leaving")
     unlimited = replace(unbounded, capacity=np.full(len(arrays.site), arrays.tonnes.sum()))
-    producers = np.flatnonzero(_unserved(unlimited, everything).any(axis=0))
+    producers = np.flatnonzero(_unserved(unlimited, arrays.may_open).any(axis=0))
     stranded = sorted({client for producer in producers for client in arrays.members[producer]})
     if not stranded:
         return Message.of("cause_capacity")

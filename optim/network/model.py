@@ -1,8 +1,6 @@
 """Defines a network, and reads and writes it. Amounts are tonnes, euros and kg CO2e, at a yearly rate."""
 
 import difflib
-from collections import Counter
-from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -10,7 +8,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from optim._fields import Amount, ByName, Place, Signed
+from optim._fields import Amount, ByName, Place, Signed, require_unique
 from optim._matrix import Rectangle
 from optim.arguments import checked
 from optim.errors import ArgumentError
@@ -99,7 +97,7 @@ class NetworkSite(Place):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        _require_unique("unit name", (unit.name for unit in self.units))
+        require_unique("unit name", (unit.name for unit in self.units))
         return self
 
 
@@ -140,7 +138,7 @@ class Network(Record):
 
     @model_validator(mode="after")
     def _parts_are_present(self) -> Self:
-        _require_unique("id", (place.id for place in self.places))
+        require_unique("id", (place.id for place in self.places))
         if not self.haul:
             raise ValueError("haul: there must be at least one fraction")
         if not any(site.units for site in self.sites):
@@ -204,12 +202,6 @@ class Network(Record):
         if unknown := set(sites) - {site.id for site in self.sites}:
             raise ArgumentError(f"there is no site {min(map(repr, unknown))}")
         return self.replace(sites=[site.replace(max_new=0) if site.id in sites else site for site in self.sites])
-
-
-def _require_unique(kind: str, names: Iterable[str]) -> None:
-    for name, times in Counter(names).items():
-        if times > 1:
-            raise ValueError(f"the {kind} {name!r} is used more than once")
 
 
 @checked

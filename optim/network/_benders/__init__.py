@@ -6,7 +6,7 @@ and ones. Given a point, each period's flows are a linear program.
     arrays        the network as arrays
     flows         one period's linear program
     rules         the rules on the builds, and the groups of units that are counted
-    cuts          the cut that its duals give, and the pool of all cuts
+    cuts          the cuts that a period's duals give, and the pool of all cuts
     evaluator     solves the periods of a point in parallel, and keeps the cuts and the plans that it finds
     master        the linear program over the builds and their counts, and its rounding to a plan
     tree          branch and bound on the master, which proves the bound

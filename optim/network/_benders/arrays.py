@@ -56,6 +56,11 @@ class NetworkArrays:
         return int(self.tonnes.shape[1])
 
     @cached_property
+    def may_open(self) -> Bools:
+        """Whether a unit stands or may have been built, by year and unit."""
+        return self.standing | self.buildable
+
+    @cached_property
     def has_arc(self) -> Bools:
         return np.isfinite(self.cost)
 
@@ -91,6 +96,10 @@ class NetworkArrays:
     def free(self) -> "NetworkArrays":
         """The same network with no costs in its objective."""
         return replace(self, cost=np.where(self.has_arc, 0, np.inf), fixed_cost=np.zeros(len(self.site)))
+
+    def objective(self, y: Floats | Bools, flow_costs: Floats) -> float:
+        """Return the objective of a point, given the cost of each period's flows."""
+        return float((self.fixed_costs * y).sum() + (self.weight * flow_costs).sum())
 
     def supply(self, period: int) -> Floats:
         """Return the most that each source can send in a period."""

@@ -58,7 +58,7 @@ class Evaluator:
             costs = np.array([self._flow_costs[key] for key in of_point])
             objective = np.inf
             if np.isfinite(costs).all():
-                objective = float((arrays.fixed_costs * y).sum() + (arrays.weight * costs).sum())
+                objective = arrays.objective(y, costs)
                 self._keep_if_plan(objective, y)
             objectives.append(objective)
         return objectives

@@ -62,7 +62,7 @@ class Master:
         self._evaluator = evaluator
         self._arrays = arrays = evaluator.arrays
         self._groups = groups = count_groups(arrays) if has_counts else []
-        upper = np.append(arrays.buildable | arrays.standing, [len(group) for group in groups])
+        upper = np.append(arrays.may_open, [len(group) for group in groups])
         self.root = Box(np.append(arrays.standing, [0] * len(groups)).astype(np.int16), upper.astype(np.int16))
         self._integers = np.arange(len(upper))
         self._offset = float((arrays.weight * arrays.least_flow_cost).sum())

@@ -166,7 +166,7 @@ class Search:
             return best.objective - max(gap, _LEAST_GAP) * abs(best.objective) if best else np.inf
 
         # If the waste cannot be served even with every unit open, this gives the cut that proves it.
-        self._evaluator.objective((self._arrays.standing | (self._arrays.buildable & ~tree.banned)).astype(float))
+        self._evaluator.objective((self._arrays.may_open & ~tree.banned).astype(float))
         while tree.bound < cutoff():
             if relaxation := tree.expand(cutoff()):
                 yield relaxation

@@ -41,8 +41,7 @@ class Tree:
         self.nodes = 0
         self._numbers = count()
         self._leaves: list[_Leaf] = []
-        least = (arrays.fixed_costs * arrays.standing).sum() + (arrays.weight * arrays.least_flow_cost).sum()
-        self._add(float(least), master.root)
+        self._add(arrays.objective(arrays.standing, arrays.least_flow_cost), master.root)
         # These are the pseudocosts, by direction and column: the rise of the bound for each unit of change.
         self._rises = np.zeros((2, len(master.root.lower)))
         self._trials = np.zeros(len(master.root.lower))
