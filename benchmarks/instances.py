@@ -86,3 +86,13 @@ def synthetic(clients: int, seed: int) -> Instance:
             "duration": minutes.round(1),
         }
     )
+
+
+def with_a_choice_of_sites(instance: Instance, sites: int) -> Instance:
+    """Return a synthetic instance with its first sites alone, of which about a quarter are needed, and emissions."""
+    dropped = instance.facilities[sites:]
+    rows = np.setdiff1d(np.arange(len(instance.nodes)), [instance.row[site.id] for site in dropped])
+    sizes = _sizes(6 * instance.total_demand / sites)
+    minutes = instance.duration[np.ix_(rows, rows)]
+    facilities = [site.replace(sizes=sizes) for site in instance.facilities[:sites]]
+    return instance.replace(facilities=facilities, duration=minutes, emissions=minutes)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from optim._bound.warm_up import KERNELS, use_bound_kernels
-from optim._layout.evaluation.endings import Endings
 from optim._layout.evaluation.kernels import fit_sizes, score_layouts
 from optim._layout.evaluation.sizing import Sizer
+from optim._layout.search.endings import estimate_endings
 from optim._layout.search.surrogate import Surrogate
 from optim._search.anneal import anneal, begin
 from optim.effort import Effort
@@ -50,5 +50,5 @@ def _use_each_kernel(effort: Effort) -> None:
     plan = route(instance, effort=effort, bound=False)
     sizer = Sizer(instance)
     sizer.fit(plan.layout, plan.loads)
-    next(Surrogate(Endings(instance), sizer, [plan.routes]).proposals([plan.layout], 1, effort))
+    Surrogate(instance, sizer, [estimate_endings(instance, plan.routes)], [plan.layout], seed=0)
     use_bound_kernels(instance)

@@ -19,14 +19,16 @@ TEMPLATES = {
     "tonnes": "{amount:,.6g} t",
     "trucks": "{amount} trucks",
     "pickups": "{amount} pickups",
+    "minutes": "{amount:,.6g} minutes",
     # The same quantities after their conversion for readers
     "tonnes_a_day": "{amount:,.2f} t a day",
     "pickups_a_day": "{amount:,.2f} pickups a day",
+    "minutes_a_day": "{amount:,.1f} minutes a day",
     # Moves
     "first_answer": "first answer",
     "update_clusters": "update the clusters",
     "final_routing": "final routing",
-    "location_model": "location model with transport",
+    "location_model": "location model with transport",  # Only earlier releases wrote this.
     "earlier_layout": "the earlier plan's layout",
     "given_layout": "the given layout",
     "baseline": "the baseline",
@@ -42,6 +44,7 @@ TEMPLATES = {
     "facilities_too_small": "the open facilities take {capacity}, demand is {demand}",
     "service_level_unmet": "the open facilities take {capacity}, and the service level needs {need}",
     "fleet_too_small": "the fleet carries {capacity}, demand is {demand}",
+    "shifts_too_few": "the trucks need at least {need} to collect all the waste, and their shifts add up to {capacity}",
     "depots_too_small": (
         "{client} has {demand} and must be served from one depot, but no depot's trucks carry more than {capacity}"
     ),

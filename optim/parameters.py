@@ -27,20 +27,13 @@ class _Group(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class RoundShares(_Group):
-    """One round of the layout search."""
-
-    routing: OptionalShare  # a long routing of the leader, which is the best layout so far
-    racing: OptionalShare  # racing its neighbours against it
-    one_candidate: RequiredShare  # of one thread's part of the racing: what a typical candidate may take in all
-
-
 class SolveShares(_Group):
     """The phases of `solve`."""
 
-    # These two are fractions of the whole effort. They are reserved at the start, so the search cannot take them.
+    # These are fractions of the whole effort. They are reserved at the start, so the search cannot take them.
     bounds: OptionalShare = 0.24
     stress_test: OptionalShare = 0.03  # with the winner's final clusters
+    counting_bounds: RequiredShare = 0.02  # in place of `bounds`, for an instance that is too large for the others
     # With a long time limit they grow to this fraction of it, less the time that is ample for the search.
     long_limit_reserve: Annotated[float, Field(ge=0, lt=1)] = 0.92
 
@@ -51,15 +44,14 @@ class SolveShares(_Group):
 
     # The later phases in order, each with a share of the unreserved effort that is left.
     earlier_layout: OptionalShare = 0.05
-    survey: OptionalShare = 0.045  # looking for good layouts that are far from the paper's
-    rounds: tuple[RoundShares, ...] = (
-        RoundShares(routing=0.02, racing=0.08, one_candidate=0.02),
-        RoundShares(routing=0.1, racing=0.38, one_candidate=0.1),
-        RoundShares(routing=0.14, racing=0.58, one_candidate=0.1),
-    )
-    baseline: RequiredShare = 0.2
-    alternatives: OptionalShare = 0.65
-    final_race: OptionalShare = 0.7  # for each layout in turn that takes the lead
+    screening: OptionalShare = 0.33
+    race: OptionalShare = 0.25
+    baseline: RequiredShare = 0.15
+    alternatives: OptionalShare = 0.55
+    choice: OptionalShare = 0.55
+    fresh_scores: OptionalShare = 1.0
+    # Where there is only one layout, its fresh scores come first, and its long routing starts from the best of them.
+    fresh_scores_first: RequiredShare = 0.4
 
     @model_validator(mode="after")
     def _leave_effort_for_a_plan(self) -> Self:
@@ -71,8 +63,7 @@ class SolveShares(_Group):
 class EvaluationShares(_Group):
     """Routing one layout and giving it clusters."""
 
-    routing: RequiredShare = 0.7  # its clusters get the rest
-    quick_clusters: Annotated[float, Field(gt=0, lt=1)] = 0.05  # clusters after a long routing, or in a race
+    routing: RequiredShare = 0.93  # its clusters get the rest
     clusters_retry: RequiredShare = 0.3  # clusters for a layout that would be discarded without them
     baseline_attempt: RequiredShare = 0.7  # the first attempt at a baseline
     second_attempt: RequiredShare = 0.7  # at a given layout or a baseline, if the first found no plan
@@ -101,37 +92,35 @@ class ClusterShares(_Group):
 class SearchShares(_Group):
     """The layout search."""
 
-    # The survey, in order. Routing the surrogate's layouts gets the rest.
-    location_model: OptionalShare = 0.4  # solving the location model with transport
-    location_screening: RequiredShare = 0.25  # routing its layouts
-    surrogate: OptionalShare = 0.2  # the surrogate's search for distant layouts
-
-    screening_routing: RequiredShare = 0.9  # of a screening: the routing, before the best layouts get clusters
-    leader_clusters: RequiredShare = 0.3  # clusters for a layout that leads or would lead
+    surrogate: RequiredShare = 0.2  # at most, of a round or of the race: the search on the surrogate
 
 
 class AlternativeShares(_Group):
-    """The steps that find a plan's alternatives, in order.
+    """The steps that find a plan's alternatives, in order. A long routing of each answer gets the rest.
 
     Each alternative answers a question: which layout is best with another number of facilities, or without one site?
     """
 
     proposing: RequiredShare = 0.1  # the surrogate's layouts for each question
-    screening: RequiredShare = 0.3  # routing those briefly
-    each_rank: RequiredShare = 0.7  # of the screening: all the questions' best proposals, then their second best, ...
-    first_round: RequiredShare = 0.75  # evaluating the best answers; a second round gets the rest
-    routing: RequiredShare = 0.9  # of a round; the clusters get the rest
+    screening: RequiredShare = 0.55  # routing those briefly
+    fresh: RequiredShare = 0.2  # a fresh routing of each answer, if there is ample effort for a long one too
+
+
+class ChoiceShares(_Group):
+    """The choice of the winner. Each step is repeated for a layout that takes the lead."""
+
+    doubt: OptionalShare = 0.25  # two more fresh routings of a leader that has had few
+    long_routing: RequiredShare = 0.8
+    fresh_scores: RequiredShare = 0.9  # of the effort for the fresh scores
 
 
 class ChallengeShares(_Group):
     """The steps of `challenge`, in order. The bound on a new layout's driving gets the rest."""
 
     rival_routes: RequiredShare = 0.3  # routing the other scenarios' layouts, starting from their routes
-    paper_layout: OptionalShare = 0.15  # routing the paper's best again, if the plan's own routes were shortened
-    clusters: RequiredShare = 0.2
     alternatives: OptionalShare = 0.3
-    final_race: RequiredShare = 0.5
-    each_leader: OptionalShare = 0.7  # of the final race: for each layout in turn that takes the lead
+    choice: OptionalShare = 0.4
+    fresh_scores: OptionalShare = 0.3
     stress_test: OptionalShare = 0.3
 
 
@@ -158,6 +147,7 @@ class Shares(_Group):
     clusters: ClusterShares = ClusterShares()
     search: SearchShares = SearchShares()
     alternatives: AlternativeShares = AlternativeShares()
+    choice: ChoiceShares = ChoiceShares()
     challenge: ChallengeShares = ChallengeShares()
     routing: RoutingShares = RoutingShares()
 
@@ -261,7 +251,7 @@ class Parameters(_Group):
             InputError: A path or a value is wrong.
 
         Example:
-            >>> Parameters().changed({"shares.solve.rounds.0.racing": 0, "tuning.hot": 1}).tuning.hot
+            >>> Parameters().changed({"shares.solve.race": 0, "tuning.hot": 1}).tuning.hot
             1.0
         """
         document = self.model_dump(mode="json") | {"tuning": self.tuning._asdict()}

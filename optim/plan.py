@@ -23,7 +23,7 @@ __all__ = [
 _CLOSED_GAP = 1e-7  # A smaller relative gap is a rounding error.
 _CLOSED_OBJECTIVE_GAP = 1e-5  # This is wider, because the bound must allow for the checker's tolerance on loads.
 TIE = 0.005
-"""Layouts whose objectives differ by less than this fraction cannot be told apart by routing them."""
+"""A change of the objective by less than this fraction is taken for noise, where the noise has not been measured."""
 
 
 class Stop(Record):
@@ -186,12 +186,13 @@ class Alternative(Record):
 
     It is the best layout found without each of the plan's sites in `without`. `is_best_of_count` says whether it is the
     best found with its number of facilities. `destinations` gives the facility that gets most of each client's waste,
-    and `trucks` counts truck-days.
+    and `trucks` counts truck-days. `fresh_scores` are the objectives of all its routings from scratch.
     """
 
     layout: dict[str, str]
     objective: Objective
     travel_time: float
+    fresh_scores: tuple[float, ...] = ()
     costs: Costs | None = None
     trucks: int | None = None
     loads: dict[str, float] = Field(default_factory=dict)
@@ -240,8 +241,9 @@ class Plan(Record):
     """The open facilities and the routes. A full plan also has clusters and an objective, which a routing plan lacks.
 
     No routing of this layout drives less than `lower_bound`, and no layout scores less than `objective_bound` with its
-    shortest routes. `comparison` has the keys `paper_first`, `paper_best` and, with that method, `search`. `version` is
-    the oldest file format that can hold the plan. docs/formats.md describes every field.
+    shortest routes. `fresh_scores` are the objectives that the layout got when it was routed again from scratch, after
+    it had been chosen. `comparison` has the keys `paper_first`, `paper_best` and, with that method, `search`. `version`
+    is the oldest file format that can hold the plan. docs/formats.md describes every field.
     """
 
     format: Literal["cernita-plan"] = "cernita-plan"
@@ -253,6 +255,7 @@ class Plan(Record):
     lower_bound: float | None = None
     objective: Objective | None = None
     objective_bound: float | None = None
+    fresh_scores: tuple[float, ...] | None = None
     method: str | None = None
     seed: int | None = None
     solver: str | None = None

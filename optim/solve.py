@@ -1,19 +1,21 @@
 """Solving both stages: choosing a layout and clusters in view of how the carriers will route."""
 
-import logging
 import math
 import time
 from functools import cached_property
 from typing import Any, Literal
 
 from optim._analysis.alternatives import as_alternative, list_alternatives, route_alternatives
-from optim._analysis.completion import stressed_plan, with_bounds
+from optim._analysis.bounds import with_bounds
+from optim._analysis.choice import Choice
 from optim._analysis.cross_seeding import challenge as challenge
+from optim._analysis.stress import add_stress_test
+from optim._bound.driving import can_bound
+from optim._layout.evaluation.evaluator import Evaluator
 from optim._layout.evaluation.given_layout import require_allowed, route_given
-from optim._layout.evaluation.trials import Method, Trial, Trials
+from optim._layout.evaluation.trial import Method, Trial, as_iteration
 from optim._layout.paper.tabu_search import run_paper
-from optim._layout.search.explore import Explorer
-from optim._layout.search.racing import race, route_at_length
+from optim._layout.search.layout_search import LayoutSearch
 from optim._memory import release_freed_memory
 from optim._routing.feasibility import largest_layout, require_routable
 from optim._timeline import Timeline
@@ -23,7 +25,7 @@ from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.messages import Message
-from optim.parameters import Parameters, RoundShares
+from optim.parameters import Parameters
 from optim.plan import Iteration, Plan
 from optim.settings import PaperSettings
 from optim.solvers import solver_name
@@ -31,10 +33,7 @@ from optim.threads import available_cores, on_own_thread
 
 __all__ = ["solve"]
 
-log = logging.getLogger("cernita")
-
-_FINALISTS = 3
-_AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site: the time that is ample for a search
+_AMPLE_SECONDS = 0.12  # of one core, for each pair of a client and a site: the time that is ample for a search
 
 
 @checked
@@ -51,7 +50,7 @@ def solve(
     baseline: Layout | None = None,
     parameters: Parameters | None = None,
 ) -> Plan:
-    """Choose facilities, sizes and clusters, with the carriers' routes, both bounds and the alternatives.
+    """Choose facilities, sizes and clusters, with the carriers' routes, fresh scores, bounds and alternatives.
 
     Args:
         instance: The problem. It needs an emissions matrix.
@@ -84,9 +83,9 @@ def solve(
     if layout is not None:
         require_allowed(instance, layout)
     require_routable(instance, largest_layout(instance) if layout is None else layout)
-    trials = Trials(instance, seed, workers or available_cores(), parameters or Parameters())
+    evaluator = Evaluator(instance, seed, workers or available_cores(), parameters or Parameters())
     is_search = layout is None and method == "search"
-    job = _Solve(trials, effort, _reserved_share(trials, effort, is_search), timeline)
+    job = _Solve(evaluator, effort, _reserved_share(evaluator, effort, is_search), timeline)
 
     def work() -> Plan:
         if layout is not None:
@@ -102,23 +101,20 @@ def solve(
     return plan
 
 
-def _reserved_share(trials: Trials, effort: Effort, is_search: bool) -> float:
+def _reserved_share(evaluator: Evaluator, effort: Effort, is_search: bool) -> float:
     """Return the share of the effort that is reserved for the stress test and the bounds.
 
     Once a search has had ample time for the instance's size, most of the rest goes to the bounds.
     """
-    instance = trials.instance
-    shares = trials.shares.solve
+    instance = evaluator.instance
+    shares = evaluator.shares.solve
+    if not can_bound(instance, evaluator.parameters.bounds):
+        return min(shares.bounds, shares.counting_bounds) + shares.stress_test
     least = shares.bounds + shares.stress_test
     if not is_search or not shares.bounds or not 0 < effort.seconds_left < math.inf:
         return least
-    ample = _AMPLE_SECONDS * max(20, len(instance.clients)) * len(instance.facilities) / trials.workers
+    ample = _AMPLE_SECONDS * max(20, len(instance.clients)) * len(instance.facilities) / evaluator.workers
     return max(least, shares.long_limit_reserve - ample / effort.seconds_left)
-
-
-def _or_winner(trial: Trial, winner: Trial) -> Trial:
-    """Return the winner if it has the trial's layout, and otherwise the trial, so that one layout has one score."""
-    return winner if trial.layout == winner.layout else trial
 
 
 class _Solve:
@@ -134,10 +130,10 @@ class _Solve:
         plan_fields: The fields that the phases add to the final plan.
     """
 
-    def __init__(self, trials: Trials, effort: Effort, reserved: float, timeline: Timeline) -> None:
-        self.trials = trials
-        self.instance = trials.instance
-        self.shares = trials.shares.solve
+    def __init__(self, evaluator: Evaluator, effort: Effort, reserved: float, timeline: Timeline) -> None:
+        self.evaluator = evaluator
+        self.instance = evaluator.instance
+        self.shares = evaluator.shares.solve
         self.effort = effort
         self.timeline = timeline
         self.finalists: list[Trial] = []
@@ -161,75 +157,58 @@ class _Solve:
         """Make the given layout the only finalist."""
         with self.timeline.phase("given_layout"):
             move = Message("given_layout")
-            self.finalists = [route_given(self.trials, layout, move, self.effort, start, self.shares.given_layout)]
+            share = self.shares.given_layout
+            self.finalists = [route_given(self.evaluator, layout, move, self.effort, start, share)]
         self.plan_fields["is_fixed_layout"] = True
 
     def follow_paper(self, settings: PaperSettings, is_before_search: bool) -> None:
         """Run the paper's method, and make its best layout a finalist."""
         began = time.monotonic()
         share = self.shares.paper_before_search if is_before_search else self.shares.paper_alone
-        self.paper_best = run_paper(self.trials, settings, self.effort, share * (1 - self._reserved), self.timeline)
+        share *= 1 - self._reserved
+        self.paper_best = run_paper(self.evaluator, settings, self.effort, share, self.timeline)
         self.plan_fields["paper_seconds"] = round(time.monotonic() - began, 1) if self.effort.is_timed else None
         self.finalists = [self.paper_best]
-        self.trials.pools_routes = True
 
     def search(self, start: Plan | None) -> None:
-        """Survey distant layouts, and then improve the leader in rounds. The best layouts become finalists."""
-        trials = self.trials
+        """Screen the layouts that the surrogate proposes, and race the best. Those become finalists."""
+        evaluator = self.evaluator
         choosing = self.choosing
-        explorer = Explorer(trials, self.finalists[0], choosing.is_timed)
-        if start and self.shares.earlier_layout and trials.layouts.may_be_feasible(start.layout):
+        if start and self.shares.earlier_layout and evaluator.layouts.may_be_feasible(start.layout):
             with self.timeline.phase("earlier_layout"):
-                self._route_earlier(start)
-        if self.shares.survey:
-            with self.timeline.phase("survey"):
-                explorer.survey(choosing.take(self.shares.survey))
-        for number, shares in enumerate(self.shares.rounds, 1):
-            if shares.routing or shares.racing:
-                with self.timeline.phase(f"round_{number}"):
-                    self._run_round(explorer, shares)
-        log.info("search: routed %d layouts", sum(trial.routing is not None for trial in trials.all()))
-        self.finalists = explorer.best_distinct(_FINALISTS) + self.finalists
-
-    def _route_earlier(self, start: Plan) -> None:
-        """Make an earlier plan's layout a finalist."""
-        trials = self.trials
-        effort = self.choosing.take(self.shares.earlier_layout)
-        self.earlier = trials.get(start.layout, Message("earlier_layout"))
-        trials.route(self.earlier, effort.take(trials.shares.evaluation.routing), start)
-        trials.recluster(self.earlier, effort, break_ties=False)
-        self.finalists.append(self.earlier)
-
-    def _run_round(self, explorer: Explorer, shares: RoundShares) -> None:
-        """Route the leader at length, and race its neighbours against those routes."""
-        if shares.routing:
-            route_at_length(self.trials, explorer.leader, self.choosing.take(shares.routing))
-        if shares.racing:
-            explorer.refine(self.choosing.take(shares.racing), shares.one_candidate)
+                self.earlier = evaluator.trial(start.layout, Message("earlier_layout"))
+                evaluator.evaluate([self.earlier], choosing.take(self.shares.earlier_layout), start)
+                self.finalists.append(self.earlier)
+        search = LayoutSearch(evaluator)
+        if self.shares.screening:
+            with self.timeline.phase("screening"):
+                search.screen(choosing.take(self.shares.screening))
+        if self.shares.race:
+            with self.timeline.phase("race"):
+                self.finalists = search.race(choosing.take(self.shares.race)) + self.finalists
+        else:
+            self.finalists.insert(0, search.leader)
 
     def finish(self, method: Method, baseline: Layout | None, seed: int) -> Plan:
         """Choose the winner among the finalists, and return its full, checked plan."""
-        trials = self.trials
-        choosing = self.choosing
+        evaluator = self.evaluator
         baseline_trial = None if baseline is None else self._route_baseline(baseline)
-        all_trials = self.finalists + self._route_others(baseline_trial)
-        candidates = all_trials if method == "search" else self.finalists
-        with self.timeline.phase("final_race"):
-            winner = race(trials, candidates, self.earlier, choosing, self.shares.final_race)
-        plan = self._assess(winner, seed)
-        winner.routing = plan  # The history then shows the lower bound.
-
-        trials.record(winner.as_iteration(method, move=Message("final_routing")))
+        listed = self.finalists + self._route_others(baseline_trial)
+        winner = self._choose(listed if method == "search" else self.finalists)
+        self._assess(winner, seed)
+        evaluator.record(as_iteration(winner, method, move=Message("final_routing")))
         if baseline_trial:
-            self.plan_fields["baseline"] = as_alternative(self.instance, _or_winner(baseline_trial, winner))
-        plan = plan.replace(
+            stated = baseline_trial.plan_not_below(winner.total) or baseline_trial.plan
+            self.plan_fields["baseline"] = as_alternative(self.instance, baseline_trial, stated)
+        listed = listed if self.shares.alternatives else []
+        plan = winner.plan.replace(
             method=method,
             seed=seed,
             solver=solver_name(),
             phases=self.timeline.phases,
-            iterations=trials.history,
+            iterations=evaluator.history,
             comparison=self._comparison(method, winner),
-            alternatives=list_alternatives(self.instance, winner, all_trials if self.shares.alternatives else []),
+            alternatives=list_alternatives(self.instance, winner, listed, may_be_better=method == "paper"),
             **self.plan_fields,
         )
         require_valid(self.instance, plan)
@@ -238,11 +217,11 @@ class _Solve:
     def _route_baseline(self, layout: Layout) -> Trial | None:
         """Return the baseline's trial. If it has no plan, record the reason and return None."""
         effort = self.choosing.take(self.shares.baseline)
-        start = self.finalists[0].routing
-        share = self.trials.shares.evaluation.baseline_attempt
+        start = self.finalists[0].plan
+        share = self.evaluator.shares.evaluation.baseline_attempt
         with self.timeline.phase("baseline"):
             try:
-                return route_given(self.trials, layout, Message("baseline"), effort, start, share)
+                return route_given(self.evaluator, layout, Message("baseline"), effort, start, share)
             except (InfeasibleError, NoPlanFoundError) as failure:
                 self.plan_fields |= {"baseline_note": str(failure), "baseline_reason": failure.reason}
                 return None
@@ -255,29 +234,46 @@ class _Solve:
         if self.shares.alternatives:
             with self.timeline.phase("alternatives"):
                 effort = self.choosing.take(self.shares.alternatives)
-                others = route_alternatives(self.trials, self.finalists[0], effort)
-        if baseline and self.trials.layouts.may_be_feasible(baseline.layout):
+                others = route_alternatives(self.evaluator, self.finalists[0], effort)
+        if baseline and self.evaluator.layouts.may_be_feasible(baseline.layout):
             others.append(baseline)
         return others
 
-    def _assess(self, winner: Trial, seed: int) -> Plan:
-        """Return the winner's plan with its stress test and both bounds, which share all the effort that is left."""
-        plan = winner.as_plan()
+    def _choose(self, contenders: list[Trial]) -> Trial:
+        """Return the winner, and record its fresh scores."""
+        choice = Choice(self.evaluator, contenders, self.earlier)
+        if len(contenders) == 1:
+            self._measure(choice, contenders[0], self.shares.fresh_scores and self.shares.fresh_scores_first)
+            with self.timeline.phase("choice"):
+                return choice.winner(self.choosing)
+        with self.timeline.phase("choice"):
+            winner = choice.winner(self.choosing.take(self.shares.choice))
+        return self._measure(choice, winner, self.shares.fresh_scores)
+
+    def _measure(self, choice: Choice, winner: Trial, share: float) -> Trial:
+        """Record the winner's fresh scores, and return the winner, which their routes may have changed."""
+        if share and not self.effort.stop.is_set():
+            with self.timeline.phase("fresh_scores"):
+                winner, scores = choice.with_fresh_scores(winner, self.choosing.take(share))
+            self.plan_fields["fresh_scores"] = scores or None
+        return winner
+
+    def _assess(self, winner: Trial, seed: int) -> None:
+        """Give the winner's plan its stress test and both bounds, which share all the effort that is left."""
         if self.shares.stress_test:
             with self.timeline.phase("stress_test"):
                 effort = self.effort.take(self.shares.stress_test / self._reserved)
-                plan = stressed_plan(self.trials, winner, effort, seed)
+                add_stress_test(self.evaluator, winner, effort, seed)
         if self.shares.bounds:
             with self.timeline.phase("bounds"):
-                plan = with_bounds(self.trials, plan, self.effort)
-        return plan
+                winner.plans[0] = with_bounds(self.evaluator, winner.plan, self.effort)
 
     def _comparison(self, method: Method, winner: Trial) -> dict[str, Iteration] | None:
         """Return the paper's first and best answers, with the search's. A given layout has no comparison."""
         if self.paper_best is None:
             return None
-        best = _or_winner(self.paper_best, winner).as_iteration("paper", move=self.paper_best.move)
-        answers = {"paper_first": self.trials.history[0], "paper_best": best}
+        best = as_iteration(self.paper_best, "paper", plan=self.paper_best.plan_not_below(winner.total))
+        answers = {"paper_first": self.evaluator.history[0], "paper_best": best}
         if method == "search":
-            answers["search"] = winner.as_iteration("search")
+            answers["search"] = as_iteration(winner, "search")
         return answers

@@ -6,7 +6,7 @@ from geo.translation import stored_text
 from geo.translation.language import ENGLISH, Language
 from optim.messages import Message, Value
 
-_DAILY_CODES = {"tonnes": "tonnes_a_day", "pickups": "pickups_a_day"}
+_DAILY_CODES = {"tonnes": "tonnes_a_day", "pickups": "pickups_a_day", "minutes": "minutes_a_day"}
 
 
 def say(message: Message, language: Language = ENGLISH) -> str:

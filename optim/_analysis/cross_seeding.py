@@ -4,16 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from optim._analysis.alternatives import list_alternatives, route_alternatives
-from optim._analysis.completion import stressed_plan
-from optim._layout.evaluation.trials import Trial, Trials, best_first
-from optim._layout.search.racing import race
+from optim._analysis.choice import Choice
+from optim._analysis.stress import add_stress_test
+from optim._layout.evaluation.evaluator import Evaluator
+from optim._layout.evaluation.trial import Trial, as_iteration, total_of
 from optim._layout.strategic.clustering import Clustering
 from optim.check import check_plan, require_valid
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.messages import Message, message_or_text
 from optim.parameters import Parameters
-from optim.plan import Iteration, Plan
+from optim.plan import Plan
 from optim.route import driving_bound
 from optim.threads import available_cores, on_own_thread
 
@@ -35,113 +36,87 @@ def challenge(
 
     Shorter routes for the plan's own layout replace it even if they score worse, since the carriers would take them.
     """
-    trials = Trials(instance, seed, workers or available_cores(), parameters or Parameters())
-    return on_own_thread(lambda: _Challenge(trials, plan, effort).run(rivals, seed), effort)
+    evaluator = Evaluator(instance, seed, workers or available_cores(), parameters or Parameters())
+    return on_own_thread(lambda: _challenge(evaluator, plan, rivals, effort, seed), effort)
 
 
-class _Challenge:
-    """One plan's comparison with its rivals.
+def _challenge(evaluator: Evaluator, plan: Plan, rivals: Sequence[Plan], effort: Effort, seed: int) -> Plan:
+    shares = evaluator.shares.challenge
+    starts = list(_starts(evaluator, rivals))
+    routing = effort.take(shares.rival_routes)
+    own = _trial_of(evaluator, plan)
+    for start, part in zip(starts, routing.split(len(starts), 1), strict=True):
+        trial = evaluator.trial(start.layout, _MOVE)
+        evaluator.evaluate([trial], part, start)
+        evaluator.retry_clusters(trial, part, own.total)
+    contenders = [own, *(trial for trial in evaluator.ranked() if trial.total < own.total - 1e-9)]
 
-    `own` is the trial of the plan's layout. It starts without routes, so any that it gets are new.
-    """
+    def is_unchanged(trial: Trial) -> bool:
+        is_shorter = trial.plan.travel_time < plan.travel_time * (1 - 1e-6)
+        return trial is own and not is_shorter and trial.total > total_of(plan) - 1e-9
 
-    def __init__(self, trials: Trials, plan: Plan, effort: Effort) -> None:
-        assert plan.objective is not None
-        self.trials = trials
-        self.plan = plan
-        self.effort = effort
-        self.shares = trials.shares.challenge
-        self.own = trials.get(plan.layout, _MOVE)
-        clusters = {site.id: site.cluster for site in plan.facilities if site.cluster is not None}
-        self.own.clustering = Clustering(plan.layout, dict(plan.clusters or {}), clusters)
-        self.paper_best = (plan.comparison or {}).get("paper_best")
-        self.to_beat = plan.objective.total - 1e-9
-        self.has_shorter_routes = False
-
-    def run(self, rivals: Sequence[Plan], seed: int) -> Plan:
-        """Return the plan itself unless a trial beats it, and otherwise the winner's plan."""
-        trials = self.trials
-        effort = self.effort
-        shares = self.shares
-        self._route_rivals(rivals)
-        promising = list(filter(self._beats_plan, trials.all()))
-        for trial, part in zip(promising, effort.take(shares.clusters).split(len(promising), 1), strict=True):
-            trials.recluster_with_retry(trial, part, effort, self.to_beat)
-        finalists = list(filter(self._beats_plan, promising))
-        if not finalists:
-            return self.plan
-        leader = best_first(finalists)[0]
-        others = route_alternatives(trials, leader, effort.take(shares.alternatives)) if shares.alternatives else []
-        candidates = [*finalists, *filter(self._beats_plan, others)]
-        winner = race(trials, candidates, None, effort.take(shares.final_race), shares.each_leader)
-        if not self.has_shorter_routes and not self._beats_plan(winner):
-            return self.plan
-        return self._plan_of(winner, [*finalists, *others] if shares.alternatives else [], seed)
-
-    def _route_rivals(self, rivals: Sequence[Plan]) -> None:
-        """Route each rival's layout from its routes. Shorter routes for the plan's layout set the score to beat."""
-        trials = self.trials
-        effort = self.effort
-        starts = list(_starts(trials, rivals))
-        for start, part in zip(starts, effort.take(self.shares.rival_routes).split(len(starts), 1), strict=True):
-            trials.route(trials.get(start.layout, _MOVE), part, start)
-        if self.own.routing and self.own.routing.travel_time < self.plan.travel_time * (1 - 1e-6):
-            trials.recluster(self.own, effort.take(self.shares.clusters))
-            self.to_beat = self.own.total
-            self.has_shorter_routes = True
-            if self.paper_best and self.shares.paper_layout:
-                paper_trial = trials.get(self.paper_best.layout, _move_of(self.paper_best))
-                trials.route(paper_trial, effort.take(self.shares.paper_layout), self.plan)
-
-    def _beats_plan(self, trial: Trial) -> bool:
-        """Return whether a trial should replace the plan. With the plan's layout, it must not drive more."""
-        if trial is self.own and self.has_shorter_routes:
-            return True
-        if trial.routing is None or trial.total >= self.to_beat:
-            return False
-        return trial is not self.own or trial.routing.travel_time <= self.plan.travel_time
-
-    def _plan_of(self, winner: Trial, others: Sequence[Trial], seed: int) -> Plan:
-        """Return the winner's checked plan, with the original's history and those of its bounds that still hold."""
-        instance = self.trials.instance
-        plan = self.plan
-        better = winner.as_plan()
-        if self.shares.stress_test:
-            better = stressed_plan(self.trials, winner, self.effort.take(self.shares.stress_test), seed)
-        lower_bound = plan.lower_bound
-        if winner is not self.own:
-            lower_bound = driving_bound(instance, better, self.effort, self.trials.parameters.bounds)
-        better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
-        winner.routing = better
-        last_step = winner.as_iteration("search")
-        comparison = dict(plan.comparison or {}) | {"search": last_step}
-        if self.paper_best and self.paper_best.layout == winner.layout:
-            comparison["paper_best"] = winner.as_iteration("paper", move=_move_of(self.paper_best))
-        better = better.replace(
-            comparison=comparison,
-            iterations=(*(plan.iterations or ()), last_step),
-            objective_bound=plan.objective_bound and min(plan.objective_bound, winner.total),
-            alternatives=list_alternatives(instance, winner, others),
-            **{name: getattr(plan, name) for name in _KEPT_FIELDS},
-        )
-        require_valid(instance, better)
-        return better
+    if all(map(is_unchanged, contenders)):
+        return plan
+    if shares.alternatives:
+        leader = min(contenders, key=lambda trial: trial.total)
+        contenders += route_alternatives(evaluator, leader, effort.take(shares.alternatives))
+    choice = Choice(evaluator, contenders)
+    winner = choice.winner(effort.take(shares.choice))
+    if is_unchanged(winner):
+        return plan
+    fresh_scores: tuple[float, ...] = ()
+    if shares.fresh_scores:
+        winner, fresh_scores = choice.with_fresh_scores(winner, effort.take(shares.fresh_scores))
+    if shares.stress_test:
+        add_stress_test(evaluator, winner, effort.take(shares.stress_test), seed)
+    alternatives = list_alternatives(evaluator.instance, winner, contenders if shares.alternatives else [])
+    better = _in_place_of(evaluator, plan, winner, effort)
+    better = better.replace(alternatives=alternatives, fresh_scores=fresh_scores or None)
+    require_valid(evaluator.instance, better)
+    return better
 
 
-def _move_of(step: Iteration) -> Message | str:
-    return message_or_text(step.move_data, step.move)
+def _trial_of(evaluator: Evaluator, plan: Plan) -> Trial:
+    """Return the trial of a finished plan, which starts with that plan's routes and clusters."""
+    trial = evaluator.trial(plan.layout, _MOVE)
+    clusters = {site.id: site.cluster for site in plan.facilities if site.cluster is not None}
+    trial.clustering = Clustering(plan.layout, dict(plan.clusters or {}), clusters)
+    routing = Plan(facilities=plan.facilities, routes=plan.routes, travel_time=plan.travel_time)
+    trial.add(evaluator.full_plan(routing, trial.clustering))
+    return trial
 
 
-def _starts(trials: Trials, rivals: Sequence[Plan]) -> Iterator[Plan]:
+def _in_place_of(evaluator: Evaluator, plan: Plan, winner: Trial, effort: Effort) -> Plan:
+    """Return the winner's plan, with the original's history and those of its bounds that still hold."""
+    better = winner.plan
+    lower_bound = plan.lower_bound
+    if winner.layout != plan.layout:
+        lower_bound = driving_bound(evaluator.instance, better, effort, evaluator.parameters.bounds)
+    better = better.replace(lower_bound=lower_bound and min(lower_bound, better.travel_time))
+    last_step = as_iteration(winner, "search", plan=better)
+    comparison = dict(plan.comparison or {}) | {"search": last_step}
+    paper_best = comparison.get("paper_best")
+    if paper_best and paper_best.layout == winner.layout:
+        move = message_or_text(paper_best.move_data, paper_best.move)
+        comparison["paper_best"] = as_iteration(winner, "paper", move=move, plan=better)
+    return better.replace(
+        comparison=comparison,
+        iterations=(*(plan.iterations or ()), last_step),
+        objective_bound=plan.objective_bound and min(plan.objective_bound, winner.total),
+        **{name: getattr(plan, name) for name in _KEPT_FIELDS},
+    )
+
+
+def _starts(evaluator: Evaluator, rivals: Sequence[Plan]) -> Iterator[Plan]:
     """Yield a start for each of the rivals' layouts that may be feasible.
 
     It is the shortest of their routings that is valid for this instance, or the first rival if none is.
     """
     by_layout = defaultdict(list)
     for rival in rivals:
-        if trials.layouts.may_be_feasible(rival.layout):
+        if evaluator.layouts.may_be_feasible(rival.layout):
             routing = rival.model_copy(update={"clusters": None, "objective": None, "lower_bound": None})
             by_layout[frozenset(rival.layout.items())].append(routing)
     for routings in by_layout.values():
-        valid = (routing for routing in routings if not check_plan(trials.instance, routing))
+        valid = (routing for routing in routings if not check_plan(evaluator.instance, routing))
         yield min(valid, key=lambda routing: routing.travel_time, default=routings[0])

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from optim._layout.evaluation.evaluator import Evaluator
 from optim._layout.evaluation.layouts import without_site
-from optim._layout.evaluation.rerouting import local_router
-from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.evaluation.trial import Trial
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance
 from optim.messages import Message
-from optim.objective import full_objective
 from optim.plan import FacilityRisk, Plan, Stress, truck_days
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000
-_LOSS_STEPS = 1000  # annealing steps for each client that a loss affects
 
 
 def _overflow_chances(instance: Instance, plan: Plan, seed: int) -> dict[str | int, float]:
@@ -54,26 +52,31 @@ def _spread(values: Sequence[float]) -> float:
     return float(np.std(values) / np.mean(values)) if sum(values) else 0.0
 
 
-def stress_test(trials: Trials, plan: Plan, effort: Effort, seed: int) -> Stress:
+def add_stress_test(evaluator: Evaluator, winner: Trial, effort: Effort, seed: int) -> None:
+    """Give the winner's plan its final clusters, and then its stress test."""
+    evaluator.final_clusters(winner, effort.take(evaluator.shares.evaluation.final_clusters))
+    winner.plans[0] = winner.plan.replace(stress=stress_test(evaluator, winner.plan, effort, seed))
+
+
+def stress_test(evaluator: Evaluator, plan: Plan, effort: Effort, seed: int) -> Stress:
     """Return the plan's chances of overflow, and what the loss of each facility would add to it."""
-    instance = trials.instance
+    instance = evaluator.instance
     layout = plan.layout
     loads = plan.loads
     overflow = _overflow_chances(instance, plan, seed)
-    losses = {site: Trial(without_site(layout, site), Message.of("close", site=site)) for site in layout}
-    if not effort.is_spent:
-        trials.route_each(list(losses.values()), effort, local_router(trials, plan, _LOSS_STEPS), until=effort)
+    jobs = [(without_site(layout, site), plan) for site in layout]
+    losses = [None] * len(jobs) if effort.is_spent else evaluator.route(jobs, effort)
     # The reduced layouts get no clusters, so the plan too is scored without its crossings.
-    before = full_objective(instance, layout, plan.routes, {}).total
+    before = evaluator.score_without_crossings(plan)
     risks = []
-    for site, loss in losses.items():
+    for site, loss in zip(layout, losses, strict=True):
         risk = FacilityRisk(id=site, overflow_chance=overflow[site])
-        if loss.routing is None:
-            failure = loss.failure or NoPlanFoundError(Message("not_tried"))
-            risks.append(risk.replace(loss_note=str(failure), loss_reason=failure.reason))
+        if isinstance(loss, Plan):
+            change = evaluator.score_without_crossings(loss) - before
+            risks.append(risk.replace(loss_objective=change, loss_travel_time=loss.travel_time - plan.travel_time))
         else:
-            extra_minutes = loss.routing.travel_time - plan.travel_time
-            risks.append(risk.replace(loss_objective=loss.total - before, loss_travel_time=extra_minutes))
+            failure = loss or NoPlanFoundError(Message("not_tried"))
+            risks.append(risk.replace(loss_note=str(failure), loss_reason=failure.reason))
     return Stress(
         draws=_DRAWS,
         facilities=tuple(risks),

@@ -3,7 +3,7 @@
 `optim.solve` runs `paper` and then, by default, `search`. Each folder imports only those listed above it.
 
     strategic/   The integer programs that choose sites and clusters. They treat any routes as given.
-    evaluation/  Routing, sizing, clustering and scoring a layout, and the record of all layouts tried.
+    evaluation/  Routing, clustering and scoring a layout, and the record of all layouts tried.
     paper/       Method `paper`: the tabu matheuristic of Caramia et al.
     search/      Method `search`, which starts from the paper's answer and takes transport into account.
 """

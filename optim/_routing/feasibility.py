@@ -6,6 +6,7 @@ These are necessary conditions only, so a layout that passes them may still have
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def require_routable(instance: Instance, layout: Layout) -> None:
     if instance.fleet:  # A shift that is too short for any trip also leaves the fleet too small, so it is named first.
         _require_reach(instance, list(layout))
     _require_fleet(instance)
+    _require_working_time(instance, list(layout))
     _require_pickup_for_each_truck(instance)
 
 
@@ -73,6 +75,40 @@ def _require_fleet(instance: Instance) -> None:
             raise InfeasibleError(Message.of("depots_too_small", client=client.label, demand=demand, capacity=carried))
         if not any(_pickups_can_add_up(instance, client, trucks) for trucks in depots.values()):
             raise InfeasibleError(Message.of("demand_indivisible", client=client.label, demand=demand, share=share))
+
+
+def _require_working_time(instance: Instance, sites: Sequence[str]) -> None:
+    """Raise InfeasibleError if all the shifts together are shorter than the driving and standing that the loads need.
+
+    A trip carries at most Q tonnes, and drives at least rho_i for each of its clients i, where rho_i is the quickest
+    way from a depot or a site to i and on to a site. All trips therefore drive at least sum_i rho_i d_i / Q.
+    """
+    if any(truck.max_duration is None for truck in instance.fleet) or not instance.total_demand:
+        return
+    available = sum(truck.count * (truck.max_duration or 0) for truck in instance.fleet)
+    n = len(instance.clients)
+    time = instance.drivable_duration
+    rows = [instance.row[site] for site in sites]
+    origins = [*{instance.row[truck.depot] for truck in instance.fleet}, *(rows if instance.has_trips else ())]
+    loads = np.array([client.demand for client in instance.clients]) / max(truck.capacity for truck in instance.fleet)
+    loads *= 1 - 1e-5  # The checker tolerates loads that are slightly too large.
+    has_waste = loads > 0
+    trips = math.ceil(loads.sum())
+    standing = standing_times(instance)
+    least_standing = np.ceil(loads) @ standing[:n] + trips * standing[rows].min()
+    outward = time[origins, :n].min(axis=0)
+    onward = time[:n, rows].min(axis=1)
+    for with_shortcuts in (False, True):  # Direct legs are quick to test, and usually suffice.
+        if with_shortcuts:
+            outward = _shortest_paths(outward, time[:n, :n], np.zeros(n))
+            onward = _shortest_paths(onward, time[:n, :n].T, np.zeros(n))
+        rho = (outward + onward)[has_waste]
+        needed = float(least_standing + max(rho @ loads[has_waste], trips * rho.min()))
+        if not exceeds(needed, available):
+            return
+    minutes = partial(Message.of, "minutes", days=instance.days)
+    reason = Message.of("shifts_too_few", need=minutes(amount=needed), capacity=minutes(amount=float(available)))
+    raise InfeasibleError(reason)
 
 
 def most_pickups(instance: Instance, truck: Vehicle) -> float:

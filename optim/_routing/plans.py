@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from optim._arrays import Ints
 from optim._routing.feasibility import require_routable
 from optim._routing.tie_break import break_ties
 from optim._search.driver import search
@@ -45,10 +46,33 @@ def stated_bound(bound: float, minutes: float) -> float | None:
 
 
 def search_routing(
-    instance: Instance, layout: Layout, start: Sequence[Route], effort: Effort, parameters: Parameters
+    instance: Instance,
+    layout: Layout,
+    start: Plan | None,
+    effort: Effort,
+    parameters: Parameters,
+    seed: int = 0,
+    workers: int = 1,
 ) -> Plan:
-    """Search from `start` on one worker, and return a routing plan without a bound."""
+    """Search from the routes of `start`, or from scratch, and return a routing plan without a bound."""
     require_routable(instance, layout)
     incumbent = Incumbent(instance, layout, parameters.tuning)
-    search(incumbent, start, effort, np.random.SeedSequence(0).spawn(1)[0], workers=1, shares=parameters.shares.routing)
+    routes = start.routes if start else ()
+    focus = _affected_clients(instance, start, layout) if start else None
+    search(incumbent, routes, effort, np.random.SeedSequence(seed), workers, parameters.shares.routing, focus)
     return routing_plan(instance, layout, incumbent.routes(), -math.inf)
+
+
+def _affected_clients(instance: Instance, start: Plan, layout: Layout) -> Ints | None:
+    """Return the clients around which a change from the layout of `start` acts, or None if there are none.
+
+    They are those on a route to a site that has changed, and those for which such a site is one of the nearest two.
+    """
+    before = start.layout
+    sites = [site for site in instance.facility if site in before or site in layout]
+    changed = [site for site in sites if before.get(site) != layout.get(site)]
+    minutes = instance.duration[: len(instance.clients), [instance.row[site] for site in sites]]
+    is_affected = np.isin(sites, changed)[minutes.argsort(kind="stable")[:, :2]].any(axis=1)
+    on_routes = {client for route in start.routes if route.facility in changed for client in route.clients}
+    is_affected |= [client.id in on_routes for client in instance.clients]
+    return np.flatnonzero(is_affected) if is_affected.any() else None

@@ -1,4 +1,4 @@
-"""The entry points of the search, which divide an effort between annealing runs.
+"""The entry point of the search, which divides an effort between annealing runs.
 
 1. Each thread anneals an initial population, and then children of its members at a lower temperature. The less effort
    there is for the size of the instance, the smaller the population, down to one long run.
@@ -14,12 +14,13 @@ from functools import partial
 import numpy as np
 
 from optim._arrays import Ints, Records
-from optim._search.annealer import NO_SOLUTION, STEPS_A_SECOND, Annealer, Found, full_runs_in, warm_start_temperature
+from optim._search.annealer import NO_SOLUTION, Annealer, Found, full_runs_in, warm_start_temperature
 from optim._search.crossover import round_trips_from, splice_at_random
 from optim._search.encode import repair_visits
 from optim._search.incumbent import Incumbent
 from optim._search.penalties import MINUTE_TOLERANCE
 from optim._search.recombine import recombine
+from optim._search.state import NONE
 from optim.effort import Effort
 from optim.parameters import RoutingShares
 from optim.plan import Route
@@ -132,8 +133,12 @@ def search(
     seed: np.random.SeedSequence,
     workers: int,
     shares: RoutingShares,
+    focus: Ints | None = None,
 ) -> None:
-    """Search from the routes `start`, which may be empty, and offer the solutions found to the incumbent."""
+    """Search from the routes `start`, which may be empty, and offer the solutions found to the incumbent.
+
+    If the effort is less than one full run, it is all spent around the clients in `focus`.
+    """
     problem = incumbent.encoding.problem
     threads = [_Thread(incumbent, seed) for seed in seed.spawn(workers if effort.is_timed else UNTIMED_THREADS)]
     n = len(problem.clients)
@@ -150,7 +155,13 @@ def search(
             threads[0].anneal(visits, effort.take(shares.speed_trial, _SPEED_TRIAL_STEPS), warm, warm)
         steps = min(steps, threads[0].annealer.steps_per_second * effort.seconds_left) if effort.seconds_left else 0
     if full_runs_in(problem, steps, n) < 1:
-        evolve(effort, steps)
+        if focus is None:
+            evolve(effort, steps)
+        else:
+            hot = warm_start_temperature(problem, steps, len(focus))
+            # Without a site, a route takes the quickest that has room.
+            visits["site"][np.isin(visits["route"], visits["route"][np.isin(visits["client"], focus)])] = NONE
+            _on_each(threads, effort, lambda thread, own: thread.anneal(visits, own, hot, problem.tuning.cold, focus))
         return
 
     has_districts = shares.districts > 0 and n >= _LEAST_CLIENTS_FOR_DISTRICTS and len(problem.sites) > 1
@@ -164,14 +175,3 @@ def search(
         evolve(opening, steps)
     if closing_share:
         _recombine_and_polish(threads, visits, effort, shares.recombination)
-
-
-def search_around(
-    incumbent: Incumbent, start: Records, focus: Ints, effort: Effort, seed: np.random.SeedSequence
-) -> None:
-    """Make one annealing run on the calling thread, which ruins around the clients in `focus`."""
-    problem = incumbent.encoding.problem
-    steps = min(effort.iterations_left, STEPS_A_SECOND * effort.seconds_left)
-    _Thread(incumbent, seed).anneal(
-        start, effort, warm_start_temperature(problem, steps, len(focus)), problem.tuning.cold, focus
-    )

@@ -1,20 +1,15 @@
 """A full plan's alternatives, baseline and prices, and the parts that evaluate a layout."""
 
 import highspy
-import numpy as np
 import pytest
 
-from optim._layout.evaluation.endings import Endings
-from optim._layout.evaluation.rerouting import local_router
+from optim._layout.evaluation import evaluator
 from optim._layout.evaluation.sizing import Sizer
-from optim._layout.evaluation.trials import Trials
-from optim._layout.search.surrogate import Surrogate
 from optim._layout.strategic.greedy_clusters import GreedyClusterer
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
 from optim.objective import full_objective
-from optim.parameters import Parameters
 from optim.route import route
 from optim.solve import solve
 from optim.sweep import scenarios
@@ -54,6 +49,30 @@ def test_alternatives_answer_each_question_and_score_as_stated():
         alone = solve(instance, effort=steps(20_000), layout=other.layout)
         assert (alone.layout, alone.is_fixed_layout, alone.alternatives) == (other.layout, True, ())
         assert alone.objective.total == pytest.approx(other.objective.total, rel=0.01)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"layout": {"f0": "medium", "f1": "medium"}}])
+def test_every_full_plan_has_fresh_scores_and_no_fresh_routing_is_shorter(options, monkeypatch):
+    instance = scattered(3, 30, sites=4, capacities=(30, 60), trucks=8)
+    routings = []
+    search = evaluator.search_routing
+    monkeypatch.setattr(
+        evaluator, "search_routing", lambda *args: routings.append((args, search(*args))) or routings[-1][1]
+    )
+    plan = solve(instance, effort=steps(30_000), **options)
+    from_scratch = [found for (_, layout, start, *_), found in routings if layout == plan.layout and start is None]
+    assert 2 <= len(plan.fresh_scores) <= len(from_scratch)
+    assert plan.travel_time <= min(found.travel_time for found in from_scratch) + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_listed_layout_beats_the_plan_even_with_hasty_routings(seed):
+    instance = scattered(seed, 40, sites=6, capacities=(25, 50), trucks=9)
+    plan = solve(instance, effort=steps(15_000), seed=seed)
+    listed = [*plan.alternatives, plan.comparison["paper_best"]]
+    assert len(listed) > 2
+    assert min(other.objective.total for other in listed) >= plan.objective.total
+    assert all(step.move for step in plan.iterations)
 
 
 def test_a_given_layout_must_be_allowed_but_a_baseline_need_not():
@@ -103,31 +122,6 @@ def test_sizes_follow_the_loads_within_the_budget():
     fitted = [Sizer(two_ends(budget=budget)).fit(limits, loads) for budget in (4, 3, 2, 1)]
     sizes = [layout and list(layout.values()) for layout in fitted]
     assert sizes == [["medium", "medium"], ["medium", "small"], ["small", "small"], None]
-
-
-@pytest.mark.kernels
-def test_the_surrogate_is_exact_on_its_own_routes_and_finds_the_better_sites():
-    towns = [(100 * i, 6) for i in range(4)]
-    instance = on_a_line(towns, range(0, 350, 50), [0, 100, 200, 300], [(k, 1, 9) for k in range(4)], (10, 20, 30))
-    plan = route(instance, {"f3": "large"}, effort=steps(), bound=False)
-    surrogate = Surrogate(Endings(instance), Sizer(instance), [plan.routes])
-    best = next(surrogate.proposals([plan.layout], 8, steps()))
-    assert best.layout == dict.fromkeys(["f0", "f2", "f4", "f6"], "small")
-    routes = route(instance, best.layout, effort=steps(), bound=False).routes
-    assert best.score == pytest.approx(full_objective(instance, best.layout, routes, {}).total)
-
-
-@pytest.mark.kernels
-def test_a_local_change_leaves_far_routes_alone():
-    positions = np.concatenate([np.arange(60) / 6, 1000 + np.arange(60) / 6])
-    trucks = [(0, 9, 10), (1, 9, 10)]
-    instance = on_a_line([(x, 1) for x in positions], [5, 1020, 1005], [0, 1000], trucks, capacities=(200,))
-    before = route(instance, {"f0": "small", "f1": "small"}, effort=steps(2000), bound=False)
-    trials = Trials(instance, 0, 1, Parameters())
-    router = local_router(trials, before, 50)
-    after = router(trials.get({"f0": "small", "f2": "small"}, "a move"), steps(10**6), 0)
-    assert after.travel_time < before.travel_time
-    assert {r for r in after.routes if r.facility == "f0"} == {r for r in before.routes if r.facility == "f0"}
 
 
 @pytest.mark.parametrize("rules", [{}, {"service_level": 0.95}, {"max_clusters": 2}, {"max_facilities_per_cluster": 1}])

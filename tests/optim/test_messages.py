@@ -114,7 +114,8 @@ def test_the_source_uses_every_code_and_no_other():
                 strings.add(node.value)
             if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Message", "Message.of", "_too_small"):
                 codes |= {node.args[0].value} if isinstance(node.args[0], ast.Constant) else set()
-    assert codes <= TEMPLATES.keys() <= strings
+    only_in_released_plans = {"location_model"}
+    assert codes <= TEMPLATES.keys() <= strings | only_in_released_plans
 
 
 def test_a_plan_file_keeps_each_move_and_reason_beside_its_text(tmp_path):

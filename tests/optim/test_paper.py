@@ -52,7 +52,7 @@ def drive(instance, totals, **settings):
 
     def outcome(layout, total):
         loads = {"f0": instance.sizes(layout)["f0"].capacity, "f1": 1, "f2": 5, "f3": 5}
-        return SimpleNamespace(layout=layout, total=total, routing=SimpleNamespace(loads=loads))
+        return SimpleNamespace(layout=layout, total=total, plan=SimpleNamespace(loads=loads))
 
     start = outcome({"f0": "small", "f1": "small"}, 100)
     totals = iter(totals)

@@ -10,7 +10,8 @@ import pytest
 import optim.route
 import optim.solve
 from optim._analysis import cross_seeding
-from optim._layout.search.explore import Explorer
+from optim._analysis.choice import Choice
+from optim._layout.search.layout_search import LayoutSearch
 from optim._search import driver
 from optim._tuning import Tuning
 from optim.check import check_plan
@@ -63,10 +64,10 @@ def start():
     [
         ({"shares.solve.surveys": 0}, "no parameter shares.solve.surveys: in place of 'surveys', choose from bounds"),
         ({"tuning.blink": 0}, "choose from .*blink_chance"),
-        ({"shares.solve.rounds.3.racing": 0}, "choose from 0, 1, 2"),
+        ({"bounds.finer_resolutions.3.levels": 0}, "choose from 0, 1"),
         ({"tuning.hot.ter": 0}, "is a number"),
         ({"shares.solve": 0}, "shares.solve: Input should be"),
-        ({"shares.solve.survey": 2}, "shares.solve.survey: Input should be less than or equal to 1"),
+        ({"shares.solve.race": 2}, "shares.solve.race: Input should be less than or equal to 1"),
         ({"shares.evaluation.routing": 0}, "greater than 0"),
         ({"shares.solve.bounds": 0.98}, "add up to less than 1"),
         ({"tuning.cold": 0}, "tuning.cold: Input should be greater than 0"),
@@ -92,20 +93,16 @@ def test_a_share_of_zero_is_a_spent_effort_of_the_same_kind():
     ("share", "owner", "step"),
     [
         ("solve.bounds", optim.solve, "with_bounds"),
-        ("solve.earlier_layout", optim.solve._Solve, "_route_earlier"),
-        ("solve.survey", Explorer, "survey"),
+        ("solve.screening", LayoutSearch, "screen"),
+        ("solve.race", LayoutSearch, "race"),
         ("solve.alternatives", optim.solve, "route_alternatives"),
-        ("solve.final_race", sys.modules["optim._layout.search.racing"], "route_at_length"),
-        ("solve.stress_test", sys.modules["optim._analysis.completion"], "stress_test"),
-        ("search.location_model", Explorer, "_location_answers"),
-        ("search.surrogate", Explorer, "_far_proposals"),
-        (" ".join(f"solve.rounds.{i}.racing" for i in range(3)), Explorer, "refine"),
-        (" ".join(f"solve.rounds.{i}.routing" for i in range(3)), optim.solve, "route_at_length"),
+        ("solve.fresh_scores", Choice, "with_fresh_scores"),
+        ("solve.stress_test", optim.solve, "add_stress_test"),
     ],
 )
 def test_a_solve_skips_a_phase_whose_share_is_zero(share, owner, step, start, monkeypatch):
     calls = calls_of(monkeypatch, owner, step)
-    plan = solve(INSTANCE, effort=steps(), start=start, parameters=without(*share.split()))
+    plan = solve(INSTANCE, effort=steps(), start=start, parameters=without(share))
     assert (calls, check_plan(INSTANCE, plan)) == ([], [])
     solve(INSTANCE, effort=steps(), start=start)
     assert calls

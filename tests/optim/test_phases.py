@@ -28,8 +28,8 @@ def test_a_timed_search_runs_every_phase_in_order_and_proves_both_bounds(tmp_pat
     assert 0 < plan.lower_bound <= plan.travel_time
     assert 0 < plan.objective_bound <= plan.objective.total
     assert [phase.name for phase in plan.phases] == [
-        "first_answer", "tabu_search", "earlier_layout", "survey", "round_1", "round_2", "round_3",
-        "baseline", "alternatives", "final_race", "stress_test", "bounds",
+        "first_answer", "tabu_search", "earlier_layout", "screening", "race",
+        "baseline", "alternatives", "choice", "fresh_scores", "stress_test", "bounds",
     ]  # fmt: skip
     assert all(first.start + first.seconds <= second.start + 0.002 for first, second in pairwise(plan.phases))
     write_plan(INSTANCE, plan, tmp_path / "plan.json")
@@ -43,7 +43,7 @@ def test_a_timed_routing_records_its_search_and_its_bound():
 
 def test_a_plan_without_a_time_limit_has_no_phases_even_if_it_starts_from_a_timed_one(tmp_path):
     start = solve(INSTANCE, effort=Effort(seconds=0.5), layout=LAYOUT)
-    assert [phase.name for phase in start.phases] == ["given_layout", "final_race", "stress_test", "bounds"]
+    assert [phase.name for phase in start.phases] == ["given_layout", "fresh_scores", "choice", "stress_test", "bounds"]
     for plan in (solve(INSTANCE, effort=steps(), start=start), route(INSTANCE, effort=steps(), start=start)):
         write_plan(INSTANCE, plan, tmp_path / "plan.json")
         assert "phases" not in (tmp_path / "plan.json").read_text()

@@ -7,12 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optim._routing.tie_break import break_ties
 from optim.check import check_plan
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.objective import safety_penalty
+from optim.plan import Plan
 from optim.route import route
-from tests.instances import on_a_line, scattered, steps, tiny, with_sites
+from tests.instances import on_a_line, scattered, steps, tiny, tour, with_sites, with_trucks
 
 EXACT = 10**8
 ENGINES = pytest.mark.parametrize("engine", ["search", "milp"])
@@ -150,3 +152,30 @@ def test_a_failed_routing_leaves_the_rest_of_its_effort_alone():
     with pytest.raises(NoPlanFoundError):
         route(on_a_line([(1, 3), (2, 3), (3, 3)], [0], [0], [(0, 2, 5)], min_pickup_share=1), effort=effort)
     assert not effort.stop.is_set()
+
+
+@pytest.mark.parametrize("engine", ["search", "milp"])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("other_depot", [0, 1])
+def test_of_two_equally_quick_trucks_the_cleaner_goes(engine, seed, other_depot):
+    instance = on_a_line([(5, 1)], [9], [0, 0], [(0, 1, 8), (other_depot, 1, 8)])
+    instance = instance.replace(vehicles=[instance.vehicles[0], instance.vehicles[1].replace(emissions_factor=0.1)])
+    assert [trip.vehicle for trip in route(instance, effort=steps(), seed=seed, engine=engine).routes] == ["v1"]
+
+
+@pytest.mark.parametrize(("shift", "count", "cheap_days"), [(None, 2, 2), (None, 1, 1), (9, 2, 0)])
+def test_a_split_is_changed_to_suit_cheaper_trucks_as_far_as_they_can_go(shift, count, cheap_days):
+    instance = on_a_line([(5, 13)], [0], [0], [(0, 2, 8), (0, count, 7, shift)])
+    instance = instance.replace(vehicles=[instance.vehicles[0], instance.vehicles[1].replace(emissions_factor=0.5)])
+    routes = break_ties(instance, {"f0": "small"}, [tour("v0", "f0", c0=8), tour("v0", "f0", c0=5)])
+    plan = Plan(facilities=[{"id": "f0", "size": "small"}], routes=routes, travel_time=20)
+    assert (check_plan(instance, plan), [trip.vehicle for trip in routes].count("v1")) == ([], cheap_days)
+
+
+def test_shifts_that_cannot_hold_all_the_trips_are_proven_too_few():
+    def three_loads(shift):
+        return with_trucks(on_a_line([(10, 24)], [0], [0], [(0, 1, 8, shift)], service=5), max_trips=None)
+
+    assert route(three_loads(75), effort=steps()).travel_time == 60
+    with pytest.raises(InfeasibleError, match=r"need at least 75 minutes .* their shifts add up to 74 minutes"):
+        route(three_loads(74), effort=steps())

@@ -92,8 +92,10 @@ class ValueFunction:
         iterations = iterations_per_client * len(self._instance.clients)
         share = effort.take(self._parameters.bounds.routing_share, iterations)
         start = self.shortest(layout) or max(self._routings, key=lambda known: len(known[1].keys() & layout))[0]
+        if routes:
+            start = start.model_copy(update={"routes": tuple(routes)})
         with contextlib.suppress(InfeasibleError, NoPlanFoundError):
-            plan = search_routing(self._instance, layout, routes or start.routes, share, self._parameters)
+            plan = search_routing(self._instance, layout, start, share, self._parameters)
             self._routings.append((plan, plan.loads))
 
     def bounds(self, layout: Layout, cutoff: float, effort: Effort) -> Iterator[float]:

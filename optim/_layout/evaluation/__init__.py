@@ -1,13 +1,9 @@
-"""Evaluating a layout: it is routed, its sizes are fitted to the loads, and it is given clusters and a score.
+"""Evaluating a layout: it is routed, given clusters and scored.
 
-    trials        The record of the layouts tried, which runs those steps. Start here.
-    layouts       Quick feasibility tests, and descriptions of changes.
-    given_layout  The evaluation of a layout that the user supplies.
-    rerouting     Routing a layout only where it differs from one that has routes.
-    warm_start    Adapting one layout's routes to another, as the start of that routing.
-    endings       Estimates of what a route would cost if it unloaded at another site.
-    sizing        Choosing the sizes for given loads.
-    kernels       The compiled code for sizing, and for scoring layouts from the estimates.
-
-A layout's `limits` are the sizes with which it is routed. The sizes that are chosen afterwards are no larger.
+evaluator     Runs those steps, and keeps the record of the layouts tried. Start here.
+trial         One layout with all its routings, and the scores that follow from them.
+layouts       Quick feasibility tests, and descriptions of changes.
+given_layout  The evaluation of a layout that the user supplies.
+sizing        Choosing the sizes for given loads.
+kernels       The compiled code for sizing, and for the surrogate of method `search`.
 """

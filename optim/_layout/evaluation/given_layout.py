@@ -1,6 +1,7 @@
 """Evaluating a layout that the user gives, either as the only one to plan or as a baseline to compare with."""
 
-from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.evaluation.evaluator import Evaluator
+from optim._layout.evaluation.trial import Trial
 from optim._layout.strategic.cluster_model import ClusterModel
 from optim._routing.feasibility import require_routable
 from optim.check import exceeds, layout_faults
@@ -28,27 +29,26 @@ def _require_service_level(instance: Instance, layout: Layout) -> None:
 
 
 def route_given(
-    trials: Trials, layout: Layout, move: Message, effort: Effort, start: Plan | None, share: float
+    evaluator: Evaluator, layout: Layout, move: Message, effort: Effort, start: Plan | None, share: float
 ) -> Trial:
-    """Return the layout's trial with routes and clusters, or raise the reason why it has none.
+    """Return the layout's trial with a plan, or raise the reason why it has none.
 
     The first attempt gets `share` of the effort. A second is made only if that gives no answer.
     """
-    instance = trials.instance
-    shares = trials.shares.evaluation
+    instance = evaluator.instance
+    shares = evaluator.shares.evaluation
     require_routable(instance, layout)
     _require_service_level(instance, layout)
-    trial = trials.get(layout, move)
+    trial = evaluator.trial(layout, move)
     for attempt_share in (share, shares.second_attempt):
-        step = effort.take(attempt_share)
-        trials.route(trial, step.take(shares.routing), start)
-        trials.recluster(trial, step)
-        if trial.routing and trial.clustering:
+        evaluator.evaluate([trial], effort.take(attempt_share), start)
+        if trial.plans:
             return trial
-        if trial.routing:  # Any feasible clusters will do, and a proof that there are none ends the attempts.
-            clusters = ClusterModel(instance, trials.shares.clusters, layout)
+        if trial.unclustered:  # Any feasible clusters will do, and a proof that there are none ends the attempts.
+            clusters = ClusterModel(instance, evaluator.shares.clusters, layout)
             solution = clusters.solve(effort.take(shares.clusters_retry))
             if solution.values is None and solution.is_final:
                 raise InfeasibleError(Message("clusters_infeasible"))
             trial.clustering = clusters.clustering(solution)
+            start = trial.unclustered
     raise trial.failure or NoPlanFoundError(Message("no_plan_found_for_layout"))

@@ -1,8 +1,11 @@
 """Finding the first layout that has a routing. The strategic stage ignores the fleet, so its best may have none."""
 
+import math
 from collections.abc import Iterator
+from functools import cache, partial
 
-from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.evaluation.evaluator import Evaluator
+from optim._layout.evaluation.trial import Trial
 from optim._layout.strategic.location import LocationModel
 from optim._layout.strategic.stage import StrategicStage
 from optim._routing.feasibility import largest_layout
@@ -17,14 +20,14 @@ _STRATEGIC_TRIES = 3
 _SHARE_GROWTH = 4  # the factor on a routing's share after each attempt that found nothing
 
 
-def first_answer(trials: Trials, effort: Effort, share: float, papers_share: float) -> Trial:
-    """Return the first trial with routes and clusters.
+def first_answer(evaluator: Evaluator, effort: Effort, share: float, papers_share: float) -> Trial:
+    """Return the first trial with a plan.
 
     Each routing gets `share` of the effort at first, and more for as long as there is no plan. `papers_share` is the
     share of the paper's whole method.
     """
-    stage = StrategicStage(trials.instance, effort, trials.shares, papers_share)
-    all_open = Trial(largest_layout(trials.instance), _MOVE)
+    stage = StrategicStage(evaluator.instance, effort, evaluator.shares, papers_share)
+    all_open = cache(partial(_route_all_open, evaluator, effort, share))
     for _attempt in range(_STRATEGIC_TRIES):
         try:
             clustering = stage.solve()
@@ -34,41 +37,43 @@ def first_answer(trials: Trials, effort: Effort, share: float, papers_share: flo
             break
         except NoPlanFoundError:
             break
-        trial = trials.get(clustering.layout, _MOVE)
-        trial.clustering = clustering
-        trials.route(trial, effort.take(share))
-        if isinstance(trial.failure, NoPlanFoundError):
-            start = _route_all_open(trials, all_open, effort, share)
-            trials.route(trial, effort.take(trials.shares.paper.fallback), start)
-        if trial.routing:
+        (routing,) = evaluator.route([(clustering.layout, None)], effort.take(share))
+        if isinstance(routing, NoPlanFoundError):
+            start = all_open()
+            (routing,) = evaluator.route([(clustering.layout, start)], effort.take(evaluator.shares.paper.fallback))
+        if isinstance(routing, Plan):
+            trial = evaluator.trial(clustering.layout, _MOVE)
+            trial.clustering = clustering
+            trial.add(evaluator.full_plan(routing, clustering))
             return trial
-        stage.excluded.append(trial.layout)
-    start = _route_all_open(trials, all_open, effort, share)
-    return _first_routable(trials, start, effort, share)
+        stage.excluded.append(clustering.layout)
+    return _first_routable(evaluator, all_open(), effort, share)
 
 
-def _route_all_open(trials: Trials, all_open: Trial, effort: Effort, share: float) -> Plan:
+def _route_all_open(evaluator: Evaluator, effort: Effort, share: float) -> Plan:
     """Return a routing with every site open. No layout is easier to route, so this may take all of the effort."""
-    while all_open.routing is None:
-        trials.route(all_open, effort.take(share))
-        if all_open.routing is None and share == 1:
+    while True:
+        (routing,) = evaluator.route([(largest_layout(evaluator.instance), None)], effort.take(share))
+        if isinstance(routing, Plan):
+            return routing
+        if share == 1:
             raise NoPlanFoundError(Message("no_routing_found_all_open"))
         share = min(1.0, _SHARE_GROWTH * share)
-    return all_open.routing
 
 
-def _first_routable(trials: Trials, start: Plan, effort: Effort, share: float) -> Trial:
-    """Return the first fallback layout with routes and clusters.
+def _first_routable(evaluator: Evaluator, start: Plan, effort: Effort, share: float) -> Trial:
+    """Return the first fallback layout with a plan.
 
-    If none has both, they are all tried again with a larger share, unless all are proven infeasible.
+    If none has one, they are all tried again with a larger share, unless all are proven infeasible.
     """
     while True:
         all_infeasible = True
-        for layout in _fallback_layouts(trials, start, effort):
-            trial = trials.get(layout, _MOVE)
-            trials.route(trial, effort.take(share), start)
-            trials.recluster(trial, effort.take(trials.shares.evaluation.clusters_retry))
-            if trial.routing and trial.clustering:
+        for layout in _fallback_layouts(evaluator, start, effort):
+            trial = evaluator.trial(layout, _MOVE)
+            evaluator.evaluate([trial], effort.take(share), start)
+            if not trial.plans:
+                evaluator.retry_clusters(trial, effort.take(evaluator.shares.evaluation.clusters_retry), math.inf)
+            if trial.plans:
                 return trial
             all_infeasible &= isinstance(trial.failure, InfeasibleError)
         if effort.is_spent or share == 1 or all_infeasible:
@@ -76,14 +81,14 @@ def _first_routable(trials: Trials, start: Plan, effort: Effort, share: float) -
         share = min(1.0, _SHARE_GROWTH * share)
 
 
-def _fallback_layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterator[Layout]:
+def _fallback_layouts(evaluator: Evaluator, all_open: Plan, effort: Effort) -> Iterator[Layout]:
     """Yield the best layout that holds the loads of `all_open`, and then those with the least travel time.
 
     Each of the latter has a site or a larger size that each one before it lacked, because a layout is no easier to
     route or to cluster than one that contains it.
     """
-    instance = trials.instance
-    share = trials.shares.paper.fallback
+    instance = evaluator.instance
+    share = evaluator.shares.paper.fallback
     loads = all_open.loads
     location = LocationModel(instance)
     location.require_loads(loads)
@@ -97,8 +102,8 @@ def _fallback_layouts(trials: Trials, all_open: Plan, effort: Effort) -> Iterato
             for site, size in all_open.layout.items()
             if site in loads or instance.facility[site].status == "existing"
         }
-        fitted = trials.sizer.fit(needed, loads)
-        if fitted and trials.layouts.may_be_feasible(fitted):
+        fitted = evaluator.sizer.fit(needed, loads)
+        if fitted and evaluator.layouts.may_be_feasible(fitted):
             yield fitted
 
     location = LocationModel(instance)

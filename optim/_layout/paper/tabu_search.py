@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from optim._layout.evaluation.evaluator import Evaluator
 from optim._layout.evaluation.layouts import Layouts, without_site
-from optim._layout.evaluation.trials import Trial, Trials
+from optim._layout.evaluation.trial import Trial, as_iteration
 from optim._layout.paper.first_answer import first_answer
 from optim._timeline import Timeline
 from optim.effort import Effort
@@ -61,8 +62,7 @@ def improve(
     """
     tabu = [current.layout]
     for _ in range(settings.max_iterations):
-        assert current.routing is not None
-        options = moves(layouts.instance, current.layout, current.routing.loads, settings)
+        options = moves(layouts.instance, current.layout, current.plan.loads, settings)
         allowed = (move for move in options if move.layout not in tabu and layouts.may_be_feasible(move.layout))
         move = next(allowed, None)
         if move is None:
@@ -75,26 +75,26 @@ def improve(
         yield move, trial, kept
 
 
-def run_paper(trials: Trials, settings: PaperSettings, effort: Effort, share: float, timeline: Timeline) -> Trial:
+def run_paper(evaluator: Evaluator, settings: PaperSettings, effort: Effort, share: float, timeline: Timeline) -> Trial:
     """Return the method's best trial. It uses up to `share` of the effort, and more only while there is no plan."""
-    shares = trials.shares
+    shares = evaluator.shares
     step_share = share / (settings.max_iterations + 2)
     with timeline.phase("first_answer"):
-        best = first_answer(trials, effort, min(1.0, shares.paper.first_routing * step_share), share)
-        trials.record(best.as_iteration("paper"))
-        trials.recluster(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
-        trials.record(best.as_iteration("paper", move=Message("update_clusters")))
+        best = first_answer(evaluator, effort, min(1.0, shares.paper.first_routing * step_share), share)
+        evaluator.record(as_iteration(best, "paper"))
+        evaluator.final_clusters(best, effort.take(min(1.0, shares.paper.first_clusters * step_share)))
+        evaluator.record(as_iteration(best, "paper", move=Message("update_clusters")))
 
     def evaluate(move: Move, current: Trial) -> Trial:
-        trial = trials.get(move.layout, move.description)
-        step = effort.take(step_share)
-        trials.route(trial, step.take(shares.evaluation.routing), start=current.routing)
-        trials.recluster_with_retry(trial, step, effort, current.total)
+        trial = evaluator.trial(move.layout, move.description)
+        evaluator.evaluate([trial], effort.take(step_share), current.plan)
+        if not trial.plans:
+            evaluator.retry_clusters(trial, effort.take(step_share), current.total)
         return trial
 
     with timeline.phase("tabu_search"):
-        for move, trial, kept in improve(trials.layouts, best, settings, evaluate):
-            trials.record(trial.as_iteration("paper", kept, move.description))
+        for move, trial, kept in improve(evaluator.layouts, best, settings, evaluate):
+            evaluator.record(as_iteration(trial, "paper", kept, move.description))
             if kept:
                 best = trial
             if effort.is_spent:

@@ -1,207 +1,118 @@
-"""Proposing layouts by a beam search on a surrogate objective.
+"""Proposing layouts from an estimate of their score that needs no routing.
 
-The surrogate is the mean score over a pool of routings whose routes choose their facility afresh. Every layout meets
-the same routes, so no luck in the routing separates two of them.
+The estimate keeps the stops of a few known routings, lets each route choose its depot and facility again by time alone,
+and takes the mean score. Every layout meets the same routes, so no luck in the routing separates two of them.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optim._arrays import Floats
-from optim._layout.evaluation.endings import Endings
+from optim._arrays import Ints
 from optim._layout.evaluation.kernels import PooledRoutes, States, score_layouts
 from optim._layout.evaluation.layouts import Layouts
 from optim._layout.evaluation.sizing import Sizer
+from optim._layout.search.endings import Endings
+from optim._layout.strategic.location import most_facilities
+from optim._search.travel_times import travel_times
 from optim.effort import Effort
-from optim.instance import Layout
-from optim.plan import Route
+from optim.instance import Instance, Layout
 
-type Condition = Callable[[States], NDArray[np.bool_]]
-"""Tells for each row of states whether it may be proposed."""
+type Condition = Callable[[States], Ints]
+"""A function that gives, for each row of states, the number of sites by which it misses a condition."""
 
-_FEW_LAYOUTS = 1500
-_MOST_PAIRS = 500
-_KEPT_NEIGHBOURS = 40
-_SCORED_AT_ONCE = 128
-_LOCAL_CHANGES = 400
-_NEARBY_FACILITIES = 3  # a local change reaches about as far as so many open ones
-_FOR_EACH_CHANGE = 0.05  # of one facility's share of the score
+_PARENTS = 30
+_CHILDREN = 200  # in a generation
+_PATIENCE = 20  # generations in a row that find nothing better
+_MOST_CHANGES = 4  # from a parent to a child
+_NEARBY_FACILITIES = 3  # The changes lie within about as many open facilities of each other.
+_RESIZING_CHANCE = 0.25  # that a change gives a site a random size, and does not just open or close it
 
 
-def with_count(count: int) -> Condition:
-    return lambda rows: (rows > 0).sum(axis=1) == count
-
-
-class Proposal(NamedTuple):
-    """`limits` has the sizes to route with: the largest, unless the proposal counts on a site being full."""
-
-    score: float
-    layout: dict[str, str]
-    limits: dict[str, str] | None
-
-
-class Neighbours(NamedTuple):
-    """By layout: the sizes to route with, and the change in score that the surrogate expects."""
-
-    limits: States
-    change: Floats
+def _always(rows: States) -> Ints:
+    return np.zeros(len(rows), int)
 
 
 class Surrogate:
-    def __init__(self, endings: Endings, sizer: Sizer, routings: Sequence[Sequence[Route]]) -> None:
-        self.instance, self._sizer, self._layouts = endings.instance, sizer, Layouts(endings.instance)
-        self._least = np.array([site.status == "existing" for site in self.instance.facilities], np.int8)
-        self._pool, self._nearest_sites = _pooled(endings, routings), endings.nearest_sites
+    """The estimate for some `routings`, and an evolutionary search on it from `starts`, which keeps all that it finds.
+
+    A row of `limits` holds each site's largest allowed size. The kernel fits the sizes to the loads within those.
+    """
+
+    def __init__(
+        self, instance: Instance, sizer: Sizer, routings: Sequence[Endings], starts: Sequence[Layout], seed: int
+    ) -> None:
+        sites = len(instance.clients) + np.arange(len(instance.facilities))
+        self._sizer = sizer
+        self._layouts = Layouts(instance)
+        self._nearest_sites = travel_times(instance).time[np.ix_(sites, sites)].argsort(kind="stable")
+        self._is_existing = np.array([site.status == "existing" for site in instance.facilities])
+        self._most_facilities = most_facilities(instance)
+        self._pool = _pooled(routings)
         self._work = sizer.work_arrays(len(routings), len(self._pool.load))
-        self._rng = np.random.default_rng(len(self._pool.load))
-        self._scored: set[bytes] = set()
-        self._found: dict[bytes, tuple[float, States, States]] = {}
+        self._rng = np.random.default_rng(seed)
+        self._seen: set[bytes] = set()
+        self._limits = self._sizes = np.zeros((0, len(instance.facilities)), np.int8)
+        self._scores = np.zeros(0)
+        self._score(np.array([sizer.states(layout) for layout in starts]))
 
-    def proposals(
-        self, starts: Sequence[Layout], expansions: int, effort: Effort, condition: Condition | None = None
-    ) -> Iterator[Proposal]:
-        """From the best down. Each expansion scores the neighbours of the best layout that has not had its turn."""
-        if (rows := self._every_layout()) is not None:
-            return self._all(rows, condition)
-        expanded: set[bytes] = set()
-        centres = [(states, self._widened(states)) for states in map(self._sizer.states, starts)]
-        for _ in range(expansions):
-            for sizes, limits in centres:
-                self._keep_best(self._permitted(self._around(sizes, limits), condition), effort)
-            best = next((entry for entry in self._ranked(condition) if entry[2].tobytes() not in expanded), None)
-            if best is None or effort.seconds_left <= 0:
+    def best_layouts(self, effort: Effort, condition: Condition = _always) -> Iterator[dict[str, str]]:
+        """Search on from the best layouts so far, and then yield those that meet the condition, the best first."""
+        best = -1
+        stale = 0
+        while stale < _PATIENCE and len(self._scores):
+            parents = self._ranked(condition)[:_PARENTS]
+            stale = stale + 1 if parents[0] == best else 0
+            best = parents[0]
+            self._score(self._children(self._limits[parents]))
+            if effort.seconds_left <= 0:
                 break
-            expanded.add(best[2].tobytes())
-            centres = [best[1:]]
-        layout = self._sizer.layout
-        found = (Proposal(score, layout(sizes), layout(limits)) for score, sizes, limits in self._ranked(condition))
-        return (proposal for proposal in found if self._layouts.may_be_feasible(proposal.layout))
+        for row in self._ranked(condition):
+            layout = self._sizer.layout(self._sizes[row])
+            if not condition(self._sizes[row, None])[0] and self._layouts.may_be_feasible(layout):
+                yield layout
 
-    def neighbours(self, sizes: States, limits: States, rng: np.random.Generator) -> Neighbours:
-        """Return the layouts a few changes away, or all if there are few."""
-        self._rng = rng
-        rows = self._every_layout()
-        if is_sample := rows is None:
-            rows = np.concatenate([self._around(sizes, limits), self._local_changes(limits)])
-        rows = np.vstack([limits, self._permitted(rows, None)])
-        totals, _, is_full = self._score(rows)
-        needed = np.where(is_full, rows, self._widened(rows))
-        # Each further change gives the surrogate's errors one more chance to add up.
-        changes = (needed != needed[0]).sum(axis=1) + (0 if is_sample else (rows != needed).sum(axis=1))
-        own = totals[0] if np.isfinite(totals[0]) else totals.min()
-        rows, first = np.unique(needed if is_sample else rows, axis=0, return_index=True)
-        is_new = (rows != limits).any(axis=1) & np.isfinite(totals[first])
-        rows, first = rows[is_new], first[is_new]
-        return Neighbours(
-            rows, totals[first] - own + _FOR_EACH_CHANGE * own / np.count_nonzero(limits) * (changes[first] - 1)
-        )
+    def _ranked(self, condition: Condition) -> Ints:
+        """Return the indices of the scored layouts, by how nearly they meet the condition and then by their score."""
+        return np.lexsort((self._scores, condition(self._sizes)))
 
-    def _every_layout(self) -> States | None:
-        ranges = [range(least, most + 1) for least, most in zip(self._least, self._sizer.largest, strict=True)]
-        return np.array(list(product(*ranges)), np.int8) if math.prod(map(len, ranges)) <= _FEW_LAYOUTS else None
-
-    def _local_changes(self, limits: States) -> States:
-        """Three or four sites that lie near one another, each opened or closed."""
-        sites, largest = len(limits), self._sizer.largest
-        reach = min(sites, _NEARBY_FACILITIES * sites // int(np.count_nonzero(limits)))
-        centres = self._rng.integers(sites, size=(_LOCAL_CHANGES, 1))
-        changed = self._nearest_sites[centres, self._rng.integers(reach, size=(_LOCAL_CHANGES, 4))]
-        changed[_LOCAL_CHANGES // 3 :, 3] = changed[_LOCAL_CHANGES // 3 :, 0]
-        return _changed(limits, *np.stack([changed, np.where(limits, 0, largest)[changed]]).T)
-
-    def _all(self, rows: States, condition: Condition | None) -> Iterator[Proposal]:
-        """Each layout as it stands. Those that would be better at other sizes come after all that would not."""
-        rows = self._permitted(rows, condition)
-        totals, chosen, _ = self._score(rows)
-        for row in np.lexsort((totals, (chosen != rows).any(axis=1))):
-            if self._layouts.may_be_feasible(layout := self._sizer.layout(rows[row])):
-                yield Proposal(float(totals[row]), layout, None)
-
-    def _ranked(self, condition: Condition | None) -> list[tuple[float, States, States]]:
-        found = sorted(self._found.values(), key=lambda entry: entry[0])
-        if condition is None or not found:
-            return found
-        return [found[i] for i in np.flatnonzero(condition(np.array([sizes for _, sizes, _ in found])))]
-
-    def _permitted(self, rows: States, condition: Condition | None) -> States:
-        most = self.instance.cluster_limit * self.instance.rules.max_facilities_per_cluster
-        count, capacities = (rows > 0).sum(axis=1), self._sizer.sizing.sizes["capacity"]
-        has_room = capacities[np.arange(rows.shape[1]), rows].sum(axis=1) >= self.instance.total_demand * (1 - 1e-6)
-        rows = rows[(count > 0) & (count <= most) & (rows >= self._least).all(axis=1) & has_room]
-        return rows if condition is None else rows[condition(rows)]
-
-    def _score(self, limits: States) -> tuple[Floats, States, NDArray[np.bool_]]:
-        totals, chosen, is_full = np.zeros(len(limits)), np.zeros_like(limits), np.zeros(limits.shape, bool)
-        score_layouts(self._sizer.sizing, self._pool, self._work, limits, chosen, is_full, totals)
-        return totals, chosen, is_full
-
-    def _keep_best(self, rows: States, effort: Effort) -> None:
-        new = {key: row for row in rows if (key := row.tobytes()) not in self._scored}
-        keys, found = list(new), []
-        for first in range(0, len(keys), _SCORED_AT_ONCE):
-            if first and effort.seconds_left <= 0:
-                break
-            self._scored.update(part := keys[first : first + _SCORED_AT_ONCE])
-            limits = np.array([new[key] for key in part])
-            totals, chosen, is_full = self._score(limits)
-            limits = np.where(is_full, limits, self._widened(limits))
-            best = np.argsort(totals, kind="stable")[:_KEPT_NEIGHBOURS]
-            found += [(float(totals[i]), chosen[i], limits[i]) for i in best if np.isfinite(totals[i])]
-        for entry in sorted(found, key=lambda entry: entry[0])[:_KEPT_NEIGHBOURS]:
-            if (key := entry[2].tobytes()) not in self._found or entry[0] < self._found[key][0]:
-                self._found[key] = entry
-
-    def _widened(self, states: States) -> States:
-        return np.where(states > 0, self._sizer.largest, 0).astype(np.int8)
-
-    def _around(self, sizes: States, limits: States) -> States:
-        """Every change at one site, and pairs that open or close two, or hold one to a smaller size."""
+    def _children(self, parents: States) -> States:
+        """Return copies of random parents, each with a few changes at sites that lie near one another."""
+        rng = self._rng
         largest = self._sizer.largest
-        changes = np.array([(j, state) for j, most in enumerate(largest) for state in range(most + 1)])
-        site, state = changes.T
-        flips = changes[(largest[site] > 0) & (state == np.where(limits[site], 0, largest[site]))]
-        resizings = changes[(state > 0) & (state != sizes[site]) & (sizes[site] > 0)]
-        # Where there are too many pairs, those that move a facility come first.
-        first, second = (flips[index] for index in np.triu_indices(len(flips), 1))
-        turn = np.argsort(((first[:, 1] > 0) == (second[:, 1] > 0)) + self._rng.random(len(first)))[:_MOST_PAIRS]
-        rows = [_changed(limits, changes), _changed(sizes, changes), _changed(limits, first[turn], second[turn])]
-        if len(resizings):
-            drawn = (self._rng.choice(options, _MOST_PAIRS // 4) for options in (changes, resizings))
-            rows.append(_changed(sizes, *drawn))
-        return np.concatenate(rows)
+        rows: States = parents[rng.integers(len(parents), size=_CHILDREN)]
+        reach = min(len(largest), _NEARBY_FACILITIES * len(largest) // int(np.count_nonzero(parents[0])))
+        centres = rng.integers(len(largest), size=_CHILDREN)
+        changes = rng.integers(1, _MOST_CHANGES + 1, _CHILDREN)
+        for number in range(_MOST_CHANGES):
+            children = np.flatnonzero(changes > number)
+            sites = self._nearest_sites[centres[children], rng.integers(reach, size=len(children))]
+            flipped = np.where(rows[children, sites], 0, largest[sites])
+            is_resizing = rng.random(len(children)) < _RESIZING_CHANCE
+            rows[children, sites] = np.where(is_resizing, rng.integers(largest[sites] + 1), flipped)
+        counts = np.count_nonzero(rows, axis=1)
+        return rows[(counts > 0) & (counts <= self._most_facilities) & rows[:, self._is_existing].all(axis=1)]
+
+    def _score(self, rows: States) -> None:
+        """Score the rows, and record those that give new feasible sizes."""
+        totals = np.zeros(len(rows))
+        sizes = np.zeros_like(rows)
+        is_full = np.zeros(rows.shape, bool)
+        score_layouts(self._sizer.sizing, self._pool, self._work, rows, sizes, is_full, totals)
+        # A limit matters only where a site is full. Lifting the others lets a child's sizes grow.
+        limits = np.where(is_full | (rows == 0), rows, self._sizer.largest)
+        new = []
+        for row in np.flatnonzero(np.isfinite(totals)):
+            key = limits[row].tobytes() + sizes[row].tobytes()
+            if key not in self._seen:
+                self._seen.add(key)
+                new.append(row)
+        self._limits = np.concatenate([self._limits, limits[new]])
+        self._sizes = np.concatenate([self._sizes, sizes[new]])
+        self._scores = np.concatenate([self._scores, totals[new]])
 
 
-def _changed(states: States, *changes: NDArray[np.int64]) -> States:
-    """Return a copy of `states` for each row of the changes, which hold a site and its new state."""
-    rows = np.tile(states, (len(changes[0]), 1))
-    for change in changes:
-        rows[np.arange(len(rows)), change[:, 0]] = change[:, 1]
-    return rows
-
-
-def _pooled(endings: Endings, routings: Sequence[Sequence[Route]]) -> PooledRoutes:
-    """Routes with the same stops count as one, so that a city's many full loads cost no time."""
-    sites = len(endings.sites)
-    loads: list[float] = []
-    minutes, scores, starts = [np.zeros((0, sites))], [np.zeros((0, sites))], [0]
-    for routes in routings:
-        alike = defaultdict(list)
-        for route in routes:
-            alike[tuple(route.clients)].append(route.load)
-        if routes:
-            route_minutes, route_scores = endings.estimate(routes, list(alike))
-            times = np.array(list(map(len, alike.values())))[:, None]
-            minutes.append(times * route_minutes)
-            scores.append(times * route_scores)
-        loads += map(sum, alike.values())
-        starts.append(len(loads))
-    table = np.concatenate(minutes)
-    return PooledRoutes(
-        np.array(starts), np.array(loads, np.float64), table, np.concatenate(scores), table.argsort(kind="stable")
-    )
+def _pooled(routings: Sequence[Endings]) -> PooledRoutes:
+    starts = np.cumsum([0, *(len(routing.load) for routing in routings)])
+    load, minutes, score = map(np.concatenate, zip(*routings, strict=True))
+    return PooledRoutes(starts, load, minutes, score, minutes.argsort(kind="stable"))

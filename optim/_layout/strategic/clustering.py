@@ -7,7 +7,7 @@ from optim.check import exceeds
 from optim.instance import Instance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clustering:
     """A layout, with the cluster of each client and of each open facility."""
 

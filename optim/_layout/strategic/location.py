@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optim._arrays import Bools
 from optim._layout.strategic.facility_model import Expression, FacilityModel, SizeOption
@@ -83,44 +82,37 @@ class LocationModel(FacilityModel):
             for row in np.unique(within_shift, axis=0):
                 model.at_least(ones(v for j in np.flatnonzero(row) for v in self._open_variables(sites[j])), 1)
 
-    def add_transport(self, per_tonne: NDArray[np.float64]) -> Expression:
-        """Add the allocation of waste to open facilities, and return its cost (L14).
+    def add_travel_time(self) -> Expression:
+        """Add the allocation of waste to open facilities, and return its tonne-minutes (L14).
 
-        `per_tonne` has a row for each client and a column for each of the instance's sites. The clients are grouped
-        into zones k, and t[k,j] in [0, 1] is the share of a zone's waste that goes to site j.
+        The clients are grouped into zones k, and t[k,j] in [0, 1] is the share of a zone's waste that goes to site j.
+        A forbidden or big-M leg counts as ten times the longest real leg at most.
 
             sum_j t[k,j] = 1                                    for each k       (L11)
             t[k,j] <= sum_h r[j,h]                              for each k, j    (L12)
             sum_k sum_{i in k} d[i] t[k,j] <= sum_h I[j,h]      for each j       (L13)
-            sum_kj sum_{i in k} d[i] per_tonne[i,j] t[k,j]                       (L14)
+            sum_kj sum_{i in k} d[i] minutes[i,j] t[k,j]                         (L14)
         """
         model = self.model
         demand = self._demand
+        n = len(demand)
+        times = travel_times(self.instance)
+        minutes = np.minimum(times.time[:n, n : n + len(self.instance.facilities)], 10 * times.longest_real_leg)
         zones = self._zones()
         sends = [{site: model.variable(upper=1) for site in self._options} for _ in zones]
         for shares in sends:
             model.equal(ones(shares.values()), 1)
         cost = []
         for zone, shares in zip(zones, sends, strict=True):
-            zone_costs = demand[zone] @ per_tonne[zone]
+            zone_costs = demand[zone] @ minutes[zone]
             for site, share in shares.items():
                 model.at_most([(share, 1), *ones(self._open_variables(site), -1)], 0)
-                cost.append((share, zone_costs[self.instance.row[site] - len(demand)]))
+                cost.append((share, zone_costs[self.instance.row[site] - n]))
         for site, options in self._options.items():
             intake = [term for option in options for term in self.intake[option]]
             arriving = [(shares[site], -demand[zone].sum()) for zone, shares in zip(zones, sends, strict=True)]
             model.at_least(intake + arriving, 0)
         return cost
-
-    def add_travel_time(self) -> Expression:
-        """Add the allocation of waste, and return its tonne-minutes from clients to facilities.
-
-        A forbidden or big-M leg counts as ten times the longest real leg at most.
-        """
-        n = len(self._demand)
-        times = travel_times(self.instance)
-        minutes = times.time[:n, n : n + len(self.instance.facilities)]
-        return self.add_transport(np.minimum(minutes, 10 * times.longest_real_leg))
 
     def exclude_dominated(self, layout: Layout) -> None:
         """Exclude a layout, and every layout that opens only its sites at no larger sizes."""
