@@ -99,10 +99,12 @@ class Provenance(BaseModel):
     """An instance's sources, assumptions and settings, and what happened to each row of the waste data.
 
     `tonnes_in` equals a year of the clients' demand plus the tonnes that are `left_out`. `notes` are few and short,
-    while the lists that grow with the region are `left_out`, `matches` and `remarks`.
+    while the lists that grow with the region are `left_out`, `matches` and `remarks`. What is `supplied`
+    comes from the user's own tables, and may be measured or forecast. `cautions` belong on a report's first screen.
     """
 
     fingerprint: str | None = None
+    fraction: str | None = None
     days_per_year: float = 365
     cost_unit: str = "cost units"
     money: Money | None = None
@@ -113,7 +115,9 @@ class Provenance(BaseModel):
     handed_over: list[HandOver] = []
     districts: dict[str, District] = {}  # by client
     measured: list[Text] = []
+    supplied: list[Text] = []
     assumed: list[Text] = []
+    cautions: list[Text] = []
     notes: list[Text] = []
     sources: list[SourceRecord] = []
     settings: dict[str, Any] = {}

@@ -14,6 +14,11 @@ class Region(NamedTuple):
     name: str
     provinces: tuple[int, ...]
 
+    @property
+    def title(self) -> str:
+        """The name as it is printed."""
+        return _TITLES.get(self.name, self.name.title())
+
 
 REGIONS = (
     Region(1, "piemonte", (*range(1, 7), 96, 103)),
@@ -39,6 +44,11 @@ REGIONS = (
 )
 ISLANDS = ("sicilia", "sardegna")
 
+_TITLES = {
+    "valle-d-aosta": "Valle d'Aosta",
+    "trentino-alto-adige": "Trentino-Alto Adige",
+    "friuli-venezia-giulia": "Friuli-Venezia Giulia",
+}
 _OTHER_NAMES = {
     "piedmont": 1, "aosta valley": 2, "valle aosta": 2, "lombardy": 3, "tuscany": 9, "latium": 12, "apulia": 16,
     "sicily": 19, "sardinia": 20,

@@ -135,7 +135,7 @@ class Inputs:
         """
         study = self.study
         settings = study.model_dump(
-            include={"name", "collection", "money", "rules", *_SECTIONS_WITH_FILES},
+            include={"name", "title", "collection", "money", "rules", *_SECTIONS_WITH_FILES},
             exclude={section: {"file", "layer", "extract"} for section in _SECTIONS_WITH_FILES},
             exclude_defaults=True,
         )

@@ -6,12 +6,13 @@ from typing import Any
 
 from flows.assembly.inputs import Inputs
 from flows.assembly.selection import CLIENT, Selection, left_out
+from flows.init.defaults import is_reference_price
 from flows.settings.sections import EUROS_PER_UNIT
 from flows.settings.study import Study
 from geo.provenance import LeftOut, Match, MatchBasis, Money, Provenance, Remark
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste
-from geo.waste_data.fractions import FRACTION_NAMES
+from geo.waste_data.fractions import FRACTION_NAMES, SORTED_FRACTIONS
 
 HOW_MATCHED: dict[MatchBasis, Phrase] = {
     "merger": Phrase("through a merger in ISTAT's list"),
@@ -47,6 +48,7 @@ def trace(
         del settings["waste.accept_implausible"]
     provenance = Provenance(
         fingerprint=inputs.fingerprint,
+        fraction=study.stated_fraction,
         days_per_year=study.waste.days_per_year,
         cost_unit=study.facilities.cost_unit,
         money=money_of(study),
@@ -56,8 +58,10 @@ def trace(
         remarks=[*_remarks(study, selection, waste), *selection.remarks],
         handed_over=selection.handed_over,
         districts=selection.districts,
-        measured=list(_measured(study, selection)),
+        measured=list(_measured(study)),
+        supplied=list(_supplied(study, selection)),
         assumed=[*_assumed(study, selection), *_assumed_of_sites(inputs), *_assumed_money(study)],
+        cautions=list(_cautions(study)),
         notes=[*_notes(study, selection, waste), *selection.notes],
         sources=inputs.sources(),
         settings=settings,
@@ -150,24 +154,54 @@ def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator
             yield Phrase("Clients with a value in one year only, and so with no variation: {count:,}.", count=steady)
 
 
-def _measured(study: Study, selection: Selection) -> Iterator[Phrase]:
+def _tonnes_source(study: Study) -> Phrase:
+    years = ", ".join(map(str, sorted(study.waste.years)))
+    return Phrase(
+        "Tonnes of {fraction}: {source}, {period}.",
+        fraction=FRACTION_NAMES[study.waste.fraction],
+        source=study.waste.file.name if study.waste.file else Phrase("ISPRA's waste cadastre"),
+        period=Phrase("the mean of {years}", years=years) if len(study.waste.years) > 1 else years,
+    )
+
+
+def _measured(study: Study) -> Iterator[Phrase]:
     """Yield a sentence on each kind of measured data and its source."""
+    if study.uses_ispra:
+        yield _tonnes_source(study)
+    if not study.clients.file:
+        yield Phrase("Boundaries: ISTAT. Town centres: OpenStreetMap.")
+    yield Phrase("Roads and distances: OpenStreetMap, through OSRM.")
+    if study.uses_ispra and study.waste.variation == "years":
+        yield Phrase("Variation in demand: the spread between those years.")
+
+
+def _supplied(study: Study, selection: Selection) -> Iterator[Phrase]:
+    """Yield a sentence on each table of the user's, of which nothing says whether it was measured."""
     if study.clients.file:
         yield Phrase("Clients' places and tonnes: as given in {file}.", file=study.clients.file.name)
-    else:
-        years = ", ".join(map(str, sorted(study.waste.years)))
-        yield Phrase(
-            "Tonnes of {fraction}: {source}, {period}.",
-            fraction=FRACTION_NAMES[study.waste.fraction],
-            source=study.waste.file.name if study.waste.file else Phrase("ISPRA's waste cadastre"),
-            period=Phrase("the mean of {years}", years=years) if len(study.waste.years) > 1 else years,
-        )
-        yield Phrase("Boundaries: ISTAT. Town centres: OpenStreetMap.")
+    elif study.waste.file:
+        yield _tonnes_source(study)
+    if not study.uses_ispra and study.waste.variation == "years":
+        yield Phrase("Variation in demand: the spread between those years.")
     if study.districts.file and not all(district.is_estimated for district in selection.districts.values()):
         yield Phrase("Districts: as given in {file}.", file=study.districts.file.name)
-    yield Phrase("Roads and distances: OpenStreetMap, through OSRM.")
-    if study.waste.variation == "years":
-        yield Phrase("Variation in demand: the spread between those years.")
+
+
+def _has_packaging_prices(study: Study) -> bool:
+    """Return whether the building costs are still those that `init` proposes."""
+    sizes = study.facilities.sizes
+    in_millions = study.facilities.cost_unit == "EUR million"
+    return in_millions and all(is_reference_price(size, study.waste.days_per_year) for size in sizes)
+
+
+def _cautions(study: Study) -> Iterator[Phrase]:
+    fraction = study.stated_fraction
+    if fraction and fraction not in SORTED_FRACTIONS and _has_packaging_prices(study):
+        yield Phrase(
+            "The plants are priced as plants that sort packaging, which is not how this waste ({fraction}) is treated. "
+            "The costs mean little until the study has prices for the right kind of plant.",
+            fraction=FRACTION_NAMES[fraction],
+        )
 
 
 def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
@@ -176,6 +210,8 @@ def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
     yield Phrase(
         "Sites with their sizes, costs, emissions and penalties, the budget and the weights: the study's choices."
     )
+    if _has_packaging_prices(study):
+        yield Phrase("Building costs are scaled from those for sorting light packaging in Cimpan et al. (2016).")
     yield Phrase(
         "Depots, trucks, shifts and {minutes:g} minutes at each stop: the study's choices.",
         minutes=study.clients.service_time,

@@ -61,6 +61,12 @@ def _size(name: str, tonnes: float) -> SizeSetting:
     )
 
 
+def is_reference_price(size: SizeSetting, days_per_year: float) -> bool:
+    """Return whether a size's building cost, in EUR million, is the reference plant's after scaling and rounding."""
+    scale = size.capacity * days_per_year / _REFERENCE_TONNES
+    return math.isclose(size.cost, _REFERENCE_COST * math.pow(scale, _BUILDING_EXPONENT), rel_tol=0.02)
+
+
 @dataclass(frozen=True)
 class StudyDefaults:
     """The proposed sizes of plant, the trucks' payload in tonnes, and the collection cycle."""
@@ -74,6 +80,8 @@ class StudyDefaults:
         """Return the proposal for municipalities with these `demands`, in tonnes a day."""
         tonnes = float(demands.sum()) * DAYS_PER_YEAR
         plants = _SMALL_REGION_PLANTS if tonnes < _LARGE_REGION_PLANTS["large"] else _LARGE_REGION_PLANTS
+        if plants is _SMALL_REGION_PLANTS and tonnes > (1 - _SAFETY_SHARE) * plants["large"]:
+            plants = plants | {"extra-large": _LARGE_REGION_PLANTS["large"]}  # One plant can then take all the waste.
         multiple = math.ceil(tonnes / _MAX_PLANTS / plants["large"])  # Some fractions are much heavier than paper.
         sizes = tuple(_size(name, capacity * multiple) for name, capacity in plants.items())
         median = float(demands[demands > 0].median())
@@ -88,7 +96,7 @@ class StudyDefaults:
         return rounded(_OVERLOAD_PER_TONNE * _SAFETY_SHARE * self.sizes[1].capacity, 1)
 
     def plants_needed(self, demand: float) -> int:
-        """Return how many large plants take `demand` tonnes a day, if each uses half of its safety capacity."""
+        """Return how many of the largest plants take `demand` tonnes a day, with half of their reserve in use."""
         return math.ceil(demand / self.sizes[-1].capacity / (1 - _SAFETY_SHARE / 2))
 
     def trucks_needed(self, demands: pd.Series, km_to_plant: NDArray[np.float64]) -> pd.Series:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from flows.outputs.ledger import updating
 from flows.outputs.publish import RunRecord, copy_in, exclusive, now, publishing
 from geo.backup import back_up
 from optim.check import require_valid, write_plan
@@ -147,6 +148,18 @@ def export_again(out: Path, language: str | None = None) -> None:
         for name in _NOT_EXPORTED:
             if (out / name).exists():
                 copy_in(out / name, new / name)
+    if results.sweeps:
+        _redraw_sweeps(out, instance, results.language)
+
+
+def _redraw_sweeps(out: Path, instance: Instance, language: str) -> None:
+    """Draw the pictures of the sweeps that the report shows again, in its language."""
+    from geo.results.tabular.sweeps import sweep_files, write_picture
+
+    for path, sweep in sweep_files(out, instance).items():
+        name = path.with_suffix(".png").name
+        with updating(path.parent, [name]) as new:
+            write_picture(sweep, new / name, language)
 
 
 def _stored_geometry(results: "ResultTables", geopackage: Path, language: str | None) -> tuple["Shapes", str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from flows.outputs.publish import RESULT_FILES
 from geo.results.metrics.decision import Decision
 from geo.results.tabular import options
-from geo.results.wording import sentences
+from geo.results.wording import comparisons, risks, sentences
 from geo.translation.language import ENGLISH
 from optim.instance import Instance
 from optim.plan import Plan, truck_days
@@ -93,7 +93,7 @@ def _costs(decision: Decision) -> list[str]:
 
 def _answers(decision: Decision) -> list[str]:
     """Return the table that compares the methods' answers, or no lines if the plan has no comparison."""
-    names = sentences.answer_names(decision.plan)
+    names = comparisons.answer_names(decision.plan)
     per_day = decision.calendar.per_day
     rows: list[Sequence[str]] = [("Answer, for a day", "Objective", "kg CO2e", "Safety", "Mismatch", "Minutes")]
     for key, answer in (decision.plan.comparison or {}).items():
@@ -110,14 +110,16 @@ def _assessment(decision: Decision) -> Iterator[str]:
     fleet = f"{_trucks(sum(decision.trucks.values()))}: " if instance.days != 1 else ""
     yield fleet + routing_line(plan, instance)
     yield sentences.certainty(decision)
-    if runner_up := sentences.next_best(decision):
+    if runner_up := comparisons.next_best(decision):
         yield f"Next best: {runner_up}"
-    if warnings := sentences.overflow_warnings(instance, plan):
+    if warnings := risks.overflow_warnings(instance, plan):
         first, *others = warnings
         more = f" The report names {len(others)} more." if others else ""
         yield f"Warning: {first}{more}"
-    elif nearly_full := sentences.brim_warning(instance, plan):
+    elif nearly_full := risks.brim_warning(instance, plan):
         yield f"Warning: {nearly_full}"
+    for warning in filter(None, [*decision.provenance.cautions, risks.largest_size_warning(decision)]):
+        yield f"Warning: {warning}"
 
 
 def _tonnes_and_notes(decision: Decision) -> Iterator[str]:
@@ -144,8 +146,10 @@ def summary(instance: Instance, plan: Plan, out: Path, notice: str | None = None
     decision = Decision(instance, plan)
     build = sentences.cost_to_build(decision, decision.chosen.cost_to_build, ENGLISH)
     opened = f"open {len(plan.layout)} of {len(instance.facilities)} sites"
+    if standing := sum(work != "new" for work in decision.works.values()):
+        opened += f" ({standing} already built)"
     head = [f"{instance.name}: {opened}, for {build}; {decision.chosen.co2e_t_year:,.0f} t CO2e a year"]
-    head += textwrap.wrap(sentences.against_baseline(decision) or "", _WIDTH)
+    head += textwrap.wrap(comparisons.against_baseline(decision) or "", _WIDTH)
     tail = [*_costs(decision), *_answers(decision), ""]
     tail += [line for text in _assessment(decision) for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
     tail += map(_clipped, _tonnes_and_notes(decision))

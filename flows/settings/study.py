@@ -42,6 +42,7 @@ class Study(Section):
 
     version: Literal[1, 2]
     name: str = Field(pattern=r"^\w[\w .-]{0,79}$")
+    title: str | None = Field(None, min_length=1, max_length=120)
     language: Literal["en", "it"] = "en"
     waste: Waste = Waste()
     collection: Collection = Collection()
@@ -113,6 +114,12 @@ class Study(Section):
     def uses_ispra(self) -> bool:
         """Whether the tonnes come from ISPRA, and not from a table of the user's."""
         return self.clients.file is None and self.waste.file is None
+
+    @property
+    def stated_fraction(self) -> str | None:
+        """The fraction, or None for a table of clients whose waste the study does not name."""
+        is_stated = self.clients.file is None or "fraction" in self.waste.model_fields_set
+        return self.waste.fraction if is_stated else None
 
     @property
     def region(self) -> Region:

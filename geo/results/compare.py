@@ -1,7 +1,8 @@
 """Describes the differences between two plans of the paper's model, in English."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+
+import pandas as pd
 
 from geo.results.tabular.options import MONEY_COLUMNS
 from geo.results.tabular.tables import ResultTables
@@ -30,31 +31,26 @@ def _changed_facilities(old: ResultTables, new: ResultTables) -> Iterator[str]:
             yield f"{label}: {before.get(site, 'closed')} -> {after.get(site, 'closed')}"
 
 
-def _assigned_facilities(results: ResultTables) -> dict[str, dict[str, str]]:
-    """Return, for each municipality, the labels of the facilities in its clusters by their ids."""
-    sites: dict[int | None, dict[str, str]] = defaultdict(dict)
-    for site in results.plan.facilities:
-        sites[site.cluster][site.id] = results.instance.facility[site.id].label
-    assigned: dict[str, dict[str, str]] = defaultdict(dict)
-    for client, cluster in (results.plan.clusters or {}).items():
-        assigned[results.decision.municipality(client)] |= sites[cluster]
-    return assigned
-
-
-def _municipality_label(results: ResultTables, code: str) -> str:
-    for district in results.provenance.districts.values():
-        if district.municipality == code:
-            return f"{district.municipality_name} ({code})"
-    return results.instance.client[code].label
+def _main_facilities(results: ResultTables) -> dict[str, tuple[str, str | None]]:
+    """Return each municipality's label and the facility that gets most of its waste, if it has any, by its id."""
+    return {
+        town.id: (f"{town.name} ({town.id})", None if pd.isna(town.facility) else town.facility)
+        for town in results.shares.itertuples()
+    }
 
 
 def _moved_municipalities(old: ResultTables, new: ResultTables) -> Iterator[str]:
-    """Yield a line for each municipality whose facilities change. Cluster numbers mean nothing across plans."""
-    before, after = _assigned_facilities(old), _assigned_facilities(new)
-    for code in before | after:
-        if before.get(code, {}).keys() != after.get(code, {}).keys():
-            ends = (" + ".join(assigned.get(code, {}).values()) or "not in the plan" for assigned in (before, after))
-            yield f"{_municipality_label(new if code in after else old, code)}: {' -> '.join(ends)}"
+    """Yield a line for each municipality that sends most of its waste to another facility, or joins or leaves."""
+    before, after = _main_facilities(old), _main_facilities(new)
+
+    def destination(results: ResultTables, town: tuple[str, str | None] | None) -> str:
+        if town is None:
+            return "not in the plan"
+        return results.instance.facility[town[1]].label if town[1] else "no waste"
+
+    for code, (label, _) in (before | after).items():
+        if code not in before or code not in after or before[code][1] != after[code][1]:
+            yield f"{label}: {destination(old, before.get(code))} -> {destination(new, after.get(code))}"
 
 
 def _figures(old: ResultTables, new: ResultTables) -> Iterator[str]:

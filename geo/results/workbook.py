@@ -7,7 +7,7 @@ import pandas as pd
 
 from geo.results.tabular import sweeps
 from geo.results.tabular.tables import ResultTables
-from geo.results.wording import sentences
+from geo.results.wording import comparisons, risks, scope, sentences
 from geo.results.wording.headings import heading
 from geo.results.xlsx import Sheet, write_sheets
 from geo.translation.language import N_, Language
@@ -50,13 +50,17 @@ def _sheets(results: ResultTables, _: Language) -> Iterator[Sheet]:
 def _summary(results: ResultTables, _: Language) -> pd.DataFrame:
     """Return the answers on the report's first screen, followed by the plan's totals."""
     decision = results.decision
+    left_out = scope.what_is_left_out(results.provenance, _)
     answers = {
         _("Notice"): results.notice and results.say(results.notice),
-        _("Against the baseline"): sentences.against_baseline(decision, _),
+        _("What is planned"): " ".join(filter(None, [f"{sentences.what_is_served(decision, _)}.", left_out])),
+        _("What is assumed"): scope.what_is_assumed(decision, _),
+        _("Warnings"): " ".join(risks.warnings(decision, _)),
+        _("Against the baseline"): comparisons.against_baseline(decision, _),
         _("What to build"): " ".join(sentences.what_to_build(decision, _)),
         _("What it costs"): " ".join(sentences.what_it_costs(decision, _)),
         _("How sure that is"): sentences.certainty(decision, _),
-        _("What is next best"): sentences.next_best(decision, _),
+        _("What is next best"): comparisons.next_best(decision, _),
         _("How costs are shared"): sentences.sharing_method(_),
     }
     rows: list[tuple[str, object]] = [(topic, text) for topic, text in answers.items() if text]

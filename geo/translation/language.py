@@ -30,7 +30,7 @@ def N_(message: str) -> str:  # noqa: N802
 # The usual names of sizes and cost units, a site's statuses, and the status of a sweep's scenario that has a plan.
 _TERMS = (
     N_("small"), N_("medium"), N_("large"), N_("custom"), N_("EUR million"), N_("cost units"),
-    N_("candidate"), N_("existing"), N_("ruled_out"), N_("solved"),
+    N_("extra-large"), N_("new"), N_("enlarged"), N_("candidate"), N_("existing"), N_("ruled_out"), N_("solved"),
 )  # fmt: skip
 
 

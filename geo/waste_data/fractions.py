@@ -43,3 +43,5 @@ FRACTION_OF_CODE = {
 """The fraction of each waste code that belongs to one alone. Mixed packaging (150106), for instance, does not."""
 PARTS = {"organic": ("food", "green")}
 """The fractions that a table may give only as the sum of others."""
+SORTED_FRACTIONS = ("paper", "plastic", "metal")
+"""The fractions that go to plants like those that sort light packaging."""

@@ -7,13 +7,15 @@ import pytest
 
 from flows.outputs.summary import routing_line, summary
 from geo.results.compare import compare
+from geo.results.metrics.decision import Decision
 from geo.results.notes import write_notes
 from geo.results.tabular.sweeps import summarise, sweep_summary, write_sweep
 from geo.results.tabular.tables import ResultTables
-from geo.results.wording import sentences
+from geo.results.wording import comparisons, risks, sentences
 from geo.translation.language import ENGLISH
 from optim.plan import Stress
 from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
+from tests.instances import with_sites
 
 
 def with_alternatives(*others):
@@ -58,17 +60,26 @@ def test_only_a_trucks_last_trip_has_the_way_home(counts, minutes):
     assert list(routes["distance_km"]) == [40, 50, 40, 70]
 
 
-def test_costs_are_shared_by_the_tonnes_at_each_facility_and_on_each_truck():
+def test_plants_are_shared_by_tonnes_and_trucks_by_tonnes_times_the_round_trip():
     shares = planned().shares.set_index("id")
-    borgo = (600 + 160 + 80 + 115) * 4 / 16
-    porto_and_isola = (600 + 120 + 120 + 150) * 4 / 12
-    assert shares["cost_eur_year"]["c0"] == pytest.approx(CYCLES * borgo)
-    assert list(shares["cost_eur_year"][["c3", "isle"]]) == pytest.approx(
-        [CYCLES * porto_and_isola * s for s in (0.75, 0.25)]
-    )
+    # Every town is 10 minutes from its plant, so with the stops each round trip takes 35.
+    assert list(shares["cost_eur_t"]) == pytest.approx([1945 / 28] * 4)
+    farther = planned().instance.duration.copy()
+    farther[0, 4] = 45
+    results = planned(road(duration=farther))
+    truck_euros = (results.shares["time_eur_year"] / results.shares["tonnes_per_year"]).tolist()
+    assert truck_euros[0] / truck_euros[1] == pytest.approx(70 / 35)
+    assert results.shares["cost_eur_year"].sum() == pytest.approx(results.totals["cost_eur_year"])
     assert shares["goes_to"]["city"] == f"{NAMES[0]} 60%, {NAMES[1]} 40%"
     assert (shares["collected_every_days"]["city"], shares["pickups_per_year"]["city"]) == (6, 3 * CYCLES)
     assert shares["cost_pct"].sum() == pytest.approx(100)
+
+
+def test_a_towns_cost_a_tonne_does_not_depend_on_which_towns_share_its_truck():
+    routes = planned().plan.routes
+    swapped = [route.replace(truck=truck) for route, truck in zip(routes, (0, 0, 1, 1), strict=True)]
+    before, after = (results.shares["cost_pct"] for results in (planned(), planned(routes=swapped)))
+    assert list(before / before.sum()) == pytest.approx(list(after / after.sum()))
 
 
 def test_an_idle_facility_is_shared_by_all():
@@ -76,26 +87,75 @@ def test_an_idle_facility_is_shared_by_all():
     assert results.shares["fixed_eur_year"].sum() == pytest.approx(CYCLES * 1800)
 
 
-def test_ties_firm_sites_and_the_price_of_a_tonne_avoided():
+def test_ties_and_the_price_of_a_tonne_avoided():
     decision = with_alternatives(("f0 f2", 1.001, 1.01, 0.9), ("f0", 1.015, 0.99, 1.2), ("f3", 1.3, 1.3, 1.3))
     tied, cheaper, beaten = decision.alternatives
-    assert sentences.ties(decision, ENGLISH).startswith("Option B ties with the plan.")
-    assert "The two tie" in sentences.next_best(decision)
-    assert (decision.always_used, decision.never_used) == (["f0"], ["f3", "f4"])
+    assert comparisons.ties(decision, ENGLISH).startswith("Option B is too close to the plan to rank")
+    assert "too close to the plan's" in comparisons.next_best(decision)
     assert decision.frontier == [cheaper, decision.chosen, tied]
     per_tonne = 1945 / 0.320
     prices = [decision.price_of_avoiding(option) for option in (tied, cheaper, beaten)]
     assert prices == [pytest.approx(per_tonne * 0.01 / 0.1), pytest.approx(per_tonne * 0.01 / 0.2), None]
-    assert sentences.cheapest_cut(decision, ENGLISH).endswith("That is EUR 608 for each tonne avoided.")
+    assert comparisons.cheapest_cut(decision, ENGLISH).endswith("That is EUR 608 for each tonne avoided.")
+
+
+@pytest.mark.parametrize(("fresh", "tied"), [((1, 1), "-"), ((0.995, 1.006), "B"), ((1.02, 1.04), "BC"), ((), "-")])
+def test_options_tie_within_the_range_of_the_plans_fresh_scores(fresh, tied):
+    plan = with_alternatives(("f0 f2", 1.01, 1, 1), ("f0", 1.03, 1, 1)).plan
+    decision = Decision(road(), plan.replace(fresh_scores=[factor * plan.objective.total for factor in fresh]))
+    assert ("".join(option.key for option in decision.options if decision.ties(option)) or "-") == tied
+    assert ("planned again" in sentences.certainty(decision)) == bool(fresh)
+
+
+def test_a_site_is_called_hard_to_replace_only_if_the_search_tried_to_do_without_it():
+    plan = with_alternatives(("f1 f2", 1.1, 1, 1)).plan
+    untested = Decision(road(), plan)
+    tested = Decision(road(), plan.replace(alternatives=[plan.alternatives[0].replace(without=["f0"])]))
+    assert (untested.always_used, tested.always_used) == ([], ["f0"])
+    hard, unknown, unused = comparisons.firm_sites(tested, ENGLISH)
+    assert hard.startswith(f"Hard to replace: {NAMES[0]}.")
+    assert unknown.startswith(f"Not known: {NAMES[1]}.")
+    assert NAMES[3] not in hard + unknown + unused
+
+
+def test_new_enlarged_and_existing_plants_are_told_apart():
+    instance = with_sites(road(), f0={"status": "existing"}, f1={"status": "existing"})
+    sites = [
+        {"id": site, "size": size, "cluster": 0} for site, size in (("f0", "small"), ("f1", "large"), ("f2", "small"))
+    ]
+    decision = planned(instance, facilities=sites).decision
+    assert sentences.headline(decision, ENGLISH) == "Build 1 new plant, enlarge 1 plant and keep 1 plant as it is"
+    assert sentences.what_to_build(decision, ENGLISH)[:3] == [
+        "New: =1+1 (small).", f"Enlarged: {NAMES[1]} (large).", f"Kept as they are: {NAMES[0]} (small).",
+    ]  # fmt: skip
+    assert sentences.what_to_build(planned(instance).decision, ENGLISH)[0] == "Nothing."
+
+
+def test_a_plan_that_presses_on_the_largest_size_says_so():
+    both_large = [site.replace(size="large") for site in planned().plan.facilities]
+    assert risks.largest_size_warning(planned().decision) is None
+    assert "A study with a larger size" in risks.largest_size_warning(planned(facilities=both_large).decision)
+
+
+def test_every_figure_below_the_plans_has_its_reason_beside_it():
+    plan = planned().plan
+    lucky = plan.iterations[0].replace(objective=plan.objective.replace(total=1))
+    loss = [{"id": "f0", "overflow_chance": 0, "loss_objective": -5, "loss_travel_time": 9}]
+    stress = Stress(draws=1, facilities=loss, cluster_hold_chance={}, fill_spread=0, tour_spread=0)
+    baseline = plan.baseline.replace(objective=lucky.objective)
+    results = planned(iterations=[lucky, plan.iterations[1]], stress=stress, baseline=baseline)
+    assert list(results.iterations["note"].notna()) == [True, False]
+    assert results.stress["note"][0].startswith("Not a saving")
+    assert comparisons.against_baseline(results.decision).endswith("breaks the budget or a rule on the sites.")
 
 
 def test_a_cheaper_and_cleaner_option_that_loses_is_explained():
     objective = {"emissions": 300, "safety": 400, "mismatch": 0, "cost": 1700, "total": 2175}
     results = planned(alternatives=[{"layout": {"f0": "large"}, "travel_time": 1, "objective": objective}])
-    assert sentences.next_best(results.decision).endswith(
+    assert comparisons.next_best(results.decision).endswith(
         "It leaves less room for days of high demand, and scores 7.4% worse."
     )
-    assert sentences.cheapest_cut(results.decision, ENGLISH).startswith("Option B is both cheaper and cleaner")
+    assert comparisons.cheapest_cut(results.decision, ENGLISH).startswith("Option B is both cheaper and cleaner")
 
 
 @pytest.mark.parametrize(
@@ -122,7 +182,10 @@ def test_a_routing_plan_is_optimal_by_its_own_gap():
 
 @pytest.mark.parametrize(("seconds", "said"), [(12.4, "12 s"), (None, "no time recorded")])
 def test_the_papers_best_says_whose_run_it_is(seconds, said):
-    assert planned(paper_seconds=seconds).comparison["answer"][1] == f"Paper's best (our implementation, {said})"
+    assert (
+        planned(paper_seconds=seconds).comparison["answer"][1]
+        == f"2023 method, best answer (our implementation, {said})"
+    )
 
 
 def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
@@ -139,25 +202,25 @@ def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
 
 def test_a_baseline_without_a_plan_says_why_in_a_days_tonnes():
     results = planned(baseline=None, baseline_note="the open facilities take 18 t, demand is 1,200.6 t", language="it")
-    assert sentences.against_baseline(results.decision).endswith("take 3.0 t, demand is 200.1 t (tonnes a day).")
-    assert "ricevere 3,0 t, a fronte di 200,1 t" in sentences.against_baseline(results.decision, results.words)
+    assert comparisons.against_baseline(results.decision).endswith("take 3.0 t, demand is 200.1 t (tonnes a day).")
+    assert "ricevere 3,0 t, a fronte di 200,1 t" in comparisons.against_baseline(results.decision, results.words)
 
 
 def test_a_cluster_that_often_overflows_is_warned_of():
     stress = Stress(draws=1, facilities=(), cluster_hold_chance={0: 0.69, 1: 0.96}, fill_spread=0, tour_spread=0)
     for days, when in ((1, "on 31% of days"), (6, "in 31% of 6-day periods")):
         results = planned(road(days=days), stress=stress)
-        (said,) = sentences.overflow_warnings(results.instance, results.plan)
+        (said,) = risks.overflow_warnings(results.instance, results.plan)
         assert said.startswith(f"The cluster of Sant'Elia gets more waste than it can take {when}.")
 
 
 def test_a_facility_that_often_overflows_is_warned_of():
-    for chance, start in ((0.49, "Loaded to full capacity: Sant'Elia."), (0.1, None)):
-        risks = [{"id": "f0", "overflow_chance": chance}]
+    for chance, start in ((0.49, "Filled to the limit: Sant'Elia."), (0.1, None)):
+        chances = [{"id": "f0", "overflow_chance": chance}]
         results = planned(
-            stress=Stress(draws=1, facilities=risks, cluster_hold_chance={}, fill_spread=0, tour_spread=0)
+            stress=Stress(draws=1, facilities=chances, cluster_hold_chance={}, fill_spread=0, tour_spread=0)
         )
-        said = sentences.brim_warning(results.instance, results.plan)
+        said = risks.brim_warning(results.instance, results.plan)
         assert (said and said.partition(" Trucks")[0]) == start
 
 
@@ -175,7 +238,7 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
     assert len(sweep.never_open) == 3
 
 
-def test_compare_names_what_changes_whatever_the_clusters_numbers():
+def test_compare_names_the_sites_that_change_and_the_towns_whose_main_plant_does():
     old = planned()
     moved = old.plan.model_dump_json().replace('"f1"', '"f2"')
     new = ResultTables(
@@ -183,6 +246,6 @@ def test_compare_names_what_changes_whatever_the_clusters_numbers():
     )
     text = compare(old, new)
     assert f"Facilities that change:\n  {NAMES[1]} (f1): small -> closed\n  =1+1 (f2): closed -> small\n" in text
-    assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Città", "Porto"]
+    assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Porto", "Isola"]
     assert "Facilities, fixed (EUR/year): 62,400 -> 124,800 (+62,400, +100.0%)" in text
     assert "Driving (min/day): 33.3 -> 66.7" in text

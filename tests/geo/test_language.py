@@ -64,7 +64,7 @@ def test_italian_numbers_dates_and_plurals():
     shares = [ITALIAN("on {share:.0%} of days", share=share) for share in (0.08, 0.18, 0.002)]
     assert shares == ["l'8% dei giorni", "il 18% dei giorni", "lo 0% dei giorni"]
     assert ITALIAN.date(datetime.date(2026, 3, 9)) == "9 marzo 2026"
-    assert ITALIAN.plural("{count:,} municipality", "{count:,} municipalities", 1500) == "1.500 comuni"
+    assert ITALIAN.plural("{count} facility", "{count} facilities", 15) == "15 impianti"
     with pytest.raises(BadFileError, match="choose en or it"):
         language_of("de")
 

@@ -1,6 +1,5 @@
 """The exported files open in the real programs, agree with each other, and keep names as plain text."""
 
-import itertools
 import json
 import os
 import shutil
@@ -15,23 +14,18 @@ import numpy as np
 import openpyxl
 import pyogrio
 import pytest
-from playwright.sync_api import sync_playwright
 
 from geo.results import workbook, xlsx
 from geo.results.export import export, stored_shapes
-from geo.results.maps.colours import colour
+from geo.results.maps.colours import colours_of
 from geo.results.maps.main_roads import read_main_roads
 from geo.results.maps.shapes import Shapes
-from geo.results.maps.sketch import Sketch
-from geo.results.maps.slide import draw_slide
-from geo.results.tabular.sweeps import summarise
 from geo.results.tabular.tables import ResultTables
 from optim.plan import Plan
 from tests.conftest import need
 from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MODEL_NEUTRAL = (
     "xlsx maps.colours maps.main_roads maps.base_map maps.labels maps.picture gis.qml gis.writer gis.user_edits "
     "page.plotly_json page.rendering"
@@ -56,51 +50,6 @@ def system_python_has(module):
     if not Path(SYSTEM_PYTHON).exists():
         return False
     return subprocess.run([SYSTEM_PYTHON, "-c", f"import {module}"], capture_output=True).returncode == 0
-
-
-@pytest.fixture(scope="module")
-def results():
-    results = planned()
-    outcomes = [("0", results.instance, "infeasible: too small"), ("250", results.instance, results.plan)]
-    results.sweeps = [summarise("carbon", results.instance, outcomes)]
-    return results
-
-
-@pytest.fixture(scope="module")
-def folder(results, tmp_path_factory):
-    path = tmp_path_factory.mktemp("results")
-    export(mapped(results), path, "EPSG:25833")
-    return path
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(chromium, "Chromium")
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=chromium, args=NO_NETWORK_FLAGS)) as browser,
-    ):
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def page(browser, folder):
-    """Yield the open report, and afterwards check that it had no error, opened no dialog and used no network."""
-    page = browser.new_context(offline=True, viewport={"width": 1200, "height": 900}).new_page()
-    problems = []
-    messages = []
-    urls = []
-    for event in ("pageerror", "dialog"):
-        page.on(event, lambda problem: problems.append(problem))
-    page.on("console", lambda message: messages.append(message))
-    page.on("request", lambda request: urls.append(request.url))
-    page.goto((folder / "report.html").as_uri())
-    page.wait_for_selector("#tours .bars path")
-    yield page
-    assert problems == []
-    assert [message.text for message in messages if message.type == "error"] == []
-    assert [url for url in urls if url.startswith("http")] == []
 
 
 def layer(folder, name):
@@ -164,71 +113,13 @@ def test_qgis_draws_the_stored_styles(results, folder):
     command = [SYSTEM_PYTHON, Path(__file__).with_name("qgis_render.py"), folder / "results.gpkg", folder / "qgis.png"]
     rendering = subprocess.run(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True)
     seen = json.loads(rendering.stdout)
-    colours = list(map(colour, results.clusters["cluster"]))
+    colours = list(colours_of(results.plan.layout).values())
     assert seen["errors"] == []
-    for name in ("clients", "clusters", "facilities", "stops", "flows"):
+    for name in ("municipalities", "clients", "facilities", "routes", "stops", "flows"):
         assert seen["colours"][name][: len(colours)] == colours, name
     assert sorted(label.rpartition(" (")[0] for label in seen["labels"]) == sorted(NAMES[:2])
     pixels = (matplotlib.image.imread(folder / "qgis.png")[..., :3] * 255).round()
     assert all(np.all(pixels == list(bytes.fromhex(c[1:])), axis=2).sum() > 100 for c in colours)
-
-
-def test_the_first_screen_leads_with_the_baseline_and_answers_four_questions(page):
-    assert "costs EUR 16,600 less a year" in page.locator("header .baseline").text_content()
-    assert "EUR 101,000 a year, or EUR 69.46 a tonne" in page.locator(".answers").text_content()
-    page.set_viewport_size({"width": 390, "height": 844})
-    assert page.locator(".answers section").count() == 4
-    assert page.evaluate("document.querySelector('.answers').getBoundingClientRect().bottom + scrollY") < 844
-    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
-    page.set_viewport_size({"width": 1200, "height": 900})
-
-
-def test_the_map_shows_an_alternative_and_a_trucks_day(page):
-    def open_sites():
-        return sorted(page.locator("#map .label.site").all_text_contents())
-
-    assert open_sites() == sorted(NAMES[:2])
-    page.locator("tr[data-option=B]").first.click()
-    assert open_sites() == sorted([NAMES[0], NAMES[2]])
-    assert page.locator("#map .route").is_hidden()
-    page.select_option("#option", "0")
-    assert open_sites() == [NAMES[3]]
-    page.select_option("#option", "A")
-    page.select_option("#truck", "2")
-    assert page.locator("#map .route path:visible").count() == 2
-    calls = page.locator("#day td:nth-child(2)").all_text_contents()
-    assert calls == ["leave", "pick up", "unload", "pick up", "unload", "return"]
-    page.select_option("#truck", "0")
-
-
-def test_the_map_shows_tooltips_zooms_and_hides_layers(page):
-    page.locator("#map .facility").nth(1).hover()
-    assert page.locator("#tip").text_content() == f"{NAMES[1]}, small\n2.0 of 3.0 t a day"
-    scale = page.locator("#map .scale text").first
-    assert scale.text_content() == "10 km"
-    for _ in range(2):
-        page.get_by_label("Zoom in").click()
-    assert scale.text_content() == "5 km"
-    page.get_by_label("Show all").click()
-    page.uncheck("[data-layer=town]")
-    assert page.locator("#map .town").is_hidden()
-
-
-def test_no_label_covers_another_and_no_two_sites_share_a_name(browser, tmp_path):
-    crowded = [dict(site) | {"name": "Zona industriale", "lon": 14.2, "lat": 41.6} for site in road().facilities]
-    shapes = mapped(planned(road(facilities=crowded)))
-    figure = draw_slide(Sketch(shapes))
-    labels = [text for text in figure.axes[0].texts if text.get_gid() == "label"]
-    assert {"Zona industriale (f0)", "Zona industriale (f1)"} <= {label.get_text() for label in labels}
-    assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in itertools.combinations(labels, 2))
-
-    export(shapes, tmp_path)
-    page = browser.new_context(offline=True, viewport={"width": 390, "height": 844}).new_page()
-    page.goto((tmp_path / "report.html").as_uri())
-    boxes = [label.bounding_box() for label in page.locator("#map .label").all()]
-    assert page.locator("#map .label.site").count() == 2
-    for a, b in itertools.combinations(boxes, 2):
-        assert any(a[at] + a[by] <= b[at] or b[at] + b[by] <= a[at] for at, by in (("x", "width"), ("y", "height")))
 
 
 def test_totals_agree_everywhere(results, folder, page):

@@ -12,7 +12,7 @@ from geo.results.export import export
 from geo.results.maps.shapes import Shapes
 from geo.results.tabular.sweeps import Sweep, for_people, summarise
 from geo.results.tabular.tables import ResultTables
-from geo.results.wording import sentences
+from geo.results.wording import comparisons
 from geo.translation import stored_text
 from geo.translation.language import language_of
 from geo.translation.solver_text import say, say_stored
@@ -72,7 +72,7 @@ def test_the_usual_sizes_are_translated_and_names_are_not():
 def test_a_message_from_a_later_release_falls_back_to_its_stored_text(unknown):
     assert say_stored(unknown, "close f1", ITALIAN, days=7) == "close f1"
     results = planned(baseline=None, baseline_note="its own text", baseline_reason=unknown, language="it")
-    assert sentences.against_baseline(results.decision, ITALIAN).endswith(": its own text.")
+    assert comparisons.against_baseline(results.decision, ITALIAN).endswith(": its own text.")
 
 
 @pytest.mark.parametrize("study", [None, "lazio", "lazio-all"])

@@ -5,47 +5,46 @@ from functools import partial
 from xml.etree.ElementTree import Element
 
 from geo.results.gis.qml import WHITE, Rule, literal, rgba, sqrt_scale, style, symbol
-from geo.results.maps.colours import GREY, INK, ROAD, colour
+from geo.results.maps.colours import GREY, INK, ROAD, colours_of
 from geo.results.tabular.tables import ResultTables
 
 
 def layer_styles(results: ResultTables) -> dict[str, str]:
     """Return each map layer's QML, with its legend in the reader's language.
 
-    Rules by cluster or by facility end with one for all others, so that a style which the user keeps still draws every
-    feature of a later plan.
+    Colours show where the waste goes. Rules by facility end with one for all others, so that a style which the user
+    keeps still draws every feature of a later plan.
     """
     _ = results.words
+    colours = colours_of(results.plan.layout)
 
-    def by_cluster(symbol_of: Callable[[str], Element]) -> list[Rule]:
-        clusters = results.clusters.itertuples()
-        rules = [(f'"cluster" = {c.cluster}', f"{c.cluster}: {c.name}", symbol_of(colour(c.cluster))) for c in clusters]
-        numbers = ", ".join(map(str, results.clusters["cluster"]))
-        return [*rules, (f'"cluster" NOT IN ({numbers})', _("other"), symbol_of(GREY))]
+    def by_facility(symbol_of: Callable[[str], Element], column: str = "facility", other: str = "ELSE") -> list[Rule]:
+        sites = results.open_facilities.itertuples()
+        rules = [(f'"{column}" = {literal(site.id)}', site.name, symbol_of(colours[site.id])) for site in sites]
+        return [*rules, (other, _("other"), symbol_of(GREY))]
 
     land = symbol("fill", color="243,243,240,255", outline_color="205,205,200,255", outline_width=0.1)
+    towns = [*by_facility(_area)[:-1], ("ELSE", _("municipality"), land)]
+    border = symbol("fill", color="0,0,0,0", outline_color=rgba(INK, 140), outline_width=0.3, outline_style="dash")
     roads = [
         ("\"road_class\" = 'primary'", _("primary road"), _line(ROAD, 190, 0.12)),
         ("\"road_class\" = 'trunk'", _("trunk road"), _line(ROAD, 190, 0.3)),
         ("\"road_class\" = 'motorway'", _("motorway"), _line(ROAD, 190, 0.45)),
     ]
-    routes = [
-        (f'"facility" = {literal(site.id)}', _("to {site}", site=site.name), _line(colour(site.cluster)))
-        for site in results.open_facilities.itertuples()
-    ]
     depot = symbol("marker", name="triangle", color=rgba(INK), outline_color=WHITE, size=3.2)
-    opened = by_cluster(partial(_square, sqrt_scale(results.facilities["capacity_t_day"], 1.5, 7)))
+    other_open = f'"open" AND "id" NOT IN ({", ".join(map(literal, colours))})'
+    opened = by_facility(partial(_square, sqrt_scale(results.facilities["capacity_t_day"], 1.5, 7)), "id", other_open)
     closed = symbol("marker", name="square", color="255,255,255,90", outline_color="130,130,130,170", size=2.4)
     site_label = """if("open", "name" || ' (' || "size" || ')', NULL)"""
     return {
-        "municipalities": style([("", _("municipality"), land)]),
+        "municipalities": style(towns),
         "main_roads": style(roads),
         "trucks": style([("", _("Truck's day"), _line(INK, 25, 0.2))]),
-        "clusters": style(by_cluster(_area)),
-        "flows": style(by_cluster(partial(_flow, sqrt_scale(results.flows["flow_t_day"], 0.05, 2)))),
-        "routes": style([*routes, ("ELSE", _("other"), _line(GREY))]),
-        "stops": style(by_cluster(partial(_dot, "0.9"))),
-        "clients": style(by_cluster(partial(_dot, sqrt_scale(results.clients["demand_t_day"], 1.2, 4.2)))),
+        "clusters": style([("", _("Cluster"), border)]),
+        "flows": style(by_facility(partial(_flow, sqrt_scale(results.flows["flow_t_day"], 0.05, 2)))),
+        "routes": style(by_facility(_line)),
+        "stops": style(by_facility(partial(_dot, "0.9"))),
+        "clients": style(by_facility(partial(_dot, sqrt_scale(results.clients["demand_t_day"], 1.2, 4.2)))),
         "depots": style([("", _("Depot"), depot)]),
         "facilities": style([*opened, ('NOT "open"', _("Site not opened"), closed)], site_label),
     }

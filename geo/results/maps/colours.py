@@ -1,5 +1,7 @@
 """Defines the colours that all maps, styles and charts share."""
 
+from collections.abc import Iterable
+
 # These are from Paul Tol's "vibrant", "muted", "dark" and "light" schemes, which colour-blind readers can tell apart.
 COLOURS = (
     "#0077bb", "#ee7733", "#009988", "#cc3311", "#aa4499", "#999933", "#332288", "#33bbee", "#882255", "#117733",
@@ -15,3 +17,8 @@ ROAD = "#9a958c"
 def colour(cluster: int) -> str:
     """Return the colour of a cluster, or of any other numbered group. The colours repeat when they run out."""
     return COLOURS[int(cluster) % len(COLOURS)]
+
+
+def colours_of(keys: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each of some keys, such as the ids of the open facilities."""
+    return {key: colour(number) for number, key in enumerate(keys)}

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from geo.results.maps.base_map import BaseMap, Lines
+from geo.results.maps.colours import GREY, colours_of
 from geo.results.maps.shapes import Shapes
 from geo.translation.language import N_
 
@@ -36,6 +37,15 @@ class Sketch(BaseMap):
         """The position of each client, site and depot."""
         places = shapely.get_coordinates(self.flat(self.shapes.points.values())).round().tolist()
         return dict(zip(self.shapes.points, map(tuple, places), strict=True))
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        """The colour of each open facility, and of each client: that of the facility that gets most of its waste."""
+        sites = colours_of(self.results.plan.layout)
+        destinations = self.results.decision.chosen.destinations
+        return sites | {
+            client: sites.get(destinations.get(client, ""), GREY) for client in self.results.instance.client
+        }
 
     @cached_property
     def client_areas(self) -> dict[str, Lines]:

@@ -10,18 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from geo.results.maps.colours import BLUE, GREY, INK, LAND, ROAD, colour
+from geo.results.maps.colours import BLUE, GREY, INK, LAND, ROAD
 from geo.results.maps.picture import POINTS_PER_CSS_PIXEL, MapPicture
 from geo.results.maps.shapes import Shapes
 from geo.results.maps.sketch import Sketch
 from geo.results.metrics.decision import Decision
 from geo.results.tabular.options import PART_NAMES
-from geo.results.wording import sentences
+from geo.results.wording import scope, sentences
 from geo.translation.language import Language
 from optim.files import atomic_path
 
 _PANEL_LEFT = 0.655  # as a fraction of the figure's width
-_MAX_CLUSTERS_IN_LEGEND = 16  # More do not fit, and the map names their facilities anyway.
+_MAX_SITES_IN_LEGEND = 16  # More do not fit, and the map names them anyway.
 # The legend's sample for each of `sketch.KEYS`, as the arguments of a Line2D.
 _SAMPLES: dict[str, dict[str, Any]] = {
     "facility": {"ls": "", "marker": "s", "color": GREY, "mec": INK, "ms": 9},
@@ -57,12 +57,12 @@ def draw_slide(sketch: Sketch) -> Figure:
 
 
 def _draw_areas_and_routes(picture: MapPicture, sketch: Sketch) -> None:
-    """Draw the clients' areas and the routes in their clusters' colours. The suffix "38" makes a colour 22% opaque."""
-    tints = [colour(sketch.results.cluster_of[client] or 0) + "38" for client in sketch.client_areas]
+    """Draw the clients' areas and the routes in their facilities' colours. The suffix "38" means 22% opaque."""
+    tints = [sketch.colours[client] + "38" for client in sketch.client_areas]
     picture.fill([sketch.other_land, *sketch.client_areas.values()], [LAND, *tints])
     lines = [line for route in sketch.routes for line in route]
-    clusters = sketch.results.routes["cluster"]
-    colours = [colour(cluster) for route, cluster in zip(sketch.routes, clusters, strict=True) for _line in route]
+    sites = sketch.results.routes["facility"]
+    colours = [sketch.colours[site] for route, site in zip(sketch.routes, sites, strict=True) for _line in route]
     picture.axes.add_collection(LineCollection(lines, colors=colours, lw=1 if len(lines) < 150 else 0.5, zorder=3))
 
 
@@ -73,7 +73,7 @@ def _draw_points(picture: MapPicture, sketch: Sketch) -> None:
 
     def scatter(sizes: dict[str, float], **style: Any) -> None:
         nodes = sorted(sizes, key=lambda node: -sizes[node])  # Small symbols are drawn over large ones.
-        style.setdefault("c", [colour(results.cluster_of.get(node) or 0) for node in nodes])
+        style.setdefault("c", [sketch.colours.get(node, GREY) for node in nodes])
         x, y = np.reshape([sketch.at[node] for node in nodes], (-1, 2)).T
         picture.axes.scatter(x, y, s=[(POINTS_PER_CSS_PIXEL * sizes[node]) ** 2 for node in nodes], **style)
 
@@ -107,11 +107,13 @@ def _write_text(figure: Figure, decision: Decision, _: Language) -> float:
         figure.text(_PANEL_LEFT, top, wrapped, size=size, weight=weight, va="top", parse_math=False)
         top -= (wrapped.count("\n") * 1.2 + 1.5) * size / 72 / figure.get_figheight()
 
-    name = decision.instance.name
+    name = scope.title(decision.provenance, decision.instance.name, _)
     chosen = decision.chosen
-    write(name[:1].upper() + name[1:], size=19, space_above=0, weight="bold")
+    write(sentences.capitalised(name), size=19, space_above=0, weight="bold")
     write(sentences.headline(decision, _), size=14, space_above=0, weight="bold")
-    write(sentences.what_is_served(decision, _))
+    write(sentences.what_is_served(decision, _), size=11)
+    if left_out := scope.what_is_left_out(decision.provenance, _):
+        write(left_out, size=9.5, space_above=0)
     if yearly := sentences.yearly_cost(decision, _):
         write(yearly)
         for part, euros in chosen.parts_eur_year.items():
@@ -125,15 +127,15 @@ def _write_text(figure: Figure, decision: Decision, _: Language) -> float:
 
 
 def _draw_legends(figure: Figure, sketch: Sketch, top: float, _: Language) -> None:
-    """Draw the legend of the clusters from the height `top`, and that of the symbols below it."""
+    """Draw the legend of the facilities from the height `top`, and that of the symbols below it."""
     symbols: list[Any] = [Line2D([], [], label=_.translate(text), **_SAMPLES[key]) for key, text in sketch.keys.items()]
-    clusters = [
-        Patch(color=colour(row.cluster), label=row.name if len(row.name) < 28 else row.name[:26] + "…")
-        for row in sketch.results.clusters.itertuples()
+    sites = [
+        Patch(color=sketch.colours[row.id], label=row.name if len(row.name) < 28 else row.name[:26] + "…")
+        for row in sketch.results.open_facilities.itertuples()
     ]
-    if len(clusters) > _MAX_CLUSTERS_IN_LEGEND:
-        clusters = [Patch(color=BLUE, label=_("Coloured as their facilities"))]
-    for title, handles in ((_("Clusters"), clusters), (None, symbols)):
+    if len(sites) > _MAX_SITES_IN_LEGEND:
+        sites = [Patch(color=BLUE, label=_("Coloured as their facilities"))]
+    for title, handles in ((_("Where each town's waste goes"), sites), (None, symbols)):
         legend = figure.legend(
             handles=handles,
             title=title,

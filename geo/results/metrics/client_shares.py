@@ -1,17 +1,20 @@
 """Attributes a plan's costs and emissions to clients and municipalities, and says where their waste goes and how often.
 
-The cost and emissions of each facility and of each truck's day, called its burden, are shared among the clients in
-proportion to the tonnes that it handles for them.
+A facility's or the fleet's costs and emissions are called its burden. The burdens are pooled before they are shared,
+because which towns share a truck, and how full each plant is, differ between routings that are equally good.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 import pandas as pd
 
 from geo.results.metrics.decision import COST_PARTS, Decision
 from geo.results.metrics.frames import Row, frame
 from geo.results.metrics.trips import Timetable
+from optim.instance import Instance
 from optim.objective import costs
 from optim.plan import Route
 
@@ -35,36 +38,49 @@ def facility_burden(decision: Decision, site: str) -> dict[str, float]:
     }
 
 
-def _burdens(timetable: Timetable) -> Iterator[tuple[Mapping[str, float], Sequence[Route]]]:
-    """Yield the yearly burden of each facility and of each truck's day, with the routes whose waste it handles."""
-    decision = timetable.decision
-    per_year = decision.calendar.per_year
-    for site in decision.plan.layout:
-        yield facility_burden(decision, site), _routes_to(decision, site)
-    for day in decision.truck_days:
-        burden = {f"{part}_eur_year": per_year(euros) for part, euros in timetable.cost(day).items()}
-        yield burden | {"co2e_t_year": per_year(day.emissions(decision.instance)) / 1000}, day.routes
+def _round_trip_minutes(instance: Instance, client: str, site: str) -> float:
+    """Return the minutes from a client to a site and back, with the stops. A forbidden way counts as the other way."""
+    ways = instance.along(instance.duration, (client, site)), instance.along(instance.duration, (site, client))
+    allowed = [minutes for minutes in ways if math.isfinite(minutes)]
+    driving = 2 * fmean(allowed) if allowed else 0.0
+    return driving + instance.client[client].service_time + instance.facility[site].unload_time
+
+
+def _shares_of(weights: Mapping[str, float], fallback: Mapping[str, float]) -> Mapping[str, float]:
+    total = sum(weights.values())
+    return {client: weight / total for client, weight in weights.items()} if total else fallback
 
 
 def _client_amounts(timetable: Timetable) -> Mapping[str, Mapping[str, float]]:
     """Return each client's yearly tonnes and its share of the burdens, by column.
 
-    A burden that handles no waste is shared by all clients: by their demand, or equally if none has any.
+    The facilities' burden is shared by tonnes, and the fleet's by tonnes times the minutes of a round trip.
     """
     decision = timetable.decision
     instance = decision.instance
-    everyone = [(client.id, client.demand if instance.total_demand else 1.0) for client in instance.clients]
-    amounts = {
-        client.id: defaultdict(float, tonnes_per_year=decision.calendar.per_year(client.demand))
-        for client in instance.clients
+    per_year = decision.calendar.per_year
+    tonnes = {client.id: client.demand for client in instance.clients}
+    haulage = dict.fromkeys(tonnes, 0.0)
+    for client, sent in decision.deliveries.items():
+        haulage[client] = sum(amount * _round_trip_minutes(instance, client, site) for site, amount in sent.items())
+    by_tonnes = _shares_of(tonnes, dict.fromkeys(tonnes, 1 / len(tonnes)))
+    by_haulage = _shares_of(haulage, by_tonnes)
+
+    driving = costs(instance, {}, decision.plan.routes)
+    fleet_burden = {
+        "distance_eur_year": per_year(driving.distance),
+        "time_eur_year": per_year(driving.time),
+        "co2e_t_year": per_year(sum(day.emissions(instance) for day in decision.truck_days)) / 1000,
     }
-    for burden, routes in _burdens(timetable):
-        pickups = [(stop.client, stop.amount) for route in routes for stop in route.stops if stop.amount > 0]
-        weights = pickups or everyone
-        total = sum(weight for _, weight in weights)
-        for client, weight in weights:
+    burdens = [
+        (fleet_burden, by_haulage),
+        *((facility_burden(decision, site), by_tonnes) for site in decision.plan.layout),
+    ]
+    amounts = {client: defaultdict(float, tonnes_per_year=per_year(amount)) for client, amount in tonnes.items()}
+    for burden, shares in burdens:
+        for client, share in shares.items():
             for column, amount in burden.items():
-                amounts[client][column] += amount * weight / total
+                amounts[client][column] += amount * share
     return amounts
 
 
@@ -128,7 +144,7 @@ class ClientShares:
         for island in decision.provenance.handed_over:
             if port := rows.get(island.to):
                 share = min(1.0, island.tonnes_per_year / (port["tonnes_per_year"] or 1))
-                row = {column: port.get(column) for column in ("facility", "goes_to")}
+                row = {column: port.get(column) for column in ("facility", "goes_to", "collected_every_days")}
                 for column in _ADDITIVE_COLUMNS:
                     row[column] = share * port[column]
                     port[column] -= row[column]

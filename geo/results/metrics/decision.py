@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from string import ascii_uppercase
+from typing import Literal
 
 from geo.provenance import Provenance
 from geo.translation import stored_text
@@ -16,8 +17,10 @@ from optim.instance import Instance, Layout
 from optim.objective import costs
 from optim.plan import TIE, Alternative, Plan, TruckDay, truck_days
 
+type Work = Literal["new", "enlarged", "existing"]
+
 COST_PARTS = ("fixed", "processing", "distance", "time")
-GOOD = 0.02  # A layout is good if its objective is within this share of the best.
+GOOD = 0.02  # A layout is good if its objective is within this share of the best, or within the noise.
 _EMISSIONS_NOISE = 0.005  # Routing alone can change the plan's emissions by this share.
 
 
@@ -106,6 +109,18 @@ class Decision:
         """The number of municipalities served, including those whose waste is collected at another."""
         served = set(map(self.municipality, self.instance.client))
         return len(served | {entry.id for entry in self.provenance.handed_over})
+
+    @cached_property
+    def works(self) -> dict[str, Work]:
+        """What the plan does at each open site. An existing facility has the smallest size that it is allowed."""
+        works: dict[str, Work] = {}
+        for site, size in self.instance.sizes(self.plan.layout).items():
+            facility = self.instance.facility[site]
+            if facility.status == "existing":
+                works[site] = "existing" if size == facility.allowed_sizes[0] else "enlarged"
+            else:
+                works[site] = "new"
+        return works
 
     @cached_property
     def truck_days(self) -> list[TruckDay]:
@@ -200,10 +215,19 @@ class Decision:
             return option.objective / self.chosen.objective - 1
         return None if option.objective else 0.0
 
+    @cached_property
+    def noise(self) -> float:
+        """The range of the plan's own score and its fresh scores, as a share of the first, or `TIE` if it has none."""
+        plan = self.plan
+        if not plan.fresh_scores or not plan.objective:
+            return TIE
+        scores = [plan.objective.total, *plan.fresh_scores]
+        return (max(scores) - min(scores)) / (plan.objective.total or 1)
+
     def ties(self, option: Option) -> bool:
-        """Return whether an option other than the plan has an objective within `TIE` of the plan's."""
+        """Return whether an option other than the plan has an objective within the `noise` of the plan's."""
         excess = self.excess(option)
-        return option is not self.chosen and excess is not None and abs(excess) <= TIE
+        return option is not self.chosen and excess is not None and abs(excess) <= self.noise + 1e-9
 
     def price(self, option: Option) -> float:
         """Return the cost that is traded against emissions: euros a year, or the cost to build if there are none."""
@@ -235,21 +259,27 @@ class Decision:
                 efficient.append(option)
         return efficient
 
+    @property
+    def good_margin(self) -> float:
+        return max(GOOD, self.noise)
+
     @cached_property
     def good(self) -> list[Option]:
-        """The options within `GOOD` of the best objective. The baseline is not considered."""
+        """The options within `good_margin` of the best objective. The baseline is not considered."""
         options = [self.chosen, *self.alternatives]
         best = min(option.objective for option in options)
-        return [option for option in options if option.objective <= best * (1 + GOOD)]
+        return [option for option in options if option.objective <= best * (1 + self.good_margin)]
 
     @property
     def always_used(self) -> list[str]:
-        """The sites that every good option opens."""
-        return [site for site in self.instance.facility if all(site in option.layout for option in self.good)]
+        """The sites that every good option opens, although the search looked for the best layout without them."""
+        tested = {site for option in self.alternatives for site in option.without}
+        kept = (site for site in self.instance.facility if all(site in option.layout for option in self.good))
+        return [site for site in kept if site in tested]
 
     @property
     def never_used(self) -> list[str]:
-        """The sites that may be opened, but that no good option opens."""
+        """The sites that no good option opens. The search does not test them in turn, so no output rules them out."""
         used = {site for option in self.good for site in option.layout}
         return [site.id for site in self.instance.facilities if site.allowed_sizes and site.id not in used]
 

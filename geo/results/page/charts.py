@@ -51,7 +51,7 @@ def trade_off(results: ResultTables) -> Json:
     ring = {"color": ORANGE, "size": 15, "symbol": "circle-open", "line": {"width": 2.5}}
     traces = [
         points(decision.frontier, _("Best trade-offs"), mode="lines+markers", line=line, marker=dot),
-        points(dominated, _("Another is cheaper and cleaner"), marker={"color": "#999", "size": 8}),
+        points(dominated, _("Dearer and dirtier than another option"), marker={"color": "#999", "size": 8}),
         points([decision.chosen], "", showlegend=False, marker=ring),
     ]
     x_range = _padded_range([option.co2e_t_year for option in decision.options])
@@ -60,7 +60,7 @@ def trade_off(results: ResultTables) -> Json:
     if decision.chosen.cost_eur_year is None:
         cost_title = f"{heading('cost', _)} ({results.say(decision.provenance.cost_unit)})"
     xaxis = axis(heading("co2e_t_year", _), range=x_range)
-    yaxis = axis(cost_title, range=y_range, tickformat="~s" if y_range[1] > 1e4 else "")
+    yaxis = axis(cost_title, range=y_range, tickformat=",.0f" if y_range[1] > 1e4 else "")
     annotations = list(_annotations(decision, x_range, y_range, _))
     return chart(traces, _, height=_PLOT_HEIGHT + 110, xaxis=xaxis, yaxis=yaxis, annotations=annotations)
 
@@ -155,7 +155,7 @@ def truck_days(results: ResultTables) -> Json:
 def iterations(results: ResultTables) -> Json:
     """Return the chart of the objective at each iteration, by method. A move that was undone is a cross."""
     _ = results.words
-    methods = {"paper": (_("paper's method"), ORANGE), "search": (_("Cernita's search"), BLUE)}
+    methods = {"paper": (_("2023 method"), ORANGE), "search": (_("Cernita's search"), BLUE)}
     traces = []
     for (method, kept), steps in results.iterations.dropna(subset="objective").groupby(["method", "kept"]):
         name, colour = methods[method]
@@ -166,6 +166,8 @@ def iterations(results: ResultTables) -> Json:
             | {"marker": {"color": colour, "symbol": "circle" if kept else "x-open", "size": 9}}
             | {"hovertext": [escaped(results.say(move)) for move in steps["move"]]}
         )
+    plan = {"x": [0, len(results.iterations) - 1], "y": [results.totals["objective"]] * 2, "name": _("the plan")}
+    traces.append(plan | {"mode": "lines", "line": {"color": INK, "width": 1, "dash": "dot"}, "hoverinfo": "skip"})
     xaxis = axis(heading("iteration", _), dtick=max(1, len(results.iterations) // 8))
     return chart(traces, _, height=320, xaxis=xaxis, yaxis=axis(heading("objective", _)), showlegend=True)
 

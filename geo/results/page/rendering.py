@@ -8,7 +8,6 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from geo.results.maps.colours import colour
 from geo.results.wording.headings import heading, shown
 from geo.translation.language import Language
 
@@ -23,7 +22,6 @@ def page_environment(_: Language) -> jinja2.Environment:
     loader = jinja2.FileSystemLoader([Path(__file__).parent, str(files("plotly") / "package_data")])
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    environment.filters["colour"] = colour
     environment.globals.update(_=_, plural=_.plural, asset=lambda name: Markup(loader.get_source(environment, name)[0]))
     return environment
 

@@ -6,6 +6,7 @@ function drawMap(data) {
   const PRINT_WIDTH = 680, PRINT_HEIGHT = 460;  // pixels
   const NARROW_WIDTH = 500;  // pixels; a narrower map has smaller symbols and labels
   const MAX_ZOOM = 40;
+  const ARROW_SPACING = 90, MAX_ARROWS = 60;  // pixels, and arrows on one route
   const MAP_CENTRE = data.size.map((side) => side / 2);
 
   const byId = (id) => document.getElementById(id);
@@ -13,8 +14,9 @@ function drawMap(data) {
   const optionSelect = byId("option");  // null if the plan is the only option
   const truckSelect = byId("truck");
   const tooltip = byId("tip");
+  const colourSelect = byId("colours");
 
-  let view = data.views[0];  // the option that is shown
+  let view = data.views[0];  // the option that is shown, or the plan's clusters
   let centre = MAP_CENTRE;
   let zoom = 1;
   let viewBox;  // the visible rectangle in map units, by its top left corner and its size
@@ -37,20 +39,20 @@ function drawMap(data) {
   const roadLayer = addLayer("road");
   for (const road of data.roads) add(roadLayer, "path", { d: road.path, "stroke-width": road.width });
   const flowLayer = addLayer("flow");
-  for (const flow of data.flows) add(flowLayer, "path", { d: `M${flow.at}L${flow.to}`, stroke: flow.colour });
   const routeLayer = addLayer("route");
   routeLayer.setAttribute("stroke-width", data.routes.length < 150 ? 1.5 : 0.8);
   const routes = data.routes.map((route) => add(routeLayer, "path", {
-    d: route.path, stroke: route.colour, "data-truck": route.truck, "data-tip": truckSelect.options[route.truck].text,
+    d: route.path, "data-truck": route.truck, "data-tip": truckSelect.options[route.truck].text,
   }));
   // A town's dot is a very short line with round ends, because a stroke can keep its width at every zoom.
   const townLayer = addLayer("town");
   const dots = data.towns.map((town) => add(townLayer, "path", { d: `M${town.at}h.01`, style: `--size: ${town.size}` }));
   const overlay = addLayer("overlay");
 
+  const overlap = (a, b) => Math.abs(a.x - b.x) < (a.w + b.w) / 2 && Math.abs(a.y - b.y) < (a.h + b.h) / 2;
+
   // Returns a function that puts a label in the nearest free place around its symbol, as maps/labels.py does.
   function labelPlacer(width, height, taken) {
-    const overlap = (a, b) => Math.abs(a.x - b.x) < (a.w + b.w) / 2 && Math.abs(a.y - b.y) < (a.h + b.h) / 2;
     const canvas = document.createElement("canvas").getContext("2d");
     const siteFont = `700 ${width < NARROW_WIDTH ? 11 : 13}px sans-serif`;
     return (text, symbol, kind, reach) => {
@@ -106,7 +108,36 @@ function drawMap(data) {
     const zoomButtons = { x: width - 25, y: 55, w: 50, h: 110 };
     const taken = [drawScaleBar(width, height), zoomButtons];
     const facilities = drawSymbols(width, boxAt, taken);
+    drawDay(boxAt, taken);
     drawLabels(width, height, boxAt, taken, facilities);
+  }
+
+  // Draws arrows along the chosen truck's routes, and numbers its calls as the table does.
+  function drawDay(boxAt, taken) {
+    const day = data.days[truckSelect.value - 1];
+    if (!day) return;
+    const spacing = ARROW_SPACING * viewBox.w / svg.clientWidth;
+    for (const path of routes.filter((route) => route.classList.contains("chosen"))) {
+      const length = path.getTotalLength();
+      const count = Math.min(MAX_ARROWS, Math.max(2, Math.round(length / spacing)));
+      for (let i = 0; i < count && length > spacing / 4; i++) {
+        const [from, to] = [-1, 1].map((side) => path.getPointAtLength(length * (i + 0.4) / count + side * spacing / 15));
+        const { x, y } = boxAt([(from.x + to.x) / 2, (from.y + to.y) / 2], 0);
+        const angle = Math.atan2(to.y - from.y, to.x - from.x) * 180 / Math.PI;
+        add(overlay, "path", { class: "arrow", d: "M6 0L-5 5v-10z", transform: `translate(${x} ${y}) rotate(${angle})` });
+      }
+    }
+    const calls = new Map();  // the numbers of the calls, by place
+    day.places.forEach((at, number) => calls.set(String(at), [...calls.get(String(at)) ?? [], number]));
+    for (const numbers of calls.values()) {
+      const text = numbers.join(", ");
+      const box = { ...boxAt(day.places[numbers[0]], 16), w: 10 + 6.5 * text.length };
+      box.y -= 15;
+      while (taken.some((other) => other.isCall && overlap(box, other))) box.y -= 17;
+      add(overlay, "rect", { class: "call", x: box.x - box.w / 2, y: box.y - 8, width: box.w, height: 16, rx: 8 });
+      add(overlay, "text", { class: "call-number", x: box.x, y: box.y }, text);
+      taken.push({ ...box, isCall: true });
+    }
   }
 
   // Draws the sites and depots, and returns the open sites with their boxes, the largest first.
@@ -157,15 +188,16 @@ function drawMap(data) {
     svg.classList.toggle("one-truck", Boolean(day));
     data.routes.forEach((route, i) => routes[i].classList.toggle("chosen", route.truck === Number(number)));
     byId("day").hidden = !day;
+    byId("figures").hidden = Boolean(day);
     const rows = byId("day").tBodies[0];
     rows.replaceChildren();
     centre = MAP_CENTRE;
     zoom = 1;
     if (day) {
-      for (const call of day.calls) {
+      day.calls.forEach((call, number) => {
         const row = add(rows, "tr");
-        call.forEach((cell, i) => add(row, "td", i === 3 ? { class: "number" } : {}, cell));
-      }
+        [number, ...call].forEach((cell, i) => add(row, "td", i % 4 === 0 ? { class: "number" } : {}, cell));
+      });
       const coordinates = [0, 1].map((axis) => day.places.map((at) => at[axis]));
       const spans = coordinates.map((values) => [Math.min(...values), Math.max(...values)]);
       centre = spans.map(([low, high]) => (low + high) / 2);
@@ -174,32 +206,59 @@ function drawMap(data) {
     redraw();
   }
 
-  // Shows the option with this letter: its facilities, the towns in their colours, and its legend.
-  function showOption(key) {
-    view = data.views.find((candidate) => candidate.key === key);
-    const isPlan = view === data.views[0];
-    if (optionSelect) optionSelect.value = key;
-    byId("map-section").classList.toggle("alternative", !isPlan);
-    truckSelect.disabled = !isPlan;
+  // Shows a view: its facilities, the towns and routes in their colours, and its legend.
+  function showView(next) {
+    view = next;
+    const colours = new Map(view.sites.map(([id, site]) => [id, site.colour]));
+    const positions = new Map(data.sites.map((site) => [site.id, site.at]));
+    data.routes.forEach((route, i) => routes[i].setAttribute("stroke", colours.get(route.site) ?? "none"));
+    flowLayer.replaceChildren();
     data.towns.forEach((town, i) => {
-      const [name, colour] = view.legend[view.towns[i]] ?? ["", "#999999"];
+      const [name, colour] = view.legend[view.towns[i]] ?? ["", "#888888"];
+      const isDestination = name && view !== data.clusters;
       areas[i].setAttribute("fill", colour);
       dots[i].setAttribute("stroke", colour);
-      areas[i].dataset.tip = dots[i].dataset.tip = `${town.name}\n${town.about}${name ? ` → ${name}` : ""}`;
+      const group = name ? `${isDestination ? " → " : "\n"}${view.shares[i] ?? name}` : "";
+      areas[i].dataset.tip = dots[i].dataset.tip = `${town.name}\n${town.about}${group}`;
+      if (isDestination) add(flowLayer, "path", { d: `M${town.at}L${positions.get(view.sites[view.towns[i]][0])}`, stroke: colour });
     });
-    byId("clusters").replaceChildren();
+    byId("groups").replaceChildren();
     for (const [name, colour] of view.legend) {
-      const entry = add(byId("clusters"), "span");
+      const entry = add(byId("groups"), "span");
       add(entry, "i", { style: `background: ${colour}` });
       entry.append(name);
     }
-    for (const row of document.querySelectorAll("tr[data-option]")) row.classList.toggle("shown", row.dataset.option === key);
-    showTruck(0);
   }
 
-  function scrollToMap(key, truck = 0) {
-    showOption(key);
-    showTruck(truck);
+  // The address holds what is shown, so Back, Forward and a shared link all restore the map and its controls together.
+  function showAddress() {
+    const wanted = new URLSearchParams(location.hash.slice(1));
+    const option = data.views.find((candidate) => candidate.key === wanted.get("option")) ?? data.views[0];
+    const isPlan = option === data.views[0];
+    const byCluster = isPlan && Boolean(data.clusters) && wanted.get("colours") === "clusters";
+    if (optionSelect) optionSelect.value = option.key;
+    colourSelect.value = byCluster ? "clusters" : "";
+    byId("map-section").classList.toggle("alternative", !isPlan);
+    byId("map-section").classList.toggle("by-cluster", byCluster);
+    for (const row of document.querySelectorAll("tr[data-option]")) row.classList.toggle("shown", row.dataset.option === option.key);
+    for (const part of document.querySelectorAll("[data-view]")) part.hidden = part.dataset.view !== option.key;
+    showView(byCluster ? data.clusters : option);
+    const truck = Number(wanted.get("truck"));
+    showTruck(isPlan && data.days[truck - 1] ? truck : 0);
+  }
+
+  function choose(changes) {
+    const address = new URLSearchParams(location.hash.slice(1));
+    for (const [name, value] of Object.entries(changes)) {
+      if (value && value !== "0" || name === "option") address.set(name, value);
+      else address.delete(name);
+    }
+    location.hash = address.size ? address : "option=" + data.views[0].key;  // An empty one would scroll to the top.
+    showAddress();
+  }
+
+  function scrollToMap(option, truck) {
+    choose({ option, truck });
     byId("map-section").scrollIntoView();
   }
 
@@ -248,7 +307,7 @@ function drawMap(data) {
     tooltip.hidden = true;
     redraw();
   };
-  svg.onclick = (event) => { if (!wasDragged && event.target.dataset.truck) showTruck(event.target.dataset.truck); };
+  svg.onclick = (event) => { if (!wasDragged && event.target.dataset.truck) choose({ truck: event.target.dataset.truck }); };
   svg.ondblclick = (event) => zoomBy(2, event);
   svg.addEventListener("wheel", (event) => {
     if (zoom === 1 && !event.ctrlKey) return;  // Until the map is zoomed, the wheel scrolls the page.
@@ -262,8 +321,9 @@ function drawMap(data) {
     checkbox.onchange = () => svg.classList.toggle(`no-${checkbox.dataset.layer}`, !checkbox.checked);
     checkbox.onchange();
   }
-  truckSelect.onchange = () => showTruck(truckSelect.value);
-  if (optionSelect) optionSelect.onchange = () => showOption(optionSelect.value);
+  truckSelect.onchange = () => choose({ truck: truckSelect.value });
+  colourSelect.onchange = () => choose({ colours: colourSelect.value });
+  if (optionSelect) optionSelect.onchange = () => choose({ option: optionSelect.value, truck: "" });
   for (const row of document.querySelectorAll("tr[data-option]")) row.onclick = () => scrollToMap(row.dataset.option);
   for (const row of document.querySelectorAll("tr[data-truck]")) {
     row.onclick = () => scrollToMap(data.views[0].key, row.dataset.truck);
@@ -272,6 +332,9 @@ function drawMap(data) {
   addEventListener("beforeprint", () => { isPrinting = true; redraw(); });
   addEventListener("afterprint", () => { isPrinting = false; redraw(); });
 
-  showOption(view.key);
+  addEventListener("hashchange", showAddress);
+  addEventListener("pageshow", showAddress);
+
+  showAddress();
   return scrollToMap;
 }

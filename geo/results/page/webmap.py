@@ -1,12 +1,13 @@
 """Gathers the data from which report_map.js draws the report's map."""
 
+from collections.abc import Mapping
 from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
 
 from geo.results.maps.base_map import ROAD_WIDTHS, svg_path
-from geo.results.maps.colours import COLOURS, colour
+from geo.results.maps.colours import COLOURS, colour, colours_of
 from geo.results.maps.sketch import Sketch
 from geo.results.metrics.decision import Option
 from geo.results.metrics.trips import UNLOAD
@@ -15,7 +16,7 @@ from geo.translation.language import Language
 
 
 def map_data(sketch: Sketch) -> Json:
-    """Return the map's layers, the trucks' days, and a view of each option, of which the plan's is the first.
+    """Return the map's layers, the trucks' days, a view of each option with the plan's first, and one of the clusters.
 
     Each "at" is a position in map units, each "path" or "area" is SVG path data, and each "about" is a tooltip's text.
     """
@@ -32,15 +33,12 @@ def map_data(sketch: Sketch) -> Json:
         "sites": [{"id": site.id, "name": site.name, "at": at[site.id]} for site in results.facilities.itertuples()],
         "landmarks": [{"name": name, "at": place} for name, place in sketch.landmarks],
         "routes": [
-            {"path": svg_path(lines), "colour": colour(route.cluster), "truck": int(route.truck)}
+            {"path": svg_path(lines), "site": route.facility, "truck": int(route.truck)}
             for lines, route in zip(sketch.routes, results.routes.itertuples(), strict=True)
-        ],
-        "flows": [
-            {"at": at[flow.client], "to": at[flow.facility], "colour": colour(flow.cluster)}
-            for flow in results.flows.itertuples()
         ],
         "days": _truck_days(sketch, _),
         "views": [_view(sketch, option, _) for option in results.decision.options],
+        "clusters": _cluster_view(sketch, _),
     }
 
 
@@ -72,19 +70,9 @@ def _truck_days(sketch: Sketch, _: Language) -> list[Json]:
     return days
 
 
-def _view(sketch: Sketch, option: Option, _: Language) -> Json:
-    """Return an option's open sites, its legend, and each client's index in that legend, or -1 if it has none.
-
-    The plan's legend lists its clusters. That of any other option lists its facilities.
-    """
+def _sites(sketch: Sketch, option: Option, colours: Mapping[str, str], _: Language) -> list[tuple[str, Json]]:
+    """Return the id and the symbol of each of an option's open sites."""
     results = sketch.results
-    colours = {site.id: colour(site.cluster or 0) for site in results.plan.facilities}
-    legend = {row.cluster: (row.name, colour(row.cluster)) for row in results.clusters.itertuples()}
-    group_of: Any = results.cluster_of
-    if option is not results.decision.chosen:
-        colours = _recoloured(option, colours)
-        legend = {site: (results.name(site), colours[site]) for site in option.layout}
-        group_of = option.destinations
     sites = []
     for site, size in results.instance.sizes(option.layout).items():
         about = f"{results.name(site)}, {results.say(size.name)}"
@@ -92,13 +80,45 @@ def _view(sketch: Sketch, option: Option, _: Language) -> Json:
             capacity = results.decision.calendar.per_day(size.capacity)
             about += "\n" + _("{load:,.1f} of {capacity:,.1f} t a day", load=option.loads[site], capacity=capacity)
         sites.append((site, {"colour": colours[site], "size": sketch.site_size(size.capacity), "about": about}))
-    index = {group: number for number, group in enumerate(legend)}
-    towns = [index.get(group_of.get(client.id), -1) for client in results.instance.clients]
-    return {"key": option.key, "sites": sites, "legend": list(legend.values()), "towns": towns}
+    return sites
+
+
+def _view(sketch: Sketch, option: Option, _: Language) -> Json:
+    """Return an option's open sites, their legend, and the index in both of each client's main site, or -1 for none.
+
+    `shares` replaces the site's name in the tooltip of a client whose waste is divided.
+    """
+    results = sketch.results
+    colours = _recoloured(option, colours_of(results.plan.layout))
+    sites = _sites(sketch, option, colours, _)
+    index = {site: number for number, (site, _symbol) in enumerate(sites)}
+    clients = results.clients if option is results.decision.chosen else results.clients[:0]
+    divided = clients[
+        clients["goes_to"].notna() & (clients["goes_to"] != clients["facility"].map(results.decision.names))
+    ]
+    return {
+        "key": option.key,
+        "sites": sites,
+        "legend": [(results.name(site), colours[site]) for site in index],
+        "towns": [index.get(option.destinations.get(client, ""), -1) for client in results.instance.client],
+        "shares": divided["goes_to"].to_dict(),
+    }
+
+
+def _cluster_view(sketch: Sketch, _: Language) -> Json:
+    """Return a view of the plan in which the legend, and each client's index in it, are those of the clusters."""
+    results = sketch.results
+    index = {cluster: number for number, cluster in enumerate(results.clusters["cluster"])}
+    colours = {site.id: colour(index[site.cluster]) for site in results.plan.facilities}
+    return {
+        "sites": _sites(sketch, results.decision.chosen, colours, _),
+        "legend": [(_("Cluster of {sites}", sites=name), colour(n)) for n, name in enumerate(results.clusters["name"])],
+        "towns": [index.get(results.cluster_of[client], -1) for client in results.instance.client],
+        "shares": {},
+    }
 
 
 def _recoloured(option: Option, planned: dict[str, str]) -> dict[str, str]:
-    """Return a colour for each of an option's sites. Of the sites that share one in the plan, the first keeps it."""
-    keepers = {shade: site for site, shade in reversed(planned.items()) if site in option.layout}
+    """Return a colour for each of an option's sites. Those that the plan opens too keep theirs."""
     spare = chain((shade for shade in COLOURS if shade not in planned.values()), cycle(COLOURS))
-    return {site: planned[site] if site in keepers.values() else next(spare) for site in option.layout}
+    return {site: planned.get(site) or next(spare) for site in option.layout}

@@ -6,14 +6,14 @@ The terminal's summary uses this module, so it avoids pandas, which is slow to i
 from typing import Any
 
 from geo.results.metrics.decision import COST_PARTS, Decision, Option
-from geo.results.wording import sentences
+from geo.results.wording import comparisons, sentences
 from geo.translation.language import N_, Language
 from optim.plan import Objective
 
 PART_NAMES = {
     "fixed": N_("Facilities, fixed"),
     "building": N_("of which building, with interest"),
-    "processing": N_("Sorting"),
+    "processing": N_("Processing"),
     "distance": N_("Trucks, by km"),
     "time": N_("Trucks, by hour"),
     "total": N_("Total"),
@@ -74,10 +74,11 @@ def _option_row(decision: Decision, option: Option, _: Language) -> dict[str, An
     abatement_column = "avoided_cost_t_year" if option.cost_eur_year is None else "avoided_eur_t"
     return {
         "option": option.key,
-        "why": sentences.why_shown(decision, option, _),
+        "why": comparisons.why_shown(decision, option, _),
         "facilities": len(option.layout),
         "layout": ", ".join(sentences.sites_with_sizes(decision, option.layout, _)),
-        "changes": sentences.changes(decision, option, _, most=None),
+        "changes": comparisons.changes(decision, option, _, most=None),
+        "verdict": comparisons.verdict(decision, option, _),
         "ties": decision.ties(option),
         "objective": option.objective,
         "objective_change_pct": None if excess is None else 100 * excess,

@@ -9,6 +9,7 @@ type Facts = dict[str, Iterable[tuple[str, object]]]
 """Pairs of a key and a value, by topic."""
 
 _PACKAGES = ("cernita", "numba", "highspy", "gurobipy", "osrm-bindings", "prefect", "pyogrio")
+_LISTS = ("measured", "supplied", "assumed", "cautions", "notes")
 
 
 def package_versions() -> Iterator[tuple[str, str]]:
@@ -27,7 +28,7 @@ def provenance_facts(provenance: Provenance) -> Facts:
         "source": [
             (f"{source.file}: {key}", value) for source in provenance.sources for key, value in source if key != "file"
         ],
-        **{topic: [(topic, line) for line in getattr(provenance, topic)] for topic in ("measured", "assumed", "notes")},
+        **{topic: [(topic, line) for line in getattr(provenance, topic)] for topic in _LISTS},
         "left out": [
             (f"{row.name} {row.id}", f"{row.reason}; t a year: {row.tonnes_per_year}") for row in provenance.left_out
         ],

@@ -141,8 +141,8 @@ def axis_title(sweep: Sweep, _: Language) -> str:
 def findings(sweep: Sweep, _: Language) -> list[str]:
     """Return lines that name the sites that are always open and never open, and give the ideal point if any."""
     lines = [
-        _("Always open: {sites}", sites=", ".join(sweep.always_open) or _("none")),
-        _("Never open: {sites}", sites=", ".join(sweep.never_open) or _("none")),
+        _("Open in every scenario: {sites}", sites=", ".join(sweep.always_open) or _("none")),
+        _("Open in no scenario: {sites}", sites=", ".join(sweep.never_open) or _("none")),
     ]
     if sweep.ideal_point:
         lines.append(_("Ideal point: ({terms})", terms="; ".join(_.number(term, ",.2f") for term in sweep.ideal_point)))
@@ -205,7 +205,12 @@ def write_sweep(sweep: Sweep, folder: Path, language: str = "en") -> None:
     cells = table.round(6).astype(object).where(table.notna(), None).to_numpy().tolist()
     write_whole(stem.with_suffix(".csv"), csv_text([list(table.columns), *cells]))
     write_whole(stem.with_suffix(".json"), sweep.model_dump_json(indent=1))
-    with atomic_path(stem.with_suffix(".png")) as temporary:
+    write_picture(sweep, stem.with_suffix(".png"), language)
+
+
+def write_picture(sweep: Sweep, path: Path, language: str) -> None:
+    """Write a sweep's chart as a PNG file."""
+    with atomic_path(path) as temporary:
         _draw(sweep, language_of(language), temporary)
 
 
@@ -236,7 +241,7 @@ def _draw(sweep: Sweep, _: Language, path: Path) -> None:
     figure.savefig(path)
 
 
-def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
+def sweep_files(folder: Path, instance: Instance) -> dict[Path, Sweep]:
     """Return the latest sweep of each kind that was made of this instance, in a folder or its direct subfolders."""
     found = {}
     paths = [*folder.glob("*/sweep-*.json"), *folder.glob("sweep-*.json")]
@@ -246,5 +251,10 @@ def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
         except ValidationError as error:
             raise BadFileError(f"{path}: damaged, or from a later Cernita; run the sweep again or remove it") from error
         if sweep.instance == instance.digest:
-            found[sweep.kind] = sweep
-    return [found[kind] for kind in sorted(found)]
+            found[sweep.kind] = path, sweep
+    return dict(found[kind] for kind in sorted(found))
+
+
+def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
+    """Return the sweeps of `sweep_files`."""
+    return list(sweep_files(folder, instance).values())

@@ -10,12 +10,14 @@ from geo.results.metrics.trips import PICK_UP, Timetable
 from geo.results.tabular import options
 from geo.results.tabular.run_facts import Facts, package_versions, provenance_facts
 from geo.results.tabular.translated import TranslatedPlan
-from geo.results.wording import sentences
-from geo.translation.language import ENGLISH, Language
+from geo.results.wording import comparisons, sentences
+from geo.translation.language import ENGLISH, N_, Language
 from optim.instance import Size
 from optim.plan import Iteration
 
 RESULTS_FORMAT = 1  # the version of these tables' format, which the table `run` records
+LUCKY_STEP = N_("One provisional routing, which happened to score low. It is not a better plan.")
+SEEMING_GAIN = N_("Not a saving: the routing is provisional, and the clusters and the service level are not checked.")
 _ITERATION_FIGURES = "objective co2e_kg_day safety_penalty mismatch_legs travel_min"
 
 
@@ -106,11 +108,31 @@ class ResultTables(TranslatedPlan):
             "open cluster capacity_t_day safety_t_day load_t_day capacity_used_pct safety_used_pct cost co2e_kg_day "
             "capacity_t_year load_t_year cost_eur_year cost_eur_t fixed_eur_year processing_eur_year"
         )
-        return frame(rows, "id name status size", numbers)
+        table = frame(rows, "id name status size", numbers)
+        return table.assign(work=table["id"].map(self.decision.works).astype("str"))
 
     @cached_property
     def open_facilities(self) -> pd.DataFrame:
         return self.facilities[self.facilities["open"]]
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame:
+        """A row for each distinct size that a site may have, from the smallest."""
+        per_year = self.decision.calendar.per_year
+        sizes = {size for site in self.instance.facilities for size in site.allowed_sizes}
+        rows = [
+            {
+                "size": size.name,
+                "capacity_t_year": per_year(size.capacity),
+                "cost": size.cost,
+                "fixed_eur_year": per_year(size.fixed_cost) if self.instance.has_prices else None,
+                "processing_eur_t": size.cost_per_tonne if self.instance.has_prices else None,
+                "co2e_t_year": per_year(size.emissions) / 1000,
+            }
+            for size in sizes
+        ]
+        table = frame(rows, "size", "capacity_t_year cost fixed_eur_year processing_eur_t co2e_t_year")
+        return table.sort_values([*table.columns[1:], "size"], ignore_index=True)
 
     @cached_property
     def depots(self) -> pd.DataFrame:
@@ -178,12 +200,17 @@ class ResultTables(TranslatedPlan):
             f"facilities objective objective_change_pct ties cost {' '.join(options.MONEY_COLUMNS)} co2e_t_year "
             "avoided_eur_t avoided_cost_t_year safety_penalty travel_min trucks_out_day"
         )
-        return frame(options.option_rows(self.decision, language), "option why layout changes", numbers)
+        rows = options.option_rows(self.decision, language)
+        return frame(rows, "option why layout changes", numbers).join(frame(rows, "verdict", ""))
 
     def _iteration_figures(self, step: Iteration) -> Row:
         """Return a day's figures of a layout that was tried. They are missing if it could not be routed."""
         row = {"travel_min": self._daily(step.travel_time), "lower_bound_min": self._daily(step.lower_bound)}
-        return row | (options.daily_terms(self.decision, step.objective) if step.objective else {})
+        if step.objective is None:
+            return row
+        assert self.plan.objective is not None
+        note = LUCKY_STEP if step.objective.total < self.plan.objective.total * (1 - 1e-6) else None
+        return row | options.daily_terms(self.decision, step.objective) | {"note": note}
 
     @cached_property
     def iterations(self) -> pd.DataFrame:
@@ -193,17 +220,18 @@ class ResultTables(TranslatedPlan):
             layout = ", ".join(f"{site} {size}" for site, size in step.layout.items())
             row = {"iteration": number, "method": step.method, "move": step.move, "kept": step.kept, "layout": layout}
             rows.append(row | self._iteration_figures(step))
-        return frame(rows, "method move layout", f"iteration kept {_ITERATION_FIGURES} lower_bound_min cost_eur_year")
+        numbers = f"iteration kept {_ITERATION_FIGURES} lower_bound_min cost_eur_year"
+        return frame(rows, "method move layout", numbers).join(frame(rows, "note", ""))
 
     @property
     def comparison(self) -> pd.DataFrame:
         """A row for each method's answer. Only people read this table, so it is in their language."""
-        names = sentences.answer_names(self.plan, self.words)
+        names = comparisons.answer_names(self.plan, self.words)
         rows = []
         for key, step in (self.plan.comparison or {}).items():
             layout = ", ".join(sentences.sites_with_sizes(self.decision, step.layout, self.words))
             rows.append({"answer": names.get(key, key), "layout": layout, **self._iteration_figures(step)})
-        return frame(rows, "answer layout", f"{_ITERATION_FIGURES} cost_eur_year")
+        return frame(rows, "answer layout", f"{_ITERATION_FIGURES} cost_eur_year").join(frame(rows, "note", ""))
 
     @cached_property
     def stress(self) -> pd.DataFrame:
@@ -216,10 +244,12 @@ class ResultTables(TranslatedPlan):
                 "overflow_chance_pct": 100 * risk.overflow_chance,
                 "extra_travel_min": self._daily(risk.loss_travel_time),
                 "objective_change": self._daily(risk.loss_objective),
+                "note": SEEMING_GAIN if min(risk.loss_objective or 0, risk.loss_travel_time or 0) < 0 else None,
             }
             for risk in self._risks
         ]
-        return frame(rows, "id name if_lost", "overflow_chance_pct extra_travel_min objective_change")
+        numbers = "overflow_chance_pct extra_travel_min objective_change"
+        return frame(rows, "id name if_lost", numbers).join(frame(rows, "note", ""))
 
     @cached_property
     def left_out(self) -> pd.DataFrame:
@@ -262,6 +292,7 @@ class ResultTables(TranslatedPlan):
             "language": self.language,
             "days in a cycle": self.instance.days,
             "days a year": self.provenance.days_per_year,
+            "fresh scores of a cycle": list(self.plan.fresh_scores or ()),
             "sharing": sentences.sharing_method(ENGLISH),
         }
         facts: Facts = {

@@ -85,9 +85,9 @@ class TranslatedPlan:
         table = table.dropna(axis=1, how="all") if len(table) else table.copy()
         if "is_estimated" in table and not self.provenance.districts:
             table = table.drop(columns=["is_estimated", "municipality"], errors="ignore")
-        translators = dict.fromkeys(("size", "status", "move", "if_lost", "reason"), self.say) | {
+        translators = dict.fromkeys(("size", "status", "work", "move", "if_lost", "reason", "note"), self.say) | {
             "task": _.translate,
-            "method": {"paper": _("paper's method"), "search": _("Cernita's search")}.__getitem__,
+            "method": {"paper": _("2023 method"), "search": _("Cernita's search")}.__getitem__,
             "part": lambda part: _.translate(options.PART_NAMES[part]),
         }
         if "reason" in table:  # The name of a left-out row may be a phrase, such as "12 municipalities".

@@ -91,7 +91,8 @@ class Surrogate:
             is_resizing = rng.random(len(children)) < _RESIZING_CHANCE
             rows[children, sites] = np.where(is_resizing, rng.integers(largest[sites] + 1), flipped)
         counts = np.count_nonzero(rows, axis=1)
-        return rows[(counts > 0) & (counts <= self._most_facilities) & rows[:, self._is_existing].all(axis=1)]
+        is_allowed = (counts > 0) & (counts <= self._most_facilities) & rows[:, self._is_existing].all(axis=1)
+        return np.asarray(rows[is_allowed])
 
     def _score(self, rows: States) -> None:
         """Score the rows, and record those that give new feasible sizes."""
