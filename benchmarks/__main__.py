@@ -27,10 +27,11 @@ SUITES = {
     "table1-routes": routing.table1,
     "large": routing.large,
     "lazio-40-layouts": lambda bench: layouts.by_seed(bench, bench.lazio(40), 60),
-    "lazio-376-layouts": lambda bench: layouts.by_seed(bench, bench.lazio(376), 120),
-    "veneto-layouts": lambda bench: layouts.by_seed(bench, bench.veneto(), 120),
-    "more-time": lambda bench: layouts.by_seed(bench, bench.veneto(), 450, seeds=1),
-    "priced": layouts.priced,
+    "lazio-376-layouts": lambda bench: layouts.by_seed(bench, bench.lazio(376), 120, again=30),
+    "veneto-layouts": lambda bench: layouts.by_seed(bench, bench.veneto(), 240, again=30),
+    "priced": lambda bench: layouts.by_seed(bench, bench.priced(376), 240, again=30),
+    "alternatives": layouts.alternatives,
+    "large-layouts": layouts.large,
     "lrp": layouts.location_routing,
     "study-layouts": layouts.lazio_study,
     "table1-layouts": layouts.table1,
@@ -47,7 +48,7 @@ def _parse_change(text: str) -> tuple[str, object]:
     try:
         return path, json.loads(value)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r}: write NAME=VALUE, as in shares.solve.survey=0.1") from None
+        raise argparse.ArgumentTypeError(f"{text!r}: write NAME=VALUE, as in shares.solve.race=0.1") from None
 
 
 def main() -> None:
@@ -59,7 +60,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--set", type=_parse_change, action="append", default=[], metavar="NAME=VALUE",
-        help="changes a parameter of optim/parameters.py, as in shares.solve.survey=0; may be repeated",
+        help="changes a parameter of optim/parameters.py, as in shares.solve.race=0; may be repeated",
     )  # fmt: skip
     arguments = parser.parse_args()
     try:

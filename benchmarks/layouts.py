@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 
 from benchmarks.harness import Bench, Measurement, header, layout_text, one_core_each, row
+from benchmarks.instances import synthetic, with_a_choice_of_sites
 from flows.settings.study import find_study
-from optim.instance import read_instance
-from optim.objective import full_objective
+from optim.instance import Layout, read_instance
 
+_OTHER_SEEDS = 100
 # These are from the tables of NEO-LRP (Subramanyam Lab), on other machines and other instances of each family.
 _PUBLISHED = {"Prins": "published: TBSA 0.30% in 41 s", "Schneider": "published: HGAMP 0.20% in 10,000 s"}
 
@@ -21,20 +23,31 @@ def _compared(run: Measurement, answer: str) -> float:
     return objective.total if objective else math.nan
 
 
-def by_seed(bench: Bench, instance: Path, seconds: float, seeds: int = 5) -> None:
-    """Solve an instance with each seed. With several, also route the first layout from scratch and print the spread."""
-    header("Seed", "Objective", "Its proven gap", "Our run of `paper`", "Minutes", "Their proven gap", "Used", "Layout")
-    runs = [bench.solve(instance, seconds, seed=seed) for seed in range(seeds)]
-    for seed, run in enumerate(runs):
-        row(seed, *run.objective_cells, _compared(run, "paper_best"), *run.routing_cells, layout_text(run.found.layout))
-    if seeds == 1:
-        return
-    again = bench.route(instance, 60, "--no-bound", layout=runs[0].found.layout).found
-    change = again.travel_time / runs[0].minutes - 1
-    score = full_objective(read_instance(instance), again.layout, again.routes, {}).total
-    print(f"\nThe first layout routed again: {again.travel_time:,.1f} minutes, {change:+z.2%}, scoring {score:,.2f}.")
-    objectives = [run.objective for run in runs]
-    print(f"Spread over the seeds: {max(objectives) / min(objectives) - 1:.3%}.")
+def _span(scores: Sequence[float] | None) -> str:
+    return f"{min(scores):,.2f} to {max(scores):,.2f}" if scores else "none"
+
+
+def _solved_alone(bench: Bench, instance: Path, layout: Layout, seconds: float, seed: int) -> float:
+    """Return the objective of a layout that is solved on its own, with a seed that did not choose it."""
+    return bench.solve(instance, seconds, "--open", layout_text(layout, ","), seed=_OTHER_SEEDS + seed).objective
+
+
+def by_seed(bench: Bench, instance: Path, seconds: float, again: float = 0, seeds: int = 3) -> list[Measurement]:
+    """Solve an instance with each seed, and return the runs. Each layout is then solved alone for `again` seconds."""
+    header(
+        "Seed", "Objective", "Its proven gap", "Fresh scores", "Their mean", "Solved alone", "Our run of `paper`",
+        "Minutes", "Their proven gap", "Used", "Layout",
+    )  # fmt: skip
+    runs = []
+    for seed in range(seeds):
+        run = bench.solve(instance, seconds, seed=seed)
+        plan = run.found
+        alone = _solved_alone(bench, instance, plan.layout, again, seed) if again else ""
+        fresh = _span(plan.fresh_scores), fmean(plan.fresh_scores or [math.nan]), alone
+        paper = _compared(run, "paper_best")
+        row(seed, *run.objective_cells, *fresh, paper, *run.routing_cells, layout_text(plan.layout))
+        runs.append(run)
+    return runs
 
 
 def lazio_study(bench: Bench) -> None:
@@ -42,10 +55,27 @@ def lazio_study(bench: Bench) -> None:
     by_seed(bench, find_study("lazio").with_name("instance.json"), 60)
 
 
-def priced(bench: Bench) -> None:
-    """Solve the Lazio instances with prices."""
-    for clients, seconds in ((40, 60), (376, 240), (376, 300)):
-        by_seed(bench, bench.priced(clients), seconds, seeds=1)
+def alternatives(bench: Bench) -> None:
+    """Solve lazio-40 with prices, and then each of its alternatives alone."""
+    instance = bench.priced(40)
+    (run,) = by_seed(bench, instance, 60, again=15, seeds=1)
+    print()
+    header("Alternative", "Stated", "Solved alone", "Difference")
+    for other in run.found.alternatives or ():
+        stated = other.objective.total
+        alone = _solved_alone(bench, instance, other.layout, 15, 0)
+        row(layout_text(other.layout), stated, alone, f"{alone / stated - 1:+z.2%}")
+
+
+def large(bench: Bench) -> None:
+    """Choose among 40 sites for 4,000 synthetic clients."""
+    header("Our `paper`, first", "Its sites", "Search", "Its sites", "Gain", "Fresh scores", "Used")
+    run = bench.solve(bench.store(with_a_choice_of_sites(synthetic(4000, bench.seed), 40)), 120)
+    plan = run.found
+    first = _compared(run, "paper_first")
+    first_sites = len((plan.comparison or {})["paper_first"].layout)
+    gain = f"{1 - run.objective / first:.1%}"
+    row(first, first_sites, run.objective, len(plan.layout), gain, _span(plan.fresh_scores), run.usage)
 
 
 def location_routing(bench: Bench) -> None:

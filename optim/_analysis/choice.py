@@ -42,7 +42,8 @@ class Choice:
             if is_in_doubt and evaluator.affordable(effort, evaluator.earnest_steps) * self._shares.doubt >= 2:
                 evaluator.evaluate([leader, leader], effort.take(self._shares.doubt))
             if len(leader.fresh_scores) == known:
-                evaluator.evaluate([leader], effort.take(self._shares.long_routing), leader.plan)
+                share = self._shares.long_routing if len(self._contenders) > 1 else 1
+                evaluator.evaluate([leader], effort.take(share), leader.plan)
                 finished.append(leader)
         return leader
 

@@ -109,12 +109,14 @@ def test_options_tie_within_the_range_of_the_plans_fresh_scores(fresh, tied):
 
 def test_a_site_is_called_hard_to_replace_only_if_the_search_tried_to_do_without_it():
     plan = with_alternatives(("f1 f2", 1.1, 1, 1)).plan
-    untested = Decision(road(), plan)
-    tested = Decision(road(), plan.replace(alternatives=[plan.alternatives[0].replace(without=["f0"])]))
+    hasty = plan.alternatives[0].replace(without=["f0"])
+    untested = Decision(road(), plan.replace(alternatives=[hasty]))
+    tested = Decision(road(), plan.replace(alternatives=[hasty.replace(fresh_scores=[hasty.objective.total])]))
+    assert comparisons.routed_briefly(untested, ENGLISH).startswith("Option B was routed only briefly")
     assert (untested.always_used, tested.always_used) == ([], ["f0"])
     hard, unknown, unused = comparisons.firm_sites(tested, ENGLISH)
-    assert hard.startswith(f"Hard to replace: {NAMES[0]}.")
-    assert unknown.startswith(f"Not known: {NAMES[1]}.")
+    assert (hard[:15], hard.endswith(f": {NAMES[0]}.")) == ("Hard to replace", True)
+    assert (unknown[:10], unknown.endswith(f": {NAMES[1]}.")) == ("Not tested", True)
     assert NAMES[3] not in hard + unknown + unused
 
 

@@ -68,6 +68,7 @@ class Option:
     destinations: Mapping[str, str]  # the facility that gets most of each client's waste
     is_best_of_count: bool = False
     without: tuple[str, ...] = ()
+    is_routed_in_earnest: bool = False
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,7 @@ class Decision:
             destinations=stored.destinations,
             is_best_of_count=stored.is_best_of_count,
             without=stored.without,
+            is_routed_in_earnest=bool(stored.fresh_scores),
         )
 
     @cached_property
@@ -272,8 +274,8 @@ class Decision:
 
     @property
     def always_used(self) -> list[str]:
-        """The sites that every good option opens, although the search looked for the best layout without them."""
-        tested = {site for option in self.alternatives for site in option.without}
+        """The sites that every good option opens, although the search had time to look for layouts without them."""
+        tested = {site for option in self.alternatives if option.is_routed_in_earnest for site in option.without}
         kept = (site for site in self.instance.facility if all(site in option.layout for option in self.good))
         return [site for site in kept if site in tested]
 

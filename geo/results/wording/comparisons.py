@@ -30,16 +30,18 @@ def changes(decision: Decision, option: Option, _: Language, most: int | None = 
 
 
 def why_shown(decision: Decision, option: Option, _: Language) -> str:
-    """Return the reason for which an option is listed, such as "best with 3 facilities"."""
+    """Return the reason for which an option is listed, such as "best found with 3 facilities"."""
     if option is decision.chosen:
         return _("the plan")
     if option is decision.baseline:
         return _("the baseline")
     reasons = []
     if option.is_best_of_count:
-        reasons.append(_.plural("best with {count} facility", "best with {count} facilities", len(option.layout)))
+        reasons.append(
+            _.plural("best found with {count} facility", "best found with {count} facilities", len(option.layout))
+        )
     if option.without:
-        reasons.append(_("best without {sites}", sites=_.listed(decision.named(option.without))))
+        reasons.append(_("best found without {sites}", sites=_.listed(decision.named(option.without))))
     return "; ".join(reasons) or _("another good layout")
 
 
@@ -165,24 +167,32 @@ def ties(decision: Decision, _: Language) -> str | None:
 
 def firm_sites(decision: Decision, _: Language) -> list[str]:
     """Return sentences on which of the plan's new sites the search could replace, and on what it has not tested."""
-    firm = decision.always_used
-    replaced = {site for option in decision.good for site in decision.plan.layout if site not in option.layout}
     new = [site for site, work in decision.works.items() if work == "new"]
+    hard = [site for site in new if site in decision.always_used]
+    easy = [site for site in new if any(site not in option.layout for option in decision.good)]
+    unknown = [site for site in new if site not in hard and site not in easy]
     groups = {
-        N_("Hard to replace: {sites}. The best layout found without any one of these scores over {share:g}% worse."): [
-            site for site in new if site in firm
-        ],
-        N_(
-            "Easy to replace: {sites}. Without any one of these, a layout was found that is at most {share:g}% worse."
-        ): [site for site in new if site in replaced],
+        N_("Hard to replace, since the best layout found without the site is over {share:g}% worse: {sites}."): hard,
+        N_("Easy to replace, since a layout without the site is at most {share:g}% worse: {sites}."): easy,
+        N_("Not tested well enough to say whether a layout without the site is within {share:g}%: {sites}."): unknown,
     }
     margin = percent_rounded_up(decision.good_margin)
     lines = [_(text, sites=_.listed(decision.named(sites)), share=margin) for text, sites in groups.items() if sites]
-    if untested := [site for site in new if site not in firm and site not in replaced]:
-        lines.append(
-            _("Not known: {sites}. No layout without them is listed.", sites=_.listed(decision.named(untested)))
-        )
     return [*lines, _("The search does not test every unused site, so a site that no option uses may still be good.")]
+
+
+def routed_briefly(decision: Decision, _: Language) -> str | None:
+    """Return which alternatives had no time for a routing in earnest, or None if all had one."""
+    keys = [option.key for option in decision.alternatives if not option.is_routed_in_earnest]
+    if not keys:
+        return None
+    listed = _.listed(keys)
+    return _.plural(
+        "Option {keys} was routed only briefly, so its figures are less sure than the plan's.",
+        "Options {keys} were routed only briefly, so their figures are less sure than the plan's.",
+        len(keys),
+        keys=listed,
+    )
 
 
 def cheapest_cut(decision: Decision, _: Language) -> str:
@@ -231,7 +241,7 @@ def main_figures(decision: Decision, option: Option, _: Language) -> list[tuple[
         (_("Cost to build"), cost_to_build(decision, option.cost_to_build, _)),
     ]
     if option.cost_eur_year is not None:
-        figures.append((_("A year"), _.euros(option.cost_eur_year)))
-        figures.append((_("A tonne"), _.euros(decision.per_tonne(option.cost_eur_year) or 0)))
+        figures.append((_("Cost a year"), _.euros(option.cost_eur_year)))
+        figures.append((_("Cost a tonne"), _.euros(decision.per_tonne(option.cost_eur_year) or 0)))
     figures.append((_("CO2e a year"), f"{_.number(option.co2e_t_year, ',.0f')} t"))
     return figures

@@ -80,7 +80,7 @@ def largest_size_warning(decision: Decision, _: Language = ENGLISH) -> str | Non
 def loss_explanation(_: Language) -> str:
     """Return why the figures for the loss of a facility cannot be read as an alternative to the plan."""
     return _(
-        "Each plant was also taken out of service in turn, and the trucks were routed briefly to the others. "
-        "This shows how to get through a breakdown, and is not another plan: the others then work in their reserve, "
-        "and the clusters and the service level are not checked."
+        "Each plant was also taken out of service in turn. Where the others have room for its waste, the trucks were "
+        "routed briefly to them. This shows how to get through a breakdown, and is not another plan: the others then "
+        "work in their reserve, and the clusters and the service level are not checked."
     )

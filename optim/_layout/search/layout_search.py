@@ -128,5 +128,5 @@ class LayoutSearch:
         """Add the leader to the history if it has changed."""
         leader = leader or self.leader
         if leader is not before:
-            leader.move = self._evaluator.layouts.describe(before.layout, leader.layout)
-            self._evaluator.record(as_iteration(leader, "search"))
+            move = self._evaluator.layouts.describe(before.layout, leader.layout)
+            self._evaluator.record(as_iteration(leader, "search", move=move))
