@@ -27,7 +27,7 @@ from optim.threads import in_parallel
 log = logging.getLogger("cernita")
 
 _LEAST_CLIENTS = 20  # Fewer clients than these get as many steps as these would.
-_BRIEF_STEPS = 200  # for each client
+_BRIEF_STEPS = 200  # for each client, but at most half of a full annealing run
 _MOST_RUNS = 120  # of annealing in one routing. More gain less than the bounds would from that time.
 
 
@@ -48,8 +48,8 @@ class Evaluator:
         self.layouts = Layouts(instance)
         self.sizer = Sizer(instance)
         self.history: list[Iteration] = []
-        self.brief_steps = _BRIEF_STEPS * clients
         self.earnest_steps = parameters.tuning.run_steps * clients**1.5
+        self.brief_steps = min(_BRIEF_STEPS * clients, self.earnest_steps / 2)
         self._trials: dict[frozenset[tuple[str, str]], Trial] = {}
         self._seeds = count(seed * 1_000_003)
 

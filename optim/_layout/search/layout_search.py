@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, zip_longest
 
+import numpy as np
+
 from optim._layout.evaluation.evaluator import Evaluator
 from optim._layout.evaluation.trial import Trial, as_iteration
 from optim._layout.search.endings import Endings, estimate_endings
@@ -16,7 +18,8 @@ log = logging.getLogger("cernita")
 
 _BATCH = 4  # layouts in a round
 _LEAST_ROUNDS = 3
-_MOST_LAYOUTS_A_SITE = 6
+_NEAR_CHANGES = 2
+_MOST_LAYOUTS_A_SITE = 25
 _POOLED_TRIALS = 6  # The surrogate has the routings of so many of the best trials, and of the last round.
 _POOLED_ROUTINGS = 3  # of each of those trials
 _MOST_FINALISTS = 8
@@ -72,22 +75,37 @@ class LayoutSearch:
                 break
             part = effort.take(1 / rounds_left)
             leader = self.leader
-            proposals = self.surrogate().best_layouts(part.take(self._shares.surrogate, iterations=0))
-            untried = (layout for layout in chain(self._resized(leader), proposals) if not evaluator.has_tried(layout))
-            self._last_round = list(islice(self.as_trials(untried), _BATCH))
-            if not self._last_round:
+            near_leader = (rounds - rounds_left) % 2 == 1
+            self._last_round = self._proposals(part.take(self._shares.surrogate, iterations=0), near_leader)
+            if not self._last_round and not near_leader:
                 break
             evaluator.screen(self._last_round, part, leader)
             self._retry_clusters(effort.take(1 / rounds_left, iterations=evaluator.brief_steps))
             self._record(leader)
         log.info("search: routed %d layouts", len(evaluator.ranked()))
 
-    def _resized(self, trial: Trial) -> list[dict[str, str]]:
-        """Return the trial's sites with the sizes that best suit its routed loads, if there are such sizes."""
+    def _proposals(self, effort: Effort, near_leader: bool) -> list[Trial]:
+        """Return a batch of untried layouts. Those `near_leader` open or close at most two sites.
+
+        The surrogate's errors add up with each change, so its best layouts overall may hide a good neighbour.
+        """
         evaluator = self._evaluator
-        largest = {site: evaluator.instance.facility[site].allowed_sizes[-1].name for site in trial.layout}
-        layout = evaluator.sizer.fit(largest, trial.plan.loads)
-        return [layout] if layout and evaluator.layouts.may_be_feasible(layout) else []
+        is_open = evaluator.sizer.states(self.leader.layout) > 0
+        most = _NEAR_CHANGES if near_leader else len(is_open)
+        estimated = self.surrogate().best_layouts(
+            effort, lambda rows: np.maximum(0, ((rows > 0) != is_open).sum(axis=1) - most)
+        )
+        untried = (layout for layout in chain(self._resized(), estimated) if not evaluator.has_tried(layout))
+        return list(islice(self.as_trials(untried), _BATCH))
+
+    def _resized(self) -> Iterator[dict[str, str]]:
+        """Yield the sites of each of the best trials with the sizes that best suit its routed loads."""
+        evaluator = self._evaluator
+        for trial in evaluator.ranked()[:_POOLED_TRIALS]:
+            largest = {site: evaluator.instance.facility[site].allowed_sizes[-1].name for site in trial.layout}
+            layout = evaluator.sizer.fit(largest, trial.plan.loads)
+            if layout and evaluator.layouts.may_be_feasible(layout):
+                yield layout
 
     def _retry_clusters(self, effort: Effort) -> None:
         """Try again to cluster the last round's layouts that would lead. If one has no clusters, ask for more room."""
