@@ -153,3 +153,12 @@ def test_a_solve_that_is_stopped_at_once_still_gives_a_plan():
     effort = Effort(seconds=600)
     effort.stop.set()
     assert check_plan(instance, solve(instance, effort=effort)) == []
+
+
+@pytest.mark.kernels
+def test_money_that_the_last_cut_leaves_over_goes_back_to_an_earlier_one():
+    instance = on_a_line([(0, 1)], [0, 1], [0], [(0, 1, 9)], (10, 20), budget=5)
+    dear = [size.replace(cost=cost) for size, cost in zip(instance.facilities[1].sizes, (1, 9), strict=True)]
+    instance = with_sites(instance, f1={"sizes": dear, "penalty": 5000})
+    fitted = Sizer(instance).fit({"f0": "medium", "f1": "medium"}, {"f0": 9.9, "f1": 9.9})
+    assert fitted == {"f0": "medium", "f1": "small"}

@@ -158,6 +158,23 @@ def _best_repair(
     return best
 
 
+@inlined
+def _use_slack(
+    sizing: Sizing, work: WorkArrays, limits: States, chosen: States, shortfall: float, overspend: float
+) -> None:
+    """Make each change of one size that lowers the score and stays feasible, since the last repair may overshoot."""
+    for site in range(len(limits)):
+        for state in range(1, limits[site] + 1):
+            current = sizing.sizes[site, chosen[site]]
+            added = sizing.sizes[site, state].capacity - current.capacity
+            spent = sizing.sizes[site, state].cost - current.cost
+            is_feasible = shortfall - added <= 1e-6 and overspend + spent <= 1e-6
+            if is_feasible and work.scores[site, state] < work.scores[site, chosen[site]]:
+                shortfall -= added
+                overspend += spent
+                chosen[site] = state
+
+
 @entry
 def fit_sizes(sizing: Sizing, work: WorkArrays, limits: States, chosen: States) -> float:
     """Write the best sizes for `work.loads` to `chosen`, and return the facilities' score.
@@ -179,6 +196,7 @@ def fit_sizes(sizing: Sizing, work: WorkArrays, limits: States, chosen: States) 
         shortfall -= sizes[site, state].capacity - sizes[site, chosen[site]].capacity
         overspend += sizes[site, state].cost - sizes[site, chosen[site]].cost
         chosen[site] = state
+    _use_slack(sizing, work, limits, chosen, shortfall, overspend)
     total = 0.0
     for site in range(len(limits)):
         total += work.scores[site, chosen[site]]
