@@ -1,11 +1,11 @@
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 
-.PHONY: install lazio lazio-all test test-kernels lint bench lock uv
+.PHONY: install lazio lazio-all lazio-organic test test-kernels lint bench lock uv
 
 install: .venv/.installed
 
-lazio lazio-all: install
+lazio lazio-all lazio-organic: install
 	$(BIN)/cernita run $@
 
 test: install

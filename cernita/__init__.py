@@ -11,7 +11,8 @@ importing `cernita` is quick. `deploy` has the flow for Prefect's work pools.
 
 The examples use a small region of six towns and two sites. In them, `instance` and `plan` are the contents of its files
 instance.json and plan.json, and the folder `study` has its study.toml. `network` and `network_plan` are those of
-network.json and network-plan.json, for the example in docs/network.md.
+network.json and network-plan.json, for the example in docs/network.md, and the folder `network-study`
+has a network study of the six towns.
 
 Example:
     >>> import cernita
@@ -25,7 +26,7 @@ Example:
 from importlib.metadata import version as _version
 
 from cernita._network import check_network, solve_network
-from cernita._results import Results, read_results, report
+from cernita._results import NetworkResults, Results, read_results, report
 from cernita._solving import check, route, solve
 from cernita._studies import run, sweep
 from geo.errors import BadFileError, RoutingServerError, SourceError
@@ -41,7 +42,8 @@ __version__ = _version("cernita")
 
 __all__ = [
     "BadFileError", "BrokenPlanError", "CernitaError", "InfeasibleError", "InputError", "Instance", "Network",
-    "NetworkPlan", "NoPlanFoundError", "Plan", "Results", "RoutingServerError", "SourceError", "check", "check_network",
-    "read_instance", "read_network", "read_network_plan", "read_plan", "read_results", "report", "route", "run",
-    "solve", "solve_network", "sweep", "write_instance", "write_network", "write_network_plan", "write_plan",
+    "NetworkPlan", "NetworkResults", "NoPlanFoundError", "Plan", "Results", "RoutingServerError", "SourceError",
+    "check", "check_network", "read_instance", "read_network", "read_network_plan", "read_plan", "read_results",
+    "report", "route", "run", "solve", "solve_network", "sweep", "write_instance", "write_network",
+    "write_network_plan", "write_plan",
 ]  # fmt: skip

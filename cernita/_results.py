@@ -7,14 +7,29 @@ from typing import TYPE_CHECKING, Literal
 from cernita._arguments import converting_os_errors, require_own_flows
 from optim.arguments import checked
 from optim.instance import Instance
+from optim.network.model import Network
+from optim.network.plan import NetworkPlan
 from optim.plan import Plan
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 
+class _LayersAsAttributes:
+    """Results in which each of the `layers` is also an attribute."""
+
+    def __getattr__(self, name: str) -> "gpd.GeoDataFrame":
+        layers = vars(self).get("layers", {})  # The attribute does not exist yet during copying or unpickling.
+        if name not in layers:
+            raise AttributeError(f"these results have no layer {name!r}; they have {', '.join(layers) or 'none'}")
+        return layers[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *vars(self)["layers"]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(_LayersAsAttributes):
     """The contents of a results folder. They are held in memory, so a later run in the folder does not change them.
 
     Attributes:
@@ -41,28 +56,49 @@ class Results:
     plan: Plan
     layers: dict[str, "gpd.GeoDataFrame"]
 
-    def __getattr__(self, name: str) -> "gpd.GeoDataFrame":
-        layers = vars(self).get("layers", {})  # The attribute does not exist yet during copying or unpickling.
-        if name not in layers:
-            raise AttributeError(f"these results have no layer {name!r}; they have {', '.join(layers) or 'none'}")
-        return layers[name]
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.layers]
-
     def __repr__(self) -> str:
         return f"<Results of {self.instance.name!r} in {self.folder}: {self.plan.layout}; layers {list(self.layers)}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkResults(_LayersAsAttributes):
+    """The contents of a network study's results folder.
+
+    Attributes:
+        folder: The folder, which also holds report.html and the routes.
+        network: The problem that was solved.
+        plan: Its plan.
+        layers: Each layer of the GeoPackage as a GeoDataFrame, by name. Each is also an attribute: `builds`,
+            `facilities`, `destinations`, `flows` and so on.
+
+    Raises:
+        AttributeError: These results do not have the layer.
+
+    Example:
+        >>> import cernita
+        >>> results = cernita.run("network-study")
+        >>> list(results.years["year"])
+        [2027, 2030]
+    """
+
+    folder: Path
+    network: Network
+    plan: NetworkPlan
+    layers: dict[str, "gpd.GeoDataFrame"]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.network.name!r} in {self.folder}: {self.plan.builds}; layers {list(self.layers)}>"
+
+
 @checked
-def read_results(folder: Path | str) -> Results:
+def read_results(folder: Path | str) -> Results | NetworkResults:
     """Read the results that `run` or `cernita solve` wrote, in this release or an earlier one.
 
     Args:
         folder: A results folder.
 
     Returns:
-        The results. They have no layers if the instance has no coordinates.
+        The results, which for a network study are `NetworkResults`. An instance without coordinates has no layers.
 
     Raises:
         InputError: A file is missing or damaged.
@@ -75,20 +111,28 @@ def read_results(folder: Path | str) -> Results:
         ('corner', 6)
     """
     require_own_flows()
+    from flows.outputs.folder import read_full_plan
+    from flows.outputs.network_folder import is_network_folder, read_network_results
+
+    folder = Path(folder).absolute()
+    if is_network_folder(folder):
+        tables = read_network_results(folder)
+        return NetworkResults(folder, tables.network, tables.plan, _layers(folder))
+    return Results(folder, *read_full_plan(folder), _layers(folder))
+
+
+def _layers(folder: Path) -> dict[str, "gpd.GeoDataFrame"]:
+    """Return the layers of a folder's GeoPackage, or none if it has no such file."""
     import geopandas as gpd
     import pyogrio
 
-    from flows.outputs.folder import current_geopackage, read_full_plan, reading_geopackage
+    from flows.outputs.folder import current_geopackage, reading_geopackage
 
-    folder = Path(folder).absolute()
-    instance, plan = read_full_plan(folder)
-    geopackage = current_geopackage(folder)
-    layers = {}
-    if geopackage:
-        with reading_geopackage(geopackage):
-            names = [name for name, _ in pyogrio.list_layers(geopackage) if name != "layer_styles"]
-            layers = {name: gpd.GeoDataFrame(pyogrio.read_dataframe(geopackage, layer=name)) for name in names}
-    return Results(folder, instance, plan, layers)
+    if (geopackage := current_geopackage(folder)) is None:
+        return {}
+    with reading_geopackage(geopackage):
+        names = [name for name, _ in pyogrio.list_layers(geopackage) if name != "layer_styles"]
+        return {name: gpd.GeoDataFrame(pyogrio.read_dataframe(geopackage, layer=name)) for name in names}
 
 
 @checked

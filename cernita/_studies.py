@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cernita._arguments import converting_os_errors, require_own_flows
-from cernita._results import Results, read_results
+from cernita._results import NetworkResults, Results, read_results
 from optim.arguments import Seed, checked
 from optim.instance import Instance
 
@@ -25,13 +25,13 @@ def run(
     seed: int | None = None,
     method: Literal["search", "paper"] | None = None,
     dask: str | None = None,
-) -> Results:
+) -> Results | NetworkResults:
     """Take a study from its sources to its results, building only what has changed since the last run.
 
     Inside a Prefect flow of yours it becomes a subflow. Elsewhere it uses PREFECT_API_URL, or a server of its own.
 
     Args:
-        study: A study.toml, its folder, or a bundled study's name: "lazio" or "lazio-all".
+        study: A study.toml, its folder, or a bundled study's name: "lazio", "lazio-all" or "lazio-organic".
         out: The folder for the results; by default data/processed/NAME.
         time_limit: As for `solve`. This and the next three replace the study's own settings.
         iterations: As for `solve`.
@@ -40,7 +40,8 @@ def run(
         dask: The address of a Dask scheduler to solve on.
 
     Returns:
-        The instance, the plan and each map layer.
+        The instance, the plan and each map layer. A network study gives `NetworkResults`, and takes no `iterations`
+        or `method`.
 
     Raises:
         InputError: The study, one of its tables or an argument is wrong.

@@ -12,6 +12,9 @@ This package is private: use the command line or `cernita`.
 6. `runtime` solves the instance, in this process or on a Dask cluster.
 7. `stages` exports the report and the maps, and `outputs` puts them in the results folder.
 
+A network study takes the same way, through `assembly.network`, `network_stages` and `network_run`. What both models
+share is in `base_stages` and `base_run`.
+
 `caching` is the only store of earlier work: steps 3, 5, 6 and 7 keep their results there. The other modules are:
 
 - `refresh`, the flow that runs a study again when its data has changed, and `schedule`, which deploys that flow.

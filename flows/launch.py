@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.assembly.bundled import write_bundle
-from flows.assembly.inputs import Inputs
+from flows.assembly.network.inputs import read_inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunRequest, Snapshot
@@ -14,7 +13,7 @@ from flows.runtime.server import has_callers_server, prefect_server
 from flows.settings.solver import SolverSettings
 from flows.settings.study import find_study
 from optim.errors import InputError
-from optim.instance import Instance, read_instance
+from optim.instance import Instance
 from optim.parameters import Parameters
 from optim.sweep import SweepKind, scenarios
 
@@ -45,13 +44,13 @@ def run(
     they come first, since without a network the cache may have the results of a bundled instance.
     """
     home = home or Path.cwd()
-    all_inputs = [Inputs(find_study(name), home) for name in studies]
+    all_inputs = [read_inputs(find_study(name), home) for name in studies]
     names = [inputs.study.name for inputs in all_inputs]
     if len(set(names)) < len(names):
         raise InputError("two of the studies have the same name, and so would have the same results folder")
     folders = [results_folder(name, out / name if out and len(names) > 1 else out, home) for name in names]
     requests = [
-        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides))
+        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides), keep_bundles)
         for inputs, folder in zip(all_inputs, folders, strict=True)
     ]
     with contextlib.ExitStack() as stack:
@@ -65,9 +64,6 @@ def run(
                 from flows.runtime.dispatch import Local, on_dask
 
                 on_dask(run_studies, dask)(Local(pending), dask is not None, Local(report))
-        for request in requests:
-            if keep_bundles and not request.snapshot.bundle:
-                write_bundle(request.inputs, read_instance(request.out / "instance.json"))
     return folders
 
 
@@ -76,7 +72,7 @@ def refresh(study: str, out: Path | None, accept: bool) -> str:
 
     A user's Prefect server records every check. Cernita's own server is started only if a file has changed.
     """
-    inputs = Inputs(find_study(study), Path.cwd())
+    inputs = read_inputs(find_study(study), Path.cwd())
     out = results_folder(inputs.study.name, out)
     years = None
     if not has_callers_server():

@@ -1,5 +1,6 @@
-"""Defines the flow that takes studies from their sources to their results."""
+"""Defines the flow that takes studies from their sources to their results, and the run of the paper's model."""
 
+import contextlib
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,20 +9,23 @@ from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
 from flows import downloads
-from flows.assembly.bundled import NOTICE
+from flows.assembly.bundled import write_bundle
 from flows.assembly.inputs import Inputs
-from flows.caching.cache import Cache, files_of
+from flows.assembly.network.inputs import NetworkInputs
+from flows.base_run import BaseRun
+from flows.caching.cache import files_of
 from flows.caching.digest import digest
-from flows.outputs.folder import keeping_the_plan, results_with_sweeps
-from flows.outputs.publish import RunRecord, copy_in, now, publishing
+from flows.network_run import NetworkRun
+from flows.outputs.folder import keeping_the_plan, read_results, results_with_sweeps
 from flows.outputs.summary import summary
-from flows.run_cache import RunCache, RunRequest, Snapshot
-from flows.runtime.dispatch import Local, is_solved, solve_job, solve_stage, stored_plan
+from flows.run_cache import RunRequest, Snapshot
+from flows.runtime.dispatch import Local, is_solved, local_runner, solve_job, solve_stage, stored_plan
 from flows.runtime.logs import logging_to_prefect
-from flows.runtime.server import cache_folder
 from flows.runtime.solver_job import SolverJob
+from flows.settings.network import NetworkSolverSettings
 from flows.settings.solver import SolverSettings
 from flows.stages import Stages, export_stage
+from geo.results.compare import compare
 from geo.results.maps.shapes import Shapes
 from geo.results.tabular.tables import ResultTables
 from optim.check import write_plan
@@ -30,28 +34,13 @@ from optim.plan import Plan
 from optim.solvers import solver_name
 
 
-class StudyRun:
-    """One run of a study into the folder `out`, which the caller holds with `exclusive`.
+class StudyRun(BaseRun[ResultTables]):
+    """One run of a study of the paper's model."""
 
-    If `bundle` is given, that instance file is solved and the sources are not read.
-    """
-
-    def __init__(
-        self,
-        inputs: Inputs,
-        out: Path,
-        solver: SolverSettings,
-        bundle: Path | None = None,
-        snapshot: Snapshot | None = None,
-    ) -> None:
-        self.inputs = inputs
-        self.out = out
-        self.solver = solver
-        self.bundle = bundle
-        self.snapshot = snapshot or Snapshot(inputs, bundle)
-        self.cache = Cache(cache_folder(inputs.home))
-        self.stages = Stages(inputs, self.cache)
-        self._is_cold_solve = False
+    inputs: Inputs
+    solver: SolverSettings
+    stages: Stages
+    _stages_of = Stages
 
     @property
     def instance_file(self) -> Path:
@@ -73,47 +62,54 @@ class StudyRun:
 
         return finish
 
+    def solve_again(self, has_same_solver: bool) -> tuple[ResultTables, str | None]:
+        if not (self.out / "plan.json").exists():
+            return self.begin_solving()(), None
+        previous = read_results(self.out)
+        if has_same_solver and previous.instance.digest == self.stages.instance.digest:
+            results = self.results(self.stages.instance, previous.plan)
+        else:
+            results = self.begin_solving(start=previous.plan)()
+        return results, compare(previous, results)
+
     def results(self, instance: Instance, plan: Plan) -> ResultTables:
         """Return the tables of a plan, in the study's language and with the sweeps in `out`."""
-        notice = NOTICE if self.bundle else None
-        return results_with_sweeps(instance, plan, self.out, notice, self.inputs.study.language)
+        return results_with_sweeps(instance, plan, self.out, self.notice, self.inputs.study.language)
 
-    def record(self) -> RunRecord:
-        """Return the content of run.json for results that are published now."""
-        if self.bundle:
-            return RunRecord(finished=now())
-        study = self.inputs.study
-        return RunRecord(
-            finished=now(),
-            inputs=self.stages.inputs_digest,
-            files=self.snapshot.digest,
-            solver=digest(study.solver, self.inputs.baseline, solver_name()),
-            subject=study.subject,
-            years=study.waste.years,
-            tonnes=float(self.stages.waste["tonnes"].sum()),
-            municipalities=len(self.stages.waste),
-        )
+    @property
+    def _solver_digest(self) -> str:
+        return digest(self.inputs.study.solver, self.inputs.baseline, solver_name())
 
-    def publish(self, results: ResultTables, changes: str | None = None) -> str:
-        """Export the results, replace those in `out`, and return the summary. `changes` becomes changes.txt."""
-        record = self.record()
-        with keeping_the_plan(results.instance, results.plan, self.out):
-            shapes = Shapes(results) if self.bundle else self.stages.shapes(results)
-            exported = export_stage(self.cache, shapes, self.inputs.study.output.crs)
-            origins = {path.name: path for path in files_of(exported)} | {"instance.json": self.instance_file}
-            with publishing(self.out) as new:
-                for name, origin in origins.items():
-                    copy_in(origin, new / name)
-                write_plan(results.instance, results.plan, new / "plan.json")
-                if changes:
-                    (new / "changes.txt").write_text(changes, encoding="utf-8")
-                record.write(new)
-        text = summary(results.instance, results.plan, self.out, results.notice)
-        if self._is_cold_solve:  # A plan that a refresh kept or started from another is not what `run` would find.
-            origins["plan.json"] = self.out / "plan.json"
-            RunCache(self.cache, self.snapshot, self.solver, self.out).remember(origins, record, results.notice, text)
-        self.cache.prune()
-        return text
+    def _keeping_the_plan(self, results: ResultTables) -> contextlib.AbstractContextManager[None]:
+        return keeping_the_plan(results.instance, results.plan, self.out)
+
+    def _export(self, results: ResultTables) -> dict[str, Path]:
+        shapes = Shapes(results) if self.bundle else self.stages.shapes(results)
+        exported = export_stage(self.cache, shapes, self.inputs.study.output.crs)
+        return {path.name: path for path in files_of(exported)} | {"instance.json": self.instance_file}
+
+    def _write_plan(self, results: ResultTables, folder: Path) -> None:
+        write_plan(results.instance, results.plan, folder / "plan.json")
+
+    def _summary(self, results: ResultTables) -> str:
+        return summary(results.instance, results.plan, self.out, results.notice)
+
+    def write_bundle(self) -> None:
+        write_bundle(self.inputs, self.stages.instance)
+
+
+type AnyRun = StudyRun | NetworkRun
+
+
+def run_of(
+    inputs: Inputs | NetworkInputs,
+    out: Path,
+    solver: SolverSettings | NetworkSolverSettings,
+    snapshot: Snapshot | None = None,
+) -> AnyRun:
+    """Return the run of a study of either model."""
+    kind = NetworkRun if isinstance(inputs, NetworkInputs) else StudyRun
+    return kind(inputs, out, solver, snapshot.bundle if snapshot else None, snapshot)
 
 
 def show_in_prefect(text: str) -> str:
@@ -122,10 +118,8 @@ def show_in_prefect(text: str) -> str:
     return text
 
 
-@flow(name="cernita-run", validate_parameters=False, persist_result=False)
-def run_studies(
-    runs: Local[Sequence[RunRequest | StudyRun]], submit: bool, report: Local[Callable[[str], None]]
-) -> None:
+@flow(name="cernita-run", validate_parameters=False, persist_result=False, task_runner=local_runner())
+def run_studies(runs: Local[Sequence[RunRequest | AnyRun]], submit: bool, report: Local[Callable[[str], None]]) -> None:
     """Build every study's instance, and then solve and publish each in turn. With `submit`, the solves overlap.
 
     A study that fails stops the flow. Results that were already published stay, and so do all finished stages.
@@ -136,14 +130,17 @@ def run_studies(
 
     with logging_to_prefect():
         started = [_start(run, show) if isinstance(run, RunRequest) else run for run in runs.value]
-        pending = [(run, run.begin_solving(submit=submit)) for run in started if run]
-        for run, finish_solving in pending:
-            show(run.publish(finish_solving()))
+        pending = [run.begin(submit) for run in started if run]
+        for finish in pending:
+            show(finish())
 
 
-def _start(request: RunRequest, show: Callable[[str], None]) -> StudyRun | None:
+def _start(request: RunRequest, show: Callable[[str], None]) -> AnyRun | None:
     """Fetch a study's sources, and return its run, or None if the cache already has the results."""
     request.inputs.retry_downloads_with(downloads.as_task)
     if request.recall(show):
         return None
-    return StudyRun(request.inputs, request.out, request.solver, request.snapshot.bundle, request.snapshot)
+    run = run_of(request.inputs, request.out, request.solver, request.snapshot)
+    if request.keeps_bundle and not run.bundle:
+        run.write_bundle()
+    return run

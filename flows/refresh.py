@@ -1,23 +1,24 @@
 """Defines the flow that rebuilds a study when its data has changed."""
 
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 
 from flows import downloads
-from flows.assembly.inputs import Inputs
+from flows.assembly.network.inputs import read_inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste, with_years
-from flows.outputs.folder import read_results
+from flows.base_run import BaseRun
 from flows.outputs.publish import RunRecord, archive, exclusive
-from flows.pipeline import StudyRun, show_in_prefect
+from flows.pipeline import run_of, show_in_prefect
+from flows.runtime.dispatch import local_runner
 from flows.runtime.logs import logging_to_prefect
-from geo.results.compare import compare
 from geo.waste_data.plausibility import TableSummary, implausible_change
 from optim.errors import CernitaError
 
 
 # Prefect deployments store this flow's path and parameters, so neither may change.
-@flow(name="cernita-refresh", persist_result=False)
+@flow(name="cernita-refresh", persist_result=False, task_runner=local_runner())
 def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tuple[int, ...] | None = None) -> str:
     """Rebuild a study if it has new data, and return the summary. A bundled instance is never used.
 
@@ -25,13 +26,13 @@ def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tup
     """
     with logging_to_prefect(), exclusive(out):
         last = RunRecord.read(out)
-        inputs = Inputs(study, home)
+        inputs = read_inputs(study, home)
         inputs.retry_downloads_with(downloads.as_task)
         inputs = with_newest_waste(inputs, last, accept) if years is None else with_years(inputs, years)
-        run = StudyRun(inputs, out, inputs.study.solver)
+        run = run_of(inputs, out, inputs.study.solver)
         run.stages.accepts_implausible |= accept
         if last is None:
-            summary = run.publish(run.begin_solving()())
+            summary = run.begin()()
         elif is_current(last, out, run.stages.inputs_digest):
             summary = nothing_new(inputs, last)
         else:
@@ -39,23 +40,18 @@ def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tup
         return show_in_prefect(summary)
 
 
-def _update(run: StudyRun, last: RunRecord, accept: bool) -> str:
+def _update(run: BaseRun[Any], last: RunRecord, accept: bool) -> str:
     """Archive the last results and publish new ones. Return what has changed, followed by the summary."""
     new = run.record()
     if not accept:
         _require_plausible(last, new, run.inputs.study.refresh.max_change)
-    previous = read_results(run.out) if (run.out / "plan.json").exists() else None
-    if previous and previous.instance.digest == run.stages.instance.digest and last.solver == new.solver:
-        # The problem and the solver's settings are the same, so the published plan must not change.
-        results = run.results(run.stages.instance, previous.plan)
-    else:
-        results = run.begin_solving(start=previous.plan if previous else None)()
+    results, differences = run.solve_again(has_same_solver=last.solver == new.solver)
     history = archive(run.out, last.finished)
     changes = f"The results of {last.finished:%Y-%m-%d} are in history/{history.name}.\n"
     if last.tonnes is not None:
         changes += f"Waste data: {_describe_waste(last)} -> {_describe_waste(new)}\n"
-    if previous:
-        changes += "\n" + compare(previous, results)
+    if differences:
+        changes += "\n" + differences
     return f"{changes}\n{run.publish(results, changes)}"
 
 

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from flows.assembly.base_inputs import BaseInputs
 from flows.assembly.bundled import fallback
 from flows.assembly.inputs import Inputs
+from flows.assembly.network.inputs import NetworkInputs
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.outputs.folder import read_summary
-from flows.outputs.publish import RESULT_FILES, RunRecord, copy_in, now, publishing
+from flows.outputs.publish import RunRecord, copy_in, now, publishing, result_names
 from flows.runtime.server import cache_folder
+from flows.settings.network import NetworkSolverSettings
 from flows.settings.solver import SolverSettings
 from optim.solvers import solver_name
 
@@ -25,7 +28,7 @@ log = logging.getLogger("cernita")
 class Snapshot:
     """A study's files as they are before a run, so that an edit during the run counts as new afterwards."""
 
-    def __init__(self, inputs: Inputs, bundle: Path | None = None) -> None:
+    def __init__(self, inputs: BaseInputs, bundle: Path | None = None) -> None:
         self._raw = inputs.raw
         self.bundle = bundle
         sources = bundle or [(source.file, source.sha256, source.origin) for source in inputs.sources()]
@@ -56,7 +59,7 @@ class RunCache:
 
     cache: Cache
     snapshot: Snapshot
-    solver: SolverSettings
+    solver: BaseModel
     out: Path
 
     def _run_key(self) -> object:
@@ -64,7 +67,7 @@ class RunCache:
         return self.snapshot.digest, self.solver, solver_name(), sweeps
 
     def _summary_key(self) -> object:
-        published = {name: self.out / name for name in RESULT_FILES if (self.out / name).is_file()}
+        published = {name: self.out / name for name in result_names(self.out) if (self.out / name).is_file()}
         return self._run_key(), published, str(self.out), str(Path.cwd())  # The summary has a relative path.
 
     def _summary(self, make_text: Callable[[], str]) -> str:
@@ -108,19 +111,20 @@ class RunCache:
         log.info("Every stage is unchanged")
         if not self.cache.find("summary", self._summary_key()):
             with publishing(self.out) as new:
-                for file in files:
-                    copy_in(file, new / file.name)
+                for name in manifest.files:
+                    copy_in(entry / name, new / name)
                 manifest.record.replace(finished=now()).write(new)
         return self._summary(lambda: read_summary(self.out, manifest.notice))
 
 
 @dataclass
 class RunRequest:
-    """A study that is to be run into the folder `out`."""
+    """A study that is to be run into the folder `out`. If it `keeps_bundle`, its problem is saved beside its file."""
 
-    inputs: Inputs
+    inputs: Inputs | NetworkInputs
     out: Path
-    solver: SolverSettings
+    solver: SolverSettings | NetworkSolverSettings
+    keeps_bundle: bool = False
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -128,7 +132,9 @@ class RunRequest:
         return Snapshot(self.inputs, fallback(self.inputs))
 
     def recall(self, report: Callable[[str], None]) -> bool:
-        """Restore and report the stored run, and return whether there is one."""
+        """Restore and report the stored run, and return whether there is one. A bundle needs the stages themselves."""
+        if self.keeps_bundle and not self.snapshot.bundle:
+            return False
         summary = RunCache(Cache(cache_folder(self.inputs.home)), self.snapshot, self.solver, self.out).answer()
         if summary:
             report(summary)

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from flows.assembly.inputs import Inputs
+from flows.assembly.base_inputs import BaseInputs
 from flows.runtime.server import prefect_server
 from optim.errors import InputError
 
 
-def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> None:
+def serve_refresh(inputs: BaseInputs, out: Path, cron: str, port: int | None) -> None:
     """Refresh a study on a cron schedule, in UTC, until the process is stopped."""
     with prefect_server(inputs.home, lasting=out / ".prefect", port=port) as url:
         from prefect.client.schemas.schedules import CronSchedule

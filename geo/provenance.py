@@ -9,10 +9,18 @@ from pydantic import BaseModel, ValidationError, model_validator
 from geo.translation.phrases import Phrase, Text, Wording
 from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
+from optim.network.model import Network
 
 type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]
 
 _NEGLIGIBLE_INTEREST = 1e-8  # Below this, rounding would spoil the formula for the instalment.
+
+
+def capital_recovery_factor(interest: float, lifetime: float) -> float:
+    """Return the equal yearly instalment that repays a loan of 1 in `lifetime` years."""
+    if interest < _NEGLIGIBLE_INTEREST:
+        return 1 / lifetime
+    return interest / (1 - math.pow(1 + interest, -lifetime))
 
 
 class SourceRecord(BaseModel):
@@ -85,10 +93,8 @@ class Money(BaseModel):
 
     @property
     def annuity(self) -> float:
-        """The capital recovery factor: each year's equal instalment, as a share of the loan."""
-        if self.interest < _NEGLIGIBLE_INTEREST:
-            return 1 / self.lifetime
-        return self.interest / (1 - math.pow(1 + self.interest, -self.lifetime))
+        """Each year's instalment, as a share of the loan."""
+        return capital_recovery_factor(self.interest, self.lifetime)
 
     def building_per_year(self, size: Size) -> float:
         """Return the yearly instalment, in euros, on building a facility of this size."""
@@ -130,8 +136,8 @@ class Provenance(BaseModel):
         return self
 
     @classmethod
-    def of(cls, instance: Instance) -> "Provenance":
-        """Return an instance's record. It is empty if the instance has none, or one in another program's form."""
+    def of(cls, instance: Instance | Network) -> Self:
+        """Return the record of an instance or a network. It is empty if there is none, or another program's."""
         try:
             return cls.model_validate(instance.provenance or {})
         except ValidationError:
@@ -148,6 +154,31 @@ class Provenance(BaseModel):
             return self.wordings[text].say(translate, number)
         except (LookupError, ValueError, AttributeError, TypeError):  # A stored wording may have been edited.
             return translate(text) if text else text
+
+
+class RuledOut(BaseModel):
+    """A site at which nothing may be built, with a reason for each rule or layer that excludes it."""
+
+    id: str
+    name: str
+    lon: float | None
+    lat: float | None
+    reasons: list[Text]
+
+
+class NetworkProvenance(Provenance):
+    """The record of a network that a study has built.
+
+    `tonnes_in` is for the years of the waste data, and not for a year of the plan. `plant_kinds` is by fraction, and
+    `site_kinds` is by site for ISPRA's plants. `treated` lists the sites whose capacity is their tonnes treated.
+    """
+
+    horizon: int | None = None
+    plant_kinds: dict[str, str] = {}
+    site_kinds: dict[str, str] = {}
+    treated: list[str] = []
+    ruled_out: list[RuledOut] = []
+    own_caution: dict[str, str] = {}  # by language
 
 
 def _phrases(value: Any) -> Iterator[Phrase]:

@@ -3,22 +3,25 @@
 A new source needs a row in `REGISTER`, and a method of `RawData` that names its file and validates a download.
 """
 
+import contextlib
 import logging
 import os
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, urljoin
 
 from geo.checksums import checksum
 from geo.errors import BadFileError, NotPublishedError, SourceError
+from geo.plants import plant_list
 from geo.provenance import SourceRecord
 from geo.regions import ISLANDS, Region
 from geo.servers.download import download, is_as_downloaded, read_record
-from geo.servers.http import Retrying, patiently
+from geo.servers.http import Retrying, fetch, patiently
 from geo.servers.urls import is_offline
 from geo.translation.phrases import Phrase
 from geo.waste_data.mergers import read_mergers
@@ -39,6 +42,11 @@ class Source(NamedTuple):
 REGISTER = {
     "waste": Source(
         "https://www.catasto-rifiuti.isprambiente.it/get/getDettaglioComunale.csv.php?&aa={year}",
+        Phrase("unconfirmed: cited both as CC BY 4.0 and as non-commercial"),
+        "ISPRA, Catasto Nazionale Rifiuti",
+    ),
+    "plants": Source(
+        "https://www.catasto-rifiuti.isprambiente.it/gestione/getDettaglioImpianto.csv.php?&aa={year}",
         Phrase("unconfirmed: cited both as CC BY 4.0 and as non-commercial"),
         "ISPRA, Catasto Nazionale Rifiuti",
     ),
@@ -64,6 +72,8 @@ REGISTER = {
 }
 _YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
 _MAX_LIST_BYTES = 10**8
+_FIRST_YEAR_OF_PLANTS = 2015
+_PLANTS_ENTRY_PAGE = "/index.php?pg=&advice=si"  # It sets a cookie, without which the list may be refused.
 
 
 @dataclass(frozen=True)
@@ -174,6 +184,32 @@ class RawData:
                 require_plausible((new, year), (last_good, earlier), region, fraction, max_change)
                 return
 
+    def plants(self, year: int | None = None) -> Path:
+        """Return ISPRA's list of plants of a year. By default it is the latest on disk, or else the latest online."""
+        years = [year] if year else range(date.today().year, _FIRST_YEAR_OF_PLANTS - 1, -1)
+        for candidate in years:
+            if found := self._on_disk([_plants_name(candidate)]):
+                return found
+        try:
+            return self.download_plants(years, max_change=None)
+        except SourceError as error:
+            absence = f"{_plants_name(year or 'YEAR')} is not in data/raw or $CERNITA_RAW"
+            raise type(error)(f"{absence}, and {error}") from error
+
+    def download_plants(self, years: Sequence[int], max_change: float | None) -> Path:
+        """Download the list of plants of the first of these years that ISPRA has published, and return its file."""
+        if not is_offline():
+            with contextlib.suppress(SourceError):  # If the page was needed, the download gives the error.
+                fetch(urljoin(self._url("plants", year=years[0]), _PLANTS_ENTRY_PAGE), lambda reply: None)
+        for year in years:
+            earlier = (self._on_disk([_plants_name(past)]) for past in range(year, year - _YEARS_COMPARED, -1))
+            last_good = next(filter(None, earlier), None)
+            validate = partial(plant_list.check_download, year=year, last_good=last_good, max_change=max_change)
+            with contextlib.suppress(NotPublishedError):
+                download(self._url("plants", year=year), self.folder / _plants_name(year), validate, self.retrying)
+                return self.folder / _plants_name(year)
+        raise NotPublishedError(f"ISPRA has published no list of plants for {years[-1]} or later")
+
     def boundaries(self, region: Region) -> Path:
         """Return the file of the region's municipal boundaries."""
         names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
@@ -244,6 +280,10 @@ class RawData:
             if path.is_relative_to(folder):
                 return Phrase("found in {folder}", folder=name)
         return Phrase("the study's own file")
+
+
+def _plants_name(year: int | str) -> str:
+    return f"ispra/plants-{year}.csv"
 
 
 def _waste_names(year: int, region: Region | None) -> list[str]:

@@ -13,6 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 from flows import launch
@@ -21,6 +22,7 @@ from flows.runtime.server import cache_folder, prefect_server
 from geo.servers import http
 from tests.world import World
 
+NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")
 RAW = Path(_GIVEN_RAW).absolute() if _GIVEN_RAW else None
 os.environ.update(CERNITA_OFFLINE="1", DO_NOT_TRACK="1")
@@ -45,11 +47,11 @@ def referee(raw):
     """Return a function that checks a results folder with the independent referee."""
 
     def judge(folder):
-        script = raw.parent / "tools" / "referee.py"
+        is_network = (folder / "network.json").exists()
+        files = ("network.json", "network-plan.json") if is_network else ("instance.json", "plan.json")
+        script = raw.parent / "tools" / ("network_referee.py" if is_network else "referee.py")
         need(script.exists(), "the independent referee beside CERNITA_RAW")
-        verdict = subprocess.run(
-            [sys.executable, script, folder / "instance.json", folder / "plan.json"], capture_output=True, text=True
-        )
+        verdict = subprocess.run([sys.executable, script, *map(folder.joinpath, files)], capture_output=True, text=True)
         return verdict.returncode == 0 or pytest.fail(verdict.stdout)
 
     return judge
@@ -158,6 +160,17 @@ def has_run(world, cernita, _stages_of_a_run):
     return cernita("run", world.study)
 
 
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(chromium, "Chromium")
+    with (
+        sync_playwright() as playwright,
+        contextlib.closing(playwright.chromium.launch(executable_path=chromium, args=NO_NETWORK_FLAGS)) as browser,
+    ):
+        yield browser
+
+
 class StandIn(ThreadingHTTPServer):
     """A mock HTTP server on loopback, which records the paths that it is `asked` for and their `headers`.
 
@@ -211,6 +224,6 @@ def online(monkeypatch, stand_in):
     monkeypatch.setattr(http, "_RETRY", http._RETRY.new(backoff_factor=0))
     monkeypatch.setattr(http, "PATIENT_WAITS", [0.01, 0.01, 0.01])
     for name, source in REGISTER.items():
-        path = "waste/{year}" if name == "waste" else name
+        path = f"{name}/{{year}}" if name in ("waste", "plants") else name
         monkeypatch.setitem(REGISTER, name, source._replace(url=f"{stand_in.url}/{path}"))
     return stand_in

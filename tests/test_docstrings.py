@@ -13,6 +13,7 @@ from optim.instance import read_instance
 from optim.network.model import read_network
 from optim.network.plan import read_network_plan
 from optim.plan import read_plan
+from tests.network_world import NetworkWorld
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "flows" / "released" / "version-2"
@@ -48,7 +49,10 @@ def test_every_example_is_found_and_none_is_skipped():
 def test_the_examples_print_what_they_say(docstring, tmp_path, monkeypatch, request):
     """They run beside an instance and a plan. Those that need a study or its results get the test world too."""
     monkeypatch.chdir(tmp_path)
-    if re.search(r"cernita\.(run|report|read_results)\(", docstring.docstring):
+    if "network-study" in docstring.docstring and "cernita.run(" in docstring.docstring:
+        request.getfixturevalue("prefect")
+        NetworkWorld(tmp_path)
+    elif re.search(r"cernita\.(run|report|read_results)\(", docstring.docstring):
         request.getfixturevalue("has_run")
     if "cernita.sweep(" in docstring.docstring:
         request.getfixturevalue("prefect")

@@ -1,55 +1,35 @@
-"""Reads a study's own tables, and locates its published sources."""
+"""Reads the tables of a study of the paper's model."""
 
 import logging
-from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from flows.assembly.base_inputs import BaseInputs
+from flows.assembly.base_inputs import SourceFiles as SourceFiles  # This is its released path.
 from flows.assembly.sizes import site_sizes
 from flows.caching.digest import digest
 from flows.settings.study import Study, read_study
 from geo.errors import BadFileError
-from geo.locations.districts import read_districts
 from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
-from geo.provenance import SourceRecord
-from geo.servers.http import Retrying
-from geo.servers.urls import server_address
-from geo.sources import RawData
 from geo.text import listed
+from optim.instance import Instance, read_instance
 
 log = logging.getLogger("cernita")
 
 _SECTIONS_WITH_FILES = ("waste", "clients", "districts", "facilities", "depots", "roads")
 
 
-@dataclass(frozen=True)
-class SourceFiles:
-    """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them.
+class Inputs(BaseInputs):
+    """A study of the paper's model, with its sites, its depots and any clients of its own."""
 
-    `surroundings` has the main roads around the region, if the extract lacks them and they could be downloaded.
-    """
-
-    waste: dict[int, Path]
-    boundaries: Path | None
-    extract: Path | None
-    surroundings: Path | None = None
-
-
-class Inputs:
-    """A study with its own tables, which are read at once so that their faults show before any slow work.
-
-    `path` is the study file, and `home` is the working folder, which holds data/raw.
-    """
+    study: Study
 
     def __init__(self, path: Path, home: Path, study: Study | None = None) -> None:
-        self.path = path
-        self.home = home
-        self.study = study = study or read_study(path)
-        urls = {str(name): url for name, url in study.sources.items()}
-        if study.roads.overpass_url:
-            urls.setdefault("surroundings", f"{study.roads.overpass_url.rstrip('/')}/interpreter")
-        self.raw = RawData(home / "data" / "raw", urls)
-        self.change_lists: dict[str, Path] = {}
+        found = study or read_study(path)
+        if not isinstance(found, Study):
+            raise BadFileError(f"{path}: a network study, and not one of the paper's model")
+        study = found
+        super().__init__(path, home, study)
 
         facilities = study.facilities
         sizes = [size.name for size in facilities.sizes]
@@ -64,19 +44,13 @@ class Inputs:
         years = study.waste.years
         self.own_clients = read_clients(clients.file, years, clients.layer, clients.options) if clients.file else []
 
-        districts = study.districts
-        self.districts = read_districts(districts.file, districts.layer, districts.options) if districts.file else []
-
         check_points([*self.facilities, *self.depots, *self.own_clients])
         self._check_settings()
         self._check_sizes()
 
     def _check_settings(self) -> None:
-        """Raise BadFileError if a setting names a missing file, or does not fit the tables."""
+        """Raise BadFileError if a setting does not fit the tables."""
         study = self.study
-        for setting, file in (("roads.extract", study.roads.extract), ("waste.file", study.waste.file)):
-            if file and not file.is_file():
-                raise BadFileError(f"{self.path}: {setting}: there is no file {file}")
         for site in self.facilities:
             if site.unload_time and study.version == 1:
                 raise BadFileError(f"{site.origin}: an unloading time needs version = 2 in the study")
@@ -99,33 +73,13 @@ class Inputs:
         """The layout with which the plan is compared."""
         return self.study.baseline.layout if self.study.baseline else None
 
-    @cached_property
-    def files(self) -> SourceFiles:
-        """The source files. Those that are not on disk are downloaded, and SourceError is raised if that fails."""
-        study = self.study
-        roads = study.roads
-        has_municipalities = study.clients.file is None
-        years = sorted(study.waste.years) if has_municipalities else []
-        needs_extract = not roads.osrm_url or (has_municipalities and not roads.overpass_url)
-        waste = {year: study.waste.file or self.raw.waste(year, study.region) for year in years}
-        boundaries = self.raw.boundaries(study.region) if has_municipalities else None
-        extract = (roads.extract or self.raw.extract(study.region)) if needs_extract else None
-        needs_surroundings = not roads.extract and not roads.osrm_url
-        surroundings = self.raw.surroundings(study.region, extract) if extract and needs_surroundings else None
-        return SourceFiles(waste, boundaries, extract, surroundings)
-
-    def retry_downloads_with(self, retrying: Retrying) -> None:
-        """Make the downloads through another function, such as a Prefect task."""
-        self.raw = replace(self.raw, retrying=retrying)
-
     @property
-    def mergers(self) -> Path | None:
-        """ISTAT's list of mergers, if `find_mergers` has found it."""
-        return self.change_lists.get("mergers")
+    def bundle_path(self) -> Path:
+        compressed = self.path.with_name("instance.json.gz")
+        return compressed if compressed.is_file() else self.path.with_name("instance.json")
 
-    def find_mergers(self) -> None:
-        """Look for ISTAT's lists of changes, which only a study with outdated codes needs."""
-        self.change_lists = self.raw.lists_of_changes()
+    def read_problem(self, path: Path) -> Instance:
+        return read_instance(path)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -134,13 +88,7 @@ class Inputs:
         Users' bundled instances store it, so it must be the same for the same study in every release.
         """
         study = self.study
-        settings = study.model_dump(
-            include={"name", "title", "collection", "money", "rules", *_SECTIONS_WITH_FILES},
-            exclude={section: {"file", "layer", "extract"} for section in _SECTIONS_WITH_FILES},
-            exclude_defaults=True,
-        )
-        for key in {"osrm_url", "overpass_url"} & settings.get("roads", {}).keys():
-            settings["roads"][key] = _without_key(settings["roads"][key])
+        settings = self._settings({"name", "title", "collection", "money", "rules"}, _SECTIONS_WITH_FILES)
         parts: list[object] = [settings, study.roads.extract, self.facilities, self.depots, self.own_clients]
         if study.waste.file:
             parts += [study.waste.file, study.waste.layer]
@@ -150,22 +98,6 @@ class Inputs:
             parts += [site.own for site in self.facilities]
         return digest(*parts)
 
-    def sources(self) -> list[SourceRecord]:
-        """Return the origin, checksum and licence of each file that the study uses."""
-        study = self.study
-        files = self.files
-        sections = study.waste, study.clients, study.districts, study.facilities, study.depots
-        used: list[tuple[str | None, Path | None]] = [
-            *(("waste", path) for path in files.waste.values() if study.uses_ispra),
-            ("boundaries", files.boundaries),
-            *self.change_lists.items(),
-            ("osm", files.extract),
-            ("surroundings", files.surroundings),
-            *((None, section.file) for section in sections),
-        ]
-        return [self.raw.describe(path, source) for source, path in used if path]
-
-
-def _without_key(url: str) -> str:
-    """Return a URL without its secrets. Any other URL stays exactly as written, so that fingerprints do not change."""
-    return server_address(url) if "?" in url or "@" in url else url
+    @property
+    def own_files(self) -> list[Path | None]:
+        return [*super().own_files, self.study.facilities.file, self.study.depots.file]

@@ -11,13 +11,17 @@ from pydantic import BaseModel
 
 from geo.checksums import checksum
 from optim.instance import Instance
+from optim.network.model import Network
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("flows", "geo", "optim")
 _SOLVER_FOLDERS = ("flows/runtime", "flows/settings", "optim")
 _PROGRAM_SUFFIXES = (".py", ".lua")
 _ALL_SUFFIXES = (*_PROGRAM_SUFFIXES, ".css", ".jinja", ".js", ".po")
-_STAGES_WITHOUT_PRESENTATION = ("waste", "places", "districts", "matrices", "instance", "solve", "paths", "main_roads")
+_SOLVER_STAGES = ("solve", "solve_network")
+_STAGES_WITHOUT_PRESENTATION = (
+    "waste", "places", "districts", "matrices", "instance", "network", "checks", "paths", "main_roads", *_SOLVER_STAGES,
+)  # fmt: skip
 
 
 def _serialisable(value: Any) -> Any:
@@ -25,7 +29,7 @@ def _serialisable(value: Any) -> Any:
     if isinstance(value, Path):
         # A folder is a cache entry, whose name holds its own digest.
         return value.name if value.is_dir() else checksum(value)
-    if isinstance(value, Instance):
+    if isinstance(value, Instance | Network):
         return value.digest, value.provenance
     if isinstance(value, BaseModel):
         return dict(value)
@@ -50,6 +54,6 @@ def code_digest(stage: str | None = None) -> str:
     all programs, but not on stylesheets, templates, page scripts or translations. Any other stage depends on all of
     these, so a new stage is safe without being listed.
     """
-    folders = _SOLVER_FOLDERS if stage == "solve" else _PACKAGES
+    folders = _SOLVER_FOLDERS if stage in _SOLVER_STAGES else _PACKAGES
     suffixes = _PROGRAM_SUFFIXES if stage in _STAGES_WITHOUT_PRESENTATION else _ALL_SUFFIXES
     return digest(sorted(path for folder in folders for path in (_ROOT / folder).rglob("*") if path.suffix in suffixes))

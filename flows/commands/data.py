@@ -22,18 +22,32 @@ def init(
     region: Annotated[str, typer.Argument(help="One of Italy's 20 regions.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the study's files.")],
     year: Annotated[int | None, typer.Option(min=1990, max=2200, show_default="ISPRA's latest")] = None,
-    fraction: options.Fraction = "paper",
+    fraction: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A waste fraction, such as paper, plastic, glass or organic. With --network it may be repeated.",
+            show_default="paper, or with --network organic and paper",
+        ),
+    ] = None,
     clients: Annotated[int | None, typer.Option(min=1, help="Keep only this many towns, the most populous.")] = None,
     accept_gaps: _AcceptGaps = False,
+    network: Annotated[bool, typer.Option("--network", help="Plan what to add to today's plants, and when.")] = False,
 ) -> None:
-    """Write a study for a region, with proposed sites, depots, sizes, fleet, cycle and prices."""
+    """Write a study for a region, with proposed sites, sizes, trucks and prices."""
+    from flows.init.network_scaffold import write_network_study
     from flows.init.scaffold import write_study
     from geo.regions import find_region
     from geo.sources import RawData
 
     raw = RawData(Path("data", "raw").absolute())
-    write_study(raw, find_region(region), folder, year, fraction.lower(), clients, accept_gaps)
-    print(f"Wrote study.toml, facilities.csv and depots.csv in {folder}. Their contents are proposals to edit.")
+    given = [name.lower() for name in ([fraction] if isinstance(fraction, str) else fraction or ())]
+    if network:
+        fractions = list(dict.fromkeys(given)) or ["organic", "paper"]
+        write_network_study(raw, find_region(region), folder, year, fractions, clients, accept_gaps)
+    else:
+        write_study(raw, find_region(region), folder, year, given[-1] if given else "paper", clients, accept_gaps)
+    files = "study.toml and facilities.csv" if network else "study.toml, facilities.csv and depots.csv"
+    print(f"Wrote {files} in {folder}. Their contents are proposals to edit.")
     print(f"Next: cernita run {folder / 'study.toml'}")
 
 

@@ -179,10 +179,9 @@ def compare(
     after: Annotated[Path, typer.Argument(metavar="B", help="The result to compare it with.")],
 ) -> None:
     """Show what changes from one result to another."""
-    from flows.outputs.folder import read_results
-    from geo.results.compare import compare as describe_changes
+    from flows.outputs.folder import compare_folders
 
-    print(describe_changes(read_results(before), read_results(after)), end="")
+    print(compare_folders(before, after), end="")
 
 
 def report(

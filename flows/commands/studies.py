@@ -18,7 +18,7 @@ def run(
     seed: options.Seed = None,
     dask: options.Dask = None,
     bundle: Annotated[
-        bool, typer.Option("--bundle", help="Save the instance beside the study, for use offline.")
+        bool, typer.Option("--bundle", help="Save the instance or network beside the study, for use offline.")
     ] = False,
 ) -> None:
     """Take studies from their sources to their results. Several studies get a folder each under --out."""
@@ -48,10 +48,10 @@ def serve(
     ] = None,
 ) -> None:
     """Refresh on a schedule, as a Prefect deployment, until stopped."""
-    from flows.assembly.inputs import Inputs
+    from flows.assembly.network.inputs import read_inputs
     from flows.launch import results_folder
     from flows.schedule import serve_refresh
     from flows.settings.study import find_study
 
-    inputs = Inputs(find_study(study), Path.cwd())
+    inputs = read_inputs(find_study(study), Path.cwd())
     serve_refresh(inputs, results_folder(inputs.study.name, out), cron, port)

@@ -18,7 +18,7 @@ UNLOAD_TIME = 20  # minutes for each load
 # EUR 7 to 21 million, and its operating cost grows 2.4 times.
 _REFERENCE_TONNES = 25_000  # a year
 _REFERENCE_COST = 7.0  # EUR million
-_BUILDING_EXPONENT = math.log(3, 4)
+BUILDING_EXPONENT = math.log(3, 4)
 _OPERATING_EXPONENT = math.log(2.4, 4)
 _OPERATING_PER_TONNE = 26  # EUR at the reference size, assumed
 _VARIABLE_PER_TONNE = 10  # EUR of that which depend on the tonnes, assumed
@@ -54,8 +54,8 @@ def _size(name: str, tonnes: float) -> SizeSetting:
     return SizeSetting(
         name=name,
         capacity=round(tonnes / DAYS_PER_YEAR),
-        cost=rounded(_REFERENCE_COST * scale**_BUILDING_EXPONENT, 3),
-        emissions=rounded(_KG_CO2E_PER_TONNE * _REFERENCE_TONNES / DAYS_PER_YEAR * scale**_BUILDING_EXPONENT),
+        cost=rounded(_REFERENCE_COST * scale**BUILDING_EXPONENT, 3),
+        emissions=rounded(_KG_CO2E_PER_TONNE * _REFERENCE_TONNES / DAYS_PER_YEAR * scale**BUILDING_EXPONENT),
         running_cost=rounded(operating - variable * tonnes),
         cost_per_tonne=variable,
     )
@@ -64,7 +64,7 @@ def _size(name: str, tonnes: float) -> SizeSetting:
 def is_reference_price(size: SizeSetting, days_per_year: float) -> bool:
     """Return whether a size's building cost, in EUR million, is the reference plant's after scaling and rounding."""
     scale = size.capacity * days_per_year / _REFERENCE_TONNES
-    return math.isclose(size.cost, _REFERENCE_COST * math.pow(scale, _BUILDING_EXPONENT), rel_tol=0.02)
+    return math.isclose(size.cost, _REFERENCE_COST * math.pow(scale, BUILDING_EXPONENT), rel_tol=0.02)
 
 
 @dataclass(frozen=True)

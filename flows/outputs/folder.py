@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.outputs.ledger import updating
-from flows.outputs.publish import RunRecord, copy_in, exclusive, now, publishing
+from flows.outputs.ledger import Ledger, updating
+from flows.outputs.network_folder import is_network_folder, read_network_results, read_routes
+from flows.outputs.publish import RunRecord, copy_in, exclusive, now, publishing, result_names
 from geo.backup import back_up
 from optim.check import require_valid, write_plan
 from optim.errors import CernitaError, InputError
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from geo.results.tabular.tables import ResultTables
 
 log = logging.getLogger("cernita")
-
-_NOT_EXPORTED = ("instance.json", "plan.json", "run.json", "changes.txt")
 
 
 def require_own_folder(out: Path, instance: Instance) -> None:
@@ -118,8 +117,11 @@ def read_results(path: Path) -> "ResultTables":
 
 def read_summary(out: Path, notice: str | None) -> str:
     """Return the terminal summary of a results folder."""
+    from flows.outputs.network_summary import study_summary
     from flows.outputs.summary import summary
 
+    if is_network_folder(out):
+        return study_summary(read_network_results(out, notice), out)
     return summary(read_instance(out / "instance.json"), read_plan(out / "plan.json"), out, notice)
 
 
@@ -133,6 +135,9 @@ def export_again(out: Path, language: str | None = None) -> None:
     from geo.results.export import export
     from geo.results.maps.shapes import Shapes
 
+    if is_network_folder(out):
+        _export_network_again(out, language)
+        return
     if not (out / "plan.json").exists():
         raise InputError(f"{out} is not a results folder: it holds no plan.json")
     with exclusive(out), publishing(out) as new:
@@ -145,11 +150,48 @@ def export_again(out: Path, language: str | None = None) -> None:
             export(shapes, new, crs)
         else:
             export(Shapes(results), new)
-        for name in _NOT_EXPORTED:
-            if (out / name).exists():
-                copy_in(out / name, new / name)
+        _keep_other_results(out, new)
     if results.sweeps:
         _redraw_sweeps(out, instance, results.language)
+
+
+def _export_network_again(out: Path, language: str | None) -> None:
+    from geo.results.network.export import export_network, stored_shapes
+    from geo.results.network.shapes import NetworkShapes
+
+    with exclusive(out), publishing(out) as new:
+        results = read_network_results(out)
+        results.language = language or "en"
+        routed = read_routes(out, results.checks)
+        if geopackage := current_geopackage(out):
+            with reading_geopackage(geopackage):
+                shapes, crs = stored_shapes(results, routed, geopackage, language)
+            export_network(shapes, new, crs)
+        else:
+            export_network(NetworkShapes(results, routed), new)
+        _keep_other_results(out, new)
+
+
+def _keep_other_results(out: Path, new: Path) -> None:
+    """Copy the results that an export does not write, so that they stay. A user's own file stays in any case."""
+    ledger = Ledger.read(out)
+    for name in result_names(out):
+        is_kept = name.endswith(".json") or name == "changes.txt"
+        if is_kept and (out / name).is_file() and (name in ledger.files or not ledger.files):
+            copy_in(out / name, new / name)
+
+
+def compare_folders(before: Path, after: Path) -> str:
+    """Return what changes from one result to another of the same model."""
+    if is_network_folder(before) != is_network_folder(after):
+        raise InputError(f"only one of {before} and {after} has the results of a network study")
+    if is_network_folder(before):
+        from geo.results.network.compare import compare_networks
+
+        return compare_networks(read_network_results(before), read_network_results(after))
+    from geo.results.compare import compare
+
+    return compare(read_results(before), read_results(after))
 
 
 def _redraw_sweeps(out: Path, instance: Instance, language: str) -> None:

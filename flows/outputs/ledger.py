@@ -81,6 +81,7 @@ def replace_each(folder: Path, new: Path, names: Collection[str]) -> None:
     """Move these files from `new` into the folder, one by one, and delete those that `new` lacks."""
     for name in names:
         if (new / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (new / name).replace(folder / name)
         else:
             (folder / name).unlink(missing_ok=True)

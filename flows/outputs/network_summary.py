@@ -1,11 +1,19 @@
-"""Writes the summary that ends the solve of a network."""
+"""Writes the summary that ends the solve of a network, or the run of a network study."""
 
+import math
 from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from flows.outputs.summary import aligned
+from flows.outputs.summary import aligned, files_line, wrapped
+from geo.results.wording import scope
+from geo.translation.language import ENGLISH
 from optim.network.check import PlanAudit
 from optim.network.model import Network
 from optim.network.plan import NetworkAlternative, NetworkPlan
+
+if TYPE_CHECKING:
+    from geo.results.network.tables import NetworkTables
 
 _MAX_CAPACITY_VALUES = 5
 
@@ -15,6 +23,38 @@ def network_summary(network: Network, plan: NetworkPlan) -> str:
     audit = PlanAudit(network, plan)
     parts = _builds(audit), _periods(audit), _alternatives(audit), _capacity_values(audit), _proof(plan)
     return "\n\n".join(filter(None, ("\n".join(lines) for lines in parts)))
+
+
+def study_summary(results: "NetworkTables", out: Path) -> str:
+    """Return the summary of a network study whose files are in `out`."""
+    from geo.results.network import wording
+
+    _ = ENGLISH
+    builds = [("Year", "Site", "Kind", "t a year", "EUR to build")]
+    for build in results.builds.itertuples():
+        figures = f"{build.capacity_t_year:,.0f}", f"{build.building_eur:,.0f}"
+        builds.append((str(build.year), results.sites[build.id].label, build.kind, *figures))
+    years = [("Years", "t a year", "To outlets", "EUR a year", "EUR a tonne", "t CO2e a year")]
+    for year in results.years.itertuples():
+        figures = f"{year.waste_t_year:,.0f}", f"{year.outlets_t_year:,.0f}"
+        costs = f"{year.cost_eur_year:,.0f}", f"{year.cost_eur_t:,.2f}", f"{year.co2e_t_year:,.0f}"
+        years.append((wording.span(results, year.year), *figures, *costs))
+    ruled_out = results.provenance.ruled_out
+    paragraphs = [
+        f"All years cost EUR {results.plan.objective:,.0f}, discounted and with CO2e priced.",
+        wording.against_nothing(results, _) if len(results.builds) else "",
+        wording.certainty(results, _),
+        f"Next best: {wording.next_best(results, _)}" if len(results.builds) else "",
+        f"If carriers went where they like in {results.main_year}: {' '.join(wording.free_carriers(results, _))}",
+        *(f"Warning: {warning}" for warning in wording.warnings(results, _)),
+        scope.what_is_left_out(results.provenance, _) or "",
+        f"Sites ruled out: {len(ruled_out)}. The report says why." if ruled_out else "",
+        f"NOTE: {results.notice}" if results.notice else "",
+    ]
+    lines = [f"{results.network.name}: {wording.headline(results, _)}"]
+    lines += [*aligned(builds, 3), ""] if len(results.builds) else []
+    lines += [*aligned(years, 1), "", *wrapped([*paragraphs, f"{files_line(out)}, routes"])]
+    return "\n".join(lines) + "\n"
 
 
 def _builds(audit: PlanAudit) -> Iterator[str]:
@@ -78,4 +118,5 @@ def _proof(plan: NetworkPlan) -> Iterator[str]:
 
 
 def _percent(gap: float | None) -> str:
-    return "undefined size" if gap is None else f"{gap:.2%}"
+    """Return a gap rounded up, so that it stays a proof."""
+    return "undefined size" if gap is None else f"{math.ceil(gap * 1e4 - 1e-6) / 1e4:.2%}"

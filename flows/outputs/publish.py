@@ -26,8 +26,8 @@ from optim.files import Record, atomic_path, flush, read_document, write_whole
 log = logging.getLogger("cernita")
 
 RESULT_FILES = (
-    "instance.json", "plan.json", "results.gpkg", "results-new.gpkg", "report.html", "results.xlsx", "map.png",
-    "notes.txt", "changes.txt", "run.json",
+    "instance.json", "plan.json", "network.json", "network-plan.json", "network-checks.json", "results.gpkg",
+    "results-new.gpkg", "report.html", "results.xlsx", "map.png", "notes.txt", "changes.txt", "run.json",
 )  # fmt: skip
 _WORK = ".publishing"
 
@@ -58,6 +58,17 @@ class RunRecord(Record):
     def write(self, folder: Path) -> None:
         """Write the record into a folder, as run.json."""
         write_whole(folder / "run.json", self.model_dump_json(indent=1))
+
+
+def result_names(*folders: Path) -> list[str]:
+    """Return the relative path of every file that may be a result, with those of the routes in these folders."""
+    catchments = sorted({path.name for folder in folders for path in folder.glob("routes/*/")})
+    return [*RESULT_FILES, *(f"routes/{name}/{file}" for name in catchments for file in ("instance.json", "plan.json"))]
+
+
+def has_plan(out: Path) -> bool:
+    """Return whether a folder has a plan of either model."""
+    return (out / "plan.json").exists() or (out / "network-plan.json").exists()
 
 
 def now() -> datetime:
@@ -94,7 +105,7 @@ def publishing(out: Path) -> Iterator[Path]:
         yield new
         saved = _archive_unrecorded_results(out)
         # A GeoPackage with the user's layers in it must not count as Cernita's own, so its checksum is taken first.
-        successors = checksums_in(new, RESULT_FILES)
+        successors = checksums_in(new, result_names(new, out))
         if (new / "results.gpkg").exists():
             for old in latest_first([out / "results-new.gpkg", out / "results.gpkg"]):
                 for remark in carry_over(old, new / "results.gpkg"):
@@ -125,12 +136,13 @@ def _archive_unrecorded_results(out: Path) -> list[str]:
         return []
     history = archive(out, last.finished)
     log.warning("Cernita cannot tell whether the earlier results were edited, so they are kept in %s.", history)
-    present = [name for name in RESULT_FILES if (out / name).is_file() and (history / name).is_file()]
+    present = [name for name in result_names(out) if (out / name).is_file() and (history / name).is_file()]
     return [name for name in present if checksum(history / name) == checksum(out / name)]
 
 
 def copy_in(source: Path, target: Path) -> None:
     """Copy a file for the results, and decompress it if its name ends in .gz."""
+    target.parent.mkdir(parents=True, exist_ok=True)
     with gzip.open(source) if source.suffix == ".gz" else source.open("rb") as content, target.open("wb") as file:
         shutil.copyfileobj(content, file)
 
@@ -151,9 +163,11 @@ def _replace_through_links(out: Path, names: list[str]) -> None:
     work = out / _WORK
     (work / "old").mkdir()
     for name in names:
+        for folder in (out, work / "old"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if (out / name).exists():
             (work / "old" / name).hardlink_to(out / name)
-        (work / "link").symlink_to(Path(_WORK, "live", name))
+        (work / "link").symlink_to((work / "live" / name).relative_to((out / name).parent, walk_up=True))
         (work / "link").replace(out / name)
     (work / "link").symlink_to("new")
     (work / "link").replace(work / "live")
@@ -161,12 +175,15 @@ def _replace_through_links(out: Path, names: list[str]) -> None:
 
 def _clean_up(out: Path) -> None:
     """Replace each link by the file that it points to, whether old or new, and delete the working folder."""
-    for path in map(out.joinpath, RESULT_FILES):
-        if path.is_symlink() and path.readlink().parts[0] == _WORK:
+    for path in map(out.joinpath, result_names(out)):
+        if path.is_symlink() and _WORK in path.readlink().parts:
             if path.exists():
                 path.resolve().replace(path)
             else:
                 path.unlink()
+    for folder in (*out.glob("routes/*/"), out / "routes") if (out / _WORK).exists() else ():
+        with contextlib.suppress(OSError):  # Only an empty folder is removed.
+            folder.rmdir()
     shutil.rmtree(out / _WORK, ignore_errors=True)
 
 
@@ -198,7 +215,9 @@ def archive(out: Path, finished: datetime) -> Path:
     if not target.exists():
         with atomic_path(target) as temporary:
             temporary.mkdir()
-            for path in [*map(out.joinpath, RESULT_FILES), *out.glob("sweep-*.*")]:
+            for path in [*map(out.joinpath, result_names(out)), *out.glob("sweep-*.*")]:
                 if path.is_file():
-                    shutil.copy2(path, temporary)
+                    copy = temporary / path.relative_to(out)
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copy2(path, copy)
     return target

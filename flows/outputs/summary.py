@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from flows.outputs.publish import RESULT_FILES
@@ -26,6 +26,17 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
     for row in rows:
         cells = [cell.ljust(widths[i]) if i < text_columns else cell.rjust(widths[i]) for i, cell in enumerate(row)]
         yield "  " + "  ".join(cells).rstrip()
+
+
+def wrapped(paragraphs: Iterable[str]) -> list[str]:
+    """Return the lines of some paragraphs, with a hanging indent."""
+    return [line for text in paragraphs for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
+
+
+def files_line(out: Path) -> str:
+    """Return the line that lists the results in a folder."""
+    folder = os.path.relpath(out) if out.is_relative_to(Path.cwd()) else out
+    return f"Files in {folder}: {', '.join(name for name in RESULT_FILES if (out / name).exists())}"
 
 
 def _clipped(line: str) -> str:
@@ -151,12 +162,11 @@ def summary(instance: Instance, plan: Plan, out: Path, notice: str | None = None
     head = [f"{instance.name}: {opened}, for {build}; {decision.chosen.co2e_t_year:,.0f} t CO2e a year"]
     head += textwrap.wrap(comparisons.against_baseline(decision) or "", _WIDTH)
     tail = [*_costs(decision), *_answers(decision), ""]
-    tail += [line for text in _assessment(decision) for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
+    tail += wrapped(_assessment(decision))
     tail += map(_clipped, _tonnes_and_notes(decision))
     if notice:
         note = f"NOTE: {notice} Routes are straight lines, and clusters are drawn from the points."
         tail += textwrap.wrap(note, _WIDTH)
-    folder = os.path.relpath(out) if out.is_relative_to(Path.cwd()) else out
-    tail.append(f"Files in {folder}: {', '.join(name for name in RESULT_FILES if (out / name).exists())}")
+    tail.append(files_line(out))
     room = max(_MIN_FACILITY_LINES, _HEIGHT - len(head) - len(tail) - 1)
     return "\n".join([*head, *_facilities(decision, room), *tail]) + "\n"

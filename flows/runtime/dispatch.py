@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from prefect import Flow, task
 from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
 from pydantic import TypeAdapter
 
 from flows.caching.cache import Cache, stage
@@ -17,6 +18,7 @@ from optim.errors import CernitaError, InfeasibleError, InputError
 from optim.instance import Instance
 from optim.messages import Message
 from optim.plan import Plan, read_plan
+from optim.threads import available_cores
 
 _REASON: TypeAdapter[Message | str] = TypeAdapter(Message | str)
 
@@ -65,6 +67,11 @@ def stored_plan(entry: Path) -> Plan:
     if proof.exists():
         raise InfeasibleError(_REASON.validate_json(proof.read_bytes()))
     return read_plan(entry / "plan.json")
+
+
+def local_runner() -> Any:
+    """Return the task runner of a flow that is not on Dask. It runs one submitted task on each core."""
+    return ThreadPoolTaskRunner(max_workers=available_cores())
 
 
 def on_dask[F: Flow[Any, Any]](flow: F, address: str | None) -> F:

@@ -11,6 +11,9 @@ from optim.parameters import Parameters
 from optim.plan import Plan
 from optim.solvers import solver_name
 
+_ROUTING_STEPS = 400  # for each client of a catchment
+_LEAST_CLIENTS = 10  # Fewer get as many steps as these would.
+
 
 class SolverJob:
     """The arguments of one solve. It is not a dataclass, because Prefect would search a dataclass's fields."""
@@ -82,3 +85,22 @@ class ChallengeJob(SolverJob):
         return challenge(
             self.instance, self.plan, self.rivals, effort, self.settings.seed, workers, parameters=self.parameters
         )
+
+
+class RoutingJob(SolverJob):
+    """The routing of an instance with every site open. It is limited by steps, so that it is the same on every run."""
+
+    def __init__(self, instance: Instance, seed: int) -> None:
+        steps = _ROUTING_STEPS * max(_LEAST_CLIENTS, len(instance.clients))
+        super().__init__(instance.name, instance, SolverSettings(iterations=steps, seed=seed))
+
+    @property
+    def depends_on(self) -> tuple[object, ...]:
+        return *super().depends_on, "route"
+
+    def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
+        """Return the routes, without a bound."""
+        from optim.route import route
+
+        effort = effort or self.settings.effort()
+        return route(self.instance, effort=effort, seed=self.settings.seed, workers=workers, bound=False)

@@ -47,12 +47,14 @@ def _known_fraction(name: str) -> str:
     return name
 
 
-_File = Annotated[Path, AfterValidator(_beside_the_study)]
+File = Annotated[Path, AfterValidator(_beside_the_study)]
+Fraction = Annotated[str, AfterValidator(_known_fraction)]
+Year = Annotated[int, Field(ge=1990, le=2200)]
 Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
 _Crs = Annotated[str, AfterValidator(_known_crs)]
-_Id = Annotated[str, BeforeValidator(str)]
-_Amount = Annotated[float, Field(ge=0, le=1e9)]
-_Positive = Annotated[float, Field(gt=0, le=1e9)]
+Id = Annotated[str, BeforeValidator(str)]
+Amount = Annotated[float, Field(ge=0, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class Section(BaseModel):
@@ -64,7 +66,7 @@ class Section(BaseModel):
 class TableSection(Section):
     """A section that may name a table of the user's."""
 
-    file: _File | None = None
+    file: File | None = None
     layer: str | None = None
     columns: dict[str, str] = {}
     ignore_columns: tuple[str, ...] = ()
@@ -86,8 +88,8 @@ class Waste(TableSection):
     """The section `[waste]`: which waste is planned for, and how its amount varies."""
 
     region: Annotated[str, AfterValidator(_region_name)] | None = None
-    years: tuple[Annotated[int, Field(ge=1990, le=2200)], ...] = ()
-    fraction: Annotated[str, AfterValidator(_known_fraction)] = "paper"
+    years: tuple[Year, ...] = ()
+    fraction: Fraction = "paper"
     days_per_year: float = Field(365, gt=0, le=366)
     variation: Annotated[float, Field(ge=0, le=10)] | Literal["years"] = 0.0
     accept_gaps: bool = False
@@ -112,10 +114,10 @@ class Clients(TableSection):
     """The section `[clients]`: which municipalities are served, or the user's own table of clients."""
 
     most_populous: int | None = Field(None, ge=1, le=MAX_NODES)
-    always: tuple[_Id, ...] = ()
-    exclude: tuple[_Id, ...] = ()
-    hand_over: dict[_Id, _Id] = {}
-    service_time: _Amount = 15.0
+    always: tuple[Id, ...] = ()
+    exclude: tuple[Id, ...] = ()
+    hand_over: dict[Id, Id] = {}
+    service_time: Amount = 15.0
 
 
 class Districts(TableSection):
@@ -129,19 +131,19 @@ class SizeSetting(Section):
     """One size of facility. Its capacity and emissions are a day's, and its running cost is a year's."""
 
     name: str = Field(min_length=1)
-    capacity: _Positive
-    cost: _Amount
-    emissions: _Amount
-    running_cost: _Amount = 0.0
-    cost_per_tonne: _Amount = 0.0
+    capacity: Positive
+    cost: Amount
+    emissions: Amount
+    running_cost: Amount = 0.0
+    cost_per_tonne: Amount = 0.0
 
 
 class Facilities(TableSection):
     """The section `[facilities]`: the candidate sites and the sizes that can be built."""
 
-    file: _File = Field(Path("facilities.csv"), validate_default=True)
-    penalty: _Amount | None = None
-    unload_time: _Amount = 0.0
+    file: File = Field(Path("facilities.csv"), validate_default=True)
+    penalty: Amount | None = None
+    unload_time: Amount = 0.0
     safety_share: float = Field(0.3, ge=0, le=1)
     cost_unit: str = "EUR million"
     sizes: tuple[SizeSetting, ...] = Field(min_length=1)
@@ -151,13 +153,13 @@ class TruckSetting(Section):
     """One type of truck. `count` applies to each depot for which the table gives no number."""
 
     name: str = Field(min_length=1)
-    capacity: _Positive
-    max_duration: _Positive | None = None
-    emissions_factor: _Amount = 1.0
+    capacity: Positive
+    max_duration: Positive | None = None
+    emissions_factor: Amount = 1.0
     count: int | None = Field(None, ge=0, le=1000)
     max_trips: Annotated[int, Field(ge=1)] | Literal["unlimited"] = 1
-    cost_per_km: _Amount = 0.0
-    cost_per_hour: _Amount = 0.0
+    cost_per_km: Amount = 0.0
+    cost_per_hour: Amount = 0.0
 
     @model_validator(mode="after")
     def _check_unlimited_trips_have_a_shift(self) -> Self:
@@ -169,7 +171,7 @@ class TruckSetting(Section):
 class Depots(TableSection):
     """The section `[depots]`: the depots and the types of truck."""
 
-    file: _File = Field(Path("depots.csv"), validate_default=True)
+    file: File = Field(Path("depots.csv"), validate_default=True)
     trucks: tuple[TruckSetting, ...] = Field(min_length=1)
 
 
@@ -179,24 +181,24 @@ class MoneySettings(Section):
     objective: Literal["paper", "euros"] = "paper"
     lifetime: float = Field(20, ge=1, le=200)
     interest: float = Field(0.04, ge=0, le=0.5)
-    carbon_price: _Amount = 0.0
-    overload_price: _Amount | None = None
-    crossing_price: _Amount = 0.0
+    carbon_price: Amount = 0.0
+    overload_price: Amount | None = None
+    crossing_price: Amount = 0.0
 
 
 class Baseline(Section):
     """The section `[baseline]`: a layout with which the plan is compared."""
 
-    layout: dict[_Id, str] = Field(min_length=1)
+    layout: dict[Id, str] = Field(min_length=1)
 
 
 class Roads(Section):
     """The section `[roads]`: the source of the roads, and the truck that drives them."""
 
-    extract: _File | None = None
+    extract: File | None = None
     osrm_url: Url | None = None
     overpass_url: Url | None = None
-    max_snap: _Positive = 2000.0
+    max_snap: Positive = 2000.0
     truck: TruckProfile = TruckProfile()
     energy: EnergyCurve = EnergyCurve()
 
@@ -219,4 +221,4 @@ class Refresh(Section):
     """The section `[refresh]`: which new data a refresh takes."""
 
     follow_new_years: bool = True
-    max_change: _Positive = MAX_CHANGE
+    max_change: Positive = MAX_CHANGE

@@ -6,58 +6,33 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
-from flows.settings.sections import (
-    EUROS_PER_UNIT,
-    Baseline,
-    Clients,
-    Collection,
-    Depots,
-    Districts,
-    Facilities,
-    MoneySettings,
-    Output,
-    Refresh,
-    Roads,
-    Section,
-    Url,
-    Waste,
-)
+from flows.settings.base import BaseStudy
+from flows.settings.network import NetworkStudy
+from flows.settings.sections import EUROS_PER_UNIT, Baseline, Collection, Depots, Facilities, MoneySettings
 from flows.settings.solver import SolverSettings
-from geo.regions import Region, find_region, parse_code
 from geo.servers.urls import without_secrets
 from geo.text import folded
 from optim.errors import InputError
 from optim.files import describe
 from optim.instance import Rules
 
-_SourceName = Literal["waste", "boundaries", "mergers", "changes", "osm", "surroundings"]
 _PRICES = {"running_cost", "cost_per_tonne", "cost_per_km", "cost_per_hour"}
 _VERSION_2_KEYS = {"collection", "districts", "money", "unload_time", "max_trips", *_PRICES}
 
 
-class Study(Section):
-    """A study's settings. Version 1 is the paper's model: one day, one trip, no prices and no districts."""
+class Study(BaseStudy):
+    """A study of the paper's model. Version 1 has one day, one trip, no prices and no districts."""
 
     version: Literal[1, 2]
-    name: str = Field(pattern=r"^\w[\w .-]{0,79}$")
-    title: str | None = Field(None, min_length=1, max_length=120)
-    language: Literal["en", "it"] = "en"
-    waste: Waste = Waste()
     collection: Collection = Collection()
-    clients: Clients = Clients()
-    districts: Districts = Districts()
     facilities: Facilities
     depots: Depots
     money: MoneySettings | None = None
     baseline: Baseline | None = None
-    roads: Roads = Roads()
     rules: Rules = Rules()
     solver: SolverSettings = SolverSettings()
-    output: Output = Output()
-    refresh: Refresh = Refresh()
-    sources: dict[_SourceName, Url] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_version(self) -> Self:
@@ -111,43 +86,18 @@ class Study(Section):
         return self.money is not None and self.money.objective == "euros"
 
     @property
-    def uses_ispra(self) -> bool:
-        """Whether the tonnes come from ISPRA, and not from a table of the user's."""
-        return self.clients.file is None and self.waste.file is None
-
-    @property
     def stated_fraction(self) -> str | None:
         """The fraction, or None for a table of clients whose waste the study does not name."""
         is_stated = self.clients.file is None or "fraction" in self.waste.model_fields_set
         return self.waste.fraction if is_stated else None
 
     @property
-    def region(self) -> Region:
-        return find_region(self.waste.region or "")
+    def planned_fractions(self) -> tuple[str, ...]:
+        return (self.waste.fraction,)
 
     @property
-    def subject(self) -> str:
-        """The fraction and its area, such as "paper in lazio"."""
-        return f"{self.waste.fraction} in {'the client table' if self.clients.file else self.waste.region}"
-
-    @property
-    def excluded(self) -> set[str]:
-        """The ids in `clients.exclude`."""
-        return set(map(self.client_id, self.clients.exclude))
-
-    @property
-    def hand_overs(self) -> dict[str, str]:
-        """For each id in `clients.hand_over`, the id of the client at which its waste is collected."""
-        return {self.client_id(giver): self.client_id(taker) for giver, taker in self.clients.hand_over.items()}
-
-    def client_id(self, given: str) -> str:
-        """Return the id of a client that the study names. An ISTAT code may be written in any of its forms."""
-        parsed = None if self.clients.file else parse_code(given)
-        return parsed[0] if parsed else given
-
-    def with_years(self, years: tuple[int, ...]) -> "Study":
-        """Return a copy that uses the waste data of these years."""
-        return self.model_copy(update={"waste": self.waste.model_copy(update={"years": years})})
+    def largest_payload(self) -> float:
+        return max(truck.capacity for truck in self.depots.trucks)
 
 
 def _bundled_studies() -> Path:
@@ -165,13 +115,17 @@ def find_study(name: str) -> Path:
     raise InputError(f"{name}: no such study file, and no such bundled study ({bundled})")
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path) -> Study | NetworkStudy:
     """Return the study in a UTF-8 or UTF-16 file. Raise InputError, with the place and cause, if it has a fault."""
     try:
         content = path.read_bytes()
         is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
-        return Study.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        settings = tomllib.loads(text)
+        if settings.get("version", 1) not in (1, 2, 3):
+            raise InputError(f"{path}: version: must be 1 or 2, or 3 for a network (found {settings['version']!r:.20})")
+        kind = NetworkStudy if settings.get("version") == 3 else Study
+        return kind.model_validate(settings, context={"folder": path.parent})
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     except UnicodeDecodeError as error:

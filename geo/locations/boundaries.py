@@ -26,6 +26,14 @@ def read_boundaries(path: Path) -> gpd.GeoDataFrame:
     return boundaries.sort_values("id", ignore_index=True)
 
 
+def province_names(path: Path) -> dict[str, str]:
+    """Return the provinces' names by the first three digits of their municipalities' codes, if the file has them."""
+    frame = read_layer(path, crs_if_unnamed=WGS84)
+    if "prov_name" not in frame:
+        return {}
+    return dict(zip(frame["com_istat_code"].astype(str).str.zfill(6).str[:3], frame["prov_name"], strict=True))
+
+
 def with_outlines(
     boundaries: gpd.GeoDataFrame, outlines: Mapping[str, str], names: Mapping[str, str]
 ) -> gpd.GeoDataFrame:

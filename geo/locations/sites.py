@@ -25,8 +25,13 @@ type Status = Literal["candidate", "existing", "ruled_out"]
 # These are the headings and values that are recognised, in folded form.
 TONNES = ("tonnes", "tonnes per year", "tonnellate", "tonnellate anno", "tonnellate annue", "t anno", "quantita")
 POPULATION = ("population", "popolazione", "abitanti", "residenti", "pop")
+CAPACITY_HEADINGS = ("capacity", "capacita", "potenzialita", "capacita autorizzata", "potenzialita autorizzata")
+GATE_FEE_HEADINGS = (
+    "gate fee", "cost per tonne", "tariffa", "tariffa di conferimento", "tariffa conferimento", "costo di conferimento",
+    "prezzo di conferimento",
+)  # fmt: skip
+STATUS_HEADINGS = ("status", "stato", "state", "situazione")
 
-_STATUS = ("status", "stato", "state", "situazione")
 _STATUS_WORDS: dict[Status, str] = {
     "candidate": "|candidate|proposed|new|candidat[oaie]|propost[oaie]|nuov[oaie]|potenzial[ei]",  # or an empty cell
     "existing": "existing|esistent[ei]|attiv[oaie]|operativ[oaie]|in esercizio",
@@ -36,14 +41,15 @@ _SIZE_WORDS = {"small": "piccol[oa]", "medium": "medi[oa]", "large": "grande"}
 _TRUCKS = ("trucks", "camion", "mezzi", "veicoli", "automezzi", "vehicles", "n mezzi", "numero mezzi")
 
 # These patterns match headings that a user would expect to change the plan, so they are refused if they are not read.
-_ON_OFF = (
+ON_OFF = (
     r"(is )?(open|closed|active|enabled|available|exclu\w+|existing|ruled out)"
     r"|(apert|chius|attiv|esclus|esistent)\w|disponibile|idoneo"
 )
-_ON_OFF_OR_STATUS = "|".join([_ON_OFF, *_STATUS])
+_ON_OFF_OR_STATUS = "|".join([ON_OFF, *STATUS_HEADINGS])
 _MONEY = r".*\b(costs?|cost[oi]|price|prezzo|budget|emissions?|emissioni)\b.*"
 _SIZE = r".*\b(sizes?|taglia|tonnes|tonnellate)\b.*"
 _CAPACITY = r".*\b(capacity|capacita|potenzialita|portata|payload|safety)\b.*"
+FIGURE_HEADINGS = rf"{_CAPACITY}|{_MONEY}|{_SIZE}|.*\b(fee|tariffa)\b.*"
 
 _KM_PER_DEGREE = 111
 _OUTLIER_KM = 500  # A point this far from the median of all points is checked for swapped coordinates.
@@ -113,7 +119,7 @@ def read_facilities(
 ) -> list[FacilitySite]:
     """Return the facility sites of a table. `sizes` are the names of the study's sizes, from smallest to largest."""
     columns = {
-        "status": _STATUS,
+        "status": STATUS_HEADINGS,
         "size": ("size", "taglia", "dimensione"),
         "min_size": ("min size", "minimum size", "taglia minima", "taglia min", "dimensione minima", "dimensione min"),
         "max_size": (
@@ -121,14 +127,11 @@ def read_facilities(
         ),
         "penalty": ("penalty", "penalita", "penale"),
         "unload_time": ("unload time", "tempo di scarico", "tempo scarico"),
-        "capacity": ("capacity", "capacita", "potenzialita", "capacita autorizzata", "potenzialita autorizzata"),
+        "capacity": CAPACITY_HEADINGS,
         "unit": UNIT_HEADINGS,
         "cost": ("cost", "building cost", "build cost", "costo di costruzione", "costo costruzione", "investimento"),
         "running_cost": ("running cost", "operating cost", "costo di gestione", "costo gestione", "costi di gestione"),
-        "gate_fee": (
-            "gate fee", "cost per tonne", "tariffa", "tariffa di conferimento", "tariffa conferimento",
-            "costo di conferimento", "prezzo di conferimento",
-        ),
+        "gate_fee": GATE_FEE_HEADINGS,
     }  # fmt: skip
     quantities = {
         "unload_time": DURATION,
@@ -138,15 +141,13 @@ def read_facilities(
         "gate_fee": PRICE_PER_TONNE,
     }
     refused = {
-        f"{_CAPACITY}|{_MONEY}|{_SIZE}|.*\\b(fee|tariffa)\\b.*": (
-            "A site may have a `size`, or its own capacity_t_year, cost_eur, running_cost and gate_fee"
-        ),
-        _ON_OFF: "Use `status`",
+        FIGURE_HEADINGS: "A site may have a `size`, or its own capacity_t_year, cost_eur, running_cost and gate_fee",
+        ON_OFF: "Use `status`",
     }
     table = PointTable(path, columns, (), layer, options, refused, quantities)
     sites = []
     for row, point in table.points(prefix="f"):
-        status = _status(table, row)
+        status = read_status(table, row)
         min_size, max_size = _size_limits(table, row, sizes)
         own = _own_figures(table, row)
         if status == "existing" and not min_size and own.capacity is None:
@@ -165,7 +166,8 @@ def _own_figures(table: PointTable, row: Row) -> OwnFigures:
     return OwnFigures(capacity, is_yearly, *(table.amount(row, name) for name in ("cost", "running_cost", "gate_fee")))
 
 
-def _status(table: PointTable, row: Row) -> Status:
+def read_status(table: PointTable, row: Row) -> Status:
+    """Return a row's status, which is `candidate` if its cell is empty."""
     for status, pattern in _STATUS_WORDS.items():
         if re.fullmatch(pattern, folded(table.text(row, "status"))):
             return status

@@ -12,6 +12,8 @@
 8. `maps.slide` draws map.png.
 9. `notes` writes notes.txt.
 
+`network` has the same steps for a plan of the network model.
+
 `compare` is not part of an export. It describes what changes from one result to another.
 
 `xlsx`, and the modules that `maps`, `gis` and `page` list as model-neutral, import nothing of the instance, the plan or

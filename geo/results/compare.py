@@ -1,6 +1,6 @@
 """Describes the differences between two plans of the paper's model, in English."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
@@ -20,6 +20,11 @@ def compare(old: ResultTables, new: ResultTables) -> str:
         "Municipalities that move": _moved_municipalities(old, new),
         "Figures": _figures(old, new),
     }
+    return as_sections(sections)
+
+
+def as_sections(sections: Mapping[str, Iterable[str]]) -> str:
+    """Return each title, with its lines indented below it."""
     return "\n".join(f"{title}:\n  {'\n  '.join(lines) or 'none'}\n" for title, lines in sections.items())
 
 

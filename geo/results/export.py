@@ -7,6 +7,7 @@ import shapely
 
 from geo.layers import WGS84, read_layer
 from geo.results.gis.geopackage import write_geopackage
+from geo.results.gis.writer import read_facts
 from geo.results.maps.shapes import Shapes
 from geo.results.maps.sketch import Sketch
 from geo.results.maps.slide import write_slide
@@ -18,10 +19,7 @@ from geo.results.workbook import write_workbook
 
 def export(shapes: Shapes, folder: Path, crs: str = WGS84) -> None:
     """Write the GeoPackage, report, workbook, slide and notes to `folder`. Each is written whole or not at all."""
-    try:
-        write_geopackage(shapes, crs, folder / "results.gpkg")
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise OSError(f"results.gpkg could not be written; is the disk full? ({error})") from error
+    write_geopackage(shapes, crs, folder / "results.gpkg")
     sketch = Sketch(shapes)
     write_report(shapes, folder / "report.html", sketch)
     write_workbook(shapes.results, folder / "results.xlsx")
@@ -35,8 +33,7 @@ def stored_shapes(results: ResultTables, geopackage: Path, language: str | None 
     This also sets the notice and the language of `results` to the stored ones, unless `language` names another.
     """
     present = pyogrio.list_layers(geopackage)[:, 0]
-    facts = pyogrio.read_dataframe(geopackage, layer="run").itertuples() if "run" in present else []
-    stored = {(fact.topic, fact.key): fact.value for fact in facts}
+    stored = read_facts(geopackage)
     results.notice = stored.get(("notice", "notice"))
     results.language = language or stored.get(("run", "language"), results.language)
 

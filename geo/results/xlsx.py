@@ -1,6 +1,7 @@
 """Writes any tables as the sheets of an Excel workbook."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,14 @@ type Sheet = tuple[str, pd.DataFrame, bool]
 """A sheet's name, its table, and whether each row holds a whole plan's daily figures, which changes some headings."""
 
 _MIN_WIDTH, _MAX_WIDTH = 11, 60  # of a column, in characters
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A cell that a spreadsheet computes. `value` is its result, for programs that do not."""
+
+    text: str
+    value: float
 
 
 def write_sheets(sheets: Iterable[Sheet], _: Language, path: Path) -> None:
@@ -38,6 +47,8 @@ def _write_sheet(book: Any, name: str, table: pd.DataFrame, daily: bool, _: Lang
             if isinstance(value, str):
                 sheet.write_string(row, column, value, wrapped if len(value) > _MAX_WIDTH else None)
                 width = max(width, len(value))
+            elif isinstance(value, Formula):
+                sheet.write_formula(row, column, value.text, rounded, value.value)
             elif isinstance(value, bool):
                 sheet.write_boolean(row, column, value)
             elif pd.notna(value):

@@ -59,11 +59,11 @@ class PointTable(Table):
         if unused:
             log.warning("%s: these columns are not used: %s", path.name, listed(unused))
 
-    def points(self, prefix: str | None = None) -> Iterator[tuple[Row, Place]]:
+    def points(self, prefix: str | None = None, may_lack_location: bool = False) -> Iterator[tuple[Row, Place]]:
         """Yield each place with its row.
 
         In a table without ids, a place's id is `prefix` and its position, or its name if there is no prefix. An id
-        may be repeated only in another year or municipality.
+        may be repeated only in another year or municipality. If a row may lack its location and does, that is NaN.
         """
         has_ids = any(self.text(row, "id") for row in self.rows)
         first_rows: dict[tuple[str, int | None, str], int] = {}
@@ -77,7 +77,8 @@ class PointTable(Table):
             if key in first_rows:
                 raise self.error(row, "id", f"{identifier!r} is also the id of row {first_rows[key]}")
             first_rows[key] = row.number
-            lon, lat = self._lon_and_lat(row)
+            is_unlocated = may_lack_location and not self._has_coordinates(row)
+            lon, lat = (math.nan, math.nan) if is_unlocated else self._lon_and_lat(row)
             yield row, (identifier, name or identifier, round(lon, 6), round(lat, 6), self.place(row))
         self.log_skipped_rows()
         if not first_rows:
@@ -97,9 +98,12 @@ class PointTable(Table):
             return True
         return False
 
+    def _has_coordinates(self, row: Row) -> bool:
+        return any(self.text(row, column) for column in COORDINATES)
+
     def _lon_and_lat(self, row: Row) -> tuple[float, float]:
         """Return a row's position in WGS 84."""
-        if not any(self.text(row, column) for column in COORDINATES):
+        if not self._has_coordinates(row):
             label = self.text(row, "name") or self.text(row, "id") or "this row"
             raise self.error(row, None, f"{label} has no coordinates. If it is a note, begin it with #")
         if "lon" not in self or "lat" not in self:

@@ -8,4 +8,5 @@ The data passes through these modules in order:
 4. `boundary_join` does steps 2 and 3 for a region's boundaries, and finds municipalities that those lack.
 
 `plausibility` compares the tonnes with the population, and new data with the last good data.
+`town_table` reads a user's table with one value for each municipality.
 """

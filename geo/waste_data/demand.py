@@ -5,6 +5,7 @@ Every command that reads a waste table gets its tonnes from here.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
@@ -134,6 +135,24 @@ class RegionalWaste(BaseModel):
                 covered = wanted - len(missing)
                 names = listed([self.names[code] for code in missing], 5)
                 yield f"{year.label} covers {covered} of {wanted} municipalities, and has nothing for {names}"
+
+
+def combined(fractions: Sequence[RegionalWaste]) -> RegionalWaste:
+    """Return the waste of several fractions of one table together, with the first one's record of the matching."""
+    towns: dict[str, TownWaste] = {}
+    for town in (town for waste in fractions for town in waste.towns):
+        if (known := towns.get(town.id)) is None or known.tonnes is None:
+            towns[town.id] = town
+        elif town.tonnes is not None:
+            towns[town.id] = known.model_copy(update={"tonnes": known.tonnes + town.tonnes})
+    return fractions[0].model_copy(update={"towns": list(towns.values())})
+
+
+def require_distinct(wastes: Mapping[str, RegionalWaste], table: object) -> None:
+    """Raise BadFileError if two fractions have the same tonnes, as they do if a table has one column for both."""
+    for first, second in combinations(wastes, 2):
+        if wastes[first].tonnes and wastes[first].towns == wastes[second].towns:
+            raise BadFileError(f"{table}: {first} and {second} have the same tonnes; give each a column with its name")
 
 
 def match_years(years: Sequence[Sequence[Municipality]], known: Mapping[str, str], changes: Changes) -> RegionalWaste:

@@ -45,3 +45,18 @@ PARTS = {"organic": ("food", "green")}
 """The fractions that a table may give only as the sum of others."""
 SORTED_FRACTIONS = ("paper", "plastic", "metal")
 """The fractions that go to plants like those that sort light packaging."""
+
+
+def is_collected_separately(fraction: str) -> bool:
+    """Return whether all of a fraction counts as separate collection."""
+    return fraction not in ("residual", "total")
+
+
+def overlap(first: str, second: str) -> bool:
+    """Return whether one of two fractions includes the other."""
+
+    def includes(whole: str, part: str) -> bool:
+        is_sorted_part = whole == "sorted" and is_collected_separately(part)
+        return whole == "total" or is_sorted_part or part in PARTS.get(whole, ())
+
+    return includes(first, second) or includes(second, first)

@@ -24,12 +24,16 @@ from geo.waste_data.unions import Member, share_union, union_of
 
 log = logging.getLogger("cernita")
 
-_COLUMNS = {
+TOWN_COLUMNS = {
     "code": (
         "istatcomune", "idcomune", "istat", "istat comune", "id comune", "codice istat", "istat code", "cod istat",
         "codice istat comune", "codice comune", "cod comune", "pro com", "pro com t", "code",
     ),
     "name": ("comune", "name", "nome comune", "denominazione comune", "denominazione", "municipality"),
+}  # fmt: skip
+"""The headings of the columns that identify a municipality."""
+_COLUMNS = {
+    **TOWN_COLUMNS,
     "population": POPULATION,
     "refers_to": ("dato riferito a",),
     "year": ("anno", "year"),
@@ -253,9 +257,7 @@ def _stated_year(table: Table) -> int | None:
 def _rows_of_year(table: Table, entries: list[_Entry], year: int | None) -> tuple[list[_Entry], int | None]:
     """Return the rows of `year`, or of the table's only year if that is None, and the year if it is known."""
     if "year" in table:
-        years = [table.whole_number(entry.row, "year") for entry in entries]
-        if None in years:
-            raise table.error(entries[years.index(None)].row, "year", "the year is missing")
+        years: list[int | None] = [_year_of(table, entry.row) for entry in entries]
     else:
         years = [_stated_year(table) or year] * len(entries)
     held = ", ".join(sorted(set(map(str, years))))
@@ -270,6 +272,21 @@ def _rows_of_year(table: Table, entries: list[_Entry], year: int | None) -> tupl
 def states_years(path: Path, layer: str | None = None, own: TableOptions | None = None) -> bool:
     """Return whether the table has a column for the year."""
     return "year" in _open(path, layer, own)
+
+
+def stated_years(path: Path, layer: str | None, own: TableOptions) -> list[int]:
+    """Return the years in the column `year` of a user's table, in rising order."""
+    table = _open(path, layer, own)
+    if "year" not in table:
+        raise BadFileError(f"{path}: there is no column `year`")
+    entries = _data_rows(table)
+    return sorted({_year_of(table, entry.row) for entry in entries})
+
+
+def _year_of(table: Table, row: Row) -> int:
+    if (year := table.whole_number(row, "year")) is None:
+        raise table.error(row, "year", "the year is missing")
+    return year
 
 
 def regions_in(path: Path) -> set[int]:

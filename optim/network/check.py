@@ -49,7 +49,7 @@ class PlanAudit:
     def totals(self, period: int) -> YearlyTotals:
         """Return the cost and the emissions of a period of a valid plan."""
         year = self.network.periods[period].year
-        open_units = [unit for key, unit in self.units.items() if self._is_open(key, year)]
+        open_units = [unit for key, unit in self.units.items() if self.is_open(key, year)]
         cost = [unit.fixed_cost for unit in open_units]
         emissions = [unit.emissions for unit in open_units]
         for flow in self._flows[period]:
@@ -64,7 +64,8 @@ class PlanAudit:
         groups = self._name_faults, self._flow_faults, self._rule_faults
         return next(filter(None, (list(dict.fromkeys(find())) for find in groups)), [])
 
-    def _is_open(self, key: tuple[str, str], year: int) -> bool:
+    def is_open(self, key: tuple[str, str], year: int) -> bool:
+        """Return whether a unit, given by its site and its name, is open in a year."""
         unit = self.units[key]
         return (unit.existing or self._built.get(key, math.inf) <= year) and unit.may_run_in(year)
 
@@ -95,7 +96,7 @@ class PlanAudit:
                 yield f"{period.label}: {flow.from_} sends a negative amount to {flow.to}"
             if flow.from_ in self.sites and not is_onward:
                 yield f"{flow.from_} sends to {flow.to}, but a site may send only from a transfer station to a plant"
-            if not self._is_open((flow.to, flow.unit), period.year):
+            if not self.is_open((flow.to, flow.unit), period.year):
                 yield f"{period.label}: unit {flow.unit} of {flow.to} is not open"
             if flow.fraction not in self.units[flow.to, flow.unit].accepts:
                 yield f"unit {flow.unit} of {flow.to} does not take {flow.fraction}"
@@ -105,7 +106,7 @@ class PlanAudit:
     def _rule_faults(self) -> Iterator[str]:
         yield from self._build_faults()
         for period in range(len(self.network.periods)):
-            for find in (self._balance_faults, self._capacity_faults, self._area_faults):
+            for find in (self._balance_faults, self._capacity_faults, self.area_faults):
                 yield from (f"{self.network.periods[period].label}: {fault}" for fault in find(period))
         yield from self._figure_faults()
 
@@ -145,7 +146,8 @@ class PlanAudit:
             if exceeds(tonnes, limit):
                 yield f"unit {name} of {site} gets {tonnes:,.9g} t, and may take {limit:,.9g} t"
 
-    def _area_faults(self, period: int) -> Iterator[str]:
+    def area_faults(self, period: int) -> Iterator[str]:
+        """Yield a sentence for each area from which too much leaves in a period."""
         share = self.network.periods[period].max_leaving
         if share is None:
             return

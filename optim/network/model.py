@@ -1,9 +1,10 @@
 """Defines a network, and reads and writes it. Amounts are tonnes, euros and kg CO2e, at a yearly rate."""
 
 import difflib
+import hashlib
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -131,6 +132,7 @@ class Network(Record):
     clients: tuple[NetworkClient, ...] = Field(min_length=1)
     sites: tuple[NetworkSite, ...] = Field(min_length=1)
     rules: NetworkRules = NetworkRules()
+    provenance: dict[str, Any] | None = None
     haul: ByName[Haul]
 
     __eq__ = object.__eq__
@@ -188,6 +190,11 @@ class Network(Record):
     def years(self) -> tuple[int, ...]:
         """The years in which a unit may be built, in rising order."""
         return tuple(sorted({period.year for period in self.periods}))
+
+    @cached_property
+    def digest(self) -> str:
+        """A checksum of every field except `provenance`."""
+        return hashlib.sha256(self.model_dump_json(exclude={"provenance"}).encode()).hexdigest()
 
     def without_new_units(self, *sites: str) -> Self:
         """Return a copy in which nothing may be built at the sites with these ids.

@@ -9,12 +9,14 @@ import pyogrio
 import pytest
 import shapely
 
+from cernita import read_results
 from flows.settings.study import find_study
 from geo.provenance import Provenance
 from geo.roads.osrm.client import OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from optim.check import write_plan
 from optim.instance import read_instance, write_instance
+from optim.network.model import read_network
 from optim.plan import read_plan
 from optim.solve import solve
 from tests.instances import steps
@@ -80,6 +82,19 @@ def test_all_of_lazio_accounts_for_every_tonne_and_its_times_are_near_istats(hom
     assert len(pairs) > 250
     assert 1 < ratio < 1.2  # a truck is a little slower than ISTAT's car
     assert error < 7
+
+
+def test_lazio_organic_rebuilds_its_bundled_network_and_routing_confirms_its_haulage(home, cernita, referee):
+    said = " ".join(cernita("run", "lazio-organic", "--time-limit", 30).said.split())
+    results = read_results(home / "data" / "processed" / "lazio-organic")
+    assert referee(results.folder)
+    assert results.network.digest == read_network(find_study("lazio-organic").with_name("network.json.gz")).digest
+    assert "has no composting plants" in said
+    existing = results.facilities.query("year == 2027 and kind == 'digester'")
+    assert existing["capacity_t_year"].sum() == 189_529
+    haulage = results.haulage
+    assert haulage["estimated_eur_year"].sum() == pytest.approx(haulage["routed_eur_year"].sum(), rel=0.1)
+    assert haulage.query("waste_t_year > 10_000")["error_pct"].abs().max() < 20
 
 
 def test_umbria_from_init_to_geopackage(home, cernita, referee):

@@ -1,4 +1,4 @@
-"""The planner's walkthrough does what it says, on the real Molise."""
+"""The planner's walkthroughs do what they say, on the real Molise."""
 
 import re
 import shlex
@@ -8,7 +8,7 @@ import pytest
 
 import cernita as package
 
-PAGE = Path(__file__).parents[2] / "docs" / "walkthrough.md"
+DOCS = Path(__file__).parents[2] / "docs"
 LESS_EFFORT = {
     "run": ["--iterations", 10_000],
     "solve": ["--iterations", 2000],
@@ -28,19 +28,48 @@ def edit(study, settings):
     study.write_text(text, encoding="utf-8")
 
 
-@pytest.mark.usefixtures("prefect")
-def test_from_a_regions_name_to_a_decision_and_its_second_best(raw, referee, cernita, tmp_path, monkeypatch):
+def put_rows(table, rows):
+    """A table with a header replaces the file. Rows alone are added, each in place of any row with its id."""
+    kept = [] if rows.startswith("id,") else table.read_text(encoding="utf-8").splitlines()
+    by_id = {row.partition(",")[0]: row for row in [*kept, *rows.splitlines()]}
+    table.write_text("\n".join(by_id.values()) + "\n", encoding="utf-8")
+
+
+@pytest.fixture
+def follow(prefect, raw, cernita, tmp_path, monkeypatch):
+    """Return a function that follows a page's blocks in a study's folder, and returns what the last command said."""
     monkeypatch.setenv("CERNITA_RAW", str(raw))
     monkeypatch.chdir(tmp_path)
-    folder = tmp_path / "molise"
-    for kind, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGE.read_text(encoding="utf-8")):
-        if kind == "csv":
-            (folder / "facilities.csv").write_text(block, encoding="utf-8")
-        elif kind == "toml":
-            edit(folder / "study.toml", block)
-        for _, command, *arguments in map(shlex.split, block.splitlines() if kind == "sh" else ()):
-            said = cernita(command, *arguments, *LESS_EFFORT.get(command, [])).said
 
+    def steps(page, folder, more_options):
+        for kind, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8")):
+            if kind == "csv":
+                put_rows(folder / "facilities.csv", block)
+            elif kind == "toml":
+                edit(folder / "study.toml", block)
+            for _, command, *arguments in map(shlex.split, block.splitlines() if kind == "sh" else ()):
+                said = cernita(command, *arguments, *more_options.get(command, [])).said
+        return said
+
+    return steps
+
+
+def test_from_a_regions_name_to_a_phased_plan_and_a_what_if(follow, referee, tmp_path):
+    said = follow("network-walkthrough.md", tmp_path / "molise", {})
+    plan, what_if = (package.read_results(tmp_path / "molise" / name) for name in ("plan", "what-if"))
+    assert referee(plan.folder)
+    assert referee(what_if.folder)
+    assert all(map(referee, (plan.folder / "routes").iterdir()))
+    assert plan.plan.gap <= 0.01
+    assert plan.haulage["estimated_eur_year"].sum() == pytest.approx(plan.haulage["routed_eur_year"].sum(), rel=0.1)
+    assert "digester" not in set(plan.builds["kind"])
+    assert list(what_if.builds.query("kind == 'digester'")["year"]) == [2035]
+    assert "nothing -> digester" in said
+
+
+def test_from_a_regions_name_to_a_decision_and_its_second_best(follow, referee, tmp_path):
+    folder = tmp_path / "molise"
+    said = follow("walkthrough.md", folder, LESS_EFFORT)
     best, second = (package.read_results(folder / name) for name in ("results", "second"))
     assert referee(best.folder)
     assert referee(second.folder)

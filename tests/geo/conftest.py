@@ -1,17 +1,10 @@
 """The exported files of the fixed plan, and a browser that has its report open."""
 
-import shutil
-from contextlib import closing
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 from geo.results.export import export
 from geo.results.tabular.sweeps import summarise
-from tests.conftest import need
 from tests.geo.plans import mapped, planned
-
-NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture(scope="module")
@@ -27,17 +20,6 @@ def folder(results, tmp_path_factory):
     path = tmp_path_factory.mktemp("results")
     export(mapped(results), path, "EPSG:25833")
     return path
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(chromium, "Chromium")
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=chromium, args=NO_NETWORK_FLAGS)) as browser,
-    ):
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -1,14 +1,27 @@
 """Builds layer styles in QML, the XML format of QGIS. Lengths are in millimetres."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
-from geo.results.maps.colours import INK
+from geo.results.maps.colours import INK, ROAD
+from geo.translation.language import Language
 
 type Rule = tuple[str, str, Element]
 """A filter expression, the text in the legend, and the symbol of the features that pass the filter."""
+
+
+@dataclass
+class Group:
+    """Rules that apply within a filter, and that one checkbox in the legend shows or hides."""
+
+    condition: str
+    text: str
+    rules: Sequence[Rule]
+    is_shown: bool = True
 
 
 def rgba(colour: str, alpha: int = 255) -> str:
@@ -46,19 +59,58 @@ def symbol(kind: str, data_defined: tuple[str, str] | None = None, **properties:
     return element
 
 
-def style(rules: list[Rule], label: str | None = None) -> str:
-    """Return the QML of a rule-based style. `label` is an expression that gives each feature's label."""
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled="1" if label else "0")
+def area(shade: str) -> Element:
+    return symbol("fill", color=rgba(shade, 55), outline_color=rgba(shade, 170), outline_width=0.2)
+
+
+def line(shade: str, alpha: int = 215, width: float = 0.5) -> Element:
+    return symbol("line", line_color=rgba(shade, alpha), line_width=width)
+
+
+def marker(size: str, shade: str, shape: str = "square") -> Element:
+    """Return an outlined marker whose size is an expression."""
+    return symbol(
+        "marker", ("size", size), name=shape, color=rgba(shade), outline_color=rgba(INK), outline_width=0.5, size=4
+    )
+
+
+def road_rules(_: Language) -> list[Rule]:
+    """Return the rules of the layer `main_roads`."""
+    return [
+        ("\"road_class\" = 'primary'", _("primary road"), line(ROAD, 190, 0.12)),
+        ("\"road_class\" = 'trunk'", _("trunk road"), line(ROAD, 190, 0.3)),
+        ("\"road_class\" = 'motorway'", _("motorway"), line(ROAD, 190, 0.45)),
+    ]
+
+
+def style(rules: Sequence[Rule | Group], label: str | None = None, is_temporal: bool = False) -> str:
+    """Return the QML of a rule-based style. `label` is an expression that gives each feature's label.
+
+    The features of a temporal layer are shown from the date in their column `start` to that in `end`.
+    """
+    categories = "Symbology|Labeling" + "|Temporal" * is_temporal
+    root = Element("qgis", version="3.22.0", styleCategories=categories, labelsEnabled="1" if label else "0")
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     rule_list = SubElement(renderer, "rules", key="root")
-    symbol_list = SubElement(renderer, "symbols")
-    for number, (condition, text, element) in enumerate(rules):
-        SubElement(rule_list, "rule", key=f"rule{number}", filter=condition, label=text, symbol=str(number))
-        element.set("name", str(number))
-        symbol_list.append(element)
+    _add_rules(rule_list, rules, SubElement(renderer, "symbols"))
     if label:
         _add_labels(root, label)
+    if is_temporal:  # Mode 2 takes the start and the end from two fields.
+        SubElement(root, "temporal", enabled="1", mode="2", startField="start", endField="end")
     return re.sub(r"[\x00-\x1f]", " ", tostring(root, encoding="unicode"))  # XML cannot hold control characters.
+
+
+def _add_rules(parent: Element, rules: Sequence[Rule | Group], symbols: Element) -> None:
+    for position, rule in enumerate(rules):
+        if isinstance(rule, Group):
+            attributes = {"filter": rule.condition, "label": rule.text, "checkstate": str(int(rule.is_shown))}
+            _add_rules(SubElement(parent, "rule", attributes, key=f"group{position}"), rule.rules, symbols)
+        else:
+            condition, text, element = rule
+            number = str(len(symbols))
+            SubElement(parent, "rule", key=f"rule{number}", filter=condition, label=text, symbol=number)
+            element.set("name", number)
+            symbols.append(element)
 
 
 def _add_labels(root: Element, expression: str) -> None:

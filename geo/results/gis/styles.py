@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from xml.etree.ElementTree import Element
 
-from geo.results.gis.qml import WHITE, Rule, literal, rgba, sqrt_scale, style, symbol
-from geo.results.maps.colours import GREY, INK, ROAD, colours_of
+from geo.results.gis.qml import WHITE, Rule, area, line, literal, marker, rgba, road_rules, sqrt_scale, style, symbol
+from geo.results.maps.colours import GREY, INK, colours_of
 from geo.results.tabular.tables import ResultTables
 
 
@@ -24,38 +24,25 @@ def layer_styles(results: ResultTables) -> dict[str, str]:
         return [*rules, (other, _("other"), symbol_of(GREY))]
 
     land = symbol("fill", color="243,243,240,255", outline_color="205,205,200,255", outline_width=0.1)
-    towns = [*by_facility(_area)[:-1], ("ELSE", _("municipality"), land)]
+    towns = [*by_facility(area)[:-1], ("ELSE", _("municipality"), land)]
     border = symbol("fill", color="0,0,0,0", outline_color=rgba(INK, 140), outline_width=0.3, outline_style="dash")
-    roads = [
-        ("\"road_class\" = 'primary'", _("primary road"), _line(ROAD, 190, 0.12)),
-        ("\"road_class\" = 'trunk'", _("trunk road"), _line(ROAD, 190, 0.3)),
-        ("\"road_class\" = 'motorway'", _("motorway"), _line(ROAD, 190, 0.45)),
-    ]
     depot = symbol("marker", name="triangle", color=rgba(INK), outline_color=WHITE, size=3.2)
     other_open = f'"open" AND "id" NOT IN ({", ".join(map(literal, colours))})'
-    opened = by_facility(partial(_square, sqrt_scale(results.facilities["capacity_t_day"], 1.5, 7)), "id", other_open)
+    opened = by_facility(partial(marker, sqrt_scale(results.facilities["capacity_t_day"], 1.5, 7)), "id", other_open)
     closed = symbol("marker", name="square", color="255,255,255,90", outline_color="130,130,130,170", size=2.4)
     site_label = """if("open", "name" || ' (' || "size" || ')', NULL)"""
     return {
         "municipalities": style(towns),
-        "main_roads": style(roads),
-        "trucks": style([("", _("Truck's day"), _line(INK, 25, 0.2))]),
+        "main_roads": style(road_rules(_)),
+        "trucks": style([("", _("Truck's day"), line(INK, 25, 0.2))]),
         "clusters": style([("", _("Cluster"), border)]),
         "flows": style(by_facility(partial(_flow, sqrt_scale(results.flows["flow_t_day"], 0.05, 2)))),
-        "routes": style(by_facility(_line)),
+        "routes": style(by_facility(line)),
         "stops": style(by_facility(partial(_dot, "0.9"))),
         "clients": style(by_facility(partial(_dot, sqrt_scale(results.clients["demand_t_day"], 1.2, 4.2)))),
         "depots": style([("", _("Depot"), depot)]),
         "facilities": style([*opened, ('NOT "open"', _("Site not opened"), closed)], site_label),
     }
-
-
-def _area(shade: str) -> Element:
-    return symbol("fill", color=rgba(shade, 55), outline_color=rgba(shade, 170), outline_width=0.2)
-
-
-def _line(shade: str, alpha: int = 215, width: float = 0.5) -> Element:
-    return symbol("line", line_color=rgba(shade, alpha), line_width=width)
 
 
 def _flow(width: str, shade: str) -> Element:
@@ -64,9 +51,3 @@ def _flow(width: str, shade: str) -> Element:
 
 def _dot(size: str, shade: str) -> Element:
     return symbol("marker", ("size", size), name="circle", color=rgba(shade), outline_color=WHITE, size=2)
-
-
-def _square(size: str, shade: str) -> Element:
-    return symbol(
-        "marker", ("size", size), name="square", color=rgba(shade), outline_color=rgba(INK), outline_width=0.5, size=4
-    )

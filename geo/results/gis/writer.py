@@ -28,17 +28,27 @@ def write_layers(
     with atomic_path(path) as draft:
         for name, table in tables.items():
             geometry_type, description = metadata[name]
-            pyogrio.write_dataframe(
-                table,
-                draft,
-                layer=name,
-                driver="GPKG",
-                geometry_type=geometry_type,
-                promote_to_multi=geometry_type == "MultiPolygon",
-                dataset_options={"VERSION": _VERSION},
-                layer_options={"DESCRIPTION": f"{description}. {remarks}"},
-            )
+            try:
+                pyogrio.write_dataframe(
+                    table,
+                    draft,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=geometry_type,
+                    promote_to_multi=geometry_type == "MultiPolygon",
+                    dataset_options={"VERSION": _VERSION},
+                    layer_options={"DESCRIPTION": f"{description}. {remarks}"},
+                )
+            except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+                raise OSError(f"{path.name} could not be written; is the disk full? ({error})") from error
         stamp_layers(draft)
+
+
+def read_facts(geopackage: Path) -> dict[tuple[str, str], str]:
+    """Return the values in a GeoPackage's table `run` by their topic and key. Without that table there are none."""
+    if "run" not in pyogrio.list_layers(geopackage)[:, 0]:
+        return {}
+    return {(fact.topic, fact.key): fact.value for fact in pyogrio.read_dataframe(geopackage, layer="run").itertuples()}
 
 
 def _style_table(styles: dict[str, str]) -> pd.DataFrame:

@@ -10,7 +10,9 @@ These are model-neutral:
 
 - `colours` has the colours that all maps, styles and charts share.
 - `main_roads` reads the main roads from an OpenStreetMap extract.
+- `geometry` gives the clients their areas, and the map its frame.
 - `base_map` projects geometries onto a plane, and holds the projected main roads.
 - `labels` places labels so that they do not overlap.
-- `picture` draws a base map with Matplotlib, with its scale bar, areas and labels.
+- `picture` draws a base map with Matplotlib, with its scale bar, areas, symbols and labels.
+- `panel` writes the text and the legends beside it.
 """

@@ -1,7 +1,7 @@
 """Projects geometries onto the plane in which the report's map and the slide are drawn."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,11 @@ class BaseMap:
         projected = shapely.transform(np.fromiter(geometries, object), lambda xy: (xy - self._origin) * self._scale)
         return np.asarray(shapely.simplify(projected, _TOLERANCE, preserve_topology=False))
 
+    def positions(self, points: Mapping[str, shapely.Point]) -> dict[str, tuple[float, float]]:
+        """Return each point's position in whole map units."""
+        places = shapely.get_coordinates(self.flat(points.values())).round().tolist()
+        return dict(zip(points, map(tuple, places), strict=True))
+
     def outlines(self, geometries: Iterable[Any]) -> list[Lines]:
         """Return each geometry's projected lines, or its rings, of which the holes run in the opposite direction."""
         flat = self.flat(geometries)
@@ -66,6 +71,18 @@ class BaseMap:
         roads = self.layers["main_roads"]
         classes = {name: roads.geometry[roads["road_class"] == name] for name in ROAD_WIDTHS}
         return {name: self.lines(geometries) for name, geometries in classes.items() if len(geometries)}
+
+
+def dot_sizes(tonnes: Mapping[str, float]) -> dict[str, float]:
+    """Return the diameter of each town's dot. It grows with the tonnes, and is smaller if there are many towns."""
+    smallest_size = min(4.5, max(1.8, 60 / math.sqrt(len(tonnes))))
+    most = max(tonnes.values()) or 1
+    return {town: round(smallest_size + 7 * math.sqrt(amount / most), 1) for town, amount in tonnes.items()}
+
+
+def square_size(capacity: float, largest_capacity: float) -> float:
+    """Return the side of a facility's square."""
+    return round(8 + 10 * math.sqrt(capacity / (largest_capacity or 1)), 1)
 
 
 def svg_path(lines: Lines) -> str:

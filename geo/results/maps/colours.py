@@ -22,3 +22,8 @@ def colour(cluster: int) -> str:
 def colours_of(keys: Iterable[str]) -> dict[str, str]:
     """Return a colour for each of some keys, such as the ids of the open facilities."""
     return {key: colour(number) for number, key in enumerate(keys)}
+
+
+def tint(shade: str) -> str:
+    """Return a colour made 22% opaque, for an area."""
+    return shade + "38"

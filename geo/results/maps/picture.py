@@ -1,6 +1,8 @@
 """Draws a base map with Matplotlib, on the left of a 16:9 figure."""
 
 import math
+import pathlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,30 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from geo.results.maps.base_map import ROAD_WIDTHS, BaseMap, Lines
-from geo.results.maps.colours import INK, ROAD
+from geo.results.maps.colours import GREY, INK, ROAD
 from geo.results.maps.labels import Box, Placer
 from geo.translation.language import Language
+from optim.files import atomic_path
+
+type Position = tuple[float, float]
 
 POINTS_PER_CSS_PIXEL = 0.75  # Symbols are sized in CSS pixels, as on the report's map.
 _MAP_AREA = (0.01, 0.04, 0.63, 0.95)  # left, bottom, width and height, as fractions of the figure
 _HALO = [withStroke(linewidth=3, foreground="white")]
+# The arguments of `scatter` for each kind of symbol. Those without a colour have that of their place.
+_SYMBOLS: dict[str, dict[str, Any]] = {
+    "town": {"edgecolors": "white", "linewidths": 0.3, "zorder": 4},
+    "closed": {"marker": "s", "c": "white", "edgecolors": GREY, "linewidths": 0.8, "zorder": 5},
+    "depot": {"marker": "^", "c": INK, "edgecolors": "white", "linewidths": 0.4, "zorder": 6},
+    "station": {"marker": "D", "edgecolors": INK, "linewidths": 1.3, "zorder": 7},
+    "facility": {"marker": "s", "edgecolors": INK, "linewidths": 1.3, "zorder": 7},
+}
+
+
+def save_picture(figure: Figure, path: pathlib.Path) -> None:
+    """Write a figure as a PNG file."""
+    with atomic_path(path) as draft:
+        figure.savefig(draft, format="png", pil_kwargs={"compress_level": 3})
 
 
 def round_length(most: float) -> float:
@@ -64,6 +83,24 @@ class MapPicture:
         """Fill each area, which is given by its rings, with its colour."""
         paths = [Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)) for rings in areas]
         self.axes.add_collection(PathCollection(paths, facecolors=colours, ec="white", lw=0.4, zorder=1))
+
+    def draw_symbols(
+        self, kind: str, sizes: Mapping[str, float], at: Mapping[str, Position], colours: Mapping[str, str]
+    ) -> None:
+        """Draw a symbol of one kind for each place in `sizes`. Small ones are drawn over large ones."""
+        places = sorted(sizes, key=lambda place: -sizes[place])
+        style: dict[str, Any] = {"c": [colours.get(place, GREY) for place in places]} | _SYMBOLS[kind]
+        x, y = np.reshape([at[place] for place in places], (-1, 2)).T
+        self.axes.scatter(x, y, s=[(POINTS_PER_CSS_PIXEL * sizes[place]) ** 2 for place in places], **style)
+
+    def label_places(self, sites: Sequence[tuple[str, Position, float]], towns: Sequence[tuple[str, Position]]) -> None:
+        """Label the sites, which have a name, a position and a size, and then the towns, which come largest first."""
+        boxes = [(name, self.reserve(at, size)) for name, at, size in sorted(sites, key=lambda site: -site[2])]
+        for name, box in boxes:
+            self.label(name, box, reach=12, weight="bold", size=10 if len(sites) < 15 else 8.5)
+        dots = {name: self.reserve(at, 8) for name, at in towns if name not in dict(boxes)}
+        for rank, (name, dot) in enumerate(dots.items()):  # Only the largest town may have a leader line.
+            self.label(name, dot, reach=0 if rank else 4, color="#666666", size=8.5, style="italic")
 
     def reserve(self, place: tuple[float, float], size: float) -> Box:
         """Keep later labels off a symbol of this size at this place, and return the symbol's box."""

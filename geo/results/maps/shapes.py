@@ -1,8 +1,6 @@
 """Defines a plan's map layers, by giving its tables their geometry."""
 
-import hashlib
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,12 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geo.layers import WGS84
+from geo.results.maps.geometry import HULL_MARGIN, areas_of_clients, as_layer, geometry_digest, map_frame, polygons_of
 from geo.results.tabular.tables import ResultTables
 from geo.roads.osrm.client import LonLat
 from geo.translation.language import N_
 
-_HULL_MARGIN = 0.03  # degrees of land drawn around the clients where there are no boundaries
 _TRUCK_TOLERANCE = 0.0001  # degrees; the layer `routes` has the same lines in full detail
 # The keys say whether the routes' paths are missing, and whether the boundaries are.
 _CAVEATS = {
@@ -30,25 +27,6 @@ def tour_points(results: ResultTables) -> list[list[LonLat]]:
     """Return each route's points. It starts where its truck last stopped, and a truck's last ends at the depot."""
     position = {node.id: (node.lon or 0.0, node.lat or 0.0) for node in results.instance.nodes}
     return [[position[node] for node in trip.nodes] for trip in results.timetable.trips]
-
-
-def _polygons(geometry: shapely.Geometry) -> shapely.MultiPolygon:
-    """Return a geometry's polygons, without the points and lines that an overlay can leave."""
-    return shapely.MultiPolygon([part for part in shapely.get_parts(geometry) if part.geom_type == "Polygon"])
-
-
-def _voronoi_cells(points: dict[str, shapely.Point], outline: shapely.Geometry) -> dict[str, shapely.MultiPolygon]:
-    """Return the part of an outline that is nearest to each point. Of points that coincide, only the first has one."""
-    first_at = {point: name for name, point in reversed(points.items())}
-    if len(first_at) == 1:
-        return dict.fromkeys(first_at.values(), _polygons(outline))
-    cells = shapely.voronoi_polygons(shapely.MultiPoint(list(first_at)), extend_to=outline, ordered=True)
-    parts = shapely.intersection(shapely.make_valid(shapely.get_parts(cells)), shapely.make_valid(outline))
-    return dict(zip(first_at.values(), map(_polygons, parts), strict=True))
-
-
-def _layer(table: pd.DataFrame, geometries: Iterable[shapely.Geometry]) -> gpd.GeoDataFrame:
-    return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=list(geometries), crs=WGS84)
 
 
 @dataclass
@@ -68,13 +46,7 @@ class Shapes:
     @property
     def fingerprint(self) -> str:
         """A digest of everything that the exported files depend on, apart from the instance, plan and sweeps."""
-        checksum = hashlib.sha256(repr((self.results.language, self.results.notice, self.roads is None)).encode())
-        for path in self.roads or ():
-            checksum.update(np.asarray(path, float).tobytes())
-        for layer in (self.areas, self.main_roads):
-            if layer is not None:
-                checksum.update(layer.drop(columns="geometry").to_csv().encode() + b"".join(layer.geometry.to_wkb()))
-        return checksum.hexdigest()
+        return geometry_digest((self.results.language, self.results.notice), self.roads, [self.areas, self.main_roads])
 
     @property
     def caveat(self) -> str | None:
@@ -90,24 +62,12 @@ class Shapes:
     def client_areas(self) -> dict[str, shapely.Geometry]:
         """The area of each client. A district has the part of its municipality that is nearest to it."""
         clients = {client.id: self.points[client.id] for client in self.results.instance.clients}
-        if self.areas is None:
-            return _voronoi_cells(clients, shapely.MultiPoint(list(clients.values())).convex_hull.buffer(_HULL_MARGIN))
-        members: dict[str, dict[str, shapely.Point]] = defaultdict(dict)
-        for client, point in clients.items():
-            members[self.results.decision.municipality(client)][client] = point
-        cells = {}
-        for town in self.areas.itertuples():
-            if town.id in members:
-                cells.update(_voronoi_cells(members[town.id], town.geometry))
-        return cells
+        return areas_of_clients(clients, self.results.decision.municipality, self.areas)
 
     @cached_property
     def frame(self) -> gpd.GeoSeries:
         """The rectangle that a map shows at first: the plan with a margin, but without the region's distant islands."""
-        land = shapely.get_parts(list(self.client_areas.values()))
-        points = shapely.MultiPoint(list(self.points.values()))
-        extent = shapely.box(*shapely.total_bounds([points, *land[shapely.intersects(land, points.envelope)]]))
-        return gpd.GeoSeries([extent.buffer(_HULL_MARGIN / 3 + 0.008 * extent.length).envelope], crs=WGS84)
+        return map_frame(self.points.values(), self.client_areas.values())
 
     @cached_property
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
@@ -117,23 +77,23 @@ class Shapes:
         layers = {}
         if self.areas is not None:
             layers["municipalities"] = self._municipalities(self.areas)
-        layers["clusters"] = _layer(results.clusters, map(self._cluster_area, results.clusters["cluster"]))
+        layers["clusters"] = as_layer(results.clusters, map(self._cluster_area, results.clusters["cluster"]))
         if self.main_roads is not None:
             bounds = pd.concat([self.frame, *(layer.geometry for layer in layers.values())]).total_bounds
             layers["main_roads"] = self.main_roads[self.main_roads.intersects(shapely.box(*bounds))]
         ends = [(points[flow.client], points[flow.facility]) for flow in results.flows.itertuples()]
-        layers["flows"] = _layer(results.flows, map(shapely.LineString, ends))
+        layers["flows"] = as_layer(results.flows, map(shapely.LineString, ends))
         paths = [np.asarray(path, float) for path in self.roads or tour_points(results)]
         days = (np.concatenate([paths[trip.number - 1] for trip in trips]) for _, trips in results.timetable.days)
         lines = (shapely.linestrings(day).simplify(_TRUCK_TOLERANCE, preserve_topology=False) for day in days)
-        layers["trucks"] = _layer(results.trucks, lines)
-        layers["routes"] = routes = _layer(results.routes, map(shapely.linestrings, paths))
+        layers["trucks"] = as_layer(results.trucks, lines)
+        layers["routes"] = routes = as_layer(results.routes, map(shapely.linestrings, paths))
         # The column keeps the position that it had in the first release.
         routes.insert(routes.columns.get_loc("truck"), "drawn_as", "straight lines" if self.roads is None else "roads")
-        layers["stops"] = _layer(results.stops, results.stops["client"].map(points))
+        layers["stops"] = as_layer(results.stops, results.stops["client"].map(points))
         for name in ("clients", "depots", "facilities"):
             table = getattr(results, name)
-            layers[name] = _layer(table, table["id"].map(points))
+            layers[name] = as_layer(table, table["id"].map(points))
         return layers
 
     def _municipalities(self, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -150,5 +110,5 @@ class Shapes:
         parts = [self.client_areas[node] for node in members if node in self.client_areas]
         if not parts:
             sites = self.results.plan.layout
-            parts = [self.points[node].buffer(_HULL_MARGIN / 10) for node in members if node in sites]
-        return _polygons(shapely.union_all(shapely.make_valid(parts)))
+            parts = [self.points[node].buffer(HULL_MARGIN / 10) for node in members if node in sites]
+        return polygons_of(shapely.union_all(shapely.make_valid(parts)))

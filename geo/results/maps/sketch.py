@@ -1,12 +1,10 @@
 """Projects a plan's layers and sizes its symbols, for both the report's map and the slide."""
 
-import math
 from functools import cached_property
 
 import pandas as pd
-import shapely
 
-from geo.results.maps.base_map import BaseMap, Lines
+from geo.results.maps.base_map import BaseMap, Lines, dot_sizes, square_size
 from geo.results.maps.colours import GREY, colours_of
 from geo.results.maps.shapes import Shapes
 from geo.translation.language import N_
@@ -35,8 +33,7 @@ class Sketch(BaseMap):
     @cached_property
     def at(self) -> dict[str, tuple[float, float]]:
         """The position of each client, site and depot."""
-        places = shapely.get_coordinates(self.flat(self.shapes.points.values())).round().tolist()
-        return dict(zip(self.shapes.points, map(tuple, places), strict=True))
+        return self.positions(self.shapes.points)
 
     @cached_property
     def colours(self) -> dict[str, str]:
@@ -66,16 +63,12 @@ class Sketch(BaseMap):
 
     @cached_property
     def town_sizes(self) -> dict[str, float]:
-        """The diameter of each client's dot. It grows with demand, and shrinks as the clients become more numerous."""
-        clients = self.results.instance.clients
-        smallest_size = min(4.5, max(1.8, 60 / math.sqrt(len(clients))))
-        largest_demand = max(client.demand for client in clients) or 1
-        return {c.id: round(smallest_size + 7 * math.sqrt(c.demand / largest_demand), 1) for c in clients}
+        """The diameter of each client's dot."""
+        return dot_sizes({client.id: client.demand for client in self.results.instance.clients})
 
     def site_size(self, capacity: float) -> float:
         """Return the side of an open facility's square. The scale is the same for every layout."""
-        largest_capacity = max(site.sizes[-1].capacity for site in self.results.instance.facilities) or 1
-        return round(8 + 10 * math.sqrt(capacity / largest_capacity), 1)
+        return square_size(capacity, max(site.sizes[-1].capacity for site in self.results.instance.facilities))
 
     @cached_property
     def landmarks(self) -> list[tuple[str, tuple[float, float]]]:

@@ -1,8 +1,9 @@
 """A plan's figures, converted from a collection cycle's totals to days, years and trucks.
 
-One module is shared by every model, and imports no instance or plan type:
+These are shared by both models:
 
 - `frames` builds a data frame whose columns have fixed types.
+- `names` tells places apart, and `destinations` says where a town's waste goes.
 
 The others describe a plan of the paper's model. Each builds on the one before:
 

@@ -12,6 +12,7 @@ from statistics import fmean
 import pandas as pd
 
 from geo.results.metrics.decision import COST_PARTS, Decision
+from geo.results.metrics.destinations import destinations
 from geo.results.metrics.frames import Row, frame
 from geo.results.metrics.trips import Timetable
 from optim.instance import Instance
@@ -90,15 +91,7 @@ def _destinations(decision: Decision, clients: Sequence[str]) -> Row:
     for client in clients:
         for site, tonnes in decision.deliveries.get(client, {}).items():
             sent[site] += tonnes
-    sites = sorted((site for site in sent if sent[site] > 0), key=lambda site: -sent[site])
-    if not sites:
-        return {}
-    goes_to = decision.names[sites[0]]
-    if len(sites) > 1:
-        total = sum(sent.values())
-        # A small delivery is shown as 1%, not as 0%.
-        goes_to = ", ".join(f"{decision.names[site]} {max(sent[site] / total, 0.01):.0%}" for site in sites)
-    return {"facility": sites[0], "goes_to": goes_to}
+    return destinations(sent, decision.names)
 
 
 class ClientShares:

@@ -12,6 +12,7 @@ from string import ascii_uppercase
 from typing import Literal
 
 from geo.provenance import Provenance
+from geo.results.metrics.names import unique_names
 from geo.translation import stored_text
 from optim.instance import Instance, Layout
 from optim.objective import costs
@@ -89,12 +90,8 @@ class Decision:
     @cached_property
     def names(self) -> dict[str, str]:
         """Each node's name, by id. Where two sites or two depots share a name, their ids are added to it."""
-        names = {node.id: node.name or node.id for node in self.instance.nodes}
-        for nodes in (self.instance.facilities, self.instance.depots):
-            folded = {node.id: names[node.id].strip().casefold() for node in nodes}
-            uses = Counter(folded.values())
-            names |= {node.id: node.label for node in nodes if uses[folded[node.id]] > 1}
-        return names
+        names = {client.id: client.name or client.id for client in self.instance.clients}
+        return names | unique_names(self.instance.facilities) | unique_names(self.instance.depots)
 
     def named(self, nodes: Iterable[str]) -> list[str]:
         """Return the names of these nodes. An unknown id is returned unchanged."""

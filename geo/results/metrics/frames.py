@@ -6,7 +6,10 @@ from typing import Any
 import pandas as pd
 
 _COUNTS = ("cluster", "route", "stops", "order", "iteration", "truck", "trip", "trips", "districts", "facilities")
-_TYPES = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(("open", "kept", "ties", "is_estimated"), "bool")
+_NETWORK_COUNTS = ("year", "last_year", "period", "clients", "trucks_needed", "loads")
+_TYPES = dict.fromkeys(_COUNTS + _NETWORK_COUNTS, "Int64") | dict.fromkeys(
+    ("open", "kept", "ties", "is_estimated"), "bool"
+)
 
 type Row = dict[str, Any]
 

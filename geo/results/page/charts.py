@@ -7,7 +7,7 @@ from typing import Any
 from geo.results.maps.colours import BLUE, INK, ORANGE
 from geo.results.maps.labels import Box, Placer
 from geo.results.metrics.decision import Decision, Option
-from geo.results.page.plotly_json import Json, axis, chart, escaped
+from geo.results.page.plotly_json import Json, axis, bars, chart, escaped
 from geo.results.tabular.sweeps import Sweep, axis_title, measures
 from geo.results.tabular.tables import ResultTables
 from geo.results.wording.headings import heading
@@ -117,10 +117,6 @@ def _annotations(decision: Decision, x_range: _Range, y_range: _Range, _: Langua
             )
 
 
-def _bars(name: str, colour: str, **trace: Any) -> Json:
-    return {"type": "bar", "name": name, "marker": {"color": colour}, **trace}
-
-
 def facility_loads(results: ResultTables) -> Json:
     """Return the chart of each open facility's load against its ordinary and its safety capacity."""
     _ = results.words
@@ -128,9 +124,9 @@ def facility_loads(results: ResultTables) -> Json:
     ordinary = (sites["capacity_t_day"] - sites["safety_t_day"]).tolist()
     common = {"y": list(map(escaped, sites["name"])), "orientation": "h", "hovertemplate": "%{x:,.1f}"}
     traces = [
-        _bars(_("Ordinary capacity"), "#d9d9d6", x=ordinary, **common),
-        _bars(_("Safety capacity"), "#f8c9ad", x=sites["safety_t_day"].tolist(), base=ordinary, **common),
-        _bars(_("Load"), INK, x=sites["load_t_day"].tolist(), width=0.3, **common),
+        bars(_("Ordinary capacity"), "#d9d9d6", x=ordinary, **common),
+        bars(_("Safety capacity"), "#f8c9ad", x=sites["safety_t_day"].tolist(), base=ordinary, **common),
+        bars(_("Load"), INK, x=sites["load_t_day"].tolist(), width=0.3, **common),
     ]
     xaxis = axis(_("Tonnes a day"))
     return chart(traces, _, height=130 + 30 * len(sites), barmode="overlay", xaxis=xaxis, yaxis=axis(type="category"))
@@ -144,8 +140,8 @@ def truck_days(results: ResultTables) -> Json:
     standing = (days["shift_min"] - days["travel_min"]) / 60
     common = {"hovertext": [_("Truck's day {number}", number=day) for day in days["truck"]], "hoverinfo": "text+y"}
     traces = [
-        _bars(_("Driving"), BLUE, y=driving.round(2).tolist(), **common),
-        _bars(_("Loading and unloading"), "#9cc3da", y=standing.round(2).tolist(), **common),
+        bars(_("Driving"), BLUE, y=driving.round(2).tolist(), **common),
+        bars(_("Loading and unloading"), "#9cc3da", y=standing.round(2).tolist(), **common),
     ]
     xaxis = axis(_("Trucks' days, shortest first"), showticklabels=False, ticks="")
     gap = 0.2 if len(days) < 80 else 0

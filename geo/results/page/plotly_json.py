@@ -19,6 +19,10 @@ def axis(title: str = "", **options: Any) -> Json:
     return {**look, "title": {"text": escaped(title)}, "exponentformat": "none", "separatethousands": True, **options}
 
 
+def bars(name: str, colour: str, **trace: Any) -> Json:
+    return {"type": "bar", "name": name, "marker": {"color": colour}, **trace}
+
+
 def chart(traces: list[Json], _: Language, **layout: Any) -> Json:
     """Return a chart with the reader's number format. `layout` overrides the defaults."""
     defaults = {

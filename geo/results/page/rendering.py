@@ -14,12 +14,12 @@ from geo.translation.language import Language
 _LONG_TEXT = 18  # characters; a column with longer text may wrap, and gets a minimum width
 
 
-def page_environment(_: Language) -> jinja2.Environment:
-    """Return an environment that translates with `_` and `plural`, and escapes every value.
+def page_environment(_: Language, *folders: Path) -> jinja2.Environment:
+    """Return an environment that translates with `_` and `plural`, escapes every value, and also searches `folders`.
 
     In a template, `asset(name)` is the unescaped text of a file in this folder, or of plotly.min.js.
     """
-    loader = jinja2.FileSystemLoader([Path(__file__).parent, str(files("plotly") / "package_data")])
+    loader = jinja2.FileSystemLoader([*folders, Path(__file__).parent, str(files("plotly") / "package_data")])
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.globals.update(_=_, plural=_.plural, asset=lambda name: Markup(loader.get_source(environment, name)[0]))

@@ -12,6 +12,7 @@ function drawMap(data) {
   const byId = (id) => document.getElementById(id);
   const svg = byId("map");
   const optionSelect = byId("option");  // null if the plan is the only option
+  const fractionSelect = byId("fraction");  // null unless there are views of several fractions
   const truckSelect = byId("truck");
   const tooltip = byId("tip");
   const colourSelect = byId("colours");
@@ -157,7 +158,8 @@ function drawMap(data) {
       .map((site) => ({ ...site, ...opened.get(site.id) })).sort((a, b) => b.size - a.size);
     for (const site of facilities) {
       site.box = boxAt(site.at, site.size * (width < NARROW_WIDTH ? 0.75 : 1));
-      addSquare(site.box, { class: "facility", fill: site.colour, "data-tip": site.about });
+      const transform = `rotate(${site.isStation ? 45 : 0} ${site.box.x} ${site.box.y})`;
+      addSquare(site.box, { class: `facility${site.isStation ? " station" : ""}`, fill: site.colour, transform, "data-tip": site.about });
       taken.push(site.box);
     }
     return facilities;
@@ -220,8 +222,12 @@ function drawMap(data) {
       dots[i].setAttribute("stroke", colour);
       const group = name ? `${isDestination ? " → " : "\n"}${view.shares[i] ?? name}` : "";
       areas[i].dataset.tip = dots[i].dataset.tip = `${town.name}\n${town.about}${group}`;
-      if (isDestination) add(flowLayer, "path", { d: `M${town.at}L${positions.get(view.sites[view.towns[i]][0])}`, stroke: colour });
+      const destination = isDestination && positions.get(view.sites[view.towns[i]][0]);  // An outlet has no position.
+      if (destination) add(flowLayer, "path", { d: `M${town.at}L${destination}`, stroke: colour });
     });
+    for (const [station, plant] of view.onward ?? []) {
+      add(flowLayer, "path", { class: "onward", d: `M${positions.get(station)}L${positions.get(plant)}`, stroke: colours.get(plant) });
+    }
     byId("groups").replaceChildren();
     for (const [name, colour] of view.legend) {
       const entry = add(byId("groups"), "span");
@@ -233,15 +239,18 @@ function drawMap(data) {
   // The address holds what is shown, so Back, Forward and a shared link all restore the map and its controls together.
   function showAddress() {
     const wanted = new URLSearchParams(location.hash.slice(1));
-    const option = data.views.find((candidate) => candidate.key === wanted.get("option")) ?? data.views[0];
+    const chosen = (name, field) => data.views.some((view) => view[field] === wanted.get(name)) ? wanted.get(name) : data.views[0][field];
+    const option = data.views.find((view) => view.key === chosen("option", "key") && view.fraction === chosen("fraction", "fraction"));
     const isPlan = option === data.views[0];
     const byCluster = isPlan && Boolean(data.clusters) && wanted.get("colours") === "clusters";
     if (optionSelect) optionSelect.value = option.key;
+    if (fractionSelect) fractionSelect.value = option.fraction;
     colourSelect.value = byCluster ? "clusters" : "";
     byId("map-section").classList.toggle("alternative", !isPlan);
     byId("map-section").classList.toggle("by-cluster", byCluster);
     for (const row of document.querySelectorAll("tr[data-option]")) row.classList.toggle("shown", row.dataset.option === option.key);
-    for (const part of document.querySelectorAll("[data-view]")) part.hidden = part.dataset.view !== option.key;
+    const viewName = [option.key, option.fraction].filter(Boolean).join(" ");
+    for (const part of document.querySelectorAll("[data-view]")) part.hidden = part.dataset.view !== viewName;
     showView(byCluster ? data.clusters : option);
     const truck = Number(wanted.get("truck"));
     showTruck(isPlan && data.days[truck - 1] ? truck : 0);
@@ -323,6 +332,7 @@ function drawMap(data) {
   }
   truckSelect.onchange = () => choose({ truck: truckSelect.value });
   colourSelect.onchange = () => choose({ colours: colourSelect.value });
+  if (fractionSelect) fractionSelect.onchange = () => choose({ fraction: fractionSelect.value });
   if (optionSelect) optionSelect.onchange = () => choose({ option: optionSelect.value, truck: "" });
   for (const row of document.querySelectorAll("tr[data-option]")) row.onclick = () => scrollToMap(row.dataset.option);
   for (const row of document.querySelectorAll("tr[data-truck]")) {

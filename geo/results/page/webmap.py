@@ -1,12 +1,12 @@
 """Gathers the data from which report_map.js draws the report's map."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
 
-from geo.results.maps.base_map import ROAD_WIDTHS, svg_path
+from geo.results.maps.base_map import ROAD_WIDTHS, BaseMap, Lines, svg_path
 from geo.results.maps.colours import COLOURS, colour, colours_of
 from geo.results.maps.sketch import Sketch
 from geo.results.metrics.decision import Option
@@ -24,14 +24,10 @@ def map_data(sketch: Sketch) -> Json:
     _ = results.words
     at = sketch.at
     return {
-        "size": [sketch.width, sketch.height],
-        "unitsPerKm": sketch.units_per_km,
-        "land": svg_path(sketch.other_land),
-        "roads": [{"path": svg_path(lines), "width": ROAD_WIDTHS[name]} for name, lines in sketch.main_roads.items()],
+        **background(sketch, sketch.other_land, sketch.landmarks),
         "towns": [_town(sketch, client, _) for client in results.clients.itertuples()],
         "depots": [{"at": at[depot.id], "about": _about_depot(depot, _)} for depot in results.depots.itertuples()],
         "sites": [{"id": site.id, "name": site.name, "at": at[site.id]} for site in results.facilities.itertuples()],
-        "landmarks": [{"name": name, "at": place} for name, place in sketch.landmarks],
         "routes": [
             {"path": svg_path(lines), "site": route.facility, "truck": int(route.truck)}
             for lines, route in zip(sketch.routes, results.routes.itertuples(), strict=True)
@@ -39,6 +35,17 @@ def map_data(sketch: Sketch) -> Json:
         "days": _truck_days(sketch, _),
         "views": [_view(sketch, option, _) for option in results.decision.options],
         "clusters": _cluster_view(sketch, _),
+    }
+
+
+def background(base: BaseMap, land: Lines, landmarks: Iterable[tuple[str, tuple[float, float]]]) -> Json:
+    """Return the part of the data that does not depend on the model."""
+    return {
+        "size": [base.width, base.height],
+        "unitsPerKm": base.units_per_km,
+        "land": svg_path(land),
+        "roads": [{"path": svg_path(lines), "width": ROAD_WIDTHS[name]} for name, lines in base.main_roads.items()],
+        "landmarks": [{"name": name, "at": place} for name, place in landmarks],
     }
 
 

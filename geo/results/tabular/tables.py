@@ -8,7 +8,7 @@ from geo.results.metrics.client_shares import ClientShares, facility_burden
 from geo.results.metrics.frames import Row, frame
 from geo.results.metrics.trips import PICK_UP, Timetable
 from geo.results.tabular import options
-from geo.results.tabular.run_facts import Facts, package_versions, provenance_facts
+from geo.results.tabular.run_facts import Facts, facts_table, package_versions, provenance_facts
 from geo.results.tabular.translated import TranslatedPlan
 from geo.results.wording import comparisons, sentences
 from geo.translation.language import ENGLISH, N_, Language
@@ -303,8 +303,7 @@ class ResultTables(TranslatedPlan):
             "rule": self.instance.rules,
             **provenance_facts(self.provenance),
         }
-        rows = [(topic, key, str(value)) for topic, entries in facts.items() for key, value in entries]
-        return pd.DataFrame(rows, columns=["topic", "key", "value"])
+        return facts_table(facts)
 
     @property
     def gain(self) -> float | None:

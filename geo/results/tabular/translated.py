@@ -9,6 +9,7 @@ import pandas as pd
 from geo.provenance import Provenance
 from geo.results.metrics.decision import Decision
 from geo.results.tabular import options
+from geo.results.tabular.run_facts import credit_line
 from geo.results.tabular.sweeps import Sweep
 from geo.translation.language import ENGLISH, N_, Language, language_of
 from geo.translation.solver_text import say_stored
@@ -17,7 +18,6 @@ from optim.instance import Instance
 from optim.messages import Message
 from optim.plan import FacilityRisk, Plan
 
-_UNSTATED_CREDIT = N_("as in the instance file; for Italy, usually ISPRA, ISTAT and © OpenStreetMap contributors")
 _REPLACEABLE = N_("the others can take its waste")
 
 
@@ -75,9 +75,7 @@ class TranslatedPlan:
 
     def credit_in(self, _: Language) -> str:
         """Return the line that credits the data's publishers."""
-        credits = dict.fromkeys(source.credit for source in self.provenance.sources if source.credit)
-        translated = (self.provenance.say(credit, _.translate, _.number) for credit in credits or [_UNSTATED_CREDIT])
-        return _("Data: {credits}", credits="; ".join(translated))
+        return credit_line(self.provenance, _)
 
     def readable(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table for people, with its texts in their language and without the columns that have no values."""

@@ -116,6 +116,46 @@ COLUMNS = {
     "in_t_year": (N_("Read from the waste data (t/year)"), 1),
     "planned_t_year": (N_("Planned (t/year)"), 1),
     "left_out_t_year": (N_("Left out (t/year)"), 1),
+    # The network model's own columns
+    "year": (N_("Year"), 0),
+    "last_year": (N_("Last year"), 0),
+    "years": (N_("Years"), 0),
+    "period": (N_("Period"), 0),
+    "state": (N_("Scenario and season"), 0),
+    "weight": (N_("Weight (discounted years)"), 4),
+    "fraction": (N_("Waste"), 0),
+    "accepts": (N_("Takes"), 0),
+    "area": (N_("Area"), 0),
+    "site": (N_("Site"), 0),
+    "kind": (N_("Kind"), 0),
+    "unit": (N_("Unit"), 0),
+    "from": (N_("From"), 0),
+    "to": (N_("To"), 0),
+    "clients": (N_("Towns and districts"), 0),
+    "folder": (N_("Folder of the routes"), 0),
+    "waste_t_year": (N_("Waste (t/year)"), 0),
+    "peak_t_year": (N_("Highest waste (t/year)"), 0),
+    "outlets_t_year": (N_("To outlets (t/year)"), 0),
+    "leaving_t_year": (N_("Leaves the area (t/year)"), 0),
+    "leaving_pct": (N_("Leaves the area (%)"), 1),
+    "existing_t_year": (N_("Existing capacity (t/year)"), 0),
+    "new_t_year": (N_("New usable capacity (t/year)"), 0),
+    "usable_t_year": (N_("Usable capacity (t/year)"), 0),
+    "used_pct": (N_("Usable capacity used (%)"), 0),
+    "arriving_t_year": (N_("Would arrive (t/year)"), 0),
+    "excess_t_year": (N_("Too much by (t/year)"), 0),
+    "building_eur": (N_("Cost to build (EUR)"), 0),
+    "haul_eur_year": (N_("Haulage (EUR/year)"), 0),
+    "onward_eur_year": (N_("Cost from the destination on (EUR/year)"), 0),
+    "nothing_eur_year": (N_("Cost if nothing is built (EUR/year)"), 0),
+    "carbon_eur_year": (N_("CO2e at its price (EUR/year)"), 0),
+    "total_eur": (N_("Total, discounted (EUR)"), 0),
+    "extra_eur": (N_("More than the plan, discounted (EUR)"), 0),
+    "estimated_eur_year": (N_("Estimated (EUR/year)"), 0),
+    "routed_eur_year": (N_("Routed (EUR/year)"), 0),
+    "error_pct": (N_("Error of the estimate (%)"), 1),
+    "km_year": (N_("Distance (km/year)"), 0),
+    "trucks_needed": (N_("Trucks"), 0),
 }
 # The headings that differ where a row is a whole plan's day, and not one route
 _DAILY_HEADINGS = {
@@ -148,5 +188,5 @@ def shown(value: Any, column: str, _: Language = ENGLISH) -> str:
         return ""
     if pd.api.types.is_bool(value):
         return _("yes") if value else _("no")
-    sign = "+" if column.startswith("objective_change") else ""
+    sign = "+" if column.startswith(("objective_change", "error")) else ""
     return _.number(value, f"{sign}z,.{decimals(column)}f") if isinstance(value, float) else str(value)

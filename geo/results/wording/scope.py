@@ -19,12 +19,12 @@ def fraction_name(provenance: Provenance, _: Language) -> str | None:
     return _.translate(str(fraction)) if fraction in FRACTION_NAMES else None
 
 
-def title(provenance: Provenance, name: str, _: Language) -> str:
+def title(provenance: Provenance, name: str, _: Language, waste: str | None = None) -> str:
     """Return the study's own title, or else its region and its waste, or else its `name`."""
     if own := provenance.settings.get("title"):
         return str(own)
     region = next((region for region in REGIONS if region.name == provenance.settings.get("waste.region")), None)
-    fraction = fraction_name(provenance, _)
+    fraction = waste or fraction_name(provenance, _)
     return f"{region.title}, {fraction}" if region and fraction else name
 
 

@@ -139,9 +139,10 @@ def sharing_method(_: Language) -> str:
 # What is proven
 
 
-def percent_rounded_up(gap: float) -> float:
-    """Return a gap as a percentage with one decimal. Rounding up keeps a claim of "at most" true."""
-    return math.ceil(gap * 1000 - 1e-9) / 10
+def percent_rounded_up(gap: float, decimals: int = 1) -> float:
+    """Return a gap as a percentage. Rounding up keeps a claim of "at most" true."""
+    scale = 10.0**decimals
+    return math.ceil(gap * 100 * scale - 1e-9) / scale
 
 
 def certainty(decision: Decision, _: Language = ENGLISH) -> str:

@@ -179,7 +179,7 @@ class Search:
     def _log_progress(self) -> None:
         """Log the plan and its bound, if the plan is new or some nodes have passed since the last line."""
         best, bound = self.plan
-        if best is None or self._is_quiet:
+        if best is None or self._is_quiet or not self._arrays.buildable.any():
             return
         state = best.objective, (self._tree.nodes - 1) // self._parameters.rounding_interval
         if state != self._logged:

@@ -1,0 +1,179 @@
+"""Reads ISPRA's list of treatment plants, which has a block of rows with its own header for each type of plant.
+
+Only the plants for organic waste are read. Those for residual waste feed each other, so their tonnes cannot be added.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from geo.errors import BadFileError, CutShortError, NotPublishedError
+from geo.regions import Region
+from geo.tables.grid import Row, cell_text, grids
+from geo.tables.header import heading
+from geo.tables.numbers import decimal_marks, is_blank, readings
+from geo.text import folded
+
+type PlantType = Literal["composting", "integrated", "digestion"]
+
+LISTED_FRACTIONS = ("organic", "food", "green")
+"""The fractions for which the list has plants."""
+
+# The first pattern that is found in a block's title gives its type.
+_TYPES: dict[PlantType, str] = {"integrated": "integrat", "digestion": "digestione", "composting": "compostaggio"}
+# A plain digester has one column for all organic waste, nearly all of which is food.
+_HEADINGS = {
+    "organic": ("tot ru", "totale ru", "frazione organica ru"),
+    "food": ("frazione umida", "frazione organica ru"),
+    "green": ("verde",),
+}
+_TOTAL_TOLERANCE = 0.002
+
+
+class ListedPlant(NamedTuple):
+    """A plant, with the tonnes of municipal waste that it treated in the year, by fraction."""
+
+    type: PlantType
+    region: str
+    municipality: str
+    tonnes: dict[str, float]
+
+
+@dataclass
+class PlantList:
+    """The plants of all Italy. `year` is None if the file states none. `faults` are totals that do not add up."""
+
+    year: int | None
+    plants: list[ListedPlant] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    @property
+    def tonnes(self) -> float:
+        return sum(plant.tonnes["organic"] for plant in self.plants)
+
+    def of_region(self, region: Region) -> list[ListedPlant]:
+        """Return a region's plants. The list may add a region's name in a second language."""
+        name = folded(region.name).replace(" ", "")
+        return [plant for plant in self.plants if folded(plant.region).replace(" ", "").startswith(name)]
+
+
+class _NoHeaderError(BadFileError):
+    """The file has no table, which is how ISPRA may answer for a year that it has not published."""
+
+
+class _Block(NamedTuple):
+    title: str
+    header: Row
+    rows: list[Row]
+
+
+def read_plant_list(path: Path) -> PlantList:
+    """Return the plants for organic waste. Raise CutShortError if one of their blocks has no row of totals."""
+    readings_of_file = (list(grid.rows()) for grid in grids(path))
+    rows = next((rows for rows in readings_of_file if any(map(_is_header, rows))), None)
+    if rows is None:
+        raise _NoHeaderError(f"{path}: no header has the columns Regione and Comune, so this is no list of plants")
+    first_words = " ".join(cell_text(cell) for row in rows[:3] for cell in row.cells)
+    year = re.search(r"\banno (\d{4})\b", folded(first_words))
+    result = PlantList(int(year[1]) if year else None)
+    for block in _blocks(rows):
+        kind = next((kind for kind, word in _TYPES.items() if word in folded(block.title)), None)
+        if kind:
+            _read_block(path, block, kind, result)
+    return result
+
+
+def _is_header(row: Row) -> bool:
+    return {"regione", "comune"} <= set(map(heading, row.cells))
+
+
+def _blocks(rows: Sequence[Row]) -> Iterator[_Block]:
+    """Yield each header, with the last single cell above it as its title and with the rows up to the next title."""
+    title = ""
+    block = None
+    for row in rows:
+        filled = [cell for cell in row.cells if cell != ""]
+        if _is_header(row):
+            if block:
+                yield block
+            block = _Block(title, row, [])
+        elif len(filled) == 1:
+            title = cell_text(filled[0])
+        elif filled and block:
+            block.rows.append(row)
+    if block:
+        yield block
+
+
+def _read_block(path: Path, block: _Block, kind: PlantType, result: PlantList) -> None:
+    """Add a block's plants to the result, and a fault if their tonnes differ from the block's total."""
+    headings = [heading(cell) for cell in block.header.cells]
+    columns = {
+        fraction: next(headings.index(name) for name in names if name in headings)
+        for fraction, names in _HEADINGS.items()
+        if set(names) & set(headings)
+    }
+    if "organic" not in columns:
+        raise BadFileError(f"{path}, row {block.header.number}: no column has the municipal waste, such as 'Tot. RU'")
+    mark = "." if decimal_marks(cell for row in block.rows for cell in row.cells) == {"."} else ","
+
+    def tonnes(row: Row, column: int) -> float:
+        if column >= len(row.cells):
+            raise CutShortError(f"{path}, row {row.number}: it has too few cells")
+        cell = row.cells[column]
+        value = 0 if is_blank(cell) else readings(cell).get(mark, -1)
+        if not 0 <= value < 1e8:
+            place = f"{path}, row {row.number}, column {cell_text(block.header.cells[column])!r}"
+            raise BadFileError(f"{place}: {cell!r} is not a number of tonnes")
+        return value
+
+    total = None
+    listed = 0.0
+    for row in block.rows:
+        amounts = defaultdict(float, {fraction: tonnes(row, column) for fraction, column in columns.items()})
+        region, town = (cell_text(row.cells[headings.index(name)]) for name in ("regione", "comune"))
+        if folded(region).startswith("total"):
+            total = amounts["organic"]
+        elif not region or not town:
+            raise BadFileError(f"{path}, row {row.number}: the region or the municipality is missing")
+        else:
+            result.plants.append(ListedPlant(kind, region, town, amounts))
+            listed += amounts["organic"]
+    if total is None:
+        raise CutShortError(f"{path}: the block {block.title!r} has no row TOTALE, so it was cut short")
+    if not math.isclose(listed, total, rel_tol=_TOTAL_TOLERANCE):
+        result.faults.append(f"the plants under {block.title!r} add up to {listed:,.0f} t, and not to {total:,.0f} t")
+
+
+def check_download(path: Path, year: int, last_good: Path | None, max_change: float | None) -> None:
+    """Raise an error unless a download is a whole list of the year, and is plausible beside the last good one."""
+    try:
+        new = read_plant_list(path)
+    except _NoHeaderError:
+        new = PlantList(year)
+    if not new.plants:
+        raise NotPublishedError(f"ISPRA's list of plants for {year} has no rows")
+    if new.year not in (None, year):
+        raise BadFileError(f"{path}: holds {new.year}, not {year}")
+    if new.faults:
+        raise BadFileError(f"{path}: {new.faults[0]}")
+    if last_good is None or max_change is None:
+        return
+    try:
+        before = read_plant_list(last_good).tonnes
+    except BadFileError:
+        return  # The old list is unreadable, so there is nothing to compare with.
+    if abs(new.tonnes - before) > max_change * before:
+        raise BadFileError(
+            f"beside {last_good.name}, which is kept, the plants' tonnes moved implausibly, from {before:,.0f} to "
+            f"{new.tonnes:,.0f}. Check the list, and if it is right run `cernita refresh` with --accept"
+        )
+
+
+def year_of_plants(path: Path) -> int:
+    """Return the year of a list that `RawData.plants` has returned."""
+    return int(path.stem.removeprefix("plants-"))

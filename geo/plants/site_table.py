@@ -1,0 +1,124 @@
+"""Reads the user's table of a network's plants, transfer stations and outlets."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from geo.locations.sites import (
+    CAPACITY_HEADINGS,
+    FIGURE_HEADINGS,
+    GATE_FEE_HEADINGS,
+    ON_OFF,
+    STATUS_HEADINGS,
+    Status,
+    read_status,
+)
+from geo.tables.grid import Row
+from geo.tables.header import UNIT_HEADINGS
+from geo.tables.options import TableOptions
+from geo.tables.points import PointTable
+from geo.tables.quantities import CAPACITY, PRICE_PER_TONNE
+from geo.text import folded
+from geo.waste_data.fractions import FRACTIONS
+
+type SiteKind = Literal["plant", "transfer", "outlet"]
+
+_KIND_WORDS: dict[SiteKind, str] = {
+    "plant": "plant|impianto",
+    "transfer": "transfer( station)?|station|(stazione di |centro di )?(trasferenza|trasferimento)",
+    "outlet": "outlet|contract|contratto|sbocco|fuori regione",
+}
+_COLUMNS = {
+    "kind": ("kind", "type", "tipo", "tipologia"),
+    "status": STATUS_HEADINGS,
+    "accepts": ("accepts", "fractions", "fraction", "frazioni", "frazione"),
+    "capacity": CAPACITY_HEADINGS,
+    "unit": UNIT_HEADINGS,
+    "gate_fee": GATE_FEE_HEADINGS,
+    "first_year": ("first year", "opening year", "primo anno", "anno di apertura", "anno apertura"),
+    "last_year": ("last year", "closing year", "ultimo anno", "anno di chiusura", "anno chiusura"),
+    "area": ("area", "ato", "ambito"),
+}
+_REFUSED = {
+    FIGURE_HEADINGS: "A site may have its own capacity_t_year and gate_fee, and other figures are set in the study",
+    ON_OFF: "Use `status`",
+}
+_FRACTION_OF_LABEL = {label: name for name, labels in FRACTIONS.items() for label in (name, *labels)}
+_LABEL = re.compile("|".join(rf"\b{label}\b" for label in sorted(_FRACTION_OF_LABEL, key=len, reverse=True)))
+_YEARS = range(1990, 2201)
+
+
+@dataclass(frozen=True)
+class SiteRow:
+    """A row of the table, in which None stands for an empty cell. `capacity` is in tonnes a year."""
+
+    id: str
+    origin: str = field(compare=False)
+    name: str | None = None
+    location: tuple[float, float] | None = None
+    kind: SiteKind | None = None
+    status: Status | None = None
+    accepts: tuple[str, ...] | None = None
+    capacity: float | None = None
+    gate_fee: float | None = None
+    first_year: int | None = None
+    last_year: int | None = None
+    area: str | None = None
+
+
+def read_site_rows(path: Path, days_per_year: float, layer: str | None, options: TableOptions) -> list[SiteRow]:
+    """Return the rows of the table. A capacity for a day is converted to one for a year."""
+    quantities = {"capacity": CAPACITY, "gate_fee": PRICE_PER_TONNE}
+    table = PointTable(path, _COLUMNS, (), layer, options, _REFUSED, quantities)
+    rows = []
+    for row, (site, _, lon, lat, origin) in table.points(prefix="f", may_lack_location=True):
+        capacity = table.amount(row, "capacity")
+        if capacity == 0:
+            raise table.error(row, "capacity", "it is 0; leave it empty, or give the site the status ruled_out")
+        if capacity and table.unit(row, "capacity").per == "day":
+            capacity *= days_per_year
+        first_year, last_year = (_year(table, row, column) for column in ("first_year", "last_year"))
+        if first_year and last_year and first_year > last_year:
+            raise table.error(row, "last_year", f"{last_year} is before the first year, {first_year}")
+        rows.append(
+            SiteRow(
+                id=site,
+                origin=origin,
+                name=table.text(row, "name") or None,
+                location=None if math.isnan(lon) else (lon, lat),
+                kind=_kind(table, row),
+                status=read_status(table, row) if table.text(row, "status") else None,
+                accepts=_fractions(table, row),
+                capacity=capacity,
+                gate_fee=table.amount(row, "gate_fee"),
+                first_year=first_year,
+                last_year=last_year,
+                area=table.text(row, "area") or None,
+            )
+        )
+    return rows
+
+
+def _year(table: PointTable, row: Row, column: str) -> int | None:
+    year = table.whole_number(row, column)
+    if year is not None and year not in _YEARS:
+        raise table.error(row, column, f"{year} is not a year from {_YEARS[0]} to {_YEARS[-1]}")
+    return year
+
+
+def _kind(table: PointTable, row: Row) -> SiteKind | None:
+    text = table.text(row, "kind")
+    kind = next((kind for kind, pattern in _KIND_WORDS.items() if re.fullmatch(pattern, folded(text))), None)
+    if text and kind is None:
+        raise table.error(row, "kind", f"{text!r} is not plant, transfer or outlet (impianto, trasferenza or sbocco)")
+    return kind
+
+
+def _fractions(table: PointTable, row: Row) -> tuple[str, ...] | None:
+    """Return the fractions that a cell lists in English or Italian, between spaces or any punctuation."""
+    text = folded(table.text(row, "accepts"))
+    if unknown := [word for word in _LABEL.sub(" ", text).split() if word not in ("and", "e")]:
+        raise table.error(row, "accepts", f"{unknown[0]!r} is not one of the fractions {', '.join(FRACTIONS)}")
+    return tuple(dict.fromkeys(_FRACTION_OF_LABEL[label] for label in _LABEL.findall(text))) or None

@@ -1,0 +1,146 @@
+"""Holds a network's plan with its checks, and gives its flows and open units for each period and each year.
+
+A year's figure is the mean over its scenarios and seasons, by their probabilities and lengths.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from geo.provenance import NetworkProvenance
+from geo.results.metrics.names import unique_names
+from geo.results.network.checks import NetworkChecks
+from geo.translation.language import Language, language_of
+from optim.network.model import Network, NetworkSite, NetworkUnit
+from optim.network.plan import NetworkPlan
+
+FLOW_AMOUNTS = ["waste_t_year", "haul_eur_year", "processing_eur_year", "co2e_t_year"]
+
+
+@dataclass
+class NetworkResults:
+    """A study's network, plan and checks, with the reader's `language` and a `notice` that every output must show."""
+
+    network: Network
+    plan: NetworkPlan
+    checks: NetworkChecks
+    notice: str | None = None
+    language: str = "en"
+
+    @cached_property
+    def provenance(self) -> NetworkProvenance:
+        return NetworkProvenance.of(self.network)
+
+    @property
+    def words(self) -> Language:
+        return language_of(self.language)
+
+    def say(self, text: str) -> str:
+        """Return English text from the network's provenance or these tables in the reader's language."""
+        if text in self.provenance.wordings:
+            return self.words.agreed(self.provenance.say(text, self.words.translate, self.words.number))
+        return self.words.look_up(text)
+
+    @property
+    def fractions(self) -> list[str]:
+        return list(self.network.haul)
+
+    @cached_property
+    def sites(self) -> dict[str, NetworkSite]:
+        return {site.id: site for site in self.network.sites}
+
+    @cached_property
+    def units(self) -> dict[tuple[str, str], NetworkUnit]:
+        """Every unit, by its site and its name."""
+        return {(site.id, unit.name): unit for site in self.network.sites for unit in site.units}
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each client's and site's name, by id."""
+        return {client.id: client.name or client.id for client in self.network.clients} | unique_names(
+            self.network.sites
+        )
+
+    def municipality(self, client: str) -> str:
+        """Return the id of a client's municipality, which is the client's own id unless it is a district."""
+        district = self.provenance.districts.get(client)
+        return district.municipality if district else client
+
+    @cached_property
+    def town_names(self) -> dict[str, str]:
+        """The name of each municipality that has a client, by its id."""
+        cities = {part.municipality: part.municipality_name for part in self.provenance.districts.values()}
+        towns = map(self.municipality, (client.id for client in self.network.clients))
+        return {town: cities.get(town) or self.names[town] for town in towns}
+
+    def kind(self, site: str, unit: str) -> str:
+        """Return what a unit is called, such as "digester" or "transfer station"."""
+        if self.sites[site].kind != "plant":
+            return {"transfer": "transfer station", "outlet": "outlet"}[self.sites[site].kind]
+        kinds = {self.provenance.plant_kinds.get(fraction) for fraction in self.units[site, unit].accepts}
+        return self.provenance.site_kinds.get(site) or (len(kinds) == 1 and kinds.pop()) or "treatment plant"
+
+    @cached_property
+    def last_years(self) -> dict[int, int]:
+        """The last year that each of the network's years stands for."""
+        years = self.network.years
+        ends = [*(year - 1 for year in years[1:]), self.provenance.horizon or years[-1]]
+        return dict(zip(years, ends, strict=True))
+
+    @property
+    def main_year(self) -> int:
+        """The year that was routed, which the maps show first."""
+        return self.network.periods[self.checks.period].year
+
+    @cached_property
+    def period_shares(self) -> np.ndarray:
+        """Each period's share of its year."""
+        weights: dict[int, float] = defaultdict(float)
+        for period in self.network.periods:
+            weights[period.year] += period.weight
+        return np.array([period.weight / (weights[period.year] or 1) for period in self.network.periods])
+
+    @cached_property
+    def period_flows(self) -> pd.DataFrame:
+        """A row for each of the plan's flows, with its period, year and `FLOW_AMOUNTS`."""
+        network = self.network
+        rows = {place.id: row for row, place in enumerate(network.places)}
+        records = []
+        for flow in self.plan.flows:
+            haul = network.haul[flow.fraction]
+            cell = rows[flow.from_], rows[flow.to] - len(network.clients)
+            unit = self.units[flow.to, flow.unit]
+            kg = unit.emissions_per_tonne + (
+                0 if haul.emissions is None else np.nan_to_num(haul.emissions[cell], posinf=0)
+            )
+            amounts = (flow.tonnes * rate for rate in (1, haul.cost[cell], unit.accepts[flow.fraction], kg / 1000))
+            year = network.periods[flow.period].year
+            records.append((flow.period, year, flow.fraction, flow.from_, flow.to, flow.unit, *amounts))
+        return pd.DataFrame(records, columns=["period", "year", "fraction", "from", "to", "unit", *FLOW_AMOUNTS])
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """A row for each year, fraction, origin and unit, with the year's mean `FLOW_AMOUNTS`."""
+        flows = self.period_flows.copy()
+        flows[FLOW_AMOUNTS] = flows[FLOW_AMOUNTS].mul(self.period_shares[flows["period"]], axis=0)
+        return flows.groupby(["year", "fraction", "from", "to", "unit"], as_index=False)[FLOW_AMOUNTS].sum()
+
+    def is_collection(self, flows: pd.DataFrame) -> pd.Series:
+        """Return whether each flow comes from a client, and not from a station."""
+        return ~flows["from"].isin(self.sites)
+
+    @cached_property
+    def open_units(self) -> dict[int, dict[tuple[str, str], NetworkUnit]]:
+        """The units that are open in each year, by their site and name."""
+        opening = {(build.site, build.unit): build.year for build in self.plan.builds}
+        return {
+            year: {
+                key: unit
+                for key, unit in self.units.items()
+                if unit.may_run_in(year) and (unit.existing or opening.get(key, np.inf) <= year)
+            }
+            for year in self.network.years
+        }

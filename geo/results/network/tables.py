@@ -1,0 +1,261 @@
+"""Arranges the figures of a network's plan as tables. Their texts are in English, and `readable` translates them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from geo.results.metrics.frames import Row, frame
+from geo.results.network.results import NetworkResults
+from geo.results.network.town_costs import town_costs
+from geo.results.tabular.run_facts import Facts, facts_table, package_versions, provenance_facts
+from geo.translation.language import N_
+from optim.network.model import NetworkUnit
+
+RESULTS_FORMAT = 1  # the version of these tables' format, which the table `run` records
+COST_PARTS = ["haul_eur_year", "processing_eur_year", "fixed_eur_year"]
+# The catalogue needs these, because they appear in cells.
+_TERMS = (
+    N_("digester"), N_("composting plant"), N_("sorting plant"), N_("treatment plant"), N_("transfer station"),
+    N_("outlet"), N_("peak"), N_("off-peak"),
+)  # fmt: skip
+
+
+@dataclass
+class NetworkTables(NetworkResults):
+    """The tables from which every output takes its figures."""
+
+    def _unit_row(self, site: str, unit: NetworkUnit) -> Row:
+        return {
+            "id": site,
+            "name": self.names[site],
+            "area": self.sites[site].area,
+            "kind": self.kind(site, unit.name),
+            "unit": unit.name,
+            "accepts": " ".join(fraction for fraction in self.fractions if fraction in unit.accepts),
+            "work": "existing" if unit.existing else "new",
+            "capacity_t_year": unit.capacity,
+            "usable_t_year": None if unit.capacity is None else unit.usable_capacity,
+            "building_eur": unit.cost,
+            "fixed_eur_year": unit.fixed_cost,
+        }
+
+    @cached_property
+    def builds(self) -> pd.DataFrame:
+        """A row for each new unit, by year and then with the largest first."""
+        rows = [self._unit_row(b.site, self.units[b.site, b.unit]) | {"year": b.year} for b in self.plan.builds]
+        table = frame(rows, "id name area kind unit accepts", "year capacity_t_year building_eur fixed_eur_year")
+        return table.sort_values(["year", "capacity_t_year"], ascending=[True, False], kind="stable", ignore_index=True)
+
+    @cached_property
+    def facilities(self) -> pd.DataFrame:
+        """A row for each year and each unit that is open in it."""
+        intake = self.flows.groupby(["year", "to", "unit"])[["waste_t_year", "processing_eur_year"]].sum()
+        rows = []
+        for year, units in self.open_units.items():
+            for (site, name), unit in units.items():
+                load, processing = intake.loc[year, site, name] if (year, site, name) in intake.index else (0.0, 0.0)
+                figures = {
+                    "year": year,
+                    "load_t_year": load,
+                    "used_pct": 100 * load / unit.usable_capacity if 0 < unit.usable_capacity < math.inf else None,
+                    "processing_eur_year": processing,
+                    "cost_eur_t": (processing + unit.fixed_cost) / load if load else None,
+                }
+                rows.append(self._unit_row(site, unit) | figures)
+        numbers = (
+            "year capacity_t_year usable_t_year load_t_year used_pct fixed_eur_year processing_eur_year cost_eur_t"
+        )
+        return frame(rows, "id name area kind unit accepts work", numbers)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period. The column `total_eur` adds up to the plan's objective."""
+        flows = self.period_flows
+        outlets = [site.id for site in self.network.sites if site.kind == "outlet"]
+        nothing = self.checks.nothing_built
+        rows = []
+        for number, period in enumerate(self.network.periods):
+            own = flows[flows["period"] == number]
+            units = self.open_units[period.year].values()
+            row = own[["haul_eur_year", "processing_eur_year", "co2e_t_year"]].sum().to_dict()
+            row["fixed_eur_year"] = sum(unit.fixed_cost for unit in units)
+            row["co2e_t_year"] += sum(unit.emissions for unit in units) / 1000
+            cost = sum(row[part] for part in COST_PARTS)
+            carbon = 1000 * self.network.rules.carbon_price * row["co2e_t_year"]
+            row |= {
+                "period": number,
+                "year": period.year,
+                "state": period.name,
+                "weight": period.weight,
+                "waste_t_year": own["waste_t_year"][self.is_collection(own)].sum(),
+                "outlets_t_year": own["waste_t_year"][own["to"].isin(outlets)].sum(),
+                "cost_eur_year": cost,
+                "nothing_eur_year": nothing and nothing.costs[number],
+                "carbon_eur_year": carbon,
+                "total_eur": period.weight * (cost + carbon),
+            }
+            rows.append(row)
+        numbers = (
+            f"period year weight waste_t_year outlets_t_year {' '.join(COST_PARTS)} cost_eur_year nothing_eur_year "
+            "co2e_t_year carbon_eur_year total_eur"
+        )
+        return frame(rows, "state", numbers)
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        """A row for each year, with the means of its periods."""
+        periods = self.periods
+        amounts = periods.drop(columns=["state", "period", "year", "weight", "carbon_eur_year", "total_eur"])
+        table = amounts.mul(self.period_shares, axis=0).groupby(periods["year"]).sum(min_count=1).reset_index()
+        table.insert(1, "last_year", table["year"].map(self.last_years).astype("Int64"))
+        per_tonne = table["cost_eur_year"] / table["waste_t_year"].where(table["waste_t_year"] > 0)
+        table.insert(table.columns.get_loc("nothing_eur_year"), "cost_eur_t", per_tonne)
+        return table
+
+    def of_year(self, year: int) -> Row:
+        """Return one row of `years`."""
+        return dict(self.years.set_index("year").loc[year])
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        """A row for each year, fraction and municipality, with its destinations and its cost."""
+        return town_costs(self)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """A row for each fraction, area and year, with its waste against the capacity of its plants."""
+        keys = ["fraction", "area", "year"]
+        shares = self.shares.fillna({"area": ""})
+        table = shares.groupby(keys, as_index=False)[["waste_t_year", "leaving_t_year", "cost_eur_year"]].sum()
+        rows = []
+        for row in table.to_dict("records"):
+            tonnes = row["waste_t_year"]
+            row |= self._capacities(row["fraction"], row["area"], row["year"])
+            row["peak_t_year"] = self._peak(row["fraction"], row["area"], row["year"])
+            row["leaving_pct"] = 100 * row["leaving_t_year"] / tonnes if tonnes else None
+            row["cost_eur_t"] = row["cost_eur_year"] / tonnes if tonnes else None
+            rows.append(row)
+        rows.sort(key=lambda row: self.fractions.index(row["fraction"]))
+        numbers = "year waste_t_year peak_t_year existing_t_year new_t_year leaving_t_year leaving_pct"
+        return frame(rows, "fraction area", f"{numbers} cost_eur_year cost_eur_t")
+
+    def _capacities(self, fraction: str, area: str, year: int) -> Row:
+        plants = [
+            unit
+            for (site, _), unit in self.open_units[year].items()
+            if self.sites[site].kind == "plant" and self.sites[site].area == area and fraction in unit.accepts
+        ]
+        return {
+            column: sum(unit.usable_capacity for unit in plants if unit.existing == exists)
+            for column, exists in (("existing_t_year", True), ("new_t_year", False))
+        }
+
+    def _peak(self, fraction: str, area: str, year: int) -> float:
+        clients = [
+            client for client in self.network.clients if (client.area or "") == area and fraction in client.tonnes
+        ]
+        periods = [number for number, period in enumerate(self.network.periods) if period.year == year]
+        return max(sum(client.tonnes[fraction][number] for client in clients) for number in periods)
+
+    @cached_property
+    def haulage(self) -> pd.DataFrame:
+        """A row for each routed catchment."""
+        rows = [
+            {
+                "id": check.site,
+                "name": self.names[check.site],
+                "fraction": check.fraction,
+                "folder": f"routes/{check.folder}",
+                "clients": check.clients,
+                "waste_t_year": check.tonnes,
+                "trucks_needed": check.trucks,
+                "km_year": check.km,
+                "estimated_eur_year": check.estimated_cost,
+                "routed_eur_year": check.routed_cost,
+                "error_pct": 100 * (check.estimated_cost / check.routed_cost - 1) if check.routed_cost else None,
+            }
+            for check in self.checks.catchments
+        ]
+        numbers = "clients waste_t_year trucks_needed km_year estimated_eur_year routed_eur_year error_pct"
+        return frame(rows, "id name fraction folder", numbers)
+
+    @cached_property
+    def overflows(self) -> pd.DataFrame:
+        """A row for each site that free carriers would overfill, with the worst first."""
+        rows = [
+            {"id": site.site, "name": self.names[site.site], "accepts": " ".join(site.fractions)}
+            | {"arriving_t_year": site.tonnes, "usable_t_year": site.capacity}
+            | {"excess_t_year": site.tonnes - site.capacity}
+            for site in self.checks.free_carriers.overflows
+        ]
+        table = frame(rows, "id name accepts", "usable_t_year arriving_t_year excess_t_year")
+        return table.sort_values("excess_t_year", ascending=False, kind="stable", ignore_index=True)
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame:
+        """A row for each distinct unit that may be built."""
+        rows = [
+            self._unit_row(site, unit) | {"processing_eur_t": max(unit.accepts.values())}
+            for (site, _), unit in self.units.items()
+            if not unit.existing
+        ]
+        table = frame(rows, "kind", "capacity_t_year building_eur fixed_eur_year processing_eur_t").drop_duplicates()
+        return table.sort_values(list(table.columns), ignore_index=True)
+
+    @property
+    def ruled_out(self) -> pd.DataFrame:
+        """A row for each site that was ruled out. Only people read this table, so it is in their language."""
+        rows = [
+            {"id": site.id, "site": site.name, "reason": "; ".join(map(self.say, site.reasons))}
+            for site in self.provenance.ruled_out
+        ]
+        return frame(rows, "id site reason", "")
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        return frame([entry.model_dump() for entry in self.provenance.left_out], "id name reason", "tonnes_per_year")
+
+    @property
+    def facts(self) -> pd.DataFrame:
+        """The table `run`, which holds what a reader needs to trace or repeat the run."""
+        plan = self.plan
+        nothing = self.checks.nothing_built
+        run = {"name": self.network.name, "language": self.language, "stopped by": plan.stopped_by}
+        totals = {
+            "objective": plan.objective,
+            "bound": plan.bound,
+            "building_eur": float(self.builds["building_eur"].sum()),
+            "objective if nothing is built": nothing and nothing.objective,
+        }
+        facts: Facts = {
+            "notice": [("notice", self.notice)] if self.notice else [],
+            "run": [*run.items(), ("model", "network"), ("routed period", self.checks.period)],
+            "version": [("results format", RESULTS_FORMAT), *package_versions()],
+            "total": totals.items(),
+            "rule": self.network.rules,
+            **provenance_facts(self.provenance),
+        }
+        return facts_table(facts)
+
+    def readable(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table for people, with its texts in their language."""
+        _ = self.words
+        translators = {
+            "fraction": _.translate,
+            "kind": _.translate,
+            "work": _.translate,
+            "accepts": lambda fractions: ", ".join(map(_.translate, fractions.split())),
+            "state": self.state_name,
+            "reason": self.say,
+        }
+        if "reason" in table:  # The name of a left-out row may be a phrase, such as "12 municipalities".
+            translators["name"] = self.say
+        present = {name: translate for name, translate in translators.items() if name in table}
+        return table.assign(**{name: table[name].map(say, na_action="ignore") for name, say in present.items()})
+
+    def state_name(self, name: str) -> str:
+        """Return a period's name in the reader's language. Only the usual names of scenarios are translated."""
+        usual = ("low", "central", "high", "peak", "off-peak")
+        return ", ".join(self.words.translate(part) if part in usual else part for part in name.split(", "))

@@ -1,0 +1,81 @@
+"""Attributes each year's costs to the municipalities.
+
+A town bears its own haulage, and for each tonne what a tonne costs at the unit that receives it: the unit's price, and
+its fixed cost over its tonnes. At a station, that includes the onward haul and the cost at the plants. The fixed cost
+of a unit that gets nothing is shared by all tonnes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from geo.results.metrics.destinations import destinations
+from geo.results.metrics.frames import Row, frame
+from geo.results.network.results import NetworkResults
+
+
+def town_costs(results: NetworkResults) -> pd.DataFrame:
+    """Return a row for each year, fraction and municipality. A year's costs add up to the plan's."""
+    rows = [row for year in results.network.years for row in _rows_of_year(results, year)]
+    numbers = "year waste_t_year leaving_t_year haul_eur_year onward_eur_year cost_eur_year cost_eur_t"
+    return frame(rows, "id name area fraction facility goes_to", numbers)
+
+
+def _onward_costs(results: NetworkResults, year: int, flows: pd.DataFrame) -> pd.Series:
+    """Return what each of a year's flows costs from its destination on."""
+    fixed = {key: unit.fixed_cost for key, unit in results.open_units[year].items()}
+    tonnes = flows["waste_t_year"]
+    units = pd.Series(list(zip(flows["to"], flows["unit"], strict=True)), flows.index)
+    share_of_unit = tonnes / tonnes.groupby(units).transform("sum")
+    costs = flows["processing_eur_year"] + share_of_unit * [fixed[unit] for unit in units]
+
+    is_collection = results.is_collection(flows)
+    sent_on = (costs + flows["haul_eur_year"])[~is_collection].groupby([flows["from"], flows["fraction"]]).sum()
+    share_of_site = tonnes / tonnes.groupby([flows["to"], flows["fraction"]]).transform("sum")
+    costs += share_of_site * [sent_on.get(key, 0) for key in zip(flows["to"], flows["fraction"], strict=True)]
+
+    idle = sum(fixed[unit] for unit in fixed.keys() - set(units))
+    return costs + idle * tonnes / tonnes[is_collection].sum()
+
+
+def _rows_of_year(results: NetworkResults, year: int) -> Iterator[Row]:
+    flows = results.flows[(results.flows["year"] == year) & (results.flows["waste_t_year"] > 0)]
+    flows = flows.assign(onward_eur_year=_onward_costs(results, year, flows), leaves=_leaving_shares(results, flows))
+    by_town = defaultdict(list)
+    for flow in flows[results.is_collection(flows)].rename(columns={"from": "client"}).itertuples():
+        by_town[flow.fraction, results.municipality(flow.client)].append(flow)
+    areas = {results.municipality(client.id): client.area for client in results.network.clients}
+    for fraction in results.fractions:
+        for town, name in results.town_names.items():
+            own = by_town[fraction, town]
+            sent: dict[str, float] = defaultdict(float)
+            for flow in own:
+                sent[flow.to] += flow.waste_t_year
+            tonnes = sum(sent.values())
+            haul = sum(flow.haul_eur_year for flow in own)
+            onward = sum(flow.onward_eur_year for flow in own)
+            yield destinations(sent, results.names) | {
+                "id": town,
+                "name": name,
+                "area": areas[town],
+                "fraction": fraction,
+                "year": year,
+                "waste_t_year": tonnes,
+                "leaving_t_year": sum(flow.waste_t_year * flow.leaves for flow in own),
+                "haul_eur_year": haul,
+                "onward_eur_year": onward,
+                "cost_eur_year": haul + onward,
+                "cost_eur_t": (haul + onward) / tonnes if tonnes else None,
+            }
+
+
+def _leaving_shares(results: NetworkResults, flows: pd.DataFrame) -> pd.Series:
+    """Return the share of each flow that leaves its origin's area, either at once or from a station in that area."""
+    areas = {place.id: place.area or "" for place in results.network.places}
+    leaves = (flows["from"].map(areas) != flows["to"].map(areas)).astype(float)
+    origins = [flows["from"], flows["fraction"]]
+    tonnes = flows["waste_t_year"]
+    onward = (leaves * tonnes).groupby(origins).sum() / tonnes.groupby(origins).sum()
+    later = [onward.get(key, 0) for key in zip(flows["to"], flows["fraction"], strict=True)]
+    return leaves.where(leaves == 1, later)

@@ -1,0 +1,288 @@
+"""Describes a network's plan in words: what to build and when, what it costs, how sure that is, and what is next."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from geo.results.metrics.frames import frame
+from geo.results.network.tables import NetworkTables
+from geo.results.wording import scope
+from geo.results.wording.sentences import MAX_NAMES, capitalised, percent_rounded_up
+from geo.translation.language import Language
+from optim.network.plan import Build, NetworkAlternative
+
+_MAX_HAULAGE_ERROR = 0.1  # A larger error of the estimate gets a warning.
+_WEAK_SAVING = 0.01  # A smaller saving against building nothing is within the error of any forecast.
+_IDLE_SHARE = 25  # per cent; an existing plant that is used less than this gets a warning
+
+
+def _counted(kind: str, count: int, _: Language) -> str:
+    forms = {
+        "digester": _.plural("{count} digester", "{count} digesters", count),
+        "composting plant": _.plural("{count} composting plant", "{count} composting plants", count),
+        "sorting plant": _.plural("{count} sorting plant", "{count} sorting plants", count),
+        "transfer station": _.plural("{count} transfer station", "{count} transfer stations", count),
+    }
+    return forms.get(kind) or _.plural("{count} treatment plant", "{count} treatment plants", count)
+
+
+def span(results: NetworkTables, year: int) -> str:
+    """Return the years that one of the network's years stands for, such as "2030-2034"."""
+    last = results.last_years[year]
+    return str(year) if last == year else f"{year}-{last}"
+
+
+def routed_period(results: NetworkTables, _: Language) -> str:
+    """Return the year that was routed, with its scenario and season if it has several."""
+    period = results.network.periods[results.checks.period]
+    if period.name is None:
+        return str(period.year)
+    return f"{period.year} ({results.state_name(period.name) if _ is results.words else period.name})"
+
+
+def title(results: NetworkTables, _: Language) -> str:
+    waste = _.listed(map(_.translate, results.fractions))
+    return capitalised(scope.title(results.provenance, results.network.name, _, waste))
+
+
+def headline(results: NetworkTables, _: Language) -> str:
+    """Return how many units of each kind to build and by when, as a sentence without its full stop."""
+    builds = results.builds
+    if builds.empty:
+        return _("Build nothing before {year}", year=max(results.last_years.values()) + 1)
+    units = _.listed(_counted(kind, count, _) for kind, count in Counter(builds["kind"]).items())
+    return _("Build {units} by {year}", units=units, year=builds["year"].max())
+
+
+def what_is_served(results: NetworkTables, _: Language) -> str:
+    first, last = results.network.years[0], results.network.years[-1]
+    return _(
+        "Waste planned: {fractions}, from {count:,} municipalities until {horizon}. It is forecast at {first:,.0f} t a "
+        "year in {first_year} and {last:,.0f} t in {last_year}.",
+        fractions=_.listed(map(_.translate, results.fractions)),
+        count=len(results.town_names) + len(results.provenance.handed_over),
+        horizon=results.last_years[last],
+        first=results.of_year(first)["waste_t_year"],
+        first_year=first,
+        last=results.of_year(last)["waste_t_year"],
+        last_year=last,
+    )
+
+
+def what_is_assumed(results: NetworkTables, _: Language) -> str:
+    lines = [_("The forecast, the prices and the trucks are assumptions, which are listed at the end.")]
+    if len(results.builds):
+        lines.insert(0, _("The sites are proposals: nothing here checks that they are available or permitted."))
+    if results.provenance.treated:
+        lines.append(_("For ISPRA's plants, the tonnes that they treated stand in for their capacity."))
+    return " ".join(lines)
+
+
+def what_to_build(results: NetworkTables, _: Language) -> list[str]:
+    """Return a sentence for each year in which something opens."""
+    lines = []
+    for year, builds in results.builds.groupby("year"):
+        groups = [
+            _("{units} at {sites}", units=_counted(kind, len(of_kind), _), sites=_sites(of_kind, _))
+            for kind, of_kind in builds.groupby("kind", sort=False)
+        ]
+        lines.append(_("For {year}: {builds}.", year=year, builds="; ".join(groups)))
+    return lines or [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
+
+
+def _sites(builds: pd.DataFrame, _: Language) -> str:
+    return _.listed(dict.fromkeys(builds["name"]), MAX_NAMES + 1)
+
+
+def what_it_costs(results: NetworkTables, _: Language) -> list[str]:
+    """Return sentences on the whole cost against building nothing, on the cost to build, and on a year's cost."""
+    first, last = results.network.years[0], results.network.years[-1]
+    figures = results.of_year(last)
+    total = _(
+        "{total} from {first} to {horizon}, discounted and with CO2e priced.",
+        total=_.euros(results.plan.objective),
+        first=first,
+        horizon=results.last_years[last],
+    )
+    yearly = _(
+        "From {year}, a year costs {yearly}, or {per_tonne} a tonne.",
+        year=last,
+        yearly=_.euros(figures["cost_eur_year"]),
+        per_tonne=_.euros(figures["cost_eur_year"] / (figures["waste_t_year"] or 1)),
+    )
+    if results.builds.empty:
+        return [total, yearly]
+    building = _.euros(results.builds["building_eur"].sum())
+    build = _("Building takes {amount}, whose instalments are in the yearly cost.", amount=building)
+    return [total, against_nothing(results, _), build, yearly]
+
+
+def against_nothing(results: NetworkTables, _: Language) -> str:
+    """Return how building nothing compares with the plan."""
+    nothing = results.checks.nothing_built
+    if nothing is None:
+        return _("Building nothing is not possible, because some waste would have nowhere to go.")
+    extra = nothing.objective - results.plan.objective
+    amount = _.euros(abs(extra))
+    if not nothing.breaks_area_limits:
+        text = _("Building nothing would cost {amount} more.", amount=amount)
+        if extra < _WEAK_SAVING * abs(results.plan.objective):
+            text += " " + _("That is under 1%, so the case for building is weak.")
+        return text
+    if extra >= 0:
+        return _(
+            "Building nothing would cost {amount} more, and break the limit on what leaves an area.", amount=amount
+        )
+    return _("Building nothing would cost {amount} less, but break the limit on what leaves an area.", amount=amount)
+
+
+def certainty(results: NetworkTables, _: Language) -> str:
+    """Return what is proven about the plan, and how well its haulage held when it was routed."""
+    plan = results.plan
+    if plan.gap is None:
+        lines = [_("Nothing is proven about how much better another could be.")]
+    elif plan.gap < 1e-7:
+        lines = [_("On these assumptions, it is proven that no plan costs less.")]
+    else:
+        lines = [
+            _(
+                "On these assumptions, it is proven that no plan costs over {gap:g}% less, which is about {amount}.",
+                gap=percent_rounded_up(plan.gap, decimals=2),
+                amount=_.euros(plan.gap * abs(plan.objective)),
+            )
+        ]
+    if plan.stopped_by == "time":
+        lines.append(_("The time limit ended the search, so another run may give another plan."))
+    if (error := results.checks.haulage_error) is not None:
+        text = _(
+            "The estimate of the haulage is within {error:g}% of the cost of the routes planned for {year}.",
+            error=percent_rounded_up(abs(error)),
+            year=results.main_year,
+        )
+        lines.append(text)
+    return " ".join(lines)
+
+
+def _build_names(results: NetworkTables, builds: Sequence[Build], _: Language, most: int | None) -> str:
+    names = (
+        _(
+            "{site} ({kind}, {tonnes:,.0f} t, {year})",
+            site=results.names[build.site],
+            kind=_.translate(results.kind(build.site, build.unit)),
+            tonnes=results.units[build.site, build.unit].capacity or 0,
+            year=build.year,
+        )
+        for build in builds
+    )
+    return _.listed(names, most)
+
+
+def _changes(results: NetworkTables, other: NetworkAlternative, _: Language, most: int | None = None) -> str:
+    """Return how an alternative's builds differ from the plan's."""
+    added = [build for build in other.builds if build not in results.plan.builds]
+    dropped = [build for build in results.plan.builds if build not in other.builds]
+    old = _build_names(results, dropped, _, most)
+    if not added:
+        return _("without {sites}", sites=old)
+    return _("{new} in place of {old}", new=_build_names(results, added, _, most), old=old)
+
+
+def _found_alternatives(results: NetworkTables) -> list[NetworkAlternative]:
+    found = [other for other in results.plan.alternatives if other.without and other.objective is not None]
+    return sorted(found, key=lambda other: other.objective or 0)
+
+
+def next_best(results: NetworkTables, _: Language) -> str:
+    """Return the best plan that was found without one of the new plants."""
+    plan = results.plan
+    if not plan.builds:
+        return _("The plan builds nothing, so it has no site to replace.")
+    if not any(other.without for other in plan.alternatives):
+        return against_nothing(results, _)
+    if not (found := _found_alternatives(results)):
+        return _("No plan was found without any one of the new plants.")
+    extra = max(0.0, (found[0].objective or 0) - plan.objective)
+    text = _(
+        "{changes}. That costs {amount} more in all.",
+        changes=capitalised(_changes(results, found[0], _, most=2)),
+        amount=_.euros(extra),
+    )
+    if extra < 0.005 * abs(plan.objective):
+        text += " " + _("The difference is under 0.5%, so choose on other grounds.")
+    return text
+
+
+def alternatives(results: NetworkTables, _: Language) -> pd.DataFrame:
+    """Return a row for the best plan that was found without each new plant, with the best first."""
+    rows = [
+        {"id": other.without, "changes": _changes(results, other, _), "total_eur": other.objective}
+        | {"extra_eur": max(0.0, (other.objective or 0) - results.plan.objective)}
+        for other in _found_alternatives(results)
+    ]
+    for other in results.plan.alternatives:
+        if other.without and other.objective is None:
+            text = _("No plan meets the rules.") if other.is_infeasible else _("No plan was found in the time.")
+            rows.append({"id": other.without, "changes": text})
+    rows = [row | {"site": results.names[str(row["id"])]} for row in rows]
+    return frame(rows, "id site changes", "total_eur extra_eur")
+
+
+def free_carriers(results: NetworkTables, _: Language) -> list[str]:
+    """Return sentences on what would happen if the carriers chose their destinations."""
+    free = results.checks.free_carriers
+    planned = results.periods.iloc[results.checks.period]
+    lines = [_("No site would get more than it can take.")]
+    if len(results.overflows):
+        tonnes = results.overflows["excess_t_year"].sum()
+        sites = _.listed(dict.fromkeys(results.overflows["name"]), MAX_NAMES)
+        lines = [_("Too much would arrive at {sites}: {tonnes:,.0f} t a year in all.", sites=sites, tonnes=tonnes)]
+    extra = free.cost - planned["cost_eur_year"]
+    amount = _.euros(abs(extra))
+    if abs(extra) < 1e-4 * abs(planned["cost_eur_year"]):
+        lines.append(_("With full sites turning trucks away, a year would cost about the same as in the plan."))
+    elif extra > 0:
+        text = _(
+            "With full sites turning trucks away, a year would cost {amount} more than in the plan. That is what the "
+            "assignments are worth.",
+            amount=amount,
+        )
+        lines.append(text)
+    else:
+        text = _(
+            "With full sites turning trucks away, a year would cost {amount} less than in the plan, which also prices "
+            "CO2e and keeps to the rules on areas.",
+            amount=amount,
+        )
+        lines.append(text)
+    if free.breaks_area_limits:
+        lines.append(_("More waste would leave an area than the study allows."))
+    return lines
+
+
+def warnings(results: NetworkTables, _: Language) -> Iterator[str]:
+    """Yield the warnings for the first screen."""
+    provenance = results.provenance
+    yield from (_.agreed(provenance.say(text, _.translate, _.number)) for text in provenance.cautions)
+    if provenance.own_caution:
+        yield provenance.own_caution.get(_.code) or next(iter(provenance.own_caution.values()))
+    last = results.facilities[results.facilities["year"] == results.network.years[-1]]
+    plants = last[[results.sites[site].kind == "plant" for site in last["id"]]]
+    idle = plants[(plants["work"] == "existing") & (plants["used_pct"] < _IDLE_SHARE)]
+    if len(idle):
+        yield _(
+            "Existing plants that get less than a quarter of their capacity from the region in {year}: {sites}.",
+            year=results.network.years[-1],
+            sites=_sites(idle, _),
+        )
+    if abs(results.checks.haulage_error or 0) > _MAX_HAULAGE_ERROR:
+        yield _("The estimate of the haulage is over 10% from the routed cost, so the plan's costs are less sure.")
+
+
+def sharing_method(_: Language) -> str:
+    """Return an explanation of how `town_costs` attributes the costs."""
+    return _(
+        "A town bears its own haulage, and what a tonne costs at its destination: the fee, or a new plant's yearly "
+        "cost over its tonnes. At a transfer station that includes the onward haul and the plant. This is an "
+        "attribution, not a tariff."
+    )

@@ -1,0 +1,234 @@
+"""From a network study's settings and tables to its network: plants, the future, hauls and the authority's rules."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pydantic import BaseModel
+
+from flows.assembly.network.inputs import read_inputs
+from flows.caching.cache import Cache
+from flows.network_stages import NetworkStages
+from flows.settings.network import NetworkStudy
+from flows.settings.study import find_study
+from geo.provenance import NetworkProvenance
+from optim.errors import InputError
+from optim.network.model import read_network
+from tests.network_world import ORGANIC, PAPER, PLANT, NetworkWorld
+from tests.world import at
+
+pytestmark = pytest.mark.usefixtures("prefect")
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return Cache(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def world(tmp_path):
+    return NetworkWorld(tmp_path)
+
+
+@pytest.fixture
+def build(world, cache):
+    return lambda: NetworkStages(read_inputs(world.study, world.home), cache).network
+
+
+def by_id(places):
+    return {place.id: place for place in places}
+
+
+def haul(network, origin, site, fraction="organic"):
+    rows = [place.id for place in network.places]
+    return network.haul[fraction].cost[rows.index(origin), rows.index(site) - len(network.clients)]
+
+
+def table(world, name, text):
+    world.write(world.study.with_name(name), text)
+
+
+def test_ispras_plants_stand_at_their_tonnes_treated_and_every_tonne_is_accounted_for(build):
+    network = build()
+    record = NetworkProvenance.of(network)
+    plant = by_id(network.sites)[PLANT]
+    assert (plant.name, plant.area, (plant.lon, plant.lat)) == ("Ripa", "070", at(1, 5))
+    assert [(unit.existing, unit.capacity, unit.accepts) for unit in plant.units] == [(True, 6000, {"organic": 60})]
+    assert (record.treated, record.site_kinds) == ([PLANT], {PLANT: "digester"})
+    assert [entry.name for entry in record.left_out] == ["Isola"]
+    planned = sum(client.tonnes["organic"][0] for client in network.clients)
+    assert planned + record.left_out[0].tonnes_per_year == pytest.approx(sum(ORGANIC.values()))
+    assert "plants-2023.csv" in [source.file for source in record.sources]
+
+
+def test_a_row_corrects_a_plant_and_its_blanks_keep_ispras_values(world, build):
+    world.write_sites(f"{PLANT},,,,,,,,75,2031\nispra-070001,Gone,14.52,41.52,plant,existing,organic,,,\n")
+    network = build()
+    (unit,) = by_id(network.sites)[PLANT].units
+    assert (unit.capacity, unit.accepts, unit.last_year) == (6000, {"organic": 75}, 2031)
+    (gone,) = NetworkProvenance.of(network).ruled_out
+    assert (gone.name, gone.reasons) == ("Gone", ["not in ISPRA's list, and the study gives it no capacity"])
+
+
+def test_a_plant_that_matches_no_town_is_named_on_the_first_screen(world, build):
+    world.write_plants(town="ATLANTIDE")
+    cautions = " ".join(NetworkProvenance.of(build()).cautions)
+    assert "a plant of 5,000 t a year at ATLANTIDE" in cautions
+    assert "no existing plant for organic" in cautions
+
+
+def test_each_fraction_has_its_own_plants_prices_and_payload(world, build):
+    world.add(PAPER)
+    network = build()
+    units = {unit.name: unit for unit in by_id(network.sites)["f1"].units}
+    assert {name: unit.accepts for name, unit in units.items()} == {
+        "organic small": {"organic": 20},
+        "organic large": {"organic": 20},
+        "paper only": {"paper": 10},
+    }
+    small = units["organic small"]
+    assert (small.first_year, small.safety) == (2030, 500)
+    assert small.fixed_cost == pytest.approx(2e6 * 0.04 / (1 - 1.04**-20) + 5e4)
+    assert by_id(network.sites)["away"].units[0].accepts == {"organic": 90, "paper": 40}
+    assert haul(network, "070003", "f1", "paper") > 1.25 * haul(network, "070003", "f1")
+
+
+def test_a_full_truck_costs_its_round_trip_and_an_outlet_needs_no_road(world, build):
+    world.write_sites("far,Far,14.6,45.5,outlet,existing,organic,,,\n")
+    network = build()
+    assert 5 < haul(network, "070003", "f2") < haul(network, "070003", "f1") < 12
+    assert haul(network, "070003", "away") == pytest.approx(haul(network, "070003", "f2") + 2 * 300 * 1.2 / 24)
+    assert haul(network, "070003", "far") - haul(network, "070003", "f2") == pytest.approx(1.3 * 436 / 10, rel=0.01)
+    assert np.isinf(network.haul["organic"].cost[len(network.clients) :]).all()
+
+
+def test_periods_are_discounted_and_share_their_year_by_scenario_and_season(world, build):
+    scenarios = '{ name = "low", factor = 0.8, probability = 0.4 }, { name = "high", factor = 1.3, probability = 0.6 }'
+    world.edit("horizon = 2034", f"horizon = 2034\nscenarios = [{scenarios}]")
+    world.add('[seasons]\nmonths = 3\nfile = "seasons.csv"')
+    table(world, "seasons.csv", "Comune;Fattore\nCitta bassa;2,5\n")
+    network = build()
+    labels = [period.label for period in network.periods]
+    assert labels[:4] == ["2027 (off-peak)", "2027 (peak)", "2030 (low, off-peak)", "2030 (low, peak)"]
+    weights = np.array([period.weight for period in network.periods])
+    assert weights.sum() == pytest.approx(sum(1.03**-year for year in range(8)))
+    assert weights[2:] / weights[2:].sum() == pytest.approx([0.3, 0.1, 0.45, 0.15])
+    clients = by_id(network.clients)
+    assert np.divide(clients["070003"].tonnes["organic"], ORGANIC["070003"]) == pytest.approx(
+        [0.5, 2.5, 0.4, 2, 0.65, 3.25]
+    )
+    assert np.divide(clients["070001"].tonnes["organic"], ORGANIC["070001"]) == pytest.approx(
+        [1, 1, 0.8, 0.8, 1.3, 1.3]
+    )
+
+
+@pytest.mark.parametrize(
+    ("setting", "factors"),
+    [
+        ("growth = 0.02", [1.02**4, 1.02**7]),
+        ("collection_target = { 2030 = 0.71 }", [0.62 / 0.5, 0.71 / 0.5]),
+        ("collection_target = { 2030 = 0.4 }", [1, 1]),
+    ],
+)
+def test_demand_follows_growth_or_a_target(world, build, setting, factors):
+    world.edit("horizon = 2034", f"horizon = 2034\n{setting}")
+    assert by_id(build().clients)["070001"].tonnes["organic"] == pytest.approx([2920 * factor for factor in factors])
+
+
+def test_a_forecast_is_interpolated_and_a_hand_over_follows_it(world, build):
+    world.add('[forecast]\nfile = "forecast.csv"\n[clients]\nhand_over = { "070007" = "070005" }')
+    table(world, "forecast.csv", "name,year,organic\nSant'Elia,2031,3720\nIsola,2027,200\n")
+    clients = by_id(build().clients)
+    assert clients["070001"].tonnes["organic"] == pytest.approx([3320, 3620])
+    assert clients["070005"].tonnes["organic"] == pytest.approx([2390, 2390])
+    assert clients["070002"].tonnes["organic"] == pytest.approx([731, 731])
+
+
+def test_areas_ties_bars_and_the_longest_haul(world, build):
+    world.add('[areas]\nfile = "areas.csv"\nmax_leaving = { 2030 = 0.3 }')
+    world.add('[rules]\nmax_haul = 19\ntied = { "Colle Alto" = ["f2"] }\nbarred = { "070005" = ["f1", "away"] }')
+    rows = zip(ORGANIC, ["ATO 1", "ATO 2", "Ato 2", "ATO 1", "ATO 2", "ATO 2"], strict=False)
+    table(world, "areas.csv", "codice istat,ato\n" + "".join(f"{code},{area}\n" for code, area in rows))
+    network = build()
+    assert [period.max_leaving for period in network.periods] == [None, 0.3]
+    assert [place.area for place in network.sites] == ["ATO 1", "ATO 1", "ATO 2", None]
+    assert {client.area for client in network.clients} == {"ATO 1", "ATO 2"}
+
+    def allowed(town):
+        return [site.id for site in network.sites if math.isfinite(haul(network, town, site.id))]
+
+    assert (allowed("070002"), allowed("070005")) == (["f2"], [PLANT, "f2"])
+    assert allowed("070003") == ["f1", "f2", "away"]
+
+
+def test_the_record_says_which_layer_ruled_out_which_site(world, build):
+    lon, lat = at(2, 2)
+    home = {"type": "Feature", "properties": {}, "geometry": {"type": "Point", "coordinates": [lon, lat + 0.001]}}
+    table(world, "homes.geojson", json.dumps({"type": "FeatureCollection", "features": [home]}))
+    world.add('[[land]]\nname = "homes"\nfile = "homes.geojson"\ndistance = 200')
+    world.add('[[land]]\nname = "schools"\nfile = "homes.geojson"\ndistance = 100')
+    network = build()
+    assert list(by_id(network.sites)) == [PLANT, "f2", "away"]
+    (site,) = NetworkProvenance.of(network).ruled_out
+    assert (site.id, site.reasons) == ("f1", ["111 m from homes, where 200 m are required"])
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("x,X,,,plant,,,,,", "row 5: X has no coordinates, which only an outlet may lack"),
+        ("x,X,14.6,41.6,plant,existing,,,,", "row 5: an existing plant needs its capacity_t_year"),
+        ("x,X,14.6,41.6,dump,,,,,", "row 5, column 'kind': 'dump' is not plant, transfer or outlet"),
+        ("x,X,14.6,41.6,,,organic papre,,,", "column 'accepts': 'papre' is not one of the fractions"),
+        ("x,X,14.6,41.6,transfer,,,,,", "a new transfer station needs transfer.sizes"),
+        ("x,X,14.6,41.6,,,,,,31", "column 'last_year': 31 is not a year"),
+    ],
+)
+def test_a_wrong_site_is_named(world, build, row, message):
+    world.write_sites(row + "\n")
+    with pytest.raises(InputError, match=message):
+        build()
+
+
+@pytest.mark.parametrize(
+    ("setting", "text", "message"),
+    [
+        ('[areas]\nfile = "t.csv"', "name,area\nRipa,A\n", "there is no area for Sant'Elia, Colle Alto"),
+        ('[areas]\nfile = "t.csv"', "name,area\nRoma,A\n", "row 2: 'Roma' is not one of the region's"),
+        ('[seasons]\nmonths = 6\nfile = "t.csv"', "name,factor\nRipa,3\n", "more than a year's waste"),
+        ('[forecast]\nfile = "t.csv"', "name,organic\nRipa,3\n", "there is no column `year`"),
+        ('[forecast]\nfile = "t.csv"', "name,year,organic\nRoma,2030,3\n", "not municipalities of the region: Roma"),
+        (f'[forecast]\nfile = "t.csv"\n{PAPER}', "name,year,tonnes\nRipa,2030,3\n", "have the same tonnes"),
+        ('[rules]\ntied = { Ripa = ["f9"] }', "", "rules.tied.Ripa: 'f9' is not a site"),
+        ('[rules]\nbarred = { Roma = ["f1"] }', "", "'Roma' is not one of the towns"),
+        ("[areas]\nmax_leaving = { 2032 = 0.1 }", "", "can begin only in one of 2027, 2030"),
+        (PAPER.replace("paper]", "food]"), "", "organic and food would count the same waste twice"),
+    ],
+)
+def test_a_wrong_setting_or_table_is_named(world, build, setting, text, message):
+    world.add(setting)
+    table(world, "t.csv", text)
+    with pytest.raises(InputError, match=message):
+        build()
+
+
+def test_the_manual_names_every_setting():
+    def settings(kind):
+        for part in getattr(kind, "__args__", ()):
+            yield from settings(part)
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            for name, field in kind.model_fields.items():
+                yield name
+                yield from settings(field.annotation)
+
+    text = (DOCS / "network-study.md").read_text() + (DOCS / "study.md").read_text()
+    assert set(settings(NetworkStudy)) <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", text))))
+
+
+def test_the_bundled_network_matches_its_study(tmp_path):
+    inputs = read_inputs(find_study("lazio-organic"), tmp_path)
+    assert NetworkProvenance.of(read_network(inputs.bundle_path)).fingerprint == inputs.fingerprint

@@ -1,0 +1,94 @@
+"""The invented corner of Molise as a network study, with organic waste and a list of plants in ISPRA's form."""
+
+from tests.world import TOWNS, World, at, italian
+
+STUDY = """version = 3
+name = "corner-network"
+[waste]
+region = "molise"
+years = [2023]
+[future]
+start = 2027
+build_years = [2030]
+horizon = 2034
+[fractions.organic]
+plant = "digester"
+payload = 8
+trailer_payload = 24
+cycle_days = 3
+gate_fee = 60
+outlet_fee = 90
+outlet_km = 300
+sales = 5
+sizes = [{ name = "small", capacity = 5000, cost = 2e6, running_cost = 5e4, cost_per_tonne = 25 },
+         { name = "large", capacity = 10000, cost = 4e6, running_cost = 8e4, cost_per_tonne = 25 }]
+[trucks]
+cost_per_km = 0.5
+cost_per_hour = 45
+trailer_cost_per_km = 1.2
+[money]
+carbon_price = 100
+"""
+PAPER = """[fractions.paper]
+plant = "sorting plant"
+payload = 6
+trailer_payload = 20
+cycle_days = 7
+gate_fee = 30
+outlet_fee = 40
+outlet_km = 100
+sizes = [{ name = "only", capacity = 10000, cost = 1e6, cost_per_tonne = 10 }]
+"""
+HEADER = "id,name,lon,lat,kind,status,accepts,capacity_t_year,gate_fee,last_year\n"
+SITES = "f1,West,{},{},,,,,,\nf2,East,{},{},,,,,,\naway,Elsewhere,,,outlet,,,,,\n".format(*at(2, 2), *at(8, 4))
+PLANT = "ispra-070004"
+ORGANIC = {code: 2 * paper for code, *_, paper in TOWNS}
+
+
+def waste_table(year=2023):
+    """Each town sorts half of its waste, and two thirds of that is organic."""
+    header = "IstatComune;Comune;Popolazione;Carta e cartone (t);Frazione organica (t);Totale RD (t);Totale RU (t)"
+    rows = [
+        f"14{code};{name.upper()};{people};" + ";".join(italian(paper * times) for times in (1, 2, 3, 6))
+        for code, name, _, _, people, paper in TOWNS
+    ]
+    return "\n".join([f"Dati comunali - anno {year} (ISPRA)", header, *rows]) + "\n"
+
+
+def plant_list(year=2023, tonnes=6000.0, town="RIPA"):
+    """One plant in the region, in two rows, and others in another region and of another type."""
+    return f"""Elenco degli impianti - anno {year} (ISPRA);
+Compostaggio
+Regione;Provincia;Comune;Frazione umida (t);Verde (t);Tot. RU (t);Fanghi (t);Totale (t)
+MOLISE;CAMPOBASSO;{town};600,0;400,0;1.000,0;50,0;1.050,0;
+PIEMONTE;TORINO;RIPA;90.000,0;0,0;90.000,0;-;90.000,0;
+TOTALE;;2;90.600,0;400,0;91.000,0;50,0;91.050,0;
+
+Digestione anaerobica
+Regione;Provincia;Comune;Frazione organica RU (t);Totale (t)
+MOLISE;CAMPOBASSO;{town};{italian(tonnes - 1000)};{italian(tonnes)};
+TOTALE;;1;{italian(tonnes - 1000)};{italian(tonnes)};
+
+Smaltimento in discarica
+Regione;Provincia;Comune;RU (t)
+MOLISE;CAMPOBASSO;FONTE;70.000,0;
+"""
+
+
+class NetworkWorld(World):
+    """A working folder with the sources in data/raw and the network study beside them."""
+
+    def __init__(self, home):
+        super().__init__(home)
+        self.study = home / "network-study" / "study.toml"
+        self.out = home / "data" / "processed" / "corner-network"
+        self.write(self.raw / "ispra" / "2023-italy.csv", waste_table())
+        self.write_plants()
+        self.write(self.study, STUDY)
+        self.write_sites()
+
+    def write_plants(self, year=2023, **options):
+        self.write(self.raw / "ispra" / f"plants-{year}.csv", plant_list(year, **options))
+
+    def write_sites(self, more=""):
+        self.write(self.study.with_name("facilities.csv"), HEADER + SITES + more)
