@@ -1,7 +1,9 @@
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 
-.PHONY: install lazio lazio-all lazio-organic test test-kernels lint bench lock uv
+.PHONY: packages install lazio lazio-all lazio-organic test test-kernels lint bench lock uv
+
+packages: .venv/.packages
 
 install: .venv/.installed
 
@@ -9,14 +11,14 @@ lazio lazio-all lazio-organic: install
 	$(BIN)/cernita run $@
 
 test: install
-	CERNITA_OFFLINE=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	CERNITA_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Numba's cache does not know the setting, so these kernels are compiled afresh and thrown away.
-test-kernels: install
+test-kernels: packages
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" CERNITA_OFFLINE=1 $(BIN)/pytest -q -m kernels -p no:cacheprovider
 
-lint: install
+lint: packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,9 +33,12 @@ lock: | $(UV)
 uv: | $(UV)
 
 # uv finds a Python 3.12 whatever python3 is, and fetches one if there is none.
-.venv/.installed: pyproject.toml requirements.txt | $(UV)
+.venv/.packages: pyproject.toml requirements.txt | $(UV)
 	$(UV) venv --quiet --allow-existing .venv
 	$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	touch $@
+
+.venv/.installed: .venv/.packages
 	$(BIN)/cernita compile
 	touch $@
 

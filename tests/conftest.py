@@ -1,6 +1,7 @@
 """Fixtures that the tests share: real data, a Prefect server, the command line and a mock HTTP server."""
 
 import contextlib
+import gc
 import logging
 import os
 import shutil
@@ -28,6 +29,11 @@ RAW = Path(_GIVEN_RAW).absolute() if _GIVEN_RAW else None
 os.environ.update(CERNITA_OFFLINE="1", DO_NOT_TRACK="1")
 for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVER"):
     os.environ.pop(_name, None)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported libraries, which it would otherwise go through again and again."""
+    gc.freeze()
 
 
 def need(available, what):
@@ -81,7 +87,7 @@ def prefect(tmp_path_factory):
 @pytest.fixture
 def quick_prefect_start(prefect, world):
     """Copy Prefect's empty database into the cache, so that a command starts its own server quickly."""
-    shutil.copytree(prefect, cache_folder(world.home))
+    shutil.copytree(prefect, cache_folder(world.home), dirs_exist_ok=True)
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ def python(script, **environment):
     return done.stdout + done.stderr
 
 
-@pytest.mark.usefixtures("has_run")
+@pytest.mark.usefixtures("has_run", "quick_prefect_start")
 def test_a_run_leaves_the_callers_logging_as_it_was_and_mentions_an_unused_profile(world):
     world.write(world.home / "profiles.toml", 'active = "a"\n[profiles.a]\nPREFECT_API_URL = "http://127.0.0.1:9/api"')
     script = """

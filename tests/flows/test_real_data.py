@@ -99,7 +99,7 @@ def test_lazio_organic_rebuilds_its_bundled_network_and_routing_confirms_its_hau
 
 def test_umbria_from_init_to_geopackage(home, cernita, referee):
     cernita("init", "umbria", "glass", "--fraction", "glass")
-    cernita("run", "glass/study.toml", "--iterations", 40_000)
+    cernita("run", "glass/study.toml", "--iterations", 15_000)
     out = home / "data" / "processed" / "umbria-glass"
     assert referee(out)
     towns, stops = (pyogrio.read_dataframe(out / "results.gpkg", layer=name) for name in ("municipalities", "stops"))

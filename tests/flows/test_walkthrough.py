@@ -36,9 +36,10 @@ def put_rows(table, rows):
 
 
 @pytest.fixture
-def follow(prefect, raw, cernita, tmp_path, monkeypatch):
+def follow(prefect, raw, cernita, tmp_path, tmp_path_factory, monkeypatch):
     """Return a function that follows a page's blocks in a study's folder, and returns what the last command said."""
     monkeypatch.setenv("CERNITA_RAW", str(raw))
+    monkeypatch.setenv("CERNITA_CACHE", str(tmp_path_factory.getbasetemp() / "molise"))  # Both pages use one graph.
     monkeypatch.chdir(tmp_path)
 
     def steps(page, folder, more_options):
