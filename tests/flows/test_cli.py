@@ -67,7 +67,7 @@ def test_the_terminal_gives_a_cycles_tonnes_by_the_day(command, cernita, tmp_pat
 def test_solve_writes_maps_only_where_there_are_coordinates(cernita, instance, tmp_path):
     out = tmp_path / "out"
     said = cernita("solve", instance, "--out", out, "--iterations", 20_000).said
-    assert all(answer in said for answer in ("Paper's first answer", "Paper's best", "Cernita's search"))
+    assert all(answer in said for answer in ("2023 method, first", "2023 method, best", "Cernita's search"))
     assert {"plan.json", "results.gpkg", "report.html", "results.xlsx", "map.png"} <= {
         path.name for path in out.iterdir()
     }

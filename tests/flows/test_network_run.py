@@ -214,7 +214,7 @@ def test_the_report_is_written_again_in_italian_with_its_geometry_and_routes(wor
     assert "Costruire 1 impianto di selezione e 2 digestori entro il 2030" in page
     after = package.read_results(world.out)
     assert after.layers.keys() == before.layers.keys()
-    assert list(after.routes.length) == pytest.approx(list(before.routes.length))
+    assert after.routes.geom_equals_exact(before.routes, tolerance=1e-6).all()
     assert len(list(world.out.glob("routes/*/plan.json"))) == len(before.haulage)
 
 
@@ -259,7 +259,7 @@ def test_the_report_has_a_choice_of_year_and_fraction_and_fits_a_phone(first, br
     def shown():
         return page.locator("#panel h3:visible").text_content(), page.locator("#groups span").count()
 
-    assert shown() == ("2030-2034: organic", 4)
+    assert shown() == ("2030-2034: organic", 5)
     assert (page.locator("#map .station").count(), page.locator("#map .onward").count() > 0) == (1, True)
     page.select_option("#fraction", "paper")
     page.select_option("#option", "2027")

@@ -73,7 +73,7 @@ def test_an_existing_facility_costs_only_its_enlargement(world, cernita):
     table = world.study.with_name("facilities.csv")
     lines = table.read_text().splitlines()
     table.write_text(f"{lines[0]},status,min_size\n{lines[1]},existing,small\n{lines[2]},ruled_out,\n")
-    assert "open 1 of 2 sites, for EUR 1 million" in cernita("run", world.study).said
+    assert "open 1 of 2 sites (1 already built), for EUR 1 million" in cernita("run", world.study).said
 
 
 def test_sources_are_downloaded_and_another_server_can_route(world, cernita, online, tmp_path):

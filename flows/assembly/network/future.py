@@ -103,7 +103,9 @@ class Outlook:
         """Return the user's figures, interpolated from the measured ones on. Beyond a town's last, they stay level."""
         known = pd.DataFrame({float(at): table[fraction] for at, table in self.forecasts.items()})
         known = known.reindex(self.measured.index).dropna(how="all")
-        known[self._data_year] = known.get(self._data_year, pd.Series(dtype=float)).combine_first(self.measured[fraction])
+        known[self._data_year] = known.get(self._data_year, pd.Series(dtype=float)).combine_first(
+            self.measured[fraction]
+        )
         known = known.reindex(columns=sorted({*known.columns, float(year)}))
         return known.interpolate("index", axis=1, limit_direction="both")[float(year)].reindex(self.measured.index)
 

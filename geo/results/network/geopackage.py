@@ -49,10 +49,12 @@ def write_geopackage(shapes: NetworkShapes, crs: str, path: Path) -> None:
 def _styles(results: NetworkTables) -> dict[str, str]:
     """Return each layer's QML. The legend has a group for each fraction, of which the first is shown.
 
-    While QGIS's temporal controller is off, the layers show the year that was routed.
+    While QGIS's temporal controller is off, the layers show the year that was routed. The rules test the dates
+    themselves, because a layer that a script opens does not get the temporal settings of its style.
     """
     _ = results.words
-    in_view = f'(@map_start_time IS NOT NULL OR "year" = {results.main_year})'
+    in_range = '"start" < @map_end_time AND "end" >= @map_start_time'
+    in_view = f'if(@map_start_time IS NULL, "year" = {results.main_year}, {in_range})'
 
     def by_site(column: str, symbol_of: Callable[[str, str], Element], has_outlets: bool = False) -> list[Group]:
         groups = []
