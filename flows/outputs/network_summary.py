@@ -40,11 +40,13 @@ def study_summary(results: "NetworkTables", out: Path) -> str:
         costs = f"{year.cost_eur_year:,.0f}", f"{year.cost_eur_t:,.2f}", f"{year.co2e_t_year:,.0f}"
         years.append((wording.span(results, year.year), *figures, *costs))
     ruled_out = results.provenance.ruled_out
+    nothing_built = wording.against_nothing(results, _)
+    next_best = wording.next_best(results, _)
     paragraphs = [
         f"All years cost EUR {results.plan.objective:,.0f}, discounted and with CO2e priced.",
-        wording.against_nothing(results, _) if len(results.builds) else "",
+        nothing_built if len(results.builds) else "",
         wording.certainty(results, _),
-        f"Next best: {wording.next_best(results, _)}" if len(results.builds) else "",
+        f"Next best: {next_best}" if len(results.builds) and next_best != nothing_built else "",
         f"If carriers went where they like in {results.main_year}: {' '.join(wording.free_carriers(results, _))}",
         *(f"Warning: {warning}" for warning in wording.warnings(results, _)),
         scope.what_is_left_out(results.provenance, _) or "",

@@ -45,7 +45,7 @@ class ListedPlant(NamedTuple):
 
 @dataclass
 class PlantList:
-    """The plants of all Italy. `year` is None if the file states none. `faults` are totals that do not add up."""
+    """The plants of all Italy. `year` is None if the file states none. `faults` are blocks that seem wrong."""
 
     year: int | None
     plants: list[ListedPlant] = field(default_factory=list)
@@ -84,6 +84,8 @@ def read_plant_list(path: Path) -> PlantList:
         kind = next((kind for kind, word in _TYPES.items() if word in folded(block.title)), None)
         if kind:
             _read_block(path, block, kind, result)
+        elif {"frazione umida", "verde"} <= set(map(heading, block.header.cells)):
+            result.faults.append(f"the plants under {block.title!r} take organic waste, but their type is not known")
     return result
 
 

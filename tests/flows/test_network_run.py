@@ -11,8 +11,11 @@ import pytest
 
 import cernita as package
 from flows import launch
+from flows.outputs.network_folder import read_network_results
 from flows.runtime.server import cache_folder
+from geo.results.network import wording
 from geo.results.network.checks import NetworkChecks
+from geo.translation.language import ENGLISH
 from optim.check import check_plan
 from optim.network.check import PlanAudit
 from tests.conftest import need
@@ -144,6 +147,14 @@ def test_building_nothing_is_costed_even_if_it_breaks_the_limit_on_areas(world, 
     said = " ".join(cernita("run", world.study).said.split())
     assert "more, and break the limit on what leaves an area" in said
     assert list(package.read_results(world.out).areas.query("year == 2030")["leaving_t_year"]) == [0, 0]
+
+
+def test_a_saving_that_is_all_in_carbon_is_called_that(first):
+    tables = read_network_results(first.out)
+    assert "CO2e" not in wording.against_nothing(tables, ENGLISH)
+    tables.periods["nothing_eur_year"] = tables.periods["cost_eur_year"] - 1000
+    loss = ENGLISH.euros(1000 * tables.periods["weight"].sum())
+    assert f"in money alone, the plan costs {loss} more" in wording.against_nothing(tables, ENGLISH)
 
 
 def test_a_higher_gate_fee_moves_the_waste_and_the_routes_that_are_gone_are_removed(first, world, cernita):

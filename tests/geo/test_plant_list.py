@@ -38,6 +38,7 @@ def test_faults_name_their_place(tmp_path):
         read(tmp_path, plant_list().replace("400,0", "molto", 1))
     with pytest.raises(CutShortError, match="'Digestione anaerobica' has no row TOTALE"):
         read(tmp_path, plant_list().partition("TOTALE;;1")[0])
+    assert "'Altro' take organic waste" in read(tmp_path, plant_list().replace("Compostaggio", "Altro")).faults[0]
     with pytest.raises(BadFileError, match="no list of plants"):
         read(tmp_path, "a;b\n1;2\n")
 

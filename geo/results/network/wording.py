@@ -126,10 +126,15 @@ def against_nothing(results: NetworkTables, _: Language) -> str:
     extra = nothing.objective - results.plan.objective
     amount = _.euros(abs(extra))
     if not nothing.breaks_area_limits:
-        text = _("Building nothing would cost {amount} more.", amount=amount)
+        lines = [_("Building nothing would cost {amount} more.", amount=amount)]
         if extra < _WEAK_SAVING * abs(results.plan.objective):
-            text += " " + _("That is under 1%, so the case for building is weak.")
-        return text
+            lines.append(_("That is under 1%, so the case for building is weak."))
+        periods = results.periods
+        money = (periods["weight"] * (periods["cost_eur_year"] - periods["nothing_eur_year"])).sum()
+        if money > 0:
+            loss = _.euros(money)
+            lines.append(_("The saving is all in CO2e: in money alone, the plan costs {amount} more.", amount=loss))
+        return " ".join(lines)
     if extra >= 0:
         return _(
             "Building nothing would cost {amount} more, and break the limit on what leaves an area.", amount=amount
@@ -237,21 +242,17 @@ def free_carriers(results: NetworkTables, _: Language) -> list[str]:
         tonnes = results.overflows["excess_t_year"].sum()
         sites = _.listed(dict.fromkeys(results.overflows["name"]), MAX_NAMES)
         lines = [_("Too much would arrive at {sites}: {tonnes:,.0f} t a year in all.", sites=sites, tonnes=tonnes)]
+        lines.append(_("Full sites would have to turn trucks away."))
     extra = free.cost - planned["cost_eur_year"]
     amount = _.euros(abs(extra))
     if abs(extra) < 1e-4 * abs(planned["cost_eur_year"]):
-        lines.append(_("With full sites turning trucks away, a year would cost about the same as in the plan."))
+        lines.append(_("A year would cost about the same as in the plan."))
     elif extra > 0:
-        text = _(
-            "With full sites turning trucks away, a year would cost {amount} more than in the plan. That is what the "
-            "assignments are worth.",
-            amount=amount,
-        )
+        text = _("A year would cost {amount} more than in the plan. That is what assignments are worth.", amount=amount)
         lines.append(text)
     else:
         text = _(
-            "With full sites turning trucks away, a year would cost {amount} less than in the plan, which also prices "
-            "CO2e and keeps to the rules on areas.",
+            "A year would cost {amount} less than in the plan, which also prices CO2e and keeps to the rules on areas.",
             amount=amount,
         )
         lines.append(text)

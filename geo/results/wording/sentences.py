@@ -163,8 +163,8 @@ def _fresh_scores(decision: Decision, _: Language) -> str | None:
         return None
     if decision.noise < 0.0005:
         return _.plural(
-            "Its routes were planned again {count} time, and its score stayed the same.",
-            "Its routes were planned again {count} times, and its score stayed the same.",
+            "Its routes were planned again {count} time, which moved its score by under 0.05%.",
+            "Its routes were planned again {count} times, which moved its score by under 0.05%.",
             count,
         )
     return _.plural(
