@@ -93,6 +93,7 @@ class SearchShares(_Group):
     """The layout search."""
 
     surrogate: RequiredShare = 0.2  # at most, of a round or of the race: the search on the surrogate
+    first_screening: RequiredShare = 0.6  # of the screening, where the better half of many layouts is routed again
 
 
 class AlternativeShares(_Group):

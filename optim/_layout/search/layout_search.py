@@ -22,6 +22,7 @@ _NEAR_CHANGES = 2
 _MOST_LAYOUTS_A_SITE = 25
 _POOLED_TRIALS = 6  # The surrogate has the routings of so many of the best trials, and of the last round.
 _POOLED_ROUTINGS = 3  # of each of those trials
+_MANY_LAYOUTS = 150
 _MOST_FINALISTS = 8
 _MARGIN = 0.03  # A finalist that is behind the best by more than this share is not routed again.
 
@@ -65,11 +66,31 @@ class LayoutSearch:
                 yield evaluator.trial(layout, evaluator.layouts.describe(origin, layout))
 
     def screen(self, effort: Effort) -> None:
-        """Route the surrogate's best untried layouts briefly, in as many rounds as the effort allows."""
+        """Route the surrogate's best untried layouts briefly. If they are many, route the better half once more.
+
+        Routes that are 1% too long can score 7% too high, so the best layout may rank far down after one brief routing.
+        """
+        evaluator = self._evaluator
+        if self._rounds(effort) * _BATCH < _MANY_LAYOUTS:
+            self._screen_in_rounds(effort)
+            return
+        self._screen_in_rounds(effort.take(self._shares.first_screening))
+        before = self.leader
+        ranked = evaluator.ranked()
+        trials = ranked[: math.ceil(len(ranked) / 2)]
+        evaluator.evaluate(trials, effort.take(1, len(trials) * evaluator.earnest_steps), before.plan)
+        self._record(before)
+
+    def _rounds(self, effort: Effort) -> int:
+        """Return the number of rounds that the effort allows, or that are useful if those are fewer."""
         evaluator = self._evaluator
         affordable = evaluator.affordable(effort, _BATCH * evaluator.brief_steps)
         useful = _MOST_LAYOUTS_A_SITE * len(evaluator.instance.facilities) // _BATCH
-        rounds = max(_LEAST_ROUNDS, min(useful, affordable))
+        return max(_LEAST_ROUNDS, min(useful, affordable))
+
+    def _screen_in_rounds(self, effort: Effort) -> None:
+        evaluator = self._evaluator
+        rounds = self._rounds(effort)
         for rounds_left in range(rounds, 0, -1):
             if effort.seconds_left <= 0:
                 break
