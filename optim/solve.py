@@ -33,7 +33,7 @@ from optim.threads import available_cores, on_own_thread
 
 __all__ = ["solve"]
 
-_AMPLE_SECONDS = 0.12  # of one core, for each pair of a client and a site: the time that is ample for a search
+_AMPLE_SECONDS = 0.1  # of one core, for each pair of a client and a site: the time that is ample for a search
 
 
 @checked
