@@ -27,7 +27,7 @@ def solve(
     Args:
         instance: The problem. It needs an emissions matrix.
         time_limit: The seconds for the whole solve, including the bounds. The first call after installing also compiles
-            the search, which takes a minute or two and does not count against the limit.
+            the search, which takes about a minute and does not count against the limit.
         iterations: A limit on search steps, in place of the time limit. Equal seeds then give equal plans, whatever the
             machine's speed and number of cores.
         seed: The seed of the search.
@@ -108,7 +108,7 @@ def route(
 
     _check_layouts(instance, layout)
     settings = SolverSettings().overridden(time_limit=time_limit, iterations=iterations, seed=seed)
-    compile_kernels()
+    compile_kernels(routing_only=not bound)
     effort = settings.effort()
     return find_routes(
         instance, layout, effort=effort, seed=settings.seed, engine=engine, workers=workers, bound=bound, start=start

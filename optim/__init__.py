@@ -27,6 +27,7 @@ The controls:
     parameters   the shares of the effort, the bounds' settings, and the routing search's tuning (from `_tuning`)
     solvers      the choice between HiGHS and Gurobi
     threads      parallel jobs
+    progress     how far a long step is, for the log and the terminal
 
 The algorithms:
     _solver/     linear and integer programs
@@ -36,8 +37,8 @@ The algorithms:
     _analysis/   alternatives, the stress test, and the exchange of plans between a sweep's scenarios
     _bound/      lower bounds on the driving and on the objective
 
-The utilities are `_arrays` (type names), `_jit` (Numba's decorators), `_fields` and `_matrix` (the fields of the
-files), `_memory` and `_timeline`.
+The utilities are `_arrays` (type names), `_jit` (Numba's decorators), `_references` (how kernels pass their state),
+`_fields` and `_matrix` (the fields of the files), `_memory` and `_timeline`.
 
 A solve runs in this order:
     1. `_routing.feasibility` refuses an instance that counting proves infeasible.

@@ -8,9 +8,12 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 # Kernels work only on arrays that Python allocates, so they do not need Numba's runtime. With it, every call would
 # count references to each array of the state, which costs more than the kernels' own work.
@@ -27,9 +30,36 @@ class _WideningDispatcher(numba.core.registry.CPUDispatcher):  # type: ignore[mi
         return super().get_call_template(widened, kws)
 
 
+class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel that only other kernels call, which is optimised as a part of each entry that it is in.
+
+    Numba would optimise it and emit its machine code first, and do both again in each caller, up to the entry.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    """Numba's compiler, with an `_UnoptimisedLibrary` as its output."""
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
 def _compiled[F: Callable[..., Any]](function: F, forceinline: bool) -> F:
     options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline, **_OPTIONS}
-    return cast(F, _WideningDispatcher(function, targetoptions=options))
+    return cast(F, _WideningDispatcher(function, targetoptions=options, pipeline_class=_InnerCompiler))
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -40,11 +70,6 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """Compile a small or frequently called kernel, and make LLVM inline it in its callers."""
     return _compiled(function, forceinline=True)
-
-
-def inlined_once[F: Callable[..., Any]](function: F) -> F:
-    """Inline a large kernel in its only caller before compilation, which saves compiling it twice."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @cache
@@ -65,6 +90,16 @@ def entry[F: Callable[..., Any]](function: F) -> F:
     except RuntimeError:  # Numba can write neither beside the source nor in the user's home, as in many containers.
         numba.config.CACHE_DIR = _private_temporary_folder()
         return cast(F, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+
+
+def cache_folder(entry: Any) -> Path | None:
+    """Return the folder in which an entry is cached, or None if there is no writable one."""
+    return Path(path) if (path := entry.stats.cache_path) else None
+
+
+def is_cached(entry: Any) -> bool:
+    """Return whether the cache has a compilation of an entry's present source."""
+    return bool(cache_folder(entry) and entry._cache._cache_file._load_index())
 
 
 def _private_temporary_folder() -> str:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from optim import progress
 from optim._bound.driving import can_bound, lower_bounds
 from optim._routing.feasibility import largest_layout, require_routable
 from optim._routing.milp import route_exactly
@@ -68,6 +69,7 @@ def route(
         204.8
     """
     timeline = Timeline(effort)
+    progress.expect(effort.seconds_left)
     layout = largest_layout(instance) if layout is None else layout
     require_routable(instance, layout)
     parameters = parameters or Parameters()
@@ -79,6 +81,7 @@ def route(
                 routes, lower_bound = route_exactly(instance, layout, effort)
         else:
             incumbent = Incumbent(instance, layout, parameters.tuning)
+            _show_progress(incumbent)
             job = _SearchAndBound(incumbent, parameters.shares.routing, parameters.bounds, timeline)
             job.run(start.routes if start else (), effort, seed, workers or available_cores(), bound)
             routes = incumbent.routes()
@@ -89,6 +92,12 @@ def route(
     return on_own_thread(work, effort)
 
 
+def _show_progress(incumbent: Incumbent) -> None:
+    days = incumbent.instance.days
+    progress.show("best", lambda: None if incumbent.visits is None else f"{incumbent.minutes / days:,.1f} minutes")
+    progress.show("gap", lambda: progress.gap_text(incumbent.lower_bound, incumbent.minutes))
+
+
 def driving_bound(instance: Instance, plan: Plan, effort: Effort, settings: BoundParameters) -> float | None:
     """Return a lower bound on the driving of a plan's layout, or None if none is proven. It does not search."""
     if not can_bound(instance, settings):
@@ -97,6 +106,7 @@ def driving_bound(instance: Instance, plan: Plan, effort: Effort, settings: Boun
     best = -math.inf
     for bound in lower_bounds(instance, plan.layout, plan.routes, lambda: minutes, lambda _: None, effort, settings):
         best = max(best, bound)
+        progress.show("gap of the driving", progress.gap_text(best, minutes))
         if best >= minutes * (1 - 1e-7):
             break
     return stated_bound(best, minutes)

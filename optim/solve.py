@@ -5,6 +5,7 @@ import time
 from functools import cached_property
 from typing import Any, Literal
 
+from optim import progress
 from optim._analysis.alternatives import as_alternative, list_alternatives, route_alternatives
 from optim._analysis.bounds import with_bounds
 from optim._analysis.choice import Choice
@@ -77,6 +78,7 @@ def solve(
         {'f2': 'large'}
     """
     timeline = Timeline(effort)
+    progress.expect(effort.seconds_left)
     if instance.emissions is None:
         raise InputError(f"instance {instance.name!r} has no emissions matrix, which `solve` needs")
     instance.sizes(baseline or {})  # This raises InputError for an unknown facility or size.
@@ -195,6 +197,7 @@ class _Solve:
         baseline_trial = None if baseline is None else self._route_baseline(baseline)
         listed = self.finalists + self._route_others(baseline_trial)
         winner = self._choose(listed if method == "search" else self.finalists)
+        evaluator.show_best(winner.total)
         self._assess(winner, seed)
         evaluator.record(as_iteration(winner, method, move=Message("final_routing")))
         if baseline_trial:

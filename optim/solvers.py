@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import signal
 import threading
 from collections.abc import Iterator
 from functools import cache
@@ -46,7 +47,7 @@ def gurobi_has_full_licence() -> bool:
     import gurobipy as gp
 
     try:
-        with _GUROBI_LOCK, gp.Model(env=_gurobi_environment()) as model:
+        with _gurobi_turn(None), gp.Model(env=_gurobi_environment()) as model:
             model.Params.Threads = 1
             model.addVars(_TRIAL_LICENCE_VARIABLES + 1)
             model.optimize()
@@ -71,6 +72,9 @@ def _gurobi_turn(effort: Effort | None) -> Iterator[None]:
     finally:
         _gurobi_holders.pop()
         _GUROBI_LOCK.release()
+        if hasattr(signal, "siginterrupt"):
+            # Gurobi puts the handler of Ctrl-C back in a way that no longer wakes a waiting thread.
+            signal.siginterrupt(signal.SIGINT, True)
 
 
 @contextlib.contextmanager

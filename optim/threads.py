@@ -14,15 +14,31 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class StoppedEarly(KeyboardInterrupt):
+    """A Ctrl-C after which the work ended early but well, with the best `result` so far."""
+
+    def __init__(self, result: object) -> None:
+        super().__init__()
+        self.result = result
+
+
 def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
     """Run `work` on a new thread, and return its result. An interruption of the caller stops the effort.
 
     Any thread-local state that the work creates, such as HiGHS's thread pool, then does not affect the caller.
+
+    Raises:
+        StoppedEarly: The caller got Ctrl-C, and the work then gave a result.
     """
     with ThreadPoolExecutor(1) as executor:
         future = executor.submit(copy_context().run, work)
         try:
             return future.result()
+        except KeyboardInterrupt:
+            effort.stop.set()
+            if future.exception() is None:
+                raise StoppedEarly(future.result()) from None
+            raise
         finally:
             if not future.done():  # The caller was interrupted.
                 effort.stop.set()

@@ -2,6 +2,7 @@
 
 import math
 
+from optim import progress
 from optim._bound.objective import objective_bounds
 from optim._layout.evaluation.evaluator import Evaluator
 from optim.effort import Effort
@@ -16,8 +17,11 @@ def _objective_bound(evaluator: Evaluator, plan: Plan, effort: Effort) -> float:
     It is set equal to the plan's objective only if they differ by rounding, so that a wrong bound fails the checker.
     """
     assert plan.objective is not None
-    bound = max(objective_bounds(evaluator.instance, plan, effort, evaluator.parameters))
     total = plan.objective.total
+    bound = -math.inf
+    for proven in objective_bounds(evaluator.instance, plan, effort, evaluator.parameters):
+        bound = max(bound, proven)
+        progress.show("gap", progress.gap_text(bound, total))
     return total if math.isclose(bound, total, rel_tol=1e-7) else max(0.0, bound)
 
 

@@ -3,7 +3,8 @@
 import math
 
 from optim._arrays import Records
-from optim._jit import entry, inlined, inlined_once, kernel
+from optim._jit import entry, inlined, kernel
+from optim._references import by_reference
 from optim._search.days import day_slack, first_trip
 from optim._search.edit import current_minutes, enqueue, keep_changes, load_visits, touch, undo_changes
 from optim._search.local_search import local_search
@@ -92,7 +93,7 @@ def _record_if_best(p: Problem, s: State, minutes: float) -> None:
         best.visits = write_day(s, r, s.best_visits, best.visits)
 
 
-@inlined_once
+@inlined
 def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
     """Ruin, perturb, recreate and improve the solution, and keep the result if the Metropolis criterion accepts it."""
     totals = s.totals
@@ -131,6 +132,11 @@ def _step(p: Problem, s: State, pool: RoutePool, temperature: float) -> None:
 @entry
 def anneal(p: Problem, s: State, pool: RoutePool, steps: int, temperature: float) -> None:
     """Take steps at one temperature, which is in typical legs, and adapt the penalties after each period."""
+    _anneal(by_reference(p), by_reference(s), by_reference(pool), steps, temperature)
+
+
+@inlined
+def _anneal(p: Problem, s: State, pool: RoutePool, steps: int, temperature: float) -> None:
     counters = s.counters
     for _ in range(steps):
         _step(p, s, pool, temperature)
@@ -146,6 +152,11 @@ def anneal(p: Problem, s: State, pool: RoutePool, steps: int, temperature: float
 @entry
 def begin(p: Problem, s: State, start: Records) -> None:
     """Build the initial solution in an empty state: load the given visits, and insert the waste that they leave."""
+    _begin(by_reference(p), by_reference(s), start)
+
+
+@inlined
+def _begin(p: Problem, s: State, start: Records) -> None:
     load_visits(p, s, start)
     for client in range(len(p.clients)):
         if s.waiting[client] > 0:

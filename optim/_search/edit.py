@@ -1,7 +1,7 @@
 """The elementary changes to routes, and the journal that undoes them."""
 
 from optim._arrays import Records
-from optim._jit import inlined, inlined_once, kernel
+from optim._jit import inlined, kernel
 from optim._search.days import ending_slack, is_only_trip, last_stop
 from optim._search.endings import best_ending, quickest_ending, tail_via
 from optim._search.state import ABSENT, NONE, Problem, State
@@ -214,7 +214,7 @@ def add_stop(s: State, r: int, position: int, client: int) -> None:
     _add_visitor(s, r, client, 0.0)
 
 
-@inlined_once
+@inlined
 def load_visits(p: Problem, s: State, start: Records) -> None:
     """Build the routes and days that the visits describe."""
     r = previous = NONE

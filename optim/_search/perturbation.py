@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim._jit import inlined, inlined_once, kernel
+from optim._jit import inlined, kernel
 from optim._search.days import first_trip, trips_left
 from optim._search.edit import (
     add_stop,
@@ -214,7 +214,7 @@ def move_trip(p: Problem, s: State, seed: int) -> None:
         _attach_beside(p, s, r, beside)
 
 
-@inlined_once
+@inlined
 def perturb(p: Problem, s: State, seed: int) -> None:
     """Apply each of the moves with its own probability."""
     if len(p.fleet) > 1 and uniform(s) < p.tuning.swap_truck_chance:

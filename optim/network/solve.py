@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from optim import progress
 from optim._arrays import Floats
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
@@ -56,6 +57,7 @@ def solve_network(
     """
     if effort.iterations_left < np.inf:
         raise ArgumentError("a network's solve is limited by seconds and by its gap, and not by iterations")
+    progress.expect(effort.seconds_left)
     tuning = (parameters or Parameters()).network
     search_effort = effort.take(tuning.search_share)
     alternatives_effort = effort.take(tuning.alternatives_share)

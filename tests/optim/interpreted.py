@@ -20,7 +20,7 @@ def _interpret():
     scopes = []
     for found in pkgutil.iter_modules(optim._search.__path__):
         module = importlib.import_module(f"optim._search.{found.name}")
-        scope = dict(vars(module))
+        scope = vars(module) | {"by_reference": lambda fields: fields}
         scopes.append(scope)
         for value in scope.values():
             if isinstance(value, Dispatcher) and value.py_func.__module__ == module.__name__:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
+from optim import progress
 from optim._layout.evaluation.layouts import Layouts
 from optim._layout.evaluation.sizing import Sizer
 from optim._layout.evaluation.trial import Trial, total_of
@@ -75,6 +76,12 @@ class Evaluator:
         self.history.append(iteration)
         result = f"{iteration.objective.total / self.instance.days:,.2f}" if iteration.objective else "no plan"
         log.info("%s: %s: %s%s", iteration.method, iteration.move, result, "" if iteration.kept else " (undone)")
+        if iteration.kept and iteration.objective:
+            self.show_best(iteration.objective.total)
+
+    def show_best(self, total: float) -> None:
+        """Show the leading layout's objective for a day, as the solve's progress."""
+        progress.show("best", f"{total / self.instance.days:,.2f}")
 
     def affordable(self, effort: Effort, steps: float) -> int:
         """Return about how many routings of so many steps the effort allows."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim import progress
 from optim._arrays import Bools, Floats
 from optim.effort import Effort
 from optim.network._benders.arrays import NetworkArrays
@@ -177,10 +178,12 @@ class Search:
         self._log_progress()
 
     def _log_progress(self) -> None:
-        """Log the plan and its bound, if the plan is new or some nodes have passed since the last line."""
+        """Show the plan and its gap. Log them too, if the plan is new or some nodes have passed since the last line."""
         best, bound = self.plan
         if best is None or self._is_quiet or not self._arrays.buildable.any():
             return
+        progress.show("best", f"{best.objective:,.0f}")
+        progress.show("gap", progress.gap_text(bound, best.objective))
         state = best.objective, (self._tree.nodes - 1) // self._parameters.rounding_interval
         if state != self._logged:
             self._logged = state
