@@ -1,6 +1,9 @@
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 
+# Python compiles each module once, at its first import, and must be allowed to keep the result.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: packages install lazio lazio-all lazio-organic test test-kernels lint bench lock uv
 
 packages: .venv/.packages
@@ -11,6 +14,7 @@ lazio lazio-all lazio-organic: install
 	$(BIN)/cernita run $@
 
 test: install
+	$(BIN)/cernita compile
 	CERNITA_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Numba's cache does not know the setting, so these kernels are compiled afresh and thrown away.
@@ -35,11 +39,13 @@ uv: | $(UV)
 # uv finds a Python 3.12 whatever python3 is, and fetches one if there is none.
 .venv/.packages: pyproject.toml requirements.txt | $(UV)
 	$(UV) venv --quiet --allow-existing .venv
-	$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	$(UV) pip install --quiet --python $(BIN)/python -r requirements.txt -e .
 	touch $@
 
+# Compiling only the modules that a run imports takes a fraction of the time for all those of every package.
 .venv/.installed: .venv/.packages
-	$(BIN)/cernita compile
+	$(BIN)/python -c "import optim.compile, flows.cli, geo.results.export" & \
+	DO_NOT_TRACK=1 $(BIN)/python -c "import prefect.main, prefect.cli.server, prefect.server.api.server"; wait
 	touch $@
 
 # Made from outside the checkout, where pyenv does not insist on .python-version.

@@ -1,9 +1,11 @@
 """Holds what the runs of both models share: their record, and the publishing of their results."""
 
 import contextlib
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 from pydantic import BaseModel
 
@@ -11,15 +13,19 @@ from flows.assembly.base_inputs import BaseInputs
 from flows.assembly.bundled import NOTICE
 from flows.base_stages import BaseStages
 from flows.caching.cache import Cache
-from flows.outputs.publish import RunRecord, copy_in, now, publishing
+from flows.outputs.publish import RunRecord, copy_in, has_plan, now, publishing
 from flows.run_cache import RunCache, Snapshot
 from flows.runtime.server import cache_folder
+from optim.threads import StoppedEarly
+
+log = logging.getLogger("cernita")
 
 
-class BaseRun[Results](ABC):
+class BaseRun[Results, Answer](ABC):
     """One run of a study into the folder `out`, which the caller holds with `exclusive`.
 
-    If `bundle` is given, the problem in that file is solved and the sources are not read.
+    If `bundle` is given, the problem in that file is solved and the sources are not read. `confirm` is asked
+    whether a plan that Ctrl-C has stopped early may be published.
     """
 
     _stages_of: type[BaseStages]
@@ -40,7 +46,9 @@ class BaseRun[Results](ABC):
         self.snapshot = snapshot or Snapshot(inputs, bundle)
         self.cache = Cache(cache_folder(inputs.home))
         self.stages = self._stages_of(inputs, self.cache)
+        self.confirm: Callable[[str], bool] = lambda question: False
         self._is_cold_solve = False
+        self._was_stopped = False
 
     @abstractmethod
     def begin_solving(self, start: None = None, submit: bool = False) -> Callable[[], Results]:
@@ -74,6 +82,31 @@ class BaseRun[Results](ABC):
     def _summary(self, results: Results) -> str:
         """Return the summary of the results that are now in `out`."""
 
+    @abstractmethod
+    def _describe(self, plan: Answer) -> str:
+        """Return a plan's objective and its proven gap, as words that can follow "has"."""
+
+    @abstractmethod
+    def _set_aside(self, plan: Answer, folder: Path) -> str:
+        """Write a plan and its problem into a folder, and return a sentence on how to use them."""
+
+    def _unless_stopped(self, solve: Callable[[], Answer]) -> Answer:
+        """Return the plan of a solve. After Ctrl-C that is the best so far, but only if the user wants it published.
+
+        Otherwise that plan is set aside, and the interruption goes on. Such a plan never enters the cache.
+        """
+        try:
+            return solve()
+        except StoppedEarly as stop:
+            plan = cast(Answer, stop.result)
+        log.warning("The solve was stopped. The best plan so far has %s.", self._describe(plan))
+        replacing = ", in place of the results that are there" if has_plan(self.out) else ""
+        if not self.confirm(f"Write this plan with its report and maps to {self.out}{replacing}?"):
+            log.warning("%s", self._set_aside(plan, self.out / "interrupted"))
+            raise KeyboardInterrupt
+        self._was_stopped = True
+        return plan
+
     def _keeping_the_plan(self, results: Results) -> contextlib.AbstractContextManager[None]:
         """Return a context that saves the plan if its export fails. The cache has it in any case."""
         return contextlib.nullcontext()
@@ -92,7 +125,7 @@ class BaseRun[Results](ABC):
             finished=now(),
             inputs=self.stages.inputs_digest,
             files=self.snapshot.digest,
-            solver=self._solver_digest,
+            solver=None if self._was_stopped else self._solver_digest,
             subject=study.subject,
             years=study.waste.years,
             tonnes=float(self.stages.waste["tonnes"].sum()),
@@ -113,7 +146,8 @@ class BaseRun[Results](ABC):
                     (new / "changes.txt").write_text(changes, encoding="utf-8")
                 record.write(new)
         text = self._summary(results)
-        if self._is_cold_solve:  # A plan that a refresh kept or started from another is not what `run` would find.
+        # A plan that was stopped early, kept by a refresh or started from another is not what `run` would find.
+        if self._is_cold_solve and not self._was_stopped:
             origins |= {name: self.out / name for name in plan_files}
             RunCache(self.cache, self.snapshot, self.solver, self.out).remember(origins, record, self.notice, text)
         self.cache.prune()

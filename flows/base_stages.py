@@ -15,13 +15,14 @@ from flows.assembly.districts import Split, by_municipality, districts_needed, s
 from flows.assembly.selection import Selection, choose, finalise
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
+from flows.legs import draw_tours
 from flows.settings.sections import Waste
 from geo.errors import BadFileError
 from geo.locations.districts import DistrictSite
 from geo.locations.sites import ClientSite, Point, check_points
 from geo.regions import ISLANDS
 from geo.roads.matrices import Matrices
-from geo.roads.osrm.client import LonLat
+from geo.roads.osrm.client import Floats, LonLat
 from geo.roads.osrm.server import graph_recipe
 from geo.roads.surroundings import reach_beyond
 from geo.servers.urls import server_address
@@ -262,8 +263,6 @@ class BaseStages(ABC):
             role=[str(self.selection.roles[town.id]) for town in self.candidates],
         )
 
-    def _paths(self, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> list[list[LonLat]]:
+    def _paths(self, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> list[Floats]:
         """Return each tour's path along the roads. `names` identify the places in error messages."""
-        folder = self.cache.run(tasks.paths_stage, self._roads, tours, names, depends_on=(tours, self._roads_key))
-        paths: list[list[LonLat]] = json.loads((folder / "paths.json").read_bytes())
-        return paths
+        return draw_tours(self.cache, self._roads, self._roads_key, tours, names)

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import logging
 import os
 import signal
 import sys
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, NoReturn
 import typer
 
 from flows.commands import data, instances, networks, studies
+from flows.terminal import show_log
 from geo.translation.solver_text import say
 from optim.errors import CernitaError, InfeasibleError, InputError
 
@@ -25,14 +25,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-
-class _ProgressHandler(logging.Handler):
-    """A handler that prints log messages to standard error, and marks the warnings."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -79,10 +71,8 @@ app.command("compile")(_reporting(instances.compile_search))
 def main(parameters: "Parameters | None" = None) -> None:
     """Run the command line. The benchmarks give `parameters`, which the commands that solve pass to the solver."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would take cores from the search.
-    log = logging.getLogger("cernita")
-    log.addHandler(_ProgressHandler())
-    log.setLevel(logging.INFO)
-    log.propagate = False
+    gc.set_threshold(20_000)  # At the default of 700, collecting takes a quarter of the time for imports.
+    show_log()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # An accented name must not fail a run in an ASCII terminal.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.assembly.network.inputs import read_inputs
+from flows.assembly.network.inputs import NetworkInputs, read_inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
+from flows.head_start import HeadStart
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunRequest, Snapshot
 from flows.runtime.server import has_callers_server, prefect_server
@@ -34,11 +35,13 @@ def run(
     dask: str | None = None,
     keep_bundles: bool = False,
     home: Path | None = None,
+    confirm: Callable[[str], bool] = lambda question: False,
 ) -> list[Path]:
     """Run the studies, and return their results folders.
 
     `overrides` replace solver settings, and `report` is called with each summary. With `keep_bundles`, each instance
     that was built from its sources is also saved beside its study file. `home` is the folder that holds `data`.
+    `confirm` is asked whether to publish a plan that Ctrl-C has stopped early.
 
     Prefect is used only if there is work. On a server of the caller's, the downloads are part of the flow. Otherwise
     they come first, since without a network the cache may have the results of a bundled instance.
@@ -50,16 +53,18 @@ def run(
         raise InputError("two of the studies have the same name, and so would have the same results folder")
     folders = [results_folder(name, out / name if out and len(names) > 1 else out, home) for name in names]
     requests = [
-        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides), keep_bundles)
+        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides), keep_bundles, confirm)
         for inputs, folder in zip(all_inputs, folders, strict=True)
     ]
-    with contextlib.ExitStack() as stack:
-        for folder in folders:
-            stack.enter_context(exclusive(folder))
+    routing_only = all(isinstance(inputs, NetworkInputs) for inputs in all_inputs)
+    with contextlib.ExitStack() as stack, HeadStart(dask is None, routing_only) as head_start:
+        for request in requests:
+            stack.enter_context(exclusive(request.out))
+            request.inputs.retry_downloads_with(head_start.download)
         recall = RunRequest.recall_without_downloads if has_callers_server() else RunRequest.recall
         pending = [request for request in requests if not recall(request, report)]
         if pending:
-            with prefect_server(home):
+            with prefect_server(home, meanwhile=head_start.load_code):
                 from flows.pipeline import run_studies
                 from flows.runtime.dispatch import Local, on_dask
 

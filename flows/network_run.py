@@ -14,6 +14,7 @@ from flows.base_run import BaseRun
 from flows.caching.cache import files_of, stage
 from flows.caching.digest import digest
 from flows.network_stages import NetworkStages, export_network_stage
+from flows.outputs.ledger import updating
 from flows.outputs.network_folder import is_network_folder, read_network_results, write_network_results
 from flows.outputs.network_summary import study_summary
 from flows.runtime.dispatch import is_solved, solve_job, solve_stage, stored_plan
@@ -23,9 +24,10 @@ from geo.results.network.checks import CatchmentCheck, NetworkChecks
 from geo.results.network.compare import compare_networks
 from geo.results.network.shapes import NetworkShapes
 from geo.results.network.tables import NetworkTables
+from optim import progress
 from optim.effort import Effort
 from optim.network.check import write_network_plan
-from optim.network.model import Network, read_network
+from optim.network.model import Network, read_network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 from optim.network.solve import solve_network
 from optim.plan import Plan
@@ -58,7 +60,7 @@ def checks_stage(
     checks.write(folder / "network-checks.json")
 
 
-class NetworkRun(BaseRun[NetworkShapes]):
+class NetworkRun(BaseRun[NetworkShapes, NetworkPlan]):
     """One run of a network study. Its results are the plan's tables with the routes of its catchments."""
 
     inputs: NetworkInputs
@@ -75,12 +77,10 @@ class NetworkRun(BaseRun[NetworkShapes]):
         arguments = self._network, self.solver.time_limit, self.solver.gap, start, solver_name()
         self._is_cold_solve = start is None
 
-        def finish() -> NetworkShapes:
-            return self._checked(
-                read_network_plan(self.cache.run(solve_network_stage, *arguments) / "network-plan.json")
-            )
+        def solve() -> NetworkPlan:
+            return read_network_plan(self.cache.run(solve_network_stage, *arguments) / "network-plan.json")
 
-        return finish
+        return lambda: self._checked(self._unless_stopped(solve))
 
     def solve_again(self, has_same_solver: bool) -> tuple[NetworkShapes, str | None]:
         if not is_network_folder(self.out):
@@ -112,15 +112,26 @@ class NetworkRun(BaseRun[NetworkShapes]):
         pending = {job: solve_job.submit(job, 1).result for job in jobs if not is_solved(self.cache, job)}
         log.info("routing: %d of %d catchments", len(pending), len(jobs))
         plans = []
-        for job in jobs:
-            build = partial(solve_stage.fn, instance=job.instance, get_plan=pending.get(job, job.run))
-            entry = self.cache.stage("solve", job.depends_on, build, quiet=True)
-            plans.append(with_fewest_trucks(job.instance, stored_plan(entry)))
+        with progress.step("routing"):
+            for job in progress.counted(jobs):
+                build = partial(solve_stage.fn, instance=job.instance, get_plan=pending.get(job, job.run))
+                entry = self.cache.stage("solve", job.depends_on, build, quiet=True)
+                plans.append(with_fewest_trucks(job.instance, stored_plan(entry)))
         return plans
 
     @property
     def _solver_digest(self) -> str:
         return digest(self.inputs.study.solver, solver_name())
+
+    def _describe(self, plan: NetworkPlan) -> str:
+        gap = "no bound" if plan.gap is None else f"a proven gap of {plan.gap:.2%}"
+        return f"an objective of EUR {plan.objective:,.0f}, and {gap}"
+
+    def _set_aside(self, plan: NetworkPlan, folder: Path) -> str:
+        with updating(folder, ["network.json", "network-plan.json"]) as new:
+            write_network(self._network, new / "network.json")
+            write_network_plan(self._network, plan, new / "network-plan.json")
+        return f"It is kept as {folder / 'network-plan.json'}, from which `cernita network --start` can go on."
 
     def _export(self, results: NetworkShapes) -> dict[str, Path]:
         tables = results.results

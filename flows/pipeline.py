@@ -3,6 +3,7 @@
 import contextlib
 import textwrap
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from prefect import flow
@@ -16,7 +17,8 @@ from flows.base_run import BaseRun
 from flows.caching.cache import files_of
 from flows.caching.digest import digest
 from flows.network_run import NetworkRun
-from flows.outputs.folder import keeping_the_plan, read_results, results_with_sweeps
+from flows.outputs.folder import keeping_the_plan, read_results, results_with_sweeps, write_plan_alone
+from flows.outputs.publish import exclusive
 from flows.outputs.summary import summary
 from flows.run_cache import RunRequest, Snapshot
 from flows.runtime.dispatch import Local, is_solved, local_runner, solve_job, solve_stage, stored_plan
@@ -34,7 +36,7 @@ from optim.plan import Plan
 from optim.solvers import solver_name
 
 
-class StudyRun(BaseRun[ResultTables]):
+class StudyRun(BaseRun[ResultTables, Plan]):
     """One run of a study of the paper's model."""
 
     inputs: Inputs
@@ -46,21 +48,24 @@ class StudyRun(BaseRun[ResultTables]):
     def instance_file(self) -> Path:
         return self.bundle or self.stages.instance_file
 
+    @cached_property
+    def _instance(self) -> Instance:
+        return read_instance(self.bundle) if self.bundle else self.stages.instance
+
     def begin_solving(self, start: Plan | None = None, submit: bool = False) -> Callable[[], ResultTables]:
         """Build the instance, and return a function that finishes the solve and returns its results.
 
         With `submit`, the solve is sent to the flow's task runner at once, unless it is in the cache.
         """
-        instance = read_instance(self.bundle) if self.bundle else self.stages.instance
+        instance = self._instance
         job = SolverJob(instance.name, instance, self.solver, start, baseline=self.inputs.baseline)
         get_plan = solve_job.submit(job, 1).result if submit and not is_solved(self.cache, job) else job.run
         self._is_cold_solve = start is None
 
-        def finish() -> ResultTables:
-            entry = self.cache.run(solve_stage, instance, get_plan, depends_on=job.depends_on)
-            return self.results(instance, stored_plan(entry))
+        def solve() -> Plan:
+            return stored_plan(self.cache.run(solve_stage, instance, get_plan, depends_on=job.depends_on))
 
-        return finish
+        return lambda: self.results(instance, self._unless_stopped(solve))
 
     def solve_again(self, has_same_solver: bool) -> tuple[ResultTables, str | None]:
         if not (self.out / "plan.json").exists():
@@ -79,6 +84,16 @@ class StudyRun(BaseRun[ResultTables]):
     @property
     def _solver_digest(self) -> str:
         return digest(self.inputs.study.solver, self.inputs.baseline, solver_name())
+
+    def _describe(self, plan: Plan) -> str:
+        assert plan.objective is not None
+        gap = "no bound" if plan.objective_gap is None else f"a proven gap of {plan.objective_gap:.2%}"
+        return f"an objective of {plan.objective.total / self._instance.days:,.2f} a day, and {gap}"
+
+    def _set_aside(self, plan: Plan, folder: Path) -> str:
+        with exclusive(folder):
+            write_plan_alone(self._instance, plan, folder)
+        return f"It is kept as {folder / 'plan.json'}. For its report, run `cernita report {folder}`."
 
     def _keeping_the_plan(self, results: ResultTables) -> contextlib.AbstractContextManager[None]:
         return keeping_the_plan(results.instance, results.plan, self.out)
@@ -141,6 +156,7 @@ def _start(request: RunRequest, show: Callable[[str], None]) -> AnyRun | None:
     if request.recall(show):
         return None
     run = run_of(request.inputs, request.out, request.solver, request.snapshot)
+    run.confirm = request.confirm
     if request.keeps_bundle and not run.bundle:
         run.write_bundle()
     return run

@@ -40,7 +40,7 @@ def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tup
         return show_in_prefect(summary)
 
 
-def _update(run: BaseRun[Any], last: RunRecord, accept: bool) -> str:
+def _update(run: BaseRun[Any, Any], last: RunRecord, accept: bool) -> str:
     """Archive the last results and publish new ones. Return what has changed, followed by the summary."""
     new = run.record()
     if not accept:

@@ -119,12 +119,16 @@ class RunCache:
 
 @dataclass
 class RunRequest:
-    """A study that is to be run into the folder `out`. If it `keeps_bundle`, its problem is saved beside its file."""
+    """A study that is to be run into the folder `out`. If it `keeps_bundle`, its problem is saved beside its file.
+
+    `confirm` answers a question to the user with yes or no.
+    """
 
     inputs: Inputs | NetworkInputs
     out: Path
     solver: SolverSettings | NetworkSolverSettings
     keeps_bundle: bool = False
+    confirm: Callable[[str], bool] = lambda question: False
 
     @cached_property
     def snapshot(self) -> Snapshot:

@@ -1,7 +1,7 @@
 """Defines the flow that solves a sweep's scenarios. Each solve is cached, so an interrupted sweep resumes."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from flows.runtime.server import cache_folder
 from flows.runtime.solver_job import ChallengeJob, SolverJob
 from flows.settings.solver import SolverSettings
 from geo.results.tabular.sweeps import Outcome, Sweep, status, summarise, sweep_summary, write_sweep
+from optim import progress
 from optim.check import write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, write_instance
@@ -112,12 +113,29 @@ def _run_round[J: SolverJob](
     solved = [job for job in jobs if is_solved(cache, job)]
     if solved:
         log.info("Resuming: %d of %d scenarios are already solved in this round", len(solved), len(jobs))
-    futures = {solve_job.submit(job, 1): job for job in jobs if submit and job not in solved}
-    outcomes = {job.name: store(job, partial(solve_job, job)) for job in (solved if submit else jobs)}
-    for future in as_completed(list(futures)):
-        job = futures[future]
-        outcomes[job.name] = store(job, future.result)
+    outcomes = {job.name: store(job, job.run) for job in solved}
+    unsolved = [job for job in jobs if job not in solved]
+    finished = _on_task_runner(unsolved) if submit else ((job, partial(_solve_here, job)) for job in unsolved)
+    with progress.step("scenarios"):
+        if not submit:
+            progress.expect(sum(job.settings.effort().seconds_left for job in unsolved))
+        for done, (job, get_plan) in enumerate(finished, start=1):
+            outcomes[job.name] = store(job, get_plan)
+            progress.show("solved", f"{len(outcomes)} of {len(jobs)}")
+            progress.reach(done / len(unsolved))
     return outcomes
+
+
+def _solve_here(job: SolverJob) -> Plan:
+    with progress.step(job.name):
+        return solve_job(job)
+
+
+def _on_task_runner[J: SolverJob](jobs: Sequence[J]) -> Iterator[tuple[J, Callable[[], Plan]]]:
+    """Submit the jobs, and yield each as it finishes, with a function that returns its plan."""
+    futures = {solve_job.submit(job, 1): job for job in jobs}
+    for future in as_completed(list(futures)):
+        yield futures[future], future.result
 
 
 def _describe(outcome: Outcome, instance: Instance) -> str:

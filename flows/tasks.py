@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 
 from flows.assembly.inputs import Inputs
 from flows.assembly.instance import assemble
@@ -33,6 +34,7 @@ from geo.waste_data.boundary_join import place_waste
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import read_waste, states_years
 from optim.instance import write_instance
+from optim.threads import available_cores
 
 type Graph = Path | str
 """The folder of a road graph, or the URL of an OSRM server."""
@@ -47,7 +49,7 @@ def _osrm(graph: Graph) -> Iterator[OsrmClient]:
         yield OsrmClient(graph)
     else:
         with serving(graph) as url:
-            yield OsrmClient(url, block=500)
+            yield OsrmClient(url, block=500, at_once=available_cores())
 
 
 @stage
@@ -110,10 +112,12 @@ def instance_stage(folder: Path, inputs: Inputs, selection: Selection, matrices:
 
 @stage
 def paths_stage(folder: Path, graph: Graph, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> None:
-    """Write each route's path along the roads. `names` identify the places in error messages."""
+    """Write the tours, and each one's path along the roads. `names` identify the places in error messages."""
     with _osrm(graph) as osrm:
         osrm.names |= names
-        (folder / "paths.json").write_text(json.dumps(list(map(osrm.path, tours))), encoding="utf-8")
+        paths = osrm.paths(tours)
+    (folder / "tours.json").write_text(json.dumps(tours), encoding="utf-8")
+    np.savez(folder / "paths.npz", points=np.concatenate(paths), lengths=list(map(len, paths)))
 
 
 @stage

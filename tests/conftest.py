@@ -21,6 +21,7 @@ from flows import launch
 from flows.cli import app
 from flows.runtime.server import cache_folder, prefect_server
 from geo.servers import http
+from tests.forked import Forked
 from tests.world import World
 
 NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -34,6 +35,7 @@ for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVE
 def pytest_collection_finish():
     """Spare the garbage collector the imported libraries, which it would otherwise go through again and again."""
     gc.freeze()
+    gc.set_threshold(20_000)  # as in the command
 
 
 def need(available, what):
@@ -121,6 +123,16 @@ def spawn():
         return children[-1]
 
     yield start
+    for child in children:
+        child.kill()
+        child.wait()
+
+
+@pytest.fixture
+def fork():
+    """Do as `spawn` does, but sooner. Prefect's settings are then not read from the test's environment."""
+    children = []
+    yield lambda *arguments, **options: children.append(Forked(*arguments, **options)) or children[-1]
     for child in children:
         child.kill()
         child.wait()

@@ -15,6 +15,7 @@ from filelock import FileLock
 
 from flows.caching.digest import code_digest, digest
 from geo.checksums import sha256
+from optim import progress
 from optim.files import atomic_path
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Cache:
                 began = time.monotonic()
                 for leftover in self.root.glob(f".{folder.name}.*"):  # A killed run may have left a large one.
                     shutil.rmtree(leftover, ignore_errors=True)
-                with atomic_path(folder) as temporary:
+                with contextlib.nullcontext() if quiet else progress.step(name), atomic_path(folder) as temporary:
                     temporary.mkdir()
                     build(temporary)
                     _record_checksums(temporary)
@@ -90,19 +91,26 @@ class Cache:
         self.used.add(folder)
         return folder
 
-    def run(self, declared: Stage[...], *arguments: Any, depends_on: Any = None, code: str | None = None) -> Path:
+    def run(
+        self,
+        declared: Stage[...],
+        *arguments: Any,
+        depends_on: Any = None,
+        code: str | None = None,
+        quiet: bool = False,
+    ) -> Path:
         """Return the entry that a Prefect task builds from `arguments`. By default, it depends on those arguments.
 
-        If the entry exists, Prefect shows the task in the state "Cached".
+        If the entry exists, Prefect shows the task in the state "Cached", unless the stage is `quiet`.
         """
         from prefect.utilities.annotations import quote
 
         name = declared.name.removesuffix("_stage")
         key = arguments if depends_on is None else depends_on
-        if self.find(name, key, code):
+        if not quiet and self.find(name, key, code):
             _show_as_cached(declared.name)
         # Without `quote`, Prefect would search every frame and model for futures.
-        return self.stage(name, key, lambda folder: declared(folder, *map(quote, arguments)), code)
+        return self.stage(name, key, lambda folder: declared(folder, *map(quote, arguments)), code, quiet)
 
     def remove(self, folder: Path) -> None:
         """Delete an entry, if it exists. It is moved first, so that an interruption cannot leave a partial entry."""

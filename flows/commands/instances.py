@@ -8,6 +8,7 @@ import typer
 
 from flows.commands import networks, options
 from flows.commands.limits import effort_left, parameters_of
+from optim import progress
 from optim.errors import CernitaError, InputError
 
 if TYPE_CHECKING:
@@ -20,11 +21,11 @@ _ROUTE_SECONDS = 10.0
 _SCENARIO_SECONDS = 25.0
 
 
-def _effort(seconds: float, iterations: int | None) -> "Effort":
+def _effort(seconds: float, iterations: int | None, routing_only: bool = False) -> "Effort":
     """Compile the search, and return the effort that is left for it."""
     from optim.compile import compile_kernels
 
-    return effort_left(seconds, iterations, compiling=compile_kernels())
+    return effort_left(seconds, iterations, compiling=compile_kernels(routing_only))
 
 
 def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
@@ -67,18 +68,19 @@ def route(
     layout = _layout(problem, "--open", opened)
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
-    effort = _effort(time_limit or _ROUTE_SECONDS, iterations)
-    plan = find_routes(
-        problem,
-        layout,
-        effort=effort,
-        seed=seed or 0,
-        engine=engine,
-        workers=workers,
-        bound=bound,
-        start=earlier,
-        parameters=parameters_of(context),
-    )
+    effort = _effort(time_limit or _ROUTE_SECONDS, iterations, routing_only=not bound)
+    with progress.step("route"):
+        plan = find_routes(
+            problem,
+            layout,
+            effort=effort,
+            seed=seed or 0,
+            engine=engine,
+            workers=workers,
+            bound=bound,
+            start=earlier,
+            parameters=parameters_of(context),
+        )
     keep_unless_plan(out)
     write_plan(problem, plan, out)
     print(f"{routing_line(plan, problem)}\nPlan in {out}")
@@ -122,7 +124,9 @@ def solve(
         seconds -= min(_EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients), seconds / 4)
     with exclusive(out):
         require_own_folder(out, problem)
-        plan = job.run(_effort(seconds, iterations), workers)
+        effort = _effort(seconds, iterations)
+        with progress.step("solve"):
+            plan = job.run(effort, workers)
         write_results(problem, instance, plan, out, language or "en")
     print(summary(problem, plan, out), end="")
 
@@ -198,5 +202,4 @@ def compile_search() -> None:
     """Compile the search now rather than on first use."""
     from optim.compile import compile_kernels
 
-    print("Compiling the search, which takes about a minute the first time", flush=True)
     compile_kernels()

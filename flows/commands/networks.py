@@ -8,6 +8,7 @@ import typer
 
 from flows.commands import options
 from flows.commands.limits import effort_left, parameters_of
+from optim import progress
 
 _SECONDS = 300.0
 _RESERVED_SECONDS = 0.8  # for starting the process, and for checking and writing the plan
@@ -44,7 +45,8 @@ def network(
     with exclusive(out):
         effort = effort_left(seconds - min(_RESERVED_SECONDS, seconds / 4))
         parameters = parameters_of(context)
-        plan = solve_network(problem, effort=effort, gap=gap, start=earlier, workers=workers, parameters=parameters)
+        with progress.step("network"):
+            plan = solve_network(problem, effort=effort, gap=gap, start=earlier, workers=workers, parameters=parameters)
         with updating(out, [_PLAN_FILE]) as new:
             write_network_plan(problem, plan, new / _PLAN_FILE)
     print(f"{network_summary(problem, plan)}\nPlan in {out / _PLAN_FILE}")

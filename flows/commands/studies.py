@@ -7,6 +7,7 @@ import typer
 
 from flows.commands import options
 from flows.commands.data import init, waste  # noqa: F401 - an earlier release had these here
+from flows.terminal import confirm
 
 
 def run(
@@ -21,11 +22,18 @@ def run(
         bool, typer.Option("--bundle", help="Save the instance or network beside the study, for use offline.")
     ] = False,
 ) -> None:
-    """Take studies from their sources to their results. Several studies get a folder each under --out."""
+    """Take studies from their sources to their results. Several studies get a folder each under --out.
+
+    Ctrl-C during a solve offers the best plan so far.
+    """
     from flows import launch
 
     overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
-    launch.run(studies, out, overrides, lambda text: print(f"\n{text}", end="", flush=True), dask, bundle)
+    launch.run(studies, out, overrides, _print_summary, dask, bundle, confirm=confirm)
+
+
+def _print_summary(text: str) -> None:
+    print(f"\n{text}", end="", flush=True)
 
 
 def refresh(

@@ -39,6 +39,17 @@ def keep_unless_plan(path: Path) -> None:
         log.warning("%s is not a plan, so it is kept as %s.", path, back_up(path, "kept"))
 
 
+def write_plan_alone(instance: Instance, plan: Plan, out: Path) -> None:
+    """Publish a plan and its instance, from which `export_again` can make the rest. The caller holds `exclusive`."""
+    with publishing(out) as new:
+        write_plan(instance, plan, new / "plan.json")
+        if (out / "instance.json").exists() and not (out / "run.json").exists():
+            copy_in(out / "instance.json", new / "instance.json")  # The user's file is kept as it is.
+        else:
+            write_instance(instance, new / "instance.json")
+        RunRecord(finished=now()).write(new)
+
+
 @contextlib.contextmanager
 def keeping_the_plan(instance: Instance, plan: Plan, out: Path) -> Iterator[None]:
     """Save the plan and its instance if the block fails, and then raise a CernitaError that says where they are.
@@ -51,13 +62,8 @@ def keeping_the_plan(instance: Instance, plan: Plan, out: Path) -> Iterator[None
         cause = str(error) if isinstance(error, CernitaError | OSError) else f"{type(error).__name__}: {error}"
         folder = out / "unexported" if (out / "plan.json").exists() else out
         try:
-            with contextlib.nullcontext() if folder == out else exclusive(folder), publishing(folder) as new:
-                write_plan(instance, plan, new / "plan.json")
-                if (folder / "instance.json").exists() and not (folder / "run.json").exists():
-                    copy_in(folder / "instance.json", new / "instance.json")  # The user's file is kept as it is.
-                else:
-                    write_instance(instance, new / "instance.json")
-                RunRecord(finished=now()).write(new)
+            with contextlib.nullcontext() if folder == out else exclusive(folder):
+                write_plan_alone(instance, plan, folder)
         except OSError:
             raise CernitaError(f"the results could not be written: {cause}") from error
         raise CernitaError(

@@ -8,7 +8,7 @@ import sqlite3
 import sys
 import tempfile
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
@@ -19,11 +19,14 @@ from flows.runtime.logs import import_prefect
 from geo.errors import SourceError
 from geo.servers.process import failure_to_start, free_port, running
 from geo.servers.urls import require_allowed, without_secrets
+from optim import progress
 from optim.errors import CernitaError
 
 log = logging.getLogger("cernita")
 
 _START_SECONDS = 180
+# This does as `python -m` does, but collects garbage less often. Collecting would take a third of the server's start.
+_RUN_MODULE = "import gc, runpy, sys; gc.set_threshold(500_000); runpy.run_module(sys.argv.pop(1), run_name='__main__')"
 _NO_ANALYTICS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -38,13 +41,16 @@ def cache_folder(home: Path) -> Path:
 
 
 @contextlib.contextmanager
-def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None = None) -> Iterator[str]:
+def prefect_server(
+    home: Path, *, lasting: Path | None = None, port: int | None = None, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[str]:
     """Yield the API's URL of the running flow's server, or of PREFECT_API_URL, or else of a new server on loopback.
 
     If `lasting` names a folder, a new server keeps its database there, runs schedules and serves the UI. The caller's
-    environment and Prefect settings are restored afterwards.
+    environment and Prefect settings are restored afterwards. `meanwhile` is called first, while any new server starts.
     """
     if url := _server_of_running_flow():
+        meanwhile()
         yield url
         return
     with contextlib.ExitStack() as stack:
@@ -52,11 +58,13 @@ def prefect_server(home: Path, *, lasting: Path | None = None, port: int | None 
         if url := os.environ.get("PREFECT_API_URL"):
             stack.enter_context(_client_settings(url, is_quiet=not lasting))
             _require_healthy(url)
+            meanwhile()
         else:
             folder = lasting or Path(
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="cernita-prefect-", ignore_cleanup_errors=True))
             )
-            url = stack.enter_context(_own_server(folder, port or free_port(), cache_folder(home), bool(lasting)))
+            server = _own_server(folder, port or free_port(), cache_folder(home), bool(lasting), meanwhile)
+            url = stack.enter_context(server)
             bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
             stack.enter_context(_environment({"PREFECT_API_URL": url, "no_proxy": bypass}))
             stack.enter_context(_client_settings(url, is_quiet=not lasting))
@@ -148,7 +156,9 @@ def _require_healthy(url: str) -> None:
 
 
 @contextlib.contextmanager
-def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Iterator[str]:
+def _own_server(
+    folder: Path, port: int, cache: Path, has_services: bool, meanwhile: Callable[[], object]
+) -> Iterator[str]:
     """Run a Prefect server in `folder`, and yield its API's URL.
 
     Creating Prefect's empty database takes longer than starting the server on one, so `cache` keeps a copy of it.
@@ -160,23 +170,29 @@ def _own_server(folder: Path, port: int, cache: Path, has_services: bool) -> Ite
     url = f"http://127.0.0.1:{port}/api"
     folder.mkdir(parents=True, exist_ok=True)
     is_new = not database.exists()
+    settings = _settings_of_own_server(database, url)
     if is_new and empty:
         shutil.copyfile(empty / database.name, database)
         empty.touch()
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    command.append("--analytics-off")
+        settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    command = [sys.executable, "-c", _RUN_MODULE, "prefect", "server", "start", "--analytics-off"]
+    command += ["--host", "127.0.0.1", "--port", str(port)]
     if not has_services:
         command += ["--no-services", "--no-ui"]
     log.info("Starting Prefect")
-    with running(command, log_file, _settings_of_own_server(database, url), folder) as server:
+    with running(command, log_file, settings, folder) as server:
+        meanwhile()
         import_prefect()  # This is slow, so it overlaps with the server's start.
         _mention_profile()
-        if failure := failure_to_start("The Prefect server", server, port, _START_SECONDS, log_file):
-            raise CernitaError(failure)
+        with progress.step("Prefect"):
+            if failure := failure_to_start("The Prefect server", server, port, _START_SECONDS, log_file):
+                raise CernitaError(failure)
         if is_new and not empty:
             with contextlib.suppress(sqlite3.Error):
                 entries.stage("prefect", (), partial(_copy_database, database), code=version("prefect"), quiet=True)
         yield url
+        if not has_services:
+            server.kill()  # Its database is about to be deleted, so an orderly stop would only take time.
 
 
 def _copy_database(database: Path, folder: Path) -> None:

@@ -100,7 +100,9 @@ class RoutingJob(SolverJob):
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
         """Return the routes, without a bound."""
+        from optim.compile import compile_kernels
         from optim.route import route
 
+        compile_kernels(routing_only=True)
         effort = effort or self.settings.effort()
         return route(self.instance, effort=effort, seed=self.settings.seed, workers=workers, bound=False)

@@ -4,27 +4,24 @@ import json
 import logging
 import os
 import re
-import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
 import requests
-from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
 
 from geo.backup import back_up
 from geo.checksums import sha256
 from geo.errors import BadFileError, CutShortError, NotPublishedError, SourceError, TemporaryError, UnreachableError
 from geo.servers.http import Retrying, fetch, patiently
 from geo.servers.urls import is_offline, without_secrets
+from optim import progress
 from optim.files import atomic_path, write_whole
 
 log = logging.getLogger("cernita")
 
 _MAX_BYTES = 6 * 10**9
 _CHUNK_BYTES = 1 << 16
-_SECONDS_BETWEEN_LOG_LINES = 15
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|script|meta|!--)", re.IGNORECASE)
 
 
@@ -136,21 +133,14 @@ class _Transfer:
         self._append(reply)
 
     def _append(self, reply: requests.Response) -> None:
-        """Append a reply's body to the file. Progress is shown as a bar in a terminal, and otherwise logged."""
-        console = Console(stderr=True)
-        columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn(), TransferSpeedColumn()
-        logged = time.monotonic()
-        with (
-            Progress(*columns, console=console, disable=not console.is_terminal) as bars,
-            self._path.open("ab") as file,
-        ):
-            bar = bars.add_task(self._path.name, total=self._length)
+        """Append a reply's body to the file."""
+        total = f" of {self._length / 1e6:,.0f}" if self._length else ""
+        with progress.step("download"), self._path.open("ab") as file:
+            resumed_at = file.tell()
             for chunk in reply.iter_content(_CHUNK_BYTES):
                 file.write(chunk)
-                bars.update(bar, completed=file.tell())
                 if file.tell() > _MAX_BYTES:
                     raise SourceError(f"{self.shown_url} sent more than the limit of {_MAX_BYTES // 10**9} GB")
-                if not console.is_terminal and time.monotonic() - logged > _SECONDS_BETWEEN_LOG_LINES:
-                    logged = time.monotonic()
-                    total = f" of {self._length / 1e6:,.0f}" if self._length else ""
-                    log.info("%s: %.0f%s MB", self._path.name, file.tell() / 1e6, total)
+                progress.show("received", f"{file.tell() / 1e6:,.0f}{total} MB")
+                if self._length:
+                    progress.reach((file.tell() - resumed_at) / (self._length - resumed_at))

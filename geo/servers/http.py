@@ -134,5 +134,6 @@ def _session(url: str) -> requests.Session:
     if is_loopback(url):
         # A proxy cannot reach this machine's servers, so only the certificates are taken from the environment.
         session.trust_env = False
+        session.headers["Accept-Encoding"] = "identity"  # Compressing would take longer than sending.
         session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
     return session

@@ -80,7 +80,7 @@ def wait_for_port(child: subprocess.Popen[bytes], port: int, seconds: float) -> 
     while child.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
             return True
-        time.sleep(0.1)
+        time.sleep(0.02)
     return False
 
 

@@ -59,7 +59,7 @@ def test_osrm_dying_mid_table(world, cernita, good, monkeypatch):
         return ask(client, *request)
 
     with monkeypatch.context() as patch:
-        patch.setattr("flows.tasks.OsrmClient", lambda url, block: OsrmClient(url, 4))
+        patch.setattr("flows.tasks.OsrmClient", lambda url, **_: OsrmClient(url, 4))
         patch.setattr(OsrmClient, "_ask", kill_after_one_block)
         assert "stopped answering" in cernita("run", world.study, status=1).said
     assert world.results() == good
@@ -88,12 +88,12 @@ def test_a_full_disk(world, cernita, prefect, full):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_ctrl_c_and_kill_at_each_stage(world, cernita, good, spawn):
+def test_ctrl_c_and_kill_at_each_stage(world, cernita, good, fork):
     write_roads(world.extract, {3: {"hgv": "no"}})
     world.write_waste(factor=1.1)
     stages = ["waste", "places", "graph", "matrices", "instance", "solve", "paths", "export"]
     for stage, how in zip(stages, itertools.cycle([signal.SIGKILL, signal.SIGINT])):
-        run = spawn("run", world.study)
+        run = fork("run", world.study)
         said = read_until(run, f"{stage}: building")
         run.send_signal(how)
         said += run.communicate(timeout=120)[0]

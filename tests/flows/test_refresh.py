@@ -53,7 +53,8 @@ def test_an_implausible_total_waits_for_a_person(world, cernita):
 
 
 @pytest.mark.usefixtures("quick_prefect_start")
-def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in):
+def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in, monkeypatch):
+    monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "1")
     stand_in.replies["/2023"] = waste_table().encode()
     world.add(
         "[sources]\n"
@@ -63,7 +64,7 @@ def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in)
         "serve",
         world.study,
         "--cron",
-        "* * * * * */10",
+        "* * * * * */3",
         without=["PREFECT_API_URL", "CERNITA_OFFLINE", "PREFECT_LOGGING_LEVEL"],
     )
     api = re.search(r"UI: (\S+)", read_until(server, "Prefect's UI"))[1] + "/api"

@@ -36,9 +36,9 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, spawn, tmp_path):
+def test_a_killed_sweep_resumes_and_shows_in_the_report(instance, cernita, fork, tmp_path):
     out = tmp_path / "out"
-    sweep = spawn("sweep", "budget", instance, "--out", out, *EFFORT)
+    sweep = fork("sweep", "budget", instance, "--out", out, *EFFORT)
     read_until(sweep, "Scenario 1.00")
     sweep.kill()
     sweep.wait()
@@ -146,9 +146,9 @@ def cluster(tmp_path_factory, monkeypatch):
         yield address, workers, client
 
 
-def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernita, spawn, cluster, tmp_path, world):
+def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernita, fork, cluster, tmp_path, world):
     address, workers, client = cluster
-    remote = spawn("sweep", "capacity", instance, "--out", "remote", "--dask", address, *EFFORT)
+    remote = fork("sweep", "capacity", instance, "--out", "remote", "--dask", address, *EFFORT)
     eventually(lambda: all(client.processing().values()))
     workers[0].kill()
     said = remote.communicate(timeout=300)[0]
@@ -168,7 +168,7 @@ def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernit
     assert reasons[0] == reasons[1] != {}
 
     arguments = "sweep", "budget", instance, "--out", "killed", "--dask", address, "--iterations", 2000
-    killed = spawn(*arguments)
+    killed = fork(*arguments)
     finished = read_until(killed, "Scenario ").splitlines()[-1].partition(":")[0]
     killed.kill()
     killed.wait()

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from geo.layers import WGS84
-from geo.roads.osrm.client import LonLat
+from geo.roads.osrm.client import Line
 
 HULL_MARGIN = 0.03  # degrees of land drawn around the clients where there are no boundaries
 
@@ -58,9 +58,7 @@ def map_frame(places: Iterable[shapely.Point], areas: Iterable[shapely.Geometry]
     return gpd.GeoSeries([extent.buffer(HULL_MARGIN / 3 + 0.008 * extent.length).envelope], crs=WGS84)
 
 
-def geometry_digest(
-    settings: object, paths: Sequence[Sequence[LonLat]] | None, layers: Iterable[gpd.GeoDataFrame | None]
-) -> str:
+def geometry_digest(settings: object, paths: Sequence[Line] | None, layers: Iterable[gpd.GeoDataFrame | None]) -> str:
     """Return a digest of some settings, the paths of the routes, and the background layers."""
     checksum = hashlib.sha256(repr((settings, paths is None)).encode())
     for path in paths or ():

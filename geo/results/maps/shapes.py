@@ -11,7 +11,7 @@ import shapely
 
 from geo.results.maps.geometry import HULL_MARGIN, areas_of_clients, as_layer, geometry_digest, map_frame, polygons_of
 from geo.results.tabular.tables import ResultTables
-from geo.roads.osrm.client import LonLat
+from geo.roads.osrm.client import Line, LonLat
 from geo.translation.language import N_
 
 _TRUCK_TOLERANCE = 0.0001  # degrees; the layer `routes` has the same lines in full detail
@@ -40,7 +40,7 @@ class Shapes:
 
     results: ResultTables
     areas: gpd.GeoDataFrame | None = None
-    roads: Sequence[Sequence[LonLat]] | None = None
+    roads: Sequence[Line] | None = None
     main_roads: gpd.GeoDataFrame | None = None
 
     @property

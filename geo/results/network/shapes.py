@@ -12,7 +12,7 @@ import shapely
 from geo.results.maps.geometry import areas_of_clients, as_layer, geometry_digest, map_frame
 from geo.results.metrics.frames import frame
 from geo.results.network.tables import NetworkTables
-from geo.roads.osrm.client import LonLat
+from geo.roads.osrm.client import Line
 from geo.translation.language import N_
 from optim.instance import Instance
 from optim.plan import Plan
@@ -54,7 +54,7 @@ class NetworkShapes:
     results: NetworkTables
     routed: Routed
     areas: gpd.GeoDataFrame | None = None
-    roads: Sequence[Sequence[LonLat]] | None = None
+    roads: Sequence[Line] | None = None
     main_roads: gpd.GeoDataFrame | None = None
 
     @property

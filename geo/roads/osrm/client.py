@@ -1,7 +1,9 @@
 """Queries an OSRM server, in requests that are small enough for its default limits."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import batched, pairwise, product
 from typing import Any
 from urllib.parse import parse_qsl
@@ -13,9 +15,11 @@ from numpy.typing import NDArray
 from geo.errors import RoutingServerError, SourceError
 from geo.servers import http
 from geo.servers.urls import server_address
+from optim import progress
 
 type Floats = NDArray[np.float64]
 type LonLat = tuple[float, float]
+type Line = Sequence[LonLat] | Floats
 
 _WAYPOINTS_PER_REQUEST = 100
 _MIN_KEY_LENGTH = 6  # A URL parameter of this many characters may be a key, so it is hidden in messages.
@@ -45,13 +49,15 @@ class OsrmClient:
     """A client for one server.
 
     The URL's own parameters, such as `api_key`, are sent with each request. A table is requested in blocks of at most
-    `block` rows and columns. `names` gives the names of points, for messages.
+    `block` rows and columns. `names` gives the names of points, for messages. Up to `at_once` requests are sent
+    at a time.
     """
 
-    def __init__(self, url: str, block: int = 100, names: Mapping[LonLat, str] | None = None) -> None:
+    def __init__(self, url: str, block: int = 100, names: Mapping[LonLat, str] | None = None, at_once: int = 1) -> None:
         address, _, self._parameters = url.partition("?")
         self._url = address.rstrip("/")
         self._block = block
+        self._at_once = at_once
         self.names = dict(names or {})
         self._server = f"the OSRM server at {server_address(url)}"
 
@@ -127,7 +133,9 @@ class OsrmClient:
         count = len(points)
         seconds, metres = np.empty((2, count, count))
         snap_metres = np.empty(count)
-        for sources, targets in product(batched(range(count), self._block), repeat=2):
+
+        def fill(block: tuple[tuple[int, ...], ...]) -> None:
+            sources, targets = block
             indices = [str(i) for i in range(len(sources) + len(targets))]
             options = f"sources={';'.join(indices[: len(sources)])}&destinations={';'.join(indices[len(sources) :])}"
             block_points = [points[i] for i in sources + targets]
@@ -138,12 +146,29 @@ class OsrmClient:
                 snap_metres[list(sources)] = [waypoint["distance"] for waypoint in answer["sources"]]
             except (KeyError, TypeError, ValueError) as error:
                 raise RoutingServerError(f"{self._server} sent an incomplete table") from error
+
+        self._for_each(fill, list(product(batched(range(count), self._block), repeat=2)))
         for matrix in (seconds, metres):
             np.fill_diagonal(matrix, 0)
             # Two points on one road segment can give a value just below zero. A lower value counts as no route.
             matrix[(matrix < 0) & (matrix > -1)] = 0
         has_route = (seconds >= 0) & (metres >= 0)
         return np.where(has_route, seconds / 60, np.nan), np.where(has_route, metres / 1000, np.nan), snap_metres
+
+    def _for_each[T, R](self, request: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Return the result of a request for each item. After a failure or an interruption, no other is begun."""
+        if self._at_once == 1:  # A thread could not be interrupted while it waits for a distant server.
+            return list(map(request, progress.counted(items)))
+        threads = ThreadPoolExecutor(self._at_once)
+        try:
+            futures = [threads.submit(copy_context().run, request, item) for item in items]
+            return [future.result() for future in progress.counted(futures)]
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+
+    def paths(self, tours: Sequence[Sequence[LonLat]]) -> list[Floats]:
+        """Return the path of each tour, with a row for each of its points."""
+        return self._for_each(lambda tour: np.array(self.path(tour), float), tours)
 
     def path(self, points: Sequence[LonLat]) -> list[LonLat]:
         """Return the line that a truck follows to visit the points in order."""

@@ -14,6 +14,13 @@ local speeds = {
 }
 local DIRECTIONS = { "forward", "backward" }
 
+-- Running the profile on each way is the largest part of a graph's build. These steps of the car profile are skipped:
+-- `Restrictions` applies the limits, the weight is set below, and nothing reads the lanes or the classes.
+for _, step in ipairs { "handle_height", "handle_length", "handle_weight", "penalties", "turn_lanes", "classes" } do
+  WayHandlers[step] = function() end
+end
+collectgarbage("generational")  -- Almost all of the profile's values live for one call.
+
 local function setup_truck()
   local profile = car.setup()
   profile.vehicle_height, profile.vehicle_width, profile.vehicle_length = truck.height, truck.width, truck.length
@@ -27,6 +34,9 @@ local function setup_truck()
   profile.excludable = Sequence {}
   -- A truck may turn round at a stop, as the matrix of travel times assumes.
   profile.properties.continue_straight_at_waypoint = false
+  -- Most nodes have no tags, and so cannot be obstacles. The car profile means to skip them, but misspells this name.
+  profile.properties.call_tagless_node_function = false
+  profile.properties.left_hand_driving = false  -- This saves looking up the country of each way.
   return profile
 end
 
@@ -73,7 +83,7 @@ local function process_truck_way(profile, way, result, relations)
     local speed = math.min(result[direction .. "_speed"], speeds[highway] or profile.default_speed)
     speed = limit > 0 and math.min(speed, limit) or speed
     if speed > 0 then
-      -- The car profile also adds weight to narrow roads. That is undone here, because carriers take the fastest route.
+      -- The car profile would add weight to narrow roads, but carriers take the fastest route.
       result[direction .. "_speed"], result[direction .. "_rate"] = speed, speed / 3.6
     end
   end

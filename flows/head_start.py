@@ -1,0 +1,54 @@
+"""Prepares for a run's later steps while it waits for a download, for Prefect's server or for its road graph."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from flows.runtime.logs import import_prefect
+from geo.servers.http import patiently
+from geo.servers.process import running
+
+_COMPILE = "import gc; gc.disable(); from optim.compile import compile_kernels; compile_kernels({routing_only})"
+
+
+class HeadStart(contextlib.ExitStack):
+    """The preparations of one run. They begin only once it is known that there is work, and end with the block.
+
+    If the run `solves_here`, kernels that are not in Numba's cache are compiled in another process. The solve waits for
+    that process, and compiles them itself if the process has failed.
+    """
+
+    def __init__(self, solves_here: bool, routing_only: bool) -> None:
+        super().__init__()
+        self._solves_here = solves_here
+        self._routing_only = routing_only
+        self._has_started = False
+
+    def download(self, name: str, attempt: Callable[[], None]) -> None:
+        """Do as `patiently` does, and compile meanwhile."""
+        self._start_compiling()
+        patiently(name, attempt)
+
+    def load_code(self) -> None:
+        """Import the flow, and load the kernels if they are in the cache."""
+        self._start_compiling()
+        import_prefect()
+        import flows.pipeline  # noqa: F401
+
+        if self._solves_here:
+            from optim.compile import are_cached, compile_kernels
+
+            if are_cached(self._routing_only):
+                compile_kernels(self._routing_only)
+
+    def _start_compiling(self) -> None:
+        if self._has_started or not self._solves_here:
+            return
+        from optim.compile import are_cached, has_cache
+
+        self._has_started = True
+        if has_cache() and not are_cached(self._routing_only):
+            command = [sys.executable, "-P", "-c", _COMPILE.format(routing_only=self._routing_only)]
+            self.enter_context(running(command, Path(os.devnull), {"PYTHONPATH": os.pathsep.join(sys.path)}))
