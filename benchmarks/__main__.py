@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import layouts, networks, routing
+from benchmarks import layouts, networks, pipeline, routing
 from benchmarks.harness import Bench, MissingReferenceError
 from optim.errors import InputError
 from optim.parameters import Parameters
@@ -39,6 +39,9 @@ SUITES = {
     "sweep": layouts.capacity_sweep,
     "networks": networks.beside_plain_program,
     "network-changes": networks.changes,
+    "pipeline": pipeline.beside_release,
+    "padded-extract": pipeline.padded_extract,
+    "regions": pipeline.regions,
 }
 
 

@@ -15,8 +15,11 @@ from pathlib import Path
 
 from benchmarks.instances import TABLE_1, table_1
 from flows.settings.study import find_study
-from optim.check import require_valid
+from optim.check import raise_for_faults, require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
+from optim.network.check import check_network_plan
+from optim.network.model import read_network
+from optim.network.plan import read_network_plan
 from optim.parameters import Parameters
 from optim.plan import Plan, read_plan
 from optim.threads import available_cores
@@ -170,6 +173,12 @@ class Bench:
         referee = self.reference / "tools/referee.py"
         if referee.exists():
             subprocess.run([sys.executable, referee, instance, plan], check=True, stdout=subprocess.DEVNULL)
+
+    def check_network(self, network: Path, plan: Path) -> None:
+        """Check a network's plan with Cernita's checker and with the independent referee."""
+        raise_for_faults(check_network_plan(read_network(network), read_network_plan(plan)))
+        referee = self.reference_file("tools/network_referee.py")
+        subprocess.run([sys.executable, referee, network, plan], check=True, stdout=subprocess.DEVNULL)
 
     def cernita(self, arguments: Sequence[object], seconds: float, instance: Path, plan: Path) -> Measurement:
         """Run a `cernita` command with the benchmark's parameters and a time limit, and return its measurement."""

@@ -12,8 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.harness import Bench, Usage, header, one_core_each, row
-from optim.check import raise_for_faults
-from optim.network.check import check_network_plan
 from optim.network.model import Network, read_network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 
@@ -71,11 +69,8 @@ def _solve(bench: Bench, network: Path, seconds: float, *options: object) -> _So
     arguments = ["network", network, "--out", out, "--time-limit", seconds * bench.scale, *options]
     usage = bench.launch("benchmarks.tuned", [bench.parameters.model_dump_json(), *arguments])
     file = out / "network-plan.json"
-    plan = read_network_plan(file)
-    raise_for_faults(check_network_plan(read_network(network), plan))
-    referee = bench.reference_file("tools/network_referee.py")
-    subprocess.run([sys.executable, referee, network, file], check=True, stdout=subprocess.DEVNULL)
-    return _Solved(plan, file, usage)
+    bench.check_network(network, file)
+    return _Solved(read_network_plan(file), file, usage)
 
 
 def _plain(bench: Bench, case: _Case) -> tuple[object, ...]:

@@ -1,0 +1,179 @@
+"""Defines the suites for whole runs, from the real sources to the report."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from benchmarks.harness import Bench, MissingReferenceError, Usage, header, row
+from benchmarks.padding import pad_with_buildings
+from flows.outputs.network_folder import read_network_results
+from optim.plan import read_plan
+
+_ROOT = Path(__file__).parents[1]
+_PEER_COMMIT = "500cfeb"
+_SAMPLING_SECONDS = 0.5
+_EDIT_SECONDS = 20
+_CARBON_PRICES = (250, 400, 100, 600)  # The study has the first.
+_BUILDINGS = 2_200_000  # With these, Lazio's extract has about three quarters of the size of a real one.
+_YEAR = 2017  # The reference folder has this year's waste for every region.
+_LARGE_CATCHMENT_TONNES = 10_000
+
+
+@dataclass(frozen=True)
+class _Folder:
+    """A working folder with a cache of its own, whose commands find the sources in `raw`."""
+
+    path: Path
+    raw: Path
+    command: Sequence[str] = (sys.executable, "-m", "flows")
+
+    def launch(self, *command: object) -> Usage:
+        """Run a command, and return its wall time and the peak memory of all its processes together."""
+        environment = {name: value for name, value in os.environ.items() if name not in ("CERNITA_CACHE", "PYTHONPATH")}
+        environment |= {"CERNITA_RAW": str(self.raw), "CERNITA_OFFLINE": "1"}
+        log = self.path / "benchmark.log"
+        megabytes = 0.0
+        began = time.monotonic()
+        with log.open("w") as output:
+            child = psutil.Popen(list(map(str, command)), cwd=self.path, env=environment, stdout=output, stderr=output)
+        while child.returncode is None:
+            megabytes = max(megabytes, _megabytes(child))
+            with contextlib.suppress(psutil.TimeoutExpired):
+                child.wait(_SAMPLING_SECONDS)
+        if child.returncode:
+            raise RuntimeError(f"{command} failed:\n{log.read_text()}")
+        return Usage(time.monotonic() - began, megabytes)
+
+    def cernita(self, *arguments: object) -> Usage:
+        return self.launch(*self.command, *arguments)
+
+
+def _megabytes(parent: psutil.Process) -> float:
+    """Return the resident memory of a process and its descendants."""
+    total = 0
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for process in (parent, *parent.children(recursive=True)):
+            total += process.memory_info().rss
+    return total / 2**20
+
+
+def _raw(bench: Bench) -> Path:
+    return bench.reference_file("data").absolute()
+
+
+def _empty_folder(bench: Bench) -> _Folder:
+    path = bench.new_path("")
+    path.mkdir()
+    return _Folder(path, _raw(bench))
+
+
+def _clone(bench: Bench, commit: str | None = None) -> _Folder:
+    """Return a fresh clone of a commit, or else a copy of the working tree without its ignored files."""
+    path = _empty_folder(bench).path
+    if commit:
+        archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, capture_output=True)
+        if archive.returncode:
+            raise MissingReferenceError(f"commit {commit}")
+        subprocess.run(["tar", "-x"], cwd=path, input=archive.stdout, check=True)
+    else:
+        listing = ["git", "ls-files", "--cached", "--others", "--exclude-standard"]
+        for name in subprocess.check_output(listing, cwd=_ROOT, text=True).splitlines():
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(_ROOT / name, path / name)
+    return _Folder(path, _raw(bench), [str(path / ".venv/bin/cernita")])
+
+
+def _checked_plan(bench: Bench, results: Path) -> str:
+    """Check the plan in a results folder, and return the cell of a table for it."""
+    bench.check(results / "instance.json", results / "plan.json")
+    plan = read_plan(results / "plan.json")
+    assert plan.objective is not None
+    gaps = " and ".join("none" if gap is None else f"{gap:.2%}" for gap in (plan.objective_gap, plan.gap))
+    return f"{plan.objective.total:,.2f} with {len(plan.layout)} sites, gaps {gaps}"
+
+
+def beside_release(bench: Bench) -> None:
+    """Time a first run, an unchanged run and some edits, in turn on an earlier release and on the working tree."""
+    header("Case", f"At {_PEER_COMMIT}", "Now", "Ratio of the times")
+    clones = _clone(bench, _PEER_COMMIT), _clone(bench)
+
+    def compare(case: str, usages: Sequence[Usage], limit: float = 0) -> None:
+        before, now = (Usage(usage.seconds - limit, usage.megabytes) for usage in usages)
+        row(case, before, now, now.seconds / before.seconds)
+
+    def plans(study: str) -> None:
+        row("Its plan", *(_checked_plan(bench, clone.path / "data/processed" / study) for clone in clones), "")
+
+    compare("A fresh clone to the report of `make lazio`", [clone.launch("make", "lazio") for clone in clones])
+    plans("lazio")
+    compare("The same again, unchanged", [clone.cernita("run", "lazio") for clone in clones])
+    limit = _EDIT_SECONDS * bench.scale
+    for price in _CARBON_PRICES:
+        for clone in clones:
+            _set_carbon_price(clone.path / "studies/lazio-all/study.toml", price)
+        usages = [clone.cernita("run", "lazio-all", "--time-limit", limit) for clone in clones]
+        case = "with its road graph built" if price == _CARBON_PRICES[0] else f"with a carbon price of {price}"
+        compare(f"`lazio-all` {case}, beyond its limit of {limit:g} s", usages, limit)
+        plans("lazio-all")
+
+
+def _set_carbon_price(study: Path, price: int) -> None:
+    lines = study.read_text(encoding="utf-8").splitlines()
+    edited = [f"carbon_price = {price}" if line.startswith("carbon_price") else line for line in lines]
+    study.write_text("\n".join(edited) + "\n", encoding="utf-8")
+
+
+def padded_extract(bench: Bench) -> None:
+    """Time a first run on Lazio's roads with made-up buildings, which stand in for the rest of a real extract."""
+    header("Case", "Extract", "Used", "Plan")
+    clone = _clone(bench)
+    extract = clone.path / "data/raw/osm/lazio.osm.pbf"
+    pad_with_buildings(bench.reference_file("data/osm/lazio.osm.pbf"), _BUILDINGS, bench.seed, extract)
+    usage = clone.launch("make", "lazio")
+    plan = _checked_plan(bench, clone.path / "data/processed/lazio")
+    row("A fresh clone to the report of `make lazio`", f"{extract.stat().st_size / 1e6:.0f} MB", usage, plan)
+
+
+def regions(bench: Bench) -> None:
+    """Run studies of both models for whole regions. A region's first study builds the road graph for its second."""
+    folder = _empty_folder(bench)
+    networks = ["lazio-organic"]
+    header("Study, with an empty cache", "Limit", "Used", "Plan")
+    _run_study(bench, folder, "lazio-all", 300)
+    for region, seconds in (("molise", 30), ("umbria", 30), ("lombardia", 90)):
+        folder.cernita("init", region, region, "--year", _YEAR)
+        folder.cernita("init", region, f"{region}-network", "--year", _YEAR, "--network")
+        networks.append(f"{region}-network")
+        _run_study(bench, folder, region, seconds)
+    print()
+    header("Network study", "Clients", "Used", "Objective", "Gap", "Stopped by", "Error", "Errors")
+    for study in networks:
+        _run_network_study(bench, folder, study)
+
+
+def _run_study(bench: Bench, folder: _Folder, study: str, seconds: float) -> None:
+    out = folder.path / "results" / study
+    usage = folder.cernita("run", study, "--out", out, "--time-limit", seconds * bench.scale)
+    row(study, f"{seconds * bench.scale:g} s", usage, _checked_plan(bench, out))
+
+
+def _run_network_study(bench: Bench, folder: _Folder, study: str) -> None:
+    """Print a row with the error of the estimated haulage in all, and the range of the large catchments' errors."""
+    out = folder.path / "results" / study
+    usage = folder.cernita("run", study, "--out", out)
+    bench.check_network(out / "network.json", out / "network-plan.json")
+    results = read_network_results(out)
+    plan = results.plan
+    assert results.checks is not None
+    large = [part for part in results.checks.catchments if part.tonnes > _LARGE_CATCHMENT_TONNES]
+    errors = [part.estimated_cost / part.routed_cost - 1 for part in large]
+    figures = f"{plan.objective:,.0f}", f"{plan.gap:.2%}", plan.stopped_by, f"{results.checks.haulage_error:+.1%}"
+    row(study, len(results.network.clients), usage, *figures, f"{min(errors):+.1%} to {max(errors):+.1%}")
