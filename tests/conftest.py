@@ -13,6 +13,7 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import certifi
 import pytest
 from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
@@ -27,7 +28,7 @@ from tests.world import World
 NO_NETWORK_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _GIVEN_RAW = os.environ.get("CERNITA_RAW")
 RAW = Path(_GIVEN_RAW).absolute() if _GIVEN_RAW else None
-os.environ.update(CERNITA_OFFLINE="1", DO_NOT_TRACK="1")
+os.environ.update(CERNITA_OFFLINE="1", DO_NOT_TRACK="1", PYTHONPATH=str(Path(__file__).with_name("child_site")))
 for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVER"):
     os.environ.pop(_name, None)
 
@@ -82,8 +83,15 @@ def _restore_signals():
 @pytest.fixture(scope="session")
 def prefect(tmp_path_factory):
     """Run one real server for the tests that do not start their own, and yield its cache folder."""
-    with prefect_server(home := tmp_path_factory.mktemp("prefect")):
-        yield cache_folder(home)
+    home = tmp_path_factory.mktemp("prefect")
+    with prefect_server(home):
+        from prefect.settings import PREFECT_API_SSL_CERT_FILE, temporary_settings
+
+        # Each of Prefect's clients would read all the public authorities, though this server has no certificate.
+        authority = home / "one-authority.pem"
+        authority.write_text("".join(certifi.contents().partition("-----END CERTIFICATE-----")[:2]))
+        with temporary_settings({PREFECT_API_SSL_CERT_FILE: str(authority)}):
+            yield cache_folder(home)
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ trucks = [{ name = "8t", capacity = 8, max_duration = 420 }]
 [rules]
 budget = 10
 [solver]
-iterations = 20000
+iterations = 2000
 """
 
 

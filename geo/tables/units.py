@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
@@ -123,6 +124,7 @@ def unit_in_title(text: str) -> Unit:
     return combined([*(masses or others[:1]), *(Unit(per=unit.per) for unit in units)])
 
 
+@lru_cache(maxsize=4096)  # Every known name is compared with every heading in this form.
 def without_unit(text: str) -> str:
     """Return a heading in folded form, without its unit and waste code.
 

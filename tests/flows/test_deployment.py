@@ -8,9 +8,11 @@ import uuid
 import pytest
 from prefect import flow
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import WorkPoolCreate
 from prefect.client.schemas.filters import LogFilter
 from prefect.context import get_run_context
 from prefect.events.worker import EventsWorker
+from prefect.workers.process import ProcessWorker
 
 import cernita as package
 from flows.runtime.server import _deliver_events
@@ -55,9 +57,10 @@ def test_a_process_worker_runs_the_deployed_flow_and_its_log_reaches_the_server(
         done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=280)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    prefect("work-pool", "create", pool, "--type", "process")
-    prefect("deploy", "--all")
     with get_client(sync_client=True) as client:
+        template = ProcessWorker.get_default_base_job_template()
+        client.create_work_pool(WorkPoolCreate(name=pool, type="process", base_job_template=template))
+        prefect("deploy", "--all")
         run = client.create_flow_run_from_deployment(client.read_deployment_by_name("cernita-study/corner").id)
         prefect("worker", "start", "--pool", pool, "--run-once")
         assert client.read_flow_run(run.id).state.is_completed()

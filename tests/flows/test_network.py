@@ -142,7 +142,7 @@ def test_the_roads_around_a_downloaded_region_are_added_or_said_to_be_missing(wo
         for item in osmium.FileProcessor(str(world.extract)):
             writer.add(item.replace(tags={"highway": "residential"}) if "highway" in item.tags else item)
     world.extract.unlink()
-    world.edit("iterations = 20000", "iterations = 300")
+    world.edit("iterations = 2000", "iterations = 300")
     online.replies["/osm"] = (world.home / "slow.osm.pbf").read_bytes()
     online.replies["/surroundings"] = bypass().replace(b"</osm>", b"<remark>runtime error</remark></osm>")
     assert "The roads end at the region's border" in cernita("run", world.study).said

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("has_run")
 def sites(world, cernita):
     """Return a function that runs a priced study with more columns for its two sites."""
     world.edit("version = 1", "version = 2")
-    world.edit("iterations = 20000", "iterations = 500")
+    world.edit("iterations = 2000", "iterations = 500")
     world.edit("emissions = 30", "emissions = 30, running_cost = 36500, cost_per_tonne = 10")
     world.add("[money]\ninterest = 1e-18\nlifetime = 10")
 

@@ -52,10 +52,12 @@ def test_an_implausible_total_waits_for_a_person(world, cernita):
     assert tonnes(world) == pytest.approx(json.loads(before["run.json"])["tonnes"] / 2)
 
 
-@pytest.mark.usefixtures("quick_prefect_start")
+@pytest.mark.usefixtures("has_run", "quick_prefect_start")
 def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in, monkeypatch):
     monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "1")
-    stand_in.replies["/2023"] = waste_table().encode()
+    total = tonnes(world)
+    factors = iter([1.0])
+    stand_in.replies["/2023"] = lambda _: waste_table(factor=next(factors, 1.1)).encode()
     world.add(
         "[sources]\n"
         + "\n".join(f'{name} = "{stand_in.url}/{{year}}"' for name in ("waste", "boundaries", "mergers", "osm"))
@@ -74,8 +76,7 @@ def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in,
         return "".join(artifact["data"] for artifact in requests.post(f"{api}/artifacts/filter").json())
 
     eventually(lambda: "Nothing new" in summaries(), 300, pause=1)
-    total = tonnes(world)
-    stand_in.replies["/2023"] = waste_table(factor=1.1).encode()
+    assert tonnes(world) == total
     eventually(lambda: "Facilities that change" in summaries(), 300, pause=1)
     assert tonnes(world) == pytest.approx(1.1 * total)
     assert all(run["auto_scheduled"] for run in requests.post(f"{api}/flow_runs/filter").json())

@@ -111,7 +111,7 @@ def test_without_sources_the_bundled_instance_stands_in_and_says_so(world, cerni
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(world, cernita, tmp_path):
     cernita("init", "Molise", "new", "--fraction", "glass", "--clients", 4)
     assert "PROPOSAL" in (tmp_path / "new" / "study.toml").read_text()
-    cernita("run", "new/study.toml", world.study, "--iterations", 20_000, "--out", "both")
+    cernita("run", "new/study.toml", world.study, "--iterations", 2000, "--out", "both")
     assert len(json.loads((tmp_path / "both" / "molise-glass" / "plan.json").read_text())["clusters"]) == 4
     assert (tmp_path / "both" / "corner" / "results.gpkg").exists()
     assert "exists already" in cernita("init", "molise", "new", status=2).said

@@ -17,7 +17,7 @@ from tests.conftest import eventually, read_until
 from tests.instances import on_a_line, scattered, with_sites
 
 pytestmark = pytest.mark.usefixtures("prefect")
-EFFORT = ["--iterations", 20_000, "--seed", 3]
+EFFORT = ["--iterations", 4000, "--seed", 3]
 
 
 @pytest.fixture(autouse=True)

@@ -113,7 +113,8 @@ def test_a_better_part_is_left_if_its_facility_has_no_room():
 def test_districts_give_a_valid_routing_whatever_the_cores(monkeypatch):
     monkeypatch.setattr(driver, "_LEAST_CLIENTS_FOR_DISTRICTS", 0)
     instance = scattered(5, 70, capacities=(70,), trucks=14)
-    first, second = (route(instance, effort=steps(60_000), workers=workers, bound=False) for workers in (1, 2))
+    options = {"bound": False, "parameters": Parameters().changed({"tuning.recombined_groups": 100})}
+    first, second = (route(instance, effort=steps(60_000), workers=workers, **options) for workers in (1, 2))
     assert first == second
     assert first.travel_time < route(instance, effort=steps(500), bound=False).travel_time
 

@@ -37,7 +37,7 @@ def test_search_finds_the_best_of_all_layouts_each_routed_exactly(seed, rules):
     choices = itertools.product([None, "small", "medium"], repeat=3)
     layouts = [{f"f{j}": size for j, size in enumerate(sizes) if size} for sizes in choices]
     best = min(exact_objective(instance, layout) for layout in filter(Layouts(instance).may_be_feasible, layouts))
-    plan = solve(instance, effort=steps(10**6))
+    plan = solve(instance, effort=steps(100_000))
     assert plan.objective.total == pytest.approx(best)
     assert plan.objective.total <= plan.comparison["paper_best"].objective.total
 
@@ -45,7 +45,7 @@ def test_search_finds_the_best_of_all_layouts_each_routed_exactly(seed, rules):
 def test_search_leaves_the_cheap_site_that_doubles_the_driving():
     instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
     dirtier = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31}]}
-    plan = solve(with_sites(instance, f1=dirtier), effort=steps(100_000))
+    plan = solve(with_sites(instance, f1=dirtier), effort=steps(20_000))
     assert list(plan.comparison["paper_best"].layout) == ["f0"]
     assert list(plan.layout) == ["f1"]
 
@@ -54,34 +54,34 @@ def test_a_plan_yields_to_a_better_scenario_but_not_to_one_that_it_cannot_afford
     instance = on_a_line([(0, 4), (2, 4)], [100, 1], [0], [(0, 1, 9)], capacities=(20,))
     dirtier = {"sizes": [dict(instance.facilities[1].sizes[0]) | {"emissions": 31, "cost": 5}]}
     instance = with_sites(instance, f1=dirtier)
-    far, near = (solve(instance, effort=steps(100_000), method=method) for method in ("paper", "search"))
-    better = challenge(instance, far, [near], steps(100_000), seed=0)
+    far, near = (solve(instance, effort=steps(20_000), method=method) for method in ("paper", "search"))
+    better = challenge(instance, far, [near], steps(20_000), seed=0)
     assert (better.layout, better.objective) == (near.layout, near.objective) != (far.layout, far.objective)
     assert better.comparison["search"].objective == better.objective
     assert [risk.id for risk in better.stress.facilities] == ["f1"]
-    assert challenge(instance, near, [far, near], steps(100_000), seed=0) is near
+    assert challenge(instance, near, [far, near], steps(20_000), seed=0) is near
     poorer = instance.replace(rules=instance.rules.model_copy(update={"budget": 4}))
-    assert challenge(poorer, far, [near], steps(100_000), seed=0) is far
-    assert challenge(instance, far, [], steps(100_000), seed=0) is far
+    assert challenge(poorer, far, [near], steps(20_000), seed=0) is far
+    assert challenge(instance, far, [], steps(20_000), seed=0) is far
 
 
 def test_a_plan_yields_to_another_scenarios_shorter_routes_though_they_score_worse():
     instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
     instance = with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"})
-    shortest = solve(instance, effort=steps(100_000))
+    shortest = solve(instance, effort=steps(20_000))
     routes = (shortest.routes[0], shortest.routes[1].model_copy(update={"facility": "f1"}))
     objective = full_objective(instance, shortest.layout, routes, shortest.clusters)
     longer = shortest.replace(routes=routes, travel_time=2, objective=objective, objective_bound=None)
     assert check_plan(instance, longer) == []
     assert longer.objective.total < shortest.objective.total
-    corrected = challenge(instance, longer, [shortest], steps(100_000), seed=0)
+    corrected = challenge(instance, longer, [shortest], steps(20_000), seed=0)
     assert (corrected.travel_time, corrected.objective) == (0, shortest.objective)
-    assert challenge(instance, shortest, [longer], steps(100_000), seed=0) is shortest
+    assert challenge(instance, shortest, [longer], steps(20_000), seed=0) is shortest
 
 
 def test_carriers_minimise_their_driving_whatever_the_safety_penalty():
     instance = on_a_line([(0, 5), (0, 5)], [0, 1], [0], [(0, 2, 5)], capacities=(10,), penalty=1000)
-    plan = solve(with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}), effort=steps(100_000))
+    plan = solve(with_sites(instance, f0={"status": "existing"}, f1={"status": "existing"}), effort=steps(20_000))
     assert (plan.travel_time, plan.objective.safety) == (0, 1000)
 
 
@@ -89,7 +89,7 @@ def test_carriers_minimise_their_driving_whatever_the_safety_penalty():
 def test_existing_and_refused_sites_are_respected(method):
     instance = on_a_line([(0, 3)], [0, 80, 90], [0], [(0, 1, 9)], capacities=(10, 20, 30))
     limits = {"f0": {"status": "ruled_out"}, "f2": {"status": "existing", "min_size": "medium"}}
-    layout = solve(with_sites(instance, **limits), effort=steps(100_000), method=method).layout
+    layout = solve(with_sites(instance, **limits), effort=steps(20_000), method=method).layout
     assert "f0" not in layout
     assert layout["f2"] == "medium"
 
@@ -109,12 +109,12 @@ def test_the_service_level_pools_risk_exactly():
     instance = on_a_line(
         [(0, 4)] * 4, [0], [0], [(0, 2, 9)], (20.65, 20.66, 26), penalty=0, sd=0.25, service_level=0.99
     )
-    assert solve(instance, effort=steps(100_000)).layout == {"f0": "medium"}
+    assert solve(instance, effort=steps(20_000)).layout == {"f0": "medium"}
 
 
 def test_clusters_planned_for_99_percent_hold_that_often():
     instance = scattered(4, 16, sites=5, capacities=(12, 16), service_level=0.99, max_facilities_per_cluster=1)
-    plan = solve(instance, effort=steps(300_000))
+    plan = solve(instance, effort=steps(20_000))
     rng = np.random.default_rng(0)
     draws = 200_000
     held = {}
@@ -129,7 +129,7 @@ def test_clusters_planned_for_99_percent_hold_that_often():
 def test_the_stress_test_gives_overflow_and_the_cost_of_a_loss():
     instance = on_a_line([(0, 8), (50, 3)], [0, 50], [0, 50], [(0, 2, 9), (1, 2, 9)], (10, 20), penalty=0, sd=0.25)
     fixed = {"f0": {"status": "existing", "max_size": "small"}, "f1": {"status": "existing", "min_size": "medium"}}
-    stress = solve(with_sites(instance, **fixed), effort=steps(200_000)).stress
+    stress = solve(with_sites(instance, **fixed), effort=steps(20_000)).stress
     near, far = stress.facilities
     assert near.overflow_chance == pytest.approx(0.1587, abs=0.01)  # one standard deviation to spare
     assert near.loss_travel_time == 100

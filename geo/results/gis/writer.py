@@ -1,5 +1,7 @@
 """Writes any layers and their QGIS styles to a GeoPackage."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,7 @@ from geo.results.gis.user_edits import stamp_layers, style_stamp
 from optim.files import atomic_path
 
 _VERSION = "1.2"  # GDAL 3.6 warns about 1.4, which is the default.
+_SYNC_OPTION = "OGR_SQLITE_SYNCHRONOUS"
 
 
 def write_layers(
@@ -25,7 +28,7 @@ def write_layers(
     """
     tables = tables | {"layer_styles": _style_table(styles)}
     metadata = metadata | {"layer_styles": (None, "QGIS's default styles")}
-    with atomic_path(path) as draft:
+    with atomic_path(path) as draft, _without_syncing():
         for name, table in tables.items():
             geometry_type, description = metadata[name]
             try:
@@ -42,6 +45,17 @@ def write_layers(
             except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
                 raise OSError(f"{path.name} could not be written; is the disk full? ({error})") from error
         stamp_layers(draft)
+
+
+@contextlib.contextmanager
+def _without_syncing() -> Iterator[None]:
+    """Keep GDAL from waiting for the disk after each of its transactions. A draft is flushed once, at its end."""
+    before = pyogrio.get_gdal_config_option(_SYNC_OPTION)
+    pyogrio.set_gdal_config_options({_SYNC_OPTION: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_SYNC_OPTION: before})
 
 
 def read_facts(geopackage: Path) -> dict[tuple[str, str], str]:
