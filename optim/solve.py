@@ -197,7 +197,6 @@ class _Solve:
         baseline_trial = None if baseline is None else self._route_baseline(baseline)
         listed = self.finalists + self._route_others(baseline_trial)
         winner = self._choose(listed if method == "search" else self.finalists)
-        evaluator.show_best(winner.total)
         self._assess(winner, seed)
         evaluator.record(as_iteration(winner, method, move=Message("final_routing")))
         if baseline_trial:
@@ -267,6 +266,7 @@ class _Solve:
             with self.timeline.phase("stress_test"):
                 effort = self.effort.take(self.shares.stress_test / self._reserved)
                 add_stress_test(self.evaluator, winner, effort, seed)
+        self.evaluator.show_best(winner.total)
         if self.shares.bounds:
             with self.timeline.phase("bounds"):
                 winner.plans[0] = with_bounds(self.evaluator, winner.plan, self.effort)

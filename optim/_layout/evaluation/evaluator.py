@@ -53,6 +53,7 @@ class Evaluator:
         self.brief_steps = min(_BRIEF_STEPS * clients, self.earnest_steps / 2)
         self._trials: dict[frozenset[tuple[str, str]], Trial] = {}
         self._seeds = count(seed * 1_000_003)
+        self._shown_total = math.inf
 
     def next_seed(self) -> int:
         return next(self._seeds)
@@ -76,11 +77,10 @@ class Evaluator:
         self.history.append(iteration)
         result = f"{iteration.objective.total / self.instance.days:,.2f}" if iteration.objective else "no plan"
         log.info("%s: %s: %s%s", iteration.method, iteration.move, result, "" if iteration.kept else " (undone)")
-        if iteration.kept and iteration.objective:
-            self.show_best(iteration.objective.total)
 
     def show_best(self, total: float) -> None:
-        """Show the leading layout's objective for a day, as the solve's progress."""
+        """Show an objective for a day as the solve's progress. It stays until a routing scores less."""
+        self._shown_total = total
         progress.show("best", f"{total / self.instance.days:,.2f}")
 
     def affordable(self, effort: Effort, steps: float) -> int:
@@ -164,6 +164,8 @@ class Evaluator:
             trial.clustering = min(plans, key=lambda clusters: total_of(plans[clusters]))
             trial.add(plans[trial.clustering], is_fresh)
             trial.failure = None
+            if trial.total < self._shown_total and self.layouts.may_be_feasible(trial.layout):
+                self.show_best(trial.total)
         else:
             trial.failure = NoPlanFoundError(Message("no_clusters_found_for_layout"))
             trial.unclustered = routing
