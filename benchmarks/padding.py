@@ -12,11 +12,17 @@ _FIRST_ID = 20 * 10**9  # This is above every real id, so the padding can follow
 _MAX_STEP_DEGREES = 0.002  # from one building to the next
 
 
+def _first_position(extract: Path) -> tuple[float, float]:
+    # A node can be read only inside the loop, because osmium frees it with the iterator.
+    for node in osmium.FileProcessor(str(extract), osmium.osm.NODE):
+        assert isinstance(node, osmium.osm.Node)
+        return node.lon, node.lat
+    raise ValueError(f"{extract} has no nodes")
+
+
 def pad_with_buildings(extract: Path, buildings: int, seed: int, padded: Path) -> None:
     """Write a copy of an extract with buildings added, along a random walk from its first node."""
-    first = next(iter(osmium.FileProcessor(str(extract), osmium.osm.NODE)))
-    assert isinstance(first, osmium.osm.Node)
-    lon, lat = first.lon, first.lat
+    lon, lat = _first_position(extract)
     rng = random.Random(seed)
     padded.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=padded.parent) as scratch:
