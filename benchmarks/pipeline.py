@@ -22,7 +22,7 @@ _PEER_COMMIT = "500cfeb"
 _SAMPLING_SECONDS = 0.5
 _EDIT_SECONDS = 20
 _CARBON_PRICES = (250, 400, 100, 600)  # The study has the first.
-_BUILDINGS = 2_200_000  # With these, Lazio's extract has about three quarters of the size of a real one.
+_BUILDINGS = 2_200_000  # With these, Lazio's extract has about two thirds of the size of a real one.
 _YEAR = 2017  # The reference folder has this year's waste for every region.
 _LARGE_CATCHMENT_TONNES = 10_000
 
