@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import pyvrp
 
+from optim._routes import travel_time
 from optim._routing.feasibility import largest_layout
 from optim.instance import Instance, Layout, read_instance, standing_times
-from optim.plan import OpenFacility, Plan, Route, Stop, travel_time
+from optim.plan import OpenFacility, Plan, Route, Stop
 
 _PIECE_FRACTIONS = (0.2, 0.1, 0.05, 0.01)  # of the smallest truck's capacity
 

@@ -5,7 +5,7 @@ folders with a leading underscore serve `optim` alone. docs/model.md gives the m
 
 The data:
     instance     the problem, and its file
-    plan         the answer, and its file
+    plan         the answer, and its file; its routes and trucks' days are defined in `_routes`
     objective    the authority's objective
     check        the independent checker, through which every plan is written
     errors       the exceptions

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+from optim._routes import TruckDay, truck_days
 from optim.arguments import checked
 from optim.errors import BrokenPlanError, InputError
 from optim.files import write_document
 from optim.instance import Instance, Layout
 from optim.messages import Message
-from optim.plan import Plan, TruckDay, truck_days
+from optim.plan import Plan
 
 __all__ = ["check_plan", "require_valid", "write_plan"]
 

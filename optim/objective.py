@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from optim._arrays import Floats
+from optim._routes import Route, facility_loads, truck_days
 from optim.instance import Instance, Layout, Size, Vehicle, standing_times
-from optim.plan import Costs, Objective, Route, facility_loads, truck_days
+from optim.plan import Costs, Objective
 
 
 def safety_penalty(instance: Instance, layout: Layout, routes: Iterable[Route]) -> float:

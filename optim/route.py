@@ -10,6 +10,7 @@ import numpy as np
 
 from optim import progress
 from optim._bound.driving import can_bound, lower_bounds
+from optim._routes import Route
 from optim._routing.feasibility import largest_layout, require_routable
 from optim._routing.milp import route_exactly
 from optim._routing.plans import routing_plan, stated_bound
@@ -20,7 +21,7 @@ from optim.arguments import Seed, Workers, checked
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import BoundParameters, Parameters, RoutingShares
-from optim.plan import Plan, Route
+from optim.plan import Plan
 from optim.solvers import solver_name
 from optim.threads import available_cores, in_parallel, on_own_thread
 

@@ -15,11 +15,12 @@ from optim._layout.evaluation.trial import Trial, total_of
 from optim._layout.search.layout_search import LayoutSearch
 from optim._layout.search.surrogate import Condition
 from optim._layout.strategic.location import largest_capacities, most_facilities
+from optim._routes import truck_days
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.objective import costs
-from optim.plan import Alternative, Plan, truck_days
+from optim.plan import Alternative, Plan
 
 _OTHER_COUNTS = 4  # numbers of facilities
 _MOST_SCREENED = 4  # proposals for each question

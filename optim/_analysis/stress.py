@@ -7,11 +7,12 @@ import numpy as np
 from optim._layout.evaluation.evaluator import Evaluator
 from optim._layout.evaluation.layouts import without_site
 from optim._layout.evaluation.trial import Trial
+from optim._routes import truck_days
 from optim.effort import Effort
 from optim.errors import NoPlanFoundError
 from optim.instance import Instance
 from optim.messages import Message
-from optim.plan import FacilityRisk, Plan, Stress, truck_days
+from optim.plan import FacilityRisk, Plan, Stress
 
 _DRAWS = 20_000
 _DRAWS_AT_ONCE = 1000

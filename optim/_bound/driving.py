@@ -16,10 +16,10 @@ from optim._bound.common.trip_graph import TripGraph
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.schedule import is_worth_starting
 from optim._bound.lagrangian.tree import trip_bounds
+from optim._routes import Route, travel_time
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
 from optim.parameters import BoundParameters
-from optim.plan import Route, travel_time
 
 _TIME_STEPS = (1.0, 0.1, 0.01)  # minutes
 

@@ -14,10 +14,10 @@ from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import iterate
 from optim._bound.lagrangian.qroutes import extend_labels
 from optim._bound.lagrangian.tree import trip_bounds
+from optim._routes import Route, Stop
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.parameters import BoundParameters
-from optim.plan import Route, Stop
 
 KERNELS: tuple[Any, ...] = (grow_set, price_routes, iterate, extend_labels, trace_paths)
 

@@ -35,13 +35,13 @@ import math
 from collections import defaultdict
 from itertools import pairwise
 
+from optim._routes import Route, Stop
 from optim._routing.feasibility import most_pickups
 from optim._solver.mip import Model, Solution, Terms, ones
 from optim.effort import Effort
 from optim.errors import InfeasibleError, InputError
 from optim.instance import Instance, Layout, Vehicle, standing_times
 from optim.messages import Message
-from optim.plan import Route, Stop
 
 _MAX_VARIABLES = 1_000_000
 

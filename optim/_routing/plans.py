@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optim._arrays import Ints
+from optim._routes import Route, travel_time
 from optim._routing.feasibility import require_routable
 from optim._routing.tie_break import break_ties
 from optim._search.driver import search
@@ -16,7 +17,7 @@ from optim.errors import NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.messages import Message
 from optim.parameters import Parameters
-from optim.plan import OpenFacility, Plan, Route, travel_time
+from optim.plan import OpenFacility, Plan
 
 
 def routing_plan(instance: Instance, layout: Layout, routes: Sequence[Route] | None, lower_bound: float) -> Plan:

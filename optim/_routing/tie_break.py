@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._arrays import Floats
+from optim._routes import Route, Stop, TruckDay, facility_loads, truck_days
 from optim._solver.mip import Model, Solution, ones
 from optim.effort import Effort
 from optim.instance import Instance, Layout, Vehicle
 from optim.objective import Rates, full_objective, prices_of, safety_penalty
-from optim.plan import Route, Stop, TruckDay, facility_loads, truck_days
 
 _EFFORT_ITERATIONS = 20_000  # The limit is not in seconds, so that the result is repeatable.
 _SAME_MINUTES = 1e-9

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from optim._arrays import Ints, Records
+from optim._routes import Route
 from optim._search.annealer import NO_SOLUTION, Annealer, Found, full_runs_in, warm_start_temperature
 from optim._search.crossover import round_trips_from, splice_at_random
 from optim._search.encode import repair_visits
@@ -23,7 +24,6 @@ from optim._search.recombine import recombine
 from optim._search.state import NONE
 from optim.effort import Effort
 from optim.parameters import RoutingShares
-from optim.plan import Route
 from optim.threads import UNTIMED_THREADS, in_parallel
 
 _SPEED_TRIAL_STEPS = 2000

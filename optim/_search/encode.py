@@ -9,11 +9,11 @@ from itertools import groupby
 import numpy as np
 
 from optim._arrays import Records
+from optim._routes import Route, Stop, truck_days
 from optim._search.state import CLIENT, ENDING, NONE, SITE, VEHICLE_TYPE, VISIT, Problem
 from optim._search.travel_times import travel_times
 from optim._tuning import Tuning
 from optim.instance import Instance, Layout, Vehicle
-from optim.plan import Route, Stop, truck_days
 
 _DIGITS = 13  # of the total demand in load units; sums of whole numbers of this length are exact in a float
 _SPARE_SLOTS = 50

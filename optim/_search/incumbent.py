@@ -5,10 +5,10 @@ import threading
 from collections.abc import Sequence
 
 from optim._arrays import Records
+from optim._routes import Route
 from optim._search.encode import Encoding
 from optim._tuning import Tuning
 from optim.instance import Instance, Layout
-from optim.plan import Route
 
 
 class Incumbent:

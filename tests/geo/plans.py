@@ -12,9 +12,10 @@ import shapely
 from geo.provenance import Provenance
 from geo.results.maps.shapes import Shapes
 from geo.results.tabular.tables import ResultTables
+from optim._routes import travel_time
 from optim.instance import Instance
 from optim.objective import costs, full_objective
-from optim.plan import Alternative, Iteration, Plan, Route, Stop, travel_time, truck_days
+from optim.plan import Alternative, Iteration, Plan, Route, Stop, truck_days
 
 # Every output must escape these site names.
 NAMES = ["Sant'Elia", "<b>x</b>", "=1+1", "</script><script>alert(1)</script> $a^$"]

@@ -12,10 +12,10 @@ from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pdhg import Pdhg
 from optim._bound.lagrangian.schedule import PricingSchedule
 from optim._bound.objective import objective_bounds
+from optim._routes import travel_time
 from optim.effort import Effort
 from optim.objective import full_objective
 from optim.parameters import BoundParameters, Parameters
-from optim.plan import travel_time
 from optim.route import route
 from tests.instances import on_a_line, scattered, steps, tour, with_trucks
 

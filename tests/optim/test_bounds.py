@@ -10,10 +10,11 @@ import pytest
 from optim._bound.benders.value_function import ValueFunction
 from optim._bound.driving import lower_bounds
 from optim._bound.objective import objective_bounds
+from optim._routes import travel_time
 from optim.effort import Effort
 from optim.instance import Instance
 from optim.parameters import BoundParameters, Parameters
-from optim.plan import Objective, Plan, Route, travel_time
+from optim.plan import Objective, Plan, Route
 from tests.enumeration import Enumeration, tiny_document
 
 INSTANCES = int(os.environ.get("CERNITA_ENUMERATED", "16"))

@@ -2,10 +2,11 @@
 
 import pytest
 
+from optim._routes import travel_time
 from optim.check import check_plan
 from optim.instance import Size
 from optim.objective import full_objective
-from optim.plan import Objective, OpenFacility, Plan, travel_time
+from optim.plan import Objective, OpenFacility, Plan
 from tests.instances import on_a_line, tour, with_sites
 
 ROUTES = [tour("v0", "f0", c0=4, c1=2), tour("v0", "f1", c1=4)]

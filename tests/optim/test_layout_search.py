@@ -10,13 +10,14 @@ from optim._layout.evaluation.sizing import Sizer
 from optim._layout.evaluation.trial import Trial
 from optim._layout.search.endings import estimate_endings
 from optim._layout.search.surrogate import Surrogate
+from optim._routes import travel_time
 from optim._search import driver
 from optim._search.crossover import partition_crossover
 from optim._search.encode import Encoding
 from optim._tuning import Tuning
 from optim.objective import full_objective
 from optim.parameters import Parameters
-from optim.plan import Objective, OpenFacility, Plan, travel_time
+from optim.plan import Objective, OpenFacility, Plan
 from optim.route import route
 from optim.solve import solve
 from tests.instances import on_a_line, scattered, steps, tour

@@ -6,13 +6,14 @@ import math
 import numpy as np
 import pytest
 
+from optim._routes import travel_time
 from optim._search.encode import Encoding
 from optim._tuning import Tuning
 from optim.check import check_plan, write_plan
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, read_instance, write_instance
 from optim.objective import Rates, costs, full_objective
-from optim.plan import OpenFacility, Plan, read_plan, travel_time, truck_days
+from optim.plan import OpenFacility, Plan, read_plan, truck_days
 from optim.route import route
 from optim.solve import solve
 from tests.enumeration import Enumeration, tiny_document

@@ -26,13 +26,14 @@ import numpy as np
 from optim._bound.branch_price.graph import RouteGraph
 from optim._bound.branch_price.master import ArcRow
 from optim._bound.branch_price.tree import BranchAndPrice, RootWarmStart
+from optim._routes import Route
 from optim._routing.plans import search_routing
 from optim.effort import Effort
 from optim.errors import InfeasibleError, NoPlanFoundError
 from optim.instance import Instance, Layout
 from optim.objective import Rates
 from optim.parameters import Parameters
-from optim.plan import Plan, Route
+from optim.plan import Plan
 
 _UNITS_PER_ROUTE = 100  # (V1) is scaled so that a mean route is this many units. One unit costs one artificial arc.
 _MAX_WARM_STARTS = 64

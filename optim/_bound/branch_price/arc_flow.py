@@ -27,9 +27,9 @@ from scipy.sparse import csc_matrix, csr_matrix
 from optim._arrays import Bools, Floats, Ints
 from optim._bound.branch_price.graph import RouteGraph
 from optim._bound.common.capacity_cuts import violated_sets
+from optim._routes import Route
 from optim._solver.lp import Lp
 from optim.effort import Effort
-from optim.plan import Route
 
 _FIRST_ARCS = 6  # into and out of each node
 _PRICED_ARCS = 2  # into and out of each node, in one pricing

@@ -7,8 +7,8 @@ import numpy as np
 
 from optim._arrays import Bools
 from optim._bound.common.limits import Limits
+from optim._routes import Route
 from optim.instance import Instance, Layout
-from optim.plan import Route
 
 
 class RouteGraph(Limits):

@@ -13,8 +13,8 @@ from optim._bound.branch_price.master import ArcRow, RouteMaster, RouteNode
 from optim._bound.branch_price.pricing import RouteColumn, RoutePricer
 from optim._bound.common.best_first import LeafQueue
 from optim._bound.common.capacity_cuts import violated_sets
+from optim._routes import Route, Stop
 from optim.effort import Effort
-from optim.plan import Route, Stop
 
 _DOMINANCE_MARGIN = 0.02  # of the mean cost of a leg, in heuristic pricing
 _SEPARATION_PERIOD = 6  # Cuts are sought after every so many solves, even if heuristic pricing still finds columns.

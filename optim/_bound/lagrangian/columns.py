@@ -10,8 +10,8 @@ from scipy.sparse import csr_matrix
 from optim._arrays import Bools, Floats, Ints, Sparse
 from optim._bound.common.linear import MatrixBuilder
 from optim._bound.lagrangian.master import OdPairs, TripMaster
+from optim._routes import Route, truck_days
 from optim.check import exceeds
-from optim.plan import Route, truck_days
 
 
 class TripBatch(NamedTuple):

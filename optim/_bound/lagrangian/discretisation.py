@@ -11,8 +11,8 @@ from optim._arrays import Floats, Floats32, Ints16, Ints32
 from optim._bound.common.trip_graph import TruckGroup
 from optim._bound.lagrangian.master import OdPairs, TripMaster
 from optim._bound.lagrangian.qroutes import new_labels
+from optim._routes import Route
 from optim.parameters import Resolution
-from optim.plan import Route
 
 _MAX_LABELS = 120_000
 _MAX_LABEL_CELLS = 30_000_000  # labels times levels

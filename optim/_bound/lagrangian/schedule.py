@@ -9,9 +9,9 @@ from optim._bound.lagrangian.columns import ColumnBuilder
 from optim._bound.lagrangian.discretisation import Discretisation
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.pricing import TripPricer
+from optim._routes import Route
 from optim.effort import Effort
 from optim.instance import Instance
-from optim.plan import Route
 
 _SECONDS_PER_PAIR = 1e-6  # of clients; the least time that a first bound takes
 _WORK_PER_EFFORT_ITERATION = 3  # labels

@@ -9,8 +9,8 @@ from optim._bound.common.best_first import LeafQueue, branching_index
 from optim._bound.lagrangian.column_generation import ColumnGeneration
 from optim._bound.lagrangian.master import TripMaster
 from optim._bound.lagrangian.schedule import PricingSchedule
+from optim._routes import Route
 from optim.effort import Effort
-from optim.plan import Route
 
 _RELATIVE_ACCURACY = 0.05  # A node is split once further iterations could close only this share of its gap.
 _FEW_TRIPS = 35  # With more trips than this, a split gains little, so a node must converge further first.

@@ -10,9 +10,10 @@ from statistics import fmean
 from typing import Literal
 
 from optim._layout.strategic.clustering import Clustering
+from optim._routes import truck_days
 from optim.errors import CernitaError
 from optim.messages import Message
-from optim.plan import Iteration, Plan, truck_days
+from optim.plan import Iteration, Plan
 
 type Method = Literal["paper", "search"]
 

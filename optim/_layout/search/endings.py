@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._arrays import Floats, Ints
+from optim._routes import Route, truck_days
 from optim._search.travel_times import travel_times
 from optim.instance import Instance
 from optim.objective import Rates
-from optim.plan import Route, truck_days
 
 
 class Endings(NamedTuple):

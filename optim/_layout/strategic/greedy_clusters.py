@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from optim._arrays import Floats
 from optim._layout.strategic.clustering import Clustering
+from optim._routes import Route
 from optim._search.travel_times import travel_times
 from optim.instance import Instance, Layout
-from optim.plan import Route
 
 type _Labels = NDArray[np.int64]  # each client's cluster
 type _Partition = list[list[int]]  # each cluster's facilities, by their positions in the layout

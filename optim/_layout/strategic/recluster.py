@@ -19,12 +19,12 @@ from optim._layout.strategic.cluster_model import ClusterModel, is_large
 from optim._layout.strategic.clustering import Clustering
 from optim._layout.strategic.facility_model import TIE_GAP
 from optim._layout.strategic.greedy_clusters import GreedyClusterer
+from optim._routes import Route
 from optim._solver.mip import Solution
 from optim.check import exceeds
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import ClusterShares
-from optim.plan import Route
 
 
 def recluster(
