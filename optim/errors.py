@@ -36,3 +36,7 @@ class NoPlanFoundError(CernitaError):
 
 class BrokenPlanError(CernitaError):
     """A plan breaks a rule of its instance."""
+
+
+class SolverError(CernitaError):
+    """HiGHS or Gurobi refused a program, or could not solve it."""

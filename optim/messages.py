@@ -96,12 +96,17 @@ TEMPLATES = {
     # Proofs that a network has no plan
     "waste_unserved": "no plan serves all the waste, {cause}. At best, this is left: {shortfalls:; }",
     "shortfall": "{amount:,.9g} t a year of {fraction} from {origin} in {period}",
+    "years": "{first} to {last}",
+    "named_period": "{years} ({name})",
     "from_area": "area {area}",
     "from_no_area": "the clients without an area",
     "more_shortfalls": "and {count} more",
     "cause_no_destination": "because no unit that takes it is open and within reach of {clients}",
     "cause_capacity": "because the units within reach are too small, even if all are built",
-    "cause_leaving": "because too much would have to leave its area (max_leaving)",
+    "cause_leaving": (
+        "because too much would have to leave its area: max_leaving holds in each season and scenario, "
+        "and not only for the whole year"
+    ),
     "cause_max_new": "because the sites may not have enough new units (max_new)",
     "cause_budget": "within the budget of {budget:,.0f} and the limits on new units",
     "no_network_plan_found": "no plan was found in the time, though one may exist: allow more time",

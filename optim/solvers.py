@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from optim.effort import Effort
-from optim.errors import CernitaError, InputError
+from optim.errors import CernitaError, InputError, SolverError
 
 log = logging.getLogger("cernita")
 
@@ -102,5 +102,11 @@ def new_highs(**options: float | str | bool) -> Any:
 
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        highs.setOptionValue(name, value)
+        require_accepted(highs.setOptionValue(name, value))
     return highs
+
+
+def require_accepted(*statuses: Any) -> None:
+    """Raise SolverError if HiGHS has refused a call. It would otherwise go on, and solve another program."""
+    if any(status.name == "kError" for status in statuses):
+        raise SolverError("HiGHS refused a part of a program; check the input for figures of extreme size")

@@ -10,8 +10,10 @@ from scipy.optimize import linprog
 
 from optim.network.model import Network
 
+HUGE = 1e5
 
-def tiny_network(seed):
+
+def tiny_network(seed, penalty=999_999):
     """Return a network's file as a dictionary. It has at most five new units."""
     draw = random.Random(seed)
     fractions = ["organic", "paper"][: draw.randint(1, 2)]
@@ -58,8 +60,11 @@ def tiny_network(seed):
         }
         for j, kind in enumerate(kinds)
     ]
+    timing = random.Random(-seed)
+    for new in (unit for site in sites for unit in site["units"] if timing.random() < 0.3):
+        new["build_years"] = timing.sample([2026, 2030, 2035], timing.randint(1, 2))
     if draw.random() < 0.6:
-        price = draw.choice([60, 60, 999_999])
+        price = draw.choice([60, 60, penalty])
         contract = {"name": "contract", "existing": True, "accepts": dict.fromkeys(fractions, price)}
         sites.append({"id": "export", "kind": "outlet", "units": [contract]})
 
@@ -84,11 +89,30 @@ def tiny_network(seed):
     }
 
 
+def with_one_huge_price(seed):
+    """Return a tiny network in which one gate price, haul or fixed cost is between 1e5 and 1e12."""
+    draw = random.Random(f"huge {seed}")
+    price = round(10 ** draw.uniform(5, 12))
+    network = tiny_network(seed, penalty=60)
+    unit = draw.choice([unit for site in network["sites"] for unit in site["units"]])
+    kind = draw.choice(["penalty", "penalty", "gate", "haul", "fixed"])
+    if kind == "penalty":  # This is how planners express waste that should never be left over.
+        unit = network["sites"][-1]["units"][-1]
+    if kind == "haul":
+        row = draw.choice(draw.choice(list(network["haul"].values()))["cost"])
+        row[draw.randrange(len(row))] = price
+    elif kind == "fixed":
+        unit["fixed_cost"] = price
+    else:
+        unit["accepts"] = dict.fromkeys(unit["accepts"], price)
+    return network
+
+
 def all_plans(network: Network):
     """Return the objective of every allowed choice of builds that serves all the waste, by the sites that it uses."""
     units = {(site.id, unit.name): unit for site in network.sites for unit in site.units}
     new = [key for key, unit in units.items() if not unit.existing]
-    choices = [[None, *filter(units[key].may_run_in, network.years)] for key in new]
+    choices = [[None, *filter(units[key].may_be_built_in, network.years)] for key in new]
     period_cost = cache(lambda period, open_units: yearly_cost(network, period, open_units))
     plans = []
     for years in itertools.product(*choices):
@@ -158,9 +182,16 @@ def yearly_cost(network, period, open_units, larger=None):
         for area in {client.area for client in network.clients} - {None}:
             tonnes = sum(produced(c, name) for c in network.clients if c.area == area for name in network.haul)
             limits.append((row(lambda f, o, s, u, area=area: o.area == area and s.area != area), share * tonnes))
-    result = linprog(
-        [*costs, 0], *map(np.array, zip(*limits, strict=True)), *map(np.array, zip(*balances, strict=True))
-    )
-    if result.status:
+    # A huge price would spoil the program. Its tonnes are minimised first, which is the same above any other cost.
+    costs = np.array([*costs, 0], float)
+    huge = costs[costs >= HUGE / 2].min(initial=np.inf)
+    is_dear = (costs >= huge).astype(float)
+    equations = [np.array(part) for part in zip(*balances, strict=True)]
+    first = linprog(is_dear, *map(np.array, zip(*limits, strict=True)), *equations)
+    if first.status:
         return math.inf
-    return result.fun + sum(unit.fixed_cost + carbon * unit.emissions for _, _, unit in opened)
+    dear_tonnes = round(first.fun, 7)
+    limits.append((is_dear, dear_tonnes))
+    result = linprog(np.where(is_dear, costs - huge, costs), *map(np.array, zip(*limits, strict=True)), *equations)
+    fixed = sum(unit.fixed_cost + carbon * unit.emissions for _, _, unit in opened)
+    return (dear_tonnes and dear_tonnes * huge) + result.fun + fixed

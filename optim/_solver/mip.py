@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from optim._arrays import Floats
 from optim.effort import Effort
-from optim.errors import CernitaError
-from optim.solvers import gurobi_model, new_highs, solver_name
+from optim.errors import SolverError
+from optim.solvers import gurobi_model, new_highs, require_accepted, solver_name
 
 type Terms = Iterable[tuple[int, float]]
 """A linear expression, as (variable, coefficient) pairs. A variable may repeat."""
 
 _ITERATIONS_PER_NODE = 100  # This converts an effort's iterations to a limit on the branch-and-bound nodes.
 _TOLERANCE = 1e-7  # The solvers' feasibility tolerance is a tenth of the checker's.
+# With any other status, HiGHS has failed, and neither its values nor its bound mean anything.
+_ORDERLY_ENDS = ("kOptimal", "kTimeLimit", "kSolutionLimit", "kIterationLimit", "kObjectiveBound", "kInterrupt")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class Solution:
         """Return the keys whose binary variables are 1."""
         assert self.values is not None
         return [key for key, variable in binaries.items() if self.values[variable] > 0.5]
+
+
+_UNKNOWN = Solution(None, math.inf, -math.inf, False)
 
 
 class Model:
@@ -107,20 +112,25 @@ class Model:
         highs = new_highs(
             mip_rel_gap=gap, mip_max_nodes=nodes, mip_feasibility_tolerance=_TOLERANCE, objective_bound=cutoff
         )
-        highs.addVars(count, np.zeros(count), np.array(self._upper, float))
-        highs.changeColsCost(count, np.arange(count), self._costs())
-        highs.changeColsIntegrality(count, np.arange(count), np.array(self._is_integer, np.uint8))
         values, columns, starts = self._compressed_rows()
         lower, upper = np.array(self._ranges, float).reshape(-1, 2).T
-        highs.addRows(len(lower), lower, upper, len(values), starts[:-1], columns, values)
-        if start is not None:
+        require_accepted(
+            highs.addVars(count, np.zeros(count), np.array(self._upper, float)),
+            highs.changeColsCost(count, np.arange(count), self._costs()),
+            highs.changeColsIntegrality(count, np.arange(count), np.array(self._is_integer, np.uint8)),
+            highs.addRows(len(lower), lower, upper, len(values), starts[:-1], columns, values),
+        )
+        if start is not None:  # A start that is refused only makes the solve slower.
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.stop.is_set()))
         highs.setOptionValue("time_limit", effort.seconds_left)
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:
+            return _UNKNOWN
         status = highs.getModelStatus()
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
             return Solution(None, math.inf, math.inf, True)
+        if status.name not in _ORDERLY_ENDS:
+            return _UNKNOWN
         info = highs.getInfo()
         is_optimal = status == highspy.HighsModelStatus.kOptimal
         bound = info.mip_dual_bound if any(self._is_integer) else -math.inf
@@ -158,13 +168,15 @@ class Model:
                 model.optimize(lambda running, _: running.terminate() if effort.stop.is_set() else None)
                 if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD, gp.GRB.CUTOFF):
                     return Solution(None, math.inf, math.inf, True)
+                if model.Status in (gp.GRB.UNBOUNDED, gp.GRB.NUMERIC):
+                    return _UNKNOWN
                 bound = getattr(model, "ObjBound", -math.inf) if model.IsMIP else -math.inf
                 if not model.SolCount:
                     return Solution(None, math.inf, bound, False)
                 return Solution(np.array(x.X), model.ObjVal, bound, model.Status == gp.GRB.OPTIMAL)
         except gp.GurobiError as error:
             size = f"{len(self._upper):,} variables and {len(self._rows):,} constraints"
-            raise CernitaError(f"Gurobi refused a model of {size}: {error}. Try CERNITA_SOLVER=highs") from error
+            raise SolverError(f"Gurobi refused a model of {size}: {error}. Try CERNITA_SOLVER=highs") from error
 
 
 def ones(variables: Iterable[int], coefficient: float = 1.0) -> list[tuple[int, float]]:

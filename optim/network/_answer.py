@@ -3,6 +3,8 @@
 from collections import defaultdict
 from concurrent.futures import Executor
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +24,15 @@ def answer(network: Network, arrays: NetworkArrays, search: Search, threads: Exe
     best, bound = search.plan
     assert best is not None
     names = _Names(network, arrays)
-    periods = range(len(network.periods))
     is_open = best.is_open
     while True:
-        programs = [FlowProgram(arrays, period, is_open[arrays.year[period]].astype(float)) for period in periods]
-        costs = np.array(list(threads.map(lambda program: program.solve(Effort(np.inf)), programs)))
-        if np.array_equal(needed := _needed(arrays, is_open, programs), is_open):
+        batches = threads.map(partial(_solve_batch, names, arrays, is_open), arrays.batches)
+        solved = dict(sorted(item for batch in batches for item in batch.items()))
+        costs, intakes, flows, values = zip(*solved.values(), strict=True)
+        if np.array_equal(needed := _needed(arrays, is_open, np.array(intakes)), is_open):
             break
         is_open = needed
-    objective = arrays.objective(is_open, costs)
-    flows = [flow for program in programs for flow in names.flows(program)]
-    values = [value for of_period in threads.map(partial(_capacity_values, names), programs) for value in of_period]
+    objective = arrays.objective(is_open, np.array(costs))
     new_plants = [site for site in search.new_plants() if (is_open & arrays.buildable)[:, arrays.site == site].any()]
     alternatives = [names.alternative(network.sites[site].id, search.without(site)) for site in new_plants]
     return NetworkPlan(
@@ -41,21 +41,40 @@ def answer(network: Network, arrays: NetworkArrays, search: Search, threads: Exe
         stopped_by="time" if search.was_cut_short else "gap",
         builds=names.builds(is_open),
         alternatives=(names.alternative(None, search.nothing_built), *alternatives),
-        capacity_values=tuple(values),
-        flows=tuple(flows),
+        capacity_values=tuple(chain(*values)),
+        flows=tuple(chain(*flows)),
     )
 
 
-def _intake(program: FlowProgram) -> Floats:
-    _, unit, tonnes = program.flows()
-    return np.bincount(unit, tonnes, len(program.y)).astype(float)
+class _SolvedPeriod(NamedTuple):
+    cost: float
+    intake: Floats  # by unit
+    flows: list[Flow]
+    values: list[CapacityValue]
 
 
-def _needed(arrays: NetworkArrays, is_open: Bools, programs: list[FlowProgram]) -> Bools:
-    """Return the openings with each new unit put off until it is first used, even if it costs nothing to keep."""
+def _solve_batch(
+    names: "_Names", arrays: NetworkArrays, is_open: Bools, periods: tuple[int, ...]
+) -> dict[int, _SolvedPeriod]:
+    program = FlowProgram(arrays, periods[0], is_open[arrays.year[periods[0]]].astype(float))
+    solved = {}
+    for period in periods:
+        program.solve(period, Effort(np.inf))
+        _, unit, tonnes = program.flows()
+        intake = np.bincount(unit, tonnes, len(program.y)).astype(float)
+        cost, flows = program.cost(), names.flows(program)
+        solved[period] = _SolvedPeriod(cost, intake, flows, _capacity_values(names, program, intake))
+    return solved
+
+
+def _needed(arrays: NetworkArrays, is_open: Bools, intakes: Floats) -> Bools:
+    """Return the openings with each new unit put off to the last build year before its first use, even if it is free."""
     is_used = np.zeros(is_open.shape, bool)
-    np.logical_or.at(is_used, arrays.year, [_intake(program) > 0 for program in programs])
-    return np.asarray(arrays.standing | (is_open & np.logical_or.accumulate(is_used)))
+    np.logical_or.at(is_used, arrays.year, intakes > 0)
+    is_needed = np.logical_or.accumulate(is_used)
+    for year in range(len(is_needed) - 1, 0, -1):
+        is_needed[year - 1] |= is_needed[year] & is_open[year] & ~arrays.may_start[year]
+    return np.asarray(arrays.standing | (is_open & is_needed))
 
 
 class _Names:
@@ -85,7 +104,7 @@ class _Names:
         return [
             Flow(
                 period=program.period, fraction=fraction, from_=origin, to=self.units[unit][0],
-                unit=self.units[unit][1], tonnes=round(tonnes, 9),
+                unit=self.units[unit][1], tonnes=tonnes,
             )
             for (fraction, origin, unit), tonnes in totals.items()
         ]  # fmt: skip
@@ -111,17 +130,17 @@ class _Names:
         )
 
 
-def _capacity_values(names: _Names, program: FlowProgram) -> list[CapacityValue]:
+def _capacity_values(names: _Names, program: FlowProgram, intake: Floats) -> list[CapacityValue]:
     """Return what one more tonne would save at each full unit.
 
     Each is solved for, because a degenerate program's dual can be the value of the last tonne instead of the next.
     """
-    effort = Effort(np.inf)
     capacity = program.arrays.capacity
-    cost = program.solve(effort)
+    cost = program.cost()
     values = []
-    for unit in np.flatnonzero((program.y > 0) & (_intake(program) >= _FULL * capacity)):
-        saving = max(0.0, cost - program.cost_with_capacity(int(unit), capacity[unit] + 1, effort))
+    for unit in np.flatnonzero((program.y > 0) & (intake >= _FULL * capacity)):
+        program.solve(program.period, Effort(np.inf), capacity + (np.arange(len(capacity)) == unit))
+        saving = max(0.0, cost - program.cost())
         site, name = names.units[unit]
         values.append(CapacityValue(period=program.period, site=site, unit=name, saving=round(saving, 4)))
     return values

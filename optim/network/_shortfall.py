@@ -46,7 +46,7 @@ def _unserved(arrays: NetworkArrays, is_open: Bools) -> Floats:
     unserved = np.zeros(arrays.tonnes.shape)
     for period, year in enumerate(arrays.year):
         program = FlowProgram(arrays.free, period, is_open[year].astype(float), penalty=1)
-        program.solve(Effort(np.inf))
+        program.solve(period, Effort(np.inf))
         unserved[period] = program.shortfalls()
     return np.where(unserved > _NEGLIGIBLE_TONNES, unserved, 0)
 
@@ -80,23 +80,36 @@ def _with_dump(arrays: NetworkArrays) -> NetworkArrays:
         unit_area=np.append(arrays.unit_area, NONE),
         standing=np.column_stack([arrays.standing, np.ones(years, bool)]),
         buildable=np.column_stack([arrays.buildable, np.zeros(years, bool)]),
+        may_start=np.column_stack([arrays.may_start, np.zeros(years, bool)]),
         cost=np.column_stack([arrays.free.cost, np.where(is_producer, 1, np.inf)]),
         leaves=np.column_stack([arrays.leaves, np.zeros(len(is_producer), bool)]),
     )
 
 
 def _shortfalls(network: Network, arrays: NetworkArrays, unserved: Floats) -> tuple[Message, ...]:
-    """Return a phrase for the unserved tonnes of each period, fraction and area."""
+    """Return a phrase for the unserved tonnes of each year, fraction and area, in the year's worst period."""
     fractions = list(network.haul)
-    totals: dict[tuple[int, str, str | None], float] = defaultdict(float)
+    totals: dict[tuple[int, str, str | None], Floats] = defaultdict(lambda: np.zeros(len(network.periods)))
     for period, producer in np.argwhere(unserved):
         area = network.clients[arrays.members[producer][0]].area
-        totals[period, fractions[arrays.fraction[producer]], area] += float(unserved[period, producer])
+        totals[arrays.year[period], fractions[arrays.fraction[producer]], area][period] += unserved[period, producer]
     phrases = []
-    for (period, fraction, area), amount in list(totals.items())[:_MAX_SHORTFALLS_NAMED]:
+    for (year, fraction, area), amounts in list(totals.items())[:_MAX_SHORTFALLS_NAMED]:
         origin = Message.of("from_no_area") if area is None else Message.of("from_area", area=area)
-        label = network.periods[period].label
-        phrases.append(Message.of("shortfall", amount=amount, fraction=fraction, origin=origin, period=label))
+        when = _years_and_name(network, year, int(amounts.argmax()))
+        phrases.append(
+            Message.of("shortfall", amount=float(amounts.max()), fraction=fraction, origin=origin, period=when)
+        )
     if len(totals) > len(phrases):
         phrases.append(Message.of("more_shortfalls", count=len(totals) - len(phrases)))
     return tuple(phrases)
+
+
+def _years_and_name(network: Network, year: int, period: int) -> str | Message:
+    """Return the years that a period stands for, which end before the network's next year, and the period's name."""
+    first, *later = network.years[year:]
+    if not later or later[0] == first + 1:
+        return network.periods[period].label
+    years = Message.of("years", first=str(first), last=str(later[0] - 1))
+    name = network.periods[period].name
+    return Message.of("named_period", years=years, name=name) if name else years

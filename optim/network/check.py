@@ -116,7 +116,7 @@ class PlanAudit:
             year = self._built[site, name]
             if times > 1 or unit.existing:
                 yield f"unit {name} of {site} is built, though it is there already"
-            if year not in self.network.years or not unit.may_run_in(year):
+            elif year not in self.network.years or not unit.may_be_built_in(year):
                 yield f"unit {name} of {site} cannot open in {year}"
         for site, count in Counter(site for site, _ in self._built).items():
             if count > self.sites[site].max_new:

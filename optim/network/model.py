@@ -21,7 +21,19 @@ __all__ = [
 ]  # fmt: skip
 
 _MAX_HAUL = 1e12
+_UNSUPPORTED = ("yields", "volume", "min_intake", "may_close", "replaces", "build_by", "limits", "split_above")
 _Year = Annotated[int, Field(ge=1, le=9999)]
+
+
+class _Part(Record):
+    """A part of a network. It refuses the rules of the file format that the solver would otherwise ignore."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unsupported_rules(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (used := [key for key in _UNSUPPORTED if given.get(key) is not None]):
+            raise ValueError(f"this Cernita cannot plan with `{used[0]}`")
+        return given
 
 
 class Period(Record):
@@ -51,11 +63,12 @@ class NetworkClient(Place):
     tonnes: ByName[tuple[Amount, ...]]
 
 
-class NetworkUnit(Record):
+class NetworkUnit(_Part):
     """A plant, a station or a contract, which exists or may be built.
 
     `accepts` has the price of a tonne of each fraction that it takes. `cost` counts against the budget, while
-    `fixed_cost` and `emissions` are for each year in which it is open. A `capacity` of None has no limit.
+    `fixed_cost` and `emissions` are for each year in which it is open. A `capacity` of None has no limit. A new unit
+    with `build_years` may be built only in one of those.
     """
 
     name: str
@@ -69,6 +82,7 @@ class NetworkUnit(Record):
     emissions_per_tonne: Signed = 0.0
     first_year: _Year | None = None
     last_year: _Year | None = None
+    build_years: tuple[_Year, ...] | None = None
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -87,8 +101,12 @@ class NetworkUnit(Record):
         """Return whether a year is within the unit's first and last."""
         return (self.first_year or year) <= year <= (self.last_year or year)
 
+    def may_be_built_in(self, year: int) -> bool:
+        """Return whether the unit is new, and may open in a year."""
+        return not self.existing and self.may_run_in(year) and (self.build_years is None or year in self.build_years)
 
-class NetworkSite(Place):
+
+class NetworkSite(Place, _Part):
     """A place with units, of which at most `max_new` may be built. A transfer station sends on all that it receives."""
 
     kind: Literal["plant", "transfer", "outlet"] = "plant"
@@ -115,18 +133,21 @@ class Haul(Record):
     __hash__ = object.__hash__
 
 
-class NetworkRules(Record):
+class NetworkRules(_Part):
     """The limit on the new units' cost, and the price of a kg of CO2e."""
 
     budget: Amount | None = None
     carbon_price: Amount = 0.0
 
 
-class Network(Record):
-    """A whole problem of the network model. It is immutable, and `replace` returns a changed copy."""
+class Network(_Part):
+    """A whole problem of the network model. It is immutable, and `replace` returns a changed copy.
+
+    `version` is the oldest file format that can hold the network.
+    """
 
     format: Literal["cernita-network"] = "cernita-network"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     name: str = "network"
     periods: tuple[Period, ...] = Field(min_length=1)
     clients: tuple[NetworkClient, ...] = Field(min_length=1)
@@ -137,6 +158,11 @@ class Network(Record):
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
+
+    @model_validator(mode="after")
+    def _set_version(self) -> Self:
+        self.__dict__["version"] = 1 + any(unit.build_years is not None for site in self.sites for unit in site.units)
+        return self
 
     @model_validator(mode="after")
     def _parts_are_present(self) -> Self:
@@ -188,7 +214,7 @@ class Network(Record):
 
     @cached_property
     def years(self) -> tuple[int, ...]:
-        """The years in which a unit may be built, in rising order."""
+        """The years of the periods, in rising order."""
         return tuple(sorted({period.year for period in self.periods}))
 
     @cached_property
@@ -229,7 +255,7 @@ def read_network(path: Path | str) -> Network:
         >>> network.years, [site.id for site in network.sites]
         ((2026, 2030), ['west', 'east', 'export'])
     """
-    return read_document(Path(path), Network, "cernita-network", 1)
+    return read_document(Path(path), Network, "cernita-network", 2)
 
 
 @checked

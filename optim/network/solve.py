@@ -9,7 +9,7 @@ from optim._arrays import Floats
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
 from optim.effort import Effort
-from optim.errors import ArgumentError, InfeasibleError, NoPlanFoundError
+from optim.errors import ArgumentError, InfeasibleError, InputError, NoPlanFoundError
 from optim.messages import Message
 from optim.network._answer import answer
 from optim.network._benders.arrays import NetworkArrays, to_arrays
@@ -48,6 +48,7 @@ def solve_network(
         A plan that has passed the checker.
 
     Raises:
+        InputError: The network is beyond a limit of size.
         InfeasibleError: No plan serves all the waste.
         NoPlanFoundError: The time ran out before any plan was found.
 
@@ -57,6 +58,7 @@ def solve_network(
     """
     if effort.iterations_left < np.inf:
         raise ArgumentError("a network's solve is limited by seconds and by its gap, and not by iterations")
+    _require_solvable_size(network)
     progress.expect(effort.seconds_left)
     tuning = (parameters or Parameters()).network
     search_effort = effort.take(tuning.search_share)
@@ -79,6 +81,22 @@ def solve_network(
     plan = on_own_thread(work, effort)
     raise_for_faults(check_network_plan(network, plan))
     return plan
+
+
+def _require_solvable_size(network: Network) -> None:
+    """Raise InputError if the solver's arrays would not fit in a few gigabytes."""
+    units = sum(len(site.units) for site in network.sites)
+    stations = sum(len(site.units) for site in network.sites if site.kind == "transfer")
+    sources = (len(network.clients) + stations) * len(network.haul)
+    limits = {
+        "units times years": (units * len(network.years), 20_000),
+        "units times periods": (units * len(network.periods), 100_000),
+        "units times clients and fractions": (units * sources, 30_000_000),
+        "periods times clients and fractions": (len(network.periods) * sources, 2_000_000),
+    }
+    for product, (size, limit) in limits.items():
+        if size > limit:
+            raise InputError(f"{network.name} is too large: its {product} are {size:,}, and the limit is {limit:,}")
 
 
 def _starting_point(network: Network, arrays: NetworkArrays, start: NetworkPlan) -> Floats:

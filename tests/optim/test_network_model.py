@@ -91,9 +91,9 @@ def test_a_wrong_field_is_named(tmp_path, path, value, message):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        ("clients.0.tonnes.organic", [60, 0], "too small, even if all are built.* 15 t a year of organic .* in 2026$"),
-        ("haul.organic.cost.1.0", None, "reach of port.*10 t a year of organic from area B in 2026; 20 t"),
-        ("periods.1.max_leaving", 0.25, r"\(max_leaving\).*: 15 t a year of organic from area B in 2030$"),
+        ("clients.0.tonnes.organic", [60, 0], "too small, even if all are built.* 15 t a year of organic .* in 2026 to 2029$"),
+        ("haul.organic.cost.1.0", None, "reach of port.*10 t a year of organic from area B in 2026 to 2029; 20 t"),
+        ("periods.1.max_leaving", 0.25, r"max_leaving holds in each season.*: 15 t a year of organic from area B in 2030$"),
         ("sites.0.max_new", 1, r"\(max_new\).*: 20 t a year of organic from area . in 2030$"),
         ("rules.budget", 4, "budget of 4.* t a year of organic from area . in 2030$"),
     ],

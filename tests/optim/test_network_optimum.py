@@ -11,12 +11,13 @@ import pytest
 
 from optim.effort import Effort
 from optim.errors import InfeasibleError
+from optim.network._benders import master
 from optim.network.check import check_network_plan
 from optim.network.model import Network
 from optim.network.solve import solve_network
 from optim.parameters import Parameters
 from tests.conftest import need
-from tests.networks import all_plans, open_in, tiny_network, yearly_cost
+from tests.networks import all_plans, open_in, tiny_network, with_one_huge_price, yearly_cost
 
 SEEDS = range(int(os.environ.get("CERNITA_TEST_NETWORKS", 60)))
 TREE_ALONE = Parameters().changed(
@@ -60,6 +61,39 @@ def test_the_plan_is_the_optimum_and_no_bound_exceeds_it(seed):
         for unit in units:
             saving = cost - yearly_cost(network, number, units, larger=unit)
             assert savings.get((number, *unit), 0) == pytest.approx(saving, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_bound_is_false_at_any_scale_of_prices(seed):
+    network = Network(**with_one_huge_price(seed))
+    plans = all_plans(network)
+    if not plans:
+        with pytest.raises(InfeasibleError):
+            solve_network(network, effort=Effort(60))
+        return
+    optimum = min(objective for objective, _ in plans)
+    for parameters in (None, TREE_ALONE):
+        plan = solve_network(network, effort=Effort(60), gap=0, parameters=parameters)
+        assert (plan.objective, plan.stopped_by) == (close_to(optimum), "gap")
+        assert plan.bound == pytest.approx(optimum, rel=1e-3, abs=1e-3)
+        for other in plan.alternatives:
+            allowed = [cost for cost, sites in plans if (other.without not in sites if other.without else not sites)]
+            assert not allowed or (not other.is_infeasible and min(other.bound, *allowed) == close_to(other.bound))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_solver_that_calls_every_master_infeasible_proves_nothing(monkeypatch, seed):
+    class Lying(master.Lp):
+        def solve(self, effort):
+            super().solve(effort)
+            self.is_infeasible = True
+            return False
+
+    monkeypatch.setattr(master, "Lp", Lying)
+    network = Network(**tiny_network(next(s for s in range(10 * seed, 999) if all_plans(Network(**tiny_network(s))))))
+    plan = solve_network(network, effort=Effort(60), gap=0)
+    optimum = min(objective for objective, _ in all_plans(network))
+    assert (plan.objective, plan.bound) == (close_to(optimum), close_to(optimum))
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ from scipy.sparse import csc_matrix, csr_matrix
 
 from optim._arrays import Floats
 from optim._bound.benders.location import LocationBlock
-from optim._bound.common.linear import MatrixBuilder, Ranges, lagrangian_terms
+from optim._bound.common.linear import MatrixBuilder, Ranges
 from optim._bound.common.trip_graph import TripGraph
 from optim._solver.lp import Lp
 from optim.effort import Effort
@@ -66,9 +66,8 @@ class BendersMaster:
     def solve(self, limits: Floats, effort: Effort) -> tuple[float, Floats | None]:
         """Return a bound for the given limits on the variables, and their optimal values if the program was solved."""
         self._lp.set_bounds(np.arange(limits.shape[1]), limits[1], limits[0])
-        if not self._lp.solve(effort):
-            return np.inf if self._lp.is_infeasible else 0.0, None
-        duals = self._lp.duals()
-        reduced_costs = self.variables.costs - duals @ self._matrix
-        bound = self._lp.dual_values(duals).sum() + lagrangian_terms(reduced_costs, limits).sum()
-        return float(bound), self._lp.values()
+        is_solved = self._lp.solve(effort)
+        if not is_solved and not self._lp.is_infeasible:
+            return 0.0, None
+        bound = self._lp.proven_bound(self._matrix, self.variables.costs, limits[0], limits[1])
+        return max(bound, 0.0), self._lp.values() if is_solved else None

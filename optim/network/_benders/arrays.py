@@ -13,6 +13,7 @@ from optim.network.model import Haul, Network
 NONE = -1
 """The index of no area, or of no source."""
 _PENALTY_FACTOR = 2
+_MAX_BATCH = 12  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class NetworkArrays:
     # By year and unit
     standing: Bools  # whether the unit exists and is open
     buildable: Bools  # whether it is new, and may be open
+    may_start: Bools  # whether it may be built in that very year
     # By source
     members: list[Ints]  # indices into `Network.places`
     fraction: Ints
@@ -97,6 +99,17 @@ class NetworkArrays:
         """The same network with no costs in its objective."""
         return replace(self, cost=np.where(self.has_arc, 0, np.inf), fixed_cost=np.zeros(len(self.site)))
 
+    @cached_property
+    def batches(self) -> list[tuple[int, ...]]:
+        """The periods that are solved one after another, each from the last one's basis: a year's, by their tonnes.
+
+        A year with many has several batches, which can be solved side by side. The longest batches come first.
+        """
+        order = np.argsort(self.tonnes.sum(axis=1), kind="stable")
+        years = [order[self.year[order] == year] for year in range(len(self.standing))]
+        parts = [part for periods in years for part in np.array_split(periods, -(-len(periods) // _MAX_BATCH))]
+        return sorted((tuple(part.tolist()) for part in parts), key=len, reverse=True)
+
     def objective(self, y: Floats | Bools, flow_costs: Floats) -> float:
         """Return the objective of a point, given the cost of each period's flows."""
         return float((self.fixed_costs * y).sum() + (self.weight * flow_costs).sum())
@@ -116,6 +129,8 @@ def to_arrays(network: Network) -> NetworkArrays:
     max_new = np.array([min(site.max_new, len(site.units)) for site in network.sites])
     exists = np.array([unit.existing for unit in units], bool)
     may_run = np.array([[unit.may_run_in(year) for unit in units] for year in network.years], bool)
+    may_start = np.array([[unit.may_be_built_in(year) for unit in units] for year in network.years], bool)
+    may_start &= max_new[site] > 0
     price = np.array([[unit.accepts.get(name, np.inf) for unit in units] for name in network.haul], float)
     price += carbon_price * np.array([unit.emissions_per_tonne for unit in units])
     haul = np.array([_haul_cost(haul, carbon_price) for haul in network.haul.values()])
@@ -145,7 +160,8 @@ def to_arrays(network: Network) -> NetworkArrays:
         fixed_cost=np.array([unit.fixed_cost + carbon_price * unit.emissions for unit in units]),
         building_cost=np.array([unit.cost for unit in units]),
         standing=may_run & exists,
-        buildable=may_run & ~exists & (max_new[site] > 0),
+        buildable=may_run & np.logical_or.accumulate(may_start),
+        may_start=may_start,
         members=members,
         fraction=fraction,
         area=area,

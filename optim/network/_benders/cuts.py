@@ -23,6 +23,7 @@ from optim.network._benders.flows import FlowProgram
 
 _POOL_SIZE = 2000  # cuts for each period
 _LEAST_SHORTFALL = 1e-7  # tonnes
+_ROUNDING = 1e-14  # A sum may be wrong by this share of the size of its terms.
 
 
 class Cut(NamedTuple):
@@ -34,6 +35,13 @@ class Cut(NamedTuple):
     constant: float
     gain: Floats
     is_feasibility: bool = False
+
+    def least_excess(self, y: Floats) -> float:
+        """Return the excess that the cut proves at a year's openings. It is infinite if they cannot serve the waste."""
+        value = max(0.0, self.constant - float(self.gain @ y))
+        if self.is_feasibility:
+            return np.inf if value > _ROUNDING else 0.0
+        return value
 
 
 def cuts_of(program: FlowProgram) -> list[Cut]:
@@ -58,6 +66,8 @@ def cuts_of(program: FlowProgram) -> list[Cut]:
     cuts = []
     for prices in choices:
         constant = float((prices[: arrays.producers] * arrays.tonnes[program.period]).sum()) - leaving_value
+        # At a huge price, a rounding error could exceed all the ordinary costs, so the cut gives way by that much.
+        constant -= _ROUNDING * (np.abs(prices) @ arrays.supply(program.period) + leaving_value)
         cuts.append(_strengthened(program, constant, _gains(program, cost, prices)))
     return cuts
 

@@ -21,6 +21,13 @@ class Candidate(NamedTuple):
     is_open: Bools
 
 
+class _Flows(NamedTuple):
+    """The cost of the best flows that were found in a period, and the least cost that its cuts prove."""
+
+    cost: float
+    bound: float
+
+
 class Evaluator:
     """The scores of the points of one network. Results are stored in a fixed order, whichever thread ends first."""
 
@@ -30,13 +37,13 @@ class Evaluator:
         self.rules = BuildRules(arrays)
         self.pools = [CutPool(len(arrays.site)) for _ in arrays.year]
         self._threads = threads
-        self._flow_costs: dict[tuple[int, bytes], float] = {}
+        self._flows: dict[tuple[int, bytes], _Flows] = {}  # by the period and its year's openings
         self._candidates: dict[bytes, Candidate] = {}
         self._best_by_ban: dict[bytes, tuple[Bools, Candidate | None]] = {}
 
     @property
     def programs_solved(self) -> int:
-        return len(self._flow_costs)
+        return len(self._flows)
 
     def objective(self, y: Floats) -> float:
         """Return a point's objective, which is infinite for a plan that cannot serve all the waste."""
@@ -47,15 +54,17 @@ class Evaluator:
         if self.effort.is_spent:
             raise OutOfTimeError
         arrays = self.arrays
-        keys = [[(period, y[year].tobytes()) for period, year in enumerate(arrays.year)] for y in points]
-        unsolved = list(dict.fromkeys(key for of_point in keys for key in of_point if key not in self._flow_costs))
-        for key, (cost, cuts) in zip(unsolved, self._threads.map(self._solve, unsolved), strict=True):
-            self._flow_costs[key] = cost
-            for cut in cuts:
-                self.pools[key[0]].add(cut)
+        jobs = dict.fromkeys((batch, y[arrays.year[batch[0]]].tobytes()) for batch in arrays.batches for y in points)
+        unsolved = [(batch, openings) for batch, openings in jobs if (batch[0], openings) not in self._flows]
+        for (batch, openings), results in zip(unsolved, self._threads.map(self._solve, unsolved), strict=True):
+            for period, (cost, cuts) in zip(batch, results, strict=True):
+                excess = max((cut.least_excess(np.frombuffer(openings)) for cut in cuts), default=0)
+                self._flows[period, openings] = _Flows(cost, arrays.least_flow_cost[period] + excess)
+                for cut in cuts:
+                    self.pools[period].add(cut)
         objectives = []
-        for y, of_point in zip(points, keys, strict=True):
-            costs = np.array([self._flow_costs[key] for key in of_point])
+        for y in points:
+            costs, _ = self._flows_at(y)
             objective = np.inf
             if np.isfinite(costs).all():
                 objective = arrays.objective(y, costs)
@@ -63,19 +72,34 @@ class Evaluator:
             objectives.append(objective)
         return objectives
 
-    def _solve(self, key: tuple[int, bytes]) -> tuple[float, list[Cut]]:
-        """Return the cost of a period's flows, and their cuts.
+    def bound(self, y: Floats) -> float:
+        """Return the least objective that the cuts prove for a plan's builds. It is infinite if they are infeasible."""
+        self.objective(y)
+        _, bounds = self._flows_at(y)
+        return self.arrays.objective(y, bounds) if np.isfinite(bounds).all() else np.inf
+
+    def _flows_at(self, y: Floats) -> Floats:
+        """Return the costs and the bounds of a solved point's periods, as two rows."""
+        return np.array([self._flows[period, y[year].tobytes()] for period, year in enumerate(self.arrays.year)]).T
+
+    def _solve(self, job: tuple[tuple[int, ...], bytes]) -> list[tuple[float, list[Cut]]]:
+        """Return the cost of the flows and their cuts, for each period of a batch.
 
         Where units are partly open, unserved waste is only penalised. That is still a relaxation, and its cuts say
         much more about the costs than a feasibility cut does.
         """
-        period, y = key[0], np.frombuffer(key[1])
-        program = FlowProgram(self.arrays, period, y, np.inf if (y == y.round()).all() else self.arrays.penalty)
-        if (cost := program.solve(self.effort)) < np.inf:
-            return cost, cuts_of(program)
-        program = FlowProgram(self.arrays.free, period, y, penalty=1)
-        program.solve(self.effort)
-        return np.inf, feasibility_cuts_of(program)
+        periods, y = job[0], np.frombuffer(job[1])
+        program = FlowProgram(self.arrays, periods[0], y, self.arrays.penalty if (y % 1).any() else np.inf)
+        shortfall = None
+        results = []
+        for period in periods:
+            if program.solve(period, self.effort):
+                results.append((program.cost(), cuts_of(program)))
+            else:
+                shortfall = shortfall or FlowProgram(self.arrays.free, period, y, penalty=1)
+                shortfall.solve(period, self.effort)
+                results.append((np.inf, feasibility_cuts_of(shortfall)))
+        return results
 
     def _keep_if_plan(self, objective: float, y: Floats) -> None:
         is_open = y > 0

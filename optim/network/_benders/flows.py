@@ -12,6 +12,7 @@ With x[i, u] the tonnes from source i to unit u, the program and its duals are
 Only the units that are open at all get variables, which keeps the program small.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,30 +21,15 @@ from scipy.sparse import csc_array, csr_array, eye_array
 from optim._arrays import Floats, Ints
 from optim._solver.lp import Lp
 from optim.effort import Effort
-from optim.errors import CernitaError
+from optim.errors import SolverError
 from optim.network._benders.arrays import NONE, NetworkArrays
 
-_NEGLIGIBLE_TONNES = 1e-9
+_DECIMALS = 9  # of a tonne
 _DEVEX = 1  # This pricing rule is quicker on these programs than HiGHS's default.
 
 
 class OutOfTimeError(Exception):
     """The effort was spent before a step could end."""
-
-
-class NumericalError(CernitaError):
-    """HiGHS could not solve a linear program."""
-
-
-def solve_lp(lp: Lp, effort: Effort) -> bool:
-    """Solve a linear program, and return whether it is feasible."""
-    for _ in range(2):
-        if lp.solve(effort) or lp.is_infeasible:
-            return not lp.is_infeasible
-        if effort.is_spent:
-            raise OutOfTimeError
-        lp.forget_basis()
-    raise NumericalError("HiGHS could not solve a linear program; check the network for figures of extreme size")
 
 
 class Duals(NamedTuple):
@@ -55,7 +41,7 @@ class Duals(NamedTuple):
 
 
 class FlowProgram:
-    """The linear program of a period, for the openings `y` of its year.
+    """The linear program of a year's openings `y`, which `solve` applies to any `period` of that year.
 
     A producer may keep tonnes at a `penalty` for each, if that is finite.
     """
@@ -64,20 +50,21 @@ class FlowProgram:
         self.arrays = arrays
         self.period = period
         self.y = y
-        self.is_sending = np.concatenate([arrays.tonnes[period] > 0, y[arrays.station] > 0])
+        is_producing = arrays.tonnes[arrays.year == arrays.year[period]].any(axis=0)
+        self.is_sending = np.concatenate([is_producing, y[arrays.station] > 0])
         self._source, self._unit = np.nonzero(arrays.has_arc & self.is_sending[:, None] & (y > 0))
         self._first_unit_row = len(arrays.fraction)
         self._first_area_row = self._first_unit_row + len(y)
         self._lp = Lp(simplex_dual_edge_weight_strategy=_DEVEX)
-        self._add_rows()
+        lower, upper = self._row_limits(arrays.capacity)
+        self._lp.add_rows(lower, upper, csr_array((len(lower), 0)))
         self._add_columns(penalty)
 
-    def _add_rows(self) -> None:
+    def _row_limits(self, capacity: Floats) -> tuple[Floats, Floats]:
         arrays = self.arrays
         balances = np.concatenate([arrays.tonnes[self.period], np.zeros(len(arrays.station))])
-        limits = np.concatenate([arrays.capacity * self.y, arrays.may_leave[self.period]])
-        lower = np.concatenate([balances, np.full(len(limits), -np.inf)])
-        self._lp.add_rows(lower, np.concatenate([balances, limits]), csr_array((len(lower), 0)))
+        limits = np.concatenate([capacity * self.y, arrays.may_leave[self.period]])
+        return np.concatenate([balances, np.full(len(limits), -np.inf)]), np.concatenate([balances, limits])
 
     def _add_columns(self, penalty: float) -> None:
         """Add the arcs, and then each producer's shortfall if it may have one."""
@@ -92,21 +79,38 @@ class FlowProgram:
         columns = csc_array(
             (entries, rows[is_entry], np.append(0, is_entry.sum(axis=1).cumsum())), self._shape(len(source))
         )
-        # The limit on an arc to a unit that is fully open is implied, and would only make the duals degenerate.
-        limits = np.where(self.y[unit] < 1, arrays.supply(self.period)[source] * self.y[unit], np.inf)
-        self._lp.add_columns(arrays.cost[source, unit], columns, limits)
-
+        self._lp.add_columns(arrays.cost[source, unit], columns)
         if penalty < np.inf:
             self._lp.add_columns(np.full(arrays.producers, penalty), eye_array(*self._shape(arrays.producers)).tocsc())
         self._lp.add_columns(np.zeros(1), csc_array(self._shape(1)))  # HiGHS does not solve a program without columns.
-        self._lp.use_dual_simplex()
 
     def _shape(self, columns: int) -> tuple[int, int]:
         return len(self._lp.lower), columns
 
-    def solve(self, effort: Effort) -> float:
-        """Return the least cost, which is infinite if the units cannot serve all the waste."""
-        return self._lp.objective if solve_lp(self._lp, effort) else np.inf
+    def solve(self, period: int, effort: Effort, capacity: Floats | None = None) -> bool:
+        """Solve a period, with any other `capacity` of the units, and return whether HiGHS calls it feasible."""
+        self.period = period
+        lp = self._lp
+        lp.set_row_limits(*self._row_limits(self.arrays.capacity if capacity is None else capacity))
+        # The limit on an arc to a unit that is fully open is implied, and would only make the duals degenerate.
+        arcs = np.flatnonzero(self.y[self._unit] < 1)
+        lp.set_bounds(arcs, self.arrays.supply(period)[self._source[arcs]] * self.y[self._unit[arcs]])
+        for _ in range(2):
+            if lp.solve(effort) or lp.is_infeasible:
+                return not lp.is_infeasible
+            if effort.is_spent:
+                raise OutOfTimeError
+            if lp.has_solution:  # Huge prices can keep HiGHS from confirming an optimum, and no proof needs that.
+                return True
+            lp.forget_basis()
+        raise SolverError("HiGHS could not solve a linear program; check the network for figures of extreme size")
+
+    def cost(self) -> float:
+        """Return the cost of the flows. With all units open or closed, it is that of `flows` to the last digit."""
+        if (self.y % 1).any():
+            return self._lp.objective
+        source, unit, tonnes = self.flows()
+        return math.fsum(self.arrays.cost[source, unit] * tonnes)
 
     def duals(self) -> Duals:
         """Return the duals, signed so that the prices of capacity and of leaving are not negative."""
@@ -115,19 +119,10 @@ class FlowProgram:
 
     def flows(self) -> tuple[Ints, Ints, Floats]:
         """Return the source, the unit and the tonnes of each arc that is used."""
-        tonnes = self._lp.values()[: len(self._source)]
-        is_used = tonnes > _NEGLIGIBLE_TONNES
+        tonnes = self._lp.values()[: len(self._source)].round(_DECIMALS)
+        is_used = tonnes > 0
         return self._source[is_used], self._unit[is_used], tonnes[is_used]
 
     def shortfalls(self) -> Floats:
         """Return the tonnes that each producer keeps."""
         return self._lp.values()[len(self._source) : -1]
-
-    def cost_with_capacity(self, unit: int, capacity: float, effort: Effort) -> float:
-        """Return the least cost if one unit had another capacity. The flows and the duals are then that solve's."""
-        row = self._first_unit_row + unit
-        own = self._lp.upper[row]
-        self._lp.set_row_upper(row, capacity)
-        cost = self.solve(effort)
-        self._lp.set_row_upper(row, own)
-        return cost

@@ -6,27 +6,29 @@
     excess[p] >= constant - gain y      for the cuts of period p
 
 The columns are the flattened y, the counts and the excesses. Those before the excesses are integer in a plan.
+
+Every bound is computed here from the duals, and a box is infeasible only if a dual ray proves it. Where HiGHS fails,
+the box keeps the bound that it had, and is split.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, hstack, vstack
+from scipy.sparse import csc_array, csr_array, hstack, lil_array, vstack
 
 from optim._arrays import Floats, Ints, Ints16, Sparse
 from optim._solver.lp import Lp
 from optim._solver.mip import Model
 from optim.network._benders.cuts import CutPool
 from optim.network._benders.evaluator import Evaluator
-from optim.network._benders.flows import NumericalError, solve_lp
+from optim.network._benders.flows import OutOfTimeError
 from optim.network._benders.rules import count_groups
 
 _TYPICAL_OBJECTIVE = 1e4  # Costs are scaled to about this total, which suits the solver's absolute tolerances.
+_MAX_COST = 1e8  # A larger scaled cost is lowered to this, which can only weaken the bound.
+_RESCALING = 100  # The unit of cost changes when it is wrong by this factor.
 _TOLERANCE = 1e-6
 _LEAST_VIOLATION = 1e-4
-_LEAST_COEFFICIENT = 1e-6
-_RESCALING = 100
-_MAX_RESCALINGS = 2
 _CUTS_AT_ONCE = 16  # for each period
 _MAX_IDLE_SOLVES = 12
 _IDLE_CUTS_AT_ONCE = 20
@@ -49,7 +51,7 @@ class Box(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """A lower bound, with the integer columns' values. The bound is infinite if the master is infeasible."""
+    """A lower bound, with the integer columns' values. It is infinite if the box is proven to hold no plan."""
 
     bound: float
     values: Floats
@@ -65,26 +67,25 @@ class Master:
         upper = np.append(arrays.may_open, [len(group) for group in groups])
         self.root = Box(np.append(arrays.standing, [0] * len(groups)).astype(np.int16), upper.astype(np.int16))
         self._integers = np.arange(len(upper))
-        self._offset = float((arrays.weight * arrays.least_flow_cost).sum())
+        self._offset = arrays.objective(arrays.standing, arrays.least_flow_cost)
         self._total_weight = arrays.weight.sum() or 1.0
-        self._rescalings = 0
-        self._build(self._typical_objective() / _TYPICAL_OBJECTIVE)
+        self._least_scale = self._typical_objective() / _TYPICAL_OBJECTIVE
+        self._build(self._least_scale)
 
     def _build(self, scale: float) -> None:
         """Make the program without cuts, with `scale` euros as its unit of cost."""
         arrays = self._arrays
         groups = self._groups
         self._scale = scale
-        self._costs = np.concatenate(
-            [arrays.fixed_costs.ravel() / self._scale, np.zeros(len(groups)), arrays.weight / self._total_weight]
-        )
+        fixed_costs = np.minimum(arrays.fixed_costs * arrays.buildable / scale, _MAX_COST)
+        self._costs = np.concatenate([fixed_costs.ravel(), np.zeros(len(groups)), arrays.weight / self._total_weight])
         self._lp = Lp()
         self._lp.add_columns(self._costs, csc_array((0, len(self._costs))))
         self._rows: Sparse = csr_array((0, len(self._costs)))
         rules = self._evaluator.rules
         other_columns = csr_array((len(rules.limits), len(self._costs) - arrays.buildable.size))
         self._add_rows(np.full(len(rules.limits), -np.inf), rules.limits, hstack([rules.matrix, other_columns]))
-        counts = np.zeros((len(groups), len(self._costs)))
+        counts = lil_array((len(groups), len(self._costs)))
         for row, group in enumerate(groups):
             counts[row, list(group)] = 1
             counts[row, arrays.buildable.size + row] = -1
@@ -108,43 +109,49 @@ class Master:
         y = values[: self._arrays.buildable.size].reshape(self._arrays.buildable.shape)
         return np.where(np.abs(y - y.round()) < _TOLERANCE, np.abs(y.round()), y)
 
-    def solve(self, box: Box) -> Relaxation:
+    def _scale_for(self, bound: float) -> float:
+        return max(self._least_scale, (bound - self._offset) / _TYPICAL_OBJECTIVE)
+
+    def is_outgrown_by(self, bound: float) -> bool:
+        """Return whether a bound is so high that the program would prove more with a larger unit of cost."""
+        return self._scale_for(bound) > _RESCALING * self._scale
+
+    def solve(self, box: Box, known_bound: float) -> Relaxation:
         """Return the relaxation in a box, with all the cuts that are known.
 
-        If huge prices defeat the solver, the program is made again with a larger unit of cost.
+        The unit of cost follows the box's `known_bound`, so that the program stays well scaled at any prices.
         """
-        try:
-            return self._solve(box)
-        except NumericalError:
-            if self._rescalings == _MAX_RESCALINGS:
-                raise
-        self._rescalings += 1
-        self._build(self._scale * _RESCALING)
-        return self.solve(box)
-
-    def _solve(self, box: Box) -> Relaxation:
+        scale = self._scale_for(known_bound)
+        if not 1 / _RESCALING <= scale / self._scale <= _RESCALING:
+            self._build(scale)
         self._drop_idle_cuts()
         self._lp.set_bounds(self._integers, box.upper.astype(float), box.lower.astype(float))
         previous = np.zeros(0)
-        while self._is_feasible():
+        while self._run():
             values = self._lp.values()
             # The solver's tolerance may leave a cut violated that it already has, and the values then stay the same.
             if np.array_equal(values, previous) or not self._add_violated_cuts(values):
                 slack = (self._rows @ values - self._lp.lower)[self._first_cut :]
                 self._idle_solves = np.where(slack > _TOLERANCE, self._idle_solves + 1, 0)
-                return Relaxation(self._bound(), values[self._integers])
+                return Relaxation(max(known_bound, self._bound(box)), values[self._integers])
             previous = values
-        return Relaxation(np.inf, np.zeros(0))
+        return Relaxation(max(known_bound, self._bound(box)), box.lower.astype(float))
 
-    def _is_feasible(self) -> bool:
-        """Solve the program. An infeasible one is solved again from the start, since the proof rests on that answer."""
-        if solve_lp(self._lp, self._evaluator.effort):
-            return True
+    def _run(self) -> bool:
+        """Solve the program, and return whether HiGHS calls its values optimal."""
+        effort = self._evaluator.effort
+        if self._lp.solve(effort) or self._lp.is_infeasible:
+            return not self._lp.is_infeasible
+        if effort.is_spent:
+            raise OutOfTimeError
         self._lp.forget_basis()
-        return solve_lp(self._lp, self._evaluator.effort)
+        return self._lp.solve(effort)
 
-    def _bound(self) -> float:
-        return self._offset + self._scale * self._lp.objective
+    def _bound(self, box: Box) -> float:
+        """Return the bound that the last run proves for a box. No cut asks for an excess above `_MAX_COST`."""
+        periods = len(self._arrays.year)
+        lower, upper = np.append(box.lower, np.zeros(periods)), np.append(box.upper, np.full(periods, _MAX_COST))
+        return self._offset + self._scale * self._lp.proven_bound(self._rows, self._costs, lower, upper)
 
     def trial_bounds(self, box: Box, column: int, last_below: int) -> list[float]:
         """Return the bounds of the two parts of the box that was solved last, without looking for more cuts."""
@@ -153,10 +160,8 @@ class Master:
         bounds = []
         for part in box.split(column, last_below):
             self._lp.set_bounds(columns, part.upper[column], part.lower[column])
-            try:
-                bounds.append(self._bound() if self._is_feasible() else np.inf)
-            except NumericalError:
-                bounds.append(-np.inf)
+            self._run()
+            bounds.append(self._bound(part))
             self._lp.set_basis(basis)
         self._lp.set_bounds(columns, box.upper[column], box.lower[column])
         return bounds
@@ -192,7 +197,8 @@ class Master:
         natural = self._total_weight / self._scale
         largest = _TYPICAL_OBJECTIVE / np.maximum(pool.constant[cuts], np.finfo(np.float32).tiny)
         factors = np.where(pool.is_feasibility[cuts], largest, np.minimum(natural, largest))
-        return factors, np.where(pool.is_feasibility[cuts], 0, np.maximum(factors / natural, _LEAST_COEFFICIENT))
+        excess_factors = np.maximum(factors / natural, _TYPICAL_OBJECTIVE / _MAX_COST)
+        return factors, np.where(pool.is_feasibility[cuts], 0, excess_factors)
 
     def _drop_idle_cuts(self) -> None:
         is_idle = self._idle_solves > _MAX_IDLE_SOLVES

@@ -13,7 +13,10 @@ _TOLERANCE = 1e-9
 
 
 class BuildRules:
-    """The constraints `matrix y <= limits`: a unit stays open, a site has at most `max_new`, and the budget holds."""
+    """The constraints `matrix y <= limits`.
+
+    A unit stays open, it opens only in a build year, a site has at most `max_new`, and the budget holds.
+    """
 
     def __init__(self, arrays: NetworkArrays) -> None:
         index = np.arange(arrays.buildable.size).reshape(arrays.buildable.shape)
@@ -22,11 +25,13 @@ class BuildRules:
         for year, unit in np.argwhere(arrays.buildable):
             if unit in last:
                 rows.append(({last[unit]: 1, index[year, unit]: -1}, 0))
+            if not arrays.may_start[year, unit]:
+                rows.append(({index[year, unit]: 1, last[unit]: -1}, 0))
             last[unit] = index[year, unit]
-        for site, max_new in enumerate(arrays.max_new):
-            built = {column: 1.0 for unit, column in last.items() if arrays.site[unit] == site}
-            if len(built) > max_new:
-                rows.append((built, max_new))
+        built: dict[int, dict[int, float]] = defaultdict(dict)
+        for unit, column in last.items():
+            built[arrays.site[unit]][column] = 1
+        rows += [(built[site], most) for site, most in enumerate(arrays.max_new) if len(built[site]) > most]
         if arrays.budget < np.inf:
             scale = max(arrays.budget, 1)
             costs = {column: min(arrays.building_cost[unit] / scale, 2) for unit, column in last.items()}
@@ -44,7 +49,9 @@ class BuildRules:
     def allow_changes(self, y: Floats, changes: Sparse) -> Bools:
         """Return whether a point obeys the rules after each change, which is a row of the matrix `changes`."""
         room = self.limits + _TOLERANCE - self.matrix @ y.ravel()
-        return np.asarray(((changes @ self.matrix.T).toarray() <= room).all(axis=1))
+        effects = (changes @ self.matrix.T).tocoo()
+        newly_broken = (effects.data > room[effects.col]).astype(int) - (room[effects.col] < 0)
+        return np.asarray((room < 0).sum() + np.bincount(effects.row, newly_broken, changes.shape[0]) == 0)
 
 
 def count_groups(arrays: NetworkArrays) -> list[tuple[int, ...]]:

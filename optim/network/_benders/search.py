@@ -168,7 +168,7 @@ class Search:
 
         # If the waste cannot be served even with every unit open, this gives the cut that proves it.
         self._evaluator.objective((self._arrays.may_open & ~tree.banned).astype(float))
-        while tree.bound < cutoff():
+        while tree.open_bound < cutoff():
             if relaxation := tree.expand(cutoff()):
                 yield relaxation
 

@@ -29,7 +29,8 @@ class Tree:
     """The leaves of a best-first search among the plans that open no `banned` unit.
 
     The leaves together hold every such plan, so the least of their bounds is a proof. A leaf is kept even when it is
-    worse than the best plan, and the tree of an alternative can therefore start from this one's leaves.
+    worse than the best plan, and the tree of an alternative can therefore start from this one's leaves. Those that hold
+    a single point are `_settled`, since nothing can raise their bounds.
     """
 
     def __init__(self, master: Master, evaluator: Evaluator, parameters: NetworkParameters) -> None:
@@ -41,6 +42,7 @@ class Tree:
         self.nodes = 0
         self._numbers = count()
         self._leaves: list[_Leaf] = []
+        self._settled: list[_Leaf] = []
         self._add(arrays.objective(arrays.standing, arrays.least_flow_cost), master.root)
         # These are the pseudocosts, by direction and column: the rise of the bound for each unit of change.
         self._rises = np.zeros((2, len(master.root.lower)))
@@ -49,6 +51,11 @@ class Tree:
     @property
     def bound(self) -> float:
         """The least objective that a plan can have, which is infinite if there is no plan."""
+        return min(self.open_bound, self._settled[0].bound if self._settled else np.inf)
+
+    @property
+    def open_bound(self) -> float:
+        """The least bound that `expand` can still raise."""
         return self._leaves[0].bound if self._leaves else np.inf
 
     def without(self, banned: Bools) -> "Tree":
@@ -56,9 +63,9 @@ class Tree:
         tree = copy.copy(self)
         tree.banned = banned
         tree.nodes = 1
-        tree._leaves = []
+        tree._leaves, tree._settled = [], []
         columns = np.flatnonzero(self._evaluator.arrays.buildable & banned)
-        for bound, _, (lower, upper) in self._leaves:
+        for bound, _, (lower, upper) in (*self._leaves, *self._settled):
             if not lower[columns].any():
                 upper = upper.copy()
                 upper[columns] = 0
@@ -84,7 +91,7 @@ class Tree:
             rounds = self._parameters.node_rounds if self.nodes else self._parameters.root_rounds
             relaxation = self._add_cuts(box, relaxation, cutoff, rounds)
             self.nodes += 1
-            if relaxation.bound < cutoff:
+            if relaxation.bound < cutoff and not self._master.is_outgrown_by(relaxation.bound):
                 self._replace_weakest(self._branch(box, relaxation))
                 return relaxation
         self._replace_weakest([(relaxation.bound, box)])
@@ -104,15 +111,16 @@ class Tree:
             self._add(max(bound, weakest.bound), box)
 
     def _settle(self, box: Box) -> None:
-        """Give a box that holds a single point that point's own objective as its bound."""
+        """Give the weakest leaf, whose box holds a single point, the bound of that point's own flows."""
         y = self._master.point(box.lower.astype(float))
-        objective = self._evaluator.objective(y) if self._evaluator.rules.allow(y) else np.inf
-        self._replace_weakest([(objective, box)])
+        bound = self._evaluator.bound(y) if self._evaluator.rules.allow(y) else np.inf
+        leaf = heapq.heappop(self._leaves)
+        heapq.heappush(self._settled, leaf._replace(bound=max(bound, leaf.bound)))
 
     def _solve(self, box: Box) -> Relaxation:
         """Return the weakest leaf's relaxation. The only leaf takes its bound at once, in case the time runs out."""
-        relaxation = self._master.solve(box)
-        if len(self._leaves) == 1 and self.bound < relaxation.bound < np.inf:
+        relaxation = self._master.solve(box, self.open_bound)
+        if len(self._leaves) == 1 and relaxation.bound < np.inf:
             self._leaves[0] = self._leaves[0]._replace(bound=relaxation.bound)
         return relaxation
 
@@ -177,7 +185,7 @@ class Tree:
     def _branch_at_plan(self, box: Box, relaxation: Relaxation) -> list[tuple[float, Box]]:
         """Return what replaces a box whose relaxation is a plan: the same box if that plan has new cuts to give.
 
-        Otherwise only the solver's tolerances keep the bound below the plan's objective, and any column is split.
+        Otherwise only the solver's tolerances or its failure keep the bound below the plan's objective, and any column is split.
         """
         solved = self._evaluator.programs_solved
         self._evaluator.objective(self._master.point(relaxation.values.round()))
