@@ -54,7 +54,8 @@ def solve(
         True
     """
     require_own_flows()
-    from flows.runtime.solver_job import SolverJob, SolverSettings
+    from flows.runtime.solver_job import SolverJob
+    from flows.settings.solver import SolverSettings
 
     _check_layouts(instance, layout, baseline)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
@@ -102,7 +103,7 @@ def route(
         (8, 266.1)
     """
     require_own_flows()
-    from flows.runtime.solver_job import SolverSettings
+    from flows.settings.solver import SolverSettings
     from optim.compile import compile_kernels
     from optim.route import route as find_routes
 

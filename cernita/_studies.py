@@ -110,7 +110,7 @@ def sweep(
     """
     require_own_flows()
     from flows import launch
-    from flows.runtime.solver_job import SolverSettings
+    from flows.settings.solver import SolverSettings
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     with converting_os_errors():

@@ -25,5 +25,3 @@ share is in `base_stages` and `base_run`.
 - `sweep`, the flow that solves what-if scenarios.
 - `init`, which proposes a new study.
 """
-
-import geo  # noqa: F401 - importing it installs the old import paths of both packages

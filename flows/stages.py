@@ -4,8 +4,9 @@ from functools import cached_property
 from pathlib import Path
 
 from flows import tasks
+from flows.assembly.data_record import unplaced_rows
 from flows.assembly.inputs import Inputs
-from flows.assembly.provenance import trace, unplaced_rows
+from flows.assembly.provenance import trace
 from flows.base_stages import BaseStages
 from flows.caching.cache import Cache
 from geo.locations.sites import Point

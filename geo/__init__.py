@@ -21,12 +21,4 @@ Between steps 4 and 5, `flows` assembles the instance and `optim` solves it. The
 - `translation` gives texts in the reader's language.
 - `provenance` records where an instance's numbers came from.
 - `errors` defines the exceptions.
-
-The import hook below keeps the released paths of moved modules working. `_old_paths` lists them.
 """
-
-import sys
-
-from geo._old_paths import OldPathImporter
-
-sys.meta_path.insert(0, OldPathImporter())

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from flows.assembly.data_record import data_record
-from flows.assembly.data_record import unplaced_rows as unplaced_rows  # This is its released path.
 from flows.assembly.inputs import Inputs
 from flows.assembly.selection import Selection
 from flows.init.defaults import is_reference_price

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from flows.commands import options
-from flows.commands.data import init, waste  # noqa: F401 - an earlier release had these here
 from flows.terminal import confirm
 
 
