@@ -224,6 +224,8 @@ def _total_faults(instance: Instance, plan: Plan) -> Iterator[str]:
     for site, size in instance.sizes(plan.layout).items():
         if exceeds(loads[site], size.capacity):
             yield f"facility {site} receives {loads[site]:g} t with a capacity of {size.capacity:g} t"
+        elif exceeds(loads[site], most := instance.max_load(size)):
+            yield f"facility {site} receives {loads[site]:g} t, and the service level leaves room for {most:g} t"
     minutes = sum((_driving(instance, day) for day in days), 0.0)
     if differ(plan.travel_time, minutes):
         yield f"travel_time is stated as {plan.travel_time}, but the routes take {minutes}"

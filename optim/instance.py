@@ -28,6 +28,7 @@ __all__ = [
 
 MAX_NODES = 12_000
 MAX_TRUCKS = 100_000
+_BISECTIONS = 40
 _MATRICES = ("duration", "distance", "emissions")
 
 type Layout = Mapping[str, str]
@@ -155,6 +156,7 @@ class Rules(Record):
     count_return_leg: bool = True
     mismatch: Literal["crossing", "literal"] = "crossing"
     service_level: float | None = Field(None, ge=0.5, lt=1)
+    service_at_facilities: bool = _since_version_2(False)
     weights: tuple[Amount, Amount, Amount] = (0.3, 0.3, 0.4)
     cost_weight: Amount = _since_version_2(0.0)
 
@@ -217,7 +219,8 @@ class Instance(Record):
                 matrix[forbidden] = np.inf
                 read_only(matrix)
         has_unloading = any(site.unload_time for site in self.facilities)
-        needs_version_2 = self.days != 1 or self.has_prices or self.has_trips or has_unloading or forbidden.any()
+        has_new_rules = has_unloading or self.rules.service_at_facilities or forbidden.any()
+        needs_version_2 = self.days != 1 or self.has_prices or self.has_trips or has_new_rules
         self.__dict__["version"] = 2 if needs_version_2 else 1
         return self
 
@@ -336,6 +339,36 @@ class Instance(Record):
         members = list(clients)
         deviation = hypot(*(client.demand_sd for client in members))
         return sum(client.demand for client in members) + self.rules.service_z * deviation
+
+    def max_load(self, size: Size) -> float:
+        """Return the most that routes may bring to a facility. With `service_at_facilities`, that leaves a margin."""
+        return self._max_loads.get(size.capacity, size.capacity)
+
+    def usable_capacities(self, size: Size) -> tuple[float, float]:
+        """Return the parts of `max_load` that lie below the safety capacity, and in it."""
+        margin = size.capacity - self.max_load(size)
+        return size.capacity - max(size.safety, margin), max(0.0, size.safety - margin)
+
+    @cached_property
+    def _max_loads(self) -> dict[float, float]:
+        """By capacity, the greatest load that meets the service level whichever clients it comes from.
+
+        The variance of a load is at most that of the clients with the most variance for a tonne, taken in that order.
+        Its deviation is also at most the load times the greatest ratio of any client's deviation to its demand.
+        """
+        varying = [client for client in self.clients if client.demand and client.demand_sd]
+        if not (self.rules.service_at_facilities and varying):
+            return {}
+        varying.sort(key=lambda client: -(client.demand_sd**2) / client.demand)
+        tonnes, variance = np.cumsum([(0, 0), *((c.demand, c.demand_sd**2) for c in varying)], axis=0).T
+        ratio = max(client.demand_sd / client.demand for client in varying)
+        capacities = np.array([size.capacity for site in self.facilities for size in site.sizes])
+        loads = np.zeros(len(capacities))
+        for step in range(1, _BISECTIONS):
+            trial = loads + capacities / 2**step
+            deviation = np.minimum(np.sqrt(np.interp(trial, tonnes, variance)), ratio * trial)
+            loads = np.where(trial + self.rules.service_z * deviation <= capacities, trial, loads)
+        return dict(zip(capacities.tolist(), loads.tolist(), strict=True))
 
 
 def standing_times(instance: Instance) -> Floats:

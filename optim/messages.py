@@ -43,6 +43,10 @@ TEMPLATES = {
     # Proofs that a layout has no routing or no clusters
     "facilities_too_small": "the open facilities take {capacity}, demand is {demand}",
     "service_level_unmet": "the open facilities take {capacity}, and the service level needs {need}",
+    "margins_leave_too_little": (
+        "with the margin that the service level needs at each, the facilities that may open take {capacity}, "
+        "demand is {demand}"
+    ),
     "fleet_too_small": "the fleet carries {capacity}, demand is {demand}",
     "shifts_too_few": "the trucks need at least {need} to collect all the waste, and their shifts add up to {capacity}",
     "depots_too_small": (

@@ -164,7 +164,8 @@ class Enumeration:
     def _fits(self, work, layout):
         sizes = self._sizes(layout)
         used = [row for row in work.visited if row >= self.n]
-        return all(row in sizes and work.tonnes[row] <= sizes[row]["capacity"] * self.steps for row in used)
+        most = {row: size["capacity"] - self.document.get("margin", 0) for row, size in sizes.items()}
+        return all(row in sizes and work.tonnes[row] <= most[row] * self.steps for row in used)
 
     def _facility_score(self, work, layout):
         (per_kg, per_penalty, _), score = self.rules["weights"], 0

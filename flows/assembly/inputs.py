@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 
 from flows.assembly.base_inputs import BaseInputs
-from flows.assembly.base_inputs import SourceFiles as SourceFiles  # This is its released path.
 from flows.assembly.sizes import site_sizes
 from flows.caching.digest import digest
 from flows.settings.study import Study, read_study
@@ -96,6 +95,8 @@ class Inputs(BaseInputs):
             parts += [study.version, self.districts, [site.unload_time for site in self.facilities]]
         if any(site.own for site in self.facilities):
             parts += [site.own for site in self.facilities]
+        if "service_at_facilities" in study.rules.model_fields_set:
+            parts.append(study.rules.service_at_facilities)
         return digest(*parts)
 
     @property

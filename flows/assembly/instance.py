@@ -82,11 +82,17 @@ def _vehicle(study: Study, depot: DepotSite, truck: TruckSetting) -> dict[str, A
 
 
 def _rules(study: Study) -> Rules:
-    """Return the study's rules. If the objective is in euros, the prices become its weights."""
+    """Return the study's rules. If the objective is in euros, the prices become its weights.
+
+    Its service level then holds at each facility unless the study says otherwise, since carriers ignore the clusters.
+    """
     if study.money is None or not study.is_in_euros:
         return study.rules
     euros_per_kg = study.money.carbon_price / 1000
-    return study.rules.replace(weights=(euros_per_kg, 1, study.money.crossing_price), cost_weight=1)
+    rules = study.rules
+    if rules.service_level and "service_at_facilities" not in rules.model_fields_set:
+        rules = rules.replace(service_at_facilities=True)
+    return rules.replace(weights=(euros_per_kg, 1, study.money.crossing_price), cost_weight=1)
 
 
 def assemble(inputs: Inputs, selection: Selection, matrices: Matrices, provenance: Provenance) -> Instance:

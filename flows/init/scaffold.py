@@ -72,7 +72,7 @@ def write_study(
         demand=demand,
         proposal=proposal,
         defaults=defaults,
-        plants_per_cluster=max(3, proposal.plants_needed(float(pickups["demand"].max())) + 1),
+        plants_per_cluster=max(3, proposal.plants_needed(float(towns["demand"].max())) + 1),  # for the largest city
         time_limit=int(np.clip(round(_SOLVE_SECONDS_A_TOWN * len(towns), -1), 60, 600)),
         crs=places.estimate_utm_crs().to_string(),
     )

@@ -22,7 +22,7 @@ def _overflow_chances(instance: Instance, plan: Plan, seed: int) -> dict[str | i
     """Return the chance of overflow for each facility, by its id, and for each cluster, by its number.
 
     Demands are independent and normal, and a negative draw counts as 0. A client's waste goes to the facilities in the
-    planned shares.
+    planned shares. A cluster has its own clients' waste or, with `service_at_facilities`, what arrives at its sites.
     """
     assert plan.clusters is not None
     sizes = instance.sizes(plan.layout)
@@ -34,8 +34,12 @@ def _overflow_chances(instance: Instance, plan: Plan, seed: int) -> dict[str | i
         for stop in route.stops:
             row = instance.row[stop.client]
             shares[row, keys.index(route.facility)] += stop.amount / (mean[row] or 1)
-    for client, cluster in plan.clusters.items():
-        shares[instance.row[client], keys.index(cluster)] = 1
+    if instance.rules.service_at_facilities:
+        for site in plan.facilities:
+            shares[:, keys.index(site.cluster or 0)] += shares[:, keys.index(site.id)]
+    else:
+        for client, cluster in plan.clusters.items():
+            shares[instance.row[client], keys.index(cluster)] = 1
     capacity = np.zeros(len(keys))
     for site in plan.facilities:
         capacity[[keys.index(site.id), keys.index(site.cluster or 0)]] += sizes[site.id].capacity

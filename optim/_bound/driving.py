@@ -78,7 +78,7 @@ def lower_bounds(
 
     if is_worth_starting(instance, routes, effort):
         master = TripMaster(TripGraph(instance, list(sizes), minutes, floor, ceiling, parameters))
-        master.fix_capacities(np.array([limits.loosen(size.capacity) for size in sizes.values()]))
+        master.fix_capacities(np.array([limits.loosen(instance.max_load(size)) for size in sizes.values()]))
         per_tonne = radial_costs(master.graph)
         master.raise_initial_client_duals(per_tonne)
         yield rounded_up(float(per_tonne @ limits.demand))

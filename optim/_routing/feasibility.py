@@ -25,6 +25,8 @@ def require_routable(instance: Instance, layout: Layout) -> None:
     capacity = sum(size.capacity for size in instance.sizes(layout).values())
     if exceeds(instance.total_demand, capacity) or not layout:
         raise InfeasibleError(_too_small("facilities_too_small", instance, capacity))
+    if exceeds(instance.total_demand, most_load := sum(map(instance.max_load, instance.sizes(layout).values()))):
+        raise InfeasibleError(_too_small("margins_leave_too_little", instance, most_load))
     if instance.fleet:  # A shift that is too short for any trip also leaves the fleet too small, so it is named first.
         _require_reach(instance, list(layout))
     _require_fleet(instance)

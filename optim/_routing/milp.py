@@ -187,7 +187,7 @@ def route_exactly(instance: Instance, layout: Layout, effort: Effort) -> tuple[l
         for trip in trips:
             model.at_most([(trip.visits[i], 1), (served_from[trip.truck.depot], -1)], 0)
     for j, size in sizes.items():
-        model.at_most(ones(trip.unloads[j] for trip in trips), size.capacity)  # (31)
+        model.at_most(ones(trip.unloads[j] for trip in trips), instance.max_load(size))  # (31)
     for first, second in pairwise(day[0] for day in days):
         if first.truck is second.truck:  # Trucks of one type go out in order.
             model.at_least([(first.is_made, 1), (second.is_made, -1)], 0)

@@ -193,8 +193,9 @@ class _TieBreak:
     def _require_capacity(self, layout: Layout, fixed_loads: dict[str, float]) -> None:
         instance = self.instance
         for site, size in instance.sizes(layout).items():
-            used = self.model.variable(upper=1)
-            room = size.capacity - size.safety - fixed_loads[site]
+            regular, reserve = instance.usable_capacities(size)
+            used = self.model.variable(upper=reserve / size.safety if size.safety else 1)
+            room = regular - fixed_loads[site]
             self.model.at_most([*ones(self._brought[site]), (used, -size.safety)], room)
             if instance.emissions is None:
                 self._objective.append((used, instance.facility[site].penalty))

@@ -115,7 +115,7 @@ class Encoding:
         rows = []
         for name, size in self.sizes.items():
             facility = self.instance.facility[name]
-            capacity = self._capacity_units(size.capacity)
+            capacity = self._capacity_units(self.instance.max_load(size))
             safe_load = self._capacity_units(size.capacity - size.safety)
             safety_rate = facility.penalty / size.safety / self.scale if size.safety else 0.0
             rows.append((self.instance.row[name], capacity, safe_load, safety_rate, facility.unload_time))

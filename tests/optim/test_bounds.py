@@ -15,6 +15,7 @@ from optim.effort import Effort
 from optim.instance import Instance
 from optim.parameters import BoundParameters, Parameters
 from optim.plan import Objective, Plan, Route
+from optim.route import route
 from tests.enumeration import Enumeration, tiny_document
 
 INSTANCES = int(os.environ.get("CERNITA_ENUMERATED", "16"))
@@ -117,3 +118,16 @@ def test_no_bound_passes_the_optimum_where_an_uncounted_way_home_is_null(number,
     """Few random instances have such a leg where it matters, so this test adds one to each."""
     change = partial(without_its_way_home, one_trip=number % 4 < 2)
     check_bounds(number, *solvable(number, change), record_property)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("number", range(INSTANCES // 2))
+def test_the_bounds_and_the_routes_keep_to_a_margin_at_each_facility(number, record_property, monkeypatch):
+    """The oracle counts whole tonnes, so a margin of one tonne stands in for that of a service level."""
+    monkeypatch.setattr(Instance, "max_load", lambda _, size: size.capacity - 1)
+    oracle, best = solvable(number, lambda document: document | {"margin": 1})
+    check_bounds(number, oracle, best, record_property)
+    instance = Instance.model_validate(oracle.document)
+    for engine in ("search", "milp"):
+        plan = route(instance, best.layout, effort=Effort(iterations=20_000), engine=engine, bound=False)
+        assert all(plan.loads[site] <= size.capacity - 1 + 1e-6 for site, size in instance.sizes(best.layout).items())

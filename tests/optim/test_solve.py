@@ -146,3 +146,46 @@ def test_scenarios_scale_what_they_name():
     assert budget["1.20"].rules.budget == 12
     assert demand["1.10"].total_demand == pytest.approx(1.1 * instance.total_demand)
     assert len(scenarios("weights", instance)) == 7
+
+
+def test_a_service_level_at_the_facilities_holds_for_the_waste_that_arrives():
+    """The carriers would fill the near site to its limit, and the penalty is too low to prevent that."""
+    towns = [(x, 10) for x in range(6)]
+    instance = on_a_line(towns, [0, 40], [0], [(0, 12, 10)], (40,), penalty=1, sd=0.2, service_level=0.95)
+    worst = {}
+    for at_facilities in (False, True):
+        ruled = instance.replace(rules=instance.rules.replace(service_at_facilities=at_facilities))
+        plan = solve(ruled, effort=steps())
+        worst[ruled.version] = max(risk.overflow_chance for risk in plan.stress.facilities)
+    assert worst[1] > 0.45
+    assert worst[2] < 0.055
+    assert min(plan.stress.cluster_hold_chance.values()) > 0.945
+    assert plan.lower_bound <= plan.travel_time + 1e-6
+    assert "the service level leaves room for 33.9" in check_plan(ruled, solve(instance, effort=steps()))[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_load_within_the_margin_meets_the_service_level(seed):
+    draw = np.random.default_rng(seed)
+    instance = on_a_line([(0, d) for d in draw.lognormal(2, 1.5, 30)], [0], [0], [(0, 1, 10)], (15, 60, 200))
+    clients = [client.replace(demand_sd=client.demand * draw.uniform(0, 0.4)) for client in instance.clients]
+    instance = instance.replace(clients=clients, rules={"service_level": 0.9, "service_at_facilities": True})
+    demand, deviation = np.array([(client.demand, client.demand_sd) for client in clients]).T
+    for size in instance.facilities[0].sizes:
+        most = instance.max_load(size)
+        assert 0.6 * size.capacity < most < size.capacity
+        for order in [
+            np.argsort(-deviation),
+            np.argsort(-deviation / demand),
+            *(draw.permutation(30) for _ in range(50)),
+        ]:
+            shares = np.clip((most - demand[order].cumsum()) / demand[order] + 1, 0, 1)
+            need = shares @ demand[order] + instance.rules.service_z * np.linalg.norm(shares * deviation[order])
+            assert need <= size.capacity * (1 + 1e-9)
+
+
+def test_facilities_that_are_too_small_for_their_margins_are_named():
+    rules = {"service_level": 0.95, "service_at_facilities": True}
+    instance = on_a_line([(x, 10) for x in range(6)], [0, 40], [0], [(0, 12, 10)], (35,), sd=0.2, **rules)
+    with pytest.raises(InfeasibleError, match=r"margin that the service level needs.*take 58.\d+ t, demand is 60 t"):
+        solve(instance, effort=steps())

@@ -97,7 +97,10 @@ def _rule_figures(decision: Decision, _: Language) -> Iterator[tuple[str, str | 
     yield _("Budget ({unit})", unit=unit), None if rules.budget is None else _.number(rules.budget, ",.9g")
     yield _("Variation in a town's waste (%, one standard deviation)"), _span(variation, ".0f", _)
     level = _span([100 * (rules.service_level or 0)], "g", _)
-    yield _("Service level: days on which each cluster must hold its waste (%)"), level
+    if rules.service_at_facilities:
+        yield _("Service level: days on which each plant must have room for what arrives (%)"), level
+    else:
+        yield _("Service level: days on which each cluster must hold its waste (%)"), level
     yield _("Most plants in a cluster"), _.number(rules.max_facilities_per_cluster, "g")
     yield _("Most clusters"), _span([rules.max_clusters or 0], "g", _)
     yield _("Least share of a load in a partial pickup (%)"), _span([100 * rules.min_pickup_share], "g", _)

@@ -65,10 +65,12 @@ class LocationBlock:
         positions = np.array([site.sizes.index(size) for site in sites for size in site.allowed_sizes])
         self._add_counts(variables.add(positions.max() + 1, 0, max_open, priority=3), positions)  # (L3)
 
-        self.capacity, safety = np.array([(graph.loosen(size.capacity), size.safety) for size in sizes]).T
+        whole, safety = np.array([(graph.loosen(size.capacity), size.safety) for size in sizes]).T
+        self.capacity = np.array([graph.loosen(instance.max_load(size)) for size in sizes])
+        reserve = np.array([instance.usable_capacities(size)[1] for size in sizes])
         per_tonne = np.array([rates.tonne(size) for size in sizes])
         penalty = np.array([rates.safety(site.id) for site in sites])[self.site_of] / np.where(safety, safety, np.inf)
-        max_loads = np.minimum([self.capacity - safety, safety], graph.total_demand) / graph.truckload
+        max_loads = np.minimum([self.capacity - reserve, reserve], graph.total_demand) / graph.truckload
         per_load = np.array([per_tonne, per_tonne + penalty]) * graph.truckload
         self.intake = variables.add(max_loads.shape, 0, max_loads, cost=per_load)
         self._intake_rows = rows.add(max_loads.shape, upper=0)  # (L4)
@@ -77,7 +79,7 @@ class LocationBlock:
 
         scale = len(sites)  # of the last two rows
         if needed := instance.capacity_needed(instance.clients):
-            matrix.add(rows.add(1, lower=scale), self.is_chosen, scale * np.minimum(1, self.capacity / needed))  # (L5)
+            matrix.add(rows.add(1, lower=scale), self.is_chosen, scale * np.minimum(1, whole / needed))  # (L5)
         if rules.budget is not None:
             shares = np.array([size.cost for size in sizes]) / (rules.budget + tolerance(rules.budget))
             matrix.add(rows.add(1, upper=scale), self.is_chosen, scale * np.minimum(2, shares))  # (L6)

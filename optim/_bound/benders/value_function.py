@@ -58,7 +58,8 @@ class _ObjectiveGraph(RouteGraph):
         for (site, size), capacity in zip(instance.sizes(layout).items(), self.site_capacity, strict=True):
             regular = rates.tonne(size) * capacity
             penalty = rates.safety(site) * capacity / (size.safety or np.inf)
-            segments.append([(1 - size.safety / capacity, regular), (size.safety / capacity, regular + penalty)])
+            reserve = instance.usable_capacities(size)[1] / capacity
+            segments.append([(1 - reserve, regular), (reserve, regular + penalty)])
         self.site_segments = np.array(segments)
 
 
@@ -76,7 +77,7 @@ class ValueFunction:
 
     def shortest(self, layout: Layout) -> Plan | None:
         """Return the shortest known routing that is valid for a layout, and the earliest among equals."""
-        capacity = {site: size.capacity for site, size in self._instance.sizes(layout).items()}
+        capacity = {site: self._instance.max_load(size) for site, size in self._instance.sizes(layout).items()}
         valid = [
             plan
             for plan, loads in self._routings

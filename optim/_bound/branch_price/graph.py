@@ -29,7 +29,7 @@ class RouteGraph(Limits):
         super().__init__(instance)
         sizes = instance.sizes(layout)
         self.site_ids = list(sizes)
-        self.site_capacity = np.array([self.loosen(size.capacity) for size in sizes.values()])
+        self.site_capacity = np.array([self.loosen(instance.max_load(size)) for size in sizes.values()])
         self.site_segments = np.zeros((len(sizes), 0, 2))
         self.first_kind = self.n + len(sizes)
         self.node_count = self.first_kind + len(instance.fleet)

@@ -101,8 +101,9 @@ def facility_bound(limits: Limits) -> float:
         points = [] if site.status == "existing" else [(0.0, 0.0)]
         for size in site.allowed_sizes:
             slack = limits.loosen(size.capacity) - size.capacity
+            most = min(limits.instance.max_load(size), limits.total_demand)
             points.append((0.0, rates.opening(size)))
-            for load in np.minimum([size.capacity - size.safety, size.capacity], limits.total_demand):
+            for load in np.minimum([size.capacity - size.safety, size.capacity], most):
                 points.append((load + slack, rates.facility(site.id, size, load)))
         breakpoints.append(np.array(points).T)
 

@@ -143,10 +143,11 @@ class Evaluator:
     def _start_for(self, layout: Layout, start: Plan) -> Plan:
         """Return the shortest known routing that has the layout's sites and fits its capacities, or else `start`."""
         sizes = self.instance.sizes(layout)
+        most = {site: self.instance.max_load(size) for site, size in sizes.items()}
         known = [start, *(plan for t in self._trials.values() if t.layout.keys() == sizes.keys() for plan in t.plans)]
         for plan in sorted(known, key=lambda plan: plan.travel_time):
             has_same_sites = plan.layout.keys() == sizes.keys()
-            if has_same_sites and not any(exceeds(load, sizes[site].capacity) for site, load in plan.loads.items()):
+            if has_same_sites and not any(exceeds(load, most[site]) for site, load in plan.loads.items()):
                 return plan
         return start
 

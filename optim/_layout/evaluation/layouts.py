@@ -29,6 +29,7 @@ class Layouts:
         return not (
             exceeds(sum(size.cost for size in sizes), rules.budget)
             or exceeds(self._need, sum(capacities))
+            or exceeds(self.instance.total_demand, sum(map(self.instance.max_load, sizes)))
             or exceeds(self._largest_need, sum(capacities[: rules.max_facilities_per_cluster]))
             or len(sizes) > most_facilities(self.instance)
         )

@@ -28,9 +28,13 @@ class Sizer:
             for state, size in enumerate(site.allowed_sizes, 1):
                 safe = size.capacity - size.safety
                 safety_rate = rates.safety(site.id) / size.safety if size.safety else 0.0
-                sizes[j, state] = size.capacity, safe, rates.opening(size), rates.tonne(size), safety_rate, size.cost
+                most = instance.max_load(size)
+                sizes[j, state] = most, safe, rates.opening(size), rates.tonne(size), safety_rate, size.cost
         budget = instance.rules.budget
-        self.sizing = Sizing(sizes, np.inf if budget is None else budget, instance.capacity_needed(instance.clients))
+        # Where each facility keeps its own margin, the margin of all the clients together follows.
+        has_margins = instance.rules.service_at_facilities
+        need = instance.total_demand if has_margins else instance.capacity_needed(instance.clients)
+        self.sizing = Sizing(sizes, np.inf if budget is None else budget, need)
 
     def require_more_capacity(self) -> None:
         """Raise the least total capacity a little, after sizes that held the loads had no feasible clusters."""

@@ -32,6 +32,7 @@ class FacilityModel:
 
         I[o] <= (C[o] - S[o]) r[o] + S[o] eta[o]                                      (F1)
 
+    A margin for the service level takes the top of C[o] away, first from the safety capacity.
     Where the tonnes add nothing to the objective, I[o] is no variable, but stands for the right side of (F1).
     The reduced objective is the paper's (46), with the facilities' money added and the weights taken from `Rates`:
 
@@ -50,7 +51,10 @@ class FacilityModel:
             size = option.size
             used = self.used[option]
             self._objective += [(opens, rates.opening(size)), (used, rates.safety(option.site))]
-            intake = [(opens, size.capacity - size.safety), (used, size.safety)]
+            regular, reserve = instance.usable_capacities(size)
+            if reserve < size.safety:
+                model.at_most([(used, size.safety)], reserve)
+            intake = [(opens, regular), (used, size.safety)]
             if rates.tonne(size):
                 tonnes = model.variable()
                 model.at_least([*intake, (tonnes, -1)], 0)

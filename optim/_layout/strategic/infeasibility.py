@@ -21,6 +21,15 @@ def why_no_layout(instance: Instance) -> Message:
         return Message.of("too_many_existing", count=len(existing), most=most)
 
     location = LocationModel(instance, covers_demand=False)
+    if instance.rules.service_at_facilities:
+        location.model.minimise((variable, -load) for variable, load in location.max_load())
+        most_load = -location.model.solve(Effort(iterations=_AMPLE_ITERATIONS)).objective
+        if most_load > 0 and exceeds(instance.total_demand, most_load):
+            figures = {
+                "capacity": tonnes(most_load, instance.days),
+                "demand": tonnes(instance.total_demand, instance.days),
+            }
+            return Message.of("margins_leave_too_little", **figures)
     location.model.minimise((variable, -capacity) for variable, capacity in location.capacity())
     largest = location.model.solve(Effort(iterations=_AMPLE_ITERATIONS))
     capacity = 0.0 if largest.values is None else -largest.objective

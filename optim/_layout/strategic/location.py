@@ -62,6 +62,10 @@ class LocationModel(FacilityModel):
         """Return the total capacity of the open facilities."""
         return [(opens, option.size.capacity) for option, opens in self.opens.items()]
 
+    def max_load(self) -> Expression:
+        """Return the most that routes may bring to the open facilities together."""
+        return [(opens, self.instance.max_load(option.size)) for option, opens in self.opens.items()]
+
     def _cover_demand(self) -> None:
         """Add (L5) to (L10)."""
         instance = self.instance
@@ -123,8 +127,10 @@ class LocationModel(FacilityModel):
     def require_loads(self, loads: Mapping[str, float]) -> None:
         """Require each of these sites to open at a size that holds its load."""
         for site, load in loads.items():
-            holding = [self.opens[option] for option in self._options[site] if not exceeds(load, option.size.capacity)]
-            self.model.at_least(ones(holding), 1)
+            holding = [
+                option for option in self._options[site] if not exceeds(load, self.instance.max_load(option.size))
+            ]
+            self.model.at_least(ones(self.opens[option] for option in holding), 1)
 
     def _zones(self) -> list[Bools]:
         """Return each zone as a mask over the clients.
