@@ -118,11 +118,12 @@ class BaseRun[Results, Answer](ABC):
 
     def record(self) -> RunRecord:
         """Return the content of run.json for results that are published now."""
-        if self.bundle:
-            return RunRecord(finished=now())
         study = self.inputs.study
+        if self.bundle:
+            return RunRecord(finished=now(), study=study.name)
         return RunRecord(
             finished=now(),
+            study=study.name,
             inputs=self.stages.inputs_digest,
             files=self.snapshot.digest,
             solver=None if self._was_stopped else self._solver_digest,

@@ -25,7 +25,7 @@ from geo.roads.matrices import Matrices
 from geo.roads.osrm.client import Floats, LonLat
 from geo.roads.osrm.server import graph_recipe
 from geo.roads.surroundings import reach_beyond
-from geo.servers.urls import server_address
+from geo.servers.urls import service_of
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste, combined, require_distinct, require_plannable
 from geo.waste_data.plausibility import implausible_total
@@ -39,7 +39,7 @@ _NO_SURROUNDINGS = Phrase(
 
 def _key(source: Path | str | None) -> Path | str | None:
     """Return a file, or a server's address without its secret key, for use in a cache key."""
-    return server_address(source) if isinstance(source, str) else source
+    return service_of(source) if isinstance(source, str) else source
 
 
 class BaseStages(ABC):

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from flows import tasks
-from flows.caching.cache import Cache
+from flows.caching.cache import Cache, stage_code
 from geo.roads.osrm.client import Floats, LonLat
 
 log = logging.getLogger("cernita")
@@ -53,7 +53,7 @@ def _stored_batches(cache: Cache, roads_key: object) -> Iterator[list[Leg]]:
     for listing in sorted(cache.root.glob("paths-*/tours.json")):
         with contextlib.suppress(OSError, ValueError, TypeError):  # A damaged entry is of no use.
             batch = [(tuple(origin), tuple(target)) for origin, target in json.loads(listing.read_bytes())]
-            if cache.folder("paths", (batch, roads_key)) == listing.parent:
+            if cache.folder("paths", (batch, roads_key), stage_code(tasks.paths_stage)) == listing.parent:
                 yield batch
 
 

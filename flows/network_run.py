@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from flows.assembly.network import what_ifs
 from flows.assembly.network.bundle import bundled_matrices, write_network_bundle
 from flows.assembly.network.catchments import Catchment, catchments, compare_with_routes, with_fewest_trucks
-from flows.assembly.network.future import most_likely
 from flows.assembly.network.inputs import NetworkInputs
+from flows.assembly.network.periods import routed_period
 from flows.base_run import BaseRun
 from flows.caching.cache import files_of, stage
 from flows.caching.digest import digest
@@ -17,7 +17,7 @@ from flows.network_stages import NetworkStages, export_network_stage
 from flows.outputs.ledger import updating
 from flows.outputs.network_folder import is_network_folder, read_network_results, write_network_results
 from flows.outputs.network_summary import study_summary
-from flows.runtime.dispatch import is_solved, solve_job, solve_stage, stored_plan
+from flows.runtime.dispatch import cached_plan, is_solved, solve_job
 from flows.runtime.solver_job import RoutingJob
 from flows.settings.network import NetworkSolverSettings
 from geo.results.network.checks import CatchmentCheck, NetworkChecks
@@ -96,7 +96,7 @@ class NetworkRun(BaseRun[NetworkShapes, NetworkPlan]):
         """Route a plan's catchments and answer its what-ifs, and return all of that with its geometry."""
         study = self.inputs.study
         network = self._network
-        period = most_likely(network.periods, study.routed_year)
+        period = routed_period(study, network.periods)
         matrices = bundled_matrices(self.bundle) if self.bundle else self.stages.matrices
         parts = list(catchments(study, network, plan, period, matrices))
         routes = self._route(parts)
@@ -114,9 +114,8 @@ class NetworkRun(BaseRun[NetworkShapes, NetworkPlan]):
         plans = []
         with progress.step("routing"):
             for job in progress.counted(jobs):
-                build = partial(solve_stage.fn, instance=job.instance, get_plan=pending.get(job, job.run))
-                entry = self.cache.stage("solve", job.depends_on, build, quiet=True)
-                plans.append(with_fewest_trucks(job.instance, stored_plan(entry)))
+                plan = cached_plan(self.cache, job, pending.get(job, job.run))
+                plans.append(with_fewest_trucks(job.instance, plan))
         return plans
 
     @property

@@ -1,48 +1,58 @@
 """Connects the stages of a network study, from its towns and roads to its network and its maps."""
 
-from collections.abc import Callable, Collection, Mapping
-from functools import cached_property, partial
+from collections.abc import Collection
+from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
+import geopandas as gpd
 
+from flows.assembly.network.areas import town_areas
 from flows.assembly.network.build import assemble_network
 from flows.assembly.network.future import Outlook, read_peak_factors
 from flows.assembly.network.inputs import NetworkInputs
 from flows.assembly.network.provenance import network_record
 from flows.assembly.network.sites import Sites, join_sites
+from flows.assembly.selection import Selection
 from flows.base_stages import BaseStages
 from flows.caching.cache import stage
 from flows.settings.network import NetworkStudy
-from geo.errors import BadFileError
+from geo.locations.boundaries import province_names
 from geo.locations.sites import Point
 from geo.plants.listed import ListedPlants, listed_plants
+from geo.provenance import NetworkProvenance
 from geo.results.network.export import export_network
 from geo.results.network.shapes import NetworkShapes, Routed, distinct_trips
 from geo.results.network.tables import NetworkTables
-from geo.text import listed
+from geo.roads.matrices import Matrices
 from geo.translation.phrases import Phrase
-from geo.waste_data.demand import RegionalWaste
-from geo.waste_data.reader import stated_years
+from geo.waste_data.forecast import Forecast, by_fraction
+from geo.waste_data.mergers import Changes, read_changes
+from geo.waste_data.reader import stated_fractions
+from geo.waste_data.towns import Towns
 from optim.network.model import Network, read_network, write_network
 
 
 @stage
-def network_stage(folder: Path, assemble: Callable[[], Network]) -> None:
+def network_stage(
+    folder: Path,
+    inputs: NetworkInputs,
+    places: gpd.GeoDataFrame,
+    towns: Towns,
+    selection: Selection,
+    sites: Sites,
+    outlook: Outlook,
+    matrices: Matrices,
+    record: NetworkProvenance,
+) -> None:
     """Write the network."""
-    write_network(assemble(), folder / "network.json")
+    network = assemble_network(inputs, places, towns, selection, sites, outlook, matrices, record)
+    write_network(network, folder / "network.json")
 
 
 @stage
 def export_network_stage(folder: Path, shapes: NetworkShapes, crs: str) -> None:
     """Write the GeoPackage, the report, the workbook, the slide and the notes."""
     export_network(shapes, folder, crs)
-
-
-def _tonnes(wastes: Mapping[str, RegionalWaste]) -> pd.DataFrame:
-    """Return a table with a row for each municipality's code and a column for each fraction."""
-    columns = {name: {town.id: town.tonnes for town in waste.towns if town.is_placed} for name, waste in wastes.items()}
-    return pd.DataFrame(columns, dtype=float)
 
 
 class NetworkStages(BaseStages):
@@ -52,12 +62,35 @@ class NetworkStages(BaseStages):
     study: NetworkStudy
 
     @cached_property
-    def _listed_plants(self) -> ListedPlants:
-        return listed_plants(self.inputs.files.plants, self.study.region, self.study.fractions, self.candidates)
+    def _towns(self) -> Towns:
+        assert self.inputs.files.boundaries is not None
+        names = {town.id: town.name for town in self.candidates}
+        return Towns(names, province_names(self.inputs.files.boundaries), self._changes)
+
+    def _changes(self) -> Changes:
+        self.inputs.find_mergers()
+        return read_changes(self.inputs.change_lists.values())
+
+    @cached_property
+    def _listed_plants(self) -> ListedPlants | None:
+        study = self.study
+        if (path := self.inputs.files.plants) is None:
+            return None
+        remedy = None if study.waste.accept_gaps else "set accept_gaps = true under [waste]"
+        return listed_plants(path, study.region, study.fractions, self._towns, self._food_share(), remedy)
+
+    def _food_share(self) -> float | None:
+        """Return the share of food in the planned organic waste, or None if the waste tables do not give it."""
+        waste = self.study.waste
+        tables = self.inputs.files.waste
+        own = waste.options if waste.file else None
+        if "organic" in self.wastes and all(stated_fractions(t, waste.layer, own, ["food"]) for t in tables.values()):
+            return self._read_waste(tables, waste, ["food"])["food"].tonnes / self.wastes["organic"].tonnes
+        return None
 
     @cached_property
     def _all_sites(self) -> Sites:
-        return join_sites(self.study, self.inputs.site_rows, self._listed_plants)
+        return join_sites(self.study, self.inputs.site_rows, self._listed_plants, self._towns, self.candidates)
 
     @property
     def _sites(self) -> list[Point]:
@@ -66,7 +99,7 @@ class NetworkStages(BaseStages):
     @property
     def _dispensable_sites(self) -> Collection[str]:
         """ISPRA's plants, since one may be on an island."""
-        return self._listed_plants.rows.keys() & {site.id for site in self._sites}
+        return self._all_sites.kinds.keys() & {site.id for site in self._sites}
 
     @cached_property
     def sites(self) -> Sites:
@@ -83,36 +116,28 @@ class NetworkStages(BaseStages):
     def outlook(self) -> Outlook:
         """The measured tonnes, with the user's forecast and seasonal factors."""
         study = self.study
-        names = {town.id: town.name for town in self.candidates}
         others = [name for name in ("sorted", "total") if study.future.collection_target and name not in self.wastes]
         wastes = self.wastes | self._read_waste(self.inputs.files.waste, study.waste, others)
-        measured = _tonnes(wastes).reindex(list(names)).fillna(0)
-        return Outlook(study, measured, self._forecasts(), read_peak_factors(study.seasons, names))
-
-    def _forecasts(self) -> dict[int, pd.DataFrame]:
-        """Return the user's forecast for each of its years. It is read like a waste table."""
-        table = self.study.forecast
-        if table.file is None:
-            return {}
-        settings = self.study.waste.model_copy(update=dict(table))
+        measured = by_fraction(wastes).reindex(list(self._towns.names)).fillna(0)
         forecasts = {}
-        for year in stated_years(table.file, table.layer, table.options):
-            wastes = self._read_waste({year: table.file}, settings, self.study.planned_fractions)
-            if unknown := {town.name for waste in wastes.values() for town in waste.towns if not town.is_placed}:
-                raise BadFileError(
-                    f"{table.file}: these are not municipalities of the region: {listed(sorted(unknown))}"
-                )
-            forecasts[year] = _tonnes(wastes)
-        return forecasts
+        if (table := study.forecast).file:
+            ispra_tables = self.inputs.raw.waste_on_disk(study.region)
+            forecast = Forecast(
+                table.file, table.layer, table.options, study.region, self._towns, self.wastes, ispra_tables
+            )
+            forecasts = forecast.read(study.data_year, self.accepts_implausible)
+        return Outlook(study, measured, forecasts, read_peak_factors(study.seasons, self._towns))
 
     @cached_property
     def network_file(self) -> Path:
         # The user's tables are read first, so that a fault in one shows before the slow road graph is built.
         outlook = self.outlook
+        areas = town_areas(self.study.areas, self._towns, ())
         record = network_record(self.inputs, self.selection, self.regional_waste, self.sites, outlook)
-        parts = self.inputs, self.places, self.selection, self.sites, outlook, self.matrices, record
-        key = record, self.selection.clients, self._roads_key
-        return self.cache.run(network_stage, partial(assemble_network, *parts), depends_on=key) / "network.json"
+        parts = self.inputs, self.places, self._towns, self.selection, self.sites, outlook, self.matrices, record
+        figures = [table.to_csv() for table in (outlook.measured, *outlook.forecasts.values())], outlook.peak_factors
+        key = record, self.selection.clients, self.sites.usable, areas, figures, self._roads_key
+        return self.cache.run(network_stage, *parts, depends_on=key) / "network.json"
 
     @cached_property
     def network(self) -> Network:

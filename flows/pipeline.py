@@ -63,7 +63,7 @@ class StudyRun(BaseRun[ResultTables, Plan]):
         self._is_cold_solve = start is None
 
         def solve() -> Plan:
-            return stored_plan(self.cache.run(solve_stage, instance, get_plan, depends_on=job.depends_on))
+            return stored_plan(self.cache.run(solve_stage, job, get_plan, depends_on=job.depends_on))
 
         return lambda: self.results(instance, self._unless_stopped(solve))
 

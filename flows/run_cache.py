@@ -16,7 +16,7 @@ from flows.assembly.network.inputs import NetworkInputs
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.outputs.folder import read_summary
-from flows.outputs.publish import RunRecord, copy_in, now, publishing, result_names
+from flows.outputs.publish import RunRecord, copy_in, is_from_sources, now, publishing, result_names
 from flows.runtime.server import cache_folder
 from flows.settings.network import NetworkSolverSettings
 from flows.settings.solver import SolverSettings
@@ -133,7 +133,7 @@ class RunRequest:
     @cached_property
     def snapshot(self) -> Snapshot:
         """The study's files. Missing sources are downloaded, or else the bundled instance takes their place."""
-        return Snapshot(self.inputs, fallback(self.inputs))
+        return Snapshot(self.inputs, fallback(self.inputs, is_from_sources(self.out)))
 
     def recall(self, report: Callable[[str], None]) -> bool:
         """Restore and report the stored run, and return whether there is one. A bundle needs the stages themselves."""

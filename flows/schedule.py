@@ -3,13 +3,16 @@
 from pathlib import Path
 
 from flows.assembly.base_inputs import BaseInputs
-from flows.runtime.server import prefect_server
+from flows.runtime.server import PASSWORD_FILE, has_callers_server, prefect_server
+from geo.servers.urls import server_address
 from optim.errors import InputError
 
 
 def serve_refresh(inputs: BaseInputs, out: Path, cron: str, port: int | None) -> None:
     """Refresh a study on a cron schedule, in UTC, until the process is stopped."""
-    with prefect_server(inputs.home, lasting=out / ".prefect", port=port) as url:
+    folder = out / ".prefect"
+    is_own_server = not has_callers_server()
+    with prefect_server(inputs.home, lasting=folder, port=port) as url:
         from prefect.client.schemas.schedules import CronSchedule
         from prefect.types.entrypoint import EntrypointType
 
@@ -19,7 +22,9 @@ def serve_refresh(inputs: BaseInputs, out: Path, cron: str, port: int | None) ->
             schedule = CronSchedule(cron=cron, timezone="UTC")
         except ValueError as error:
             raise InputError(f"--cron {cron!r} is not a cron expression, such as '0 5 * * 1'") from error
-        print(f"Refreshing {inputs.study.name} at '{cron}' (UTC). Prefect's UI: {url.removesuffix('/api')}", flush=True)
+        print(f"Refreshing {inputs.study.name} at '{cron}' (UTC). Prefect's UI: {server_address(url)}", flush=True)
+        if is_own_server:
+            print(f"The UI asks for the password in {folder / PASSWORD_FILE}", flush=True)
         refresh.serve(
             name=inputs.study.name,
             schedules=[schedule],

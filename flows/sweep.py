@@ -12,7 +12,7 @@ from prefect.futures import as_completed
 from flows.caching.cache import Cache
 from flows.outputs.ledger import updating
 from flows.pipeline import show_in_prefect
-from flows.runtime.dispatch import Local, is_solved, solve_job, solve_stage, stored_plan
+from flows.runtime.dispatch import Local, cached_plan, is_solved, solve_job
 from flows.runtime.logs import logging_to_prefect
 from flows.runtime.server import cache_folder
 from flows.runtime.solver_job import ChallengeJob, SolverJob
@@ -66,16 +66,12 @@ class SweepRun:
             for name, plan in plans.items():
                 write_plan(job.instance, plan, new / name)
 
-    def _cached_plan(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Plan:
-        build = partial(solve_stage.fn, instance=job.instance, get_plan=get_plan)
-        return stored_plan(self.cache.stage("solve", job.depends_on, build, quiet=True))
-
     def store_first(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Outcome:
         """Return a first-round outcome, from the cache or else from `get_plan`, and write the scenario's folder."""
         is_new = not is_solved(self.cache, job)
         outcome: Outcome
         try:
-            outcome = self._cached_plan(job, get_plan)
+            outcome = cached_plan(self.cache, job, get_plan)
         except InfeasibleError as error:
             outcome = Message.of("infeasible", reason=error.reason or str(error))
         except NoPlanFoundError as error:
@@ -87,7 +83,7 @@ class SweepRun:
 
     def store_second(self, job: ChallengeJob, get_plan: Callable[[], Plan]) -> Outcome:
         """Return a second-round plan, from the cache or else from `get_plan`, and write it if it is not the first."""
-        plan = self._cached_plan(job, get_plan)
+        plan = cached_plan(self.cache, job, get_plan)
         if plan != job.plan:
             self._write_scenario(job, {"first-plan.json": job.plan, "plan.json": plan})
             log.info("Revised %s from another scenario: %s", job.name, _describe(plan, job.instance))

@@ -24,8 +24,8 @@ from geo.locations.town_centres import with_town_centres
 from geo.provenance import Provenance
 from geo.regions import find_region
 from geo.results.export import export
-from geo.results.maps.main_roads import read_main_roads
 from geo.results.maps.shapes import Shapes
+from geo.roads.main_roads import read_main_roads
 from geo.roads.matrices import Matrices, measure
 from geo.roads.osrm.client import LonLat, OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
@@ -61,8 +61,13 @@ def waste_stage(
     own = settings.options if settings.file else None
     if settings.file and len(tables) > 1 and not states_years(settings.file, settings.layer, own):
         raise BadFileError(f"{settings.file}: several years need a column `year`")
-    years = [read_waste(path, settings.fraction, year, region, settings.layer, own) for year, path in tables.items()]
-    waste = place_waste(years, read_boundaries(boundaries), read_changes(lists), osm)
+    areas = read_boundaries(boundaries)
+    names = dict(zip(areas["id"], areas["name"], strict=True)) if own else None
+    years = [
+        read_waste(path, settings.fraction, year, region, settings.layer, own, names=names)
+        for year, path in tables.items()
+    ]
+    waste = place_waste(years, areas, read_changes(lists), osm)
     (folder / "waste.json").write_text(waste.model_dump_json(indent=1), encoding="utf-8")
 
 

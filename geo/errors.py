@@ -23,8 +23,12 @@ class TemporaryError(SourceError):
     """A server is busy, or its answer broke off, so a later attempt may succeed."""
 
 
+class NoDataError(TemporaryError):
+    """A server answered with an error or a web page, as it does when it is busy or when the data does not exist."""
+
+
 class UnreachableError(SourceError):
-    """No connection to a server could be made."""
+    """No connection to a server could be made, or none is allowed."""
 
 
 class NotPublishedError(SourceError):

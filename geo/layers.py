@@ -7,6 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+import pyproj
 
 from geo.errors import BadFileError
 
@@ -22,29 +23,37 @@ _KML_DISPLAY_FIELDS = (
 )  # fmt: skip
 
 
-def read_layer(path: Path, layer: str | None = None, crs_if_unnamed: str | None = None) -> gpd.GeoDataFrame:
+def read_layer(
+    path: Path, layer: str | None = None, crs_if_unnamed: str | None = None, may_lack_geometry: bool = False
+) -> gpd.GeoDataFrame:
     """Return a layer in WGS 84.
 
     Without `layer`, this is the file's only layer, or all the folders of a KML file. `crs_if_unnamed` is assumed for a
-    file that states no CRS.
+    file that states no CRS. A feature without geometry is an error, or is left out if it `may_lack_geometry`.
     """
     try:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL warns of what it repairs.
-            parts = [gpd.read_file(source, layer=name) for source, name in _chosen_layers(path, layer)]
+            parts = [
+                gpd.read_file(source, layer=name, on_invalid="fix") for source, name in _chosen_layers(path, layer)
+            ]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, zipfile.BadZipFile, ValueError) as error:
         raise BadFileError(f"{path}: not a GIS file, or a damaged one") from error
     frame = pd.concat(parts, ignore_index=True)
     if path.suffix.lower() in _KML_SUFFIXES:
         frame = _kml_attributes(frame)
-    if frame.crs is None:
+    # A GeoPackage without a CRS has a placeholder, which is not tied to the Earth.
+    if frame.crs is None or frame.crs.is_engineering:
         if crs_if_unnamed is None:
             raise BadFileError(f"{path}: names no coordinate system (a Shapefile needs its .prj file)")
-        frame = frame.set_crs(crs_if_unnamed)
-    frame = frame.to_crs(WGS84)
+        frame = frame.set_crs(crs_if_unnamed, allow_override=True)
+    try:
+        frame = frame.to_crs(WGS84)
+    except pyproj.exceptions.ProjError as error:
+        raise BadFileError(f"{path}: its coordinate system, {frame.crs.name!r}, cannot be converted") from error
     lacks_geometry = frame.geometry.isna() | frame.geometry.is_empty
-    if lacks_geometry.any():
+    if lacks_geometry.any() and not may_lack_geometry:
         raise BadFileError(f"{path}, feature {lacks_geometry.argmax() + 1}: it has no geometry")
-    return frame
+    return frame[~lacks_geometry]
 
 
 def _chosen_layers(path: Path, layer: str | None) -> list[tuple[str, str]]:

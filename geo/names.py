@@ -5,11 +5,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cached_property
 
 from geo.text import name_keys
 
 _TITLE_OR_PROVINCE = re.compile(r"(?i)^(comune|citt[aà]'?|municipality) (di|del|della|of) | capitale$|\([^)]*\)")
+_WHOLE_PROVINCE = re.compile(r"(?i)\((provincia|prov\.?|province|totale?|citt[aà]'? metropolitana)\)")
+_SIMILAR_SPELLING = 0.9  # This is difflib's ratio. It allows about one wrong letter in ten.
 _SAINT = re.compile(r"\b(san|sant[aeio]?|s\.t[ao]|ss?)\b\.?")
 _LINKING_WORD = re.compile(r"(d[aei]?|del|dell[aeo]?|dei|degli|nel|nell[ae]?|sul|sull[ao]?|al|all[ao]?|in|a|e|ed)")
 _WORD = re.compile(r"[a-z0-9?]+\.?")
@@ -36,11 +39,19 @@ class NameIndex:
         Apart from the exact name, it may be written as "Comune di Assisi (PG)", "S. Giovanni C.", "Reggio Emilia" or
         "TORTOL??".
         """
+        if _WHOLE_PROVINCE.search(name):  # "Isernia (provincia)" is not the town.
+            return None
         for form in (name, _TITLE_OR_PROVINCE.sub("", name)):  # Città di Castello has a title as part of its name.
             is_garbled = "?" in form or "\ufffd" in form
             if code := (not is_garbled and self.exact([form])) or self._similar(form):
                 return code
         return None
+
+    def misspelt(self, name: str) -> str | None:
+        """Return the code of the only municipality whose name differs from this one by about a letter, or None."""
+        keys = self._codes_by_key
+        close = (near for key in name_keys(name) for near in get_close_matches(key, keys, cutoff=_SIMILAR_SPELLING))
+        return _only({code for key in close for code in keys[key]})
 
     def _similar(self, name: str) -> str | None:
         words = (re.sub(r"\?+", "[a-z]{1,2}", word).replace(".", "[a-z]*") for word in _essential_words(name))

@@ -6,9 +6,10 @@ A new source needs a row in `REGISTER`, and a method of `RawData` that names its
 import contextlib
 import logging
 import os
+import re
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -16,13 +17,13 @@ from typing import NamedTuple
 from urllib.parse import quote, urljoin
 
 from geo.checksums import checksum
-from geo.errors import BadFileError, NotPublishedError, SourceError
+from geo.errors import BadFileError, CutShortError, NoDataError, NotPublishedError, SourceError
 from geo.plants import plant_list
 from geo.provenance import SourceRecord
 from geo.regions import ISLANDS, Region
 from geo.servers.download import download, is_as_downloaded, read_record
 from geo.servers.http import Retrying, fetch, patiently
-from geo.servers.urls import is_offline
+from geo.servers.urls import is_offline, server_address
 from geo.translation.phrases import Phrase
 from geo.waste_data.mergers import read_mergers
 from geo.waste_data.plausibility import MAX_CHANGE, require_plausible
@@ -71,6 +72,7 @@ REGISTER = {
     "surroundings": Source("https://overpass-api.de/api/interpreter", "ODbL 1.0", "© OpenStreetMap contributors"),
 }
 _YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
+_YEARS_OF_DELAY = 3  # A year's data may take this long to be published.
 _MAX_LIST_BYTES = 10**8
 _FIRST_YEAR_OF_PLANTS = 2015
 _PLANTS_ENTRY_PAGE = "/index.php?pg=&advice=si"  # It sets a cookie, without which the list may be refused.
@@ -99,6 +101,29 @@ class RawData:
             url = url.replace(f"{{{name}}}", str(value))
         return url
 
+    def _download(self, url: str, name: str, validate: Callable[[Path], object]) -> Path:
+        download(url, self.folder / name, validate, self.retrying, is_public=_is_registered(url))
+        return self.folder / name
+
+    def _newest[T](self, years: Sequence[int], find: Callable[["RawData", int], T | None]) -> T | None:
+        """Return what `find` gives for the first of the years that is published.
+
+        ISPRA may answer with an error or a web page for a year that is not out yet. This year and the last rarely
+        are, so nothing waits for those to be tried again.
+        """
+        for year in years:
+            age = date.today().year - year
+            try:
+                if found := find(self if age > 1 else replace(self, retrying=lambda _, attempt: attempt()), year):
+                    return found
+            except NotPublishedError:
+                continue
+            except NoDataError as error:
+                if age > _YEARS_OF_DELAY or len(years) == 1:
+                    raise
+                log.info("%s. %d is taken not to be published yet", error, year)
+        return None
+
     def _on_disk(self, names: Sequence[str]) -> Path | None:
         """Return the most recently modified of these files in the first folder that has any, or None."""
         for folder in self.folders:
@@ -121,10 +146,9 @@ class RawData:
         except BadFileError as error:
             absence = f"{error}; the file has changed since it was downloaded"
         try:
-            download(url, self.folder / names[0], validate, self.retrying)
+            return self._download(url, names[0], validate)
         except SourceError as error:
             raise type(error)(f"{absence}, and {error}") from error
-        return self.folder / names[0]
 
     def holds(self, path: Path) -> bool:
         """Return whether a file is in one of the folders."""
@@ -149,7 +173,7 @@ class RawData:
     ) -> None:
         """Download a year's table again, in case it was revised. With `max_change` None, any complete table is kept."""
         validate = partial(self._validate_waste, year, region, fraction, max_change)
-        download(self._url("waste", year=year), self.folder / f"ispra/{year}-italy.csv", validate, self.retrying)
+        self._download(self._url("waste", year=year), f"ispra/{year}-italy.csv", validate)
 
     def latest_year(
         self, region: Region, after: int, until: int, fraction: str = "paper", max_change: float | None = None
@@ -158,14 +182,13 @@ class RawData:
 
         The year must be later than `after`, and no later than `until`.
         """
-        for year in range(until, after, -1):
-            try:
-                if region.number in regions_in(self._find_waste(year, region, fraction, max_change)):
-                    return year
-            except SourceError as error:
-                if not is_offline() and not isinstance(error, NotPublishedError):
-                    raise
-        return None
+
+        def find(raw: RawData, year: int) -> int | None:
+            if is_offline() and not self._on_disk(_waste_names(year, region)):
+                return None
+            return year if region.number in regions_in(raw._find_waste(year, region, fraction, max_change)) else None
+
+        return self._newest(range(until, after, -1), find)
 
     def _validate_waste(
         self, year: int, region: Region | None, fraction: str, max_change: float | None, new: Path
@@ -201,13 +224,15 @@ class RawData:
         if not is_offline():
             with contextlib.suppress(SourceError):  # If the page was needed, the download gives the error.
                 fetch(urljoin(self._url("plants", year=years[0]), _PLANTS_ENTRY_PAGE), lambda reply: None)
-        for year in years:
+
+        def find(raw: RawData, year: int) -> Path:
             earlier = (self._on_disk([_plants_name(past)]) for past in range(year, year - _YEARS_COMPARED, -1))
             last_good = next(filter(None, earlier), None)
             validate = partial(plant_list.check_download, year=year, last_good=last_good, max_change=max_change)
-            with contextlib.suppress(NotPublishedError):
-                download(self._url("plants", year=year), self.folder / _plants_name(year), validate, self.retrying)
-                return self.folder / _plants_name(year)
+            return raw._download(self._url("plants", year=year), _plants_name(year), validate)
+
+        if found := self._newest(years, find):
+            return found
         raise NotPublishedError(f"ISPRA has published no list of plants for {years[-1]} or later")
 
     def boundaries(self, region: Region) -> Path:
@@ -245,21 +270,25 @@ class RawData:
         """Return the main roads around a region, which its downloaded extract lacks, or None if there are none.
 
         They are fetched only for an extract that Cernita downloaded, since another may not have OpenStreetMap's ids.
-        A failure is not an error, because the results then say that these roads are missing.
+        Without them some trips would be far too long, so a failure is an error unless the extract has such roads.
         """
         name = f"osm/{region.name}-surroundings.osm.pbf"
-        is_on_disk = self._on_disk([name]) is not None
-        if not is_on_disk and (is_offline() or region.name in ISLANDS or not is_as_downloaded(extract)):
-            return None
-        try:
-            return self._find([name], "" if self._is_intact(name) else self._surroundings_url(region), _pack_roads)
-        except SourceError as error:
-            log.warning("Going on without the roads around the region: %s", error)
-            return None
-
-    def _is_intact(self, name: str) -> bool:
         found = self._on_disk([name])
-        return found is not None and (is_as_downloaded(found) or not read_record(found))
+        if found and (not read_record(found) or (is_as_downloaded(found) and _has_roads(found))):
+            return found
+        if region.name in ISLANDS or not is_as_downloaded(extract):
+            return None
+        from geo.roads.surroundings import reaches_beyond
+
+        try:
+            return self._download(self._surroundings_url(region), name, _pack_roads)
+        except SourceError as error:
+            if reaches_beyond(extract, self.boundaries(region)):
+                return None
+            raise type(error)(
+                f"the roads around {region.title} are missing, because {error}. Try again later, or name another "
+                "Overpass server as sources.surroundings, or a larger extract, such as Geofabrik's, as roads.extract"
+            ) from error
 
     def _surroundings_url(self, region: Region) -> str:
         from geo.locations.boundaries import read_boundaries
@@ -275,11 +304,18 @@ class RawData:
 
     def _origin(self, path: Path) -> Phrase:
         if (record := read_record(path)) and is_as_downloaded(path):
-            return Phrase("downloaded from {url} at {time}", url=record["url"], time=record["retrieved"])
+            url = record["url"] if _is_registered(record["url"]) else server_address(record["url"])
+            return Phrase("downloaded from {url} at {time}", url=url, time=record["retrieved"])
         for folder, name in zip(self.folders, ("data/raw", "$CERNITA_RAW"), strict=False):
             if path.is_relative_to(folder):
                 return Phrase("found in {folder}", folder=name)
         return Phrase("the study's own file")
+
+
+def _is_registered(url: str) -> bool:
+    """Return whether a URL is one of the register's, which have no secrets."""
+    patterns = (re.sub(r"\\{\w+\\}", r"\\w+", re.escape(source.url)) for source in REGISTER.values())
+    return any(re.fullmatch(pattern, url) for pattern in patterns)
 
 
 def _plants_name(year: int | str) -> str:
@@ -292,7 +328,7 @@ def _waste_names(year: int, region: Region | None) -> list[str]:
     return [f"ispra/{year}-{area}.csv" for area in areas]
 
 
-# These three import on first use, so that a study whose sources are on disk is read without the GIS libraries.
+# These import on first use, so that a study whose sources are on disk is read without the GIS libraries.
 def _validate_boundaries(path: Path) -> None:
     from geo.locations.boundaries import read_boundaries
 
@@ -309,6 +345,14 @@ def _pack_roads(path: Path) -> None:
     from geo.roads.surroundings import pack_answer
 
     pack_answer(path)
+    if not _has_roads(path):
+        raise CutShortError(f"{path}: it has no roads")
+
+
+def _has_roads(path: Path) -> bool:
+    import osmium
+
+    return any(True for _ in osmium.FileProcessor(str(path), osmium.osm.WAY))
 
 
 def _unpack_and_validate_list(path: Path) -> None:

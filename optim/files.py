@@ -10,13 +10,15 @@ import zlib
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Final, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from optim.errors import ArgumentError, InputError
 
 MAX_FILE_BYTES = 4 * 10**9
+SECRET_INPUT: Final = "secret_input"
+"""The type of a validation error whose input is not shown."""
 _MAX_FAULTS_SHOWN = 8
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _MAX_GZIP_RATIO = 1032
@@ -78,7 +80,7 @@ def describe(error: ValidationError) -> str:
         cause = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "extra_forbidden":
             cause = "unknown key"
-        elif isinstance(fault["input"], str | int | float):
+        elif isinstance(fault["input"], str | int | float) and fault["type"] != SECRET_INPUT:
             cause += f" (found {fault['input']!r:.60})"
         faults.append(f"{place}: {cause}" if place else cause)
     return "; ".join(faults)

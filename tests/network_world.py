@@ -61,8 +61,13 @@ def plant_list(year=2023, tonnes=6000.0, town="RIPA"):
 Compostaggio
 Regione;Provincia;Comune;Frazione umida (t);Verde (t);Tot. RU (t);Fanghi (t);Totale (t)
 MOLISE;CAMPOBASSO;{town};600,0;400,0;1.000,0;50,0;1.050,0;
-PIEMONTE;TORINO;RIPA;90.000,0;0,0;90.000,0;-;90.000,0;
-TOTALE;;2;90.600,0;400,0;91.000,0;50,0;91.050,0;
+PIEMONTE;TORINO;RIPA;60.000,0;30.000,0;90.000,0;-;90.000,0;
+TOTALE;;2;60.600,0;30.400,0;91.000,0;50,0;91.050,0;
+
+Trattamento integrato aerobico e anaerobico
+Regione;Provincia;Comune;Frazione umida (t);Verde (t);Tot. RU (t)
+VENETO;PADOVA;ESTE;4.900,0;100,0;5.000,0;
+TOTALE;;1;4.900,0;100,0;5.000,0;
 
 Digestione anaerobica
 Regione;Provincia;Comune;Frazione organica RU (t);Totale (t)

@@ -93,7 +93,7 @@ def boundaries():
     features = [
         {
             "type": "Feature",
-            "properties": {"com_istat_code": code, "name": name},
+            "properties": {"com_istat_code": code, "name": name, "prov_name": "Campobasso"},
             "geometry": {
                 "type": "Polygon",
                 "coordinates": [[at(c + x, r + y) for x, y in [(-1, -1), (3, -1), (3, 3), (-1, 3), (-1, -1)]]],

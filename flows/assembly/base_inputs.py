@@ -13,7 +13,7 @@ from geo.locations.districts import read_districts
 from geo.locations.sites import ClientSite
 from geo.provenance import SourceRecord
 from geo.servers.http import Retrying
-from geo.servers.urls import server_address
+from geo.servers.urls import service_of
 from geo.sources import RawData
 from optim.instance import Instance
 from optim.network.model import Network
@@ -142,4 +142,4 @@ class BaseInputs(ABC):
 
 def _without_key(url: str) -> str:
     """Return a URL without its secrets. Any other URL stays exactly as written, so that fingerprints do not change."""
-    return server_address(url) if "?" in url or "@" in url else url
+    return service_of(url) if "?" in url or "@" in url else url

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flows.assembly.base_inputs import BaseInputs
 from geo.backup import back_up
-from geo.errors import SourceError
+from geo.errors import SourceError, UnreachableError
 from geo.provenance import Provenance
 from geo.translation.phrases import Phrase
 from optim.errors import InputError
@@ -19,11 +19,6 @@ NOTICE = Phrase(
     "not rebuilt from current data."
 )
 _COMPRESSED_ABOVE = 150  # places
-
-
-def bundle_path(inputs: BaseInputs) -> Path:
-    """Return the path of the study's bundled instance or network, which may not exist."""
-    return inputs.bundle_path
 
 
 def write_bundle(inputs: BaseInputs, instance: Instance) -> None:
@@ -44,17 +39,23 @@ def keep_unless_bundle(inputs: BaseInputs, path: Path) -> None:
     log.warning("%s is not a study's instance, so it is kept as %s.", path, back_up(path, "kept"))
 
 
-def fallback(inputs: BaseInputs) -> Path | None:
-    """Return None if the sources are available, and otherwise the bundled instance.
+def fallback(inputs: BaseInputs, has_real_results: bool) -> Path | None:
+    """Return None if the sources are available, and the bundled instance if one of them cannot be reached.
 
-    Raise SourceError if that is missing too, or does not match the study.
+    Raise SourceError if a server refuses a source, or the bundle is missing, does not match the study, or would replace
+    results that were built from the sources.
     """
     try:
         inputs.files  # noqa: B018 - this finds or downloads the sources
-    except SourceError as error:
+    except UnreachableError as error:
         bundle = inputs.bundle_path
         if not bundle.is_file():
             raise
+        if has_real_results:
+            raise SourceError(
+                f"{error}. The results that were built from the sources stay as they are. To solve the instance that "
+                "the study carries, give another --out"
+            ) from error
         if Provenance.of(inputs.read_problem(bundle)).fingerprint != inputs.fingerprint:
             raise SourceError(
                 f"{error}. The study's bundled instance cannot be used, because the settings have changed since"

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, Concatenate
 
 from filelock import FileLock
 
-from flows.caching.digest import code_digest, digest
+from flows.caching.code import code_of, whole_code
+from flows.caching.digest import digest
 from geo.checksums import sha256
 from optim import progress
 from optim.files import atomic_path
@@ -38,6 +39,11 @@ def stage[**P](fill: Callable[Concatenate[Path, P], None]) -> Stage[P]:
     return task(cache_policy=NO_CACHE, persist_result=False)(fill)
 
 
+def stage_code(declared: Stage[...]) -> str:
+    """Return a digest of the code that a stage runs."""
+    return code_of(declared.fn.__module__, declared.fn.__name__)
+
+
 class Cache:
     """The entries under `root`. An entry appears only when it is complete, and does not change afterwards.
 
@@ -53,9 +59,9 @@ class Cache:
     def folder(self, name: str, depends_on: Any, code: str | None = None) -> Path:
         """Return the path of an entry, which exists if the entry has been built.
 
-        `code` identifies the code that builds the entry. By default, `code_digest` derives it from the name.
+        `code` identifies the code that builds the entry. By default, that is all of it.
         """
-        return self.root / f"{name}-{digest(depends_on, code or code_digest(name))}"
+        return self.root / f"{name}-{digest(depends_on, code or whole_code())}"
 
     def find(self, name: str, depends_on: Any, code: str | None = None) -> Path | None:
         """Return an entry if it has been built and is intact. A damaged one is deleted."""
@@ -106,6 +112,7 @@ class Cache:
         from prefect.utilities.annotations import quote
 
         name = declared.name.removesuffix("_stage")
+        code = code or stage_code(declared)
         key = arguments if depends_on is None else depends_on
         if not quiet and self.find(name, key, code):
             _show_as_cached(declared.name)

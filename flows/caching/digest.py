@@ -1,9 +1,8 @@
-"""Computes the digests of values, files and code that name the cache's entries."""
+"""Computes the digests of values and files that name the cache's entries."""
 
 import dataclasses
 import hashlib
 import json
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,6 @@ from pydantic import BaseModel
 from geo.checksums import checksum
 from optim.instance import Instance
 from optim.network.model import Network
-
-_ROOT = Path(__file__).parents[2]
-_PACKAGES = ("flows", "geo", "optim")
-_SOLVER_FOLDERS = ("flows/runtime", "flows/settings", "optim")
-_PROGRAM_SUFFIXES = (".py", ".lua")
-_ALL_SUFFIXES = (*_PROGRAM_SUFFIXES, ".css", ".jinja", ".js", ".po")
-_SOLVER_STAGES = ("solve", "solve_network")
-_STAGES_WITHOUT_PRESENTATION = (
-    "waste", "places", "districts", "matrices", "instance", "network", "checks", "paths", "main_roads", *_SOLVER_STAGES,
-)  # fmt: skip
 
 
 def _serialisable(value: Any) -> Any:
@@ -44,16 +33,3 @@ def digest(*values: Any) -> str:
     Bundled instances and run.json store these digests, so equal values must give the same one in every release.
     """
     return hashlib.sha256(json.dumps(values, default=_serialisable, sort_keys=True).encode()).hexdigest()[:24]
-
-
-@cache
-def code_digest(stage: str | None = None) -> str:
-    """Return a digest of the code that can affect a stage.
-
-    A solve depends on `optim` and on the code that defines and stores its job. The stages that prepare data depend on
-    all programs, but not on stylesheets, templates, page scripts or translations. Any other stage depends on all of
-    these, so a new stage is safe without being listed.
-    """
-    folders = _SOLVER_FOLDERS if stage in _SOLVER_STAGES else _PACKAGES
-    suffixes = _PROGRAM_SUFFIXES if stage in _STAGES_WITHOUT_PRESENTATION else _ALL_SUFFIXES
-    return digest(sorted(path for folder in folders for path in (_ROOT / folder).rglob("*") if path.suffix in suffixes))

@@ -26,7 +26,7 @@ def init(
         list[str] | None,
         typer.Option(
             help="A waste fraction, such as paper, plastic, glass or organic. With --network it may be repeated.",
-            show_default="paper, or with --network organic and paper",
+            show_default="paper, or with --network food, green and paper",
         ),
     ] = None,
     clients: Annotated[int | None, typer.Option(min=1, help="Keep only this many towns, the most populous.")] = None,
@@ -42,8 +42,7 @@ def init(
     raw = RawData(Path("data", "raw").absolute())
     given = [name.lower() for name in ([fraction] if isinstance(fraction, str) else fraction or ())]
     if network:
-        fractions = list(dict.fromkeys(given)) or ["organic", "paper"]
-        write_network_study(raw, find_region(region), folder, year, fractions, clients, accept_gaps)
+        write_network_study(raw, find_region(region), folder, year, list(dict.fromkeys(given)), clients, accept_gaps)
     else:
         write_study(raw, find_region(region), folder, year, given[-1] if given else "paper", clients, accept_gaps)
     files = "study.toml and facilities.csv" if network else "study.toml, facilities.csv and depots.csv"

@@ -57,6 +57,7 @@ def route(
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best plan so far."""
     from flows.outputs.folder import keep_unless_plan
+    from flows.outputs.publish import require_outside_results
     from flows.outputs.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
@@ -68,6 +69,7 @@ def route(
     layout = _layout(problem, "--open", opened)
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
+    require_outside_results(out)
     effort = _effort(time_limit or _ROUTE_SECONDS, iterations, routing_only=not bound)
     with progress.step("route"):
         plan = find_routes(

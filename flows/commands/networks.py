@@ -33,7 +33,7 @@ def network(
     """Choose what to build and when, and where the waste goes. Ctrl-C writes the best plan so far."""
     from flows.outputs.ledger import updating
     from flows.outputs.network_summary import network_summary
-    from flows.outputs.publish import exclusive
+    from flows.outputs.publish import exclusive, require_outside_results
     from optim.network.check import write_network_plan
     from optim.network.model import read_network
     from optim.network.plan import read_network_plan
@@ -43,6 +43,7 @@ def network(
     earlier = read_network_plan(start) if start else None
     seconds = time_limit or _SECONDS
     with exclusive(out):
+        require_outside_results(out / _PLAN_FILE)
         effort = effort_left(seconds - min(_RESERVED_SECONDS, seconds / 4))
         parameters = parameters_of(context)
         with progress.step("network"):

@@ -54,7 +54,7 @@ def fraction_settings(fraction: str, demands: pd.Series) -> FractionSettings:
         prices = {"gate_fee": 68, "outlet_fee": 72, "outlet_km": 450}
     elif fraction == "green":
         plant = {"plant": "composting plant", "sizes": _scaled_sizes(50, 5, 20)}
-        prices = {"gate_fee": 35, "outlet_fee": 35, "outlet_km": 150}
+        prices = {"gate_fee": 30, "outlet_fee": 35, "outlet_km": 150}
     else:
         kind = "sorting plant" if fraction in SORTED_FRACTIONS else "treatment plant"
         plant = {"plant": kind, "sizes": _sorting_sizes(paper_model), "emissions_per_tonne": 6}

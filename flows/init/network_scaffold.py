@@ -14,13 +14,16 @@ from flows.init import defaults
 from flows.init.network_defaults import fraction_settings
 from flows.init.survey import data_year, most_populous, pickup_points, read_towns
 from flows.init.writing import require_absent, site_table, table_text, write_settings
+from geo.locations.boundaries import province_names
 from geo.locations.site_proposals import industrial_zones, well_spread
-from geo.locations.sites import Point
-from geo.plants.listed import listed_plants
+from geo.plants.listed import listed_id, listed_plants
 from geo.plants.plant_list import LISTED_FRACTIONS
 from geo.regions import Region
 from geo.sources import RawData
 from geo.waste_data.fractions import overlap
+from geo.waste_data.mergers import read_changes
+from geo.waste_data.reader import stated_fractions
+from geo.waste_data.towns import Towns
 from optim.errors import InputError
 from optim.files import write_whole
 
@@ -41,16 +44,22 @@ def write_network_study(
     clients: int | None,
     accept_gaps: bool = False,
 ) -> None:
-    """Write study.toml and facilities.csv into a folder that has neither. The arguments are as for `write_study`."""
+    """Write study.toml and facilities.csv into a folder that has neither. The arguments are as for `write_study`.
+
+    Without `fractions`, it plans paper and organic waste, which is food and green waste apart if ISPRA gives those.
+    """
     require_absent(folder, ("facilities.csv", "study.toml"))
     for first, second in combinations(fractions, 2):
         if overlap(first, second):
             raise InputError(f"--fraction: {first} and {second} would count the same waste twice")
     year = data_year(raw, region, year)
+    if not fractions:
+        parts = stated_fractions(raw.waste(year, region), None, None, ["food", "green"])
+        fractions = [*(parts if len(parts) > 1 else ["organic"]), "paper"]
     places = read_towns(raw, region, year, fractions, accept_gaps)
     towns = most_populous(places, clients, fractions, f"{region.name} in {year}")
     settings = {fraction: fraction_settings(fraction, towns[fraction]) for fraction in fractions}
-    existing = _existing_plants(raw, region, fractions, places)
+    existing = _existing_plants(raw, region, fractions, places, accept_gaps)
     proposed = _proposed_sites(places, towns, max(own.payload for own in settings.values()), raw.extract(region))
     proposed["name"] += np.where(proposed["name"].isin(existing["name"]), " Z.I.", "")  # for "zona industriale"
     outlet = {"id": "outlet", "name": "Fuori regione", "kind": "outlet", "status": "existing"}
@@ -80,15 +89,23 @@ def write_network_study(
     )
 
 
-def _existing_plants(raw: RawData, region: Region, fractions: Sequence[str], places: gpd.GeoDataFrame) -> pd.DataFrame:
+def _existing_plants(
+    raw: RawData, region: Region, fractions: Sequence[str], places: gpd.GeoDataFrame, accept_gaps: bool
+) -> pd.DataFrame:
     """Return a row for each of ISPRA's plants. Its figures are left empty, so that they follow ISPRA's list."""
-    path = raw.plants() if any(fraction in LISTED_FRACTIONS for fraction in fractions) else None
-    towns = [Point(town.id, town.name, town.lon, town.lat, "") for town in places.itertuples()]
     rows = []
-    for row in listed_plants(path, region, fractions, towns).rows.values():
-        note = f"ISPRA lists {row.capacity:,.0f} t treated here; the place is the town centre"
-        rows.append((row.id, row.name, *(row.location or ()), "plant", "existing", " ".join(row.accepts or ()), note))
-    return pd.DataFrame(rows, columns=["id", "name", "lon", "lat", "kind", "status", "accepts", "note"])
+    if any(fraction in LISTED_FRACTIONS for fraction in fractions):
+        names = dict(zip(places["id"], places["name"], strict=True))
+        provinces = province_names(raw.boundaries(region))
+        towns = Towns(names, provinces, lambda: read_changes(raw.lists_of_changes().values()))
+        listed = listed_plants(
+            raw.plants(), region, fractions, towns, None, None if accept_gaps else "give --accept-gaps"
+        )
+        for town in places.itertuples():
+            if (plant := listed.plants.get(town.id)) and plant.capacities:
+                note = f"ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"
+                rows.append((listed_id(town.id), town.name, town.lon, town.lat, "plant", "existing", note))
+    return pd.DataFrame(rows, columns=["id", "name", "lon", "lat", "kind", "status", "note"])
 
 
 def _proposed_sites(places: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:

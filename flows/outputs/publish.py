@@ -29,6 +29,7 @@ RESULT_FILES = (
     "instance.json", "plan.json", "network.json", "network-plan.json", "network-checks.json", "results.gpkg",
     "results-new.gpkg", "report.html", "results.xlsx", "map.png", "notes.txt", "changes.txt", "run.json",
 )  # fmt: skip
+_PLAN_FILES = ("plan.json", "network-plan.json")
 _WORK = ".publishing"
 
 
@@ -36,12 +37,14 @@ class RunRecord(Record):
     """The content of run.json, with which a refresh compares new data.
 
     `inputs` is `Stages.inputs_digest`, `files` is `Snapshot.digest`, and `solver` is a digest of the solver, its
-    settings and the baseline. Results that were not built from a study's sources record only when they `finished`.
+    settings and the baseline. Results that were not built from a study's sources record only when they `finished`,
+    and the name of any `study`.
     """
 
     format: Literal["cernita-run"] = "cernita-run"
     version: Literal[1] = 1
     finished: datetime
+    study: str | None = None
     inputs: str | None = None
     files: str | None = None
     solver: str | None = None
@@ -68,7 +71,27 @@ def result_names(*folders: Path) -> list[str]:
 
 def has_plan(out: Path) -> bool:
     """Return whether a folder has a plan of either model."""
-    return (out / "plan.json").exists() or (out / "network-plan.json").exists()
+    return any((out / name).exists() for name in _PLAN_FILES)
+
+
+def _record_if_readable(folder: Path) -> RunRecord | None:
+    try:
+        return RunRecord.read(folder)
+    except InputError:
+        return None
+
+
+def is_from_sources(out: Path) -> bool:
+    """Return whether a folder has results that were built from a study's sources, and not from its bundle."""
+    last = _record_if_readable(out)
+    return last is not None and last.inputs is not None and has_plan(out)
+
+
+def require_outside_results(path: Path) -> None:
+    """Raise InputError if a file that is written alone would become part of a folder's results."""
+    for folder in path.resolve().parents:
+        if (folder / "run.json").exists() and path.resolve().relative_to(folder).as_posix() in result_names(folder):
+            raise InputError(f"{folder} has the results of another command, which would be lost; choose another --out")
 
 
 def now() -> datetime:
@@ -104,6 +127,7 @@ def publishing(out: Path) -> Iterator[Path]:
     try:
         yield new
         saved = _archive_unrecorded_results(out)
+        _archive_other_results(out, new)
         # A GeoPackage with the user's layers in it must not count as Cernita's own, so its checksum is taken first.
         successors = checksums_in(new, result_names(new, out))
         if (new / "results.gpkg").exists():
@@ -126,18 +150,34 @@ def publishing(out: Path) -> Iterator[Path]:
 
 def _archive_unrecorded_results(out: Path) -> list[str]:
     """Copy results that have no ledger to the history, since they may have been edited, and return their names."""
-    if "run.json" in Ledger.read(out).files:
-        return []
-    try:
-        last = RunRecord.read(out)
-    except InputError:
-        return []
-    if last is None:
+    if "run.json" in Ledger.read(out).files or (last := _record_if_readable(out)) is None:
         return []
     history = archive(out, last.finished)
     log.warning("Cernita cannot tell whether the earlier results were edited, so they are kept in %s.", history)
     present = [name for name in result_names(out) if (out / name).is_file() and (history / name).is_file()]
     return [name for name in present if checksum(history / name) == checksum(out / name)]
+
+
+def _archive_other_results(out: Path, new: Path) -> None:
+    """Copy a folder's results to the history if those in `new` are of another model, study or command."""
+    old_plans, new_plans = ([name for name in _PLAN_FILES if (folder / name).exists()] for folder in (out, new))
+    last, record = _record_if_readable(out), _record_if_readable(new)
+    if not old_plans or record is None:
+        return
+    if last is None:  # `cernita network` writes no record.
+        if not Ledger.read(out).owns(out, old_plans[0]):
+            return
+        finished = datetime.fromtimestamp((out / old_plans[0]).stat().st_mtime, UTC)
+    elif old_plans != new_plans or last.subject not in (None, record.subject) or _names_differ(last, record):
+        finished = last.finished
+    else:
+        return
+    log.warning("%s had the results of another study or command. They are kept in %s.", out, archive(out, finished))
+
+
+def _names_differ(last: RunRecord, record: RunRecord) -> bool:
+    """Return whether two records name different studies. One with a subject and no name is of an unknown study."""
+    return last.study != record.study and not (last.subject and last.study is None)
 
 
 def copy_in(source: Path, target: Path) -> None:
@@ -212,6 +252,8 @@ def _is_locked(geopackage: Path) -> bool:
 def archive(out: Path, finished: datetime) -> Path:
     """Copy the current results and their sweeps to a folder named after their date, and return that folder."""
     target = out / "history" / f"{finished:%Y-%m-%d-%H%M%S}"
+    while target.exists() and checksums_in(target, _PLAN_FILES) != checksums_in(out, _PLAN_FILES):
+        target = target.with_name(f"{target.name}+")  # Other results were finished in the same second.
     if not target.exists():
         with atomic_path(target) as temporary:
             temporary.mkdir()

@@ -1,6 +1,7 @@
 """Runs solves as Prefect tasks, in this process or on a Dask cluster, and keeps their outcomes in the cache."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,12 +11,11 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 from pydantic import TypeAdapter
 
-from flows.caching.cache import Cache, stage
+from flows.caching.cache import Cache, stage, stage_code
 from flows.runtime.solver_job import SolverJob
-from geo.servers import http
+from geo.servers.urls import require_allowed, server_address
 from optim.check import write_plan
 from optim.errors import CernitaError, InfeasibleError, InputError
-from optim.instance import Instance
 from optim.messages import Message
 from optim.plan import Plan, read_plan
 from optim.threads import available_cores
@@ -45,20 +45,26 @@ def solve_job(job: SolverJob, workers: int | None = None) -> Plan:
 
 
 @stage
-def solve_stage(folder: Path, instance: Instance, get_plan: Callable[[], Plan]) -> None:
+def solve_stage(folder: Path, job: SolverJob, get_plan: Callable[[], Plan]) -> None:
     """Store the plan, or the proof that there is none. `get_plan` solves here or waits for a Dask worker.
 
     A search that merely finds no plan in its time raises NoPlanFoundError and stores nothing, so it is tried again.
     """
     try:
-        write_plan(instance, get_plan(), folder / "plan.json")
+        write_plan(job.instance, get_plan(), folder / "plan.json")
     except InfeasibleError as error:
         (folder / "infeasible.json").write_bytes(_REASON.dump_json(error.reason or str(error)))
 
 
 def is_solved(cache: Cache, job: SolverJob) -> bool:
     """Return whether the cache has the job's outcome."""
-    return cache.find("solve", job.depends_on) is not None
+    return cache.find("solve", job.depends_on, stage_code(solve_stage)) is not None
+
+
+def cached_plan(cache: Cache, job: SolverJob, get_plan: Callable[[], Plan]) -> Plan:
+    """Return one of many jobs' plans, from the cache or else from `get_plan`, without a task or a line in the log."""
+    build = partial(solve_stage.fn, job=job, get_plan=get_plan)
+    return stored_plan(cache.stage("solve", job.depends_on, build, stage_code(solve_stage), quiet=True))
 
 
 def stored_plan(entry: Path) -> Plan:
@@ -84,10 +90,10 @@ def on_dask[F: Flow[Any, Any]](flow: F, address: str | None) -> F:
     url = address if "://" in address else f"tcp://{address}"
     try:
         urlsplit(url).port  # noqa: B018 - this raises ValueError for a malformed port
-        http.require_allowed(url)
+        require_allowed(url)
         Client(url, timeout=5, set_as_default=False).close()  # type: ignore[no-untyped-call]
     except ValueError as error:
         raise InputError(f"{address!r} is not a Dask scheduler's address, such as tcp://host:8786") from error
     except OSError as error:
-        raise CernitaError(f"the Dask scheduler at {address} does not answer") from error
+        raise CernitaError(f"the Dask scheduler at {server_address(url)} does not answer") from error
     return flow.with_options(task_runner=DaskTaskRunner(address=url))  # type: ignore[return-value]

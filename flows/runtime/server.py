@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import secrets
 import shutil
 import sqlite3
 import sys
@@ -32,7 +33,9 @@ _NO_ANALYTICS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
-_SHARED_WITH_OWN_SERVER = ("AUTH_STRING", "LOGGING_LEVEL", "UI_API_URL")
+_SHARED_WITH_OWN_SERVER = ("LOGGING_LEVEL", "UI_API_URL")
+PASSWORD_FILE = "password"
+"""The file in the folder of Cernita's own server that has its auth string."""
 
 
 def cache_folder(home: Path) -> Path:
@@ -56,18 +59,21 @@ def prefect_server(
     with contextlib.ExitStack() as stack:
         stack.enter_context(_environment(_NO_ANALYTICS))
         if url := os.environ.get("PREFECT_API_URL"):
-            stack.enter_context(_client_settings(url, is_quiet=not lasting))
+            stack.enter_context(_client_settings({"PREFECT_API_URL": url}, is_quiet=not lasting))
             _require_healthy(url)
             meanwhile()
         else:
             folder = lasting or Path(
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="cernita-prefect-", ignore_cleanup_errors=True))
             )
-            server = _own_server(folder, port or free_port(), cache_folder(home), bool(lasting), meanwhile)
+            # Without a secret, any local user or web page could start runs and choose the code that they execute.
+            secret = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or f"cernita:{secrets.token_urlsafe()}"
+            server = _own_server(folder, port or free_port(), secret, cache_folder(home), bool(lasting), meanwhile)
             url = stack.enter_context(server)
             bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
-            stack.enter_context(_environment({"PREFECT_API_URL": url, "no_proxy": bypass}))
-            stack.enter_context(_client_settings(url, is_quiet=not lasting))
+            client = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": secret}
+            stack.enter_context(_environment(client | {"no_proxy": bypass}))
+            stack.enter_context(_client_settings(client, is_quiet=not lasting))
             stack.callback(_deliver_events)
         yield url
 
@@ -101,7 +107,7 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _client_settings(url: str, is_quiet: bool) -> Iterator[None]:
+def _client_settings(changes: Mapping[str, str], is_quiet: bool) -> Iterator[None]:
     """Point Prefect's client at a server for the length of the block, and turn its failures into CernitaError.
 
     Setting the environment is not enough, because Prefect reads that on import, which a notebook may have done earlier.
@@ -109,7 +115,7 @@ def _client_settings(url: str, is_quiet: bool) -> Iterator[None]:
     import httpx
 
     import_prefect()
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+    from prefect import settings
 
     loggers = [logging.getLogger(name) for name in ("prefect", "prefect.client")]
     levels = [logger.level for logger in loggers]
@@ -117,7 +123,7 @@ def _client_settings(url: str, is_quiet: bool) -> Iterator[None]:
         for logger in loggers:
             logger.setLevel(logging.CRITICAL)  # Cernita reports the failures itself.
     try:
-        with temporary_settings({PREFECT_API_URL: url}):
+        with settings.temporary_settings({getattr(settings, name): value for name, value in changes.items()}):
             yield
     except Exception as error:
         if _follows_an_interrupt(error):
@@ -157,7 +163,7 @@ def _require_healthy(url: str) -> None:
 
 @contextlib.contextmanager
 def _own_server(
-    folder: Path, port: int, cache: Path, has_services: bool, meanwhile: Callable[[], object]
+    folder: Path, port: int, secret: str, cache: Path, has_services: bool, meanwhile: Callable[[], object]
 ) -> Iterator[str]:
     """Run a Prefect server in `folder`, and yield its API's URL.
 
@@ -169,8 +175,11 @@ def _own_server(
     log_file = folder / "server.log"
     url = f"http://127.0.0.1:{port}/api"
     folder.mkdir(parents=True, exist_ok=True)
+    folder.chmod(0o700)
+    (folder / PASSWORD_FILE).touch(mode=0o600)
+    (folder / PASSWORD_FILE).write_text(secret + "\n", encoding="utf-8")
     is_new = not database.exists()
-    settings = _settings_of_own_server(database, url)
+    settings = _settings_of_own_server(database, url, secret)
     if is_new and empty:
         shutil.copyfile(empty / database.name, database)
         empty.touch()
@@ -205,11 +214,11 @@ def _mention_profile() -> None:
     from prefect.settings import get_current_settings
 
     if url := get_current_settings().api.url:
-        message = "Your Prefect profile names a server, which is not used. To run there, set PREFECT_API_URL=%s"
-        log.warning(message, without_secrets(url))
+        message = "Your Prefect profile names a server at %s, which is not used. To run there, set PREFECT_API_URL"
+        log.warning(f"{message} as `prefect config view` shows it.", without_secrets(url))
 
 
-def _settings_of_own_server(database: Path, url: str) -> dict[str, str | None]:
+def _settings_of_own_server(database: Path, url: str, secret: str) -> dict[str, str | None]:
     """Return the changes to the environment of Cernita's own server. None removes a variable.
 
     A server migrates whichever database its settings name, so it must not see the user's settings. Running it in a
@@ -221,6 +230,8 @@ def _settings_of_own_server(database: Path, url: str) -> dict[str, str | None]:
         **_NO_ANALYTICS,
         "PREFECT_HOME": str(database.absolute().parent),
         "PREFECT_API_URL": url,
+        "PREFECT_SERVER_API_AUTH_STRING": secret,
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
 

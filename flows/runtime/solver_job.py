@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from flows.caching.digest import digest
-from flows.settings.solver import SolverSettings as SolverSettings  # This is its released path.
+from flows.settings.solver import SolverSettings
 from optim.effort import Effort
 from optim.instance import Instance, Layout
 from optim.parameters import Parameters

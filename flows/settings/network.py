@@ -8,7 +8,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from flows.settings.base import BaseStudy
-from flows.settings.sections import Amount, File, Fraction, Id, Positive, Section, TableSection, Year
+from flows.settings.sections import LARGE, Amount, File, Fraction, Id, Positive, Section, TableSection, Year
+from geo.locations.sites import LEAST_CAPACITY, MAX_CAPACITY
 from geo.waste_data.fractions import overlap
 from optim.errors import InputError
 from optim.files import describe
@@ -18,6 +19,8 @@ type PlantKind = Literal["digester", "composting plant", "sorting plant", "treat
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Price = Annotated[float, Field(ge=-1e6, le=1e6)]
 _MONTHS = 12
+_LEAST_BUDGET = 10_000  # EUR
+_LOADING_FEE = 10.0  # EUR a tonne. The US EPA's example of a transfer station (2002) has USD 10 a ton.
 
 
 class Scenario(Section):
@@ -51,12 +54,6 @@ class Future(Section):
             raise ValueError("two scenarios have the same name")
         return self
 
-    @property
-    def spans(self) -> dict[int, int]:
-        """The years that are modelled, each with the last year that it stands for."""
-        years = sorted({self.start, *self.build_years})
-        return dict(zip(years, [*(year - 1 for year in years[1:]), self.horizon], strict=True))
-
 
 class Seasons(TableSection):
     """The section `[seasons]`: a peak of some `months`, in which a town's waste is a `factor` times its mean."""
@@ -80,9 +77,9 @@ class UnitSize(Section):
     """One size of plant or station: its tonnes a year, and its euros to build, for a year and for a tonne."""
 
     name: str = Field(min_length=1)
-    capacity: Positive
-    cost: Annotated[float, Field(ge=0, le=1e11)]
-    running_cost: Amount = 0.0
+    capacity: Annotated[float, Field(ge=LEAST_CAPACITY, le=MAX_CAPACITY), LARGE]
+    cost: Annotated[float, Field(ge=0, le=1e11), LARGE]
+    running_cost: Annotated[Amount, LARGE] = 0.0
     cost_per_tonne: Amount = 0.0
 
 
@@ -116,6 +113,12 @@ class Transfer(_Buildable):
     """The section `[transfer]`: the transfer stations. `gate_fee` is for those that exist."""
 
     gate_fee: Amount = 0.0
+    loading_fee: Amount | None = None
+
+    @property
+    def loading_price(self) -> float:
+        """The euros for putting a tonne onto a trailer for an outlet, where it passes through none of the stations."""
+        return (self.gate_fee or _LOADING_FEE) if self.loading_fee is None else self.loading_fee
 
 
 class Trucks(Section):
@@ -166,11 +169,17 @@ class Land(Section):
 class AuthorityRules(Section):
     """The section `[rules]`. `tied` and `barred` have the ids of sites, by a town's code or name."""
 
-    budget: Annotated[float, Field(ge=0, le=1e12)] | None = None
+    budget: Annotated[float, Field(ge=0, le=1e12), LARGE] | None = None
     max_haul: Positive | None = None
     max_trailer_haul: Positive | None = None
     tied: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
     barred: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_budget_is_in_euros(self) -> Self:
+        if self.budget and self.budget < _LEAST_BUDGET:
+            raise ValueError(f"a budget of EUR {self.budget:,g} builds nothing; give it in euros, as in 200_000_000")
+        return self
 
 
 class Finance(Section):
@@ -237,11 +246,10 @@ class NetworkStudy(BaseStudy):
 
     @model_validator(mode="after")
     def _check_years(self) -> Self:
-        if self.routed_year not in self.future.spans:
-            raise ValueError(f"solver.routed_year: must be one of {', '.join(map(str, self.future.spans))}")
-        if ignored := [year for year in self.areas.max_leaving if year not in self.future.spans]:
-            years = ", ".join(map(str, self.future.spans))
-            raise ValueError(f"areas.max_leaving: a limit can begin only in one of {years}, and not in {ignored[0]}")
+        if not self.future.start <= self.routed_year <= self.future.horizon:
+            raise ValueError(f"solver.routed_year: must lie from {self.future.start} to {self.future.horizon}")
+        if late := [year for year in self.areas.max_leaving if year > self.future.horizon]:
+            raise ValueError(f"areas.max_leaving: {late[0]} is after the horizon, so its limit would have no effect")
         return self
 
     @property
@@ -256,3 +264,8 @@ class NetworkStudy(BaseStudy):
     def routed_year(self) -> int:
         """The year whose haulage is checked by routing, which by default is the last, with the whole network."""
         return self.solver.routed_year or self.future.build_years[-1]
+
+    @property
+    def data_year(self) -> float:
+        """The mean year of the waste data."""
+        return sum(self.waste.years) / len(self.waste.years)

@@ -1,19 +1,23 @@
 """Defines the sections of a study file. docs/study.md describes every setting."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import PydanticCustomError
 
 from geo.errors import BadFileError
 from geo.locations.districts import MANY_LOADS
 from geo.regions import find_region
 from geo.roads.emissions import EnergyCurve
 from geo.roads.osrm.server import TruckProfile
+from geo.servers.urls import with_quoted_password
 from geo.tables.options import TableOptions
 from geo.waste_data.fractions import FRACTIONS
 from geo.waste_data.plausibility import MAX_CHANGE
+from optim.files import SECRET_INPUT
 from optim.instance import MAX_NODES
 
 EUROS_PER_UNIT = {"EUR": 1.0, "EUR thousand": 1e3, "EUR million": 1e6}
@@ -47,14 +51,29 @@ def _known_fraction(name: str) -> str:
     return name
 
 
+def _web_address(url: str) -> str:
+    if not re.fullmatch(r"https?://\S+", url):
+        raise PydanticCustomError(SECRET_INPUT, "must be a URL that begins with http:// or https:// and has no spaces")
+    return with_quoted_password(url)
+
+
+def _not_mistyped(figure: object) -> object:
+    """Refuse a large figure that has decimals and is small. TOML reads 200.000 as 200."""
+    if isinstance(figure, float) and 0 < figure < 1000:
+        raise ValueError(f"it is read as {figure:g}; if you mean thousands, write {1000 * figure:_.0f}")
+    return figure
+
+
 File = Annotated[Path, AfterValidator(_beside_the_study)]
 Fraction = Annotated[str, AfterValidator(_known_fraction)]
 Year = Annotated[int, Field(ge=1990, le=2200)]
-Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
+Url = Annotated[str, AfterValidator(_web_address)]
 _Crs = Annotated[str, AfterValidator(_known_crs)]
 Id = Annotated[str, BeforeValidator(str)]
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
+LARGE = BeforeValidator(_not_mistyped)
+"""This marks euros or yearly tonnes that run into thousands."""
 
 
 class Section(BaseModel):
@@ -134,7 +153,7 @@ class SizeSetting(Section):
     capacity: Positive
     cost: Amount
     emissions: Amount
-    running_cost: Amount = 0.0
+    running_cost: Annotated[Amount, LARGE] = 0.0
     cost_per_tonne: Amount = 0.0
 
 

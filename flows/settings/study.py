@@ -73,6 +73,8 @@ class Study(BaseStudy):
             raise ValueError("facilities.sizes: list them from small to large")
         if self.rules.service_level and not self.waste.variation:
             raise ValueError("rules.service_level needs waste.variation")
+        if self.rules.service_at_facilities and not self.rules.service_level:
+            raise ValueError("rules.service_at_facilities needs rules.service_level")
         return self
 
     def _keys_given(self, keys: set[str]) -> str:
@@ -136,4 +138,4 @@ def read_study(path: Path) -> Study | NetworkStudy:
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     except ValidationError as error:
-        raise InputError(f"{path}: {without_secrets(describe(error))}") from error
+        raise InputError(f"{path}: {without_secrets(describe(error))}") from None  # Its text has any keys.

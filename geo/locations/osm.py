@@ -105,7 +105,7 @@ def _from_overpass(url: str, tags: Tags, area: Any) -> gpd.GeoDataFrame:
         return http.patiently("the query", lambda: ox.features_from_polygon(area.convex_hull, wanted))
     except ox._errors.InsufficientResponseError:
         return gpd.GeoDataFrame(geometry=[], crs=WGS84)
-    except (requests.RequestException, OSError) as error:
-        raise SourceError(f"{server} did not answer with data ({type(error).__name__})") from error
+    except (requests.RequestException, OSError) as error:  # Its text has the URL's secrets, so it is not chained.
+        raise SourceError(f"{server} did not answer with data ({type(error).__name__})") from None
     finally:
         vars(ox.settings).update(before)

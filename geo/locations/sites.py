@@ -51,6 +51,9 @@ _SIZE = r".*\b(sizes?|taglia|tonnes|tonnellate)\b.*"
 _CAPACITY = r".*\b(capacity|capacita|potenzialita|portata|payload|safety)\b.*"
 FIGURE_HEADINGS = rf"{_CAPACITY}|{_MONEY}|{_SIZE}|.*\b(fee|tariffa)\b.*"
 
+LEAST_CAPACITY, MAX_CAPACITY = 100, 10_000_000
+"""The tonnes a year between which any plant lies. All Italy has about 30 million."""
+
 _KM_PER_DEGREE = 111
 _OUTLIER_KM = 500  # A point this far from the median of all points is checked for swapped coordinates.
 
@@ -159,11 +162,22 @@ def read_facilities(
 
 
 def _own_figures(table: PointTable, row: Row) -> OwnFigures:
-    capacity = table.amount(row, "capacity")
-    if capacity == 0:
-        raise table.error(row, "capacity", "it is 0; leave it empty for the study's sizes, or rule the site out")
+    capacity = read_capacity(table, row)
     is_yearly = capacity is not None and table.unit(row, "capacity").per == "year"
     return OwnFigures(capacity, is_yearly, *(table.amount(row, name) for name in ("cost", "running_cost", "gate_fee")))
+
+
+def read_capacity(table: PointTable, row: Row, is_one_plant: bool = True) -> float | None:
+    """Return a row's capacity in tonnes a day or a year, as its heading says. Refuse one that no plant could have."""
+    capacity = table.amount(row, "capacity")
+    if capacity == 0:
+        raise table.error(row, "capacity", "it is 0; leave it empty, or give the site the status ruled_out")
+    if capacity:
+        yearly = capacity * (365 if table.unit(row, "capacity").per == "day" else 1)
+        if yearly < LEAST_CAPACITY or (is_one_plant and yearly > MAX_CAPACITY):
+            limits = f"{LEAST_CAPACITY} to {MAX_CAPACITY:,}"
+            raise table.error(row, "capacity", f"it is {yearly:,.12g} t a year, but a plant takes {limits}")
+    return capacity
 
 
 def read_status(table: PointTable, row: Row) -> Status:

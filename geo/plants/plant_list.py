@@ -5,7 +5,6 @@ Only the plants for organic waste are read. Those for residual waste feed each o
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,12 +34,21 @@ _TOTAL_TOLERANCE = 0.002
 
 
 class ListedPlant(NamedTuple):
-    """A plant, with the tonnes of municipal waste that it treated in the year, by fraction."""
+    """A plant, with the tonnes of municipal waste that it treated in the year, by fraction.
+
+    `fault` says why its row cannot be used. That matters only to a study of its region.
+    """
 
     type: PlantType
     region: str
+    province: str
     municipality: str
     tonnes: dict[str, float]
+    fault: str | None = None
+
+    def is_in(self, region: Region) -> bool:
+        """Return whether the row names a region. The list may add a region's name in a second language."""
+        return folded(self.region).replace(" ", "").startswith(folded(region.name).replace(" ", ""))
 
 
 @dataclass
@@ -51,14 +59,8 @@ class PlantList:
     plants: list[ListedPlant] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    @property
-    def tonnes(self) -> float:
-        return sum(plant.tonnes["organic"] for plant in self.plants)
-
-    def of_region(self, region: Region) -> list[ListedPlant]:
-        """Return a region's plants. The list may add a region's name in a second language."""
-        name = folded(region.name).replace(" ", "")
-        return [plant for plant in self.plants if folded(plant.region).replace(" ", "").startswith(name)]
+    def tonnes(self, fraction: str = "organic") -> float:
+        return sum(plant.tonnes.get(fraction, 0) for plant in self.plants)
 
 
 class _NoHeaderError(BadFileError):
@@ -72,7 +74,7 @@ class _Block(NamedTuple):
 
 
 def read_plant_list(path: Path) -> PlantList:
-    """Return the plants for organic waste. Raise CutShortError if one of their blocks has no row of totals."""
+    """Return the plants for organic waste. Raise CutShortError if one of their blocks is missing or has no end."""
     readings_of_file = (list(grid.rows()) for grid in grids(path))
     rows = next((rows for rows in readings_of_file if any(map(_is_header, rows))), None)
     if rows is None:
@@ -80,12 +82,18 @@ def read_plant_list(path: Path) -> PlantList:
     first_words = " ".join(cell_text(cell) for row in rows[:3] for cell in row.cells)
     year = re.search(r"\banno (\d{4})\b", folded(first_words))
     result = PlantList(int(year[1]) if year else None)
+    missing = set(_TYPES)
     for block in _blocks(rows):
         kind = next((kind for kind, word in _TYPES.items() if word in folded(block.title)), None)
         if kind:
             _read_block(path, block, kind, result)
+            missing.discard(kind)
         elif {"frazione umida", "verde"} <= set(map(heading, block.header.cells)):
-            result.faults.append(f"the plants under {block.title!r} take organic waste, but their type is not known")
+            raise BadFileError(
+                f"{path}: the plants under {block.title!r} take organic waste, but their type is unknown"
+            )
+    if missing and result.plants:
+        raise CutShortError(f"{path}: it has no block of {' or '.join(sorted(missing))} plants, so it was cut short")
     return result
 
 
@@ -134,20 +142,24 @@ def _read_block(path: Path, block: _Block, kind: PlantType, result: PlantList) -
         return value
 
     total = None
-    listed = 0.0
+    plants = []
     for row in block.rows:
-        amounts = defaultdict(float, {fraction: tonnes(row, column) for fraction, column in columns.items()})
-        region, town = (cell_text(row.cells[headings.index(name)]) for name in ("regione", "comune"))
+        labels = dict(zip(headings, map(cell_text, row.cells), strict=False))
+        region, province, town = (labels.get(name, "") for name in ("regione", "provincia", "comune"))
+        fault = None if town else f"{path}, row {row.number}: the municipality is missing"
         if folded(region).startswith("total"):
-            total = amounts["organic"]
-        elif not region or not town:
-            raise BadFileError(f"{path}, row {row.number}: the region or the municipality is missing")
-        else:
-            result.plants.append(ListedPlant(kind, region, town, amounts))
-            listed += amounts["organic"]
+            total = tonnes(row, columns["organic"])
+            continue
+        try:
+            amounts = {fraction: tonnes(row, column) for fraction, column in columns.items()}
+        except BadFileError as error:
+            amounts, fault = {}, str(error)
+        plants.append(ListedPlant(kind, region, province, town, amounts, fault))
+    result.plants += plants
+    listed = sum(plant.tonnes.get("organic", 0) for plant in plants)
     if total is None:
         raise CutShortError(f"{path}: the block {block.title!r} has no row TOTALE, so it was cut short")
-    if not math.isclose(listed, total, rel_tol=_TOTAL_TOLERANCE):
+    if all(plant.tonnes for plant in plants) and not math.isclose(listed, total, rel_tol=_TOTAL_TOLERANCE):
         result.faults.append(f"the plants under {block.title!r} add up to {listed:,.0f} t, and not to {total:,.0f} t")
 
 
@@ -166,13 +178,13 @@ def check_download(path: Path, year: int, last_good: Path | None, max_change: fl
     if last_good is None or max_change is None:
         return
     try:
-        before = read_plant_list(last_good).tonnes
+        before = read_plant_list(last_good).tonnes()
     except BadFileError:
         return  # The old list is unreadable, so there is nothing to compare with.
-    if abs(new.tonnes - before) > max_change * before:
+    if abs(new.tonnes() - before) > max_change * before:
         raise BadFileError(
             f"beside {last_good.name}, which is kept, the plants' tonnes moved implausibly, from {before:,.0f} to "
-            f"{new.tonnes:,.0f}. Check the list, and if it is right run `cernita refresh` with --accept"
+            f"{new.tonnes():,.0f}. Check the list, and if it is right run `cernita refresh` with --accept"
         )
 
 

@@ -13,15 +13,18 @@ from geo.locations.sites import (
     ON_OFF,
     STATUS_HEADINGS,
     Status,
+    read_capacity,
     read_status,
 )
 from geo.tables.grid import Row
 from geo.tables.header import UNIT_HEADINGS
+from geo.tables.numbers import is_blank
 from geo.tables.options import TableOptions
 from geo.tables.points import PointTable
 from geo.tables.quantities import CAPACITY, PRICE_PER_TONNE
 from geo.text import folded
 from geo.waste_data.fractions import FRACTIONS
+from geo.waste_data.reader import YEARS
 
 type SiteKind = Literal["plant", "transfer", "outlet"]
 
@@ -41,13 +44,14 @@ _COLUMNS = {
     "last_year": ("last year", "closing year", "ultimo anno", "anno di chiusura", "anno chiusura"),
     "area": ("area", "ato", "ambito"),
 }
+_OPENING_OR_CLOSING = r".*\b(clos(es|ing|ure)|open(s|ing)|until|chiusura|apertura|dismissione|scadenza)\b.*"
 _REFUSED = {
     FIGURE_HEADINGS: "A site may have its own capacity_t_year and gate_fee, and other figures are set in the study",
     ON_OFF: "Use `status`",
+    _OPENING_OR_CLOSING: "Use `first_year` and `last_year`",
 }
 _FRACTION_OF_LABEL = {label: name for name, labels in FRACTIONS.items() for label in (name, *labels)}
 _LABEL = re.compile("|".join(rf"\b{label}\b" for label in sorted(_FRACTION_OF_LABEL, key=len, reverse=True)))
-_YEARS = range(1990, 2201)
 
 
 @dataclass(frozen=True)
@@ -70,13 +74,12 @@ class SiteRow:
 
 def read_site_rows(path: Path, days_per_year: float, layer: str | None, options: TableOptions) -> list[SiteRow]:
     """Return the rows of the table. A capacity for a day is converted to one for a year."""
-    quantities = {"capacity": CAPACITY, "gate_fee": PRICE_PER_TONNE}
+    quantities = {"capacity": CAPACITY, "gate_fee": PRICE_PER_TONNE._replace(may_be_negative=True)}
     table = PointTable(path, _COLUMNS, (), layer, options, _REFUSED, quantities)
     rows = []
     for row, (site, _, lon, lat, origin) in table.points(prefix="f", may_lack_location=True):
-        capacity = table.amount(row, "capacity")
-        if capacity == 0:
-            raise table.error(row, "capacity", "it is 0; leave it empty, or give the site the status ruled_out")
+        kind = _kind(table, row)
+        capacity = read_capacity(table, row, is_one_plant=kind != "outlet")
         if capacity and table.unit(row, "capacity").per == "day":
             capacity *= days_per_year
         first_year, last_year = (_year(table, row, column) for column in ("first_year", "last_year"))
@@ -88,14 +91,14 @@ def read_site_rows(path: Path, days_per_year: float, layer: str | None, options:
                 origin=origin,
                 name=table.text(row, "name") or None,
                 location=None if math.isnan(lon) else (lon, lat),
-                kind=_kind(table, row),
+                kind=kind,
                 status=read_status(table, row) if table.text(row, "status") else None,
                 accepts=_fractions(table, row),
                 capacity=capacity,
                 gate_fee=table.amount(row, "gate_fee"),
                 first_year=first_year,
                 last_year=last_year,
-                area=table.text(row, "area") or None,
+                area=None if is_blank(table.cell(row, "area")) else table.text(row, "area"),
             )
         )
     return rows
@@ -103,8 +106,8 @@ def read_site_rows(path: Path, days_per_year: float, layer: str | None, options:
 
 def _year(table: PointTable, row: Row, column: str) -> int | None:
     year = table.whole_number(row, column)
-    if year is not None and year not in _YEARS:
-        raise table.error(row, column, f"{year} is not a year from {_YEARS[0]} to {_YEARS[-1]}")
+    if year is not None and year not in YEARS:
+        raise table.error(row, column, f"{year} is not a year from {YEARS[0]} to {YEARS[-1]}")
     return year
 
 

@@ -4,4 +4,6 @@
 2. `osrm` builds and serves a road graph, and queries it.
 3. `matrices` gets the times and distances between all points, and sets aside those without a road link.
 4. `emissions` turns each leg's distance and average speed into kg CO2e.
+
+`main_roads` reads the roads that maps show for orientation.
 """

@@ -13,7 +13,9 @@ import shapely
 
 from geo.errors import BadFileError, CutShortError
 from geo.layers import WGS84
+from geo.locations.boundaries import read_boundaries
 from geo.locations.osm import check_extract
+from geo.roads.main_roads import read_main_roads
 
 MARGIN_METRES = 25_000
 _OVERLAP_METRES = 5_000  # The roads also reach this far into the region, so that they meet the extract's.
@@ -75,3 +77,8 @@ def reach_beyond(main_roads: gpd.GeoDataFrame, municipalities: gpd.GeoDataFrame)
     """Return whether any of an extract's main roads lies well outside the region."""
     near = municipalities.sindex.query(main_roads.geometry, predicate="dwithin", distance=_EVIDENCE_DEGREES)[0]
     return len(set(near)) < len(main_roads)
+
+
+def reaches_beyond(extract: Path, boundaries: Path) -> bool:
+    """Return the same for the files of an extract and of the region's boundaries."""
+    return reach_beyond(read_main_roads(extract), read_boundaries(boundaries))

@@ -12,9 +12,17 @@ import requests
 
 from geo.backup import back_up
 from geo.checksums import sha256
-from geo.errors import BadFileError, CutShortError, NotPublishedError, SourceError, TemporaryError, UnreachableError
+from geo.errors import (
+    BadFileError,
+    CutShortError,
+    NoDataError,
+    NotPublishedError,
+    SourceError,
+    TemporaryError,
+    UnreachableError,
+)
 from geo.servers.http import Retrying, fetch, patiently
-from geo.servers.urls import is_offline, without_secrets
+from geo.servers.urls import is_offline, server_address
 from optim import progress
 from optim.files import atomic_path, write_whole
 
@@ -44,17 +52,19 @@ def is_as_downloaded(path: Path) -> bool:
     return read_record(path).get("sha256") == sha256(path)
 
 
-def download(url: str, target: Path, vet: Callable[[Path], object], retrying: Retrying = patiently) -> None:
+def download(
+    url: str, target: Path, vet: Callable[[Path], object], retrying: Retrying = patiently, is_public: bool = False
+) -> None:
     """Download a file to `target`, and record where it came from.
 
     `vet` validates the new file before it replaces the old one. It raises an error to reject the file, and may also
     unpack it in place. If the content has not changed, the old file and its record are left as they are. An old file
-    that the user supplied or edited is backed up.
+    that the user supplied or edited is backed up. Unless the URL `is_public`, only its server is recorded and shown.
     """
     if is_offline():
-        raise SourceError("CERNITA_OFFLINE is set, so nothing is downloaded")
+        raise UnreachableError("CERNITA_OFFLINE is set, so nothing is downloaded")
     with atomic_path(target) as temporary:
-        transfer = _Transfer(url, temporary, vet)
+        transfer = _Transfer(url, url if is_public else server_address(url), temporary, vet)
         retrying(target.name, transfer.attempt)
         checksum = sha256(temporary)
         if target.exists() and sha256(target) == checksum:
@@ -73,8 +83,8 @@ class _Transfer:
     `_length` is the whole file's, if the transfer can be resumed. `_version` is its ETag or its time of change.
     """
 
-    def __init__(self, url: str, path: Path, vet: Callable[[Path], object]) -> None:
-        self.shown_url = without_secrets(url).partition("?data=")[0]  # An Overpass query is too long to show.
+    def __init__(self, url: str, shown_url: str, path: Path, vet: Callable[[Path], object]) -> None:
+        self.shown_url = shown_url
         self._url = url
         self._path = path
         self._vet = vet
@@ -96,7 +106,7 @@ class _Transfer:
         if not start.strip():
             raise NotPublishedError(f"{self.shown_url} sent an empty file")
         if _WEB_PAGE.match(start):
-            raise TemporaryError(f"{self.shown_url} did not send usable data, but a web page")
+            raise NoDataError(f"{self.shown_url} did not send usable data, but a web page")
         try:
             self._vet(self._path)
         except BadFileError as error:

@@ -6,6 +6,7 @@ Every request for a source file or to OSRM passes through here. Requests to Over
 import contextlib
 import logging
 import os
+import re
 import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
@@ -15,10 +16,8 @@ import requests
 from urllib3 import BaseHTTPResponse, Retry
 from urllib3.exceptions import InvalidHeader, MaxRetryError
 
-from geo.errors import SourceError, TemporaryError, UnreachableError
-from geo.servers.urls import is_loopback, is_offline, require_allowed, server_address, without_secrets
-
-__all__ = ["fetch", "is_offline", "patiently", "require_allowed"]
+from geo.errors import NoDataError, SourceError, TemporaryError, UnreachableError
+from geo.servers.urls import is_loopback, require_allowed, server_address, without_secrets
 
 log = logging.getLogger("cernita")
 
@@ -38,7 +37,7 @@ _FAULTS = {
     requests.exceptions.ChunkedEncodingError: ("the reply was cut short", TemporaryError),
     requests.ReadTimeout: ("no answer in time", TemporaryError),
     requests.Timeout: ("no answer in time", UnreachableError),
-    requests.exceptions.SSLError: ("its certificate was not accepted", SourceError),
+    requests.exceptions.SSLError: ("its certificate was not accepted", UnreachableError),
     requests.RequestException: ("no connection", UnreachableError),
 }
 # These servers get one request a second, and the value is the time of the last. The public OSRM servers demand that,
@@ -48,7 +47,7 @@ _cookies = requests.cookies.RequestsCookieJar()  # A challenge page may set one 
 
 
 def _hide_secrets(record: logging.LogRecord) -> bool:
-    record.msg = without_secrets(record.getMessage())
+    record.msg = re.sub(r"(?<![:/\w])/\S*", "/...", without_secrets(record.getMessage()))
     record.args = None
     return True
 
@@ -63,7 +62,7 @@ def fetch[T](url: str, read: Callable[[requests.Response], T], headers: Callable
     an adapter of `requests` would not see a body that is cut short.
     """
     require_allowed(url)
-    shown_url = f"{without_secrets(url):.150}"
+    shown_url = server_address(url)
     retry = _RETRY
     kind: type[SourceError]
     while True:
@@ -77,7 +76,7 @@ def fetch[T](url: str, read: Callable[[requests.Response], T], headers: Callable
                 if not retry.is_retry("GET", reply.status_code):
                     return read(reply)
                 refusal = reply.raw
-                fault, kind = f"HTTP {reply.status_code}", TemporaryError
+                fault, kind = f"HTTP {reply.status_code}", NoDataError
         except requests.RequestException as error:  # Its text has the URL's secrets, so it is never chained.
             fault, kind = next(outcome for cause, outcome in _FAULTS.items() if isinstance(error, cause))
         if refusal is not None:
@@ -99,7 +98,7 @@ def wait_as_asked(url: str, refusal: BaseHTTPResponse) -> None:
         _last_requests[address.netloc] = time.monotonic()
         if not wait and address.path.endswith("/interpreter"):
             wait = _OVERPASS_WAIT_SECONDS
-    server = f"{server_address(url):.150}"
+    server = server_address(url)
     if wait > _MAX_WAIT_SECONDS:
         raise SourceError(f"{server}: HTTP {refusal.status}, and it asks to be left alone for {wait / 60:,.0f} minutes")
     if wait:

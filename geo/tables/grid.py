@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geo.errors import BadFileError
-from geo.tables.sheets import SheetReader, is_workbook, open_sheets
+from geo.tables.sheets import SheetReader, is_workbook, open_sheets, unit_in_formats
 from geo.text import folded
 
 MAX_BYTES = 100 * 10**6
@@ -57,6 +57,7 @@ class Grid(NamedTuple):
     """One way to read a file: with one delimiter, or as one of its sheets or layers.
 
     Each call of `rows` starts from the first row. `ends_mid_line` is true of text without a final line break.
+    `format_unit` is a unit of mass that some number format of the workbook shows.
     """
 
     rows: Callable[[], Iterator[Row]]
@@ -64,6 +65,7 @@ class Grid(NamedTuple):
     sheet: str = ""
     ends_mid_line: bool = False
     is_layer: bool = False
+    format_unit: str = ""
 
 
 def cell_text(cell: Cell) -> str:
@@ -89,7 +91,9 @@ def grids(path: Path, layer: str | None = None, crs: str | None = None) -> list[
     sheets = open_sheets(path, content, _MAX_UNPACKED_RATIO * MAX_BYTES)
     if layer and layer not in sheets:
         raise BadFileError(f"{path}: there is no sheet {layer!r}, only {', '.join(sheets)}")
-    return [Grid(partial(_sheet_rows, read), sheet=name) for name, read in sheets.items() if layer in (None, name)]
+    unit = unit_in_formats(content)
+    chosen = [name for name in sheets if layer in (None, name)]
+    return [Grid(partial(_sheet_rows, sheets[name]), sheet=name, format_unit=unit) for name in chosen]
 
 
 def _is_gis(path: Path) -> bool:

@@ -49,7 +49,7 @@ class PointTable(Table):
         super().__init__(path, {**_LABELS, **COORDINATES, **columns}, required, layer, options, quantities)
         self._crs = None if self.is_layer else options.crs
         self.refuse_misspelt_headings()
-        unused = [text for text in self.unused_headings if not _COMMENT_HEADING.fullmatch(heading(text))]
+        unused = [text for text in self.unused_columns.values() if not _COMMENT_HEADING.fullmatch(heading(text))]
         for text in unused:
             if remedies := [remedy for pattern, remedy in refused.items() if re.fullmatch(pattern, heading(text))]:
                 raise BadFileError(

@@ -14,13 +14,15 @@ class Quantity(NamedTuple):
     """What a column measures: a `kind` of unit, with any of the denominators in `per`.
 
     `wanted` tells the user what to give. A column that states no unit is in tonnes, euros or minutes, unless the
-    quantity `needs_unit`.
+    quantity `needs_unit`. One that `is_large` has thousands of tonnes or euros, so nobody gives it three decimals.
     """
 
     kind: Kind
     per: tuple[Per, ...]
     wanted: str
     needs_unit: bool = False
+    is_large: bool = False
+    may_be_negative: bool = False
 
     def fault(self, unit: Unit) -> str | None:
         """Return why this quantity cannot be read in a unit, or None if it can."""
@@ -38,9 +40,13 @@ class Quantity(NamedTuple):
 
 
 YEARLY_MASS = Quantity("mass", ("", "year"), "a whole year's mass, with t, q or kg in the heading")
-CAPACITY = Quantity("mass", ("year", "day"), "a heading such as capacity_t_year or capacity_t_day", needs_unit=True)
-BUILDING_COST = Quantity("money", ("",), "a heading such as cost_eur or cost_eur_million", needs_unit=True)
-YEARLY_COST = Quantity("money", ("", "year"), "euros a year")
+CAPACITY = Quantity(
+    "mass", ("year", "day"), "a heading such as capacity_t_year or capacity_t_day", needs_unit=True, is_large=True
+)
+BUILDING_COST = Quantity(
+    "money", ("",), "a heading such as cost_eur or cost_eur_million", needs_unit=True, is_large=True
+)
+YEARLY_COST = Quantity("money", ("", "year"), "euros a year", is_large=True)
 PRICE_PER_TONNE = Quantity("money", ("", "tonne"), "euros a tonne")
 DURATION = Quantity("time", ("", "other"), "minutes, or hours with (h) in the heading")
 

@@ -118,22 +118,22 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self._indices
 
-    @property
-    def unused_headings(self) -> list[str]:
-        """The headings of the columns that have values, but are neither recognised nor listed in `ignore_columns`."""
-        return [
-            heading.text
+    @cached_property
+    def unused_columns(self) -> dict[int, str]:
+        """By index, the headings of the columns that have values, but are neither recognised nor ignored."""
+        return {
+            index: heading.text
             for index, heading in enumerate(self._headings)
             if heading.text and not heading.name and not heading.is_ignored
             if not all(map(is_blank, self._column(index)))
-        ]
+        }
 
     def refuse_misspelt_headings(self) -> None:
         """Raise BadFileError for an unused heading that is so close to a known one that it is probably misspelt.
 
         A heading with a colon is exempt, because it is an OpenStreetMap key such as `name:it`.
         """
-        for cell in self.unused_headings:
+        for cell in self.unused_columns.values():
             if ":" not in cell and (meant := self._vocabulary.nearest(cell, list(self._indices))):
                 raise BadFileError(
                     f"{self.path}: unknown column {cell!r}; did you mean {meant.replace(' ', '_')!r}? "
@@ -189,20 +189,26 @@ class Table:
         """Return a number, which must not be negative, or None if the cell has no value."""
         return self._number(row, self._indices[column][0]) if column in self else None
 
-    def _number(self, row: Row, index: int, is_small_unit: bool = False) -> float | None:
+    def _number(self, row: Row, index: int, is_small_unit: bool = False, is_large: bool = False) -> float | None:
         cell = _cell(row, index)
         values = self._readings(row, index)
         if len(set(values.values())) > 1:
-            mark = self._style_of_column(index).decimal_mark(str(cell), is_small_unit)
-            if mark is None:
+            mark = self._style_of_column(index).decimal_mark(str(cell), is_small_unit or is_large)
+            # People type 20.000 t beside a fee of 68.5, so other cells cannot prove that a large figure has decimals.
+            if mark is None or (is_large and mark in str(cell)):
                 either = " or ".join(f"{value:g}" for value in values.values())
                 remedy = "write it without a thousands mark, or with four decimals"
                 raise self._error(row, index, f"{cell!r} could be {either}; {remedy}")
             values = {mark: values[mark]}
         value = min(values.values(), default=None)
-        if value is not None and not 0 <= value < _MAX_AMOUNT:
-            raise self._error(row, index, f"{cell!r} is {'negative' if value < 0 else 'too large'}")
+        if value is not None and value < 0 and not self._quantity(index).may_be_negative:
+            raise self._error(row, index, f"{cell!r} is negative")
+        if value is not None and not abs(value) < _MAX_AMOUNT:
+            raise self._error(row, index, f"{cell!r} is too large")
         return value
+
+    def _quantity(self, index: int) -> Quantity:
+        return self._quantities.get(self._headings[index].name or "", YEARLY_MASS)
 
     def tonnes(self, row: Row, column: str) -> float | None:
         """Return a year's tonnes, converted from the column's unit, or None if the cell has no value."""
@@ -217,7 +223,8 @@ class Table:
         for index in indices:
             if not is_blank(_cell(row, index)):
                 unit = self._unit(row, index)
-                number = self._number(row, index, is_small_unit=unit.kind == "mass" and unit.size < 1)
+                is_large = self._quantity(index).is_large and unit.size <= 1 and unit.per != "day"
+                number = self._number(row, index, unit.kind == "mass" and unit.size < 1, is_large)
                 amounts.append((number or 0) * unit.size)
         return sum(amounts) if amounts else None
 
@@ -228,7 +235,7 @@ class Table:
     def _unit(self, row: Row, index: int) -> Unit:
         """Return a cell's unit, from its heading, its row's `unit`, or the text around the table."""
         heading = self._headings[index]
-        quantity = self._quantities.get(heading.name or "", YEARLY_MASS)
+        quantity = self._quantity(index)
         unit = self._unit_of_column(index)
         source = "" if unit == heading.unit else "by the table's title or notes, "
         if quantity.kind == "mass" and "unit" in self:
@@ -238,6 +245,10 @@ class Table:
             if stated:
                 unit = _combined_unit(unit if heading.unit.kind else Unit(per=unit.per), stated)
                 source = f"with {stated!r} as the row's unit, "
+        if quantity.kind == "mass" and not unit.kind and (shown := self._grid.format_unit):
+            raise self._error(
+                row, index, f"the workbook's cells show {shown!r}; write this column's unit in its heading"
+            )
         if fault := quantity.fault(unit):
             raise self._error(row, index, source + fault)
         return unit
@@ -254,7 +265,7 @@ class Table:
                 f"{self.path}: the column after {heading.text!r} has numbers and no heading. If that heading is merged "
                 "over both, write each column's waste code below it"
             )
-        if self._quantities.get(heading.name or "", YEARLY_MASS).kind != "mass":
+        if self._quantity(index).kind != "mass":
             return heading.unit
         notes = [cell_text(cell) for row in self.rows if self.is_note(row) for cell in row.cells]
         return mass_in_context(heading.unit, self._headings, self.title, " ".join([*notes, self._grid.sheet]))

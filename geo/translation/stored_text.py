@@ -21,6 +21,14 @@ _FIXED_TEXTS = (
         "The sources could not be reached, so this plan was solved on the instance that the study carries, "
         "not rebuilt from current data."
     ),
+    # Stored networks have these templates, which are no longer written.
+    N_("Each year of the plan stands for the years up to the next, with the same tonnes."),
+    N_("Future tonnes of {count:,} of the {total:,} municipalities: as given in {file}, and interpolated."),
+    N_("Trailers cost EUR {km:.2f} a km and return empty. Waste for an outlet is loaded at the nearest site."),
+    N_(
+        "This copy of ISPRA's list of {year} has no composting plants. The region's real ones are missing from the "
+        "plan unless the study adds them, so it may build more than is needed."
+    ),
 )  # fmt: skip
 # A field named `word` is translated in its turn, and one that ends in `_n` is a number.
 _FORMS = (

@@ -8,5 +8,6 @@ The data passes through these modules in order:
 4. `boundary_join` does steps 2 and 3 for a region's boundaries, and finds municipalities that those lack.
 
 `plausibility` compares the tonnes with the population, and new data with the last good data.
-`town_table` reads a user's table with one value for each municipality.
+`forecast` takes a user's future tonnes through the same steps. `towns` applies step 2 to any other table, such as
+a `town_table`, which has one value for each municipality.
 """

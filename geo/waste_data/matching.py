@@ -5,6 +5,7 @@ The evidence, from best to worst, is the row's code, ISTAT's lists of changes, i
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from geo.names import NameIndex
@@ -72,11 +73,21 @@ class Matcher:
         """Return the match by the row's name, or by a name that ISTAT gives for its code or for a successor."""
         if (code := self._names.find(row.name)) and code not in taken:
             return Placement(code, "name")
-        for merger_count, aliases in enumerate(self._changes.lineage(row.code)):
+        for merger_count, aliases in enumerate(self._changes.lineage(row.code or self._abolished_code(row.name))):
             code = self._names.exact(name for alias in aliases for name in self._changes.names.get(alias, ()))
             if code and (merger_count or code not in taken):
                 return Placement(code, "merger" if merger_count else "name")
         return None
+
+    def _abolished_code(self, name: str) -> str:
+        """Return the code of the only abolished municipality of these provinces that had a name, or else ""."""
+        return self._abolished.exact([name]) or ""
+
+    @cached_property
+    def _abolished(self) -> NameIndex:
+        provinces = {code[:3] for code in self._known}
+        codes = (code for code in self._changes.mergers if code[:3] in provinces and code not in self._known)
+        return NameIndex({code: self._changes.names[code][-1] for code in codes if code in self._changes.names})
 
     def _by_part_of_name(self, row: Municipality, taken: set[str]) -> Placement | None:
         """Return the only municipality whose name contains the row's, as Bastia Umbra contains Bastia."""

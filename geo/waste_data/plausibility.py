@@ -6,9 +6,11 @@ the last good data: a download applies it to two files, and a refresh to two run
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from geo.checksums import checksum
 from geo.errors import BadFileError
 from geo.names import NameIndex
 from geo.regions import REGIONS, Region
@@ -26,10 +28,12 @@ _TYPICAL_KG = {
 }  # fmt: skip
 _MINOR_KG = 40
 _MAX_RATIO = 9  # A wrong unit of mass gives a ratio of 10 or more.
+_MAX_RATIO_OF_ONE_TOWN = 100
 _MIN_RATIO = 1 / 50  # Separate collection was rare in some places, but a day's mass gives 1/365.
 _RESORT_POPULATION = 100_000  # Fewer people may host many times their number of tourists.
 _RESORT_FACTOR = 4
 _VILLAGE_POPULATION = 10_000  # Fewer people may collect almost nothing.
+_HAMLET_POPULATION = 100  # Fewer people may have as much waste as these.
 _MIN_TOWNS_FOR_ESTIMATE = 5
 
 type TableOfYear = tuple[Path, int]
@@ -68,26 +72,41 @@ def implausible_total(
         least = 0
     kg = 1000 * tonnes / population
     if least <= kg <= most:
-        return None
+        # One small town in a wrong unit hardly shows in the total.
+        least, most = 0, _MAX_RATIO_OF_ONE_TOWN * typical
+        known = (town for town in towns if fraction and town.id in people)
+        towns = [town for town in known if 1000 * (town.tonnes or 0) > most * max(people[town.id], _HAMLET_POPULATION)][
+            :1
+        ]
+        if not towns:
+            return None
+        tonnes, population = towns[0].tonnes or 0, people[towns[0].id]
+        kg = 1000 * tonnes / population
+    subject = f"{fraction or 'waste'} a year" + (f" in {towns[0].name}" if len(towns) == 1 else "")
     source = "about {:,.0f} people, by ISPRA's figures," if is_estimate else "{:,.0f} people"
     return (
-        f"{tonnes:,.1f} t of {fraction or 'waste'} a year from {source.format(population)} is implausible: it is "
+        f"{tonnes:,.1f} t of {subject} from {source.format(population)} is implausible: it is "
         f"{kg:,.2f} kg a head, and {least:g} to {most:,g} would be credible. Check the table's unit"
     )
 
 
 def _populations(ispra_table: Path, towns: Sequence[TownWaste]) -> dict[str, float]:
     """Return the population of each town that a table of ISPRA's has, or else an estimate from all its waste."""
-    try:
-        rows = {row.code: row for row in read_waste(ispra_table, "total", quiet=True)}
-    except BadFileError:
-        return {}
-    names = NameIndex({code: row.name for code, row in rows.items()})
+    rows, names = _all_waste(ispra_table, checksum(ispra_table))
     matched = {town.id: rows.get(town.id) or rows.get(names.exact([town.name]) or "") for town in towns}
     people = {
         town: row.population or 1000 * (row.tonnes or 0) / _TYPICAL_KG["total"] for town, row in matched.items() if row
     }
     return {town: count for town, count in people.items() if count}
+
+
+@lru_cache(maxsize=4)  # A forecast is checked for each of its years and fractions.
+def _all_waste(ispra_table: Path, _checksum: str) -> tuple[dict[str, Municipality], NameIndex]:
+    try:
+        rows = {row.code: row for row in read_waste(ispra_table, "total", quiet=True)}
+    except BadFileError:
+        rows = {}
+    return rows, NameIndex({code: row.name for code, row in rows.items()})
 
 
 def implausible_change(

@@ -3,13 +3,14 @@
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from geo.errors import BadFileError, CutShortError, NotPublishedError
 from geo.locations.sites import POPULATION, TONNES
+from geo.names import NameIndex
 from geo.regions import Region, parse_code
 from geo.tables.grid import Row
 from geo.tables.header import UNIT_HEADINGS, heading
@@ -46,10 +47,18 @@ _COLUMNS = {
     "tonnes": TONNES,
     **{name: (*headings, name) for name, headings in FRACTIONS.items()},
 }  # fmt: skip
+YEARS = range(1990, 2201)
+"""The years that a table may name."""
 _AMOUNTS = ("tonnes", *FRACTIONS)
 _FRACTION_OF_LABEL = {label: name for name in FRACTIONS for label in _COLUMNS[name]}
 _DOWNLOAD_TITLE = "su scala comunale"  # A download with these words in its title always ends with a note.
 _MAX_BLANK_FILE_BYTES = 100
+_FEWEST_OF_OTHER_REGIONS = 20  # A table with fewer of their municipalities is not meant to cover them.
+# Rows that differ under such a heading may give the same waste twice.
+_HEADING_OF_VERSIONS = re.compile(
+    r"\b(not[ae]s?|comment\w*|scenari\w*|ipotesi|version\w*|revision\w*|font[ei]|source|stat[ou]s?|dat[aeio]"
+    r"|aggiorna\w*|update\w*|provinc\w*|region\w*|f?id)\b"
+)
 _YEAR = r"((?:19|20)\d\d)"
 _YEAR_IN_TITLE = (rf"\b(?:anno|year)\W*{_YEAR}\b", rf"\b{_YEAR}\W*ISPRA", rf"(?<![\w/.-]){_YEAR}(?![\w/]|[.-]\d)")
 
@@ -96,19 +105,21 @@ def read_waste(
     layer: str | None = None,
     own: TableOptions | None = None,
     quiet: bool = False,
+    names: Mapping[str, str] | None = None,
 ) -> list[Municipality]:
     """Return each municipality's tonnes of one fraction in one year, in the table's order.
 
     `year` may be None for a file that holds only one. `own` is given for a user's table, and is None for ISPRA's.
-    The rows that are not read are logged, unless `quiet` is set.
+    The rows that are not read are logged, unless `quiet` is set. Given the `names` of the region's municipalities by
+    code, a mistyped code is an error and is not taken for another region's.
     """
     table = _open(path, layer, own)
     columns = ["tonnes"] if own and "tonnes" in own.columns else _fraction_columns(table, fraction)
     entries, year = _rows_of_year(table, _data_rows(table), year)
     rows_by_town = defaultdict(list)
-    for entry in _rows_of_fraction(table, fraction, columns, entries):
-        if not (region and entry.code) or entry.region == region.number:
-            rows_by_town[entry.code or folded(table.text(entry.row, "name"))].append(entry)
+    entries = _rows_of_fraction(table, fraction, columns, entries)
+    for entry in _rows_of_region(table, entries, region, names or {}) if region else entries:
+        rows_by_town[entry.code or folded(table.text(entry.row, "name"))].append(entry)
     if not rows_by_town:
         raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
     municipalities = [_municipality(table, columns, entries, year) for entries in rows_by_town.values()]
@@ -116,6 +127,25 @@ def read_waste(
     if not quiet:
         table.log_skipped_rows()
     return municipalities
+
+
+def _rows_of_region(table: Table, entries: list[_Entry], region: Region, names: Mapping[str, str]) -> list[_Entry]:
+    """Return the region's rows. Raise BadFileError for another region's row that seems to be one of the `names`."""
+    inside = [entry for entry in entries if not entry.code or entry.region == region.number]
+    outside = [entry for entry in entries if entry.code and entry.region != region.number]
+    present = {entry.code for entry in inside}
+    without_row = NameIndex({code: name for code, name in names.items() if code not in present})
+    is_stray = len({entry.code for entry in outside}) < _FEWEST_OF_OTHER_REGIONS
+    for row, code, _ in outside if names else ():
+        name = table.text(row, "name")
+        if meant := without_row.exact([name]):
+            cause = f"{code} is a code of another region, and {name} in {region.title} is {meant}"
+            raise table.error(row, "code", f"{cause}; correct the code, or remove the row")
+        if is_stray and not name:
+            raise table.error(row, "code", f"{code} is not a code of {region.title}; correct it, or remove the row")
+        if is_stray:
+            table.skip(row, "another region")
+    return inside
 
 
 def _municipality(table: Table, columns: Sequence[str], entries: Sequence[_Entry], year: int | None) -> Municipality:
@@ -141,7 +171,22 @@ def _overlap(table: Table, first: Row, second: Row) -> bool:
     """Return whether two rows of a municipality may count the same waste."""
     codes = {waste_code(table.text(row, "waste_code")) for row in (first, second)}
     are_other_codes = len(codes) == 2 and "" not in codes
-    return not are_other_codes and _fraction_of_row(table, first) == _fraction_of_row(table, second)
+    is_same_fraction = not are_other_codes and _fraction_of_row(table, first) == _fraction_of_row(table, second)
+    return is_same_fraction and not _are_told_apart(table, first, second)
+
+
+def _are_told_apart(table: Table, first: Row, second: Row) -> bool:
+    """Return whether another column, such as the channel of collection, has other words in each of two rows."""
+    differences = []
+    for index, title in table.unused_columns.items():
+        cells = [row.cells[index] if index < len(row.cells) else "" for row in (first, second)]
+        words = {folded(str(cell)) for cell in cells if not is_blank(cell) and not readings(cell)}
+        if len(words) > 1:
+            is_total = any(re.match(r"tot|tutt|all\b|complessiv|di cui|of which", word) for word in words)
+            if is_total:
+                return False
+            differences.append(not _HEADING_OF_VERSIONS.search(folded(title)))
+    return any(differences)
 
 
 def _share_unions(table: Table, municipalities: Sequence[Municipality], rows: Sequence[Row]) -> None:
@@ -283,9 +328,35 @@ def stated_years(path: Path, layer: str | None, own: TableOptions) -> list[int]:
     return sorted({_year_of(table, entry.row) for entry in entries})
 
 
+def stated_fractions(
+    path: Path, layer: str | None, own: TableOptions | None, fractions: Sequence[str], year: int | None = None
+) -> list[str]:
+    """Return those of the fractions for which a table has a column or rows, in one `year` or in any."""
+    table = _open(path, layer, own)
+    if "tonnes" in table and not ("fraction" in table or "waste_code" in table):
+        return list(fractions)
+    present = {name for name in FRACTIONS if name in table}
+    if "tonnes" in table:
+        rows = (entry.row for entry in _data_rows(table) if year is None or _year_of(table, entry.row) == year)
+        present.update(filter(None, (_fraction_of_row(table, row) for row in rows)))
+    return [name for name in fractions if name in present or (name in PARTS and present >= set(PARTS[name]))]
+
+
+def unread_amounts(path: Path, layer: str | None, own: TableOptions) -> list[str]:
+    """Return the headings of the columns of numbers that are not recognised in a user's table."""
+    table = _open(path, layer, own)
+    return [
+        title
+        for index, title in table.unused_columns.items()
+        if any(readings(row.cells[index]) for row in table.rows if index < len(row.cells))
+    ]
+
+
 def _year_of(table: Table, row: Row) -> int:
     if (year := table.whole_number(row, "year")) is None:
         raise table.error(row, "year", "the year is missing")
+    if year not in YEARS:
+        raise table.error(row, "year", f"{year} is not a year from {YEARS[0]} to {YEARS[-1]}")
     return year
 
 

@@ -52,7 +52,9 @@ class Lp:
     def set_bounds(self, columns: NDArray[np.int64], upper: float | Floats, lower: float | Floats = 0) -> None:
         """Set the bounds of some variables."""
         zeros = np.zeros(len(columns))
-        require_accepted(self._highs.changeColsBounds(len(zeros), columns.astype(np.int32), zeros + lower, zeros + upper))
+        require_accepted(
+            self._highs.changeColsBounds(len(zeros), columns.astype(np.int32), zeros + lower, zeros + upper)
+        )
         self.use_dual_simplex()
 
     def set_row_limits(self, lower: Floats, upper: Floats) -> None:

@@ -68,7 +68,7 @@ def _solve_batch(
 
 
 def _needed(arrays: NetworkArrays, is_open: Bools, intakes: Floats) -> Bools:
-    """Return the openings with each new unit put off to the last build year before its first use, even if it is free."""
+    """Return the openings with each new unit put off to the last build year that serves its first use."""
     is_used = np.zeros(is_open.shape, bool)
     np.logical_or.at(is_used, arrays.year, intakes > 0)
     is_needed = np.logical_or.accumulate(is_used)

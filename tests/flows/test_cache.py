@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from flows.caching import digest
-from flows.caching.cache import Cache
+from flows.caching import code
+from flows.caching.cache import Cache, stage_code
+from flows.network_run import checks_stage, solve_network_stage
+from flows.network_stages import export_network_stage, network_stage
 from flows.runtime.server import cache_folder
+from flows.tasks import matrices_stage, waste_stage
 from optim.plan import read_plan
 
 ROOT = Path(__file__).parents[2]
@@ -28,15 +31,19 @@ def edit_code(tmp_path_factory, monkeypatch):
     copy = tmp_path_factory.mktemp("code")
     for package in PACKAGES:
         shutil.copytree(ROOT / package, copy / package, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(digest, "_ROOT", copy)
+    monkeypatch.setattr(code, "_ROOT", copy)
+
+    def forget():
+        for function in (code.whole_code, code.code_of, code._dependencies):
+            function.cache_clear()
 
     def edit(pattern):
         (path,) = copy.glob(pattern)
         path.write_bytes(path.read_bytes() + b"\n")
-        digest.code_digest.cache_clear()
+        forget()
 
     yield edit
-    digest.code_digest.cache_clear()
+    forget()
 
 
 @pytest.mark.usefixtures("has_run")
@@ -45,18 +52,35 @@ def test_an_edit_to_the_code_rebuilds_only_the_stages_that_it_can_affect(world, 
         edit_code(pattern)
         assert built(cernita("run", world.study)) == ["export"], pattern
     edit_code("geo/roads/matrices.py")
-    assert built(cernita("run", world.study)) == [
-        "waste", "places", "matrices", "main_roads", "instance", "paths", "export",
-    ]  # fmt: skip
-    for pattern in ("optim/objective.py", "flows/runtime/solver_job.py"):
+    assert built(cernita("run", world.study)) == ["matrices", "instance"]
+    for pattern in ("optim/_layout/search/surrogate.py", "flows/runtime/solver_job.py"):
         edit_code(pattern)
-        assert "solve" in built(cernita("run", world.study)), pattern
+        assert built(cernita("run", world.study)) == ["solve"], pattern
+
+
+def test_each_stage_of_a_network_follows_its_own_code(edit_code):
+    stages = waste_stage, matrices_stage, network_stage, solve_network_stage, checks_stage, export_network_stage
+
+    def changed_by(pattern):
+        before = list(map(stage_code, stages))
+        edit_code(pattern)
+        return [
+            stage.name.removesuffix("_stage")
+            for stage, old in zip(stages, before, strict=True)
+            if stage_code(stage) != old
+        ]
+
+    assert changed_by("flows/network_run.py") == ["solve_network", "checks"]
+    assert changed_by("optim/network/_benders/cuts.py") == ["solve_network", "checks"]
+    assert changed_by("flows/assembly/network/haulage.py") == ["network"]
+    assert changed_by("geo/**/network.html.jinja") == ["export_network"]
+    assert "waste" in changed_by("geo/tables/numbers.py")
 
 
 def test_the_digest_of_the_code_covers_every_kind_of_file_in_the_packages():
     files = [path for package in PACKAGES for path in (ROOT / package).rglob("[!.]*.*")]
     suffixes = {path.suffix for path in files if "__pycache__" not in path.parts}
-    assert suffixes - {".typed"} <= set(digest._ALL_SUFFIXES)
+    assert suffixes - {".typed"} <= {".py", *code._DATA_SUFFIXES}
 
 
 @pytest.mark.usefixtures("has_run")

@@ -89,7 +89,7 @@ logging.info("configured")
     log = (world.home / "own.log").read_text()
     assert log.endswith("the end\n")
     assert "solve: building" in log
-    assert "set PREFECT_API_URL=http://127.0.0.1:9/api" in log
+    assert "names a server at http://127.0.0.1:9, which is not used. To run there, set PREFECT_API_URL" in log
 
 
 def test_a_callers_own_flows_package_is_named(world):

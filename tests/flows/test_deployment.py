@@ -1,6 +1,7 @@
 """On a user's Prefect server, a run shows its downloads, its cached stages and its log, and can be deployed."""
 
 import os
+import shutil
 import subprocess
 import sys
 import uuid
@@ -41,9 +42,11 @@ def test_downloads_and_cached_stages_are_tasks(world, online, monkeypatch):
 
 def test_a_process_worker_runs_the_deployed_flow_and_its_log_reaches_the_server(world):
     pool = f"pool-{uuid.uuid4()}"
+    deployer = world.home / "deployer"
     world.write(
-        world.home / "prefect.yaml",
-        f"""deployments:
+        deployer / "prefect.yaml",
+        f"""pull: []
+deployments:
   - name: corner
     entrypoint: cernita.deploy.run_study
     work_pool: {{name: {pool}}}
@@ -51,16 +54,17 @@ def test_a_process_worker_runs_the_deployed_flow_and_its_log_reaches_the_server(
 """,
     )
 
-    def prefect(*arguments):
+    def prefect(*arguments, folder=None):
         environment = os.environ | {"PREFECT_HOME": str(world.home / "prefect")}
         command = [sys.executable, "-m", "prefect", "--no-prompt", *arguments]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=280)
+        done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True, timeout=280)
         assert done.returncode == 0, done.stdout + done.stderr
 
     with get_client(sync_client=True) as client:
         template = ProcessWorker.get_default_base_job_template()
         client.create_work_pool(WorkPoolCreate(name=pool, type="process", base_job_template=template))
-        prefect("deploy", "--all")
+        prefect("deploy", "--all", folder=deployer)
+        shutil.rmtree(deployer)  # A worker on another machine does not have this folder.
         run = client.create_flow_run_from_deployment(client.read_deployment_by_name("cernita-study/corner").id)
         prefect("worker", "start", "--pool", pool, "--run-once")
         assert client.read_flow_run(run.id).state.is_completed()

@@ -133,7 +133,7 @@ def bypass():
 
 
 @pytest.mark.usefixtures("prefect")
-def test_the_roads_around_a_downloaded_region_are_added_or_said_to_be_missing(world, cernita, online):
+def test_the_roads_around_a_downloaded_region_are_added_or_the_run_stops(world, cernita, online):
     def minutes():
         instance = read_instance(world.out / "instance.json")
         return instance.along(instance.duration, ["070001", "070003"])
@@ -144,10 +144,16 @@ def test_the_roads_around_a_downloaded_region_are_added_or_said_to_be_missing(wo
     world.extract.unlink()
     world.edit("iterations = 2000", "iterations = 300")
     online.replies["/osm"] = (world.home / "slow.osm.pbf").read_bytes()
-    online.replies["/surroundings"] = bypass().replace(b"</osm>", b"<remark>runtime error</remark></osm>")
+    partial = bypass().replace(b"</osm>", b"<remark>runtime error</remark></osm>")
+    for reply in (partial, (504, b""), b'<?xml version="1.0"?><osm version="0.6"></osm>'):
+        online.replies["/surroundings"] = reply
+        assert "the roads around Molise are missing" in cernita("run", world.study, status=1).said
+    study = world.study.read_text()
+    world.add(f'[roads]\nextract = "{world.home / "slow.osm.pbf"}"')
     assert "The roads end at the region's border" in cernita("run", world.study).said
     without = minutes()
 
+    world.write(world.study, study)
     online.replies["/surroundings"] = bypass()
     assert "The roads end" not in cernita("run", world.study).said
     assert minutes() < 0.8 * without

@@ -19,8 +19,8 @@ from geo.translation.language import ENGLISH
 from optim.check import check_plan
 from optim.network.check import PlanAudit
 from tests.conftest import need
-from tests.network_world import PAPER, PLANT, NetworkWorld, plant_list, waste_table
-from tests.world import at
+from tests.network_world import HEADER, PAPER, PLANT, STUDY, NetworkWorld, plant_list, waste_table
+from tests.world import World, at
 
 ODD_NAME = '=HYPERLINK(""x"") <img src=x onerror=alert(1)> l\'Est'
 STATION = "t1,Yard,{},{},transfer,existing,organic,,1,\n".format(*at(9, 1))
@@ -215,7 +215,39 @@ def test_a_bundle_stands_in_for_the_sources_and_is_still_routed(first, world, ce
     for name in ("network-plan.json", "network-checks.json"):
         assert Path("offline", name).read_bytes() == (first.out / name).read_bytes()
     world.edit("gate_fee = 60", "gate_fee = 61")
-    assert "settings have changed" in cernita("run", world.study, status=1).said
+    assert "settings have changed" in cernita("run", world.study, "--out", "offline", status=1).said
+
+
+def test_one_command_never_destroys_anothers_results(world, cernita):
+    before = world.results()
+    assert "choose another --out" in cernita("network", world.out / "network.json", "--out", world.out, status=2).said
+    folder = next(world.out.glob("routes/*/"))
+    assert (
+        "choose another --out"
+        in cernita("route", folder / "instance.json", "--out", folder / "plan.json", status=2).said
+    )
+    assert world.results() == before
+
+    assert "are kept in" in cernita("run", World(world.home).study, "--out", world.out).said
+    (kept,) = world.out.glob("history/*")
+    assert {name: (kept / name).read_bytes() for name in before} == before
+    cernita("report", kept)
+
+
+def test_a_study_with_only_an_outlet_is_costed(world, cernita):
+    world.write(world.study, STUDY + "[plants]\nuse_ispra = false\n")
+    world.write(world.study.with_name("facilities.csv"), HEADER + "away,Elsewhere,,,outlet,,,,,\n")
+    assert "Build nothing" in cernita("run", world.study).said
+    years = package.read_results(world.out).years
+    assert list(years["outlets_t_year"]) == list(years["waste_t_year"])
+
+
+def test_the_report_says_that_a_plant_is_renewed(world, cernita):
+    assert "renewal" not in (world.out / "report.html").read_text()
+    world.edit("carbon_price = 100", "carbon_price = 100\nlifetime = 4")
+    world.edit("outlet_fee = 90", "outlet_fee = 900")
+    cernita("run", world.study)
+    assert "The instalments also pay for renewal after 4 years" in (world.out / "report.html").read_text()
 
 
 def test_the_report_is_written_again_in_italian_with_its_geometry_and_routes(world, cernita):

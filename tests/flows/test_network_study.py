@@ -21,6 +21,7 @@ from tests.network_world import ORGANIC, PAPER, PLANT, NetworkWorld
 from tests.world import at
 
 pytestmark = pytest.mark.usefixtures("prefect")
+FORECAST = '[forecast]\nfile = "t.csv"'
 DOCS = Path(__file__).parents[2] / "docs"
 
 
@@ -56,7 +57,7 @@ def test_ispras_plants_stand_at_their_tonnes_treated_and_every_tonne_is_accounte
     network = build()
     record = NetworkProvenance.of(network)
     plant = by_id(network.sites)[PLANT]
-    assert (plant.name, plant.area, (plant.lon, plant.lat)) == ("Ripa", "070", at(1, 5))
+    assert (plant.name, plant.area, (plant.lon, plant.lat)) == ("Ripa", "Campobasso", at(1, 5))
     assert [(unit.existing, unit.capacity, unit.accepts) for unit in plant.units] == [(True, 6000, {"organic": 60})]
     assert (record.treated, record.site_kinds) == ([PLANT], {PLANT: "digester"})
     assert [entry.name for entry in record.left_out] == ["Isola"]
@@ -74,11 +75,73 @@ def test_a_row_corrects_a_plant_and_its_blanks_keep_ispras_values(world, build):
     assert (gone.name, gone.reasons) == ("Gone", ["not in ISPRA's list, and the study gives it no capacity"])
 
 
-def test_a_plant_that_matches_no_town_is_named_on_the_first_screen(world, build):
+def test_a_plant_that_matches_no_town_stops_the_run_unless_that_is_accepted(world, build):
     world.write_plants(town="ATLANTIDE")
+    with pytest.raises(InputError, match=r"ATLANTIDE .* matches no municipality.*accept_gaps"):
+        build()
+    world.edit("years = [2023]", "years = [2023]\naccept_gaps = true")
     cautions = " ".join(NetworkProvenance.of(build()).cautions)
     assert "a plant of 5,000 t a year at ATLANTIDE" in cautions
     assert "no existing plant for organic" in cautions
+
+
+@pytest.mark.parametrize("typed", ["ispra-70004", "ISPRA_070004", "ispra-14070004"])
+def test_a_plants_id_may_be_typed_in_other_ways(world, build, typed):
+    world.write_sites(f"{typed},,,,,,,9000,,\n")
+    world.add(f'[rules]\nbarred = {{ Fonte = ["{typed}"] }}')
+    network = build()
+    assert [(site.id, site.units[0].capacity) for site in network.sites if "70004" in site.id] == [(PLANT, 9000)]
+    assert math.isinf(haul(network, "070005", PLANT))
+
+
+def test_a_plant_that_has_left_the_list_stays_what_it_was_and_is_named(world, build):
+    world.add(PAPER)
+    world.write_sites("ispra-070001,Gone,14.52,41.52,,,,700,,\n")
+    network = build()
+    (unit,) = by_id(network.sites)["ispra-070001"].units
+    assert (unit.existing, unit.capacity, list(unit.accepts)) == (True, 700, ["organic"])
+    assert "no longer has these plants: Gone" in NetworkProvenance.of(network).cautions[0]
+
+
+def test_food_and_green_waste_have_their_own_capacities_and_make_up_organic_waste(world, build):
+    world.write_sites("both,B,14.6,41.6,,existing,umido e verde,900,,\nleaves,L,14.6,41.6,,existing,verde,900,,\n")
+    network = build()
+    assert list(by_id(network.sites)["both"].units[0].accepts) == ["organic"]
+    assert NetworkProvenance.of(network).ruled_out[0].reasons == ["takes green waste, but no food"]
+
+    path = world.raw / "ispra" / "2023-italy.csv"
+    world.write(
+        path, path.read_text().replace("Carta e cartone", "Verde").replace("Frazione organica", "Frazione umida")
+    )
+    world.edit("[fractions.organic]", "[fractions.food]")
+    world.add(PAPER.replace("paper]", "green]"))
+    world.write_sites(f"{PLANT},,,,,,organic,,,\nany,A,14.6,41.6,,existing,organico,900,,\n")
+    sites = by_id(build().sites)
+    assert [(unit.capacity, *unit.accepts) for unit in sites[PLANT].units] == [(5600, "food"), (400, "green")]
+    assert list(sites["any"].units[0].accepts) == ["food", "green"]
+
+
+def test_a_shared_unit_emits_what_each_of_its_fractions_does(world, build):
+    world.add(PAPER)
+    before = build()
+    world.add("emissions_per_tonne = 6")
+    after = build()
+    assert after.sites[-1].units[0].emissions_per_tonne == 0
+    added = {name: (after.haul[name].emissions - before.haul[name].emissions)[0, -1] for name in after.haul}
+    assert added == pytest.approx({"organic": 0, "paper": 6})
+
+
+@pytest.mark.parametrize(("last_year", "lifetime"), [(2031, 20), (2040, 20), (2034, 3), (2033, 2)])
+def test_a_building_that_must_close_is_paid_for_by_then(world, build, last_year, lifetime):
+    world.edit("carbon_price = 100", f"lifetime = {lifetime}")
+    world.edit("build_years = [2030]", "build_years = [2028, 2030]")
+    world.write_sites(f"brief,B,14.6,41.6,,,,,,{last_year}\n")
+    units = by_id(build().sites)["brief"].units
+    for year in (2028, 2030):
+        unit = next(unit for unit in units if unit.may_be_built_in(year))
+        paid = sum((unit.fixed_cost - 5e4) / 1.04 ** (later + 1 - year) for later in range(year, last_year + 1))
+        built = sum(2e6 / 1.04 ** (start - year) for start in range(year, min(last_year, 2034) + 1, lifetime))
+        assert paid == pytest.approx(built)
 
 
 def test_each_fraction_has_its_own_plants_prices_and_payload(world, build):
@@ -101,8 +164,12 @@ def test_a_full_truck_costs_its_round_trip_and_an_outlet_needs_no_road(world, bu
     world.write_sites("far,Far,14.6,45.5,outlet,existing,organic,,,\n")
     network = build()
     assert 5 < haul(network, "070003", "f2") < haul(network, "070003", "f1") < 12
-    assert haul(network, "070003", "away") == pytest.approx(haul(network, "070003", "f2") + 2 * 300 * 1.2 / 24)
-    assert haul(network, "070003", "far") - haul(network, "070003", "f2") == pytest.approx(1.3 * 436 / 10, rel=0.01)
+    # The town with most waste is the loading place, so it has only its stops, the fee and the trailer.
+    stops = haul(network, "070003", "away") - 10 - 2 * 300 * 1.2 / 24
+    assert stops == pytest.approx((15 + 20) * 45 / 60 / 8, rel=0.05)
+    assert haul(network, "070001", "away") > haul(network, "070003", "away") + 3
+    assert haul(network, "070003", "far") - 10 - stops == pytest.approx(1.3 * 442 / 10, rel=0.01)
+    assert "most waste: Città Bassa." in " ".join(NetworkProvenance.of(network).assumed)
     assert np.isinf(network.haul["organic"].cost[len(network.clients) :]).all()
 
 
@@ -129,8 +196,8 @@ def test_periods_are_discounted_and_share_their_year_by_scenario_and_season(worl
 @pytest.mark.parametrize(
     ("setting", "factors"),
     [
-        ("growth = 0.02", [1.02**4, 1.02**7]),
-        ("collection_target = { 2030 = 0.71 }", [0.62 / 0.5, 0.71 / 0.5]),
+        ("growth = 0.02", [1.02**years for years in range(4, 12)]),
+        ("collection_target = { 2030 = 0.71 }", [0.62 / 0.5, 0.65 / 0.5, 0.68 / 0.5, 0.71 / 0.5]),
         ("collection_target = { 2030 = 0.4 }", [1, 1]),
     ],
 )
@@ -142,10 +209,65 @@ def test_demand_follows_growth_or_a_target(world, build, setting, factors):
 def test_a_forecast_is_interpolated_and_a_hand_over_follows_it(world, build):
     world.add('[forecast]\nfile = "forecast.csv"\n[clients]\nhand_over = { "070007" = "070005" }')
     table(world, "forecast.csv", "name,year,organic\nSant'Elia,2031,3720\nIsola,2027,200\n")
+    network = build()
+    assert [period.label for period in network.periods] == [
+        "2027",
+        "2027 (2028)",
+        "2027 (2029)",
+        "2030",
+        "2030 (2031-2034)",
+    ]
+    clients = by_id(network.clients)
+    assert clients["070001"].tonnes["organic"] == pytest.approx([3320, 3420, 3520, 3620, 3720])
+    assert clients["070005"].tonnes["organic"] == pytest.approx([2390] * 5)
+    assert clients["070002"].tonnes["organic"] == pytest.approx([731] * 5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,year,organic\nRipa,2030,2000\n",
+        "name,year,organic,paper\nRipa,2030,2000,\nFonte,2020,1,1\n",
+        "name,year,fraction,tonnes\nRipa,2030,organico,2000\nMonte,2029,carta,200\n",
+    ],
+)
+def test_what_a_forecast_leaves_out_follows_the_growth(world, build, text):
+    world.edit("horizon = 2034", "horizon = 2030\ngrowth = 0.02")
+    world.add(f'[forecast]\nfile = "t.csv"\n{PAPER}')
+    table(world, "t.csv", text)
     clients = by_id(build().clients)
-    assert clients["070001"].tonnes["organic"] == pytest.approx([3320, 3620])
-    assert clients["070005"].tonnes["organic"] == pytest.approx([2390, 2390])
-    assert clients["070002"].tonnes["organic"] == pytest.approx([731, 731])
+    assert clients["070004"].tonnes["organic"][-1] == 2000
+    assert [clients[town].tonnes["paper"][-1] for town in ("070004", "070005")] == pytest.approx(
+        [730 * 1.02**7, 1095 * 1.02**7]
+    )
+
+
+def test_every_table_follows_a_town_through_its_merger(world, build):
+    headings = "Codice Comune;Denominazione Comune;Codice del Comune associato alla variazione"
+    mergers = f"{headings};Denominazione Comune associato alla variazione\n"
+    mergers += "070090;Vecchio;070004;Ripa\n070091;Antico;070004;Ripa\n"
+    world.write(world.raw / "boundaries" / "comuni-soppressi.csv", mergers)
+    world.add('[areas]\nfile = "a.csv"\n[seasons]\nmonths = 3\nfile = "s.csv"\n[forecast]\nfile = "f.csv"')
+    others = "".join(f"{code},West\n" for code in ORGANIC if code != "070004")
+    table(world, "a.csv", f"istat,ato\n070090,East\n070091,East\n{others}")
+    table(world, "s.csv", "comune,fattore\nVecchio,2\n")
+    table(world, "f.csv", "istat,anno,organico\n070090,2027,900\n070091,2027,600\n")
+    ripa = by_id(build().clients)["070004"]
+    assert (ripa.area, ripa.tonnes["organic"][:2]) == ("East", pytest.approx([1000, 3000]))
+    table(world, "a.csv", f"istat,ato\n070090,East\n070091,West\n{others}")
+    with pytest.raises(InputError, match=r"row 3.*Ripa is also in row 2, with another area"):
+        build()
+
+
+def test_a_provinces_total_is_not_taken_for_its_capitals(world, build):
+    path = next(world.raw.glob("boundaries/*.geojson"))
+    world.write(path, path.read_text().replace("Campobasso", "Fonte"))
+    world.add('[forecast]\nfile = "t.csv"')
+    table(world, "t.csv", "name,year,organic\nFonte,2030,2500\n")
+    assert by_id(build().clients)["070005"].tonnes["organic"][-1] == 2500
+    table(world, "t.csv", "name,year,organic\nFonte,2030,12500\n")
+    with pytest.raises(InputError, match="seem to be the total of its province"):
+        build()
 
 
 def test_areas_ties_bars_and_the_longest_haul(world, build):
@@ -185,6 +307,7 @@ def test_the_record_says_which_layer_ruled_out_which_site(world, build):
         ("x,X,14.6,41.6,dump,,,,,", "row 5, column 'kind': 'dump' is not plant, transfer or outlet"),
         ("x,X,14.6,41.6,,,organic papre,,,", "column 'accepts': 'papre' is not one of the fractions"),
         ("x,X,14.6,41.6,transfer,,,,,", "a new transfer station needs transfer.sizes"),
+        ("ispra-070099,X,14.6,41.6,,,,900,,", "row 5: 070099 in the id 'ispra-070099' is not the code of a town"),
         ("x,X,14.6,41.6,,,,,,31", "column 'last_year': 31 is not a year"),
     ],
 )
@@ -205,7 +328,22 @@ def test_a_wrong_site_is_named(world, build, row, message):
         (f'[forecast]\nfile = "t.csv"\n{PAPER}', "name,year,tonnes\nRipa,2030,3\n", "have the same tonnes"),
         ('[rules]\ntied = { Ripa = ["f9"] }', "", "rules.tied.Ripa: 'f9' is not a site"),
         ('[rules]\nbarred = { Roma = ["f1"] }', "", "'Roma' is not one of the towns"),
-        ("[areas]\nmax_leaving = { 2032 = 0.1 }", "", "can begin only in one of 2027, 2030"),
+        ("[areas]\nmax_leaving = { 2052 = 0.1 }", "", "2052 is after the horizon"),
+        ('[areas]\nfile = "t.csv"', "name,area\nFonte,A\nRipa,n.d.\n", "row 3, column 'area': Ripa has no area"),
+        ('[areas]\nfile = "t.csv"', "name,area\nFonte,ATO 1\nRipa,ATO01\n", "row 3, .*'ATO01' is nearly 'ATO 1'"),
+        (FORECAST, "name,year,organic\nRipa,2030,1500000\n", "year 2030: .* in Ripa .* is implausible"),
+        (FORECAST, "name,year,organic\nRipa,2030,4\n", "implausible for towns that have 1,460.0 t"),
+        (FORECAST, "code,name,year,organic\n007004,Ripa,2030,900\n", "row 2, .* Ripa in Molise is 070004"),
+        (FORECAST, "code,year,organic\n070001,2030,900\n007004,2030,900\n", "row 3, .*not a code of Molise"),
+        (FORECAST, "name,year,organic\nRipa,30,900\n", "row 2, column 'year': 30 is not a year"),
+        (FORECAST, "name,year,organic\nRipa,2020,900\n", "no tonnes for the year of the waste data, 2023, or later"),
+        (FORECAST, "name,year,organic\nRipa (provincia),2030,900\n", "not municipalities of the region"),
+        (FORECAST, "name,year,umido\nRipa,2030,900\n", "it has food, but the study plans organic"),
+        (f"{FORECAST}\n{PAPER}", "name,year,organic,papr\nRipa,2030,900,500\n", "the column 'papr' is not known"),
+        ("[rules]\nbudget = 200.000", "", "rules.budget: it is read as 200; if you mean thousands, write 200_000"),
+        ("[rules]\nbudget = 200", "", "a budget of EUR 200 builds nothing"),
+        (PAPER.replace("10000", "100.000"), "", r"sizes\[0\].capacity: it is read as 100"),
+        ('[sources]\nosm = "ftp://me:hush@host/x"', "", r"sources.osm: must be a URL .* no spaces$"),
         (PAPER.replace("paper]", "food]"), "", "organic and food would count the same waste twice"),
     ],
 )

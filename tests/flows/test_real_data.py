@@ -11,9 +11,14 @@ import shapely
 
 from cernita import read_results
 from flows.settings.study import find_study
+from geo.plants.listed import listed_plants
 from geo.provenance import Provenance
+from geo.regions import REGIONS
 from geo.roads.osrm.client import OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
+from geo.sources import RawData
+from geo.waste_data.mergers import read_changes
+from geo.waste_data.towns import Towns
 from optim.check import write_plan
 from optim.instance import read_instance, write_instance
 from optim.network.model import read_network
@@ -85,16 +90,32 @@ def test_all_of_lazio_accounts_for_every_tonne_and_its_times_are_near_istats(hom
 
 
 def test_lazio_organic_rebuilds_its_bundled_network_and_routing_confirms_its_haulage(home, cernita, referee):
-    said = " ".join(cernita("run", "lazio-organic", "--time-limit", 30).said.split())
+    cernita("run", "lazio-organic", "--time-limit", 30)
     results = read_results(home / "data" / "processed" / "lazio-organic")
     assert referee(results.folder)
     assert results.network.digest == read_network(find_study("lazio-organic").with_name("network.json.gz")).digest
-    assert "has no composting plants" in said
-    existing = results.facilities.query("year == 2027 and kind == 'digester'")
-    assert existing["capacity_t_year"].sum() == 189_529
+    existing = results.facilities.query("year == 2027 and kind != 'outlet'")
+    assert existing.groupby("accepts")["capacity_t_year"].sum().to_dict() == {"food": 203_033, "green": 128_025}
     haulage = results.haulage
     assert haulage["estimated_eur_year"].sum() == pytest.approx(haulage["routed_eur_year"].sum(), rel=0.1)
     assert haulage.query("waste_t_year > 10_000")["error_pct"].abs().max() < 20
+
+
+@pytest.mark.parametrize("year", [2023, 2024])
+def test_every_listed_plant_of_every_region_matches_its_municipality(raw, year):
+    kinds = "composting", "integrated", "digestion"
+    with (raw / "checks" / "plants_located.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row["year"] == str(year) and row["kind"] in kinds]
+    sources = RawData(raw)
+    found = set()
+    for region in REGIONS:
+        path = sources.boundaries(region)
+        areas = pyogrio.read_dataframe(path, read_geometry=False)
+        names = dict(zip(areas["com_istat_code"], areas["name"], strict=True))
+        provinces = dict(zip(areas["com_istat_code"].str[:3], areas["prov_name"], strict=True))
+        towns = Towns(names, provinces, lambda: read_changes([sources.mergers()]))
+        found.update(listed_plants(sources.plants(year), region, ["organic"], towns, None, "stop").plants)
+    assert found == {row["istat"] for row in rows}
 
 
 def test_umbria_from_init_to_geopackage(home, cernita, referee):

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 import requests
@@ -70,16 +71,22 @@ def test_a_schedule_fires_does_nothing_and_then_rebuilds(world, spawn, stand_in,
         without=["PREFECT_API_URL", "CERNITA_OFFLINE", "PREFECT_LOGGING_LEVEL"],
     )
     api = re.search(r"UI: (\S+)", read_until(server, "Prefect's UI"))[1] + "/api"
+    password = Path(read_until(server, "password in").rpartition("password in ")[2].strip())
+    secret = tuple(password.read_text().strip().split(":"))
+    assert not (password.stat().st_mode | password.parent.stat().st_mode) & 0o077
+    assert requests.post(f"{api}/deployments/filter").status_code == 401
+    foreign = requests.get(f"{api}/health", headers={"Origin": "https://elsewhere.example"})
+    assert "access-control-allow-origin" not in foreign.headers
     log = ThreadPoolExecutor(1).submit(server.stdout.read)
 
     def summaries():
-        return "".join(artifact["data"] for artifact in requests.post(f"{api}/artifacts/filter").json())
+        return "".join(artifact["data"] for artifact in requests.post(f"{api}/artifacts/filter", auth=secret).json())
 
     eventually(lambda: "Nothing new" in summaries(), 300, pause=1)
     assert tonnes(world) == total
     eventually(lambda: "Facilities that change" in summaries(), 300, pause=1)
     assert tonnes(world) == pytest.approx(1.1 * total)
-    assert all(run["auto_scheduled"] for run in requests.post(f"{api}/flow_runs/filter").json())
+    assert all(run["auto_scheduled"] for run in requests.post(f"{api}/flow_runs/filter", auth=secret).json())
     server.send_signal(signal.SIGINT)
     server.wait(120)
     assert "Traceback" not in log.result()

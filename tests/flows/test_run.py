@@ -97,6 +97,10 @@ def test_sources_are_downloaded_and_another_server_can_route(world, cernita, onl
 def test_without_sources_the_bundled_instance_stands_in_and_says_so(world, cernita):
     cernita("run", world.study, "--bundle")
     shutil.rmtree(world.raw)
+    real = world.results()
+    assert "built from the sources stay as they are" in cernita("run", world.study, status=1).said
+    assert world.results() == real
+    shutil.rmtree(world.out)
     assert "The sources could not be reached" in cernita("run", world.study, "--seed", 1).said
     assert set(layer(world, "routes")["drawn_as"]) == {"straight lines"}
     assert "could not be reached" in layer(world, "run").to_csv()
@@ -108,10 +112,32 @@ def test_without_sources_the_bundled_instance_stands_in_and_says_so(world, cerni
     assert world.results() == before
 
 
+def test_a_source_that_is_reached_and_refused_is_not_replaced_by_the_bundle(world, cernita, online):
+    cernita("run", world.study, "--bundle")
+    (world.raw / "ispra" / "2023-italy.csv").unlink()
+    online.replies["/waste"] = (403, b"")
+    assert "HTTP 403" in cernita("run", world.study, "--out", "new", status=1).said
+    assert not (world.home / "new" / "plan.json").exists()
+
+
+def test_the_results_of_a_study_are_kept_when_another_or_a_solve_replaces_them(world, cernita):
+    cernita("run", world.study)
+    assert "are kept in" not in cernita("run", world.study, "--seed", 1).said
+    world.edit('name = "corner"', 'name = "other"')
+    assert "are kept in" in cernita("run", world.study, "--out", world.out).said
+    solve = "solve", world.out / "instance.json", "--out", world.out, "--iterations", 300
+    assert "are kept in" in cernita(*solve).said
+    assert "are kept in" not in cernita(*solve).said
+    assert len(list(world.out.glob("history/*/plan.json"))) == 2
+
+
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(world, cernita, tmp_path):
     cernita("init", "Molise", "new", "--fraction", "glass", "--clients", 4)
     assert "PROPOSAL" in (tmp_path / "new" / "study.toml").read_text()
     cernita("run", "new/study.toml", world.study, "--iterations", 2000, "--out", "both")
+    assert json.loads((tmp_path / "both" / "molise-glass" / "instance.json").read_text())["rules"][
+        "service_at_facilities"
+    ]
     assert len(json.loads((tmp_path / "both" / "molise-glass" / "plan.json").read_text())["clusters"]) == 4
     assert (tmp_path / "both" / "corner" / "results.gpkg").exists()
     assert "exists already" in cernita("init", "molise", "new", status=2).said

@@ -18,16 +18,16 @@ import pytest
 from geo.results import workbook, xlsx
 from geo.results.export import export, stored_shapes
 from geo.results.maps.colours import colours_of
-from geo.results.maps.main_roads import read_main_roads
 from geo.results.maps.shapes import Shapes
 from geo.results.tabular.tables import ResultTables
+from geo.roads.main_roads import read_main_roads
 from optim.plan import Plan
 from tests.conftest import need
 from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 MODEL_NEUTRAL = (
-    "xlsx maps.colours maps.main_roads maps.base_map maps.labels maps.picture gis.qml gis.writer gis.user_edits "
+    "xlsx maps.colours maps.base_map maps.labels maps.picture gis.qml gis.writer gis.user_edits "
     "page.plotly_json page.rendering"
 )
 RELEASED_COLUMNS = {

@@ -141,3 +141,25 @@ def test_a_client_without_a_row_for_the_year_is_kept_and_named(tmp_path, caplog)
     clients = read_clients(tmp_path / "clients.csv", [2023])
     assert {client.name: client.tonnes for client in clients} == {"Borgo": 50, "Alba": None}
     assert "planned with no waste, for want of a value: Alba" in caplog.text
+
+
+BY_CHANNEL = """code,Comune,Frazione,Canale,EER,Quantità (t)
+070001,Alba,Carta,Gestore,200101,70
+070001,Alba,Carta,Comunale,200101,9.5
+"""
+
+
+def test_rows_that_another_column_tells_apart_add_up(waste):
+    assert waste(BY_CHANNEL)[0] == {"Alba": 79.5}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("Comunale", "Gestore"), ("Comunale", "Totale"), ("Comunale", ""), ("Canale", "Scenario")]
+)
+def test_rows_that_may_count_the_same_waste_are_refused(waste, old, new):
+    assert "is also in row 2" in waste(BY_CHANNEL.replace(old, new), status=2)[1]
+
+
+def test_one_village_in_kg_is_found_though_the_total_is_plausible(waste):
+    table = "code,name,population,paper\n070001,Alba,900000,54000\n070002,Borgo,300,18000\n"
+    assert "18,000.0 t of paper a year in Borgo from 300 people is implausible" in waste(table, status=2)[1]

@@ -25,7 +25,7 @@ from tests.instances import scattered, steps
 
 ITALIAN = language_of("it")
 TOO_SMALL = Message.of("facilities_too_small", capacity=tonnes(70, 7), demand=tonnes(8404.2, 7))
-WITHOUT_WORDS = {"tonnes", "changes", "broken_rules"}
+WITHOUT_WORDS = {"tonnes", "changes", "named_period", "broken_rules"}
 
 
 def example(code):

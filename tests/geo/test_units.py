@@ -174,3 +174,17 @@ def test_a_known_table_in_any_form_gives_its_total_or_a_refusal(tmp_path):
             assert found == pytest.approx(sum(tonnes)), (rows, separator)
             outcomes["read"] += 1
     assert min(outcomes.values()) > 200
+
+
+def test_a_unit_that_only_a_number_format_shows_must_be_written_in_the_heading(tmp_path):
+    def tonnes(title):
+        with xlsxwriter.Workbook(tmp_path / "table.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["Comune", title])
+            sheet.write(1, 0, "Alba")
+            sheet.write(1, 1, 500, book.add_format({"num_format": '#,##0 "q.li"'}))
+        return read_waste(tmp_path / "table.xlsx", "paper", own=TableOptions())[0].tonnes
+
+    assert tonnes("Carta (q)") == 50
+    with pytest.raises(BadFileError, match=r"the workbook's cells show 'q\.li'"):
+        tonnes("Carta")

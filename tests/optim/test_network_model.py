@@ -79,7 +79,9 @@ def region(seed, clients=40, sites=8):
         ("haul.organic.cost", [[1], [3]], "haul.organic.cost: 2 rows of 1 columns, but it needs 3 rows"),
         ("haul.organic.cost.1", [1, 2], "haul.organic.cost: row 1 must hold 1 numbers"),
         ("haul.organic.cost.1.0", "3", "haul.organic.cost: row 1, column 0"),
-        ("version", 2, "reads up to version 1"),
+        ("version", 3, "reads up to version 2"),
+        ("sites.0.units.1.yields", {"organic": {"rejects": 0.1}}, "cannot plan with `yields`"),
+        ("rules.split_above", 0, "cannot plan with `split_above`"),
     ],
 )
 def test_a_wrong_field_is_named(tmp_path, path, value, message):
@@ -91,9 +93,17 @@ def test_a_wrong_field_is_named(tmp_path, path, value, message):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        ("clients.0.tonnes.organic", [60, 0], "too small, even if all are built.* 15 t a year of organic .* in 2026 to 2029$"),
+        (
+            "clients.0.tonnes.organic",
+            [60, 0],
+            "too small, even if all are built.* 15 t a year of organic .* in 2026 to 2029$",
+        ),
         ("haul.organic.cost.1.0", None, "reach of port.*10 t a year of organic from area B in 2026 to 2029; 20 t"),
-        ("periods.1.max_leaving", 0.25, r"max_leaving holds in each season.*: 15 t a year of organic from area B in 2030$"),
+        (
+            "periods.1.max_leaving",
+            0.25,
+            r"max_leaving holds in each season.*: 15 t a year of organic from area B in 2030$",
+        ),
         ("sites.0.max_new", 1, r"\(max_new\).*: 20 t a year of organic from area . in 2030$"),
         ("rules.budget", 4, "budget of 4.* t a year of organic from area . in 2030$"),
     ],
@@ -147,3 +157,31 @@ def test_gurobi_gives_the_same_optimum(monkeypatch):
     on_highs = cernita.solve_network(region(2, sites=5), gap=0)
     monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
     assert cernita.solve_network(region(2, sites=5), gap=0).objective == pytest.approx(on_highs.objective)
+
+
+def test_a_unit_opens_only_in_its_build_years():
+    network = Network(**changed("sites.0.units.1.build_years", [2026]))
+    plan = cernita.solve_network(network, gap=0)
+    assert (network.version, Network(**NETWORK).version) == (2, 1)
+    assert [(build.unit, build.year) for build in plan.builds] == [("one", 2026), ("two", 2026)]
+    late = cernita.solve_network(Network(**NETWORK), gap=0)
+    with pytest.raises(cernita.BrokenPlanError, match="unit two of west cannot open in 2030"):
+        cernita.check_network(network, late)
+
+
+def test_an_objective_near_zero_is_stated_exactly():
+    sites = [{"id": "buyer", "units": [{"name": "u", "existing": True, "fixed_cost": 7e6, "accepts": {"a": -7e3}}]}]
+    clients = [{"id": f"c{i}", "tonnes": {"a": [(1000 - 1e-4) / 7]}} for i in range(7)]
+    network = Network(periods=[{"year": 2030}], clients=clients, sites=sites, haul={"a": {"cost": [[0]] * 8}})
+    assert cernita.solve_network(network).objective == pytest.approx(0.7, abs=1e-4)
+
+
+def test_a_network_beyond_a_limit_of_size_is_refused():
+    periods = [{"year": 2000 + year} for year in range(50)]
+    units = [{"name": str(number), "accepts": {"a": 1}} for number in range(500)]
+    clients = [{"id": "c", "tonnes": {"a": [1] * 50}}]
+    network = Network(
+        periods=periods, clients=clients, sites=[{"id": "s", "units": units}], haul={"a": {"cost": [[1], [1]]}}
+    )
+    with pytest.raises(cernita.InputError, match="units times years are 25,000, and the limit is 20,000"):
+        cernita.solve_network(network)

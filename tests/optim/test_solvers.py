@@ -95,3 +95,13 @@ def test_a_licence_that_fails_is_a_warning(monkeypatch, fresh_gurobi, caplog):
     monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
     with pytest.raises(CernitaError, match="licence failed: License expired"):
         route(scattered(0, 3), effort=steps(), engine="milp")
+
+
+def test_a_row_that_highs_refuses_is_an_error(monkeypatch):
+    monkeypatch.setenv("CERNITA_SOLVER", "highs")
+    model = Model()
+    variable = model.variable(integer=True)
+    model.at_least([(variable, 1e16)], 2e16)
+    model.minimise([(variable, 1)])
+    with pytest.raises(CernitaError, match="HiGHS refused"):
+        model.solve(steps())

@@ -3,7 +3,7 @@
 1. `inputs` reads the study's table of sites, and locates ISPRA's list of plants.
 2. `sites` joins those two, and rules out the new sites that are too near to protected land.
 3. `areas` gives each town and site its province or the user's area.
-4. `future` lists the periods, and forecasts each town's tonnes in them.
+4. `periods` lists the modelled years and their periods, and `future` forecasts each town's tonnes in them.
 5. `units` gives each site its existing unit, or the sizes that can be built.
 6. `haulage` estimates the cost of moving a tonne.
 7. `provenance` records what was measured and what was assumed.

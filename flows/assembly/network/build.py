@@ -1,23 +1,25 @@
 """Assembles the network, and applies the authority's ties and bars to its hauls."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import geopandas as gpd
 import numpy as np
 from pydantic import ValidationError
 
 from flows.assembly.network.areas import site_areas, town_areas
-from flows.assembly.network.future import Outlook, by_client, demand_states, most_likely
+from flows.assembly.network.future import Outlook, by_client
 from flows.assembly.network.haulage import Haulage
 from flows.assembly.network.inputs import NetworkInputs
-from flows.assembly.network.sites import Site, Sites
-from flows.assembly.network.units import network_site
+from flows.assembly.network.periods import modelled_years, periods_of, routed_state
+from flows.assembly.network.sites import Site, Sites, usual_id
+from flows.assembly.network.units import further_emissions, network_site
 from flows.assembly.selection import Selection
 from geo.errors import BadFileError
 from geo.provenance import NetworkProvenance
 from geo.roads.matrices import Matrices
 from geo.text import listed
-from geo.waste_data.town_table import TownFinder
+from geo.waste_data.towns import Towns
 from optim.files import describe
 from optim.network.model import Network
 
@@ -27,6 +29,7 @@ _DECIMALS = 4  # of a tonne
 def assemble_network(
     inputs: NetworkInputs,
     places: gpd.GeoDataFrame,
+    towns: Towns,
     selection: Selection,
     sites: Sites,
     outlook: Outlook,
@@ -35,40 +38,39 @@ def assemble_network(
 ) -> Network:
     """Return the study's network. Each client's haul rates are those for its tonnes in the period that is routed."""
     study = inputs.study
-    if all(site.kind == "outlet" for site in sites.usable):
-        raise BadFileError(
-            f"{study.facilities.file}: no plant or transfer station is left, so there is nothing to plan"
-        )
-    assert inputs.files.boundaries is not None
-    names = dict(zip(places["id"], places["name"], strict=True))
-    towns = [selection.municipality(client.id) for client in selection.clients]
-    areas = town_areas(study.areas, inputs.files.boundaries, names, dict.fromkeys(towns))
+    if not sites.usable:
+        raise BadFileError(f"{study.facilities.file}: no plant, station or outlet is left, so there is nothing to plan")
+    served = [selection.municipality(client.id) for client in selection.clients]
+    areas = town_areas(study.areas, towns, dict.fromkeys(served))
     areas_of_sites = site_areas(sites.usable, places, areas)
 
-    states = list(demand_states(study))
-    periods = [state.period for state in states]
-    by_period = [by_client(outlook.tonnes(state), selection) for state in states]
+    years = modelled_years(study, sites.usable)
+    yearly = cache(outlook.yearly)
+    periods = list(periods_of(study, years, yearly))
+    by_period = [by_client(outlook.in_state(yearly(year), state), selection) for _, year, state in periods]
     tonnes = {name: np.array([table[name] for table in by_period]).round(_DECIMALS) for name in study.fractions}
     clients = [
         {"id": client.id, "name": client.name, "lon": client.lon, "lat": client.lat, "area": areas[town]}
         | {"tonnes": {name: amounts[:, column].tolist() for name, amounts in tonnes.items()}}
-        for column, (client, town) in enumerate(zip(selection.clients, towns, strict=True))
+        for column, (client, town) in enumerate(zip(selection.clients, served, strict=True))
     ]
 
-    haulage = Haulage(study, matrices, [client.id for client in selection.clients], sites.usable)
-    rules = _TownRules(inputs, names, towns, sites)
-    routed = most_likely(periods, study.routed_year)
+    network_sites = [network_site(study, site, areas_of_sites[site.id], years) for site in sites.usable]
+    haulage = Haulage(study, matrices, selection, sites.usable)
+    rules = _TownRules(inputs, towns, served, sites)
+    routed = by_client(outlook.in_state(yearly(study.routed_year), routed_state(study)), selection)
     haul = {}
     for name, fraction in study.fractions.items():
-        typical = np.where(tonnes[name][routed] > 0, tonnes[name][routed], tonnes[name].max(axis=0))
+        typical = np.where(routed[name] > 0, routed[name], tonnes[name].max(axis=0))
         rates = haulage.rates(fraction, typical)
         rates.cost[: len(clients)][rules.forbidden(name)] = np.inf
+        rates.emissions[:] += [further_emissions(study, site, name) for site in network_sites]
         haul[name] = rates._asdict()
     parts = {
         "name": study.name,
-        "periods": periods,
+        "periods": [period for period, _, _ in periods],
         "clients": clients,
-        "sites": [network_site(study, site, areas_of_sites[site.id]) for site in sites.usable],
+        "sites": network_sites,
         "rules": {"budget": study.rules.budget, "carbon_price": study.money.carbon_price / 1000},
         "provenance": provenance.model_dump(mode="json"),
         "haul": haul,
@@ -80,12 +82,12 @@ def assemble_network(
 
 
 class _TownRules:
-    """The sites to which each client is tied, and those from which it is barred. `towns` has each client's town."""
+    """The sites to which each client is tied, and those from which it is barred. `served` has each client's town."""
 
-    def __init__(self, inputs: NetworkInputs, names: Mapping[str, str], towns: Sequence[str], sites: Sites) -> None:
+    def __init__(self, inputs: NetworkInputs, towns: Towns, served: Sequence[str], sites: Sites) -> None:
         self._path = inputs.path
-        self._finder = TownFinder(names)
-        self._towns = np.array(towns)
+        self._towns = towns
+        self._served = np.array(served)
         self._sites: Sequence[Site] = sites.usable
         usable = [site.id for site in sites.usable]
         self._tied = self._cells("tied", inputs.study.rules.tied, usable)
@@ -93,9 +95,10 @@ class _TownRules:
 
     def _cells(self, setting: str, rule: Mapping[str, Sequence[str]], known: Sequence[str]) -> np.ndarray:
         """Return whether a rule names each pair of a client and a site."""
-        cells = np.zeros((len(self._towns), len(self._sites)), bool)
-        for town, sites in rule.items():
-            rows = self._towns == self._finder.find(town)
+        cells = np.zeros((len(self._served), len(self._sites)), bool)
+        for town, typed in rule.items():
+            sites = [usual_id(site, self._towns) for site in typed]
+            rows = self._served == self._towns.find(town)
             if not rows.any():
                 raise BadFileError(f"{self._path}: rules.{setting}: {town!r} is not one of the towns that are served")
             if unknown := [site for site in sites if site not in known]:

@@ -1,55 +1,22 @@
-"""Lists a study's periods, and forecasts each client's tonnes in them."""
+"""Forecasts each client's tonnes in any year, scenario and season."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from flows.assembly.network.periods import PEAK, DemandState
 from flows.assembly.selection import Selection
-from flows.settings.network import NetworkStudy, Scenario, Seasons
+from flows.settings.network import NetworkStudy, Seasons
 from geo.errors import BadFileError
 from geo.waste_data.fractions import is_collected_separately
-from geo.waste_data.town_table import TownFinder, TownTable
-from optim.network.model import Period
+from geo.waste_data.town_table import TownTable
+from geo.waste_data.towns import Towns
 
 _FACTOR_HEADINGS = ("factor", "fattore", "peak factor", "seasonal factor", "fattore di punta", "coefficiente")
-_ONLY_SCENARIO = Scenario(name="-", factor=1, probability=1)
-PEAK, OFF_PEAK = "peak", "off-peak"
-
-
-class DemandState(NamedTuple):
-    """A period, with the factor of its scenario and its season, which is None in a study without seasons."""
-
-    period: Period
-    factor: float
-    season: str | None
-
-
-def demand_states(study: NetworkStudy) -> Iterator[DemandState]:
-    """Yield a state for each year, scenario and season. The years before anything can open have no scenarios."""
-    future = study.future
-    seasons: dict[str | None, float] = {None: 1}
-    if study.seasons:
-        seasons = {OFF_PEAK: 1 - study.seasons.share, PEAK: study.seasons.share}
-    for year, last in future.spans.items():
-        years = sum(math.pow(1 + study.money.discount_rate, future.start - later) for later in range(year, last + 1))
-        scenarios = (future.scenarios if year in future.build_years else ()) or (_ONLY_SCENARIO,)
-        certainty = sum(scenario.probability for scenario in scenarios)
-        for scenario in scenarios:
-            for season, share in seasons.items():
-                name = ", ".join(filter(None, [scenario.name if len(scenarios) > 1 else None, season]))
-                weight = years * share * scenario.probability / certainty
-                period = Period(year=year, name=name or None, weight=weight, max_leaving=study.areas.limit_in(year))
-                yield DemandState(period, scenario.factor, season)
-
-
-def most_likely(periods: Sequence[Period], year: int) -> int:
-    """Return the number of the period that has the greatest weight in a year."""
-    return max((n for n, period in enumerate(periods) if period.year == year), key=lambda n: periods[n].weight)
 
 
 @dataclass
@@ -65,17 +32,16 @@ class Outlook:
     forecasts: Mapping[int, pd.DataFrame] = field(default_factory=dict)
     peak_factors: Mapping[str, float] = field(default_factory=dict)
 
-    @property
-    def _data_year(self) -> float:
-        return float(np.mean(self.study.waste.years))
-
-    def tonnes(self, state: DemandState) -> pd.DataFrame:
-        """Return each municipality's tonnes in a period, at a yearly rate."""
-        year = state.period.year
-        tonnes = self._with_target(year) * math.pow(1 + self.study.future.growth, year - self._data_year)
+    def yearly(self, year: int) -> pd.DataFrame:
+        """Return each municipality's tonnes in a calendar year."""
+        tonnes = self._with_target(year) * math.pow(1 + self.study.future.growth, year - self.study.data_year)
         for fraction in tonnes if self.forecasts else ():
             tonnes[fraction] = self._forecast(fraction, year).fillna(tonnes[fraction])
-        return tonnes.mul(state.factor * self._season(state.season), axis=0)
+        return tonnes
+
+    def in_state(self, yearly: pd.DataFrame, state: DemandState) -> pd.DataFrame:
+        """Return a year's tonnes in one of its scenarios and seasons, at a yearly rate."""
+        return yearly.mul(state.factor * self._season(state.season), axis=0)
 
     def _with_target(self, year: int) -> pd.DataFrame:
         """Return the measured tonnes, after each town that is below the target for separate collection has met it.
@@ -85,10 +51,11 @@ class Outlook:
         """
         measured = self.measured
         tonnes = measured[list(self.study.fractions)].copy()
-        targets = {year: share for year, share in self.study.future.collection_target.items() if year > self._data_year}
+        data_year = self.study.data_year
+        targets = {year: share for year, share in self.study.future.collection_target.items() if year > data_year}
         if not targets:
             return tonnes
-        years = [self._data_year, *sorted(targets)]
+        years = [data_year, *sorted(targets)]
         weights = [np.interp(year, years, row) for row in np.eye(len(years))[1:]]
         shortfalls = ((targets[by] * measured["total"] - measured["sorted"]).clip(lower=0) for by in sorted(targets))
         extra = sum(weight * shortfall for weight, shortfall in zip(weights, shortfalls, strict=True))
@@ -103,9 +70,10 @@ class Outlook:
         """Return the user's figures, interpolated from the measured ones on. Beyond a town's last, they stay level."""
         known = pd.DataFrame({float(at): table[fraction] for at, table in self.forecasts.items()})
         known = known.reindex(self.measured.index).dropna(how="all")
-        known[self._data_year] = known.get(self._data_year, pd.Series(dtype=float)).combine_first(
-            self.measured[fraction]
-        )
+        if known.empty:
+            return pd.Series(np.nan, self.measured.index)
+        data_year = self.study.data_year
+        known[data_year] = known.get(data_year, pd.Series(np.nan, known.index)).fillna(self.measured[fraction])
         known = known.reindex(columns=sorted({*known.columns, float(year)}))
         return known.interpolate("index", axis=1, limit_direction="both")[float(year)].reindex(self.measured.index)
 
@@ -118,13 +86,13 @@ class Outlook:
         return peak if season == PEAK else (1 - seasons.share * peak) / (1 - seasons.share)
 
 
-def read_peak_factors(seasons: Seasons | None, names: Mapping[str, str]) -> dict[str, float]:
+def read_peak_factors(seasons: Seasons | None, towns: Towns) -> dict[str, float]:
     """Return the factors in the user's table, by the municipality's code."""
     if seasons is None or seasons.file is None:
         return {}
     table = TownTable(seasons.file, "factor", _FACTOR_HEADINGS, seasons.layer, seasons.options)
     factors = {}
-    for code, row in table.towns(TownFinder(names)):
+    for code, row in table.by_town(towns, lambda row: table.number(row, "factor")).items():
         factor = table.number(row, "factor")
         if factor is not None and factor * seasons.share > 1:
             cause = f"a factor above {1 / seasons.share:.3g} puts more than a year's waste into the peak"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from flows.assembly.data_record import data_record, unplaced_rows
 from flows.assembly.network.future import Outlook
+from flows.assembly.network.haulage import loading_places
 from flows.assembly.network.inputs import NetworkInputs
 from flows.assembly.network.sites import Sites
 from flows.assembly.selection import Selection
@@ -24,14 +25,15 @@ def network_record(
     """Return the provenance of a study's network."""
     study = inputs.study
     record = data_record(inputs, selection, waste.tonnes, unplaced_rows(waste), waste, _UNRECORDED_SETTINGS)
+    hauls = [*_of_hauls(study), *_of_loading(study, selection, sites)]
     own = {
         "measured": [*record.measured, *_measured(inputs)],
         "supplied": [*record.supplied, *_supplied(study, outlook)],
-        "assumed": [*_of_sites(sites), *_of_demand(study), *_of_money(study), *_of_hauls(study), *record.assumed],
-        "cautions": [*sites.listed.cautions, *_cautions(study, sites)],
+        "assumed": [*_of_sites(sites), *_of_demand(study), *_of_money(study), *hauls, *record.assumed],
+        "cautions": [*sites.cautions, *_cautions(study, sites)],
         "horizon": study.future.horizon,
         "plant_kinds": {name: fraction.plant for name, fraction in study.fractions.items()},
-        "site_kinds": sites.listed.kinds,
+        "site_kinds": sites.kinds,
         "treated": [site.id for site in sites.usable if site.id in sites.treated],
         "ruled_out": sites.ruled_out,
         "own_caution": study.caution,
@@ -47,14 +49,17 @@ def _measured(inputs: NetworkInputs) -> Iterator[Phrase]:
 
 def _supplied(study: NetworkStudy, outlook: Outlook) -> Iterator[Phrase]:
     yield Phrase("Sites, with any capacities, fees and years: as given in {file}.", file=study.facilities.file.name)
-    if study.forecast.file:
-        covered = {town for table in outlook.forecasts.values() for town in table.dropna(how="all").index}
-        yield Phrase(
-            "Future tonnes of {count:,} of the {total:,} municipalities: as given in {file}, and interpolated.",
-            count=len(covered),
-            total=len(outlook.measured),
-            file=study.forecast.file.name,
-        )
+    for fraction in study.fractions:
+        covered = {town for table in outlook.forecasts.values() for town in table[fraction].dropna().index}
+        if covered and study.forecast.file:
+            yield Phrase(
+                "Future tonnes of {fraction} in {count:,} of the {total:,} municipalities: as given in {file}, and "
+                "interpolated.",
+                fraction=FRACTION_NAMES[fraction],
+                count=len(covered),
+                total=len(outlook.measured),
+                file=study.forecast.file.name,
+            )
     if study.seasons and study.seasons.file:
         yield Phrase("Seasonal factors: as given in {file}.", file=study.seasons.file.name)
     if study.areas.file:
@@ -82,12 +87,13 @@ def _of_sites(sites: Sites) -> Iterator[Phrase]:
             "ISPRA gives neither capacities nor addresses. Unless the study corrects them, a plant's capacity is the "
             "municipal waste that it treated, including any from other regions, and it stands at its town's centre."
         )
+        yield Phrase("ISPRA's plants take no more food waste, and no more green waste, than they treated.")
     yield Phrase("Existing plants and outlets are paid by the tonne, and all of their capacity is open to the region.")
 
 
 def _of_demand(study: NetworkStudy) -> Iterator[Phrase]:
     future = study.future
-    yield Phrase("Each year of the plan stands for the years up to the next, with the same tonnes.")
+    yield Phrase("Every calendar year is planned with its own tonnes, plants and rules.")
     if future.growth:
         yield Phrase(
             "Without a forecast of its own, a town's waste changes by {growth:+.1%} a year.", growth=future.growth
@@ -95,7 +101,8 @@ def _of_demand(study: NetworkStudy) -> Iterator[Phrase]:
     else:
         yield Phrase("Without a forecast of its own, a town's total waste neither grows nor falls.")
     for year, share in sorted(future.collection_target.items()):
-        yield Phrase("Every town collects at least {share:.0%} separately by {year}.", share=share, year=str(year))
+        if year > study.data_year:  # The waste data shows what came of an earlier target.
+            yield Phrase("Every town collects at least {share:.0%} separately by {year}.", share=share, year=str(year))
     for scenario in future.scenarios:
         yield Phrase(
             "Scenario {name}: {factor:.0%} of the forecast from {year}, with a probability of {probability:.0%}.",
@@ -119,6 +126,10 @@ def _of_money(study: NetworkStudy) -> Iterator[Phrase]:
         "Buildings are paid off over {years:g} years at {interest:.1%}. All prices are the study's choices.",
         years=money.lifetime,
         interest=money.interest,
+    )
+    yield Phrase(
+        "A building that stays in use for longer is renewed at the same price, so its instalments go on. One that must "
+        "close sooner is paid off by its last year."
     )
     yield Phrase(
         "Later years are discounted by {rate:.1%} a year to {start}. Instalments after {horizon} are not counted.",
@@ -156,10 +167,7 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
         stop=study.clients.service_time,
         unload=trucks.unload_time,
     )
-    yield Phrase(
-        "Trailers cost EUR {km:.2f} a km and return empty. Waste for an outlet is loaded at the nearest site.",
-        km=trucks.trailer_cost_per_km,
-    )
+    yield Phrase("Trailers cost EUR {km:.2f} a km and return empty.", km=trucks.trailer_cost_per_km)
     for name, fraction in study.fractions.items():
         yield Phrase(
             "For {fraction}, a truck carries {payload:g} t and a trailer {trailer:g} t. Every town is emptied at least "
@@ -170,6 +178,8 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
             days=fraction.cycle_days,
             km=fraction.outlet_km,
         )
+    if study.areas.max_leaving and (study.seasons or study.future.scenarios):
+        yield Phrase("The limit on what leaves an area holds in each season and scenario.")
     if rules.max_haul:
         yield Phrase("No truck drives over {minutes:g} minutes from a town to its site.", minutes=rules.max_haul)
     if rules.max_trailer_haul:
@@ -179,4 +189,14 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
             "Towns that are tied to sites: {tied}. Towns that are barred from sites: {barred}.",
             tied=len(rules.tied),
             barred=len(rules.barred),
+        )
+
+
+def _of_loading(study: NetworkStudy, selection: Selection, sites: Sites) -> Iterator[Phrase]:
+    if any(site.kind == "outlet" for site in sites.usable):
+        yield Phrase(
+            "Waste for an outlet that passes through no transfer station is loaded onto trailers for EUR {fee:,.2f} a "
+            "tonne, which counts as haulage. That is done where a province has most waste: {places}.",
+            fee=study.transfer.loading_price,
+            places="; ".join(place.name for place in loading_places(selection)),
         )

@@ -1,47 +1,67 @@
 """Gives each site its units: the one that exists, or the sizes that can be built."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from flows.assembly.network.sites import Site
-from flows.settings.network import NetworkStudy, UnitSize
+from flows.settings.network import Finance, NetworkStudy, UnitSize
 from geo.provenance import capital_recovery_factor
 from optim.network.model import NetworkSite, NetworkUnit
 
 _OWN_SIZE = "custom"
 
 
-def network_site(study: NetworkStudy, site: Site, area: str | None) -> NetworkSite:
-    """Return a site with its units. A new plant may get as many units as the fractions that it accepts."""
+def network_site(study: NetworkStudy, site: Site, area: str | None, years: Sequence[int]) -> NetworkSite:
+    """Return a site with its units, for the modelled `years`. A new plant may get a unit for each of its fractions."""
     lon, lat = site.location or (None, None)
-    units = [_existing_unit(study, site)] if site.is_existing else list(_new_units(study, site))
+    if not site.is_existing:
+        units = [_with_fewest_rules(unit, years) for unit in _new_units(study, site)]
+    elif len(site.capacities) > 1:
+        units = [
+            _existing_unit(study, site, [name], tonnes, f"existing {name}") for name, tonnes in site.capacities.items()
+        ]
+    else:
+        capacity = next(iter(site.capacities.values()), site.capacity)
+        units = [
+            _existing_unit(study, site, site.accepts, capacity, "contract" if site.kind == "outlet" else "existing")
+        ]
     max_new = len(site.accepts) if site.kind == "plant" else 1
     return NetworkSite(
         id=site.id, name=site.name, lon=lon, lat=lat, kind=site.kind, area=area, units=tuple(units), max_new=max_new
     )
 
 
-def _existing_unit(study: NetworkStudy, site: Site) -> NetworkUnit:
-    """Return a unit that the authority pays by the tonne alone."""
-    fractions = [study.fractions[name] for name in site.accepts]
-    fees = {
-        "plant": [fraction.gate_fee for fraction in fractions],
-        "outlet": [fraction.outlet_fee for fraction in fractions],
-        "transfer": [study.transfer.gate_fee for _ in fractions],
-    }[site.kind]
-    emitters = [study.transfer] if site.kind == "transfer" else fractions
+def _existing_unit(
+    study: NetworkStudy, site: Site, accepts: Sequence[str], capacity: float | None, name: str
+) -> NetworkUnit:
+    """Return a unit that the authority pays by the tonne alone. It has the emissions of its cleanest fraction."""
+
+    def fee(fraction: str) -> float:
+        settings = study.fractions[fraction]
+        usual = {"plant": settings.gate_fee, "outlet": settings.outlet_fee, "transfer": study.transfer.gate_fee}
+        return usual[site.kind] if site.gate_fee is None else site.gate_fee
+
+    emitters = [study.transfer] if site.kind == "transfer" else [study.fractions[fraction] for fraction in accepts]
     return NetworkUnit(
-        name="contract" if site.kind == "outlet" else "existing",
+        name=name,
         existing=True,
-        capacity=site.capacity,
-        accepts={
-            name: fee if site.gate_fee is None else site.gate_fee for name, fee in zip(site.accepts, fees, strict=True)
-        },
-        emissions_per_tonne=float(np.mean([emitter.emissions_per_tonne for emitter in emitters])),
+        capacity=capacity,
+        accepts={fraction: fee(fraction) for fraction in accepts},
+        emissions_per_tonne=min(emitter.emissions_per_tonne for emitter in emitters),
         first_year=site.first_year,
         last_year=site.last_year,
     )
+
+
+def further_emissions(study: NetworkStudy, site: NetworkSite, fraction: str) -> float:
+    """Return the kg CO2e by which treating a fraction at a site exceeds the figure of a unit that it shares.
+
+    A unit has one figure for all its fractions, so the rest goes into the haul that leads to it.
+    """
+    units = [unit for unit in site.units if fraction in unit.accepts and site.kind != "transfer"]
+    return study.fractions[fraction].emissions_per_tonne - units[0].emissions_per_tonne if units else 0.0
 
 
 def _new_units(study: NetworkStudy, site: Site) -> Iterator[NetworkUnit]:
@@ -61,21 +81,41 @@ def _new_units(study: NetworkStudy, site: Site) -> Iterator[NetworkUnit]:
 def _new_unit(
     study: NetworkStudy, site: Site, size: UnitSize, name: str, prices: Mapping[str, float], emissions: float
 ) -> Iterator[NetworkUnit]:
-    """Yield the unit of one size, unless the site closes before anything can open."""
-    first_year = max(study.future.build_years[0], site.first_year or 0)
-    if first_year <= (site.last_year or first_year):
-        instalment = size.cost * capital_recovery_factor(study.money.interest, study.money.lifetime)
+    """Yield the unit of one size, or one for each build year if the site's last year gives them other instalments."""
+    last = math.inf if site.last_year is None else site.last_year
+    years = site.build_years(study)
+    instalments = {year: _instalment(study.money, last + 1 - year, study.future.horizon + 1 - year) for year in years}
+    is_alike = len({round(share, 12) for share in instalments.values()}) <= 1
+    for own_years in [years] if is_alike else [[year] for year in years]:
         yield NetworkUnit(
-            name=name,
+            name=name if is_alike else f"{name} {own_years[0]}",
             capacity=size.capacity,
             safety=size.capacity * study.facilities.safety_share,
             accepts=dict(prices) if site.gate_fee is None else dict.fromkeys(prices, site.gate_fee),
             cost=size.cost,
-            fixed_cost=round(instalment + size.running_cost, 2),
+            fixed_cost=round(size.cost * instalments[own_years[0]] + size.running_cost, 2),
             emissions_per_tonne=emissions,
-            first_year=first_year,
+            first_year=own_years[0],
             last_year=site.last_year,
+            build_years=tuple(own_years),
         )
+
+
+def _instalment(money: Finance, years_open: float, years_planned: int) -> float:
+    """Return a year's instalment as a share of the cost to build, for a unit that may run for `years_open`.
+
+    The unit is renewed whenever its lifetime ends within the plan. The instalments pay for each of those buildings in
+    full, by the end of the last one's lifetime or by the unit's last year, whichever comes first.
+    """
+    buildings = math.ceil(min(years_open, years_planned) / money.lifetime)
+    outlay = sum(math.pow(1 + money.interest, -renewal * money.lifetime) for renewal in range(buildings))
+    return outlay * capital_recovery_factor(money.interest, min(years_open, buildings * money.lifetime))
+
+
+def _with_fewest_rules(unit: NetworkUnit, years: Sequence[int]) -> NetworkUnit:
+    """Return the unit without `build_years` if they exclude no modelled year. Its file can then be of version 1."""
+    is_free = all(unit.may_be_built_in(year) for year in years if unit.may_run_in(year))
+    return unit.replace(build_years=None) if is_free else unit
 
 
 def _sizes(sizes: Sequence[UnitSize], capacity: float | None) -> Sequence[UnitSize]:
@@ -93,4 +133,5 @@ def _sizes(sizes: Sequence[UnitSize], capacity: float | None) -> Sequence[UnitSi
         return float(np.interp(capacity, capacities, [getattr(size, figure) for size in sizes]))
 
     costs = {figure: scale * between(figure) for figure in ("cost", "running_cost")}
-    return [UnitSize(name=_OWN_SIZE, capacity=capacity, cost_per_tonne=between("cost_per_tonne"), **costs)]
+    own = {"name": _OWN_SIZE, "capacity": capacity, "cost_per_tonne": between("cost_per_tonne")}
+    return [sizes[0].model_copy(update=own | costs)]

@@ -9,7 +9,6 @@ These describe the map of a plan, and run in this order:
 These are model-neutral:
 
 - `colours` has the colours that all maps, styles and charts share.
-- `main_roads` reads the main roads from an OpenStreetMap extract.
 - `geometry` gives the clients their areas, and the map its frame.
 - `base_map` projects geometries onto a plane, and holds the projected main roads.
 - `labels` places labels so that they do not overlap.

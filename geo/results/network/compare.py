@@ -30,15 +30,15 @@ def _changed(before: dict[str, str], after: dict[str, str], absent: str) -> Iter
 
 
 def _existing_units(results: NetworkTables) -> dict[str, str]:
-    """Return a description of each existing unit, by its site's label."""
-    units = {}
+    """Return a description of each site's existing units, by its label."""
+    units = defaultdict(list)
     for (site, _), unit in results.units.items():
         if unit.existing:
             parts = ["no limit" if unit.capacity is None else f"{unit.capacity:,.0f} t a year"]
             parts += [f"{fraction} at EUR {fee:,.2f}" for fraction, fee in unit.accepts.items()]
             parts += [f"{word} {year}" for word, year in (("from", unit.first_year), ("until", unit.last_year)) if year]
-            units[results.sites[site].label] = ", ".join(parts)
-    return units
+            units[results.sites[site].label].append(", ".join(parts))
+    return {site: " and ".join(texts) for site, texts in units.items()}
 
 
 def _builds(results: NetworkTables) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Describes a network's plan in words: what to build and when, what it costs, how sure that is, and what is next."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -64,9 +65,9 @@ def what_is_served(results: NetworkTables, _: Language) -> str:
         count=len(results.town_names) + len(results.provenance.handed_over),
         horizon=results.last_years[last],
         first=results.of_year(first)["waste_t_year"],
-        first_year=first,
+        first_year=span(results, first),
         last=results.of_year(last)["waste_t_year"],
-        last_year=last,
+        last_year=span(results, last),
     )
 
 
@@ -115,7 +116,23 @@ def what_it_costs(results: NetworkTables, _: Language) -> list[str]:
         return [total, yearly]
     building = _.euros(results.builds["building_eur"].sum())
     build = _("Building takes {amount}, whose instalments are in the yearly cost.", amount=building)
-    return [total, against_nothing(results, _), build, yearly]
+    return [total, against_nothing(results, _), " ".join([build, *_renewals(results, _)]), yearly]
+
+
+def _renewals(results: NetworkTables, _: Language) -> Iterator[str]:
+    """Yield a sentence if any new unit is still open after its lifetime."""
+    lifetime = results.provenance.settings.get("money.lifetime", math.inf)
+    horizon = max(results.last_years.values())
+    builds = results.builds
+    ends = [
+        min(results.units[key].last_year or horizon, horizon) for key in zip(builds["id"], builds["unit"], strict=True)
+    ]
+    if len(renewed := builds[builds["year"] + lifetime < [end + 1 for end in ends]]):
+        yield _(
+            "The instalments also pay for renewal after {years:g} years, at {sites}.",
+            years=lifetime,
+            sites=_sites(renewed, _),
+        )
 
 
 def against_nothing(results: NetworkTables, _: Language) -> str:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from itertools import batched, pairwise, product
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import requests
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from geo.errors import RoutingServerError, SourceError
 from geo.servers import http
-from geo.servers.urls import server_address
+from geo.servers.urls import require_allowed, server_address
 from optim import progress
 
 type Floats = NDArray[np.float64]
@@ -66,7 +66,7 @@ class OsrmClient:
         coordinates = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in points)
         query = "&".join(filter(None, ["generate_hints=false", options, self._parameters]))
         try:
-            http.require_allowed(self._url)
+            require_allowed(self._url)
         except SourceError as error:
             raise RoutingServerError(f"{self._server} cannot be used: {error}") from None
         try:
@@ -94,7 +94,7 @@ class OsrmClient:
             raise RoutingServerError(f"{self._server} answered HTTP {reply.status_code} without OSRM's JSON")
         if code != "Ok":
             message = str(answer.get("message", ""))
-            for _, value in parse_qsl(self._parameters):
+            for value in [*dict(parse_qsl(self._parameters)).values(), *urlsplit(self._url).path.split("/")]:
                 if len(value) >= _MIN_KEY_LENGTH:
                     message = message.replace(value, "***")
             raise _RefusedError(str(code), message)

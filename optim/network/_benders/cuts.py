@@ -67,7 +67,7 @@ def cuts_of(program: FlowProgram) -> list[Cut]:
     for prices in choices:
         constant = float((prices[: arrays.producers] * arrays.tonnes[program.period]).sum()) - leaving_value
         # At a huge price, a rounding error could exceed all the ordinary costs, so the cut gives way by that much.
-        constant -= _ROUNDING * (np.abs(prices) @ arrays.supply(program.period) + leaving_value)
+        constant -= _ROUNDING * (float(np.abs(prices) @ arrays.supply(program.period)) + leaving_value)
         cuts.append(_strengthened(program, constant, _gains(program, cost, prices)))
     return cuts
 

@@ -150,7 +150,7 @@ class Master:
     def _bound(self, box: Box) -> float:
         """Return the bound that the last run proves for a box. No cut asks for an excess above `_MAX_COST`."""
         periods = len(self._arrays.year)
-        lower, upper = np.append(box.lower, np.zeros(periods)), np.append(box.upper, np.full(periods, _MAX_COST))
+        lower, upper = np.hstack([box, np.tile([[0], [_MAX_COST]], periods)])
         return self._offset + self._scale * self._lp.proven_bound(self._rows, self._costs, lower, upper)
 
     def trial_bounds(self, box: Box, column: int, last_below: int) -> list[float]:

@@ -185,7 +185,7 @@ class Tree:
     def _branch_at_plan(self, box: Box, relaxation: Relaxation) -> list[tuple[float, Box]]:
         """Return what replaces a box whose relaxation is a plan: the same box if that plan has new cuts to give.
 
-        Otherwise only the solver's tolerances or its failure keep the bound below the plan's objective, and any column is split.
+        Otherwise only the solver's inexactness keeps the bound below the plan's objective, and any column is split.
         """
         solved = self._evaluator.programs_solved
         self._evaluator.objective(self._master.point(relaxation.values.round()))
