@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.harness import Bench, Usage, header, one_core_each, row
+from optim.errors import InputError
 from optim.network.model import Network, read_network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 
@@ -52,7 +53,11 @@ def _cases(bench: Bench) -> Iterator[_Case]:
         name, best_known = case.values()
         name = name.partition(".")[0]
         file = listing.with_name(f"{name}.json.gz")
-        seconds = _SECONDS_WITH_SEVERAL_FRACTIONS if len(read_network(file).haul) > 1 else _SECONDS
+        try:
+            seconds = _SECONDS_WITH_SEVERAL_FRACTIONS if len(read_network(file).haul) > 1 else _SECONDS
+        except InputError as error:
+            print(f"Skipped: {error}\n")
+            continue
         yield _Case(name, file, float(best_known), seconds)
     listing = bench.reference_file("benchmarks/cflp/best_known.csv")
     for case in csv.DictReader(listing.read_text().splitlines()):

@@ -119,7 +119,7 @@ class RawData:
             except NotPublishedError:
                 continue
             except NoDataError as error:
-                if age > _YEARS_OF_DELAY or len(years) == 1:
+                if age > _YEARS_OF_DELAY:
                     raise
                 log.info("%s. %d is taken not to be published yet", error, year)
         return None
@@ -231,9 +231,10 @@ class RawData:
             validate = partial(plant_list.check_download, year=year, last_good=last_good, max_change=max_change)
             return raw._download(self._url("plants", year=year), _plants_name(year), validate)
 
-        if found := self._newest(years, find):
-            return found
-        raise NotPublishedError(f"ISPRA has published no list of plants for {years[-1]} or later")
+        try:
+            return self._newest(years[:-1], find) or find(self, years[-1])
+        except NotPublishedError as error:
+            raise NotPublishedError(f"ISPRA has published no list of plants for {years[-1]} or later") from error
 
     def boundaries(self, region: Region) -> Path:
         """Return the file of the region's municipal boundaries."""

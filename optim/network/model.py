@@ -21,7 +21,7 @@ __all__ = [
 ]  # fmt: skip
 
 _MAX_HAUL = 1e12
-_UNSUPPORTED = ("yields", "volume", "min_intake", "may_close", "replaces", "build_by", "limits", "split_above")
+_UNSUPPORTED = ("yields", "volume", "min_intake", "may_close", "replaces", "build_by", "limits", "split_above", "from")
 _Year = Annotated[int, Field(ge=1, le=9999)]
 
 
@@ -120,7 +120,7 @@ class NetworkSite(Place, _Part):
         return self
 
 
-class Haul(Record):
+class Haul(_Part):
     """The cost and the emissions of moving one tonne, from each client and then each site to each site.
 
     A cost that is null in a file is infinite here, and nothing moves there. Null emissions count as zero.

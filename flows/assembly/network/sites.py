@@ -104,7 +104,7 @@ def join_sites(
             sites.ruled_out.append(_ruled_out(site, row.name or site, row.location, [reason]))
         else:
             sites.usable.append(_site(study, row, accepts, capacities or {}))
-            sites.treated += [site] if site in plants and row.capacity is None else []
+            sites.treated += [site] if capacities and row.capacity is None else []
     if listed:
         unlisted = [row for site, row in own.items() if site in centre_of and site not in plants]
         sites.cautions = [*listed.cautions, *_cautions(study, plants, own, unlisted)]

@@ -36,14 +36,11 @@ class Evaluator:
         self.effort = effort
         self.rules = BuildRules(arrays)
         self.pools = [CutPool(len(arrays.site)) for _ in arrays.year]
+        self.programs_solved = 0  # A batch of periods shares one program.
         self._threads = threads
         self._flows: dict[tuple[int, bytes], _Flows] = {}  # by the period and its year's openings
         self._candidates: dict[bytes, Candidate] = {}
         self._best_by_ban: dict[bytes, tuple[Bools, Candidate | None]] = {}
-
-    @property
-    def programs_solved(self) -> int:
-        return len(self._flows)
 
     def objective(self, y: Floats) -> float:
         """Return a point's objective, which is infinite for a plan that cannot serve all the waste."""
@@ -57,6 +54,7 @@ class Evaluator:
         jobs = dict.fromkeys((batch, y[arrays.year[batch[0]]].tobytes()) for batch in arrays.batches for y in points)
         unsolved = [(batch, openings) for batch, openings in jobs if (batch[0], openings) not in self._flows]
         for (batch, openings), results in zip(unsolved, self._threads.map(self._solve, unsolved), strict=True):
+            self.programs_solved += 1
             for period, (cost, cuts) in zip(batch, results, strict=True):
                 excess = max((cut.least_excess(np.frombuffer(openings)) for cut in cuts), default=0)
                 self._flows[period, openings] = _Flows(cost, arrays.least_flow_cost[period] + excess)
