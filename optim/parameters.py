@@ -229,6 +229,7 @@ class NetworkParameters(_Group):
     # The master's solution is rounded to a plan at the root, and again after every so many nodes.
     rounding_interval: int = Field(20, ge=1)
     # If the gap is proven with fewer of the periods' linear programs than this, the search goes on up to this number.
+    # Periods that are solved in one batch count as one.
     least_programs: int = Field(600, ge=0)
     # The local search ends after so many moves in a row that do not improve the plan. 0 switches it off.
     patience: int = Field(60, ge=0)
