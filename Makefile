@@ -4,7 +4,7 @@ UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 # Python compiles each module once, at its first import, and must be allowed to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: packages install lazio lazio-all lazio-organic test test-kernels lint bench lock uv
+.PHONY: packages install lazio lazio-all lazio-organic test test-quick test-kernels lint bench lock uv
 
 packages: .venv/.packages
 
@@ -16,6 +16,10 @@ lazio lazio-all lazio-organic: install
 test: install
 	$(BIN)/cernita compile
 	CERNITA_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+test-quick: install
+	$(BIN)/cernita compile
+	CERNITA_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
 # Numba's cache does not know the setting, so these kernels are compiled afresh and thrown away.
 test-kernels: packages

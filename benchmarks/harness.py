@@ -14,7 +14,7 @@ from itertools import count, product
 from pathlib import Path
 
 from benchmarks.instances import TABLE_1, table_1
-from flows.settings.study import find_study
+from flows.settings.file import find_study
 from optim.check import raise_for_faults, require_valid
 from optim.instance import Instance, Layout, read_instance, write_instance
 from optim.network.check import check_network_plan

@@ -9,7 +9,7 @@ from statistics import fmean
 
 from benchmarks.harness import Bench, Measurement, header, layout_text, one_core_each, row
 from benchmarks.instances import synthetic, with_a_choice_of_sites
-from flows.settings.study import find_study
+from flows.settings.file import find_study
 from optim.instance import Layout, read_instance
 
 _OTHER_SEEDS = 100

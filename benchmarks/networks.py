@@ -16,6 +16,7 @@ from optim.errors import InputError
 from optim.network.model import Network, read_network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 
+_NAMES = {"lazio-organic": "lazio-one"}  # The bundled study of that name is another network.
 _SECONDS = 60
 _SECONDS_WITH_SEVERAL_FRACTIONS = 240
 _WHAT_IF_SECONDS = 5
@@ -58,7 +59,7 @@ def _cases(bench: Bench) -> Iterator[_Case]:
         except InputError as error:
             print(f"Skipped: {error}\n")
             continue
-        yield _Case(name, file, float(best_known), seconds)
+        yield _Case(_NAMES.get(name, name), file, float(best_known), seconds)
     listing = bench.reference_file("benchmarks/cflp/best_known.csv")
     for case in csv.DictReader(listing.read_text().splitlines()):
         converter = bench.reference_file("tools/to_network.py")

@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.harness import Bench, MissingReferenceError, Usage, header, row
 from benchmarks.padding import pad_with_buildings
-from flows.outputs.network_folder import read_network_results
+from flows.network.folder import FORMAT
 from optim.plan import read_plan
 
 _ROOT = Path(__file__).parents[1]
@@ -170,7 +170,7 @@ def _run_network_study(bench: Bench, folder: _Folder, study: str) -> None:
     out = folder.path / "results" / study
     usage = folder.cernita("run", study, "--out", out)
     bench.check_network(out / "network.json", out / "network-plan.json")
-    results = read_network_results(out)
+    results = FORMAT.tables(out)
     plan = results.plan
     assert results.checks is not None
     large = [part for part in results.checks.catchments if part.tonnes > _LARGE_CATCHMENT_TONNES]

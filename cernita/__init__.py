@@ -11,7 +11,7 @@ importing `cernita` is quick. `deploy` has the flow for Prefect's work pools.
 
 The examples use a small region of six towns and two sites. In them, `instance` and `plan` are the contents of its files
 instance.json and plan.json, and the folder `study` has its study.toml. `network` and `network_plan` are those of
-network.json and network-plan.json, for the example in docs/network.md, and the folder `network-study`
+network.json and network-plan.json, for the example in docs/network-model.md, and the folder `network-study`
 has a network study of the six towns.
 
 Example:

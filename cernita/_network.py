@@ -6,6 +6,7 @@ from pydantic import Field
 
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
+from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
 from optim.effort import Effort
 from optim.network.check import check_network_plan
 from optim.network.model import Network
@@ -15,8 +16,8 @@ from optim.network.plan import NetworkPlan
 @checked
 def solve_network(
     network: Network,
-    time_limit: Annotated[float, Field(gt=0)] = 300,
-    gap: Gap = 0.005,
+    time_limit: Annotated[float, Field(gt=0)] = NETWORK_SECONDS,
+    gap: Gap = NETWORK_GAP,
     *,
     start: NetworkPlan | None = None,
     workers: Workers | None = None,

@@ -62,7 +62,7 @@ class Results(_LayersAsAttributes):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkResults(_LayersAsAttributes):
-    """The contents of a network study's results folder.
+    """The contents of a network's results folder.
 
     Attributes:
         folder: The folder, which also holds report.html and the routes.
@@ -92,13 +92,13 @@ class NetworkResults(_LayersAsAttributes):
 
 @checked
 def read_results(folder: Path | str) -> Results | NetworkResults:
-    """Read the results that `run` or `cernita solve` wrote, in this release or an earlier one.
+    """Read the results that `run`, `cernita solve` or `cernita network` wrote, in this release or an earlier one.
 
     Args:
         folder: A results folder.
 
     Returns:
-        The results, which for a network study are `NetworkResults`. An instance without coordinates has no layers.
+        The results, which for a network are `NetworkResults`. An instance without coordinates has no layers.
 
     Raises:
         InputError: A file is missing or damaged.
@@ -111,14 +111,12 @@ def read_results(folder: Path | str) -> Results | NetworkResults:
         ('corner', 6)
     """
     require_own_flows()
-    from flows.outputs.folder import read_full_plan
-    from flows.outputs.network_folder import is_network_folder, read_network_results
+    from flows.models import format_in
 
     folder = Path(folder).absolute()
-    if is_network_folder(folder):
-        tables = read_network_results(folder)
-        return NetworkResults(folder, tables.network, tables.plan, _layers(folder))
-    return Results(folder, *read_full_plan(folder), _layers(folder))
+    problem, plan = format_in(folder).read(folder)
+    kind = NetworkResults if isinstance(problem, Network) else Results
+    return kind(folder, problem, plan, _layers(folder))
 
 
 def _layers(folder: Path) -> dict[str, "gpd.GeoDataFrame"]:
@@ -155,8 +153,9 @@ def report(folder: Path | str, *, language: Literal["en", "it"] | None = None) -
         'data/processed/corner/report.html'
     """
     require_own_flows()
+    from flows.models import format_in
     from flows.outputs.folder import export_again
 
     with converting_os_errors():
-        export_again(Path(folder), language)
+        export_again(format_in(Path(folder)), Path(folder), language)
     return Path(folder, "report.html")

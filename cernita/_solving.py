@@ -5,6 +5,7 @@ from typing import Literal
 from cernita._arguments import require_own_flows
 from optim.arguments import Seed, Workers, checked
 from optim.check import require_valid
+from optim.defaults import ROUTE_SECONDS, SOLVE_SECONDS
 from optim.instance import Instance, Layout
 from optim.plan import Plan
 
@@ -13,7 +14,7 @@ from optim.plan import Plan
 def solve(
     instance: Instance,
     *,
-    time_limit: float = 60,
+    time_limit: float = SOLVE_SECONDS,
     iterations: int | None = None,
     seed: Seed = 0,
     method: Literal["search", "paper"] = "search",
@@ -67,7 +68,7 @@ def route(
     instance: Instance,
     layout: Layout | None = None,
     *,
-    time_limit: float = 10,
+    time_limit: float = ROUTE_SECONDS,
     iterations: int | None = None,
     seed: Seed = 0,
     engine: Literal["search", "milp"] = "search",

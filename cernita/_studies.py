@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from cernita._arguments import converting_os_errors, require_own_flows
 from cernita._results import NetworkResults, Results, read_results
 from optim.arguments import Seed, checked
+from optim.defaults import SCENARIO_SECONDS
 from optim.instance import Instance
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def sweep(
     instance: Instance,
     out: Path | str,
     *,
-    time_limit: float = 25,
+    time_limit: float = SCENARIO_SECONDS,
     iterations: int | None = None,
     seed: Seed = 0,
     method: Literal["search", "paper"] = "search",

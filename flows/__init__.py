@@ -5,16 +5,13 @@ This package is private: use the command line or `cernita`.
 `cernita run` passes through these in order:
 
 1. `cli` and `commands` parse the arguments, and call `launch`.
-2. `settings` reads the study file. `assembly.inputs` reads the study's tables and locates its sources.
+2. `settings` reads the study file, and `models` chooses its model. Each model has a folder: `paper` or `network`.
 3. `run_cache` restores the results if the same run has been made before, and the run then ends here.
 4. `runtime.server` provides a Prefect server, on which `pipeline` runs the remaining steps as a flow. While that
    starts, `head_start` loads the code and begins to compile the solver.
-5. `stages` builds the instance. It calls the Prefect tasks in `tasks`, which use `geo` and `assembly`.
-6. `runtime` solves the instance, in this process or on a Dask cluster.
-7. `stages` exports the report and the maps, and `outputs` puts them in the results folder.
-
-A network study takes the same way, through `assembly.network`, `network_stages` and `network_run`. What both models
-share is in `base_stages` and `base_run`.
+5. `territory` builds the waste, the towns and the roads, with the Prefect `tasks` and the functions in `assembly`.
+6. `run` has the model build its problem from those and solve it, in this process or on a Dask cluster.
+7. `run` exports the report and the maps, and `outputs` puts them in the results folder.
 
 `caching` is the only store of earlier work: steps 3, 5, 6 and 7 keep their results there. The other modules are:
 
@@ -22,6 +19,5 @@ share is in `base_stages` and `base_run`.
 - `legs`, which draws the routes along the roads.
 - `terminal` and `progress_bars`, which show the log and the running steps.
 - `downloads`, which makes each download a task with retries.
-- `sweep`, the flow that solves what-if scenarios.
 - `init`, which proposes a new study.
 """

@@ -5,21 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.assembly.network.inputs import NetworkInputs, read_inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
 from flows.head_start import HeadStart
+from flows.models import FORMATS, only_routes, read_inputs
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunRequest, Snapshot
 from flows.runtime.server import has_callers_server, prefect_server
+from flows.settings.file import find_study
 from flows.settings.solver import SolverSettings
-from flows.settings.study import find_study
 from optim.errors import InputError
 from optim.instance import Instance
 from optim.parameters import Parameters
 from optim.sweep import SweepKind, scenarios
 
 if TYPE_CHECKING:
-    from geo.results.tabular.sweeps import Sweep
+    from geo.results.paper.sweeps import Sweep
 
 
 def results_folder(name: str, out: Path | None, home: Path | None = None) -> Path:
@@ -53,10 +53,17 @@ def run(
         raise InputError("two of the studies have the same name, and so would have the same results folder")
     folders = [results_folder(name, out / name if out and len(names) > 1 else out, home) for name in names]
     requests = [
-        RunRequest(inputs, folder, inputs.study.solver.overridden(**overrides), keep_bundles, confirm)
+        RunRequest(
+            inputs,
+            FORMATS[inputs.study.model],
+            folder,
+            inputs.study.solver.overridden(**overrides),
+            keep_bundles,
+            confirm,
+        )
         for inputs, folder in zip(all_inputs, folders, strict=True)
     ]
-    routing_only = all(isinstance(inputs, NetworkInputs) for inputs in all_inputs)
+    routing_only = all(only_routes(inputs.study) for inputs in all_inputs)
     with contextlib.ExitStack() as stack, HeadStart(dask is None, routing_only) as head_start:
         for request in requests:
             stack.enter_context(exclusive(request.out))
@@ -105,8 +112,8 @@ def sweep(
     """Solve a sweep's scenarios, and return the sweep and its summary."""
     scenarios(kind, instance)  # This refuses an impossible sweep before the server starts.
     with exclusive(out), prefect_server(Path.cwd()):
+        from flows.paper.sweep import SweepRun, run_sweep
         from flows.runtime.dispatch import Local, on_dask
-        from flows.sweep import SweepRun, run_sweep
 
         sweep_run = SweepRun(kind, instance, settings, out, language, parameters)
         return on_dask(run_sweep, dask)(Local(sweep_run), dask is not None)

@@ -6,12 +6,12 @@ from typing import Any
 from prefect import flow
 
 from flows import downloads
-from flows.assembly.network.inputs import read_inputs
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste, with_years
-from flows.base_run import BaseRun
+from flows.models import model_of, read_inputs
 from flows.outputs.publish import RunRecord, archive, exclusive
-from flows.pipeline import run_of, show_in_prefect
-from flows.runtime.dispatch import local_runner
+from flows.run import Run
+from flows.run_cache import RunRequest
+from flows.runtime.dispatch import local_runner, show_in_prefect
 from flows.runtime.logs import logging_to_prefect
 from geo.waste_data.plausibility import TableSummary, implausible_change
 from optim.errors import CernitaError
@@ -29,30 +29,29 @@ def refresh(study: Path, home: Path, out: Path, accept: bool = False, years: tup
         inputs = read_inputs(study, home)
         inputs.retry_downloads_with(downloads.as_task)
         inputs = with_newest_waste(inputs, last, accept) if years is None else with_years(inputs, years)
-        run = run_of(inputs, out, inputs.study.solver)
-        run.stages.accepts_implausible |= accept
+        model = model_of(inputs.study)
+        run = Run(model, RunRequest(inputs, model.format, out, inputs.study.solver, may_use_bundle=False))
+        run.territory.accepts_implausible |= accept
         if last is None:
-            summary = run.begin()()
-        elif is_current(last, out, run.stages.inputs_digest):
+            summary = run.publish(run.solve())
+        elif is_current(last, out, run.inputs_digest):
             summary = nothing_new(inputs, last)
         else:
             summary = _update(run, last, accept)
         return show_in_prefect(summary)
 
 
-def _update(run: BaseRun[Any, Any], last: RunRecord, accept: bool) -> str:
+def _update(run: Run[Any, Any, Any], last: RunRecord, accept: bool) -> str:
     """Archive the last results and publish new ones. Return what has changed, followed by the summary."""
     new = run.record()
     if not accept:
         _require_plausible(last, new, run.inputs.study.refresh.max_change)
-    results, differences = run.solve_again(has_same_solver=last.solver == new.solver)
+    plan, earlier = run.solve_again(has_same_solver=last.solver == new.solver)
     history = archive(run.out, last.finished)
     changes = f"The results of {last.finished:%Y-%m-%d} are in history/{history.name}.\n"
     if last.tonnes is not None:
         changes += f"Waste data: {_describe_waste(last)} -> {_describe_waste(new)}\n"
-    if differences:
-        changes += "\n" + differences
-    return f"{changes}\n{run.publish(results, changes)}"
+    return run.publish(plan, changes, earlier)
 
 
 def _require_plausible(last: RunRecord, new: RunRecord, max_change: float) -> None:

@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel
 
-from flows.assembly.base_inputs import BaseInputs
 from flows.assembly.bundled import fallback
 from flows.assembly.inputs import Inputs
-from flows.assembly.network.inputs import NetworkInputs
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
-from flows.outputs.folder import read_summary
+from flows.outputs.folder import with_files
+from flows.outputs.format import AnyFormat
 from flows.outputs.publish import RunRecord, copy_in, is_from_sources, now, publishing, result_names
 from flows.runtime.server import cache_folder
-from flows.settings.network import NetworkSolverSettings
-from flows.settings.solver import SolverSettings
 from optim.solvers import solver_name
 
 log = logging.getLogger("cernita")
@@ -28,7 +26,7 @@ log = logging.getLogger("cernita")
 class Snapshot:
     """A study's files as they are before a run, so that an edit during the run counts as new afterwards."""
 
-    def __init__(self, inputs: BaseInputs, bundle: Path | None = None) -> None:
+    def __init__(self, inputs: Inputs, bundle: Path | None = None) -> None:
         self._raw = inputs.raw
         self.bundle = bundle
         sources = bundle or [(source.file, source.sha256, source.origin) for source in inputs.sources()]
@@ -51,20 +49,22 @@ class _Manifest(BaseModel):
 
 @dataclass
 class RunCache:
-    """The cache's two entries for a run of a study into the folder `out`.
+    """The cache's two entries for a run of a study into its folder `out`.
 
     The entry `run` has a copy of the results. The entry `summary` has the text for the terminal. It also depends on
     the files in `out`, so it exists only if nobody has changed those since they were published.
     """
 
     cache: Cache
-    snapshot: Snapshot
-    solver: BaseModel
-    out: Path
+    request: "RunRequest[Any]"
+
+    @property
+    def out(self) -> Path:
+        return self.request.out
 
     def _run_key(self) -> object:
         sweeps = sorted([*self.out.glob("sweep-*.json"), *self.out.glob("*/sweep-*.json")])
-        return self.snapshot.digest, self.solver, solver_name(), sweeps
+        return self.request.snapshot.digest, self.request.solver, solver_name(), sweeps
 
     def _summary_key(self) -> object:
         published = {name: self.out / name for name in result_names(self.out) if (self.out / name).is_file()}
@@ -114,32 +114,41 @@ class RunCache:
                 for name in manifest.files:
                     copy_in(entry / name, new / name)
                 manifest.record.replace(finished=now()).write(new)
-        return self._summary(lambda: read_summary(self.out, manifest.notice))
+        return self._summary(lambda: self._read_summary(manifest.notice))
+
+    def _read_summary(self, notice: str | None) -> str:
+        tables = self.request.format.tables(self.out)
+        tables.notice = notice
+        return with_files(self.request.format.presenter().summary(tables), self.out)
 
 
 @dataclass
-class RunRequest:
+class RunRequest[I: Inputs]:
     """A study that is to be run into the folder `out`. If it `keeps_bundle`, its problem is saved beside its file.
 
-    `confirm` answers a question to the user with yes or no.
+    `solver` is the study's section `[solver]` with any overrides. `confirm` answers a question to the user with yes or
+    no. A request that `may_use_bundle` falls back on the bundled problem.
     """
 
-    inputs: Inputs | NetworkInputs
+    inputs: I
+    format: AnyFormat
     out: Path
-    solver: SolverSettings | NetworkSolverSettings
+    solver: Any
     keeps_bundle: bool = False
     confirm: Callable[[str], bool] = lambda question: False
+    may_use_bundle: bool = True
 
     @cached_property
     def snapshot(self) -> Snapshot:
         """The study's files. Missing sources are downloaded, or else the bundled instance takes their place."""
-        return Snapshot(self.inputs, fallback(self.inputs, is_from_sources(self.out)))
+        bundle = fallback(self.inputs, self.format, is_from_sources(self.out)) if self.may_use_bundle else None
+        return Snapshot(self.inputs, bundle)
 
     def recall(self, report: Callable[[str], None]) -> bool:
         """Restore and report the stored run, and return whether there is one. A bundle needs the stages themselves."""
         if self.keeps_bundle and not self.snapshot.bundle:
             return False
-        summary = RunCache(Cache(cache_folder(self.inputs.home)), self.snapshot, self.solver, self.out).answer()
+        summary = RunCache(Cache(cache_folder(self.inputs.home)), self).answer()
         if summary:
             report(summary)
         return summary is not None

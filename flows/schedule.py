@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from flows.assembly.base_inputs import BaseInputs
+from flows.assembly.inputs import Inputs
 from flows.runtime.server import PASSWORD_FILE, has_callers_server, prefect_server
 from geo.servers.urls import server_address
 from optim.errors import InputError
 
 
-def serve_refresh(inputs: BaseInputs, out: Path, cron: str, port: int | None) -> None:
+def serve_refresh(inputs: Inputs, out: Path, cron: str, port: int | None) -> None:
     """Refresh a study on a cron schedule, in UTC, until the process is stopped."""
     folder = out / ".prefect"
     is_own_server = not has_callers_server()

@@ -1,18 +1,15 @@
-"""Defines the Prefect tasks that build a study's instance and maps. Each writes its files into an empty `folder`."""
+"""Defines the Prefect tasks that every study has. Each writes its files into an empty `folder`."""
 
 import contextlib
 import json
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 
-from flows.assembly.inputs import Inputs
-from flows.assembly.instance import assemble
-from flows.assembly.selection import Selection
 from flows.caching.cache import stage
 from flows.settings.sections import Roads, Waste
 from geo.errors import BadFileError
@@ -21,19 +18,17 @@ from geo.locations.district_estimates import estimate_districts
 from geo.locations.osm import check_extract
 from geo.locations.sites import Point
 from geo.locations.town_centres import with_town_centres
-from geo.provenance import Provenance
 from geo.regions import find_region
 from geo.results.export import export
-from geo.results.maps.shapes import Shapes
+from geo.results.presentation import Presentation
 from geo.roads.main_roads import read_main_roads
-from geo.roads.matrices import Matrices, measure
+from geo.roads.matrices import measure
 from geo.roads.osrm.client import LonLat, OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from geo.roads.surroundings import merge
 from geo.waste_data.boundary_join import place_waste
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import read_waste, states_years
-from optim.instance import write_instance
 from optim.threads import available_cores
 
 type Graph = Path | str
@@ -110,12 +105,6 @@ def matrices_stage(
 
 
 @stage
-def instance_stage(folder: Path, inputs: Inputs, selection: Selection, matrices: Matrices, record: Provenance) -> None:
-    """Write the instance."""
-    write_instance(assemble(inputs, selection, matrices, record), folder / "instance.json")
-
-
-@stage
 def paths_stage(folder: Path, graph: Graph, tours: Sequence[Sequence[LonLat]], names: Mapping[LonLat, str]) -> None:
     """Write the tours, and each one's path along the roads. `names` identify the places in error messages."""
     with _osrm(graph) as osrm:
@@ -132,6 +121,6 @@ def main_roads_stage(folder: Path, extract: Path) -> None:
 
 
 @stage
-def export_stage(folder: Path, shapes: Shapes, crs: str) -> None:
+def export_stage(folder: Path, present: Callable[[], Presentation], crs: str) -> None:
     """Write the GeoPackage, the report, the workbook, the slide and the notes."""
-    export(shapes, folder, crs)
+    export(present(), folder, crs)

@@ -143,6 +143,11 @@ class Provenance(BaseModel):
         except ValidationError:
             return cls()
 
+    def municipality(self, client: str) -> str:
+        """Return the id of a client's municipality, which is the client's own id unless it is a district."""
+        district = self.districts.get(client)
+        return district.municipality if district else client
+
     @property
     def predates_wordings(self) -> bool:
         """Whether the record has text but no wordings, as the first release wrote it."""

@@ -25,7 +25,7 @@ from geo.servers.download import download, is_as_downloaded, read_record
 from geo.servers.http import Retrying, fetch, patiently
 from geo.servers.urls import is_offline, server_address
 from geo.translation.phrases import Phrase
-from geo.waste_data.mergers import read_mergers
+from geo.waste_data.mergers import read_changes
 from geo.waste_data.plausibility import MAX_CHANGE, require_plausible
 from geo.waste_data.reader import check_download, regions_in
 
@@ -371,4 +371,4 @@ def _unpack_and_validate_list(path: Path) -> None:
         except (zipfile.BadZipFile, StopIteration) as error:
             raise BadFileError(f"{path}: the archive is damaged or holds no table") from error
         path.write_bytes(content)
-    read_mergers(path)
+    read_changes([path])

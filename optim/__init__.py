@@ -1,7 +1,7 @@
 """The optimisation: it takes an instance and returns a plan, and knows nothing of geography or of Prefect.
 
 The names in an `__all__`, and `optim.errors`, are public. The other names serve Cernita's own packages. Modules and
-folders with a leading underscore serve `optim` alone. docs/model.md gives the mathematics.
+folders with a leading underscore serve `optim` alone. docs/paper-model.md gives the mathematics.
 
 The data:
     instance     the problem, and its file

@@ -144,7 +144,7 @@ class Vehicle(Record):
 
 
 class Rules(Record):
-    """The authority's limits and weights, and the switches between practice and the paper. See docs/model.md."""
+    """The authority's limits and weights, and the switches between practice and the paper. See docs/paper-model.md."""
 
     model_config = ConfigDict(extra="forbid")
 

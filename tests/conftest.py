@@ -33,6 +33,15 @@ for _name in ("PREFECT_API_URL", "CERNITA_CACHE", "CERNITA_DASK", "CERNITA_SOLVE
     os.environ.pop(_name, None)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow what needs a server, a browser, a process or the real data, and all but a property's first seeds."""
+    for item in items:
+        seed = getattr(item, "callspec", None) and item.callspec.params.get("seed")
+        if {"prefect", "browser", "spawn", "fork", "raw"} & set(item.fixturenames) or (seed or 0) > 2:
+            item.add_marker("slow")
+
+
 def pytest_collection_finish():
     """Spare the garbage collector the imported libraries, which it would otherwise go through again and again."""
     gc.freeze()

@@ -8,7 +8,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["flows.cli", "flows.launch", "flows.sweep", "optim.compile", "optim.solve", "fastapi"])
+_CONTEXT.set_forkserver_preload(
+    ["flows.cli", "flows.launch", "flows.paper.sweep", "optim.compile", "optim.solve", "fastapi"]
+)
 
 
 def _run_command(arguments, environment, folder, output):

@@ -15,6 +15,8 @@ from optim.network.plan import read_network_plan
 from optim.plan import read_plan
 from tests.network_world import NetworkWorld
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "flows" / "released" / "version-2"
 PROMPT = re.compile(r"^\s*>>> ", re.MULTILINE)
@@ -32,7 +34,7 @@ DOCSTRINGS = [docstring for path, prompts in PROMPTS.items() if prompts for docs
 
 def example_network(folder):
     """Write the network and the plan that the manual shows, and return the network."""
-    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs" / "network.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```json\n(.*?)```", (ROOT / "docs" / "network-model.md").read_text(), re.DOTALL)
     for name, text in zip(("network.json", "network-plan.json"), blocks, strict=True):
         (folder / name).write_text(text)
     return read_network(folder / "network.json")

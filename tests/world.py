@@ -137,3 +137,13 @@ class World:
 
     def results(self):
         return {path.name: path.read_bytes() for path in self.out.glob("[!.]*") if path.is_file()}
+
+
+def problem_of(study, home, cache):
+    """Return the instance or the network of a study of either model, without solving it."""
+    from flows.models import model_of, read_inputs
+    from flows.territory import Territory
+
+    inputs = read_inputs(study, home)
+    model = model_of(inputs.study)
+    return model.format.read_problem(model.assemble(Territory(inputs, cache)).file)

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from flows.assembly.base_inputs import BaseInputs
+from flows.assembly.inputs import Inputs
 from flows.assembly.selection import CLIENT, Selection, left_out
-from flows.settings.base import BaseStudy
-from flows.settings.network import NetworkStudy
+from flows.settings.study import Study
 from geo.provenance import LeftOut, Match, MatchBasis, Provenance, Remark
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste
@@ -24,7 +23,7 @@ _UNRECORDED_SETTINGS = {"solver", "output", "refresh", "sources", "language"}
 
 
 def data_record(
-    inputs: BaseInputs,
+    inputs: Inputs,
     selection: Selection,
     tonnes_in: float,
     unplaced: Sequence[LeftOut],
@@ -37,8 +36,6 @@ def data_record(
     """
     study = inputs.study
     settings = dict(_flattened(study.model_dump(exclude=_UNRECORDED_SETTINGS | unrecorded)))
-    if not study.waste.accept_implausible:  # Instances of earlier releases lack this setting, and stay the same.
-        del settings["waste.accept_implausible"]
     provenance = Provenance(
         fingerprint=inputs.fingerprint,
         days_per_year=study.waste.days_per_year,
@@ -94,12 +91,12 @@ def _planned(selection: Selection, waste: RegionalWaste) -> list[TownWaste]:
     return [town for town in waste.towns if selection.roles.get(town.id) == CLIENT]
 
 
-def _remarks(study: BaseStudy, selection: Selection, waste: RegionalWaste) -> Iterator[Remark]:
+def _remarks(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Remark]:
     """Yield the remarks on single municipalities whose figures are missing or uncertain."""
     for client in selection.clients:
         if client.tonnes is None:
             text = Phrase("No value in the waste data; planned with no waste.")
-            if isinstance(study, NetworkStudy):
+            if study.has_forecast:
                 text = Phrase("No value in the waste data; its forecast starts from no waste.")
             yield Remark(id=client.id, name=client.name, text=text)
     years = len(study.waste.years)
@@ -114,7 +111,7 @@ def _remarks(study: BaseStudy, selection: Selection, waste: RegionalWaste) -> It
             yield remark(text=Phrase("The boundaries lack it. OpenStreetMap shows it in a hole that they leave."))
 
 
-def _notes(study: BaseStudy, selection: Selection, waste: RegionalWaste) -> Iterator[Phrase]:
+def _notes(study: Study, selection: Selection, waste: RegionalWaste) -> Iterator[Phrase]:
     """Yield the notes on the waste data as a whole."""
     if waste.matches:
         by_name = sum(row.basis in ("name", "part of name") for row in waste.matches)
@@ -131,7 +128,7 @@ def _notes(study: BaseStudy, selection: Selection, waste: RegionalWaste) -> Iter
             total=len(waste.names),
         )
     if empty := sum(client.tonnes is None and client.id not in without_row for client in selection.clients):
-        if isinstance(study, NetworkStudy):
+        if study.has_forecast:
             yield Phrase("Clients whose forecast starts from no waste, for want of a value: {count:,}.", count=empty)
         else:
             yield Phrase(
@@ -150,7 +147,7 @@ def _notes(study: BaseStudy, selection: Selection, waste: RegionalWaste) -> Iter
             yield Phrase("Clients with a value in one year only, and so with no variation: {count:,}.", count=steady)
 
 
-def _tonnes_sources(study: BaseStudy) -> Iterator[Phrase]:
+def _tonnes_sources(study: Study) -> Iterator[Phrase]:
     years = ", ".join(map(str, sorted(study.waste.years)))
     for fraction in study.planned_fractions:
         yield Phrase(
@@ -161,7 +158,7 @@ def _tonnes_sources(study: BaseStudy) -> Iterator[Phrase]:
         )
 
 
-def _measured(study: BaseStudy) -> Iterator[Phrase]:
+def _measured(study: Study) -> Iterator[Phrase]:
     """Yield a sentence on each kind of measured data and its source."""
     if study.uses_ispra:
         yield from _tonnes_sources(study)
@@ -172,7 +169,7 @@ def _measured(study: BaseStudy) -> Iterator[Phrase]:
         yield Phrase("Variation in demand: the spread between those years.")
 
 
-def _supplied(study: BaseStudy, selection: Selection) -> Iterator[Phrase]:
+def _supplied(study: Study, selection: Selection) -> Iterator[Phrase]:
     """Yield a sentence on each table of the user's, of which nothing says whether it was measured."""
     if study.clients.file:
         yield Phrase("Clients' places and tonnes: as given in {file}.", file=study.clients.file.name)
@@ -184,7 +181,7 @@ def _supplied(study: BaseStudy, selection: Selection) -> Iterator[Phrase]:
         yield Phrase("Districts: as given in {file}.", file=study.districts.file.name)
 
 
-def _assumed(study: BaseStudy, selection: Selection) -> Iterator[Phrase]:
+def _assumed(study: Study, selection: Selection) -> Iterator[Phrase]:
     """Yield a sentence on each assumption about the towns and the roads."""
     if selection.districts:
         yield Phrase("A city's districts count as towns. They share its tonnes in fixed proportions.")

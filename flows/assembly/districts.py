@@ -9,7 +9,7 @@ import geopandas as gpd
 import shapely
 
 from flows.assembly.selection import Selection
-from flows.settings.base import BaseStudy
+from flows.settings.study import Study
 from geo.errors import BadFileError
 from geo.locations.districts import DistrictSite, district_counts
 from geo.locations.sites import ClientSite
@@ -50,7 +50,7 @@ def _full_name(city: ClientSite, district: DistrictSite) -> str:
 
 
 def by_municipality(
-    study: BaseStudy,
+    study: Study,
     districts: Sequence[DistrictSite],
     candidates: Sequence[ClientSite],
     areas: gpd.GeoDataFrame | None,
@@ -77,7 +77,7 @@ def by_municipality(
     return grouped
 
 
-def _named_city(study: BaseStudy, district: DistrictSite, candidates: Sequence[ClientSite]) -> ClientSite:
+def _named_city(study: Study, district: DistrictSite, candidates: Sequence[ClientSite]) -> ClientSite:
     """Return the municipality that a district names, by its code or else by its name."""
     cities = {city.id: city for city in candidates}
     code: str | None = study.client_id(district.municipality)
@@ -88,9 +88,9 @@ def _named_city(study: BaseStudy, district: DistrictSite, candidates: Sequence[C
     return cities[code]
 
 
-def districts_needed(study: BaseStudy, clients: Sequence[ClientSite]) -> dict[str, int]:
+def districts_needed(study: Study, clients: Sequence[ClientSite]) -> dict[str, int]:
     """Return how many districts to estimate for each municipality whose waste fills many trucks a day."""
-    if study.version == 1 or not study.districts.estimate:
+    if not study.districts.estimate:
         return {}
     tonnes_of_a_daily_load = study.largest_payload * study.waste.days_per_year
     loads = {client.id: (client.tonnes or 0) / tonnes_of_a_daily_load for client in clients}

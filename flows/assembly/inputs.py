@@ -1,104 +1,139 @@
-"""Reads the tables of a study of the paper's model."""
+"""Locates the published sources of a study of either model."""
 
-import logging
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from flows.assembly.base_inputs import BaseInputs
-from flows.assembly.sizes import site_sizes
-from flows.caching.digest import digest
-from flows.settings.study import Study, read_study
+from flows.settings.study import Study
 from geo.errors import BadFileError
-from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
-from geo.text import listed
-from optim.instance import Instance, read_instance
+from geo.locations.districts import read_districts
+from geo.locations.sites import ClientSite
+from geo.provenance import SourceRecord
+from geo.servers.http import Retrying
+from geo.servers.urls import service_of
+from geo.sources import RawData
 
-log = logging.getLogger("cernita")
 
-_SECTIONS_WITH_FILES = ("waste", "clients", "districts", "facilities", "depots", "roads")
+@dataclass(frozen=True)
+class SourceFiles:
+    """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them.
+
+    `surroundings` has the main roads around the region, if the extract lacks them and they could be downloaded.
+    `plants` is ISPRA's list of plants.
+    """
+
+    waste: dict[int, Path]
+    boundaries: Path | None
+    extract: Path | None
+    surroundings: Path | None = None
+    plants: Path | None = None
 
 
-class Inputs(BaseInputs):
-    """A study of the paper's model, with its sites, its depots and any clients of its own."""
+class Inputs(ABC):
+    """A study with its own tables, which are read at once so that their faults show before any slow work.
 
-    study: Study
+    `path` is the study file, and `home` is the working folder, which holds data/raw.
+    """
 
-    def __init__(self, path: Path, home: Path, study: Study | None = None) -> None:
-        found = study or read_study(path)
-        if not isinstance(found, Study):
-            raise BadFileError(f"{path}: a network study, and not one of the paper's model")
-        study = found
-        super().__init__(path, home, study)
+    def __init__(self, path: Path, home: Path, study: Study) -> None:
+        self.path = path
+        self.home = home
+        self.study = study
+        urls = {str(name): url for name, url in study.sources.items()}
+        if study.roads.overpass_url:
+            urls.setdefault("surroundings", f"{study.roads.overpass_url.rstrip('/')}/interpreter")
+        self.raw = RawData(home / "data" / "raw", urls)
+        self.change_lists: dict[str, Path] = {}
+        self.own_clients: list[ClientSite] = []
+        districts = study.districts
+        self.districts = read_districts(districts.file, districts.layer, districts.options) if districts.file else []
+        self._require_files({"roads.extract": study.roads.extract, "waste.file": study.waste.file})
 
-        facilities = study.facilities
-        sizes = [size.name for size in facilities.sizes]
-        self.facilities = read_facilities(facilities.file, sizes, facilities.layer, facilities.options)
-
-        depots = study.depots
-        trucks = [truck.name for truck in depots.trucks]
-        counts = {truck.name: truck.count for truck in depots.trucks if truck.count is not None}
-        self.depots = read_depots(depots.file, trucks, depots.layer, depots.options, counts)
-
-        clients = study.clients
-        years = study.waste.years
-        self.own_clients = read_clients(clients.file, years, clients.layer, clients.options) if clients.file else []
-
-        check_points([*self.facilities, *self.depots, *self.own_clients])
-        self._check_settings()
-        self._check_sizes()
-
-    def _check_settings(self) -> None:
-        """Raise BadFileError if a setting does not fit the tables."""
-        study = self.study
-        for site in self.facilities:
-            if site.unload_time and study.version == 1:
-                raise BadFileError(f"{site.origin}: an unloading time needs version = 2 in the study")
-        if study.waste.variation == "years" and self.own_clients and all(c.tonnes_sd is None for c in self.own_clients):
-            raise BadFileError(f'{study.clients.file}: variation = "years" needs a row for each client and `year`')
-
-    def _check_sizes(self) -> None:
-        """Raise BadFileError if a site's own figures do not fit its sizes, or the baseline names an unknown size."""
-        sizes = {site.id: [size.name for size in site_sizes(self.study, site)[0]] for site in self.facilities}
-        for site, size in (self.baseline or {}).items():
-            if size not in sizes.get(site, ()):
-                unknown, known = (f"size {size!r}", sizes[site]) if site in sizes else (f"site {site!r}", list(sizes))
-                raise BadFileError(f"{self.path}: baseline.layout: there is no {unknown}, only {', '.join(known)}")
-        priced = [site.name for site in self.facilities if site.own.gate_fee or site.own.running_cost]
-        if priced and self.study.money is None:
-            log.warning("The study has no [money], so the prices of these sites are not used: %s", listed(priced))
-
-    @property
-    def baseline(self) -> dict[str, str] | None:
-        """The layout with which the plan is compared."""
-        return self.study.baseline.layout if self.study.baseline else None
-
-    @property
-    def bundle_path(self) -> Path:
-        compressed = self.path.with_name("instance.json.gz")
-        return compressed if compressed.is_file() else self.path.with_name("instance.json")
-
-    def read_problem(self, path: Path) -> Instance:
-        return read_instance(path)
+    def _require_files(self, files: dict[str, Path | None]) -> None:
+        """Raise BadFileError if one of these settings names a missing file."""
+        for setting, file in files.items():
+            if file and not file.is_file():
+                raise BadFileError(f"{self.path}: {setting}: there is no file {file}")
 
     @cached_property
-    def fingerprint(self) -> str:
-        """A digest of everything that the study itself contributes to its instance.
-
-        Users' bundled instances store it, so it must be the same for the same study in every release.
-        """
+    def files(self) -> SourceFiles:
+        """The source files. Those that are not on disk are downloaded, and SourceError is raised if that fails."""
         study = self.study
-        settings = self._settings({"name", "title", "collection", "money", "rules"}, _SECTIONS_WITH_FILES)
-        parts: list[object] = [settings, study.roads.extract, self.facilities, self.depots, self.own_clients]
-        if study.waste.file:
-            parts += [study.waste.file, study.waste.layer]
-        if study.version > 1:
-            parts += [study.version, self.districts, [site.unload_time for site in self.facilities]]
-        if any(site.own for site in self.facilities):
-            parts += [site.own for site in self.facilities]
-        if "service_at_facilities" in study.rules.model_fields_set:
-            parts.append(study.rules.service_at_facilities)
-        return digest(*parts)
+        roads = study.roads
+        has_municipalities = study.clients.file is None
+        years = sorted(study.waste.years) if has_municipalities else []
+        needs_extract = not roads.osrm_url or (has_municipalities and not roads.overpass_url)
+        waste = {year: study.waste.file or self.raw.waste(year, study.region) for year in years}
+        boundaries = self.raw.boundaries(study.region) if has_municipalities else None
+        extract = (roads.extract or self.raw.extract(study.region)) if needs_extract else None
+        needs_surroundings = not roads.extract and not roads.osrm_url
+        surroundings = self.raw.surroundings(study.region, extract) if extract and needs_surroundings else None
+        return SourceFiles(waste, boundaries, extract, surroundings, self._plant_list())
+
+    def _plant_list(self) -> Path | None:
+        """Return ISPRA's list of plants, or None if the study does not use it."""
+        return None
+
+    def look_for_new_plants(self, max_change: float | None) -> None:  # noqa: B027 - only a network has plants
+        """Download ISPRA's list of plants again, if the study uses it."""
+
+    def retry_downloads_with(self, retrying: Retrying) -> None:
+        """Make the downloads through another function, such as a Prefect task."""
+        self.raw = replace(self.raw, retrying=retrying)
+
+    def find_mergers(self) -> None:
+        """Look for ISTAT's lists of changes, which only a study with outdated codes needs."""
+        self.change_lists = self.raw.lists_of_changes()
+
+    @property
+    @abstractmethod
+    def bundle_path(self) -> Path:
+        """The path of the instance or the network that the study carries, which may not exist."""
+
+    @cached_property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest of everything that the study itself contributes to its problem."""
+
+    @property
+    def solver_inputs(self) -> tuple[object, ...]:
+        """What affects the plan, apart from the problem."""
+        return (self.study.solver,)
+
+    def _settings(self, plain: Collection[str], with_files: Collection[str]) -> dict[str, Any]:
+        """Return the settings of these sections that are not defaults, without paths and without servers' keys."""
+        settings = self.study.model_dump(
+            include={*plain, *with_files},
+            exclude={section: {"file", "layer", "extract"} for section in with_files},
+            exclude_defaults=True,
+        )
+        for key in {"osrm_url", "overpass_url"} & settings.get("roads", {}).keys():
+            settings["roads"][key] = _without_key(settings["roads"][key])
+        return settings
 
     @property
     def own_files(self) -> list[Path | None]:
-        return [*super().own_files, self.study.facilities.file, self.study.depots.file]
+        """The user's tables and layers, with None for each that the study does not have."""
+        return [self.study.waste.file, self.study.clients.file, self.study.districts.file]
+
+    def sources(self) -> list[SourceRecord]:
+        """Return the origin, checksum and licence of each file that the study uses."""
+        files = self.files
+        used: list[tuple[str | None, Path | None]] = [
+            *(("waste", path) for path in files.waste.values() if self.study.uses_ispra),
+            ("plants", files.plants),
+            ("boundaries", files.boundaries),
+            *self.change_lists.items(),
+            ("osm", files.extract),
+            ("surroundings", files.surroundings),
+            *((None, path) for path in self.own_files),
+        ]
+        return [self.raw.describe(path, source) for source, path in used if path]
+
+
+def _without_key(url: str) -> str:
+    """Return a URL without its secrets. Any other URL stays exactly as written, so that fingerprints do not change."""
+    return service_of(url) if "?" in url or "@" in url else url

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot
 
-from flows.settings.base import BaseStudy
+from flows.settings.study import Study
 from geo.locations.sites import ClientSite
 from geo.provenance import District, HandOver, LeftOut, Remark
 from geo.text import listed
@@ -39,7 +39,7 @@ def left_out(town: ClientSite | TownWaste, reason: Phrase) -> LeftOut:
     return LeftOut(id=town.id, name=town.name, tonnes_per_year=town.tonnes, reason=reason)
 
 
-def choose(study: BaseStudy, candidates: Sequence[ClientSite]) -> list[ClientSite]:
+def choose(study: Study, candidates: Sequence[ClientSite]) -> list[ClientSite]:
     """Return the candidates that the study asks for, and those whose waste it hands over, in their original order."""
     _require_known(study, {town.id for town in candidates})
     givers = set(study.hand_overs)
@@ -58,7 +58,7 @@ def choose(study: BaseStudy, candidates: Sequence[ClientSite]) -> list[ClientSit
     return [town for town in candidates if town.id in chosen]
 
 
-def _require_known(study: BaseStudy, known: Collection[str]) -> None:
+def _require_known(study: Study, known: Collection[str]) -> None:
     """Raise InputError if the section `[clients]` names a municipality whose id is not `known`."""
     rules = study.clients
     named = {
@@ -72,7 +72,7 @@ def _require_known(study: BaseStudy, known: Collection[str]) -> None:
 
 
 def finalise(
-    study: BaseStudy, candidates: Sequence[ClientSite], unlinked: Mapping[str, str], without_row: Collection[str] = ()
+    study: Study, candidates: Sequence[ClientSite], unlinked: Mapping[str, str], without_row: Collection[str] = ()
 ) -> Selection:
     """Return the selection, with waste handed over and with the clients that have no road link left out.
 
@@ -118,7 +118,7 @@ def _hand_over_note(town: str, tonnes: float, port: str, why: str | None) -> Phr
 
 
 def _account_for_unselected(
-    study: BaseStudy, candidates: Sequence[ClientSite], selection: Selection, without_row: Collection[str]
+    study: Study, candidates: Sequence[ClientSite], selection: Selection, without_row: Collection[str]
 ) -> None:
     """Record the candidates that were not selected as left out. Those that are only too small share one record."""
     excluded = study.excluded

@@ -1,24 +1,23 @@
 """Defines the commands that work on instance and plan files."""
 
 import json
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from flows.commands import networks, options
-from flows.commands.limits import effort_left, parameters_of
+from flows.commands.limits import effort_left, less_export, parameters_of
 from optim import progress
+from optim.defaults import ROUTE_SECONDS, SCENARIO_SECONDS, SOLVE_SECONDS
 from optim.errors import CernitaError, InputError
 
 if TYPE_CHECKING:
     from optim.effort import Effort
     from optim.instance import Instance
 
-_EXPORT_SECONDS = 3.0  # `solve` reserves this much of its time limit for the report and maps,
-_EXPORT_SECONDS_A_CLIENT = 0.003  # and this much more for each client.
-_ROUTE_SECONDS = 10.0
-_SCENARIO_SECONDS = 25.0
+log = logging.getLogger("cernita")
 
 
 def _effort(seconds: float, iterations: int | None, routing_only: bool = False) -> "Effort":
@@ -40,6 +39,18 @@ def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, st
     return layout
 
 
+def _keep_unless_plan(path: Path) -> None:
+    """Back up a file that a plan is about to replace, unless it is empty or is a plan itself."""
+    from geo.backup import back_up
+    from optim.plan import read_plan
+
+    try:
+        if path.is_file() and path.stat().st_size:
+            read_plan(path)
+    except InputError:
+        log.warning("%s is not a plan, so it is kept as %s.", path, back_up(path, "kept"))
+
+
 def route(
     instance: options.InstanceFile,
     out: Annotated[Path, typer.Option(metavar="PLAN", help="The plan file to write.")],
@@ -47,7 +58,7 @@ def route(
         str | None, typer.Option("--open", metavar="ID=SIZE,...", show_default="every site at its largest")
     ] = None,
     engine: Annotated[Literal["search", "milp"], typer.Option(help="milp is the paper's integer program.")] = "search",
-    time_limit: options.TimeLimit = _ROUTE_SECONDS,
+    time_limit: options.TimeLimit = ROUTE_SECONDS,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
@@ -56,9 +67,8 @@ def route(
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best plan so far."""
-    from flows.outputs.folder import keep_unless_plan
     from flows.outputs.publish import require_outside_results
-    from flows.outputs.summary import routing_line
+    from geo.results.paper.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
     from optim.plan import read_plan
@@ -70,7 +80,7 @@ def route(
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
     require_outside_results(out)
-    effort = _effort(time_limit or _ROUTE_SECONDS, iterations, routing_only=not bound)
+    effort = _effort(time_limit or ROUTE_SECONDS, iterations, routing_only=not bound)
     with progress.step("route"):
         plan = find_routes(
             problem,
@@ -83,7 +93,7 @@ def route(
             start=earlier,
             parameters=parameters_of(context),
         )
-    keep_unless_plan(out)
+    _keep_unless_plan(out)
     write_plan(problem, plan, out)
     print(f"{routing_line(plan, problem)}\nPlan in {out}")
 
@@ -92,7 +102,7 @@ def solve(
     instance: options.InstanceFile,
     out: options.Folder,
     method: options.Method = None,
-    time_limit: options.TimeLimit = 60,
+    time_limit: options.TimeLimit = SOLVE_SECONDS,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
@@ -107,11 +117,12 @@ def solve(
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best plan so far."""
-    from flows.outputs.folder import require_own_folder, write_results
+    from flows.outputs.folder import has_other_problem, with_files, write_results
     from flows.outputs.publish import exclusive
-    from flows.outputs.summary import summary
+    from flows.paper.folder import FORMAT
     from flows.runtime.solver_job import SolverJob
     from flows.settings.solver import SolverSettings
+    from geo.results.paper.summary import summary
     from optim.instance import read_instance
     from optim.plan import read_plan
 
@@ -121,16 +132,15 @@ def solve(
     baseline_layout = _layout(problem, "--baseline", baseline)
     earlier = read_plan(start) if start else None
     job = SolverJob(problem.name, problem, settings, earlier, layout, baseline_layout, parameters_of(context))
-    seconds = settings.time_limit
-    if problem.has_coordinates:
-        seconds -= min(_EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients), seconds / 4)
     with exclusive(out):
-        require_own_folder(out, problem)
-        effort = _effort(seconds, iterations)
+        if has_other_problem(FORMAT, problem.digest, out):
+            existing = out / FORMAT.problem_file
+            raise InputError(f"{existing} is another instance and not part of earlier results; choose another --out")
+        effort = _effort(less_export(settings.time_limit, problem), iterations)
         with progress.step("solve"):
             plan = job.run(effort, workers)
-        write_results(problem, instance, plan, out, language or "en")
-    print(summary(problem, plan, out), end="")
+        write_results(FORMAT, problem, instance, plan, out, language)
+    print(with_files(summary(problem, plan), out), end="")
 
 
 def check(
@@ -158,7 +168,7 @@ def sweep(
     instance: options.InstanceFile,
     out: options.Folder,
     method: options.Method = None,
-    time_limit: Annotated[float, typer.Option(min=0.1, max=1e7, help="Seconds for each scenario.")] = _SCENARIO_SECONDS,
+    time_limit: Annotated[float, typer.Option(min=0.1, max=1e7, help="Seconds for each scenario.")] = SCENARIO_SECONDS,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     dask: options.Dask = None,
@@ -181,22 +191,27 @@ def sweep(
 
 
 def compare(
-    before: Annotated[Path, typer.Argument(metavar="A", help="A results folder, or its plan.json.")],
+    before: Annotated[Path, typer.Argument(metavar="A", help="A results folder, or its plan file.")],
     after: Annotated[Path, typer.Argument(metavar="B", help="The result to compare it with.")],
 ) -> None:
     """Show what changes from one result to another."""
-    from flows.outputs.folder import compare_folders
+    from flows.models import format_in
+    from geo.results.comparison import compare as changes
 
-    print(compare_folders(before, after), end="")
+    stored = format_in(before)
+    if format_in(after) is not stored:
+        raise InputError(f"only one of {before} and {after} has the results of a network")
+    print(changes(*(stored.presenter().outline(stored.tables(path)) for path in (before, after))), end="")
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")], language: options.Language = None
 ) -> None:
     """Write a result's report, workbook and maps again, with the sweeps now in its folder."""
+    from flows.models import format_in
     from flows.outputs.folder import export_again
 
-    export_again(folder, language)
+    export_again(format_in(folder), folder, language)
     print(f"Report in {folder / 'report.html'}")
 
 

@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 from flows.commands import options
-from flows.commands.limits import effort_left, parameters_of
+from flows.commands.limits import effort_left, less_export, parameters_of
 from optim import progress
+from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
 
-_SECONDS = 300.0
 _RESERVED_SECONDS = 0.8  # for starting the process, and for checking and writing the plan
-_PLAN_FILE = "network-plan.json"
 
 
 def _share(value: float) -> float:
@@ -24,33 +23,43 @@ def _share(value: float) -> float:
 def network(
     file: Annotated[Path, typer.Argument(metavar="NETWORK", help="A network file.")],
     out: options.Folder,
-    time_limit: options.TimeLimit = _SECONDS,
-    gap: Annotated[float, typer.Option(callback=_share, help="Stop at this proven gap: 0.005 is 0.5%.")] = 0.005,
+    time_limit: options.TimeLimit = NETWORK_SECONDS,
+    gap: Annotated[float, typer.Option(callback=_share, help="Stop at this proven gap: 0.005 is 0.5%.")] = NETWORK_GAP,
     start: options.Start = None,
     workers: options.Workers = None,
+    language: options.Language = None,
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Choose what to build and when, and where the waste goes. Ctrl-C writes the best plan so far."""
+    from flows.network.folder import FORMAT
+    from flows.network.summary import network_summary
+    from flows.outputs.folder import has_other_problem, with_files, write_results
     from flows.outputs.ledger import updating
-    from flows.outputs.network_summary import network_summary
     from flows.outputs.publish import exclusive, require_outside_results
-    from optim.network.check import write_network_plan
+    from geo.results.terminal import as_text
     from optim.network.model import read_network
     from optim.network.plan import read_network_plan
     from optim.network.solve import solve_network
 
     problem = read_network(file)
     earlier = read_network_plan(start) if start else None
-    seconds = time_limit or _SECONDS
+    seconds = less_export(time_limit or NETWORK_SECONDS, problem)
     with exclusive(out):
-        require_outside_results(out / _PLAN_FILE)
+        # Another network of the user's must keep its name, so the plan is then written alone.
+        is_alone = not problem.has_coordinates or has_other_problem(FORMAT, problem.digest, out)
+        if is_alone:
+            require_outside_results(out / FORMAT.plan_file)
         effort = effort_left(seconds - min(_RESERVED_SECONDS, seconds / 4))
         parameters = parameters_of(context)
         with progress.step("network"):
             plan = solve_network(problem, effort=effort, gap=gap, start=earlier, workers=workers, parameters=parameters)
-        with updating(out, [_PLAN_FILE]) as new:
-            write_network_plan(problem, plan, new / _PLAN_FILE)
-    print(f"{network_summary(problem, plan)}\nPlan in {out / _PLAN_FILE}")
+        if is_alone:
+            with updating(out, [FORMAT.plan_file]) as new:
+                FORMAT.write_plan(problem, plan, new / FORMAT.plan_file)
+        else:
+            write_results(FORMAT, problem, file, plan, out, language)
+    summary = network_summary(problem, plan)
+    print(f"{as_text(summary)}Plan in {out / FORMAT.plan_file}\n" if is_alone else with_files(summary, out), end="")
 
 
 def check(file: Path, plan: Path) -> None:

@@ -55,10 +55,10 @@ def serve(
     ] = None,
 ) -> None:
     """Refresh on a schedule, as a Prefect deployment, until stopped."""
-    from flows.assembly.network.inputs import read_inputs
     from flows.launch import results_folder
+    from flows.models import read_inputs
     from flows.schedule import serve_refresh
-    from flows.settings.study import find_study
+    from flows.settings.file import find_study
 
     inputs = read_inputs(find_study(study), Path.cwd())
     serve_refresh(inputs, results_folder(inputs.study.name, out), cron, port)

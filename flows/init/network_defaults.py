@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from flows.init.defaults import BUILDING_EXPONENT, DAYS_PER_YEAR, StudyDefaults, rounded
-from flows.settings.network import FractionSettings, UnitSize
+from flows.network.study import FractionSettings, UnitSize
 from geo.waste_data.fractions import SORTED_FRACTIONS
 
 _DIGESTED_FRACTIONS = ("organic", "food")

@@ -36,7 +36,7 @@ _WORK = ".publishing"
 class RunRecord(Record):
     """The content of run.json, with which a refresh compares new data.
 
-    `inputs` is `Stages.inputs_digest`, `files` is `Snapshot.digest`, and `solver` is a digest of the solver, its
+    `inputs` is `Run.inputs_digest`, `files` is `Snapshot.digest`, and `solver` is a digest of the solver, its
     settings and the baseline. Results that were not built from a study's sources record only when they `finished`,
     and the name of any `study`.
     """
@@ -252,7 +252,8 @@ def _is_locked(geopackage: Path) -> bool:
 def archive(out: Path, finished: datetime) -> Path:
     """Copy the current results and their sweeps to a folder named after their date, and return that folder."""
     target = out / "history" / f"{finished:%Y-%m-%d-%H%M%S}"
-    while target.exists() and checksums_in(target, _PLAN_FILES) != checksums_in(out, _PLAN_FILES):
+    marks = (*_PLAN_FILES, "run.json")
+    while target.exists() and checksums_in(target, marks) != checksums_in(out, marks):
         target = target.with_name(f"{target.name}+")  # Other results were finished in the same second.
     if not target.exists():
         with atomic_path(target) as temporary:

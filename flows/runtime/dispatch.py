@@ -1,5 +1,6 @@
 """Runs solves as Prefect tasks, in this process or on a Dask cluster, and keeps their outcomes in the cache."""
 
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from prefect import Flow, task
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 from pydantic import TypeAdapter
@@ -73,6 +75,12 @@ def stored_plan(entry: Path) -> Plan:
     if proof.exists():
         raise InfeasibleError(_REASON.validate_json(proof.read_bytes()))
     return read_plan(entry / "plan.json")
+
+
+def show_in_prefect(text: str) -> str:
+    """Show a summary in Prefect's UI, and return it. It is indented there, so that Markdown treats it as plain text."""
+    create_markdown_artifact(textwrap.indent(text, "    "), key="cernita-summary")
+    return text
 
 
 def local_runner() -> Any:

@@ -1,7 +1,6 @@
-"""The study file, as validated and immutable models. docs/study.md describes every setting.
+"""The study file, as validated and immutable models. Each model's own settings are in its `study`.
 
-- `base` has the settings of every study, and `network` those of a network study.
-- `study` finds and reads the file, and checks that its sections agree.
-- `sections` defines the sections other than `[solver]` and `[rules]`. The last is `optim.instance.Rules`.
+- `file` finds and reads the file, after `migrate` has brought it up to date.
+- `study` has the settings of every study, which are made of `sections`.
 - `solver` defines `[solver]`, which `solve` and `sweep` also use without a study.
 """

@@ -1,4 +1,4 @@
-"""Defines the sections of a study file. docs/study.md describes every setting."""
+"""Defines the sections of a study file. docs/paper-study.md describes every setting."""
 
 import re
 from pathlib import Path

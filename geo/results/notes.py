@@ -1,26 +1,12 @@
 """Writes notes.txt, which holds the lists that grow with the region and are too long for the terminal."""
 
 from pathlib import Path
-from typing import Protocol
 
-from geo.provenance import Provenance
-from geo.translation.language import Language
+from geo.results.tables import Tables
 from optim.files import write_whole
 
 
-class Translated(Protocol):
-    """The results of either model, with their texts in the reader's language."""
-
-    @property
-    def provenance(self) -> Provenance: ...
-
-    @property
-    def words(self) -> Language: ...
-
-    def say(self, text: str) -> str: ...
-
-
-def long_lists(results: Translated) -> dict[str, list[str]]:
+def long_lists(results: Tables) -> dict[str, list[str]]:
     """Return the matches and the remarks on the waste data as lists of lines, by title. Empty lists are left out."""
     _ = results.words
     lists = {
@@ -35,7 +21,7 @@ def long_lists(results: Translated) -> dict[str, list[str]]:
     return {title: lines for title, lines in lists.items() if lines}
 
 
-def write_notes(results: Translated, path: Path) -> None:
+def write_notes(results: Tables, path: Path) -> None:
     """Write the notes, the waste that was left out and the long lists. If all are empty, write no file."""
     _ = results.words
     left_out = []

@@ -1,69 +1,83 @@
-"""Lists the sheets of a plan's workbook."""
+"""Writes results.xlsx."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import xlsxwriter
 
-from geo.results.tabular import sweeps
-from geo.results.tabular.tables import ResultTables
-from geo.results.wording import comparisons, risks, scope, sentences
-from geo.results.wording.headings import heading
-from geo.results.xlsx import Sheet, write_sheets
-from geo.translation.language import N_, Language
+from geo.results import scope
+from geo.results.headings import decimals, heading
+from geo.results.presentation import Presentation, Sheet
+from geo.translation.language import Language
+from optim.files import atomic_path
 
-# The catalogue needs the kinds of sweep, because they appear in the names of sheets.
-_SWEEP_KINDS = (N_("capacity"), N_("weights"), N_("budget"), N_("demand"), N_("carbon"))
-
-
-def write_workbook(results: ResultTables, path: Path) -> None:
-    """Write the plan's tables as a workbook in the reader's language."""
-    sheets = ((name, results.readable(table), daily) for name, table, daily in _sheets(results, results.words))
-    write_sheets(sheets, results.words, path)
+_MIN_WIDTH, _MAX_WIDTH = 11, 60  # of a column, in characters
 
 
-def _sheets(results: ResultTables, _: Language) -> Iterator[Sheet]:
-    yield _("Summary"), _summary(results, _), True
-    yield _("Facilities"), results.facilities, False
-    if len(results.costs):
-        yield _("Costs"), results.costs, False
-    if len(alternatives := results.alternatives(_)):
-        yield _("Alternatives"), alternatives, True
-    yield _("Municipalities"), results.shares, False
-    yield _("Comparison"), results.comparison, True
-    yield _("Clusters"), results.clusters, False
-    yield _("Clients"), results.clients, False
-    yield _("Flows"), results.flows, False
-    yield _("Depots"), results.depots, False
-    yield _("Trucks"), results.trucks, False
-    yield _("Routes"), results.routes, False
-    call_columns = "route vehicle task id name pickup_t arrival_min truck trip load_t"
-    yield _("Stop lists"), results.timetable.calls[call_columns.split()], False
-    yield _("Iterations"), results.iterations, True
-    yield _("Stress test"), results.stress, False
-    for sweep in results.sweeps:
-        yield _("Sweep of {kind}", kind=_.translate(sweep.kind)), sweeps.for_people(sweep, _), True
-    yield _("Left out"), results.left_out, False
-    yield _("Run"), results.facts, False
+@dataclass(frozen=True)
+class Formula:
+    """A cell that a spreadsheet computes. `value` is its result, for programs that do not."""
+
+    text: str
+    value: float
 
 
-def _summary(results: ResultTables, _: Language) -> pd.DataFrame:
+def write_workbook(presentation: Presentation, path: Path) -> None:
+    """Write the workbook, in the reader's language."""
+    tables = presentation.tables
+    _ = tables.words
+    sheets = [
+        Sheet(_("Summary"), _summary(presentation, _)),
+        *presentation.sheets,
+        Sheet(_("Left out"), tables.readable(tables.left_out)),
+        Sheet(_("Run"), tables.facts),
+    ]
+    with atomic_path(path) as draft, draft.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        for name, table, daily in sheets:
+            _write_sheet(book, name, table, daily, _)
+
+
+def _summary(presentation: Presentation, _: Language) -> pd.DataFrame:
     """Return the answers on the report's first screen, followed by the plan's totals."""
-    decision = results.decision
-    left_out = scope.what_is_left_out(results.provenance, _)
-    answers = {
-        _("Notice"): results.notice and results.say(results.notice),
-        _("What is planned"): " ".join(filter(None, [f"{sentences.what_is_served(decision, _)}.", left_out])),
-        _("What is assumed"): scope.what_is_assumed(decision, _),
-        _("Warnings"): " ".join(risks.warnings(decision, _)),
-        _("Against the baseline"): comparisons.against_baseline(decision, _),
-        _("What to build"): " ".join(sentences.what_to_build(decision, _)),
-        _("What it costs"): " ".join(sentences.what_it_costs(decision, _)),
-        _("How sure that is"): sentences.certainty(decision, _),
-        _("What is next best"): comparisons.next_best(decision, _),
-        _("How costs are shared"): sentences.sharing_method(_),
+    tables, answers = presentation.tables, presentation.answers
+    texts = {
+        _("Notice"): tables.notice and tables.say(tables.notice),
+        _("What is planned"): " ".join(filter(None, [answers.served, scope.what_is_left_out(tables.provenance, _)])),
+        _("What is assumed"): answers.assumed,
+        _("Warnings"): " ".join(answers.warnings),
+        _("Against the baseline"): answers.against_baseline,
+        _("What to build"): " ".join(answers.to_build),
+        _("What it costs"): " ".join(answers.costs),
+        _("How sure that is"): answers.certainty,
+        _("What is next best"): answers.next_best,
+        _("How costs are shared"): answers.sharing,
     }
-    rows: list[tuple[str, object]] = [(topic, text) for topic, text in answers.items() if text]
-    rows += [(heading(name, _, daily=True), value) for name, value in results.totals.items()]
-    rows.append((_("Unit of the cost to build"), results.say(results.provenance.cost_unit)))
-    return pd.DataFrame(rows, columns=["figure", "value"])
+    rows = [(topic, text) for topic, text in texts.items() if text]
+    return pd.DataFrame([*rows, *presentation.totals], columns=["figure", "value"])
+
+
+def _write_sheet(book: Any, name: str, table: pd.DataFrame, daily: bool, _: Language) -> None:
+    """Add one sheet. Each cell is written by its type, so that no text becomes a formula or a link."""
+    sheet = book.add_worksheet(name)
+    bold = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"})
+    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+    for column, key in enumerate(table):
+        title = heading(key, _, daily)
+        sheet.write_string(0, column, title, bold)
+        rounded = book.add_format({"num_format": ("#,##0." + "0" * decimals(key)).rstrip(".")})
+        width = max(_MIN_WIDTH, len(title) * 0.6)  # A long heading wraps onto a second line.
+        for row, value in enumerate(table[key].tolist(), 1):
+            if isinstance(value, str):
+                sheet.write_string(row, column, value, wrapped if len(value) > _MAX_WIDTH else None)
+                width = max(width, len(value))
+            elif isinstance(value, Formula):
+                sheet.write_formula(row, column, value.text, rounded, value.value)
+            elif isinstance(value, bool):
+                sheet.write_boolean(row, column, value)
+            elif pd.notna(value):
+                sheet.write_number(row, column, value, rounded if isinstance(value, float) else None)
+        sheet.set_column(column, column, min(width, _MAX_WIDTH) + 2)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)

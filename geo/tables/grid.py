@@ -1,6 +1,5 @@
 """Turns a text file, a workbook or a GIS layer into rows of cells, without interpreting them."""
 
-import codecs
 import csv
 import html
 import io
@@ -13,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from geo.decoding import decoded
 from geo.errors import BadFileError
 from geo.tables.sheets import SheetReader, is_workbook, open_sheets, unit_in_formats
 from geo.text import folded
@@ -41,9 +41,7 @@ _WEB_PAGE = re.compile(r"\s*<(!doctype|html|head|body|script|meta|\?xml|!--)", r
 _ENTITY = re.compile(r"&(#[0-9]+|#x[0-9a-f]+|[a-z]+);", re.IGNORECASE)
 _SPLIT_ENTITY = re.compile(r"&(apos|amp|quot|#[0-9]+|[aeiou](grave|acute))$", re.IGNORECASE)
 _ENTITY_SEMICOLON = "\ue000"  # This private-use character replaces an entity's semicolon while a line is split.
-_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
-_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f\xa0\u2013\u2014\u2026]{4}")  # No western word has four accents in a row.
-_CONTROL_CODES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")
+_CONTROL_CODES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff]")
 
 
 class Row(NamedTuple):
@@ -126,7 +124,7 @@ def _sheet_rows(read: SheetReader) -> Iterator[Row]:
 
 def _text_grids(path: Path, content: bytes) -> list[Grid]:
     """Return a grid for each delimiter that a text file may have."""
-    text = _decode(path, content)
+    text = _CONTROL_CODES.sub("", decoded(content))
     if not text.strip():
         raise BadFileError(f"{path}: the file is empty")
     if _WEB_PAGE.match(text):
@@ -136,31 +134,6 @@ def _text_grids(path: Path, content: bytes) -> list[Grid]:
     text = _ENTITY.sub(_protect_semicolon, text)
     ends_mid_line = not text.endswith(("\n", "\r"))
     return [Grid(partial(_text_rows, path, text, mark), mark, ends_mid_line=ends_mid_line) for mark in _DELIMITERS]
-
-
-def _decode(path: Path, content: bytes) -> str:
-    """Return the text of a file in UTF-8, UTF-16 or Windows-1252, and refuse mixed or other encodings."""
-    start = content[:200]
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif start.count(0) > len(start) // 4:  # In UTF-16, one byte of each Latin letter is zero.
-        encodings = ["utf-16-le" if start[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding).rstrip("\x1a\0").replace("\ufeff", "")
-        except UnicodeDecodeError as error:
-            if encoding == "utf-8-sig" and _UTF8_ACCENT.search(content):
-                line = content[: error.start].count(b"\n") + 1
-                raise BadFileError(f"{path}, row {line}: not UTF-8, though other rows are; save it again") from error
-            continue
-        if encoding == "cp1252" and (garbled := _OTHER_SCRIPT.search(text)):
-            line = text[: garbled.start()].count("\n") + 1
-            raise BadFileError(f"{path}, row {line}: neither UTF-8 nor Windows-1252; save it as UTF-8")
-        if "\0" not in text:
-            return text
-    raise BadFileError(f"{path}: not a workbook, nor text in UTF-8, UTF-16 or Windows-1252")
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:

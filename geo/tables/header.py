@@ -42,12 +42,6 @@ def _heading_with_unit(cell: Cell) -> str:
     return folded(cell_text(cell).replace("%", " percent "))
 
 
-def tonnes_per_unit(cell: Cell) -> float | None:
-    """Return the tonnes in one unit of a heading's column, or None unless that is a year's mass or is not stated."""
-    unit = unit_in_heading(cell_text(cell))
-    return unit.size if unit.kind in ("", "mass") and not unit.is_rate else None
-
-
 class Vocabulary:
     """The headings that are recognised in one table.
 

@@ -15,7 +15,7 @@ from geo.locations.sites import ClientSite, mean_and_spread
 from geo.provenance import MatchBasis
 from geo.text import listed
 from geo.waste_data.matching import Matcher, Placement
-from geo.waste_data.mergers import NO_CHANGES, Changes, Mergers
+from geo.waste_data.mergers import Changes
 from geo.waste_data.reader import Municipality
 
 if TYPE_CHECKING:
@@ -266,17 +266,3 @@ def _latest_municipalities(years: Sequence[Sequence[Municipality]], changes: Cha
 def _province(code: str) -> str:
     """Return the province of a code. All municipalities that are known only by name count as one province."""
     return code[:3] if code.isdecimal() else ""
-
-
-def regional_demand(
-    years: Sequence[Sequence[Municipality]], known: Collection[str], mergers: Mergers
-) -> "pd.DataFrame":
-    """Return the result of `match_years` as a data frame, matched by codes and mergers alone."""
-    return match_years(years, dict.fromkeys(known, ""), Changes(mergers)).frame()
-
-
-def mean_of_years(years: Sequence[Sequence[Municipality]]) -> list[Municipality]:
-    """Return the rows of `match_to_latest`, matched without ISTAT's lists of changes."""
-    region = {row.code: row.region for rows in years for row in rows}
-    towns = [town for waste in match_to_latest(years, NO_CHANGES) for town in waste.towns]
-    return [Municipality(town.id, region.get(town.id, 0), town.name, town.population, town.tonnes) for town in towns]

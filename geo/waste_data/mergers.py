@@ -119,14 +119,3 @@ def read_changes(paths: Iterable[Path]) -> Changes:
                 if name := table.text(row, column):
                     names[code].append(name)
     return Changes(dict(mergers), dict(recodings), dict(names))
-
-
-def read_mergers(path: Path) -> Mergers:
-    return read_changes([path]).mergers
-
-
-def place_code(code: str, known: Container[str], mergers: Mergers) -> str | None:
-    """Return the known municipality that has this code, or else its successor, or else its first part, or None."""
-    changes = Changes(mergers)
-    later = [alias for aliases in changes.lineage(code) for alias in aliases if alias in known]
-    return next(iter(later or changes.parts(code, known)), None)

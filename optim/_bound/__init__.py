@@ -17,7 +17,7 @@ The algorithms are in four folders, each of which imports only those listed befo
 - `benders` is Benders decomposition over layouts, with the other two as its subproblems.
 
 Every bound from a linear program is a Lagrangian bound over all arcs, routes or trips. It is therefore valid for any
-duals, whether or not the program had all its columns or was solved to optimality. See docs/bounds.md.
+duals, whether or not the program had all its columns or was solved to optimality. See docs/paper-bounds.md.
 
 Each formulation is in the docstring of the module that builds it. Its constraints are numbered with a letter:
 

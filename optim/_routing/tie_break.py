@@ -94,7 +94,7 @@ class _TieBreak:
     Day t takes a truck of type v if z[t,v] = 1, and its trip r then unloads at facility j if y[r,v,j] = 1. The trip
     picks up q[r,i] at client i, and brings w[r,j] to j. The fraction of j's safety capacity in use is u[j]. The
     days that stay use n[v] trucks and bring L[j] tonnes. The costs c are those of `Rates`, and the other symbols are
-    those of docs/model.md.
+    those of docs/paper-model.md.
 
         minimise    sum c[r,v,j] y[r,v,j]  +  sum_j (tonne[j] sum_r w[r,j] + safety[j] u[j])
         subject to  sum_v z[t,v] = 1,  sum_j y[r,v,j] = z[t,v],  sum_t z[t,v] <= count[v] - n[v]

@@ -1,6 +1,5 @@
 """The conversion of an instance and its routes to the kernels' arrays, and of visits back to routes."""
 
-import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -58,12 +57,6 @@ class Encoding:
             tuning=tuning,
         )
         self._set_layout(layout)
-
-    def for_layout(self, layout: Layout) -> "Encoding":
-        """Return the encoding of another layout of the same instance, much faster than the constructor would."""
-        other = copy.copy(self)
-        other._set_layout(layout)
-        return other
 
     def _set_layout(self, layout: Layout) -> None:
         """Compute everything that depends on the layout."""

@@ -1,6 +1,6 @@
 """The network model: which units to add and when, and where to send each client's waste.
 
-docs/network.md gives the mathematics. The names in an `__all__` are public.
+docs/network-model.md gives the mathematics. The names in an `__all__` are public.
 
     model       the network, and its file
     plan        the answer, and its file

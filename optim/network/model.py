@@ -212,6 +212,15 @@ class Network(_Part):
         """The clients and the sites, in the order of the haul matrices' rows."""
         return (*self.clients, *self.sites)
 
+    @property
+    def mapped_places(self) -> list[NetworkClient | NetworkSite]:
+        """The places that a map shows. An outlet is too far away to draw."""
+        return [*self.clients, *(site for site in self.sites if site.kind != "outlet")]
+
+    @property
+    def has_coordinates(self) -> bool:
+        return all(place.lon is not None and place.lat is not None for place in self.mapped_places)
+
     @cached_property
     def years(self) -> tuple[int, ...]:
         """The years of the periods, in rising order."""

@@ -8,6 +8,7 @@ from optim import progress
 from optim._arrays import Floats
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
+from optim.defaults import NETWORK_GAP
 from optim.effort import Effort
 from optim.errors import ArgumentError, InfeasibleError, InputError, NoPlanFoundError
 from optim.messages import Message
@@ -29,7 +30,7 @@ def solve_network(
     network: Network,
     *,
     effort: Effort,
-    gap: Gap = 0.005,
+    gap: Gap = NETWORK_GAP,
     start: NetworkPlan | None = None,
     workers: Workers | None = None,
     parameters: Parameters | None = None,

@@ -11,8 +11,8 @@ import pytest
 
 from flows.caching import code
 from flows.caching.cache import Cache, stage_code
-from flows.network_run import checks_stage, solve_network_stage
-from flows.network_stages import export_network_stage, network_stage
+from flows.network.assemble import network_stage
+from flows.network.model import checks_stage, solve_network_stage
 from flows.runtime.server import cache_folder
 from flows.tasks import matrices_stage, waste_stage
 from optim.plan import read_plan
@@ -48,7 +48,7 @@ def edit_code(tmp_path_factory, monkeypatch):
 
 @pytest.mark.usefixtures("has_run")
 def test_an_edit_to_the_code_rebuilds_only_the_stages_that_it_can_affect(world, cernita, edit_code):
-    for pattern in ("geo/**/report.css", "geo/**/report.html.jinja", "geo/**/messages.po"):
+    for pattern in ("geo/**/report.css", "geo/**/paper/report.html.jinja", "geo/**/messages.po"):
         edit_code(pattern)
         assert built(cernita("run", world.study)) == ["export"], pattern
     edit_code("geo/roads/matrices.py")
@@ -59,7 +59,7 @@ def test_an_edit_to_the_code_rebuilds_only_the_stages_that_it_can_affect(world, 
 
 
 def test_each_stage_of_a_network_follows_its_own_code(edit_code):
-    stages = waste_stage, matrices_stage, network_stage, solve_network_stage, checks_stage, export_network_stage
+    stages = waste_stage, matrices_stage, network_stage, solve_network_stage, checks_stage
 
     def changed_by(pattern):
         before = list(map(stage_code, stages))
@@ -70,10 +70,9 @@ def test_each_stage_of_a_network_follows_its_own_code(edit_code):
             if stage_code(stage) != old
         ]
 
-    assert changed_by("flows/network_run.py") == ["solve_network", "checks"]
+    assert changed_by("flows/network/model.py") == ["solve_network", "checks"]
     assert changed_by("optim/network/_benders/cuts.py") == ["solve_network", "checks"]
-    assert changed_by("flows/assembly/network/haulage.py") == ["network"]
-    assert changed_by("geo/**/network.html.jinja") == ["export_network"]
+    assert changed_by("flows/network/haulage.py") == ["network"]
     assert "waste" in changed_by("geo/tables/numbers.py")
 
 

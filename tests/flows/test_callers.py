@@ -21,6 +21,8 @@ from optim.solve import solve
 from optim.sweep import scenarios
 from tests.instances import scattered, steps
 
+pytestmark = pytest.mark.slow
+
 INSTANCE = scattered(0)
 
 

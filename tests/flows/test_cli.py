@@ -11,8 +11,9 @@ import psutil
 import pytest
 from pydantic import BaseModel
 
-from flows.assembly.inputs import Inputs
-from flows.settings.study import Study, find_study, read_study
+from flows.models import read_inputs
+from flows.paper.study import PaperStudy
+from flows.settings.file import find_study
 from geo.provenance import Provenance
 from optim.errors import InputError
 from optim.instance import read_instance, write_instance
@@ -136,7 +137,7 @@ def test_the_quick_commands_do_not_import_prefect(instance, tmp_path):
 def test_a_wrong_setting_is_named(world, old, new, message):
     world.edit(old, new)
     with pytest.raises(InputError, match=f"study.toml: .*{message}"):
-        read_study(world.study)
+        read_inputs(world.study, world.home)
 
 
 def test_the_manual_names_every_setting():
@@ -147,14 +148,14 @@ def test_the_manual_names_every_setting():
                 if isinstance(kind, type) and issubclass(kind, BaseModel):
                     yield from settings(kind)
 
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs" / "study.md").read_text()))))
-    assert set(settings(Study)) - words <= {"cost_weight"}  # which a study refuses, since [money] sets it
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs" / "paper-study.md").read_text()))))
+    assert set(settings(PaperStudy)) - words <= {"cost_weight"}  # which a study refuses, since [money] sets it
 
 
 def test_the_bundled_instance_matches_the_lazio_study(tmp_path):
     study = find_study("lazio")
     instance = read_instance(study.with_name("instance.json"))
-    assert Provenance.of(instance).fingerprint == Inputs(study, tmp_path).fingerprint
+    assert Provenance.of(instance).fingerprint == read_inputs(study, tmp_path).fingerprint
     assert [
         len(instance.clients),
         len(instance.facilities),

@@ -16,6 +16,8 @@ from geo.roads.osrm.client import OsrmClient
 from tests.conftest import eventually, read_until
 from tests.world import waste_table, write_roads
 
+pytestmark = pytest.mark.slow
+
 TABLE = waste_table(factor=1.1).encode()
 
 

@@ -20,6 +20,8 @@ from geo.sources import RawData
 from optim.instance import read_instance
 from tests.world import at, waste_table
 
+pytestmark = pytest.mark.slow
+
 MOLISE = find_region("molise")
 CONTENT = bytes(range(256)) * 2000
 

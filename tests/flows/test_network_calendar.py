@@ -11,11 +11,9 @@ import numpy as np
 import pytest
 
 import cernita
-from flows.assembly.network.inputs import read_inputs
 from flows.caching.cache import Cache
-from flows.network_stages import NetworkStages
 from tests.network_world import ORGANIC, STUDY, NetworkWorld
-from tests.world import TOWNS, at
+from tests.world import TOWNS, at, problem_of
 
 pytestmark = pytest.mark.usefixtures("prefect")
 START, HORIZON, BUILD_YEARS = 2027, 2038, [2030, 2034]
@@ -89,7 +87,7 @@ class Case:
         rows = [(site, *(place or (None, None)), *figures) for site, (place, *figures) in sites.items()]
         header = "id,lon,lat,kind,status,capacity_t_year,gate_fee,first_year,last_year"
         world.write(world.study.with_name("facilities.csv"), as_csv(header, rows))
-        return NetworkStages(read_inputs(world.study, world.home), cache).network
+        return problem_of(world.study, world.home, cache)
 
 
 def as_csv(header, rows):

@@ -1,9 +1,16 @@
 """`cernita network` writes a plan that `cernita check` accepts, and each failure has its exit status."""
 
+import copy
 import json
+import os
+import random
+import re
+from pathlib import Path
 
 import pytest
 
+import cernita as package
+from tests.networks import tiny_network
 from tests.optim.test_network_model import NETWORK, changed
 
 
@@ -40,3 +47,44 @@ def test_each_failure_has_its_status(solved, cernita, tmp_path):
     assert "not a cernita-network file" in cernita("network", "out/network-plan.json", "--out", "out", status=2).said
     assert "share" in cernita("network", "network.json", "--out", "out", "--gap", 5, status=2).said
     cernita("check", "network.json", "out/network-plan.json")
+
+
+def test_a_network_with_coordinates_gets_the_usual_results(cernita, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    network = copy.deepcopy(NETWORK)
+    for number, place in enumerate([*network["clients"], *network["sites"]]):
+        place |= {"lon": 14 + number / 10, "lat": 41 + number % 2 / 10}
+    Path("given.json").write_text(json.dumps(network))
+    assert "report.html" in cernita("network", "given.json", "--out", "a").said
+    results = package.read_results("a")
+    assert results.periods["total_eur"].sum() == pytest.approx(260)
+    assert len(results.builds) == 2
+    cernita("report", "a", "--language", "it")
+    assert 'lang="it"' in Path("a/report.html").read_text()
+
+    network["clients"][0]["tonnes"] = {name: [0] * len(t) for name, t in network["clients"][0]["tonnes"].items()}
+    Path("given.json").write_text(json.dumps(network))
+    cernita("network", "given.json", "--out", "b")
+    assert "CO2e priced (EUR): 260 -> " in cernita("compare", "a", "b/network-plan.json").said
+
+    Path("network.json").write_text(json.dumps(NETWORK))
+    assert "Plan in" in cernita("network", "given.json", "--out", ".").said
+    assert json.loads(Path("network.json").read_text()) == NETWORK
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CERNITA_TEST_STUDIES", "4"))))
+def test_the_results_of_any_network_add_up_to_its_objective(cernita, tmp_path, seed):
+    network = tiny_network(seed)
+    draw = random.Random(seed)
+    for place in [*network["clients"], *network["sites"]]:
+        place |= {"lon": 14 + draw.randrange(3) / 10, "lat": 41 + draw.randrange(3) / 10}
+    package.write_network(package.Network(**network), tmp_path / "given.json")
+    try:
+        package.solve_network(package.Network(**network))
+    except package.InfeasibleError:
+        return
+    cernita("network", tmp_path / "given.json", "--out", tmp_path / "out")
+    results = package.read_results(tmp_path / "out")
+    assert results.periods["total_eur"].sum() == pytest.approx(results.plan.objective)
+    assert not re.search(r"\b(nan|None)\b", (tmp_path / "out/report.html").read_text().partition("<script>")[0])

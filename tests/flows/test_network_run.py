@@ -11,7 +11,7 @@ import pytest
 
 import cernita as package
 from flows import launch
-from flows.outputs.network_folder import read_network_results
+from flows.network.folder import FORMAT
 from flows.runtime.server import cache_folder
 from geo.results.network import wording
 from geo.results.network.checks import NetworkChecks
@@ -150,7 +150,7 @@ def test_building_nothing_is_costed_even_if_it_breaks_the_limit_on_areas(world, 
 
 
 def test_a_saving_that_is_all_in_carbon_is_called_that(first):
-    tables = read_network_results(first.out)
+    tables = FORMAT.tables(first.out)
     assert "CO2e" not in wording.against_nothing(tables, ENGLISH)
     tables.periods["nothing_eur_year"] = tables.periods["cost_eur_year"] - 1000
     loss = ENGLISH.euros(1000 * tables.periods["weight"].sum())
@@ -220,7 +220,6 @@ def test_a_bundle_stands_in_for_the_sources_and_is_still_routed(first, world, ce
 
 def test_one_command_never_destroys_anothers_results(world, cernita):
     before = world.results()
-    assert "choose another --out" in cernita("network", world.out / "network.json", "--out", world.out, status=2).said
     folder = next(world.out.glob("routes/*/"))
     assert (
         "choose another --out"
@@ -228,9 +227,11 @@ def test_one_command_never_destroys_anothers_results(world, cernita):
     )
     assert world.results() == before
 
-    assert "are kept in" in cernita("run", World(world.home).study, "--out", world.out).said
-    (kept,) = world.out.glob("history/*")
-    assert {name: (kept / name).read_bytes() for name in before} == before
+    for command in (("network", world.out / "network.json"), ("run", World(world.home).study)):
+        before = world.results()
+        assert "are kept in" in cernita(*command, "--out", world.out).said
+        kept = max(world.out.glob("history/*"))
+        assert {name: (kept / name).read_bytes() for name in before} == before
     cernita("report", kept)
 
 
@@ -262,7 +263,7 @@ def test_the_report_is_written_again_in_italian_with_its_geometry_and_routes(wor
 
 
 def test_options_of_the_other_model_are_refused(world, cernita):
-    assert "a network study has no iterations" in cernita("run", world.study, "--iterations", 5, status=2).said
+    assert "solver has no iterations" in cernita("run", world.study, "--iterations", 5, status=2).said
 
 
 def test_init_proposes_a_study_that_runs(world, cernita):

@@ -9,16 +9,15 @@ import numpy as np
 import pytest
 from pydantic import BaseModel
 
-from flows.assembly.network.inputs import read_inputs
 from flows.caching.cache import Cache
-from flows.network_stages import NetworkStages
-from flows.settings.network import NetworkStudy
-from flows.settings.study import find_study
+from flows.models import read_inputs
+from flows.network.study import NetworkStudy
+from flows.settings.file import find_study
 from geo.provenance import NetworkProvenance
 from optim.errors import InputError
 from optim.network.model import read_network
 from tests.network_world import ORGANIC, PAPER, PLANT, NetworkWorld
-from tests.world import at
+from tests.world import at, problem_of
 
 pytestmark = pytest.mark.usefixtures("prefect")
 FORECAST = '[forecast]\nfile = "t.csv"'
@@ -37,7 +36,7 @@ def world(tmp_path):
 
 @pytest.fixture
 def build(world, cache):
-    return lambda: NetworkStages(read_inputs(world.study, world.home), cache).network
+    return lambda: problem_of(world.study, world.home, cache)
 
 
 def by_id(places):
@@ -363,7 +362,7 @@ def test_the_manual_names_every_setting():
                 yield name
                 yield from settings(field.annotation)
 
-    text = (DOCS / "network-study.md").read_text() + (DOCS / "study.md").read_text()
+    text = (DOCS / "network-study.md").read_text() + (DOCS / "paper-study.md").read_text()
     assert set(settings(NetworkStudy)) <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", text))))
 
 

@@ -17,6 +17,8 @@ from flows.runtime.server import prefect_server
 from optim.errors import CernitaError
 from tests.conftest import StandIn
 
+pytestmark = pytest.mark.slow
+
 AS_IN_A_NOTEBOOK = """
 import asyncio, os, prefect.main, cernita
 from prefect.settings import get_current_settings

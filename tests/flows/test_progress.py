@@ -148,7 +148,7 @@ def test_a_stopped_network_solve_is_offered_too_and_is_not_reused(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     world = NetworkWorld(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("flows.network_run.solve_network", stopped)
+        patch.setattr("flows.network.model.solve_network", stopped)
         assert "The best plan so far has an objective of EUR" in cernita("run", world.study, status=1).said
         assert not world.results()
         cernita("check", *(world.out / "interrupted" / name for name in ("network.json", "network-plan.json")))

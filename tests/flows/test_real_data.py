@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 from cernita import read_results
-from flows.settings.study import find_study
+from flows.settings.file import find_study
 from geo.plants.listed import listed_plants
 from geo.provenance import Provenance
 from geo.regions import REGIONS

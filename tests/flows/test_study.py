@@ -6,16 +6,14 @@ import sys
 
 import pytest
 
-from flows.assembly.inputs import Inputs
 from flows.caching.cache import Cache
 from flows.init.scaffold import write_study
-from flows.settings.study import read_study
-from flows.stages import Stages
+from flows.models import read_inputs
 from geo.provenance import Provenance
 from geo.regions import find_region
 from geo.sources import RawData
 from optim.errors import InputError
-from tests.world import MAINLAND_TONNES, STUDY, TOWNS, at, boundaries
+from tests.world import MAINLAND_TONNES, STUDY, TOWNS, at, boundaries, problem_of
 
 PRICED = (
     STUDY.replace("version = 1", "version = 2")
@@ -33,7 +31,7 @@ def cache(prefect, tmp_path_factory):
 
 @pytest.fixture
 def instance(world, cache):
-    return lambda study=world.study: Stages(Inputs(study, world.home), cache).instance
+    return lambda study=world.study: problem_of(study, world.home, cache)
 
 
 def demands(instance):
@@ -45,6 +43,13 @@ def test_a_version_1_study_gives_a_version_1_instance_whatever_its_cities(world,
     world.edit("[waste]", "[waste]\naccept_implausible = true")
     built = instance()
     assert (built.version, len(built.clients), Provenance.of(built).money) == (1, 6, None)
+
+
+def test_a_study_keeps_its_fingerprint_when_it_names_its_model_in_words(world):
+    world.write(world.study, PRICED)
+    before = read_inputs(world.study, world.home).fingerprint
+    world.edit("version = 2", 'version = 4\nmodel = "paper"')
+    assert read_inputs(world.study, world.home).fingerprint == before
 
 
 def test_days_and_years_become_a_cycles_totals(world, instance):
@@ -62,7 +67,7 @@ def test_days_and_years_become_a_cycles_totals(world, instance):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 2", "version = 1", "collection, money, unload_time.*set version = 2"),
+        ("version = 2", "version = 4", "model: must be 'paper' or 'network'"),
         ("budget = 10", "weights = [1, 1, 1]", "rules.weights would have no effect"),
         ("overload_price = 100", "", "money.overload_price"),
         ('"euros"', '"paper"', "facilities.penalty"),
@@ -75,7 +80,7 @@ def test_days_and_years_become_a_cycles_totals(world, instance):
 def test_settings_that_do_not_fit_together_are_named(world, old, new, message):
     world.write(world.study, PRICED.replace(old, new))
     with pytest.raises(InputError, match=message):
-        Inputs(world.study, world.home)
+        read_inputs(world.study, world.home)
 
 
 def test_the_users_districts_share_their_citys_tonnes(world, instance):
@@ -127,7 +132,7 @@ def test_new_codes_change_no_tonne_and_each_match_can_be_said_in_another_languag
 def test_a_table_that_does_not_fit_stops_before_the_graph_unless_accepted(world, tmp_path, instance):
     world.write_waste(towns=[*TOWNS[:4], ("070099", "Sparito", 0, 0, 1, 500)])
     with pytest.raises(InputError, match=r"500 t .* match no municipality: SPARITO.*covers 4 of 7.*accept_gaps"):
-        Stages(Inputs(world.study, world.home), own := Cache(tmp_path)).instance  # noqa: B018
+        problem_of(world.study, world.home, own := Cache(tmp_path))
     assert not list(own.root.glob("graph-*"))
     world.edit("[waste]", "[waste]\naccept_gaps = true")
     assert sum(demands(instance()).values()) == pytest.approx(sum(town[-1] for town in TOWNS[:4]))
@@ -151,11 +156,11 @@ def test_init_proposes_a_priced_study_with_trips_and_a_cycle(world, instance):
     assert built.facilities[0].sizes[0].capacity * 365 == pytest.approx(10_000, rel=0.02)
     world.write_waste(factor=0.01)
     write_study(RawData(world.raw), find_region("molise"), world.home / "small", 2023, "paper", None)
-    assert read_study(world.home / "small" / "study.toml").collection.cycle_days == 14
+    assert read_inputs(world.home / "small" / "study.toml", world.home).study.collection.cycle_days == 14
 
 
 def test_reading_a_study_loads_no_heavy_library(world):
-    script = "import sys, pathlib, flows.assembly.inputs as i;"
-    script += "i.Inputs(pathlib.Path(sys.argv[1]), pathlib.Path.cwd()).sources();"
+    script = "import sys, pathlib, flows.models as i;"
+    script += "i.read_inputs(pathlib.Path(sys.argv[1]), pathlib.Path.cwd()).sources();"
     script += "print(sorted({'pandas', 'geopandas', 'prefect', 'numba'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script, world.study], text=True) == "[]\n"

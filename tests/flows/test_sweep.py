@@ -75,7 +75,7 @@ def test_a_repeated_sweep_solves_nothing_and_writes_its_files_again(instance, ce
     for path in (tmp_path / "out").glob("*/first-plan.json"):
         assert files[path] != files[path.with_name("plan.json")]
     shutil.rmtree(tmp_path / "out")
-    monkeypatch.setattr("flows.sweep.solve_job", lambda job: pytest.fail(f"{job.name} was solved again"))
+    monkeypatch.setattr("flows.paper.sweep.solve_job", lambda job: pytest.fail(f"{job.name} was solved again"))
     said, restored = sweep()
     assert "Resuming: 9 of 9" in said
     assert "Resuming: 5 of 5" in said
@@ -88,7 +88,7 @@ def test_a_scenario_with_no_plan_in_the_time_is_tried_again(instance, cernita, m
 
     arguments = "sweep", "weights", instance, "--out", "out", "--method", "paper", "--iterations", 500
     with monkeypatch.context() as patch:
-        patch.setattr("flows.sweep.solve_job", give_up)
+        patch.setattr("flows.paper.sweep.solve_job", give_up)
         assert "no plan was found" in cernita(*arguments, status=1).said
     assert "Resuming" not in cernita(*arguments).said
 

@@ -70,7 +70,7 @@ def test_from_a_regions_name_to_a_phased_plan_and_a_what_if(follow, referee, tmp
 
 def test_from_a_regions_name_to_a_decision_and_its_second_best(follow, referee, tmp_path):
     folder = tmp_path / "molise"
-    said = follow("walkthrough.md", folder, LESS_EFFORT)
+    said = follow("paper-walkthrough.md", folder, LESS_EFFORT)
     best, second = (package.read_results(folder / name) for name in ("results", "second"))
     assert referee(best.folder)
     assert referee(second.folder)

@@ -3,7 +3,7 @@
 import pytest
 
 from geo.results.export import export
-from geo.results.tabular.sweeps import summarise
+from geo.results.paper.sweeps import summarise
 from tests.geo.plans import mapped, planned
 
 

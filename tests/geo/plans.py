@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 
 from geo.provenance import Provenance
-from geo.results.maps.shapes import Shapes
-from geo.results.tabular.tables import ResultTables
+from geo.results.maps.geometry import Backdrop
+from geo.results.paper.present import present
+from geo.results.paper.tables import PaperTables
 from optim._routes import travel_time
 from optim.instance import Instance
 from optim.objective import costs, full_objective
@@ -113,11 +114,11 @@ def planned(instance=None, language="en", **changes):
         ],
         "baseline": _alternative(instance, {"f3": "large"}),
     }
-    return ResultTables(instance, Plan.model_validate(parts | figures | changes), language=language)
+    return PaperTables(instance, Plan.model_validate(parts | figures | changes), language=language)
 
 
-def mapped(results):
-    """Return the results' shapes, with rectangular municipalities and one main road."""
+def mapped(results, paths=None):
+    """Return the results' presentation, with rectangular municipalities and one main road."""
     spans = {"c0": (0, 25), "city": (25, 50), "c3": (50, 75), "x": (75, 95)}
     areas = gpd.GeoDataFrame(
         {"id": list(spans), "name": ["Borgo", "Città", "Porto", "Scoglio"], "tonnes_per_year": 1.0, "role": "client"},
@@ -125,4 +126,5 @@ def mapped(results):
         crs=4326,
     )
     highway = shapely.LineString([(14, 41.45), (14.9, 41.45)])
-    return Shapes(results, areas, None, gpd.GeoDataFrame({"road_class": ["motorway"]}, geometry=[highway], crs=4326))
+    roads = gpd.GeoDataFrame({"road_class": ["motorway"]}, geometry=[highway], crs=4326)
+    return present(results, Backdrop(areas, paths, roads))

@@ -1,17 +1,18 @@
 """The figures that people read about a plan equal those worked out on paper, in days, years and trucks."""
 
 import re
-from pathlib import Path
 
 import pytest
 
-from flows.outputs.summary import routing_line, summary
-from geo.results.compare import compare
-from geo.results.metrics.decision import Decision
+from geo.results.comparison import compare
 from geo.results.notes import write_notes
-from geo.results.tabular.sweeps import summarise, sweep_summary, write_sweep
-from geo.results.tabular.tables import ResultTables
-from geo.results.wording import comparisons, risks, sentences
+from geo.results.paper.decision import Decision
+from geo.results.paper.outline import outline
+from geo.results.paper.summary import routing_line, summary
+from geo.results.paper.sweeps import summarise, sweep_summary, write_sweep
+from geo.results.paper.tables import PaperTables
+from geo.results.paper.wording import comparisons, risks, sentences
+from geo.results.terminal import as_text
 from geo.translation.language import ENGLISH
 from optim.plan import Stress
 from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
@@ -171,7 +172,7 @@ def test_a_cheaper_and_cleaner_option_that_loses_is_explained():
 )
 def test_optimal_is_said_only_when_both_gaps_are_closed(routing, layout, said):
     results = planned(lower_bound=200 * routing, objective_bound=layout and layout * planned().plan.objective.total)
-    text = " ".join(summary(results.instance, results.plan, Path("out")).split())
+    text = " ".join(as_text(summary(results.instance, results.plan)).split())
     assert said in text
     assert ("optimal" in text + sentences.gap_in_words(results.plan)) == (routing == layout)
 
@@ -195,7 +196,7 @@ def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
     notes = [f"Note {i} " + "is long " * 40 for i in range(9)]
     results = planned(road(provenance=PROVENANCE.model_dump() | {"left_out": left_out, "notes": notes}))
     write_notes(results, tmp_path / "notes.txt")
-    *lines, _files = filter(None, summary(results.instance, results.plan, tmp_path).splitlines())
+    lines = list(filter(None, as_text(summary(results.instance, results.plan)).splitlines()))
     assert len(set(lines)) == len(lines) < 30
     assert max(map(len, lines)) < 120
     assert "  Left out: 149 more, 11,026.0 t (see notes.txt)" in lines
@@ -243,10 +244,8 @@ def test_a_sweep_with_odd_names_and_an_infeasible_scenario_is_written(tmp_path):
 def test_compare_names_the_sites_that_change_and_the_towns_whose_main_plant_does():
     old = planned()
     moved = old.plan.model_dump_json().replace('"f1"', '"f2"')
-    new = ResultTables(
-        road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None})
-    )
-    text = compare(old, new)
+    new = PaperTables(road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None}))
+    text = compare(outline(old), outline(new))
     assert f"Facilities that change:\n  {NAMES[1]} (f1): small -> closed\n  =1+1 (f2): closed -> small\n" in text
     assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Porto", "Isola"]
     assert "Facilities, fixed (EUR/year): 62,400 -> 124,800 (+62,400, +100.0%)" in text

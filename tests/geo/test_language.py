@@ -12,8 +12,8 @@ import pytest
 
 from geo.errors import BadFileError
 from geo.results.export import export
-from geo.results.tabular.sweeps import summarise
-from geo.results.wording.headings import COLUMNS
+from geo.results.headings import COLUMNS
+from geo.results.paper.sweeps import summarise
 from geo.translation.catalogue import messages_in_code, read_catalogue
 from geo.translation.language import Language, language_of
 from geo.translation.stored_text import retold
@@ -50,7 +50,7 @@ def test_the_catalogue_does_not_depend_on_where_the_code_is():
 
 def test_the_shared_modules_import_no_instance_or_plan_type():
     script = (
-        "import sys, geo.results.metrics.frames, geo.results.wording.headings\n"
+        "import sys, geo.results.frames, geo.results.headings\n"
         "from geo.translation import catalogue, language, phrases, solver_text, stored_text\n"
         "assert not {'optim.instance', 'optim.plan'} & sys.modules.keys()"
     )

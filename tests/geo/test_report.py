@@ -1,12 +1,14 @@
 """The report works in a real browser: on a desk, on a phone and on paper."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
 from geo.results.export import export
 from geo.results.maps.sketch import Sketch
-from geo.results.maps.slide import draw_slide
+from geo.results.paper.present import present
+from geo.results.slide.slide import draw_slide
 from tests.geo.plans import NAMES, PROVENANCE, mapped, planned, road
 
 PHONE = {"width": 390, "height": 844}
@@ -27,11 +29,12 @@ def named_report(tmp_path_factory):
         "clusters": dict.fromkeys(["c0", "c1", "c2", "c3"], 0),
         "facilities": [site.replace(cluster=0) for site in planned().plan.facilities],
     }
-    shapes = mapped(planned(road(clients=clients, provenance=provenance), **one_cluster))
-    shapes.areas.loc[4] = shapes.areas.loc[3].replace({"x": "y", "Scoglio": "Vetralla"})
-    shapes.areas = shapes.areas.set_crs(4326, allow_override=True)
+    results = planned(road(clients=clients, provenance=provenance), **one_cluster)
+    backdrop = mapped(results).map.geography.backdrop
+    areas = backdrop.areas.iloc[[0, 1, 2, 3, 3]].reset_index(drop=True)
+    areas.loc[4, ["id", "name"]] = "y", "Vetralla"
     folder = tmp_path_factory.mktemp("named")
-    export(shapes, folder)
+    export(present(results, replace(backdrop, areas=areas)), folder)
     return (folder / "report.html").as_uri()
 
 
@@ -97,7 +100,7 @@ def test_the_map_shows_tooltips_zooms_and_hides_layers(page):
 def test_no_label_covers_another_and_no_two_sites_share_a_name(browser, tmp_path):
     crowded = [dict(site) | {"name": "Zona industriale", "lon": 14.2, "lat": 41.6} for site in road().facilities]
     shapes = mapped(planned(road(facilities=crowded)))
-    figure = draw_slide(Sketch(shapes))
+    figure = draw_slide(shapes, Sketch(shapes.map))
     labels = [text for text in figure.axes[0].texts if text.get_gid() == "label"]
     assert {"Zona industriale (f0)", "Zona industriale (f1)"} <= {label.get_text() for label in labels}
     assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in itertools.combinations(labels, 2))

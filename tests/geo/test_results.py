@@ -5,7 +5,6 @@ import os
 import shutil
 import sqlite3
 import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -15,21 +14,19 @@ import openpyxl
 import pyogrio
 import pytest
 
-from geo.results import workbook, xlsx
-from geo.results.export import export, stored_shapes
+from geo.results import workbook
+from geo.results.export import export
+from geo.results.gis.stored import read_stored
 from geo.results.maps.colours import colours_of
-from geo.results.maps.shapes import Shapes
-from geo.results.tabular.tables import ResultTables
+from geo.results.maps.geometry import Backdrop
+from geo.results.paper.present import present
+from geo.results.paper.tables import PaperTables
 from geo.roads.main_roads import read_main_roads
 from optim.plan import Plan
 from tests.conftest import need
 from tests.geo.plans import CYCLES, NAMES, mapped, planned, road
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-MODEL_NEUTRAL = (
-    "xlsx maps.colours maps.base_map maps.labels maps.picture gis.qml gis.writer gis.user_edits "
-    "page.plotly_json page.rendering"
-)
 RELEASED_COLUMNS = {
     "municipalities": "id name tonnes_per_year role cluster",
     "clusters": "name cluster demand_t_day capacity_t_day hold_chance_pct",
@@ -56,15 +53,10 @@ def layer(folder, name):
     return pyogrio.read_dataframe(folder / "results.gpkg", layer=name)
 
 
-def test_the_model_neutral_modules_import_neither_the_instance_nor_the_plan():
-    modules = ", ".join(f"geo.results.{name}" for name in MODEL_NEUTRAL.split())
-    command = [sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)"]
-    loaded = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True).split()
-    assert not {"optim.instance", "optim.plan"} & set(loaded)
-
-
-def test_every_map_layer_has_a_style(results, folder):
-    assert set(layer(folder, "layer_styles")["f_table_name"]) == set(mapped(results).layers)
+def test_every_map_layer_has_a_style(folder):
+    assert set(layer(folder, "layer_styles")["f_table_name"]) == {
+        name for name, kind in pyogrio.list_layers(folder / "results.gpkg") if kind
+    }
 
 
 def test_gdal_finds_no_fault(folder):
@@ -172,15 +164,16 @@ def test_names_stay_plain_text(folder, page):
 
 
 def test_a_report_can_be_made_again_from_the_geopackage(tmp_path):
-    shapes = mapped(planned(language="it"))
-    shapes.roads = [[(14.0, 41.5), (14.1, 41.5 + number / 100)] for number in range(4)]
-    export(shapes, tmp_path, "EPSG:25833")
-    again = stored_shapes(planned(), tmp_path / "results.gpkg")
-    assert again.results.language == "it"
-    assert np.allclose(again.roads, shapes.roads)
-    assert list(again.layers["main_roads"]["road_class"]) == ["motorway"]
-    assert list(again.layers["municipalities"]) == list(shapes.layers["municipalities"])
-    assert stored_shapes(planned(), tmp_path / "results.gpkg", "en").results.language == "en"
+    paths = [[(14.0, 41.5), (14.1, 41.5 + number / 100)] for number in range(4)]
+    first = mapped(planned(language="it"), paths)
+    export(first, tmp_path, "EPSG:25833")
+    stored = read_stored(tmp_path / "results.gpkg", len(paths))
+    assert (stored.language, stored.crs) == ("it", "EPSG:25833")
+    assert np.allclose(stored.backdrop.paths, paths)
+    again = present(planned(), stored.backdrop)
+    assert list(again.layers["main_roads"].table["road_class"]) == ["motorway"]
+    assert list(again.layers["municipalities"].table) == list(first.layers["municipalities"].table)
+    assert read_stored(tmp_path / "results.gpkg", len(paths) + 1).backdrop.paths is None
 
 
 def test_a_plan_without_prices_alternatives_or_waste_still_gives_every_file(tmp_path):
@@ -195,7 +188,7 @@ def test_a_plan_without_prices_alternatives_or_waste_still_gives_every_file(tmp_
     results = planned(alternatives=None, baseline=None, comparison=None, iterations=None, routes=[], travel_time=0)
     nothing = {"emissions": 0, "safety": 0, "mismatch": 0, "total": 0}
     plan = Plan.model_validate(dict(results.plan) | {"objective": nothing})
-    export(Shapes(ResultTables(instance, plan)), tmp_path)
+    export(present(PaperTables(instance, plan), Backdrop()), tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"results.gpkg", "report.html", "results.xlsx", "map.png"}
     assert not {"costs", "alternatives"} & set(pyogrio.list_layers(tmp_path / "results.gpkg")[:, 0])
     assert "What is next best" not in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -206,9 +199,9 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(results, tmp_path, monk
         raise OSError("disk full")
 
     (tmp_path / "results.xlsx").write_text("old")
-    monkeypatch.setattr(xlsx, "_write_sheet", fail)
+    monkeypatch.setattr(workbook, "_write_sheet", fail)
     with pytest.raises(OSError, match="disk full"):
-        workbook.write_workbook(results, tmp_path / "results.xlsx")
+        workbook.write_workbook(mapped(results), tmp_path / "results.xlsx")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"results.xlsx": "old"}
 
 

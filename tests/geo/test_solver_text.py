@@ -6,13 +6,15 @@ from string import Formatter
 import openpyxl
 import pytest
 
-from flows.outputs.summary import summary
-from flows.settings.study import find_study
+from flows.settings.file import find_study
 from geo.results.export import export
-from geo.results.maps.shapes import Shapes
-from geo.results.tabular.sweeps import Sweep, for_people, summarise
-from geo.results.tabular.tables import ResultTables
-from geo.results.wording import comparisons
+from geo.results.maps.geometry import Backdrop
+from geo.results.paper.present import present
+from geo.results.paper.summary import summary
+from geo.results.paper.sweeps import Sweep, for_people, summarise
+from geo.results.paper.tables import PaperTables
+from geo.results.paper.wording import comparisons
+from geo.results.terminal import as_text
 from geo.translation import stored_text
 from geo.translation.language import language_of
 from geo.translation.solver_text import say, say_stored
@@ -86,8 +88,8 @@ def test_results_written_today_are_worded_without_regular_expressions(study, mon
         monkeypatch.delattr(stored_text, name)
 
     sweep = Sweep.model_validate_json(summarise("capacity", instance, outcomes).model_dump_json())
-    export(Shapes(ResultTables(instance, plan, [sweep], language="it")), tmp_path)
-    assert "take 2.14 t a day" in summary(instance, plan, tmp_path)
+    export(present(PaperTables(instance, plan, [sweep], language="it"), Backdrop()), tmp_path)
+    assert "take 2.14 t a day" in as_text(summary(instance, plan))
     assert sweep.rows[0]["status"] == f"infeasible: {say(TOO_SMALL)}"
     book = openpyxl.load_workbook(tmp_path / "results.xlsx")
     cells = " ".join(str(cell.value) for sheet in book.worksheets[:-1] for row in sheet for cell in row)
@@ -99,7 +101,7 @@ def test_results_written_today_are_worded_without_regular_expressions(study, mon
 
 def test_the_text_of_the_first_release_is_still_translated():
     folder = Path(__file__).parents[1] / "flows" / "released" / "version-1"
-    results = ResultTables(read_instance(folder / "instance.json"), read_plan(folder / "plan.json"), language="it")
+    results = PaperTables(read_instance(folder / "instance.json"), read_plan(folder / "plan.json"), language="it")
     stored = [*results.provenance.measured, *results.provenance.assumed, *results.iterations["move"]]
     stored += [results.provenance.left_out[0].reason, *results.stress["if_lost"]]
     assert [text for text in stored if results.say(text) == text] == []

@@ -11,8 +11,8 @@ from geo.locations.boundaries import read_boundaries
 from geo.regions import REGIONS, find_region, parse_code
 from geo.tables import grid
 from geo.tables.options import TableOptions
-from geo.waste_data.demand import mean_of_years, regional_demand
-from geo.waste_data.mergers import place_code, read_mergers
+from geo.waste_data.demand import match_to_latest, match_years
+from geo.waste_data.mergers import NO_CHANGES, Changes, read_changes
 from geo.waste_data.reader import Municipality, read_waste
 
 HEADER = ["IstatComune", "Comune", "Popolazione", "Dato riferito a", "Carta e cartone (t)", "Vetro (t)"]
@@ -103,8 +103,8 @@ def test_a_region_and_a_fraction_can_be_chosen(tmp_path):
 def test_several_years_in_one_file(tmp_path):
     content = "istat,comune,anno,carta e cartone\n1001,A,2016,10.5\n1001,A,2017,20.5\n1002,B,2017,4\n"
     assert read(tmp_path, content, "paper", 2016) == [("001001", "A", 10.5)]
-    mean = mean_of_years([read_waste(tmp_path / "waste.csv", "paper", year) for year in (2016, 2017)])
-    assert [m.tonnes for m in mean] == [15.5, 4]
+    years = [read_waste(tmp_path / "waste.csv", "paper", year) for year in (2016, 2017)]
+    assert [town.tonnes for waste in match_to_latest(years, NO_CHANGES) for town in waste.towns] == [15.5, 4]
     with pytest.raises(BadFileError, match="holds the years 2016, 2017; choose"):
         read(tmp_path, content)
     with pytest.raises(BadFileError, match="not 2020"):
@@ -138,8 +138,7 @@ def test_a_union_without_population_is_shared_equally_and_marked(tmp_path):
         ("\n\n", "the file is empty"),
         (text() + "12058092,SAN POLO,10,Comune,5.5,1\n", "row 6: its delimiter is not that of the header"),
         (text() + ";SOMMA VESUVIANA;10;Comune;5,5;1\n", "row 6, column 'IstatComune'"),
-        (text().encode().replace(b"RIPA", b"RIP\xc0"), "row 4: not UTF-8, though other rows are"),
-        (text().replace("È", "E").replace("RIPA", "Пиза").encode("cp1251"), "row 4: neither UTF-8 nor Windows-1252"),
+        (bytes(range(256)), "no header"),
         (workbook()[:900], "a damaged one"),
         pytest.param(workbook(E4="#DIV/0!"), "row 4, column .*: '#DIV/0!' is not a number", id="xlsx, error cell"),
         pytest.param(workbook(SG4="stray"), "limit of 500,000 rows or 500 columns", id="xlsx, too wide"),
@@ -181,7 +180,7 @@ def test_codes_follow_mergers_or_are_reported_with_their_tonnes():
         [Municipality(code, 14, code, None, tonnes) for code, tonnes in year.items()]
         for year in ({"070001": 4, "070002": 6, "070003": 2}, {"070009": 14})
     ]
-    table = regional_demand(years, {"070009", "070008"}, mergers).set_index("id")
+    table = match_years(years, {"070009": "", "070008": ""}, Changes(mergers)).frame().set_index("id")
     assert table[["tonnes", "is_placed"]].to_dict("index") == {
         "070003": {"tonnes": 1, "is_placed": False},
         "070009": {"tonnes": 12, "is_placed": True},
@@ -227,9 +226,9 @@ def test_every_real_code_leads_to_its_region(raw):
 
 
 def test_the_real_mergers(raw):
-    mergers = read_mergers(raw / "boundaries" / "comuni-soppressi.csv")
-    assert place_code("024044", {"024128"}, mergers) == "024128"  # Gambugliano joined Sovizzo in 2024
-    assert place_code("024128", {"024044", "024103"}, mergers) == "024044"
+    changes = read_changes([raw / "boundaries" / "comuni-soppressi.csv"])
+    assert changes.mergers["024044"] == {"024128"}  # Gambugliano joined Sovizzo in 2024
+    assert set(changes.parts("024128", {"024044", "024103"})) == {"024044", "024103"}
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from optim.solve import solve
 from optim.sweep import scenarios
 from tests.instances import on_a_line, priced, scattered, steps, with_sites, with_trucks
 
+pytestmark = pytest.mark.slow
+
 
 def two_ends(**rules):
     """A town with its own trucks and site at each end of a line, and a site between them."""

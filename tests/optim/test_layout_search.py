@@ -22,7 +22,7 @@ from optim.route import route
 from optim.solve import solve
 from tests.instances import on_a_line, scattered, steps, tour
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.slow, pytest.mark.kernels]
 
 
 def routed(site, *results):

@@ -23,6 +23,8 @@ from optim.route import route
 from optim.solve import challenge, solve
 from tests.instances import scattered, steps
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 INSTANCE = scattered(1, 8)
 

@@ -12,6 +12,8 @@ from optim.route import route
 from optim.solve import solve
 from tests.instances import scattered, steps
 
+pytestmark = pytest.mark.slow
+
 INSTANCE = scattered(2, 14, sites=4)
 LAYOUT = {"f0": "medium", "f1": "medium"}
 

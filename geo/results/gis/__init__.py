@@ -1,13 +1,7 @@
-"""The GeoPackage, its QGIS styles, and the user's edits to it.
+"""The GeoPackage.
 
-These describe the GeoPackage of a plan. A new map layer from `maps.shapes` needs an entry in each:
-
-1. `geopackage` lists the layers and tables, with their geometry types and descriptions.
-2. `styles` gives each map layer its symbols and its legend.
-
-These are model-neutral:
-
-3. `qml` builds the symbols, rules and labels of a QGIS style.
-4. `writer` writes any layers and styles to a GeoPackage.
-5. `user_edits` records checksums in the new file, and later copies the user's own layers and styles to its successor.
+- `qml` builds the symbols, rules and labels of a QGIS style.
+- `geopackage` writes the layers with their styles.
+- `user_edits` records checksums in the new file, and later copies the user's own layers and styles to its successor.
+- `stored` reads the boundaries and the roads back, so that a report can be made again without the study.
 """

@@ -1,17 +1,8 @@
-"""A plan's map layers, and its map as a picture.
+"""The map that the report and the slide draw.
 
-These describe the map of a plan, and run in this order:
+1. `geometry` gives the clients their areas, and the map its frame, in longitude and latitude.
+2. `plan_map` defines what a model puts on the map.
+3. `sketch` projects that onto a plane.
 
-1. `shapes` defines every map layer, in longitude and latitude. A new layer starts in its `Shapes.layers`.
-2. `sketch` projects the layers and sizes the symbols, for both the report's map and the slide.
-3. `slide` draws map.png.
-
-These are model-neutral:
-
-- `colours` has the colours that all maps, styles and charts share.
-- `geometry` gives the clients their areas, and the map its frame.
-- `base_map` projects geometries onto a plane, and holds the projected main roads.
-- `labels` places labels so that they do not overlap.
-- `picture` draws a base map with Matplotlib, with its scale bar, areas, symbols and labels.
-- `panel` writes the text and the legends beside it.
+`colours` has the colours that all maps, styles and charts share, and `labels` places labels so that none overlap.
 """

@@ -1,8 +1,10 @@
-"""Builds the geometry that the maps of both models have: the clients' areas and the frame. It is in WGS 84."""
+"""Builds the geometry that every plan's map has: the backdrop, the clients' areas and the frame. It is in WGS 84."""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +12,12 @@ import pandas as pd
 import shapely
 
 from geo.layers import WGS84
+from geo.provenance import Provenance
 from geo.roads.osrm.client import Line
+from optim.instance import Client, Depot, Facility
+from optim.network.model import NetworkClient, NetworkSite
+
+type _Place = Client | Depot | Facility | NetworkClient | NetworkSite
 
 HULL_MARGIN = 0.03  # degrees of land drawn around the clients where there are no boundaries
 
@@ -34,36 +41,66 @@ def as_layer(table: pd.DataFrame, geometries: Iterable[shapely.Geometry]) -> gpd
     return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=list(geometries), crs=WGS84)
 
 
-def areas_of_clients(
-    clients: dict[str, shapely.Point], municipality: Callable[[str], str], towns: gpd.GeoDataFrame | None
-) -> dict[str, shapely.Geometry]:
-    """Return the part of its municipality that is nearest to each client. Without `towns`, all share one outline."""
-    if towns is None:
-        return _voronoi_cells(clients, shapely.MultiPoint(list(clients.values())).convex_hull.buffer(HULL_MARGIN))
-    members: dict[str, dict[str, shapely.Point]] = defaultdict(dict)
-    for client, point in clients.items():
-        members[municipality(client)][client] = point
-    cells = {}
-    for town in towns.itertuples():
-        if town.id in members:
-            cells.update(_voronoi_cells(members[town.id], town.geometry))
-    return cells
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """What a study knows of its region, and a problem's file does not.
+
+    `areas` has each municipality's id, name, tonnes_per_year, role and polygon. Without it, areas are drawn around the
+    clients' points. `paths` has each tour's path along the roads. Without it, tours are straight lines.
+    """
+
+    areas: gpd.GeoDataFrame | None = None
+    paths: Sequence[Line] | None = None
+    main_roads: gpd.GeoDataFrame | None = None
+
+    @property
+    def digest(self) -> str:
+        checksum = hashlib.sha256(bytes(self.paths is None))
+        for path in self.paths or ():
+            checksum.update(np.asarray(path, float).tobytes())
+        for layer in (self.areas, self.main_roads):
+            if layer is not None:
+                checksum.update(layer.drop(columns="geometry").to_csv().encode() + b"".join(layer.geometry.to_wkb()))
+        return checksum.hexdigest()
 
 
-def map_frame(places: Iterable[shapely.Point], areas: Iterable[shapely.Geometry]) -> gpd.GeoSeries:
-    """Return a rectangle around the places and the areas, with a margin but without any distant islands."""
-    land = shapely.get_parts(list(areas))
-    points = shapely.MultiPoint(list(places))
-    extent = shapely.box(*shapely.total_bounds([points, *land[shapely.intersects(land, points.envelope)]]))
-    return gpd.GeoSeries([extent.buffer(HULL_MARGIN / 3 + 0.008 * extent.length).envelope], crs=WGS84)
+class Geography:
+    """The location of each place of a plan, by id, and the land around them. Some of the `places` are its `clients`."""
 
+    def __init__(
+        self, places: Iterable[_Place], clients: Iterable[_Place], provenance: Provenance, backdrop: Backdrop
+    ) -> None:
+        self.points = {place.id: shapely.Point(place.lon, place.lat) for place in places}
+        self.municipality = {client.id: provenance.municipality(client.id) for client in clients}
+        self.served = {*self.municipality.values(), *(island.id for island in provenance.handed_over)}
+        self.backdrop = backdrop
 
-def geometry_digest(settings: object, paths: Sequence[Line] | None, layers: Iterable[gpd.GeoDataFrame | None]) -> str:
-    """Return a digest of some settings, the paths of the routes, and the background layers."""
-    checksum = hashlib.sha256(repr((settings, paths is None)).encode())
-    for path in paths or ():
-        checksum.update(np.asarray(path, float).tobytes())
-    for layer in layers:
-        if layer is not None:
-            checksum.update(layer.drop(columns="geometry").to_csv().encode() + b"".join(layer.geometry.to_wkb()))
-    return checksum.hexdigest()
+    @cached_property
+    def client_areas(self) -> dict[str, shapely.Geometry]:
+        """The part of its municipality that is nearest to each client. Without boundaries, all share one outline."""
+        clients = {client: self.points[client] for client in self.municipality}
+        if self.backdrop.areas is None:
+            return _voronoi_cells(clients, shapely.MultiPoint(list(clients.values())).convex_hull.buffer(HULL_MARGIN))
+        members: dict[str, dict[str, shapely.Point]] = defaultdict(dict)
+        for client, town in self.municipality.items():
+            members[town][client] = clients[client]
+        cells = {}
+        for area in self.backdrop.areas.itertuples():
+            if area.id in members:
+                cells.update(_voronoi_cells(members[area.id], area.geometry))
+        return cells
+
+    @cached_property
+    def frame(self) -> shapely.Polygon:
+        """The rectangle that a map shows at first: the plan with a margin, but without the region's distant islands."""
+        land = shapely.get_parts(list(self.client_areas.values()))
+        points = shapely.MultiPoint(list(self.points.values()))
+        extent = shapely.box(*shapely.total_bounds([points, *land[shapely.intersects(land, points.envelope)]]))
+        return extent.buffer(HULL_MARGIN / 3 + 0.008 * extent.length).envelope
+
+    @cached_property
+    def main_roads(self) -> gpd.GeoDataFrame | None:
+        """The main roads that come near the plan or the region."""
+        areas, roads = self.backdrop.areas, self.backdrop.main_roads
+        extent = shapely.box(*shapely.total_bounds([self.frame, *(() if areas is None else areas.geometry)]))
+        return None if roads is None else roads[roads.intersects(extent)]

@@ -1,91 +1,113 @@
-"""Projects a plan's layers and sizes its symbols, for both the report's map and the slide."""
+"""Projects a plan's map onto the plane in which the report and the slide draw it."""
 
+import math
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyproj
+import shapely
+from numpy.typing import NDArray
 
-from geo.results.maps.base_map import BaseMap, Lines, dot_sizes, square_size
-from geo.results.maps.colours import GREY, colours_of
-from geo.results.maps.shapes import Shapes
-from geo.translation.language import N_
+from geo.results.maps.plan_map import PlanMap
 
-# The legend's text for each kind of symbol. The slide and the report draw their samples under the same keys.
-KEYS = {
-    "facility": N_("Open facility, by capacity"),
-    "closed": N_("Site not opened"),
-    "depot": N_("Depot"),
-    "town": N_("Town, by tonnes"),
-    "route": N_("Truck route"),
-    "road": N_("Main road"),
-    "land": N_("Not in the plan"),
-}
+type Lines = list[NDArray[np.float64]]
+"""Lines or rings, each as an array of x and y in map units."""
+type Position = tuple[float, float]
+
+ROAD_WIDTHS = {"primary": 0.5, "trunk": 1.1, "motorway": 1.7}  # pixels
+_LONGER_SIDE = 10_000  # map units
+_TOLERANCE = 2.5  # map units
 _LANDMARK_COUNT = 10
 
 
-class Sketch(BaseMap):
-    """A plan's map, ready to draw. Positions are in map units, and the sizes of symbols in CSS pixels."""
+class Sketch:
+    """A map in an equal-area projection around its own centre.
 
-    def __init__(self, shapes: Shapes) -> None:
-        super().__init__(shapes.frame, shapes.layers)
-        self.shapes = shapes
-        self.results = shapes.results
+    The frame is `width` by `height` map units. The origin is its north-west corner, and y runs south.
+    """
+
+    def __init__(self, plan_map: PlanMap) -> None:
+        self.map = plan_map
+        geography = plan_map.geography
+        centre = geography.frame.centroid
+        self._to_km = pyproj.Proj(proj="laea", lon_0=centre.x, lat_0=centre.y, ellps="WGS84", units="km")
+        west, south, east, north = shapely.transform(geography.frame, self._to_km, interleaved=False).bounds
+        self._corner = west, north
+        self.units_per_km = _LONGER_SIDE / max(east - west, north - south)
+        self.width, self.height = (round(km * self.units_per_km) for km in (east - west, north - south))
+
+        places = shapely.get_coordinates(self._flat(geography.points.values())).round().tolist()
+        self.at: dict[str, Position] = dict(zip(geography.points, map(tuple, places), strict=True))
+        areas = geography.client_areas
+        self.client_areas = dict(zip(areas, self._outlines(areas.values()), strict=True))
+        self.routes = self._outlines(route.line for route in plan_map.routes)
+
+    def _flat(self, geometries: Iterable[Any]) -> NDArray[Any]:
+        """Return the geometries projected to map units and simplified."""
+
+        def project(degrees: NDArray[np.float64]) -> Any:
+            return (np.column_stack(self._to_km(*degrees.T)) - self._corner) * (self.units_per_km, -self.units_per_km)
+
+        projected = shapely.transform(np.fromiter(geometries, object), project)
+        return np.asarray(shapely.simplify(projected, _TOLERANCE, preserve_topology=False))
+
+    def _outlines(self, geometries: Iterable[Any]) -> list[Lines]:
+        """Return each geometry's projected lines, or its rings, of which the holes run in the opposite direction."""
+        flat = self._flat(geometries)
+        parts, owners = shapely.get_parts(flat, return_index=True)
+        if len(parts) and shapely.get_dimensions(parts[0]) == 2:
+            parts, polygons = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
+            owners = owners[polygons]
+        lines = np.split(shapely.get_coordinates(parts), shapely.get_num_coordinates(parts).cumsum())
+        outlines: list[Lines] = [[] for _ in flat]
+        for owner, line in zip(owners, lines[:-1], strict=True):  # The piece after the last split is empty.
+            if len(line):
+                outlines[owner].append(line)
+        return outlines
+
+    def _lines(self, geometries: Iterable[Any]) -> Lines:
+        return [line for outline in self._outlines(geometries) for line in outline]
 
     @cached_property
-    def at(self) -> dict[str, tuple[float, float]]:
-        """The position of each client, site and depot."""
-        return self.positions(self.shapes.points)
-
-    @cached_property
-    def colours(self) -> dict[str, str]:
-        """The colour of each open facility, and of each client: that of the facility that gets most of its waste."""
-        sites = colours_of(self.results.plan.layout)
-        destinations = self.results.decision.chosen.destinations
-        return sites | {
-            client: sites.get(destinations.get(client, ""), GREY) for client in self.results.instance.client
-        }
-
-    @cached_property
-    def client_areas(self) -> dict[str, Lines]:
-        """The rings of each client's area."""
-        areas = self.shapes.client_areas
-        return dict(zip(areas, self.outlines(areas.values()), strict=True))
+    def main_roads(self) -> dict[str, Lines]:
+        """The main roads by class, the least important first. A class without roads is left out."""
+        if (roads := self.map.geography.main_roads) is None:
+            return {}
+        classes = {name: roads.geometry[roads["road_class"] == name] for name in ROAD_WIDTHS}
+        return {name: self._lines(geometries) for name, geometries in classes.items() if len(geometries)}
 
     @cached_property
     def other_land(self) -> Lines:
         """The rings of the municipalities that have no client."""
-        land = self.layers.get("municipalities")
-        return [] if land is None else self.lines(land.geometry[land["cluster"].isna()])
-
-    @cached_property
-    def routes(self) -> list[Lines]:
-        """The line of each route, in the plan's order."""
-        return self.outlines(self.layers["routes"].geometry)
+        geography = self.map.geography
+        land = geography.backdrop.areas
+        return [] if land is None else self._lines(land.geometry[~land["id"].isin(geography.municipality.values())])
 
     @cached_property
     def town_sizes(self) -> dict[str, float]:
-        """The diameter of each client's dot."""
-        return dot_sizes({client.id: client.demand for client in self.results.instance.clients})
-
-    def site_size(self, capacity: float) -> float:
-        """Return the side of an open facility's square. The scale is the same for every layout."""
-        return square_size(capacity, max(site.sizes[-1].capacity for site in self.results.instance.facilities))
+        """The diameter of each client's dot. It grows with the tonnes, and is smaller if there are many towns."""
+        towns = self.map.towns
+        smallest = min(4.5, max(1.8, 60 / math.sqrt(len(towns))))
+        most = max(town.tonnes for town in towns.values()) or 1
+        return {client: round(smallest + 7 * math.sqrt(town.tonnes / most), 1) for client, town in towns.items()}
 
     @cached_property
-    def landmarks(self) -> list[tuple[str, tuple[float, float]]]:
+    def landmarks(self) -> list[tuple[str, Position]]:
         """The names and positions of the municipalities with the most waste, the largest first."""
-        clients = self.results.clients
-        places = pd.DataFrame([self.at[client] for client in clients["id"]], columns=["x", "y"])
-        centres = places.groupby(clients["municipality"]).mean().round()
-        towns = self.results.shares.join(centres, on="id", how="inner").nlargest(_LANDMARK_COUNT, "tonnes_per_year")
-        return [(town.name, (town.x, town.y)) for town in towns.itertuples()]
+        rows = {client: (town.municipality, *self.at[client], town.tonnes) for client, town in self.map.towns.items()}
+        clients = pd.DataFrame.from_dict(rows, "index", columns=["name", "x", "y", "tonnes"])
+        sums = {"name": "first", "x": "mean", "y": "mean", "tonnes": "sum"}
+        towns = clients.groupby(self.map.geography.municipality).agg(sums).nlargest(_LANDMARK_COUNT, "tonnes")
+        return [(town.name, (round(town.x), round(town.y))) for town in towns.itertuples()]
 
-    @property
-    def keys(self) -> dict[str, str]:
-        """The entries of `KEYS` for the symbols that this map shows."""
-        land = self.layers.get("municipalities")
-        absent = {
-            "road": not self.main_roads,
-            "land": land is None or land["id"].isin(self.results.shares["id"]).all(),
-            "closed": self.results.facilities["open"].all(),
-        }
-        return {key: text for key, text in KEYS.items() if not absent.get(key)}
+
+def svg_path(lines: Lines) -> str:
+    """Return the lines as SVG path data. To keep it short, each point is in whole units from the one before."""
+    paths = []
+    for line in lines:
+        x, y, *steps = np.diff(line.round().astype(int), axis=0, prepend=0).ravel().tolist()
+        paths.append(f"M{x} {y}l{' '.join(map(str, steps))}")
+    return "".join(paths).replace(" -", "-")

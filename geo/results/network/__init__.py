@@ -1,11 +1,10 @@
-"""Turns the plan of a network study into the files that people read, with the components of the paper's model.
+"""Presents a plan of the network model.
 
 1. `checks` is the record of the check by routing and of the what-ifs, which is stored beside the plan.
-2. `results` holds the plan with that record, and averages its flows over each year's scenarios and seasons.
-3. `tables` and `town_costs` arrange the figures. Every output takes them from there, so all agree.
-4. `wording` has the sentences.
-5. `shapes` gives the tables their geometry, and `sketch` projects it and gives each view its colours.
-6. `geopackage`, `report`, `workbook` and `slide` each write one file, and `export` calls them.
+2. `results` holds the plan with that record, and averages its flows over each year's periods.
+3. `tables` and `town_costs` arrange the figures, and `wording` has the sentences.
+4. `layers` with `styles`, `plan_map`, `sheets` and `page` each make one part of the presentation.
+5. `present` puts the parts together.
 
-`compare` describes what changes from one result to another.
+`summary` is for the terminal, and `outline` for a comparison.
 """

@@ -4,6 +4,7 @@ A year's figure is the mean over its scenarios and seasons, by their probabiliti
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,38 +12,29 @@ import numpy as np
 import pandas as pd
 
 from geo.provenance import NetworkProvenance
-from geo.results.metrics.names import unique_names
+from geo.results.names import unique_names
 from geo.results.network.checks import NetworkChecks
-from geo.translation.language import Language, language_of
+from geo.results.tables import Tables
+from optim.instance import Instance
 from optim.network.model import Network, NetworkSite, NetworkUnit
 from optim.network.plan import NetworkPlan
+from optim.plan import Plan
 
 FLOW_AMOUNTS = ["waste_t_year", "haul_eur_year", "processing_eur_year", "co2e_t_year"]
 
 
 @dataclass
-class NetworkResults:
-    """A study's network, plan and checks, with the reader's `language` and a `notice` that every output must show."""
+class PlanFlows(Tables):
+    """A network with its plan and checks. `routed` has the instance and the plan of each catchment, by its folder."""
 
     network: Network
     plan: NetworkPlan
     checks: NetworkChecks
-    notice: str | None = None
-    language: str = "en"
+    routed: Mapping[str, tuple[Instance, Plan]]
 
     @cached_property
     def provenance(self) -> NetworkProvenance:
         return NetworkProvenance.of(self.network)
-
-    @property
-    def words(self) -> Language:
-        return language_of(self.language)
-
-    def say(self, text: str) -> str:
-        """Return English text from the network's provenance or these tables in the reader's language."""
-        if text in self.provenance.wordings:
-            return self.words.agreed(self.provenance.say(text, self.words.translate, self.words.number))
-        return self.words.look_up(text)
 
     @property
     def fractions(self) -> list[str]:
@@ -64,16 +56,11 @@ class NetworkResults:
             self.network.sites
         )
 
-    def municipality(self, client: str) -> str:
-        """Return the id of a client's municipality, which is the client's own id unless it is a district."""
-        district = self.provenance.districts.get(client)
-        return district.municipality if district else client
-
     @cached_property
     def town_names(self) -> dict[str, str]:
         """The name of each municipality that has a client, by its id."""
         cities = {part.municipality: part.municipality_name for part in self.provenance.districts.values()}
-        towns = map(self.municipality, (client.id for client in self.network.clients))
+        towns = map(self.provenance.municipality, (client.id for client in self.network.clients))
         return {town: cities.get(town) or self.names[town] for town in towns}
 
     def kind(self, site: str, unit: str) -> str:

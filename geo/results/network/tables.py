@@ -1,19 +1,19 @@
-"""Arranges the figures of a network's plan as tables. Their texts are in English, and `readable` translates them."""
+"""Arranges the figures of a network's plan as tables."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 
 import pandas as pd
 
-from geo.results.metrics.frames import Row, frame
-from geo.results.network.results import NetworkResults
+from geo.results.frames import Row, frame
+from geo.results.network.results import PlanFlows
 from geo.results.network.town_costs import town_costs
-from geo.results.tabular.run_facts import Facts, facts_table, package_versions, provenance_facts
+from geo.results.tables import Facts
 from geo.translation.language import N_
 from optim.network.model import NetworkUnit
 
-RESULTS_FORMAT = 1  # the version of these tables' format, which the table `run` records
 COST_PARTS = ["haul_eur_year", "processing_eur_year", "fixed_eur_year"]
 # The catalogue needs these, because they appear in cells.
 _TERMS = (
@@ -22,9 +22,8 @@ _TERMS = (
 )  # fmt: skip
 
 
-@dataclass
-class NetworkTables(NetworkResults):
-    """The tables from which every output takes its figures."""
+class NetworkTables(PlanFlows):
+    """The tables of a network's plan."""
 
     def _unit_row(self, site: str, unit: NetworkUnit) -> Row:
         return {
@@ -147,17 +146,17 @@ class NetworkTables(NetworkResults):
             for (site, _), unit in self.open_units[year].items()
             if self.sites[site].kind == "plant" and self.sites[site].area == area and fraction in unit.accepts
         ]
-        return {
+        sums = {
             column: sum(unit.usable_capacity for unit in plants if unit.existing == exists)
             for column, exists in (("existing_t_year", True), ("new_t_year", False))
         }
+        return {column: tonnes for column, tonnes in sums.items() if tonnes < math.inf}  # No limit is an empty cell.
 
     def _peak(self, fraction: str, area: str, year: int) -> float:
-        clients = [
-            client for client in self.network.clients if (client.area or "") == area and fraction in client.tonnes
-        ]
+        clients = [client for client in self.network.clients if (client.area or "") == area]
+        amounts = [client.tonnes[fraction] for client in clients if fraction in client.tonnes]
         periods = [number for number, period in enumerate(self.network.periods) if period.year == year]
-        return max(sum(client.tonnes[fraction][number] for client in clients) for number in periods)
+        return max(sum(tonnes[number] for tonnes in amounts) for number in periods)
 
     @cached_property
     def haulage(self) -> pd.DataFrame:
@@ -197,7 +196,7 @@ class NetworkTables(NetworkResults):
     def sizes(self) -> pd.DataFrame:
         """A row for each distinct unit that may be built."""
         rows = [
-            self._unit_row(site, unit) | {"processing_eur_t": max(unit.accepts.values())}
+            self._unit_row(site, unit) | {"processing_eur_t": max(unit.accepts.values(), default=None)}
             for (site, _), unit in self.units.items()
             if not unit.existing
         ]
@@ -213,47 +212,55 @@ class NetworkTables(NetworkResults):
         ]
         return frame(rows, "id site reason", "")
 
-    @property
-    def left_out(self) -> pd.DataFrame:
-        return frame([entry.model_dump() for entry in self.provenance.left_out], "id name reason", "tonnes_per_year")
+    @cached_property
+    def trips(self) -> pd.DataFrame:
+        """A row for each distinct trip of each catchment, with its `points` from the site and back to it."""
+        rows = []
+        for folder, (instance, plan) in self.routed.items():
+            site = instance.facilities[0]
+            position = {node.id: (node.lon, node.lat) for node in instance.nodes}
+            tonnes: Counter[tuple[str, ...]] = Counter()
+            for route in plan.routes:
+                tonnes.update({tuple(route.clients): route.load})
+            for clients, loads in Counter(tuple(route.clients) for route in plan.routes).items():
+                tour = [site.id, *clients, site.id]
+                assert instance.distance is not None
+                row = {"folder": folder, "facility": site.id, "stops": len(clients), "loads": loads}
+                row |= {"load_t": tonnes[clients] / loads, "travel_min": instance.along(instance.duration, tour)}
+                row |= {"distance_km": instance.along(instance.distance, tour)}
+                rows.append(row | {"points": [position[node] for node in tour]})
+        table = frame(rows, "folder facility", "stops loads load_t travel_min distance_km")
+        return table.assign(points=pd.Series([row["points"] for row in rows], dtype=object))
 
     @property
-    def facts(self) -> pd.DataFrame:
-        """The table `run`, which holds what a reader needs to trace or repeat the run."""
+    def tours(self) -> list[list[tuple[float, float]]]:
+        return list(self.trips["points"])
+
+    def takers(self, fraction: str) -> pd.DataFrame:
+        """Return the rows of `facilities` for the units that take a fraction."""
+        units = self.facilities
+        return units.loc[[fraction in self.units[key].accepts for key in zip(units["id"], units["unit"], strict=True)]]
+
+    def _own_facts(self) -> Facts:
         plan = self.plan
         nothing = self.checks.nothing_built
-        run = {"name": self.network.name, "language": self.language, "stopped by": plan.stopped_by}
+        run = {"name": self.network.name, "stopped by": plan.stopped_by, "model": "network"}
         totals = {
             "objective": plan.objective,
             "bound": plan.bound,
             "building_eur": float(self.builds["building_eur"].sum()),
             "objective if nothing is built": nothing and nothing.objective,
         }
-        facts: Facts = {
-            "notice": [("notice", self.notice)] if self.notice else [],
-            "run": [*run.items(), ("model", "network"), ("routed period", self.checks.period)],
-            "version": [("results format", RESULTS_FORMAT), *package_versions()],
-            "total": totals.items(),
-            "rule": self.network.rules,
-            **provenance_facts(self.provenance),
-        }
-        return facts_table(facts)
+        run["routed period"] = str(self.checks.period)
+        return {"run": run.items(), "total": totals.items(), "rule": self.network.rules}
 
-    def readable(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return a table for people, with its texts in their language."""
+    def _translators(self) -> dict[str, Callable[[str], str]]:
         _ = self.words
-        translators = {
-            "fraction": _.translate,
-            "kind": _.translate,
-            "work": _.translate,
+        return {
+            **dict.fromkeys(("fraction", "kind", "work"), _.translate),
             "accepts": lambda fractions: ", ".join(map(_.translate, fractions.split())),
             "state": self.state_name,
-            "reason": self.say,
         }
-        if "reason" in table:  # The name of a left-out row may be a phrase, such as "12 municipalities".
-            translators["name"] = self.say
-        present = {name: translate for name, translate in translators.items() if name in table}
-        return table.assign(**{name: table[name].map(say, na_action="ignore") for name, say in present.items()})
 
     def state_name(self, name: str) -> str:
         """Return a period's name in the reader's language. Only the usual names of scenarios are translated."""

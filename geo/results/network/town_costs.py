@@ -10,19 +10,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from geo.results.metrics.destinations import destinations
-from geo.results.metrics.frames import Row, frame
-from geo.results.network.results import NetworkResults
+from geo.results.frames import Row, frame
+from geo.results.names import destinations
+from geo.results.network.results import PlanFlows
 
 
-def town_costs(results: NetworkResults) -> pd.DataFrame:
+def town_costs(results: PlanFlows) -> pd.DataFrame:
     """Return a row for each year, fraction and municipality. A year's costs add up to the plan's."""
     rows = [row for year in results.network.years for row in _rows_of_year(results, year)]
     numbers = "year waste_t_year leaving_t_year haul_eur_year onward_eur_year cost_eur_year cost_eur_t"
     return frame(rows, "id name area fraction facility goes_to", numbers)
 
 
-def _onward_costs(results: NetworkResults, year: int, flows: pd.DataFrame) -> pd.Series:
+def _onward_costs(results: PlanFlows, year: int, flows: pd.DataFrame) -> pd.Series:
     """Return what each of a year's flows costs from its destination on."""
     fixed = {key: unit.fixed_cost for key, unit in results.open_units[year].items()}
     tonnes = flows["waste_t_year"]
@@ -39,13 +39,13 @@ def _onward_costs(results: NetworkResults, year: int, flows: pd.DataFrame) -> pd
     return costs + idle * tonnes / tonnes[is_collection].sum()
 
 
-def _rows_of_year(results: NetworkResults, year: int) -> Iterator[Row]:
+def _rows_of_year(results: PlanFlows, year: int) -> Iterator[Row]:
     flows = results.flows[(results.flows["year"] == year) & (results.flows["waste_t_year"] > 0)]
     flows = flows.assign(onward_eur_year=_onward_costs(results, year, flows), leaves=_leaving_shares(results, flows))
     by_town = defaultdict(list)
     for flow in flows[results.is_collection(flows)].rename(columns={"from": "client"}).itertuples():
-        by_town[flow.fraction, results.municipality(flow.client)].append(flow)
-    areas = {results.municipality(client.id): client.area for client in results.network.clients}
+        by_town[flow.fraction, results.provenance.municipality(flow.client)].append(flow)
+    areas = {results.provenance.municipality(client.id): client.area for client in results.network.clients}
     for fraction in results.fractions:
         for town, name in results.town_names.items():
             own = by_town[fraction, town]
@@ -70,7 +70,7 @@ def _rows_of_year(results: NetworkResults, year: int) -> Iterator[Row]:
             }
 
 
-def _leaving_shares(results: NetworkResults, flows: pd.DataFrame) -> pd.Series:
+def _leaving_shares(results: PlanFlows, flows: pd.DataFrame) -> pd.Series:
     """Return the share of each flow that leaves its origin's area, either at once or from a station in that area."""
     areas = {place.id: place.area or "" for place in results.network.places}
     leaves = (flows["from"].map(areas) != flows["to"].map(areas)).astype(float)

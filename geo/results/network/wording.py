@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from geo.results.metrics.frames import frame
+from geo.results import scope
+from geo.results.frames import frame
 from geo.results.network.tables import NetworkTables
-from geo.results.wording import scope
-from geo.results.wording.sentences import MAX_NAMES, capitalised, percent_rounded_up
+from geo.results.scope import MAX_NAMES, capitalised, percent_rounded_up
 from geo.translation.language import Language
 from optim.network.plan import Build, NetworkAlternative
 
@@ -44,7 +44,7 @@ def routed_period(results: NetworkTables, _: Language) -> str:
 
 def title(results: NetworkTables, _: Language) -> str:
     waste = _.listed(map(_.translate, results.fractions))
-    return capitalised(scope.title(results.provenance, results.network.name, _, waste))
+    return scope.title(results.provenance, results.network.name, _, waste)
 
 
 def headline(results: NetworkTables, _: Language) -> str:

@@ -8,26 +8,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from geo.results.wording.headings import heading, shown
+from geo.results.headings import heading, shown
 from geo.translation.language import Language
 
 _LONG_TEXT = 18  # characters; a column with longer text may wrap, and gets a minimum width
-
-
-class _CompiledTemplates(jinja2.BytecodeCache):
-    """Keeps compiled templates in memory, because compiling them takes longer than filling them in."""
-
-    def __init__(self) -> None:
-        self._code: dict[str, bytes] = {}
-
-    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
-        bucket.bytecode_from_string(self._code.get(bucket.key, b""))
-
-    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
-        self._code[bucket.key] = bucket.bytecode_to_string()
-
-
-_COMPILED = _CompiledTemplates()
 
 
 def page_environment(_: Language, *folders: Path) -> jinja2.Environment:
@@ -37,7 +21,6 @@ def page_environment(_: Language, *folders: Path) -> jinja2.Environment:
     """
     loader = jinja2.FileSystemLoader([*folders, Path(__file__).parent, str(files("plotly") / "package_data")])
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.bytecode_cache = _COMPILED
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.globals.update(_=_, plural=_.plural, asset=lambda name: Markup(loader.get_source(environment, name)[0]))
     return environment

@@ -158,8 +158,8 @@ function drawMap(data) {
       .map((site) => ({ ...site, ...opened.get(site.id) })).sort((a, b) => b.size - a.size);
     for (const site of facilities) {
       site.box = boxAt(site.at, site.size * (width < NARROW_WIDTH ? 0.75 : 1));
-      const transform = `rotate(${site.isStation ? 45 : 0} ${site.box.x} ${site.box.y})`;
-      addSquare(site.box, { class: `facility${site.isStation ? " station" : ""}`, fill: site.colour, transform, "data-tip": site.about });
+      const transform = `rotate(${site.is_station ? 45 : 0} ${site.box.x} ${site.box.y})`;
+      addSquare(site.box, { class: `facility${site.is_station ? " station" : ""}`, fill: site.colour, transform, "data-tip": site.about });
       taken.push(site.box);
     }
     return facilities;
@@ -216,16 +216,16 @@ function drawMap(data) {
     data.routes.forEach((route, i) => routes[i].setAttribute("stroke", colours.get(route.site) ?? "none"));
     flowLayer.replaceChildren();
     data.towns.forEach((town, i) => {
-      const [name, colour] = view.legend[view.towns[i]] ?? ["", "#888888"];
+      const [name, colour] = view.legend[view.groups[i]] ?? ["", "#888888"];
       const isDestination = name && view !== data.clusters;
       areas[i].setAttribute("fill", colour);
       dots[i].setAttribute("stroke", colour);
       const group = name ? `${isDestination ? " → " : "\n"}${view.shares[i] ?? name}` : "";
       areas[i].dataset.tip = dots[i].dataset.tip = `${town.name}\n${town.about}${group}`;
-      const destination = isDestination && positions.get(view.sites[view.towns[i]][0]);  // An outlet has no position.
+      const destination = isDestination && positions.get(view.sites[view.groups[i]][0]);  // An outlet has no position.
       if (destination) add(flowLayer, "path", { d: `M${town.at}L${destination}`, stroke: colour });
     });
-    for (const [station, plant] of view.onward ?? []) {
+    for (const [station, plant] of view.onward) {
       add(flowLayer, "path", { class: "onward", d: `M${positions.get(station)}L${positions.get(plant)}`, stroke: colours.get(plant) });
     }
     byId("groups").replaceChildren();

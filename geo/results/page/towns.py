@@ -6,11 +6,8 @@ from collections.abc import Mapping, Sequence
 import geopandas as gpd
 import pandas as pd
 
-from geo.results.maps.shapes import Shapes
-from geo.results.notes import Translated
+from geo.results.tables import Tables
 from geo.text import folded
-
-_COLUMNS = "name goes_to tonnes_per_year collected_every_days rounded_eur_year rounded_eur_t co2e_t_year note"
 
 
 def with_rounded_costs(shares: pd.DataFrame) -> pd.DataFrame:
@@ -19,22 +16,7 @@ def with_rounded_costs(shares: pd.DataFrame) -> pd.DataFrame:
     return shares.assign(rounded_eur_year=yearly, rounded_eur_t=shares["cost_eur_t"])
 
 
-def town_table(shapes: Shapes) -> tuple[pd.DataFrame, list[bool]]:
-    """Return the table of a plan of the paper's model, and whether only a search should show each row."""
-    results = shapes.results
-    _ = results.words
-    notes = defaultdict(list, town_notes(results, dict(zip(results.shares["id"], results.shares["name"], strict=True))))
-    for town in results.shares.itertuples():
-        if not town.tonnes_per_year and town.id not in notes:
-            notes[town.id].append(_("The data gives it no waste."))
-        if town.is_estimated:
-            notes[town.id].append(_("Its division into districts is estimated."))
-    served = with_rounded_costs(results.shares)
-    table = with_absent_towns(served, notes, results, shapes.areas)
-    return table[_COLUMNS.split()].dropna(axis=1, how="all"), table["is_hidden"].tolist()
-
-
-def town_notes(results: Translated, names: Mapping[str, str]) -> dict[str, list[str]]:
+def town_notes(results: Tables, names: Mapping[str, str]) -> dict[str, list[str]]:
     """Return what the provenance says about single municipalities that are served, by id."""
     _ = results.words
     notes = defaultdict(list)
@@ -46,7 +28,7 @@ def town_notes(results: Translated, names: Mapping[str, str]) -> dict[str, list[
 
 
 def with_absent_towns(
-    served: pd.DataFrame, notes: Mapping[str, Sequence[str]], results: Translated, areas: gpd.GeoDataFrame | None
+    served: pd.DataFrame, notes: Mapping[str, Sequence[str]], results: Tables, areas: gpd.GeoDataFrame | None
 ) -> pd.DataFrame:
     """Return the served towns with their `note`, and a row for each other town, all in the order of their names.
 

@@ -1,4 +1,4 @@
-"""Solves a network by Benders decomposition within branch and bound. docs/network.md has the formulation.
+"""Solves a network by Benders decomposition within branch and bound. docs/network-model.md has the formulation.
 
 A point `y` is an array by year and unit, which says how far each unit is open. A plan's builds are a point of zeros
 and ones. Given a point, each period's flows are a linear program.

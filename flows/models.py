@@ -1,0 +1,47 @@
+"""Chooses the model of a study or of a results folder. No other module outside the models' folders does."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flows.assembly.inputs import Inputs
+from flows.network import folder as network_folder
+from flows.network.inputs import NetworkInputs
+from flows.network.study import NetworkStudy
+from flows.outputs.format import AnyFormat
+from flows.paper import folder as paper_folder
+from flows.paper.inputs import PaperInputs
+from flows.paper.study import PaperStudy
+from flows.settings.file import read_study
+from flows.settings.study import Study
+
+if TYPE_CHECKING:
+    from flows.run import Model
+
+_STUDIES: dict[str, type[Study]] = {"paper": PaperStudy, "network": NetworkStudy}
+_INPUTS: dict[str, type[Inputs]] = {"paper": PaperInputs, "network": NetworkInputs}
+FORMATS: dict[str, AnyFormat] = {"paper": paper_folder.FORMAT, "network": network_folder.FORMAT}
+
+
+def read_inputs(path: Path, home: Path) -> Inputs:
+    """Return a study with its own tables."""
+    study = read_study(path, _STUDIES)
+    return _INPUTS[study.model](path, home, study)
+
+
+def model_of(study: Study) -> "Model[Any, Any, Any]":
+    """Return the steps of a study's model. They are imported only now, because they need Prefect."""
+    model: Model[Any, Any, Any] = import_module(f"flows.{study.model}.model").MODEL
+    return model
+
+
+def only_routes(study: Study) -> bool:
+    """Return whether a study needs no compiled code but the routing search."""
+    return study.model == "network"
+
+
+def format_in(path: Path) -> AnyFormat:
+    """Return the format of a results folder, or of a plan file in one."""
+    network = FORMATS["network"]
+    is_network = path.name == network.plan_file if path.is_file() else (path / network.plan_file).exists()
+    return network if is_network and not (path / FORMATS["paper"].plan_file).exists() else FORMATS["paper"]

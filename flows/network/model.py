@@ -1,0 +1,89 @@
+"""Gives a run the steps of the network model, which end with routing each catchment and answering the what-ifs."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from flows.caching.cache import stage
+from flows.network.assemble import assemble, own_inputs
+from flows.network.bundle import bundled_matrices, write_network_bundle
+from flows.network.catchments import Catchment, catchments, compare_with_routes, with_fewest_trucks
+from flows.network.folder import CHECKS_FILE, FORMAT
+from flows.network.inputs import NetworkInputs
+from flows.network.periods import routed_period
+from flows.network.what_ifs import checks_of
+from flows.run import Model, Run
+from flows.runtime.dispatch import cached_plan, is_solved, solve_job
+from flows.runtime.solver_job import RoutingJob
+from geo.results.network.checks import CatchmentCheck, NetworkChecks
+from geo.results.network.tables import NetworkTables
+from optim import progress
+from optim.effort import Effort
+from optim.network.check import write_network_plan
+from optim.network.model import Network
+from optim.network.plan import NetworkPlan, read_network_plan
+from optim.network.solve import solve_network
+from optim.plan import Plan
+from optim.solvers import solver_name
+
+log = logging.getLogger("cernita")
+
+type _Run = Run[NetworkInputs, Network, NetworkPlan]
+
+
+@stage
+def solve_network_stage(
+    folder: Path, network: Network, time_limit: float, gap: float, start: NetworkPlan | None, solver: str
+) -> None:
+    """Write the network's plan. `solver` is an argument because the plan depends on it."""
+    plan = solve_network(network, effort=Effort(time_limit), gap=gap, start=start)
+    write_network_plan(network, plan, folder / "network-plan.json")
+
+
+@stage
+def checks_stage(
+    folder: Path, network: Network, plan: NetworkPlan, period: int, routed: Sequence[CatchmentCheck]
+) -> None:
+    """Write the routed catchments' figures, with those of both what-ifs."""
+    checks_of(network, plan, period, routed).write(folder / CHECKS_FILE)
+
+
+def _write_bundle(run: _Run) -> None:
+    write_network_bundle(run.inputs, run.problem, run.assembly.links.matrices)
+
+
+def _solve(run: _Run, start: NetworkPlan | None) -> NetworkPlan:
+    solver = run.request.solver
+    entry = run.cache.run(solve_network_stage, run.problem, solver.time_limit, solver.gap, start, solver_name())
+    return read_network_plan(entry / "network-plan.json")
+
+
+def _describe(network: Network, plan: NetworkPlan) -> str:
+    gap = "no bound" if plan.gap is None else f"a proven gap of {plan.gap:.2%}"
+    return f"an objective of EUR {plan.objective:,.0f}, and {gap}"
+
+
+def _tabulate(run: _Run, plan: NetworkPlan) -> NetworkTables:
+    study, network = run.inputs.study, run.problem
+    period = routed_period(study, network.periods)
+    matrices = bundled_matrices(run.bundle) if run.bundle else run.assembly.links.matrices
+    parts = list(catchments(study, network, plan, period, matrices))
+    routes = list(zip(parts, _route(run, parts), strict=True))
+    compared = [compare_with_routes(study, part, routing) for part, routing in routes]
+    checks = NetworkChecks.read(run.cache.run(checks_stage, network, plan, period, compared) / CHECKS_FILE)
+    return NetworkTables(network, plan, checks, {part.folder: (part.instance, routing) for part, routing in routes})
+
+
+def _route(run: _Run, parts: Sequence[Catchment]) -> list[Plan]:
+    """Return each catchment's routes. Those that are not in the cache are routed side by side."""
+    jobs = [RoutingJob(part.instance, run.request.solver.seed) for part in parts]
+    pending = {job: solve_job.submit(job, 1).result for job in jobs if not is_solved(run.cache, job)}
+    log.info("routing: %d of %d catchments", len(pending), len(jobs))
+    with progress.step("routing"):
+        return [
+            with_fewest_trucks(job.instance, cached_plan(run.cache, job, pending.get(job, job.run)))
+            for job in progress.counted(jobs)
+        ]
+
+
+MODEL = Model(FORMAT, own_inputs, assemble, _write_bundle, _solve, _describe, _tabulate)

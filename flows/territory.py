@@ -1,0 +1,259 @@
+"""Builds a study's waste, towns and roads, and says which inputs each stage's cache entry depends on."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+from flows import tasks
+from flows.assembly.districts import Split, by_municipality, districts_needed, split_clients, unlinked_cities
+from flows.assembly.inputs import Inputs
+from flows.assembly.selection import Selection, choose, finalise
+from flows.caching.cache import Cache
+from flows.caching.digest import digest
+from flows.legs import draw_tours
+from flows.settings.sections import Waste
+from geo.errors import BadFileError
+from geo.locations.districts import DistrictSite
+from geo.locations.sites import ClientSite, Point, check_points
+from geo.regions import ISLANDS
+from geo.results.maps.geometry import Backdrop
+from geo.roads.matrices import Matrices
+from geo.roads.osrm.client import LonLat
+from geo.roads.osrm.server import graph_recipe
+from geo.roads.surroundings import reach_beyond
+from geo.servers.urls import service_of
+from geo.translation.phrases import Phrase
+from geo.waste_data.demand import RegionalWaste, TownWaste, combined, require_distinct, require_plannable
+from geo.waste_data.plausibility import implausible_total
+from optim.instance import MAX_NODES
+
+_SETTINGS_FOR_READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
+_NO_SURROUNDINGS = Phrase(
+    "The roads end at the region's border, so a trip that is quicker outside it is too long here."
+)
+
+
+def _key(source: Path | str | None) -> Path | str | None:
+    """Return a file, or a server's address without its secret key, for use in a cache key."""
+    return service_of(source) if isinstance(source, str) else source
+
+
+class Links(NamedTuple):
+    """The clients that the roads reach, and the minutes, km and emissions between them and a model's sites."""
+
+    selection: Selection
+    matrices: Matrices
+
+
+class Territory[I: Inputs]:
+    """A study's waste, towns and roads. Each is computed on first use, from the cache where possible."""
+
+    def __init__(self, inputs: I, cache: Cache) -> None:
+        self.inputs = inputs
+        self.study = inputs.study
+        self.cache = cache
+        self._names: dict[LonLat, str] = {}  # of the linked places, for error messages
+        self.accepts_implausible = inputs.study.waste.accept_implausible
+
+    @property
+    def _osm(self) -> tasks.Osm | None:
+        return self.study.roads.overpass_url or self.inputs.files.extract
+
+    @cached_property
+    def wastes(self) -> dict[str, RegionalWaste]:
+        """The tonnes of each planned fraction, for each municipality or each client in the user's own table."""
+        fractions = self.study.planned_fractions
+        if self.inputs.files.boundaries is None:
+            return dict.fromkeys(fractions, RegionalWaste(towns=list(map(TownWaste.of, self.inputs.own_clients))))
+        return self.read_waste(self.inputs.files.waste, self.study.waste, fractions)
+
+    @cached_property
+    def regional_waste(self) -> RegionalWaste:
+        """The same for all those fractions together."""
+        return combined(list(self.wastes.values()))
+
+    def read_waste(
+        self, tables: Mapping[int, Path], settings: Waste, fractions: Sequence[str]
+    ) -> dict[str, RegionalWaste]:
+        """Return each fraction's mean tonnes in the tables of some years, matched to the municipalities."""
+        wastes = {}
+        for fraction in fractions:
+            of_fraction = settings.model_copy(update={"fraction": fraction})
+            has_lists = bool(self.inputs.change_lists)
+            waste = None if has_lists else self._match_waste(tables, of_fraction, [], None)
+            if waste is None or not waste.is_matched_by_code:
+                self.inputs.find_mergers()  # ISTAT's lists are downloaded only when the codes do not suffice.
+                waste = self._match_waste(tables, of_fraction, list(self.inputs.change_lists.values()), self._osm)
+            wastes[fraction] = waste
+        if settings.file:
+            require_distinct(wastes, settings.file)
+        return wastes
+
+    def _match_waste(
+        self, tables: Mapping[int, Path], settings: Waste, lists: Sequence[Path], osm: tasks.Osm | None
+    ) -> RegionalWaste:
+        boundaries = self.inputs.files.boundaries
+        reading = settings.model_dump(include=_SETTINGS_FOR_READING_WASTE), settings.file is None
+        key = tables, reading, boundaries, lists, _key(osm)
+        folder = self.cache.run(tasks.waste_stage, tables, settings, boundaries, lists, osm, depends_on=key)
+        return RegionalWaste.model_validate_json((folder / "waste.json").read_bytes())
+
+    @cached_property
+    def waste(self) -> pd.DataFrame:
+        """A row for each municipality or client of the waste table, with its `tonnes`."""
+        return self.regional_waste.frame()
+
+    def digest(self, own_inputs: Iterable[object]) -> str:
+        """Return a digest of the data and the settings, with a model's `own_inputs`.
+
+        Formatting and other regions' rows do not count. Nor does code, so a refresh finds nothing new after an upgrade.
+        """
+        files = self.inputs.files
+        roads = [files.extract, files.surroundings] if files.surroundings else files.extract
+        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, roads, *own_inputs)
+
+    @cached_property
+    def _places_folder(self) -> Path | None:
+        boundaries = self.inputs.files.boundaries
+        if boundaries is None:
+            return None
+        outlines = self.regional_waste.outlines
+        names = {code: self.regional_waste.names[code] for code in outlines}
+        key = boundaries, outlines, names, _key(self._osm)
+        return self.cache.run(tasks.places_stage, boundaries, outlines, names, self._osm, depends_on=key)
+
+    @cached_property
+    def places(self) -> gpd.GeoDataFrame | None:
+        """The municipalities' polygons and town centres, or None for a study with its own client table."""
+        return gpd.read_file(self._places_folder / "places.gpkg") if self._places_folder else None
+
+    @cached_property
+    def candidates(self) -> list[ClientSite]:
+        """Every possible client. A waste table that does not fit the region fails here, before the graph is built."""
+        if not self.accepts_implausible:
+            self._require_plausible_total()
+        if self.places is None:
+            return list(self.inputs.own_clients)
+        study = self.study
+        cities = set(self.places["id"][self.places["is_city"]])
+        tables = ", ".join(dict.fromkeys(map(str, self.inputs.files.waste.values())))
+        for fraction, waste in self.wastes.items():
+            gaps = [] if study.waste.accept_gaps else waste.gaps(cities, study.excluded)
+            subject = f"{fraction} in {study.waste.region} ({tables})"
+            require_plannable(waste, subject, gaps, "set accept_gaps = true under [waste]")
+        figures = {town.id: (town.tonnes, town.tonnes_sd, town.population) for town in self.regional_waste.towns}
+        no_figures = None, None, None
+        return [
+            ClientSite(row.id, row.name, row.lon, row.lat, f"municipality {row.name}", *figures.get(row.id, no_figures))
+            for row in self.places.itertuples()
+        ]
+
+    def _require_plausible_total(self) -> None:
+        """Raise BadFileError if the tonnes do not fit the population. A client table need not name its fraction."""
+        study = self.study
+        is_any_waste = study.clients.file and "fraction" not in study.waste.model_fields_set
+        is_comparable = study.waste.region and not study.uses_ispra
+        ispra_tables = self.inputs.raw.waste_on_disk(study.region) if is_comparable else []
+        for fraction, waste in self.wastes.items():
+            if fault := implausible_total(waste.towns, None if is_any_waste else fraction, ispra_tables):
+                table = study.clients.file or max(self.inputs.files.waste.items())[1]
+                raise BadFileError(f"{table}: {fault}, or set accept_implausible = true under [waste]")
+
+    @cached_property
+    def _chosen(self) -> list[ClientSite]:
+        return choose(self.study, self.candidates)
+
+    @cached_property
+    def _splits(self) -> dict[str, Split]:
+        """The districts of each municipality that is split: the user's, or else estimated ones."""
+        givers = self.study.hand_overs
+        clients = {client.id: client for client in self._chosen if client.id not in givers}
+        given = by_municipality(self.study, self.inputs.districts, self.candidates, self.places)
+        counts = districts_needed(self.study, [client for client in clients.values() if client.id not in given])
+        estimated: dict[str, list[DistrictSite]] = {}
+        if counts and self._places_folder:
+            key = self._places_folder, counts
+            folder = self.cache.run(tasks.districts_stage, self._places_folder, counts, self._osm, depends_on=key)
+            for fields in json.loads((folder / "districts.json").read_bytes()):
+                estimated.setdefault(fields["municipality"], []).append(DistrictSite(**fields))
+        return {
+            city: Split.of(clients[city], districts, city in estimated)
+            for city, districts in (given | estimated).items()
+            if city in clients
+        }
+
+    @cached_property
+    def _roads(self) -> tasks.Graph:
+        """The study's OSRM server, or else a graph. A graph is slow to build, so only `graph_recipe` counts as code."""
+        roads = self.study.roads
+        files = self.inputs.files
+        return roads.osrm_url or self.cache.run(
+            tasks.graph_stage, files.extract, roads.truck, files.surroundings, code=graph_recipe()
+        )
+
+    @property
+    def roads_key(self) -> Path | str | None:
+        return _key(self._roads)
+
+    def link(self, sites: Sequence[Point], dispensable_sites: Collection[str] = ()) -> Links:
+        """Measure the roads between the clients and some sites, of which only the dispensable ones may lack a link."""
+        inputs = self.inputs
+        roads = self.study.roads
+        towns = [client for client in self._chosen if client.id not in self._splits]
+        districts = [district for split in self._splits.values() for district in split.districts]
+        points: list[Point] = [*towns, *districts, *sites]
+        if len(points) > MAX_NODES:
+            raise BadFileError(f"{inputs.path}: {len(points):,} places are over the limit of {MAX_NODES:,}")
+        check_points(points)
+        self._names |= {(point.lon, point.lat): f"{point.name} ({point.id})" for point in points}
+        points.sort(key=lambda point: point.id)
+        if inputs.own_clients:  # A user's point with no road link is probably a mistake, unless it is handed over.
+            dispensable = sorted(self.study.hand_overs)
+        else:  # A municipality may be on an island.
+            dispensable = sorted([*(client.id for client in (*towns, *districts)), *dispensable_sites])
+        positions = [(point.id, point.lon, point.lat) for point in points]
+        key = positions, dispensable, self.roads_key, roads.max_snap, roads.energy
+        folder = self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, depends_on=key)
+        matrices = Matrices.read(folder)
+        return Links(self._select(matrices), matrices)
+
+    def _select(self, matrices: Matrices) -> Selection:
+        """Return the clients after hand-overs, the removal of those with no road link, and the split of cities."""
+        unlinked = matrices.unlinked
+        without_row = {client.id for client in self.candidates} - {town.id for town in self.regional_waste.towns}
+        cities = unlinked_cities(self._splits, unlinked)
+        selection = finalise(self.study, self.candidates, {**unlinked, **cities}, without_row)
+        split_clients(selection, self._splits, unlinked)
+        if self._lacks_surroundings():
+            selection.notes.append(_NO_SURROUNDINGS)
+        return selection
+
+    def _lacks_surroundings(self) -> bool:
+        """Return whether the graph's roads end at the region's border."""
+        if self.inputs.files.surroundings or self.study.roads.osrm_url or self.study.waste.region in ISLANDS:
+            return False
+        if self.places is None or self._main_roads is None:
+            return False
+        return not reach_beyond(self._main_roads, self.places)
+
+    @cached_property
+    def _main_roads(self) -> gpd.GeoDataFrame | None:
+        extract = self.inputs.files.extract
+        return gpd.read_file(self.cache.run(tasks.main_roads_stage, extract) / "main_roads.gpkg") if extract else None
+
+    def backdrop(self, selection: Selection, tours: Sequence[Sequence[LonLat]]) -> Backdrop:
+        """Return the municipalities, the main roads and each tour's path, for the maps."""
+        areas = None
+        if self.places is not None:
+            areas = self.places[["id", "name", "geometry"]].assign(
+                tonnes_per_year=pd.array([town.tonnes for town in self.candidates], dtype=float),
+                role=[str(selection.roles[town.id]) for town in self.candidates],
+            )
+        return Backdrop(
+            areas, draw_tours(self.cache, self._roads, self.roads_key, tours, self._names), self._main_roads
+        )

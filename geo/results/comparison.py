@@ -1,0 +1,74 @@
+"""Describes what changes from one result to another of the same model, in English."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from geo.text import listed
+
+_MAX_NAMES = 8
+
+
+class State(NamedTuple):
+    """What a plan does with a site or a town. Those of one `group` that change in the same way share a line."""
+
+    subject: str
+    text: str
+    group: str | None = None
+
+
+class States(NamedTuple):
+    """States by a key that is the same in every plan. `absent` is the text for a missing key, or None to ignore it."""
+
+    by_key: Mapping[Any, State]
+    absent: str | None
+
+
+class Figure(NamedTuple):
+    """One of a plan's main figures."""
+
+    title: str
+    value: float
+    decimals: int = 0
+
+
+class Outline(NamedTuple):
+    """What is compared of a plan: its states by the title of their section, and its figures by name.
+
+    The `caveat` ends the comparison if the `basis` of the two plans differs.
+    """
+
+    sections: Mapping[str, States]
+    figures: Mapping[str, Figure]
+    basis: object
+    caveat: str
+
+
+def compare(old: Outline, new: Outline) -> str:
+    """Return each section's title, with its changes indented below it, and then the figures."""
+    sections = {title: list(_changes(old.sections[title], states)) for title, states in new.sections.items()}
+    sections["Figures"] = [*_figures(old.figures, new.figures), *([new.caveat] if old.basis != new.basis else [])]
+    return "\n".join(f"{title}:\n  {'\n  '.join(lines) or 'none'}\n" for title, lines in sections.items())
+
+
+def _changes(old: States, new: States) -> Iterator[str]:
+    groups = defaultdict(list)
+    for key, state in {**old.by_key, **new.by_key}.items():
+        before, after = (states.by_key[key].text if key in states.by_key else states.absent for states in (old, new))
+        if before and after and before != after:
+            if state.group:
+                groups[f"{state.group}, {before} -> {after}"].append(state.subject)
+            else:
+                yield f"{state.subject}: {before} -> {after}"
+    yield from (f"{change}: {listed(subjects, _MAX_NAMES)}" for change, subjects in sorted(groups.items()))
+
+
+def _figures(old: Mapping[str, Figure], new: Mapping[str, Figure]) -> Iterator[str]:
+    for name, (title, _value, decimals) in {**old, **new}.items():
+        spec = f",.{decimals}f"
+        values = " -> ".join(format(figures[name].value, spec) if name in figures else "none" for figures in (old, new))
+        if name in old and name in new:
+            before, after = old[name].value, new[name].value
+            share = f", {after / before - 1:+z.1%}" if before else ""
+            values += f" ({after - before:+z{spec}}{share})"
+        yield f"{title}: {values}"
