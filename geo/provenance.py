@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ValidationError, model_validator
 
 from geo.translation.phrases import Phrase, Text, Wording
+from geo.translation.stored_text import with_wordings
 from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
 from optim.network.model import Network
@@ -139,19 +140,14 @@ class Provenance(BaseModel):
     def of(cls, instance: Instance | Network) -> Self:
         """Return the record of an instance or a network. It is empty if there is none, or another program's."""
         try:
-            return cls.model_validate(instance.provenance or {})
-        except ValidationError:
+            return cls.model_validate(with_wordings(instance.provenance or {}))
+        except (ValidationError, LookupError, TypeError, AttributeError):
             return cls()
 
     def municipality(self, client: str) -> str:
         """Return the id of a client's municipality, which is the client's own id unless it is a district."""
         district = self.districts.get(client)
         return district.municipality if district else client
-
-    @property
-    def predates_wordings(self) -> bool:
-        """Whether the record has text but no wordings, as the first release wrote it."""
-        return not self.wordings and any((self.measured, self.assumed, self.notes, self.left_out))
 
     def say(self, text: str, translate: Translate, number: FormatNumber = format) -> str:
         """Return one of this record's texts in another language. Text without a stored wording is looked up whole."""

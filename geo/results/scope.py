@@ -23,10 +23,7 @@ def percent_rounded_up(gap: float, decimals: int = 1) -> float:
 
 def fraction_name(provenance: Provenance, _: Language) -> str | None:
     """Return the name of the waste that is planned, or None if the study does not say."""
-    # Earlier releases recorded the default fraction even for a table of the user's, but those name no region.
-    recorded = provenance.settings.get("waste.fraction") if "waste.region" in provenance.settings else None
-    fraction = provenance.fraction or recorded
-    return _.translate(str(fraction)) if fraction in FRACTION_NAMES else None
+    return _.translate(str(provenance.fraction)) if provenance.fraction in FRACTION_NAMES else None
 
 
 def title(provenance: Provenance, name: str, _: Language, waste: str | None = None) -> str:

@@ -13,6 +13,7 @@ from importlib.metadata import version
 from urllib.parse import urlsplit
 
 import requests
+import tenacity
 from urllib3 import BaseHTTPResponse, Retry
 from urllib3.exceptions import InvalidHeader, MaxRetryError
 
@@ -117,13 +118,18 @@ def _keep_pace(url: str) -> None:
 
 def patiently[T](name: str, attempt: Callable[[], T]) -> T:
     """Return an attempt's result. After a TemporaryError it is made again, with ever longer waits."""
-    for wait in PATIENT_WAITS:
-        try:
-            return attempt()
-        except TemporaryError as error:
-            log.info("%s. Trying %s again in %.0f s", error, name, wait)
-        time.sleep(wait)
-    return attempt()
+
+    def announce(state: tenacity.RetryCallState) -> None:
+        assert state.outcome is not None
+        log.info("%s. Trying %s again in %.0f s", state.outcome.exception(), name, state.upcoming_sleep)
+
+    return tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(TemporaryError),
+        wait=tenacity.wait_chain(*map(tenacity.wait_fixed, PATIENT_WAITS)),
+        stop=tenacity.stop_after_attempt(len(PATIENT_WAITS) + 1),
+        before_sleep=announce,
+        reraise=True,
+    )(attempt)
 
 
 def _session(url: str) -> requests.Session:

@@ -21,7 +21,8 @@ def say_stored(message: Message | None, text: str, language: Language, days: flo
     is unknown here, and its text is then returned unchanged.
     """
     if message is None:
-        return stored_text.retold(stored_text.in_days(text, days), language)
+        wording = stored_text.wording_of(stored_text.in_days(text, days))
+        return language.agreed(wording.say(language.translate, language.number))
     return say(message, language) if message.is_known else text
 
 

@@ -1,4 +1,4 @@
-"""Translates the English that earlier releases stored without a code or a template.
+"""Gives a wording to the English that earlier releases stored without a code or a template.
 
 This module alone matches English with regular expressions, and only files from those releases reach it. Its forms are
 the ones that they wrote, so none is ever added. Text of any other form, such as a user's own, stays as it is.
@@ -6,8 +6,10 @@ the ones that they wrote, so none is ever added. Text of any other form, such as
 
 import re
 from functools import cache
+from typing import Any
 
-from geo.translation.language import N_, Language
+from geo.translation.language import N_
+from geo.translation.phrases import Wording
 
 _FIXED_TEXTS = (
     N_("paper"),
@@ -80,22 +82,33 @@ def in_days(reason: str, days: float) -> str:
     return reason if days == 1 or daily == reason else f"{daily} (tonnes a day)"
 
 
-def retold(text: str, language: Language) -> str:
-    """Return stored text in the reader's language."""
-    if language.code == "en" or text in _FIXED_TEXTS:
-        return language.translate(text)
-    moves = _MOVES.split(text)
-    if len(moves) > 1:
-        return ", ".join(retold(move, language) for move in moves)
-    for form, pattern in _patterns():
+def wording_of(text: str) -> Wording:
+    """Return the wording from which stored text was made. Text of no known form is its own template."""
+    first, *rest = _MOVES.split(text, maxsplit=1)
+    if rest:
+        return Wording(template="{first}, {rest}", values={"first": wording_of(first), "rest": wording_of(rest[0])})
+    for form, pattern in () if text in _FIXED_TEXTS else _patterns():
         if match := pattern.fullmatch(text):
-            values = {name: _value(name, value, language) for name, value in match.groupdict().items()}
-            return language(form, **values)
-    return language.look_up(text)
+            return Wording(template=form, values={name: _value(name, part) for name, part in match.groupdict().items()})
+    return Wording(template=text.replace("{", "{{").replace("}", "}}"))
 
 
-def _value(name: str, text: str, language: Language) -> str:
-    """Return the text of one of a form's fields in the reader's language."""
-    if name.endswith("_n"):
-        return language.with_marks(text)
-    return retold(text, language) if name == "word" else text
+def _value(name: str, text: str) -> str | Wording:
+    """Return one of a form's fields. A number keeps its grouping and its decimals."""
+    if name.endswith("_n") and re.fullmatch(r"[\d,]+(\.\d+)?", text):
+        spec = f"{',' if ',' in text else ''}.{len(text.partition('.')[2])}f"
+        return Wording(template=f"{{number:{spec}}}", values={"number": float(text.replace(",", ""))})
+    return wording_of(text) if name == "word" else text
+
+
+def with_wordings(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored provenance in the current form. The first release stored neither wordings nor the fraction."""
+    settings = record.get("settings", {})
+    # It recorded the default fraction as a setting even for a table of the user's, but those name no region.
+    if "waste.region" in settings and not record.get("fraction"):
+        record = record | {"fraction": settings.get("waste.fraction")}
+    if record.get("wordings"):
+        return record
+    texts = [text for topic in ("measured", "assumed", "notes") for text in record.get(topic, ())]
+    texts += [entry[key] for entry in record.get("left_out", ()) for key in ("name", "reason")]
+    return record | {"wordings": {text: wording_of(text) for text in texts}}

@@ -60,6 +60,7 @@ def test_a_network_with_coordinates_gets_the_usual_results(cernita, tmp_path, mo
     results = package.read_results("a")
     assert results.periods["total_eur"].sum() == pytest.approx(260)
     assert len(results.builds) == 2
+    assert "in all, with the periods weighted" in Path("a/report.html").read_text()
     cernita("report", "a", "--language", "it")
     assert 'lang="it"' in Path("a/report.html").read_text()
 

@@ -16,7 +16,7 @@ from geo.results.headings import COLUMNS
 from geo.results.paper.sweeps import summarise
 from geo.translation.catalogue import messages_in_code, read_catalogue
 from geo.translation.language import Language, language_of
-from geo.translation.stored_text import retold
+from geo.translation.solver_text import say_stored
 from tests.geo.plans import mapped, planned
 
 ITALIAN = language_of("it")
@@ -79,7 +79,7 @@ def test_italian_numbers_dates_and_plurals():
     ],
 )
 def test_stored_text_is_translated(stored, said):
-    assert retold(stored, ITALIAN) == said
+    assert say_stored(None, stored, ITALIAN) == said
 
 
 def test_the_language_changes_what_people_read_and_nothing_else(tmp_path, monkeypatch):

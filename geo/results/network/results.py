@@ -37,6 +37,11 @@ class PlanFlows(Tables):
         return NetworkProvenance.of(self.network)
 
     @property
+    def has_study(self) -> bool:
+        """Whether a study built the network. If not, neither its last year nor what its fixed costs cover is known."""
+        return self.provenance.horizon is not None
+
+    @property
     def fractions(self) -> list[str]:
         return list(self.network.haul)
 

@@ -58,6 +58,14 @@ def headline(results: NetworkTables, _: Language) -> str:
 
 def what_is_served(results: NetworkTables, _: Language) -> str:
     first, last = results.network.years[0], results.network.years[-1]
+    if not results.has_study:
+        return _(
+            "Waste planned: {fractions}, from {count:,} clients. It is {tonnes:,.0f} t a year in {year}.",
+            fractions=_.listed(map(_.translate, results.fractions)),
+            count=len(results.network.clients),
+            tonnes=results.of_year(last)["waste_t_year"],
+            year=last,
+        )
     return _(
         "Waste planned: {fractions}, from {count:,} municipalities until {horizon}. It is forecast at {first:,.0f} t a "
         "year in {first_year} and {last:,.0f} t in {last_year}.",
@@ -72,6 +80,8 @@ def what_is_served(results: NetworkTables, _: Language) -> str:
 
 
 def what_is_assumed(results: NetworkTables, _: Language) -> str:
+    if not results.has_study:
+        return _("The network file does not say which of its numbers were measured.")
     lines = [_("The forecast, the prices and the trucks are assumptions, which are listed at the end.")]
     if len(results.builds):
         lines.insert(0, _("The sites are proposals: nothing here checks that they are available or permitted."))
@@ -112,9 +122,13 @@ def what_it_costs(results: NetworkTables, _: Language) -> list[str]:
         yearly=_.euros(figures["cost_eur_year"]),
         per_tonne=_.euros(figures["cost_eur_year"] / (figures["waste_t_year"] or 1)),
     )
+    if not results.has_study:
+        total = _("{total} in all, with the periods weighted and CO2e priced.", total=_.euros(results.plan.objective))
     if results.builds.empty:
         return [total, yearly]
     building = _.euros(results.builds["building_eur"].sum())
+    if not results.has_study:
+        return [total, against_nothing(results, _), _("{amount} to build", amount=building) + ".", yearly]
     build = _("Building takes {amount}, whose instalments are in the yearly cost.", amount=building)
     return [total, against_nothing(results, _), " ".join([build, *_renewals(results, _)]), yearly]
 

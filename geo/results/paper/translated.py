@@ -13,7 +13,6 @@ from geo.results.paper.sweeps import Sweep
 from geo.results.tables import Tables
 from geo.translation.language import ENGLISH, N_
 from geo.translation.solver_text import say_stored
-from geo.translation.stored_text import retold
 from optim.instance import Instance
 from optim.messages import Message
 from optim.plan import FacilityRisk, Plan
@@ -40,11 +39,11 @@ class TranslatedPlan(Tables):
     def say(self, text: str) -> str:
         if text in self._solver_messages:
             return say_stored(self._solver_messages[text], text, self.words)
-        return retold(text, self.words) if self.provenance.predates_wordings else super().say(text)
+        return super().say(text)
 
     @cached_property
     def _solver_messages(self) -> dict[str, Message | None]:
-        """The plan's moves and reasons, by their English in these tables. Earlier releases stored no messages."""
+        """The plan's moves and reasons, by their English in these tables."""
         moves = {step.move: step.move_data for step in self.plan.iterations or ()}
         return moves | {self._if_lost(risk): risk.loss_reason for risk in self._risks if risk.loss_note}
 
