@@ -13,7 +13,7 @@ The data passes through these in order:
 
 Between steps 4 and 5, `flows` assembles the instance and `optim` solves it. The steps share these:
 
-- `tables` reads a table from CSV, a workbook or a GIS file, and `layers` reads a GIS layer.
+- `tables` reads a table from CSV, a workbook or a GIS file, `layers` reads a GIS layer, and `decoding` reads text.
 - `servers` makes HTTP requests and runs child processes.
 - `regions` lists Italy's regions and parses ISTAT codes.
 - `text` compares and lists names, and `names` finds a municipality by its name.
