@@ -42,6 +42,9 @@ def only_routes(study: Study) -> bool:
 
 def format_in(path: Path) -> AnyFormat:
     """Return the format of a results folder, or of a plan file in one."""
-    network = FORMATS["network"]
-    is_network = path.name == network.plan_file if path.is_file() else (path / network.plan_file).exists()
-    return network if is_network and not (path / FORMATS["paper"].plan_file).exists() else FORMATS["paper"]
+    network, paper = FORMATS["network"], FORMATS["paper"]
+    if path.is_file():
+        return network if path.name == network.plan_file else paper
+    # A user may have put files of the other model into a results folder, but never the checks.
+    is_network = (path / network.plan_file).exists() and not (path / paper.plan_file).exists()
+    return network if is_network or (path / network_folder.CHECKS_FILE).exists() else paper

@@ -26,7 +26,7 @@ _PYTHON_CALL = object()
 
 
 class _RecordError(ArgumentError, ValidationError):
-    """A wrong field in a Python call. It is also pydantic's error, which programs for earlier releases catch."""
+    """A wrong field in a Python call. It is also pydantic's error, as docs/api.md promises."""
 
     def __str__(self) -> str:
         return f"{self.title}: {describe(self)}"

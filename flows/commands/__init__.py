@@ -2,6 +2,6 @@
 
 - `data` has `init` and `waste`, which start from the published data.
 - `studies` has `run`, `refresh` and `serve`, which start from a study file.
-- `instances` has the others, which work on instance and plan files.
-- `options` has the arguments and options that they share.
+- `networks` has `network`, and `instances` has the others, which work on instances, plans and results.
+- `options` has the arguments and options that they share, and `limits` gives a solve its effort.
 """

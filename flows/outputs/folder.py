@@ -25,9 +25,13 @@ def with_files(summary: Iterable[Block], out: Path) -> str:
 
 
 def has_other_problem(stored: AnyFormat, digest: str, out: Path) -> bool:
-    """Return whether the results' copy of a problem would overwrite a different one of the user's."""
-    existing = out / stored.problem_file
-    return existing.exists() and not (out / "run.json").exists() and stored.read_problem(existing).digest != digest
+    """Return whether the results' copy of a problem would overwrite a different file of the user's."""
+    if not (out / stored.problem_file).exists() or (out / "run.json").exists():
+        return False
+    try:
+        return bool(stored.read_problem(out / stored.problem_file).digest != digest)
+    except InputError:
+        return True
 
 
 def write_plan_alone[Problem, Plan](

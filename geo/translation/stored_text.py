@@ -8,8 +8,10 @@ import re
 from functools import cache
 from typing import Any
 
-from geo.translation.language import N_
 from geo.translation.phrases import Wording
+
+# This marks a text for the catalogue. Importing it from `language` would make every stage depend on the translations.
+N_ = str
 
 _FIXED_TEXTS = (
     N_("paper"),

@@ -61,6 +61,7 @@ def test_a_network_with_coordinates_gets_the_usual_results(cernita, tmp_path, mo
     assert results.periods["total_eur"].sum() == pytest.approx(260)
     assert len(results.builds) == 2
     assert "in all, with the periods weighted" in Path("a/report.html").read_text()
+    Path("a/plan.json").write_text("a file of the user's")
     cernita("report", "a", "--language", "it")
     assert 'lang="it"' in Path("a/report.html").read_text()
 
