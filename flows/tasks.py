@@ -28,7 +28,7 @@ from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from geo.roads.surroundings import merge
 from geo.waste_data.boundary_join import place_waste
 from geo.waste_data.mergers import read_changes
-from geo.waste_data.reader import read_waste, states_years
+from geo.waste_data.reader import read_fractions, states_years
 from optim.threads import available_cores
 
 type Graph = Path | str
@@ -49,9 +49,15 @@ def _osrm(graph: Graph) -> Iterator[OsrmClient]:
 
 @stage
 def waste_stage(
-    folder: Path, tables: Mapping[int, Path], settings: Waste, boundaries: Path, lists: Sequence[Path], osm: Osm | None
+    folder: Path,
+    tables: Mapping[int, Path],
+    fractions: Sequence[str],
+    settings: Waste,
+    boundaries: Path,
+    lists: Sequence[Path],
+    osm: Osm | None,
 ) -> None:
-    """Write each municipality's tonnes, from a table for each year and ISTAT's `lists` of changes."""
+    """Write each municipality's tonnes of each fraction, from a table for each year and ISTAT's `lists` of changes."""
     region = find_region(settings.region or "")
     own = settings.options if settings.file else None
     if settings.file and len(tables) > 1 and not states_years(settings.file, settings.layer, own):
@@ -59,11 +65,12 @@ def waste_stage(
     areas = read_boundaries(boundaries)
     names = dict(zip(areas["id"], areas["name"], strict=True)) if own else None
     years = [
-        read_waste(path, settings.fraction, year, region, settings.layer, own, names=names)
-        for year, path in tables.items()
+        read_fractions(path, fractions, year, region, settings.layer, own, names=names) for year, path in tables.items()
     ]
-    waste = place_waste(years, areas, read_changes(lists), osm)
-    (folder / "waste.json").write_text(waste.model_dump_json(indent=1), encoding="utf-8")
+    changes = read_changes(lists)
+    for fraction in fractions:
+        waste = place_waste([rows[fraction] for rows in years], areas, changes, osm)
+        (folder / f"{fraction}.json").write_text(waste.model_dump_json(indent=1), encoding="utf-8")
 
 
 @stage

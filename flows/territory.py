@@ -1,7 +1,7 @@
 """Builds a study's waste, towns and roads, and says which inputs each stage's cache entry depends on."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from flows.assembly.selection import Selection, choose, finalise
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.legs import draw_tours
-from flows.settings.sections import Waste
 from geo.errors import BadFileError
 from geo.locations.districts import DistrictSite
 from geo.locations.sites import ClientSite, Point, check_points
@@ -32,7 +31,7 @@ from geo.waste_data.demand import RegionalWaste, TownWaste, combined, require_di
 from geo.waste_data.plausibility import implausible_total
 from optim.instance import MAX_NODES
 
-_SETTINGS_FOR_READING_WASTE = {"region", "fraction", "layer", "columns", "ignore_columns"}
+_SETTINGS_FOR_READING_WASTE = {"region", "layer", "columns", "ignore_columns"}
 _NO_SURROUNDINGS = Phrase(
     "The roads end at the region's border, so a trip that is quicker outside it is too long here."
 )
@@ -70,38 +69,32 @@ class Territory[I: Inputs]:
         fractions = self.study.planned_fractions
         if self.inputs.files.boundaries is None:
             return dict.fromkeys(fractions, RegionalWaste(towns=list(map(TownWaste.of, self.inputs.own_clients))))
-        return self.read_waste(self.inputs.files.waste, self.study.waste, fractions)
+        return self.read_waste(fractions)
 
     @cached_property
     def regional_waste(self) -> RegionalWaste:
         """The same for all those fractions together."""
         return combined(list(self.wastes.values()))
 
-    def read_waste(
-        self, tables: Mapping[int, Path], settings: Waste, fractions: Sequence[str]
-    ) -> dict[str, RegionalWaste]:
-        """Return each fraction's mean tonnes in the tables of some years, matched to the municipalities."""
-        wastes = {}
-        for fraction in fractions:
-            of_fraction = settings.model_copy(update={"fraction": fraction})
-            has_lists = bool(self.inputs.change_lists)
-            waste = None if has_lists else self._match_waste(tables, of_fraction, [], None)
-            if waste is None or not waste.is_matched_by_code:
-                self.inputs.find_mergers()  # ISTAT's lists are downloaded only when the codes do not suffice.
-                waste = self._match_waste(tables, of_fraction, list(self.inputs.change_lists.values()), self._osm)
-            wastes[fraction] = waste
-        if settings.file:
-            require_distinct(wastes, settings.file)
+    def read_waste(self, fractions: Sequence[str]) -> dict[str, RegionalWaste]:
+        """Return each fraction's mean tonnes in the study's years, matched to the municipalities."""
+        wastes = {} if self.inputs.change_lists else self._match_waste(fractions, [], None)
+        if not wastes or not all(waste.is_matched_by_code for waste in wastes.values()):
+            self.inputs.find_mergers()  # ISTAT's lists are downloaded only when the codes do not suffice.
+            wastes = self._match_waste(fractions, list(self.inputs.change_lists.values()), self._osm)
+        if table := self.study.waste.file:
+            require_distinct(wastes, table)
         return wastes
 
     def _match_waste(
-        self, tables: Mapping[int, Path], settings: Waste, lists: Sequence[Path], osm: tasks.Osm | None
-    ) -> RegionalWaste:
-        boundaries = self.inputs.files.boundaries
+        self, fractions: Sequence[str], lists: Sequence[Path], osm: tasks.Osm | None
+    ) -> dict[str, RegionalWaste]:
+        files, settings = self.inputs.files, self.study.waste
         reading = settings.model_dump(include=_SETTINGS_FOR_READING_WASTE), settings.file is None
-        key = tables, reading, boundaries, lists, _key(osm)
-        folder = self.cache.run(tasks.waste_stage, tables, settings, boundaries, lists, osm, depends_on=key)
-        return RegionalWaste.model_validate_json((folder / "waste.json").read_bytes())
+        key = files.waste, fractions, reading, files.boundaries, lists, _key(osm)
+        arguments = files.waste, fractions, settings, files.boundaries, lists, osm
+        folder = self.cache.run(tasks.waste_stage, *arguments, depends_on=key)
+        return {name: RegionalWaste.model_validate_json((folder / f"{name}.json").read_bytes()) for name in fractions}
 
     @cached_property
     def waste(self) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from geo.locations.town_centres import with_town_centres
 from geo.regions import Region
 from geo.sources import RawData
 from geo.waste_data.boundary_join import place_waste
-from geo.waste_data.demand import RegionalWaste, combined, require_plannable
+from geo.waste_data.demand import combined, require_plannable
 from geo.waste_data.mergers import NO_CHANGES, read_changes
-from geo.waste_data.reader import read_waste
+from geo.waste_data.reader import read_fractions
 from optim.errors import InputError
 
 _FIRST_ISPRA_YEAR = 2010
@@ -39,15 +39,11 @@ def read_towns(
     table = raw.waste(year, region)
     boundaries = read_boundaries(raw.boundaries(region))
     extract = raw.extract(region)
-
-    def placed(fraction: str) -> RegionalWaste:
-        years = [read_waste(table, fraction, year, region)]
-        waste = place_waste(years, boundaries, NO_CHANGES, None)
-        if waste.is_matched_by_code:
-            return waste
-        return place_waste(years, boundaries, read_changes(raw.lists_of_changes().values()), extract)
-
-    wastes = {fraction: placed(fraction) for fraction in fractions}
+    read = read_fractions(table, fractions, year, region)
+    wastes = {fraction: place_waste([rows], boundaries, NO_CHANGES, None) for fraction, rows in read.items()}
+    if not all(waste.is_matched_by_code for waste in wastes.values()):
+        changes = read_changes(raw.lists_of_changes().values())
+        wastes = {fraction: place_waste([rows], boundaries, changes, extract) for fraction, rows in read.items()}
     total = combined(list(wastes.values()))
     towns = with_town_centres(with_outlines(boundaries, total.outlines, total.names), extract)
     for fraction, waste in wastes.items():

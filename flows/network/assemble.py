@@ -71,7 +71,7 @@ def _food_share(territory: Territory[NetworkInputs]) -> float | None:
     tables = territory.inputs.files.waste
     own = waste.options if waste.file else None
     if "organic" in territory.wastes and all(stated_fractions(t, waste.layer, own, ["food"]) for t in tables.values()):
-        return territory.read_waste(tables, waste, ["food"])["food"].tonnes / territory.wastes["organic"].tonnes
+        return territory.read_waste(["food"])["food"].tonnes / territory.wastes["organic"].tonnes
     return None
 
 
@@ -79,7 +79,8 @@ def _measured(territory: Territory[NetworkInputs]) -> pd.DataFrame:
     """Return each town's tonnes of the planned fractions, and of those that a target for collection needs."""
     study, wastes = territory.inputs.study, territory.wastes
     others = [name for name in ("sorted", "total") if study.future.collection_target and name not in wastes]
-    wastes = wastes | territory.read_waste(territory.inputs.files.waste, study.waste, others)
+    if others:
+        wastes = wastes | territory.read_waste(others)
     return by_fraction(wastes).reindex([town.id for town in territory.candidates]).fillna(0)
 
 

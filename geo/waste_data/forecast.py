@@ -14,7 +14,7 @@ from geo.waste_data.demand import RegionalWaste, match_years, require_distinct
 from geo.waste_data.fractions import FRACTIONS, PARTS
 from geo.waste_data.mergers import NO_CHANGES
 from geo.waste_data.plausibility import implausible_total
-from geo.waste_data.reader import read_waste, stated_fractions, stated_years, unread_amounts
+from geo.waste_data.reader import Municipality, read_fractions, stated_fractions, stated_years, unread_amounts
 from geo.waste_data.towns import Towns
 
 _LEAST_RATIO = 1 / 200  # to the same towns' measured tonnes; a day's mass gives 1/365
@@ -50,7 +50,10 @@ class Forecast:
         for year in stated_years(self.path, self.layer, self.options):
             if year >= first_year:  # What has been measured since replaces the forecast of an earlier year.
                 given = stated_fractions(self.path, self.layer, self.options, fractions, year)
-                wastes = {fraction: self._matched(fraction, year) for fraction in given}
+                read = read_fractions(
+                    self.path, given, year, self.region, self.layer, self.options, names=self.towns.names
+                )
+                wastes = {fraction: self._matched(rows) for fraction, rows in read.items()}
                 require_distinct(wastes, self.path)
                 for fraction, waste in () if accept_implausible else wastes.items():
                     if fault := self._implausible(fraction, waste):
@@ -77,9 +80,8 @@ class Forecast:
                 )
         return [name for name in self.measured if name in stated]
 
-    def _matched(self, fraction: str, year: int) -> RegionalWaste:
+    def _matched(self, rows: Sequence[Municipality]) -> RegionalWaste:
         names = self.towns.names
-        rows = read_waste(self.path, fraction, year, self.region, self.layer, self.options, names=names)
         waste = match_years([rows], names, NO_CHANGES)
         if not waste.is_matched_by_code:
             waste = match_years([rows], names, self.towns.changes)

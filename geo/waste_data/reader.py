@@ -105,28 +105,44 @@ def read_waste(
     layer: str | None = None,
     own: TableOptions | None = None,
     quiet: bool = False,
-    names: Mapping[str, str] | None = None,
 ) -> list[Municipality]:
-    """Return each municipality's tonnes of one fraction in one year, in the table's order.
+    """Do as `read_fractions` does, for one fraction."""
+    return read_fractions(path, [fraction], year, region, layer, own, quiet)[fraction]
+
+
+def read_fractions(
+    path: Path,
+    fractions: Sequence[str],
+    year: int | None,
+    region: Region | None,
+    layer: str | None = None,
+    own: TableOptions | None = None,
+    quiet: bool = False,
+    names: Mapping[str, str] | None = None,
+) -> dict[str, list[Municipality]]:
+    """Return each municipality's tonnes in one year, by fraction and then in the table's order.
 
     `year` may be None for a file that holds only one. `own` is given for a user's table, and is None for ISPRA's.
     The rows that are not read are logged, unless `quiet` is set. Given the `names` of the region's municipalities by
     code, a mistyped code is an error and is not taken for another region's.
     """
     table = _open(path, layer, own)
-    columns = ["tonnes"] if own and "tonnes" in own.columns else _fraction_columns(table, fraction)
-    entries, year = _rows_of_year(table, _data_rows(table), year)
-    rows_by_town = defaultdict(list)
-    entries = _rows_of_fraction(table, fraction, columns, entries)
-    for entry in _rows_of_region(table, entries, region, names or {}) if region else entries:
-        rows_by_town[entry.code or folded(table.text(entry.row, "name"))].append(entry)
-    if not rows_by_town:
-        raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
-    municipalities = [_municipality(table, columns, entries, year) for entries in rows_by_town.values()]
-    _share_unions(table, municipalities, [entries[0].row for entries in rows_by_town.values()])
+    has_one_column = own and "tonnes" in own.columns
+    columns = {name: ["tonnes"] if has_one_column else _fraction_columns(table, name) for name in fractions}
+    of_year, year = _rows_of_year(table, _data_rows(table), year)
+    read = {}
+    for fraction in fractions:
+        rows_by_town = defaultdict(list)
+        entries = _rows_of_fraction(table, fraction, columns[fraction], of_year)
+        for entry in _rows_of_region(table, entries, region, names or {}) if region else entries:
+            rows_by_town[entry.code or folded(table.text(entry.row, "name"))].append(entry)
+        if not rows_by_town:
+            raise BadFileError(f"{path}: no municipality" + (f" of {region.name}" if region else ""))
+        read[fraction] = [_municipality(table, columns[fraction], rows, year) for rows in rows_by_town.values()]
+        _share_unions(table, read[fraction], [rows[0].row for rows in rows_by_town.values()])
     if not quiet:
         table.log_skipped_rows()
-    return municipalities
+    return read
 
 
 def _rows_of_region(table: Table, entries: list[_Entry], region: Region, names: Mapping[str, str]) -> list[_Entry]:
