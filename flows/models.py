@@ -1,4 +1,4 @@
-"""Chooses the model of a study or of a results folder. No other module outside the models' folders does."""
+"""Chooses the model of a study or of a results folder."""
 
 from importlib import import_module
 from pathlib import Path

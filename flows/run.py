@@ -185,7 +185,7 @@ class Run[I: Inputs, Problem: Problems, Plan]:
         """Return the files for people, by their names in the results."""
         backdrop = Backdrop()
         if not self.bundle:
-            backdrop = self.territory.backdrop(self.assembly.links.selection, tables.tours)
+            backdrop = self.territory.backdrop(self.assembly.links, tables.tours)
         present, crs = self.model.format.presenter().present, self.inputs.study.output.crs
         code = digest(stage_code(tasks.export_stage), code_of(present.__module__, present.__name__))
         key = tables, backdrop.digest, crs

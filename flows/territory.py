@@ -1,7 +1,7 @@
 """Builds a study's waste, towns and roads, and says which inputs each stage's cache entry depends on."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -43,10 +43,14 @@ def _key(source: Path | str | None) -> Path | str | None:
 
 
 class Links(NamedTuple):
-    """The clients that the roads reach, and the minutes, km and emissions between them and a model's sites."""
+    """The clients that the roads reach, and the minutes, km and emissions between them and a model's sites.
+
+    `names` identify those places in error messages.
+    """
 
     selection: Selection
     matrices: Matrices
+    names: Mapping[LonLat, str]
 
 
 class Territory[I: Inputs]:
@@ -56,7 +60,6 @@ class Territory[I: Inputs]:
         self.inputs = inputs
         self.study = inputs.study
         self.cache = cache
-        self._names: dict[LonLat, str] = {}  # of the linked places, for error messages
         self.accepts_implausible = inputs.study.waste.accept_implausible
 
     @property
@@ -203,7 +206,7 @@ class Territory[I: Inputs]:
         if len(points) > MAX_NODES:
             raise BadFileError(f"{inputs.path}: {len(points):,} places are over the limit of {MAX_NODES:,}")
         check_points(points)
-        self._names |= {(point.lon, point.lat): f"{point.name} ({point.id})" for point in points}
+        names = {(point.lon, point.lat): f"{point.name} ({point.id})" for point in points}
         points.sort(key=lambda point: point.id)
         if inputs.own_clients:  # A user's point with no road link is probably a mistake, unless it is handed over.
             dispensable = sorted(self.study.hand_overs)
@@ -213,7 +216,7 @@ class Territory[I: Inputs]:
         key = positions, dispensable, self.roads_key, roads.max_snap, roads.energy
         folder = self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, depends_on=key)
         matrices = Matrices.read(folder)
-        return Links(self._select(matrices), matrices)
+        return Links(self._select(matrices), matrices, names)
 
     def _select(self, matrices: Matrices) -> Selection:
         """Return the clients after hand-overs, the removal of those with no road link, and the split of cities."""
@@ -239,14 +242,14 @@ class Territory[I: Inputs]:
         extract = self.inputs.files.extract
         return gpd.read_file(self.cache.run(tasks.main_roads_stage, extract) / "main_roads.gpkg") if extract else None
 
-    def backdrop(self, selection: Selection, tours: Sequence[Sequence[LonLat]]) -> Backdrop:
+    def backdrop(self, links: Links, tours: Sequence[Sequence[LonLat]]) -> Backdrop:
         """Return the municipalities, the main roads and each tour's path, for the maps."""
         areas = None
         if self.places is not None:
             areas = self.places[["id", "name", "geometry"]].assign(
                 tonnes_per_year=pd.array([town.tonnes for town in self.candidates], dtype=float),
-                role=[str(selection.roles[town.id]) for town in self.candidates],
+                role=[str(links.selection.roles[town.id]) for town in self.candidates],
             )
         return Backdrop(
-            areas, draw_tours(self.cache, self._roads, self.roads_key, tours, self._names), self._main_roads
+            areas, draw_tours(self.cache, self._roads, self.roads_key, tours, links.names), self._main_roads
         )

@@ -5,7 +5,7 @@ and the file helpers, and no solver.
 
 The data passes through these in order:
 
-1. `sources` finds each published file on disk or downloads it.
+1. `sources` finds each published file on disk or downloads it, and `source_checks` checks a download.
 2. `waste_data` reads the waste tables and matches their rows to municipalities.
 3. `locations` gives the boundaries, town centres, districts, facility sites and depots.
 4. `roads` measures the minutes, kilometres and emissions between those places.

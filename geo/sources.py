@@ -7,7 +7,6 @@ import contextlib
 import logging
 import os
 import re
-import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -16,8 +15,9 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, urljoin
 
+from geo import source_checks
 from geo.checksums import checksum
-from geo.errors import BadFileError, CutShortError, NoDataError, NotPublishedError, SourceError
+from geo.errors import BadFileError, NoDataError, NotPublishedError, SourceError
 from geo.plants import plant_list
 from geo.provenance import SourceRecord
 from geo.regions import ISLANDS, Region
@@ -25,7 +25,6 @@ from geo.servers.download import download, is_as_downloaded, read_record
 from geo.servers.http import Retrying, fetch, patiently
 from geo.servers.urls import is_offline, server_address
 from geo.translation.phrases import Phrase
-from geo.waste_data.mergers import read_changes
 from geo.waste_data.plausibility import MAX_CHANGE, require_plausible
 from geo.waste_data.reader import check_download, regions_in
 
@@ -73,7 +72,6 @@ REGISTER = {
 }
 _YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
 _YEARS_OF_DELAY = 3  # A year's data may take this long to be published.
-_MAX_LIST_BYTES = 10**8
 _FIRST_YEAR_OF_PLANTS = 2015
 _PLANTS_ENTRY_PAGE = "/index.php?pg=&advice=si"  # It sets a cookie, without which the list may be refused.
 
@@ -239,15 +237,19 @@ class RawData:
     def boundaries(self, region: Region) -> Path:
         """Return the file of the region's municipal boundaries."""
         names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
-        return self._find(names, self._url("boundaries", number=region.number), _validate_boundaries)
+        return self._find(names, self._url("boundaries", number=region.number), source_checks.validate_boundaries)
 
     def mergers(self) -> Path:
         """Return ISTAT's list of abolished municipalities."""
-        return self._find(["boundaries/comuni-soppressi.csv"], self._url("mergers"), _unpack_and_validate_list)
+        return self._find(
+            ["boundaries/comuni-soppressi.csv"], self._url("mergers"), source_checks.unpack_and_validate_list
+        )
 
     def changes(self) -> Path:
         """Return ISTAT's list of all changes to municipalities since 1991."""
-        return self._find(["boundaries/variazioni-amministrative.csv"], self._url("changes"), _unpack_and_validate_list)
+        return self._find(
+            ["boundaries/variazioni-amministrative.csv"], self._url("changes"), source_checks.unpack_and_validate_list
+        )
 
     def lists_of_changes(self) -> dict[str, Path]:
         """Return those of ISTAT's two lists that are available, by source.
@@ -265,7 +267,7 @@ class RawData:
     def extract(self, region: Region) -> Path:
         """Return the region's OpenStreetMap extract."""
         url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
-        return self._find([f"osm/{region.name}.osm.pbf"], url, _validate_extract)
+        return self._find([f"osm/{region.name}.osm.pbf"], url, source_checks.validate_extract)
 
     def surroundings(self, region: Region, extract: Path) -> Path | None:
         """Return the main roads around a region, which its downloaded extract lacks, or None if there are none.
@@ -275,14 +277,14 @@ class RawData:
         """
         name = f"osm/{region.name}-surroundings.osm.pbf"
         found = self._on_disk([name])
-        if found and (not read_record(found) or (is_as_downloaded(found) and _has_roads(found))):
+        if found and (not read_record(found) or (is_as_downloaded(found) and source_checks.has_roads(found))):
             return found
         if region.name in ISLANDS or not is_as_downloaded(extract):
             return None
         from geo.roads.surroundings import reaches_beyond
 
         try:
-            return self._download(self._surroundings_url(region), name, _pack_roads)
+            return self._download(self._surroundings_url(region), name, source_checks.pack_roads)
         except SourceError as error:
             if reaches_beyond(extract, self.boundaries(region)):
                 return None
@@ -327,48 +329,3 @@ def _waste_names(year: int, region: Region | None) -> list[str]:
     """Return the names that a year's table may have on disk."""
     areas = ["italy", region.name] if region else ["italy"]
     return [f"ispra/{year}-{area}.csv" for area in areas]
-
-
-# These import on first use, so that a study whose sources are on disk is read without the GIS libraries.
-def _validate_boundaries(path: Path) -> None:
-    from geo.locations.boundaries import read_boundaries
-
-    read_boundaries(path)
-
-
-def _validate_extract(path: Path) -> None:
-    from geo.locations.osm import check_extract
-
-    check_extract(path)
-
-
-def _pack_roads(path: Path) -> None:
-    from geo.roads.surroundings import pack_answer
-
-    pack_answer(path)
-    if not _has_roads(path):
-        raise CutShortError(f"{path}: it has no roads")
-
-
-def _has_roads(path: Path) -> bool:
-    import osmium
-
-    return any(True for _ in osmium.FileProcessor(str(path), osmium.osm.WAY))
-
-
-def _unpack_and_validate_list(path: Path) -> None:
-    """Replace a downloaded archive by the table in it, and check that the table can be read.
-
-    ISTAT's archives hold the table as CSV, as a workbook or as both. CSV is preferred.
-    """
-    if zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                names = archive.namelist()
-                tables = (name for kind in (".csv", ".xlsx", ".xls") for name in names if name.lower().endswith(kind))
-                with archive.open(next(tables)) as file:
-                    content = file.read(_MAX_LIST_BYTES)
-        except (zipfile.BadZipFile, StopIteration) as error:
-            raise BadFileError(f"{path}: the archive is damaged or holds no table") from error
-        path.write_bytes(content)
-    read_changes([path])

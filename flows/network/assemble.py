@@ -109,7 +109,8 @@ def assemble(territory: Territory[NetworkInputs]) -> Assembly:
     sites = join_sites(inputs.study, inputs.site_rows, _listed_plants(territory, towns), towns, territory.candidates)
     points = [site.point for site in sites.usable if site.kind != "outlet"]
     # One of ISPRA's plants may be on an island.
-    selection, matrices = links = territory.link(points, sites.kinds.keys() & {point.id for point in points})
+    links = territory.link(points, sites.kinds.keys() & {point.id for point in points})
+    selection, matrices = links.selection, links.matrices
     sites = sites.rule_out({site: [Phrase("no road link: {why}", why=why)] for site, why in matrices.unlinked.items()})
     record = network_record(inputs, selection, territory.regional_waste, sites, outlook)
     parts = inputs, territory.places, towns, selection, sites, outlook, matrices, record

@@ -164,7 +164,7 @@ def _archive_other_results(out: Path, new: Path) -> None:
     last, record = _record_if_readable(out), _record_if_readable(new)
     if not old_plans or record is None:
         return
-    if last is None:  # `cernita network` writes no record.
+    if last is None:  # A network's plan that was written alone has no record.
         if not Ledger.read(out).owns(out, old_plans[0]):
             return
         finished = datetime.fromtimestamp((out / old_plans[0]).stat().st_mtime, UTC)

@@ -43,9 +43,8 @@ def _assemble(territory: Territory[PaperInputs]) -> Assembly:
     links = territory.link([*inputs.facilities, *inputs.depots])
     record = trace(inputs, links.selection, waste.tonnes, unplaced_rows(waste), waste)
     key = record, links.selection.clients, territory.roads_key
-    return Assembly(
-        territory.cache.run(instance_stage, inputs, *links, record, depends_on=key) / "instance.json", links
-    )
+    entry = territory.cache.run(instance_stage, inputs, links.selection, links.matrices, record, depends_on=key)
+    return Assembly(entry / "instance.json", links)
 
 
 def _write_bundle(run: _Run) -> None:

@@ -40,6 +40,19 @@ class Layer(NamedTuple):
     style: str | None = None
 
 
+def layers_of(
+    tables: Mapping[str, tuple[str | None, pd.DataFrame | None]],
+    descriptions: Mapping[str, str],
+    styles: Mapping[str, str],
+) -> dict[str, Layer]:
+    """Return a layer for each pair of a geometry type and a table, unless the table is None."""
+    return {
+        name: Layer(table, descriptions[name], geometry_type, geometry_type and styles[name])
+        for name, (geometry_type, table) in tables.items()
+        if table is not None
+    }
+
+
 class Sheet(NamedTuple):
     """A sheet of the workbook. If it is `daily`, each row has a whole plan's daily figures, under other headings."""
 

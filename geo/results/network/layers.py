@@ -10,7 +10,7 @@ from geo.results.maps.geometry import Backdrop, Geography, as_layer
 from geo.results.network import wording
 from geo.results.network.styles import layer_styles
 from geo.results.network.tables import NetworkTables
-from geo.results.presentation import Layer
+from geo.results.presentation import Layer, layers_of
 from geo.translation.language import ENGLISH
 
 _ROUTE_TOLERANCE = 0.0001  # degrees, or about 10 m
@@ -53,12 +53,7 @@ def layers(results: NetworkTables, geography: Geography) -> dict[str, Layer]:
         },
         "alternatives": (None, wording.alternatives(results, ENGLISH)),
     }
-    styles = layer_styles(results)
-    return {
-        name: Layer(table, _DESCRIPTIONS[name], geometry_type, geometry_type and styles[name])
-        for name, (geometry_type, table) in tables.items()
-        if table is not None
-    }
+    return layers_of(tables, _DESCRIPTIONS, layer_styles(results))
 
 
 def _town_areas(geography: Geography) -> dict[str, shapely.Geometry]:

@@ -7,7 +7,7 @@ import shapely
 from geo.results.maps.geometry import HULL_MARGIN, Geography, as_layer, polygons_of
 from geo.results.paper.styles import layer_styles
 from geo.results.paper.tables import PaperTables
-from geo.results.presentation import Layer
+from geo.results.presentation import Layer, layers_of
 
 _TRUCK_TOLERANCE = 0.0001  # degrees; the layer `routes` has the same lines in full detail
 _DESCRIPTIONS = {
@@ -54,12 +54,7 @@ def layers(results: PaperTables, geography: Geography) -> dict[str, Layer]:
         "alternatives": (None, alternatives if len(alternatives) else None),
         "iterations": (None, results.iterations),
     }
-    styles = layer_styles(results)
-    return {
-        name: Layer(table, _DESCRIPTIONS[name], geometry_type, geometry_type and styles[name])
-        for name, (geometry_type, table) in tables.items()
-        if table is not None
-    }
+    return layers_of(tables, _DESCRIPTIONS, layer_styles(results))
 
 
 def _towns(results: PaperTables, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
