@@ -10,11 +10,15 @@ _MAX_NAMES = 8
 
 
 class State(NamedTuple):
-    """What a plan does with a site or a town. Those of one `group` that change in the same way share a line."""
+    """What a plan does with a site or a town. Those of one `group` that change in the same way share a line.
+
+    If the text names a `site`, its id is compared in place of the text, since a site may be renamed.
+    """
 
     subject: str
     text: str
     group: str | None = None
+    site: str | None = None
 
 
 class States(NamedTuple):
@@ -54,12 +58,16 @@ def compare(old: Outline, new: Outline) -> str:
 def _changes(old: States, new: States) -> Iterator[str]:
     groups = defaultdict(list)
     for key, state in {**old.by_key, **new.by_key}.items():
-        before, after = (states.by_key[key].text if key in states.by_key else states.absent for states in (old, new))
-        if before and after and before != after:
+        before, after = old.by_key.get(key), new.by_key.get(key)
+        if before and after and (before.site or before.text) == (after.site or after.text):
+            continue
+        texts = [before.text if before else old.absent, after.text if after else new.absent]
+        if None not in texts:
+            change = " -> ".join(map(str, texts))
             if state.group:
-                groups[f"{state.group}, {before} -> {after}"].append(state.subject)
+                groups[f"{state.group}, {change}"].append(state.subject)
             else:
-                yield f"{state.subject}: {before} -> {after}"
+                yield f"{state.subject}: {change}"
     yield from (f"{change}: {listed(subjects, _MAX_NAMES)}" for change, subjects in sorted(groups.items()))
 
 

@@ -250,3 +250,8 @@ def test_compare_names_the_sites_that_change_and_the_towns_whose_main_plant_does
     assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Porto", "Isola"]
     assert "Facilities, fixed (EUR/year): 62,400 -> 124,800 (+62,400, +100.0%)" in text
     assert "Driving (min/day): 33.3 -> 66.7" in text
+
+
+def test_no_town_moves_when_its_plant_is_only_renamed():
+    renamed = road(facilities=[site.replace(name=f"New {site.id}") for site in road().facilities])
+    assert "Municipalities that move:\n  none\n" in compare(outline(planned()), outline(planned(renamed)))

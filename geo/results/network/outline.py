@@ -13,7 +13,7 @@ def outline(results: NetworkTables) -> Outline:
     shares = results.shares.dropna(subset="facility").sort_values("waste_t_year", ascending=False)
     towns = {
         (town.year, town.fraction, town.id): State(
-            town.name, results.names[town.facility], f"{town.year}, {town.fraction}"
+            town.name, results.names[town.facility], f"{town.year}, {town.fraction}", town.facility
         )
         for town in shares.itertuples()
     }

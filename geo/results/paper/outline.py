@@ -16,10 +16,10 @@ def outline(results: PaperTables) -> Outline:
     """Return the size of each open facility, the facility that gets most of each town's waste, and the main figures."""
     instance = results.instance
     labels = {site.id: site.label for site in instance.facilities}
-    towns = {
-        town.id: State(f"{town.name} ({town.id})", "no waste" if pd.isna(town.facility) else labels[town.facility])
-        for town in results.shares.itertuples()
-    }
+    towns = {}
+    for town in results.shares.itertuples():
+        site = None if pd.isna(town.facility) else town.facility
+        towns[town.id] = State(f"{town.name} ({town.id})", labels[site] if site else "no waste", site=site)
     sections = {
         "Facilities that change": States(
             {s: State(labels[s], size) for s, size in results.plan.layout.items()}, "closed"
