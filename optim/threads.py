@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 
 from optim.effort import Effort
 
 UNTIMED_THREADS = 2  # This is fixed, so that a plan without a time limit does not depend on the machine.
+_SECONDS_BETWEEN_WAKES = 0.1
 
 
 def available_cores() -> int:
@@ -33,6 +34,9 @@ def on_own_thread[T](work: Callable[[], T], effort: Effort) -> T:
     with ThreadPoolExecutor(1) as executor:
         future = executor.submit(copy_context().run, work)
         try:
+            # The system may give Ctrl-C to any thread. Python acts on it only when the main one next wakes.
+            while not future.done():
+                wait([future], _SECONDS_BETWEEN_WAKES)
             return future.result()
         except KeyboardInterrupt:
             effort.stop.set()

@@ -90,7 +90,10 @@ class Terminal:
         return re.sub(r"\x1b\[[\d;?]*\w", "", self._received.decode(errors="replace"))
 
     def wait_for(self, pattern):
-        eventually(lambda: re.search(pattern, self.text), 60)
+        try:
+            eventually(lambda: re.search(pattern, self.text), 60)
+        except AssertionError:
+            pytest.fail(f"The terminal never showed {pattern!r}. It ends with:\n{self.text[-1500:]}")
 
 
 @pytest.fixture
