@@ -90,6 +90,9 @@ class NetworkResults(_LayersAsAttributes):
         return f"<Results of {self.network.name!r} in {self.folder}: {self.plan.builds}; layers {list(self.layers)}>"
 
 
+_RESULTS: dict[type, type[Results | NetworkResults]] = {Instance: Results, Network: NetworkResults}
+
+
 @checked
 def read_results(folder: Path | str) -> Results | NetworkResults:
     """Read the results that `run`, `cernita solve` or `cernita network` wrote, in this release or an earlier one.
@@ -115,8 +118,7 @@ def read_results(folder: Path | str) -> Results | NetworkResults:
 
     folder = Path(folder).absolute()
     problem, plan = format_in(folder).read(folder)
-    kind = NetworkResults if isinstance(problem, Network) else Results
-    return kind(folder, problem, plan, _layers(folder))
+    return _RESULTS[type(problem)](folder, problem, plan, _layers(folder))
 
 
 def _layers(folder: Path) -> dict[str, "gpd.GeoDataFrame"]:

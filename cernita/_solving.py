@@ -1,6 +1,6 @@
 """Solves, routes and checks an instance in memory."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from cernita._arguments import require_own_flows
 from optim.arguments import Seed, Workers, checked
@@ -54,13 +54,8 @@ def solve(
         >>> plan.baseline.objective.total > plan.objective.total
         True
     """
-    require_own_flows()
-    from flows.runtime.solver_job import SolverJob
-    from flows.settings.solver import SolverSettings
-
-    _check_layouts(instance, layout, baseline)
-    settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    return SolverJob(instance.name, instance, settings, start, layout, baseline).run(workers=workers)
+    limits = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
+    return _run("solve", instance, limits, workers, start=start, layout=layout, baseline=baseline)
 
 
 @checked
@@ -103,18 +98,8 @@ def route(
         >>> len(plan.routes), round(plan.travel_time, 1)
         (8, 266.1)
     """
-    require_own_flows()
-    from flows.settings.solver import SolverSettings
-    from optim.compile import compile_kernels
-    from optim.route import route as find_routes
-
-    _check_layouts(instance, layout)
-    settings = SolverSettings().overridden(time_limit=time_limit, iterations=iterations, seed=seed)
-    compile_kernels(routing_only=not bound)
-    effort = settings.effort()
-    return find_routes(
-        instance, layout, effort=effort, seed=settings.seed, engine=engine, workers=workers, bound=bound, start=start
-    )
+    limits = {"time_limit": time_limit, "iterations": iterations, "seed": seed}
+    return _run("route", instance, limits, workers, start=start, layout=layout, engine=engine, bound=bound)
 
 
 @checked
@@ -139,7 +124,9 @@ def check(instance: Instance, plan: Plan) -> None:
     require_valid(instance, plan)
 
 
-def _check_layouts(instance: Instance, *layouts: Layout | None) -> None:
-    """Raise InputError for an unknown site or size, before any time is spent on compiling."""
-    for layout in layouts:
-        instance.sizes(layout or {})
+def _run(call: Any, instance: Instance, limits: dict[str, Any], workers: int | None, **given: Any) -> Plan:
+    require_own_flows()
+    from flows.runtime.solver_job import SolverJob
+    from flows.settings.solver import SolverSettings
+
+    return SolverJob(call, instance, SolverSettings().overridden(**limits), **given).run(workers=workers)

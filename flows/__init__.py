@@ -19,5 +19,6 @@ This package is private: use the command line or `cernita`.
 - `legs`, which draws the routes along the roads.
 - `terminal` and `progress_bars`, which show the log and the running steps.
 - `downloads`, which makes each download a task with retries.
+- `migrations`, which brings the files of earlier releases up to date.
 - `init`, which proposes a new study.
 """

@@ -14,6 +14,7 @@ from flows.paper.inputs import PaperInputs
 from flows.paper.study import PaperStudy
 from flows.settings.file import read_study
 from flows.settings.study import Study
+from optim.files import format_of
 
 if TYPE_CHECKING:
     from flows.run import Model
@@ -38,6 +39,11 @@ def model_of(study: Study) -> "Model[Any, Any, Any]":
 def only_routes(study: Study) -> bool:
     """Return whether a study needs no compiled code but the routing search."""
     return study.model == "network"
+
+
+def format_of_plan(path: Path) -> AnyFormat:
+    """Return the format that a plan file declares."""
+    return FORMATS["network" if format_of(path) == "cernita-network-plan" else "paper"]
 
 
 def format_in(path: Path) -> AnyFormat:

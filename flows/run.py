@@ -5,20 +5,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, Protocol, cast
 
 from flows import tasks
 from flows.assembly.bundled import NOTICE
 from flows.assembly.inputs import Inputs
+from flows.assembly.selection import Links
 from flows.caching.cache import Cache, files_of, stage_code
 from flows.caching.code import code_of
 from flows.caching.digest import digest
-from flows.outputs.folder import keeping_the_plan, with_files, write_plan_alone
+from flows.outputs.folder import keeping_the_plan, less_export, with_files, write_plan_alone
 from flows.outputs.format import Format
 from flows.outputs.publish import RunRecord, copy_in, exclusive, has_plan, now, publishing
 from flows.run_cache import RunCache, RunRequest
 from flows.runtime.server import cache_folder
-from flows.territory import Links, Territory
+from flows.territory import Territory
 from geo.results.comparison import compare
 from geo.results.maps.geometry import Backdrop
 from geo.results.tables import Tables
@@ -32,11 +33,18 @@ log = logging.getLogger("cernita")
 type Problems = Instance | Network
 
 
-class Assembly(NamedTuple):
-    """The file of a problem that was built from a territory, and the links that it was built with."""
+class Assembly(Protocol):
+    """The building of a model's problem from a territory. Each part is computed on first use."""
 
-    file: Path
-    links: Links
+    @property
+    def own_inputs(self) -> tuple[object, ...]:
+        """What affects the results, apart from the settings and the territory."""
+
+    @property
+    def links(self) -> Links: ...
+
+    @property
+    def file(self) -> Path: ...
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,6 @@ class Model[I: Inputs, Problem: Problems, Plan]:
     """The steps that differ between the models.
 
     Attributes:
-        own_inputs: Returns what affects the results, apart from the study's fingerprint and its territory.
-        assemble: Builds the problem.
         write_bundle: Saves the problem beside the study file.
         submit: Sends the solve to the flow's task runner, if the model does that, and returns the wait for its plan.
         solve: Returns the plan, which may start from an earlier one.
@@ -54,7 +60,6 @@ class Model[I: Inputs, Problem: Problems, Plan]:
     """
 
     format: Format[Problem, Plan, Any]
-    own_inputs: Callable[[Territory[I]], tuple[object, ...]]
     assemble: Callable[[Territory[I]], Assembly]
     write_bundle: Callable[["Run[I, Problem, Plan]"], None]
     solve: Callable[["Run[I, Problem, Plan]", Plan | None], Plan]
@@ -74,24 +79,26 @@ class Run[I: Inputs, Problem: Problems, Plan]:
         self.request = request
         self.inputs = request.inputs
         self.out = request.out
-        self.snapshot = request.snapshot
-        self.bundle = self.snapshot.bundle
+        self.bundle = request.snapshot.bundle
         self.cache = Cache(cache_folder(self.inputs.home))
         self.territory = Territory(self.inputs, self.cache)
+        self.assembly = model.assemble(self.territory)
         self.submitted: Callable[[], Plan] | None = None
         self._is_cold_solve = self._was_stopped = False
-
-    @cached_property
-    def assembly(self) -> Assembly:
-        return self.model.assemble(self.territory)
 
     @cached_property
     def problem(self) -> Problem:
         return self.model.format.read_problem(self.bundle or self.assembly.file)
 
+    @property
+    def solver(self) -> Any:
+        """The solver's settings. As in every command, the time limit also covers writing the results."""
+        settings = self.request.solver
+        return settings.model_copy(update={"time_limit": less_export(settings.time_limit, self.problem)})
+
     @cached_property
     def inputs_digest(self) -> str:
-        return self.territory.digest(self.model.own_inputs(self.territory))
+        return self.territory.digest(self.assembly.own_inputs)
 
     def prepare(self, submit: bool) -> None:
         """Build the problem. With `submit`, its solve may begin on the flow's task runner."""
@@ -142,12 +149,12 @@ class Run[I: Inputs, Problem: Problems, Plan]:
             finished=now(),
             study=study.name,
             inputs=self.inputs_digest,
-            files=self.snapshot.digest,
+            files=self.request.snapshot.digest,
             solver=None if self._was_stopped else digest(*self.inputs.solver_inputs, solver_name()),
             subject=study.subject,
             years=study.waste.years,
-            tonnes=float(self.territory.waste["tonnes"].sum()),
-            municipalities=len(self.territory.waste),
+            tonnes=self.territory.waste.tonnes,
+            municipalities=len(self.territory.waste.towns),
         )
 
     def publish(self, plan: Plan, changes: str = "", earlier: Tables | None = None) -> str:

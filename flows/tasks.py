@@ -9,16 +9,15 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+from pydantic import TypeAdapter
 
 from flows.caching.cache import stage
-from flows.settings.sections import Roads, Waste
-from geo.errors import BadFileError
+from flows.settings.sections import Roads
 from geo.locations.boundaries import read_boundaries, with_outlines
 from geo.locations.district_estimates import estimate_districts
 from geo.locations.osm import check_extract
 from geo.locations.sites import Point
 from geo.locations.town_centres import with_town_centres
-from geo.regions import find_region
 from geo.results.export import export
 from geo.results.presentation import Presentation
 from geo.roads.main_roads import read_main_roads
@@ -26,15 +25,16 @@ from geo.roads.matrices import measure
 from geo.roads.osrm.client import LonLat, OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from geo.roads.surroundings import merge
-from geo.waste_data.boundary_join import place_waste
+from geo.waste_data.boundary_join import WasteTables
+from geo.waste_data.demand import RegionalWaste
 from geo.waste_data.mergers import read_changes
-from geo.waste_data.reader import read_fractions, states_years
 from optim.threads import available_cores
 
 type Graph = Path | str
 """The folder of a road graph, or the URL of an OSRM server."""
 type Osm = Path | str
 """An OpenStreetMap extract, or the URL of an Overpass API."""
+WASTES = TypeAdapter(dict[str, RegionalWaste])
 
 
 @contextlib.contextmanager
@@ -48,29 +48,9 @@ def _osrm(graph: Graph) -> Iterator[OsrmClient]:
 
 
 @stage
-def waste_stage(
-    folder: Path,
-    tables: Mapping[int, Path],
-    fractions: Sequence[str],
-    settings: Waste,
-    boundaries: Path,
-    lists: Sequence[Path],
-    osm: Osm | None,
-) -> None:
-    """Write each municipality's tonnes of each fraction, from a table for each year and ISTAT's `lists` of changes."""
-    region = find_region(settings.region or "")
-    own = settings.options if settings.file else None
-    if settings.file and len(tables) > 1 and not states_years(settings.file, settings.layer, own):
-        raise BadFileError(f"{settings.file}: several years need a column `year`")
-    areas = read_boundaries(boundaries)
-    names = dict(zip(areas["id"], areas["name"], strict=True)) if own else None
-    years = [
-        read_fractions(path, fractions, year, region, settings.layer, own, names=names) for year, path in tables.items()
-    ]
-    changes = read_changes(lists)
-    for fraction in fractions:
-        waste = place_waste([rows[fraction] for rows in years], areas, changes, osm)
-        (folder / f"{fraction}.json").write_text(waste.model_dump_json(indent=1), encoding="utf-8")
+def waste_stage(folder: Path, tables: WasteTables, lists: Sequence[Path], osm: Osm | None) -> None:
+    """Write each municipality's tonnes of each fraction, with the help of ISTAT's `lists` of changes."""
+    (folder / "waste.json").write_bytes(WASTES.dump_json(tables.placed(read_changes(lists), osm), indent=1))
 
 
 @stage

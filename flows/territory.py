@@ -1,10 +1,9 @@
 """Builds a study's waste, towns and roads, and says which inputs each stage's cache entry depends on."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import geopandas as gpd
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from flows import tasks
 from flows.assembly.districts import Split, by_municipality, districts_needed, split_clients, unlinked_cities
 from flows.assembly.inputs import Inputs
-from flows.assembly.selection import Selection, choose, finalise
+from flows.assembly.selection import Links, Selection, choose, finalise
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.legs import draw_tours
@@ -27,11 +26,11 @@ from geo.roads.osrm.server import graph_recipe
 from geo.roads.surroundings import reach_beyond
 from geo.servers.urls import service_of
 from geo.translation.phrases import Phrase
-from geo.waste_data.demand import RegionalWaste, TownWaste, combined, require_distinct, require_plannable
+from geo.waste_data.boundary_join import WasteTables
+from geo.waste_data.demand import RegionalWaste, TownWaste, by_fraction, combined, require_distinct, require_plannable
 from geo.waste_data.plausibility import implausible_total
 from optim.instance import MAX_NODES
 
-_SETTINGS_FOR_READING_WASTE = {"region", "layer", "columns", "ignore_columns"}
 _NO_SURROUNDINGS = Phrase(
     "The roads end at the region's border, so a trip that is quicker outside it is too long here."
 )
@@ -40,17 +39,6 @@ _NO_SURROUNDINGS = Phrase(
 def _key(source: Path | str | None) -> Path | str | None:
     """Return a file, or a server's address without its secret key, for use in a cache key."""
     return service_of(source) if isinstance(source, str) else source
-
-
-class Links(NamedTuple):
-    """The clients that the roads reach, and the minutes, km and emissions between them and a model's sites.
-
-    `names` identify those places in error messages.
-    """
-
-    selection: Selection
-    matrices: Matrices
-    names: Mapping[LonLat, str]
 
 
 class Territory[I: Inputs]:
@@ -67,42 +55,42 @@ class Territory[I: Inputs]:
         return self.study.roads.overpass_url or self.inputs.files.extract
 
     @cached_property
-    def wastes(self) -> dict[str, RegionalWaste]:
-        """The tonnes of each planned fraction, for each municipality or each client in the user's own table."""
-        fractions = self.study.planned_fractions
-        if self.inputs.files.boundaries is None:
-            return dict.fromkeys(fractions, RegionalWaste(towns=list(map(TownWaste.of, self.inputs.own_clients))))
-        return self.read_waste(fractions)
+    def _read(self) -> dict[str, RegionalWaste]:
+        """Each fraction that the study reads. ISTAT's lists are downloaded only when the codes do not suffice."""
+        inputs, settings = self.inputs, self.study.waste
+        if (boundaries := inputs.files.boundaries) is None:
+            return {settings.fraction: RegionalWaste(towns=list(map(TownWaste.of, inputs.own_clients)))}
+        fractions = self.study.read_fractions
+        own = settings.options if settings.file else None
+        tables = WasteTables(inputs.files.waste, fractions, self.study.region, boundaries, settings.layer, own)
 
-    @cached_property
-    def regional_waste(self) -> RegionalWaste:
-        """The same for all those fractions together."""
-        return combined(list(self.wastes.values()))
+        def placed(osm: tasks.Osm | None) -> dict[str, RegionalWaste]:
+            lists = list(inputs.change_lists.values())
+            folder = self.cache.run(tasks.waste_stage, tables, lists, osm, depends_on=(tables, lists, _key(osm)))
+            return tasks.WASTES.validate_json((folder / "waste.json").read_bytes())
 
-    def read_waste(self, fractions: Sequence[str]) -> dict[str, RegionalWaste]:
-        """Return each fraction's mean tonnes in the study's years, matched to the municipalities."""
-        wastes = {} if self.inputs.change_lists else self._match_waste(fractions, [], None)
-        if not wastes or not all(waste.is_matched_by_code for waste in wastes.values()):
-            self.inputs.find_mergers()  # ISTAT's lists are downloaded only when the codes do not suffice.
-            wastes = self._match_waste(fractions, list(self.inputs.change_lists.values()), self._osm)
-        if table := self.study.waste.file:
-            require_distinct(wastes, table)
+        wastes = placed(None)
+        if not all(waste.is_matched_by_code for waste in wastes.values()):
+            inputs.find_mergers()
+            wastes = placed(self._osm)
+        if settings.file:
+            require_distinct({name: wastes[name] for name in fractions.required}, settings.file)
         return wastes
 
-    def _match_waste(
-        self, fractions: Sequence[str], lists: Sequence[Path], osm: tasks.Osm | None
-    ) -> dict[str, RegionalWaste]:
-        files, settings = self.inputs.files, self.study.waste
-        reading = settings.model_dump(include=_SETTINGS_FOR_READING_WASTE), settings.file is None
-        key = files.waste, fractions, reading, files.boundaries, lists, _key(osm)
-        arguments = files.waste, fractions, settings, files.boundaries, lists, osm
-        folder = self.cache.run(tasks.waste_stage, *arguments, depends_on=key)
-        return {name: RegionalWaste.model_validate_json((folder / f"{name}.json").read_bytes()) for name in fractions}
+    @property
+    def wastes(self) -> dict[str, RegionalWaste]:
+        """The planned fractions, each with the record of how its rows were matched."""
+        return {fraction: self._read[fraction] for fraction in self.study.planned_fractions}
 
     @cached_property
-    def waste(self) -> pd.DataFrame:
-        """A row for each municipality or client of the waste table, with its `tonnes`."""
-        return self.regional_waste.frame()
+    def waste(self) -> RegionalWaste:
+        """The planned fractions together."""
+        return combined(list(self.wastes.values()))
+
+    @cached_property
+    def tonnes(self) -> pd.DataFrame:
+        """The mean tonnes of the study's years, with a row for each candidate and a column for each fraction read."""
+        return by_fraction(self._read).reindex([town.id for town in self.candidates]).fillna(0)
 
     def digest(self, own_inputs: Iterable[object]) -> str:
         """Return a digest of the data and the settings, with a model's `own_inputs`.
@@ -111,15 +99,15 @@ class Territory[I: Inputs]:
         """
         files = self.inputs.files
         roads = [files.extract, files.surroundings] if files.surroundings else files.extract
-        return digest(self.inputs.fingerprint, self.waste.to_csv(), files.boundaries, roads, *own_inputs)
+        return digest(self.inputs.fingerprint, self.waste.frame().to_csv(), files.boundaries, roads, *own_inputs)
 
     @cached_property
     def _places_folder(self) -> Path | None:
         boundaries = self.inputs.files.boundaries
         if boundaries is None:
             return None
-        outlines = self.regional_waste.outlines
-        names = {code: self.regional_waste.names[code] for code in outlines}
+        outlines = self.waste.outlines
+        names = {code: self.waste.names[code] for code in outlines}
         key = boundaries, outlines, names, _key(self._osm)
         return self.cache.run(tasks.places_stage, boundaries, outlines, names, self._osm, depends_on=key)
 
@@ -142,7 +130,7 @@ class Territory[I: Inputs]:
             gaps = [] if study.waste.accept_gaps else waste.gaps(cities, study.excluded)
             subject = f"{fraction} in {study.waste.region} ({tables})"
             require_plannable(waste, subject, gaps, "set accept_gaps = true under [waste]")
-        figures = {town.id: (town.tonnes, town.tonnes_sd, town.population) for town in self.regional_waste.towns}
+        figures = {town.id: (town.tonnes, town.tonnes_sd, town.population) for town in self.waste.towns}
         no_figures = None, None, None
         return [
             ClientSite(row.id, row.name, row.lon, row.lat, f"municipality {row.name}", *figures.get(row.id, no_figures))
@@ -221,7 +209,7 @@ class Territory[I: Inputs]:
     def _select(self, matrices: Matrices) -> Selection:
         """Return the clients after hand-overs, the removal of those with no road link, and the split of cities."""
         unlinked = matrices.unlinked
-        without_row = {client.id for client in self.candidates} - {town.id for town in self.regional_waste.towns}
+        without_row = {client.id for client in self.candidates} - {town.id for town in self.waste.towns}
         cities = unlinked_cities(self._splits, unlinked)
         selection = finalise(self.study, self.candidates, {**unlinked, **cities}, without_row)
         split_clients(selection, self._splits, unlinked)

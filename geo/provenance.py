@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ValidationError, model_validator
 
 from geo.translation.phrases import Phrase, Text, Wording
-from geo.translation.stored_text import with_wordings
 from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
 from optim.network.model import Network
@@ -140,8 +139,8 @@ class Provenance(BaseModel):
     def of(cls, instance: Instance | Network) -> Self:
         """Return the record of an instance or a network. It is empty if there is none, or another program's."""
         try:
-            return cls.model_validate(with_wordings(instance.provenance or {}))
-        except (ValidationError, LookupError, TypeError, AttributeError):
+            return cls.model_validate(instance.provenance or {})
+        except ValidationError:
             return cls()
 
     def municipality(self, client: str) -> str:

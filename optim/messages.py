@@ -28,7 +28,7 @@ TEMPLATES = {
     "first_answer": "first answer",
     "update_clusters": "update the clusters",
     "final_routing": "final routing",
-    "location_model": "location model with transport",  # Only earlier releases wrote this.
+    "location_model": "location model with transport",
     "earlier_layout": "the earlier plan's layout",
     "given_layout": "the given layout",
     "baseline": "the baseline",

@@ -256,7 +256,7 @@ def online(monkeypatch, stand_in):
     from geo.sources import REGISTER
 
     monkeypatch.delenv("CERNITA_OFFLINE")
-    monkeypatch.setattr(http, "_RETRY", http._RETRY.new(backoff_factor=0))
+    monkeypatch.setattr(http, "_BACKOFF_SECONDS", 0)
     monkeypatch.setattr(http, "_cookies", type(http._cookies)())
     monkeypatch.setattr(http, "PATIENT_WAITS", [0.01, 0.01, 0.01])
     for name, source in REGISTER.items():

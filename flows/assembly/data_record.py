@@ -1,13 +1,13 @@
 """Records what a study of either model has read: its sources, and what became of every tonne."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from flows.assembly.inputs import Inputs
 from flows.assembly.selection import CLIENT, Selection, left_out
 from flows.settings.study import Study
-from geo.provenance import LeftOut, Match, MatchBasis, Provenance, Remark
+from geo.provenance import Match, MatchBasis, Provenance, Remark
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste, TownWaste
 from geo.waste_data.fractions import FRACTION_NAMES
@@ -22,18 +22,11 @@ HOW_MATCHED: dict[MatchBasis, Phrase] = {
 _UNRECORDED_SETTINGS = {"solver", "output", "refresh", "sources", "language"}
 
 
-def data_record(
-    inputs: Inputs,
-    selection: Selection,
-    tonnes_in: float,
-    unplaced: Sequence[LeftOut],
-    waste: RegionalWaste,
-    unrecorded: set[str],
-) -> Provenance:
-    """Return the provenance of a study's data, with its settings apart from the `unrecorded` sections.
-
-    The `tonnes_in` that were read must all be planned or left out.
-    """
+def data_record(inputs: Inputs, selection: Selection, waste: RegionalWaste, unrecorded: set[str]) -> Provenance:
+    """Return the provenance of a study's data, with its settings apart from the `unrecorded` sections."""
+    tonnes_in = waste.tonnes
+    reason = Phrase("neither its code nor its name leads to a municipality")
+    unplaced = [left_out(town, reason) for town in waste.towns if not town.is_placed]
     study = inputs.study
     settings = dict(_flattened(study.model_dump(exclude=_UNRECORDED_SETTINGS | unrecorded)))
     provenance = Provenance(
@@ -58,12 +51,6 @@ def data_record(
     if abs(accounted - tonnes_in) > 1e-9 * max(1, tonnes_in):
         raise AssertionError(f"{tonnes_in} t were read, but {accounted} t are planned or named as left out")
     return provenance
-
-
-def unplaced_rows(waste: RegionalWaste) -> list[LeftOut]:
-    """Return the rows of the waste table that match no municipality."""
-    reason = Phrase("neither its code nor its name leads to a municipality")
-    return [left_out(town, reason) for town in waste.towns if not town.is_placed]
 
 
 def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

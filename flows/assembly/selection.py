@@ -3,10 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot
+from typing import NamedTuple
 
 from flows.settings.study import Study
 from geo.locations.sites import ClientSite
 from geo.provenance import District, HandOver, LeftOut, Remark
+from geo.roads.matrices import Matrices
+from geo.roads.osrm.client import LonLat
 from geo.text import listed
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import TownWaste
@@ -32,6 +35,17 @@ class Selection:
     def municipality(self, client: str) -> str:
         """Return the id of a client's municipality, which is the client's own id unless it is a district."""
         return self.districts[client].municipality if client in self.districts else client
+
+
+class Links(NamedTuple):
+    """The clients that the roads reach, and the minutes, km and emissions between them and a model's sites.
+
+    `names` identify those places in error messages.
+    """
+
+    selection: Selection
+    matrices: Matrices
+    names: Mapping[LonLat, str]
 
 
 def left_out(town: ClientSite | TownWaste, reason: Phrase) -> LeftOut:

@@ -34,19 +34,15 @@ def init(
     network: Annotated[bool, typer.Option("--network", help="Plan what to add to today's plants, and when.")] = False,
 ) -> None:
     """Write a study for a region, with proposed sites, sizes, trucks and prices."""
-    from flows.init.network_scaffold import write_network_study
-    from flows.init.scaffold import write_study
+    from flows.init import network_scaffold, scaffold
+    from flows.init.survey import Survey
     from geo.regions import find_region
     from geo.sources import RawData
 
-    raw = RawData(Path("data", "raw").absolute())
-    given = [name.lower() for name in ([fraction] if isinstance(fraction, str) else fraction or ())]
-    if network:
-        write_network_study(raw, find_region(region), folder, year, list(dict.fromkeys(given)), clients, accept_gaps)
-    else:
-        write_study(raw, find_region(region), folder, year, given[-1] if given else "paper", clients, accept_gaps)
-    files = "study.toml and facilities.csv" if network else "study.toml, facilities.csv and depots.csv"
-    print(f"Wrote {files} in {folder}. Their contents are proposals to edit.")
+    survey = Survey(RawData(Path("data", "raw").absolute()), find_region(region), year, clients, accept_gaps)
+    fractions = [name.lower() for name in fraction or ()]
+    *files, last = (network_scaffold if network else scaffold).write_study(survey, folder, fractions)
+    print(f"Wrote {', '.join(files)} and {last} in {folder}. Their contents are proposals to edit.")
     print(f"Next: cernita run {folder / 'study.toml'}")
 
 

@@ -3,31 +3,20 @@
 import json
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from flows.commands import networks, options
-from flows.commands.limits import effort_left, less_export, parameters_of
+from flows.commands import options
+from flows.commands.limits import effort_left, parameters_of
 from optim import progress
 from optim.defaults import ROUTE_SECONDS, SCENARIO_SECONDS, SOLVE_SECONDS
 from optim.errors import CernitaError, InputError
 
-if TYPE_CHECKING:
-    from optim.effort import Effort
-    from optim.instance import Instance
-
 log = logging.getLogger("cernita")
 
 
-def _effort(seconds: float, iterations: int | None, routing_only: bool = False) -> "Effort":
-    """Compile the search, and return the effort that is left for it."""
-    from optim.compile import compile_kernels
-
-    return effort_left(seconds, iterations, compiling=compile_kernels(routing_only))
-
-
-def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, str] | None:
+def _layout(option: str, text: str | None) -> dict[str, str] | None:
     """Return the layout that an option gives as ID=SIZE,ID=SIZE, or None if the option was not given."""
     if text is None:
         return None
@@ -35,7 +24,6 @@ def _layout(instance: "Instance", option: str, text: str | None) -> dict[str, st
     layout = {site.strip(): size.strip() for site, equals, size in items if equals}
     if not layout or len(layout) < len(items):
         raise InputError(f"{option} {text!r}: write ID=SIZE,ID=SIZE, with each facility once")
-    instance.sizes(layout)  # This refuses an unknown facility or size.
     return layout
 
 
@@ -68,31 +56,23 @@ def route(
 ) -> None:
     """Find the carriers' routes for a layout. Ctrl-C writes the best plan so far."""
     from flows.outputs.publish import require_outside_results
+    from flows.runtime.solver_job import SolverJob
+    from flows.settings.solver import SolverSettings
     from geo.results.paper.summary import routing_line
     from optim.check import write_plan
     from optim.instance import read_instance
     from optim.plan import read_plan
-    from optim.route import route as find_routes
 
     problem = read_instance(instance)
-    earlier = read_plan(start) if start else None
-    layout = _layout(problem, "--open", opened)
+    settings = SolverSettings().overridden(time_limit=time_limit or ROUTE_SECONDS, iterations=iterations, seed=seed)
+    given = {"layout": _layout("--open", opened), "start": start and read_plan(start), "engine": engine, "bound": bound}
+    job = SolverJob("route", problem, settings, parameters=parameters_of(context), **given)
     if out.is_dir() or out.resolve() == instance.resolve():
         raise InputError(f"--out {out} is a folder or the instance itself; name a file for the plan")
     require_outside_results(out)
-    effort = _effort(time_limit or ROUTE_SECONDS, iterations, routing_only=not bound)
+    effort = effort_left(settings.time_limit, iterations, job.compile())
     with progress.step("route"):
-        plan = find_routes(
-            problem,
-            layout,
-            effort=effort,
-            seed=seed or 0,
-            engine=engine,
-            workers=workers,
-            bound=bound,
-            start=earlier,
-            parameters=parameters_of(context),
-        )
+        plan = job.run(effort, workers)
     _keep_unless_plan(out)
     write_plan(problem, plan, out)
     print(f"{routing_line(plan, problem)}\nPlan in {out}")
@@ -117,26 +97,24 @@ def solve(
     context: typer.Context = options.NO_CONTEXT,
 ) -> None:
     """Choose facilities, clusters and routes for an instance. Ctrl-C writes the best plan so far."""
-    from flows.outputs.folder import has_other_problem, with_files, write_results
+    from flows.outputs.folder import has_other_problem, less_export, with_files, write_results
     from flows.outputs.publish import exclusive
     from flows.paper.folder import FORMAT
     from flows.runtime.solver_job import SolverJob
     from flows.settings.solver import SolverSettings
     from geo.results.paper.summary import summary
-    from optim.instance import read_instance
     from optim.plan import read_plan
 
-    problem = read_instance(instance)
+    problem = FORMAT.read_problem(instance)
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
-    layout = _layout(problem, "--open", opened)
-    baseline_layout = _layout(problem, "--baseline", baseline)
-    earlier = read_plan(start) if start else None
-    job = SolverJob(problem.name, problem, settings, earlier, layout, baseline_layout, parameters_of(context))
+    layouts = {"layout": _layout("--open", opened), "baseline": _layout("--baseline", baseline)}
+    earlier = start and read_plan(start)
+    job = SolverJob("solve", problem, settings, start=earlier, parameters=parameters_of(context), **layouts)
     with exclusive(out):
         if has_other_problem(FORMAT, problem.digest, out):
             existing = out / FORMAT.problem_file
             raise InputError(f"{existing} is another instance and not part of earlier results; choose another --out")
-        effort = _effort(less_export(settings.time_limit, problem), iterations)
+        effort = effort_left(less_export(settings.time_limit, problem), iterations, job.compile())
         with progress.step("solve"):
             plan = job.run(effort, workers)
         write_results(FORMAT, problem, instance, plan, out, language)
@@ -148,19 +126,10 @@ def check(
     plan: Annotated[Path, typer.Argument(help="A plan file.")],
 ) -> None:
     """Check a plan against every rule of its instance or network, and print its figures."""
-    from optim.check import require_valid
-    from optim.files import format_of
-    from optim.instance import read_instance
-    from optim.plan import read_plan
+    from flows.models import format_of_plan
 
-    if format_of(plan) == "cernita-network-plan":
-        networks.check(instance, plan)
-        return
-    problem = read_instance(instance)
-    claimed = read_plan(plan)
-    require_valid(problem, claimed)
-    figures = claimed.model_dump(include={"travel_time", "lower_bound", "objective"})
-    print("The plan obeys every rule.", json.dumps(figures))
+    stored = format_of_plan(plan)
+    print("The plan obeys every rule.", json.dumps(stored.check(stored.read_problem(instance), plan)))
 
 
 def sweep(

@@ -8,20 +8,11 @@ import typer
 
 if TYPE_CHECKING:
     from optim.effort import Effort
-    from optim.instance import Instance
-    from optim.network.model import Network
     from optim.parameters import Parameters
 
-_EXPORT_SECONDS, _EXPORT_SECONDS_A_CLIENT = 3.0, 0.003
 _STARTED = time.monotonic()
 _FREE_START_SECONDS = 0.5  # This much of the start-up does not count towards a time limit.
 _MIN_SEARCH_SECONDS = 0.3  # The search gets this much, however slow the start-up was.
-
-
-def less_export(seconds: float, problem: "Instance | Network") -> float:
-    """Return what is left of a time limit after a reserve for any report and maps."""
-    reserve = _EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients) if problem.has_coordinates else 0
-    return seconds - min(reserve, seconds / 4)
 
 
 def effort_left(seconds: float, iterations: int | None = None, compiling: float = 0) -> "Effort":

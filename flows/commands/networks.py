@@ -1,13 +1,12 @@
 """Defines the commands that work on network files."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from flows.commands import options
-from flows.commands.limits import effort_left, less_export, parameters_of
+from flows.commands.limits import effort_left, parameters_of
 from optim import progress
 from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
 
@@ -33,7 +32,7 @@ def network(
     """Choose what to build and when, and where the waste goes. Ctrl-C writes the best plan so far."""
     from flows.network.folder import FORMAT
     from flows.network.summary import network_summary
-    from flows.outputs.folder import has_other_problem, with_files, write_results
+    from flows.outputs.folder import has_other_problem, less_export, with_files, write_results
     from flows.outputs.ledger import updating
     from flows.outputs.publish import exclusive, require_outside_results
     from geo.results.terminal import as_text
@@ -60,18 +59,3 @@ def network(
             write_results(FORMAT, problem, file, plan, out, language)
     summary = network_summary(problem, plan)
     print(f"{as_text(summary)}Plan in {out / FORMAT.plan_file}\n" if is_alone else with_files(summary, out), end="")
-
-
-def check(file: Path, plan: Path) -> None:
-    """Check a network plan, and print its figures."""
-    from optim.check import raise_for_faults
-    from optim.network.check import PlanAudit
-    from optim.network.model import read_network
-    from optim.network.plan import read_network_plan
-
-    audit = PlanAudit(read_network(file), read_network_plan(plan))
-    raise_for_faults(audit.faults())
-    cost, emissions = zip(*map(audit.totals, range(len(audit.network.periods))), strict=True)
-    figures = audit.plan.model_dump(include={"objective", "bound"})
-    figures |= {"capital": audit.capital, "cost": cost, "emissions": emissions}
-    print("The plan obeys every rule.", json.dumps(figures))

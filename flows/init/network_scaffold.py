@@ -12,14 +12,12 @@ import pandas as pd
 
 from flows.init import defaults
 from flows.init.network_defaults import fraction_settings
-from flows.init.survey import data_year, most_populous, pickup_points, read_towns
-from flows.init.writing import require_absent, site_table, table_text, write_settings
+from flows.init.survey import Survey, pickup_points
+from flows.init.writing import require_absent, site_table, table_text
 from geo.locations.boundaries import province_names
 from geo.locations.site_proposals import industrial_zones, well_spread
 from geo.plants.listed import listed_id, listed_plants
 from geo.plants.plant_list import LISTED_FRACTIONS
-from geo.regions import Region
-from geo.sources import RawData
 from geo.waste_data.fractions import overlap
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import stated_fractions
@@ -27,6 +25,7 @@ from geo.waste_data.towns import Towns
 from optim.errors import InputError
 from optim.files import write_whole
 
+_FILES = ("study.toml", "facilities.csv")
 _COLUMNS = "id name lon lat kind status accepts capacity_t_year gate_fee first_year last_year note"
 _TOWNS_A_SITE = 18
 _TOWNS_A_STATION = 40
@@ -35,31 +34,23 @@ _YEARS_TO_BUILD = 3
 _YEARS_A_PHASE = 5
 
 
-def write_network_study(
-    raw: RawData,
-    region: Region,
-    folder: Path,
-    year: int | None,
-    fractions: Sequence[str],
-    clients: int | None,
-    accept_gaps: bool = False,
-) -> None:
-    """Write study.toml and facilities.csv into a folder that has neither. The arguments are as for `write_study`.
+def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Sequence[str]:
+    """Write a network study, and return the names of its files.
 
     Without `fractions`, it plans paper and organic waste, which is food and green waste apart if ISPRA gives those.
     """
-    require_absent(folder, ("facilities.csv", "study.toml"))
+    require_absent(folder, _FILES)
+    raw, region = survey.raw, survey.region
+    fractions = list(dict.fromkeys(fractions))
     for first, second in combinations(fractions, 2):
         if overlap(first, second):
             raise InputError(f"--fraction: {first} and {second} would count the same waste twice")
-    year = data_year(raw, region, year)
     if not fractions:
-        parts = stated_fractions(raw.waste(year, region), None, None, ["food", "green"])
+        parts = stated_fractions(raw.waste(survey.data_year, region), None, None, ["food", "green"])
         fractions = [*(parts if len(parts) > 1 else ["organic"]), "paper"]
-    places = read_towns(raw, region, year, fractions, accept_gaps)
-    towns = most_populous(places, clients, fractions, f"{region.name} in {year}")
+    places, towns = survey.read(fractions)
     settings = {fraction: fraction_settings(fraction, towns[fraction]) for fraction in fractions}
-    existing = _existing_plants(raw, region, fractions, places, accept_gaps)
+    existing = _existing_plants(survey, fractions, places)
     proposed = _proposed_sites(places, towns, max(own.payload for own in settings.values()), raw.extract(region))
     proposed["name"] += np.where(proposed["name"].isin(existing["name"]), " Z.I.", "")  # for "zona industriale"
     outlet = {"id": "outlet", "name": "Fuori regione", "kind": "outlet", "status": "existing"}
@@ -70,37 +61,31 @@ def write_network_study(
     start = date.today().year + 1
     first_build = _YEARS_A_PHASE * math.ceil((start + _YEARS_TO_BUILD) / _YEARS_A_PHASE)
     is_large = len(towns) > _LARGE_REGION
-    write_settings(
+    survey.write_settings(
         folder,
         "network.toml.jinja",
-        region=region.name,
-        year=year,
+        places,
         fractions=settings,
         tonnes={fraction: towns[fraction].sum() * defaults.DAYS_PER_YEAR for fraction in fractions},
-        clients=clients,
-        accept_gaps=accept_gaps,
         start=start,
         build_years=[first_build, first_build + _YEARS_A_PHASE],
         horizon=first_build + 2 * _YEARS_A_PHASE,
-        defaults=defaults,
         gap=0.02 if is_large else 0.01,
         time_limit=240 if is_large else 120,
-        crs=places.estimate_utm_crs().to_string(),
     )
+    return _FILES
 
 
-def _existing_plants(
-    raw: RawData, region: Region, fractions: Sequence[str], places: gpd.GeoDataFrame, accept_gaps: bool
-) -> pd.DataFrame:
+def _existing_plants(survey: Survey, fractions: Sequence[str], places: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return a row for each of ISPRA's plants. Its figures are left empty, so that they follow ISPRA's list."""
+    raw, region = survey.raw, survey.region
     rows = []
     if any(fraction in LISTED_FRACTIONS for fraction in fractions):
         names = dict(zip(places["id"], places["name"], strict=True))
         provinces = province_names(raw.boundaries(region))
         towns = Towns(names, provinces, lambda: read_changes(raw.lists_of_changes().values()))
-        listed = listed_plants(
-            raw.plants(), region, fractions, towns, None, None if accept_gaps else "give --accept-gaps"
-        )
+        remedy = None if survey.accept_gaps else "give --accept-gaps"
+        listed = listed_plants(raw.plants(), region, fractions, towns, None, remedy)
         for town in places.itertuples():
             if (plant := listed.plants.get(town.id)) and plant.capacities:
                 note = f"ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"

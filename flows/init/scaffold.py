@@ -1,21 +1,19 @@
 """Writes a priced study for any region, with proposals that suit its tonnes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from flows.init import defaults
 from flows.init.defaults import StudyDefaults
-from flows.init.survey import data_year, most_populous, pickup_points, read_towns
-from flows.init.writing import require_absent, site_table, table_text, write_settings
+from flows.init.survey import Survey, pickup_points
+from flows.init.writing import require_absent, site_table, table_text
 from geo.locations.site_proposals import industrial_zones, kilometres, well_spread
-from geo.regions import Region
-from geo.sources import RawData
 from optim.files import write_whole
 
-_FILES = ("facilities.csv", "depots.csv", "study.toml")
+_FILES = ("study.toml", "facilities.csv", "depots.csv")
 _TRUCKS_A_DEPOT = 5
 _TOWNS_A_DEPOT = 40
 _TOWNS_A_SITE = 10
@@ -33,46 +31,31 @@ def _depots(
     return depots.assign(trucks=np.ceil(fleet).astype(int) + 1)
 
 
-def write_study(
-    raw: RawData,
-    region: Region,
-    folder: Path,
-    year: int | None,
-    fraction: str,
-    clients: int | None,
-    accept_gaps: bool = False,
-) -> None:
-    """Write study.toml, facilities.csv and depots.csv into a folder that has none of them.
-
-    `year` defaults to the latest with data, and `clients` limits the study to that many of the most populous towns.
-    """
+def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Sequence[str]:
+    """Write a study of the last of the fractions, or of paper, and return the names of its files."""
     require_absent(folder, _FILES)
-    year = data_year(raw, region, year)
-    places = read_towns(raw, region, year, [fraction], accept_gaps)
-    towns = most_populous(places, clients, [fraction], f"{region.name} in {year}")
+    fraction = fractions[-1] if fractions else "paper"
+    places, towns = survey.read([fraction])
+    extract = survey.raw.extract(survey.region)
     demand = float(towns["demand"].sum())
 
     proposal = StudyDefaults.for_region(towns["demand"], fraction)
     plant_count = proposal.plants_needed(demand)
-    zones = industrial_zones(places, raw.extract(region))
-    pickups = pickup_points(towns, proposal.payload, raw.extract(region))
+    zones = industrial_zones(places, extract)
+    pickups = pickup_points(towns, proposal.payload, extract)
     site_count = max(int(np.clip(len(towns) // _TOWNS_A_SITE, 8, 30)), 2 * plant_count)
     sites = well_spread(zones, pickups, pickups["demand"], site_count)
     depots = _depots(zones, pickups, sites.head(plant_count), proposal)
     write_whole(folder / "facilities.csv", table_text(site_table(sites, places, "f", status="candidate")))
     write_whole(folder / "depots.csv", table_text(site_table(depots, places, "d", trucks=depots["trucks"])))
-    write_settings(
+    survey.write_settings(
         folder,
         "study.toml.jinja",
-        region=region.name,
-        year=year,
+        places,
         fraction=fraction,
-        clients=clients,
-        accept_gaps=accept_gaps,
         demand=demand,
         proposal=proposal,
-        defaults=defaults,
         plants_per_cluster=max(3, proposal.plants_needed(float(towns["demand"].max())) + 1),  # for the largest city
         time_limit=int(np.clip(round(_SOLVE_SECONDS_A_TOWN * len(towns), -1), 60, 600)),
-        crs=places.estimate_utm_crs().to_string(),
     )
+    return _FILES

@@ -1,68 +1,83 @@
 """Reads a region's towns and their waste, on which the proposals of both kinds of study rest."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 import geopandas as gpd
+import jinja2
 import pandas as pd
 
+from flows.init import defaults
 from flows.init.defaults import DAYS_PER_YEAR
 from geo.errors import SourceError
-from geo.locations.boundaries import read_boundaries, with_outlines
+from geo.locations.boundaries import with_outlines
 from geo.locations.district_estimates import estimate_districts
 from geo.locations.districts import district_counts
 from geo.locations.town_centres import with_town_centres
 from geo.regions import Region
 from geo.sources import RawData
-from geo.waste_data.boundary_join import place_waste
-from geo.waste_data.demand import combined, require_plannable
+from geo.waste_data.boundary_join import WasteTables
+from geo.waste_data.demand import by_fraction, combined, require_plannable
 from geo.waste_data.mergers import NO_CHANGES, read_changes
-from geo.waste_data.reader import read_fractions
+from geo.waste_data.reader import Wanted
 from optim.errors import InputError
+from optim.files import write_whole
 
 _FIRST_ISPRA_YEAR = 2010
 
 
-def data_year(raw: RawData, region: Region, year: int | None) -> int:
-    """Return the year that was asked for, or else the latest with data."""
-    year = year or raw.latest_year(region, _FIRST_ISPRA_YEAR - 1, date.today().year)
-    if year is None:
-        raise SourceError(f"no ISPRA table for {region.name} is in data/raw or $CERNITA_RAW, or could be downloaded")
-    return year
+@dataclass
+class Survey:
+    """A region's towns in a `year`, which by default is the latest with data.
 
+    `clients` limits a study to that many of the most populous towns.
+    """
 
-def read_towns(
-    raw: RawData, region: Region, year: int, fractions: Sequence[str], accept_gaps: bool
-) -> gpd.GeoDataFrame:
-    """Return every municipality with its town centre, and its tonnes a day by fraction and in all, as `demand`."""
-    table = raw.waste(year, region)
-    boundaries = read_boundaries(raw.boundaries(region))
-    extract = raw.extract(region)
-    read = read_fractions(table, fractions, year, region)
-    wastes = {fraction: place_waste([rows], boundaries, NO_CHANGES, None) for fraction, rows in read.items()}
-    if not all(waste.is_matched_by_code for waste in wastes.values()):
-        changes = read_changes(raw.lists_of_changes().values())
-        wastes = {fraction: place_waste([rows], boundaries, changes, extract) for fraction, rows in read.items()}
-    total = combined(list(wastes.values()))
-    towns = with_town_centres(with_outlines(boundaries, total.outlines, total.names), extract)
-    for fraction, waste in wastes.items():
-        gaps = [] if accept_gaps else waste.gaps(cities=set(towns["id"][towns["is_city"]]))
-        require_plannable(waste, f"{fraction} in {region.name} ({table})", gaps, "give --accept-gaps")
-        towns[fraction] = towns["id"].map({town.id: town.tonnes or 0 for town in waste.towns}).fillna(0) / DAYS_PER_YEAR
-    towns = towns.merge(total.frame().drop(columns="name"), on="id", how="left")
-    return towns.assign(demand=towns["tonnes"].fillna(0) / DAYS_PER_YEAR)
+    raw: RawData
+    region: Region
+    year: int | None
+    clients: int | None
+    accept_gaps: bool = False
 
+    @cached_property
+    def data_year(self) -> int:
+        if year := self.year or self.raw.latest_year(self.region, _FIRST_ISPRA_YEAR - 1, date.today().year):
+            return year
+        name = self.region.name
+        raise SourceError(f"no ISPRA table for {name} is in data/raw or $CERNITA_RAW, or could be downloaded")
 
-def most_populous(
-    places: gpd.GeoDataFrame, count: int | None, fractions: Sequence[str], where: str
-) -> gpd.GeoDataFrame:
-    """Return so many of the towns, or all, with the largest first. Together they must have some of each fraction."""
-    towns = places.sort_values(["population", "tonnes"], ascending=False, kind="stable").head(count or len(places))
-    for fraction in fractions:
-        if not towns[fraction].sum():
-            raise InputError(f"ISPRA has no {fraction} for those municipalities of {where}")
-    return towns
+    def read(self, fractions: Sequence[str]) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+        """Return every municipality, and the clients with the largest first.
+
+        Each has its town centre, and its tonnes a day by fraction and in all, as `demand`.
+        """
+        raw, region, year = self.raw, self.region, self.data_year
+        tables = WasteTables({year: raw.waste(year, region)}, Wanted(fractions), region, raw.boundaries(region))
+        wastes = tables.placed(NO_CHANGES, None)
+        if not all(waste.is_matched_by_code for waste in wastes.values()):
+            wastes = tables.placed(read_changes(raw.lists_of_changes().values()), raw.extract(region))
+        total = combined(list(wastes.values()))
+        places = with_town_centres(with_outlines(tables.areas, total.outlines, total.names), raw.extract(region))
+        for fraction, waste in wastes.items():
+            gaps = [] if self.accept_gaps else waste.gaps(cities=set(places["id"][places["is_city"]]))
+            require_plannable(waste, f"{fraction} in {region.name} ({tables.paths[year]})", gaps, "give --accept-gaps")
+        places = places.join(by_fraction(wastes).reindex(places["id"]).fillna(0) / DAYS_PER_YEAR, on="id")
+        places = places.merge(total.frame().drop(columns="name"), on="id", how="left")
+        places["demand"] = places["tonnes"].fillna(0) / DAYS_PER_YEAR
+        towns = places.sort_values(["population", "tonnes"], ascending=False, kind="stable")[: self.clients]
+        if absent := [fraction for fraction in fractions if not towns[fraction].sum()]:
+            raise InputError(f"ISPRA has no {absent[0]} for those municipalities of {region.name} in {year}")
+        return places, towns
+
+    def write_settings(self, folder: Path, template: str, places: gpd.GeoDataFrame, **values: object) -> None:
+        """Write study.toml from a template in this folder."""
+        values |= {"region": self.region.name, "year": self.data_year, "crs": places.estimate_utm_crs().to_string()}
+        values |= {"clients": self.clients, "accept_gaps": self.accept_gaps, "defaults": defaults}
+        text = Path(__file__).with_name(template).read_text(encoding="utf-8")
+        write_whole(folder / "study.toml", jinja2.Template(text).render(values) + "\n")
 
 
 def pickup_points(towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:

@@ -1,16 +1,14 @@
-"""Writes the files of a proposed study."""
+"""Makes the tables of a proposed study."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
 import geopandas as gpd
-import jinja2
 import pandas as pd
 
 from geo.locations.site_proposals import distinct_names
 from geo.tables.csv_text import csv_text
 from optim.errors import InputError
-from optim.files import write_whole
 
 
 def require_absent(folder: Path, names: Iterable[str]) -> None:
@@ -31,9 +29,3 @@ def site_table(sites: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, prefix: str, **
 def table_text(table: pd.DataFrame) -> str:
     """Return a table as CSV, in which a missing value is an empty cell."""
     return csv_text([list(table.columns), *table.astype(object).where(table.notna(), None).to_numpy().tolist()])
-
-
-def write_settings(folder: Path, template: str, **values: object) -> None:
-    """Write study.toml from a template in this folder."""
-    text = Path(__file__).with_name(template).read_text(encoding="utf-8")
-    write_whole(folder / "study.toml", jinja2.Template(text).render(values) + "\n")

@@ -1,4 +1,4 @@
-"""The network model in a run. `model` has its steps, and `folder` its files. `assemble` calls these in order:
+"""The network model in a run. `model` has its steps, and `folder` its files. `parts` and `build` call these:
 
 1. `study` defines the settings. `inputs` reads the table of sites, and locates ISPRA's list of plants.
 2. `sites` joins those two, and rules out the new sites that are too near to protected land.

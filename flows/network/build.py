@@ -3,21 +3,18 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-import geopandas as gpd
 import numpy as np
 from pydantic import ValidationError
 
-from flows.assembly.selection import Selection
 from flows.network.areas import site_areas, town_areas
-from flows.network.future import Outlook, by_client
+from flows.network.future import by_client
 from flows.network.haulage import Haulage
 from flows.network.inputs import NetworkInputs
+from flows.network.parts import NetworkParts
 from flows.network.periods import modelled_years, periods_of, routed_state
 from flows.network.sites import Site, Sites, usual_id
 from flows.network.units import further_emissions, network_site
 from geo.errors import BadFileError
-from geo.provenance import NetworkProvenance
-from geo.roads.matrices import Matrices
 from geo.text import listed
 from geo.waste_data.towns import Towns
 from optim.files import describe
@@ -26,23 +23,15 @@ from optim.network.model import Network
 _DECIMALS = 4  # of a tonne
 
 
-def assemble_network(
-    inputs: NetworkInputs,
-    places: gpd.GeoDataFrame,
-    towns: Towns,
-    selection: Selection,
-    sites: Sites,
-    outlook: Outlook,
-    matrices: Matrices,
-    provenance: NetworkProvenance,
-) -> Network:
+def assemble_network(parts: NetworkParts) -> Network:
     """Return the study's network. Each client's haul rates are those for its tonnes in the period that is routed."""
-    study = inputs.study
+    inputs, study, towns, sites, outlook = parts.inputs, parts.study, parts.towns, parts.sites, parts.outlook
+    selection, matrices, _ = parts.links
     if not sites.usable:
         raise BadFileError(f"{study.facilities.file}: no plant, station or outlet is left, so there is nothing to plan")
     served = [selection.municipality(client.id) for client in selection.clients]
     areas = town_areas(study.areas, towns, dict.fromkeys(served))
-    areas_of_sites = site_areas(sites.usable, places, areas)
+    areas_of_sites = site_areas(sites.usable, parts.territory.places, areas)
 
     years = modelled_years(study, sites.usable)
     yearly = cache(outlook.yearly)
@@ -66,17 +55,17 @@ def assemble_network(
         rates.cost[: len(clients)][rules.forbidden(name)] = np.inf
         rates.emissions[:] += [further_emissions(study, site, name) for site in network_sites]
         haul[name] = rates._asdict()
-    parts = {
+    fields = {
         "name": study.name,
         "periods": [period for period, _, _ in periods],
         "clients": clients,
         "sites": network_sites,
         "rules": {"budget": study.rules.budget, "carbon_price": study.money.carbon_price / 1000},
-        "provenance": provenance.model_dump(mode="json"),
+        "provenance": parts.record.model_dump(mode="json"),
         "haul": haul,
     }
     try:
-        return Network.model_validate(parts)
+        return Network.model_validate(fields)
     except ValidationError as error:
         raise BadFileError(f"{inputs.path}: {describe(error)}") from error
 

@@ -7,7 +7,7 @@ from flows.outputs.format import Format
 from optim.check import raise_for_faults, require_valid, write_plan
 from optim.errors import InputError
 from optim.instance import read_instance, write_instance
-from optim.network.check import check_network_plan, write_network_plan
+from optim.network.check import PlanAudit, check_network_plan, write_network_plan
 from optim.network.model import Network, read_network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 from optim.plan import read_plan
@@ -23,6 +23,13 @@ def _read_checked_plan(network: Network, path: Path) -> NetworkPlan:
     plan = read_network_plan(path)
     raise_for_faults(check_network_plan(network, plan))
     return plan
+
+
+def _checked_figures(network: Network, path: Path) -> dict[str, object]:
+    audit = PlanAudit(network, _read_checked_plan(network, path))
+    cost, emissions = zip(*map(audit.totals, range(len(network.periods))), strict=True)
+    figures = {"capital": audit.capital, "cost": cost, "emissions": emissions}
+    return audit.plan.model_dump(include={"objective", "bound"}) | figures
 
 
 def _without_routes(network: Network, plan: NetworkPlan, out: Path) -> "NetworkTables":
@@ -71,6 +78,7 @@ FORMAT = Format(
     write_network,
     _read_checked_plan,
     write_network_plan,
+    _checked_figures,
     _presenter,
     tabulate=_without_routes,
     read_tables=_read_tables,

@@ -2,25 +2,29 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 from flows.caching.cache import stage
-from flows.network.assemble import assemble, own_inputs
+from flows.network.areas import town_areas
+from flows.network.build import assemble_network
 from flows.network.bundle import bundled_matrices, write_network_bundle
 from flows.network.catchments import Catchment, catchments, compare_with_routes, with_fewest_trucks
 from flows.network.folder import CHECKS_FILE, FORMAT
 from flows.network.inputs import NetworkInputs
+from flows.network.parts import NetworkParts
 from flows.network.periods import routed_period
 from flows.network.what_ifs import checks_of
 from flows.run import Model, Run
 from flows.runtime.dispatch import cached_plan, is_solved, solve_job
-from flows.runtime.solver_job import RoutingJob
+from flows.runtime.solver_job import SolverJob
+from flows.settings.solver import SolverSettings
 from geo.results.network.checks import CatchmentCheck, NetworkChecks
 from geo.results.network.tables import NetworkTables
 from optim import progress
 from optim.effort import Effort
 from optim.network.check import write_network_plan
-from optim.network.model import Network
+from optim.network.model import Network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
 from optim.network.solve import solve_network
 from optim.plan import Plan
@@ -29,6 +33,32 @@ from optim.solvers import solver_name
 log = logging.getLogger("cernita")
 
 type _Run = Run[NetworkInputs, Network, NetworkPlan]
+
+_ROUTING_STEPS = 400  # for each client of a catchment. A limit on steps makes the routes the same on every run.
+_LEAST_CLIENTS = 10  # Fewer get as many steps as these would.
+
+
+@stage
+def network_stage(folder: Path, parts: NetworkParts) -> None:
+    """Write the network."""
+    write_network(assemble_network(parts), folder / "network.json")
+
+
+class _Assembly(NetworkParts):
+    @property
+    def own_inputs(self) -> tuple[object, ...]:
+        study = self.study
+        measured = self.territory.tonnes[list(study.read_fractions.required)]
+        return study.solver, study.output, study.language, self.listed_plants, measured.to_csv()
+
+    @cached_property
+    def file(self) -> Path:
+        """The network's file. The user's tables are read first, so that a fault shows before the slow road graph."""
+        outlook = self.outlook
+        figures = [table.to_csv() for table in (outlook.measured, *outlook.forecasts.values())], outlook.peak_factors
+        areas = town_areas(self.study.areas, self.towns, ())
+        key = self.record, self.links.selection.clients, self.sites.usable, areas, figures, self.territory.roads_key
+        return self.territory.cache.run(network_stage, self, depends_on=key) / "network.json"
 
 
 @stage
@@ -53,7 +83,7 @@ def _write_bundle(run: _Run) -> None:
 
 
 def _solve(run: _Run, start: NetworkPlan | None) -> NetworkPlan:
-    solver = run.request.solver
+    solver = run.solver
     entry = run.cache.run(solve_network_stage, run.problem, solver.time_limit, solver.gap, start, solver_name())
     return read_network_plan(entry / "network-plan.json")
 
@@ -76,7 +106,11 @@ def _tabulate(run: _Run, plan: NetworkPlan) -> NetworkTables:
 
 def _route(run: _Run, parts: Sequence[Catchment]) -> list[Plan]:
     """Return each catchment's routes. Those that are not in the cache are routed side by side."""
-    jobs = [RoutingJob(part.instance, run.request.solver.seed) for part in parts]
+    jobs = []
+    for part in parts:
+        steps = _ROUTING_STEPS * max(_LEAST_CLIENTS, len(part.instance.clients))
+        settings = SolverSettings(iterations=steps, seed=run.solver.seed)
+        jobs.append(SolverJob("route", part.instance, settings, bound=False))
     pending = {job: solve_job.submit(job, 1).result for job in jobs if not is_solved(run.cache, job)}
     log.info("routing: %d of %d catchments", len(pending), len(jobs))
     with progress.step("routing"):
@@ -86,4 +120,4 @@ def _route(run: _Run, parts: Sequence[Catchment]) -> list[Plan]:
         ]
 
 
-MODEL = Model(FORMAT, own_inputs, assemble, _write_bundle, _solve, _describe, _tabulate)
+MODEL = Model(FORMAT, _Assembly, _write_bundle, _solve, _describe, _tabulate)

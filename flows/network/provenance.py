@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from flows.assembly.data_record import data_record, unplaced_rows
+from flows.assembly.data_record import data_record
 from flows.assembly.selection import Selection
 from flows.network.future import Outlook
 from flows.network.haulage import loading_places
@@ -24,7 +24,7 @@ def network_record(
 ) -> NetworkProvenance:
     """Return the provenance of a study's network."""
     study = inputs.study
-    record = data_record(inputs, selection, waste.tonnes, unplaced_rows(waste), waste, _UNRECORDED_SETTINGS)
+    record = data_record(inputs, selection, waste, _UNRECORDED_SETTINGS)
     hauls = [*_of_hauls(study), *_of_loading(study, selection, sites)]
     own = {
         "measured": [*record.measured, *_measured(inputs)],

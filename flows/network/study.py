@@ -12,6 +12,7 @@ from flows.settings.solver import Limits
 from flows.settings.study import Study
 from geo.locations.sites import LEAST_CAPACITY, MAX_CAPACITY
 from geo.waste_data.fractions import overlap
+from geo.waste_data.reader import Wanted
 from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
 
 type PlantKind = Literal["digester", "composting plant", "sorting plant", "treatment plant"]
@@ -245,6 +246,13 @@ class NetworkStudy(Study):
     @property
     def planned_fractions(self) -> tuple[str, ...]:
         return tuple(self.fractions)
+
+    @property
+    def read_fractions(self) -> Wanted:
+        """A target for collection also needs the totals, and ISPRA's plants the share of food in organic waste."""
+        totals = ("sorted", "total") if self.future.collection_target else ()
+        has_mix = "organic" in self.fractions and self.plants.use_ispra
+        return Wanted(list(dict.fromkeys([*self.fractions, *totals])), ["food"] if has_mix else [])
 
     @property
     def largest_payload(self) -> float:

@@ -1,20 +1,25 @@
 """Writes a results folder for a problem without a study, and exports a folder's plan again."""
 
 import contextlib
-import logging
 import os
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from flows.outputs.format import AnyFormat, Format
+from flows.outputs.format import AnyFormat
 from flows.outputs.ledger import Ledger
 from flows.outputs.publish import RESULT_FILES, RunRecord, copy_in, exclusive, has_plan, now, publishing, result_names
 from geo.results.terminal import Block, as_text
 from optim.errors import CernitaError, InputError
 
-log = logging.getLogger("cernita")
+_EXPORT_SECONDS, _EXPORT_SECONDS_A_CLIENT = 3.0, 0.003
+
+
+def less_export(seconds: float, problem: Any) -> float:
+    """Return what is left of a time limit for the solver, after a reserve for any report and maps."""
+    reserve = _EXPORT_SECONDS + _EXPORT_SECONDS_A_CLIENT * len(problem.clients) if problem.has_coordinates else 0
+    return seconds - min(reserve, seconds / 4)
 
 
 def with_files(summary: Iterable[Block], out: Path) -> str:
@@ -34,9 +39,7 @@ def has_other_problem(stored: AnyFormat, digest: str, out: Path) -> bool:
         return True
 
 
-def write_plan_alone[Problem, Plan](
-    stored: Format[Problem, Plan, Any], problem: Problem, plan: Plan, out: Path
-) -> None:
+def write_plan_alone(stored: AnyFormat, problem: Any, plan: Any, out: Path) -> None:
     """Publish a plan and its problem, from which `export_again` can make the rest. The caller holds `exclusive`."""
     with publishing(out) as new:
         stored.write_plan(problem, plan, new / stored.plan_file)
@@ -48,9 +51,7 @@ def write_plan_alone[Problem, Plan](
 
 
 @contextlib.contextmanager
-def keeping_the_plan[Problem, Plan](
-    stored: Format[Problem, Plan, Any], problem: Problem, plan: Plan, out: Path
-) -> Iterator[None]:
+def keeping_the_plan(stored: AnyFormat, problem: Any, plan: Any, out: Path) -> Iterator[None]:
     """Save the plan and its problem if the block fails, and then raise a CernitaError that says where they are.
 
     If `out` has earlier results, those stay, and the plan goes into the subfolder `unexported`.

@@ -21,6 +21,7 @@ class Format[Problem, Plan, T: Tables]:
 
     Attributes:
         read_plan: Returns the plan in a file, after checking it against its problem.
+        check: Checks a plan file from any program, and returns its figures.
         tabulate: Returns the tables of a new plan that is meant for a results folder.
         read_tables: Returns the tables of the plan that is in a folder.
         write_details: Writes what `read_tables` needs besides the problem and the plan.
@@ -33,6 +34,7 @@ class Format[Problem, Plan, T: Tables]:
     write_problem: Callable[[Problem, Path], None]
     read_plan: Callable[[Problem, Path], Plan]
     write_plan: Callable[[Problem, Plan, Path], None]
+    check: Callable[[Problem, Path], dict[str, object]]
     presenter: Callable[[], "Presenter[T]"]
     tabulate: Callable[[Problem, Plan, Path], T]
     read_tables: Callable[[Problem, Plan, Path], T]

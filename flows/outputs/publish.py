@@ -17,6 +17,7 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
+from flows.migrations.geopackage import FIRST_RELEASE
 from flows.outputs.ledger import Ledger, checksums_in, make_way, replace_each
 from geo.checksums import checksum
 from geo.results.gis.user_edits import carry_over, latest_first
@@ -132,7 +133,7 @@ def publishing(out: Path) -> Iterator[Path]:
         successors = checksums_in(new, result_names(new, out))
         if (new / "results.gpkg").exists():
             for old in latest_first([out / "results-new.gpkg", out / "results.gpkg"]):
-                for remark in carry_over(old, new / "results.gpkg"):
+                for remark in carry_over(old, new / "results.gpkg", FIRST_RELEASE):
                     log.warning("%s", remark)
                 saved.append(old.name)
             if _is_locked(out / "results.gpkg"):

@@ -4,6 +4,8 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from flows.migrations.provenance import migrated_instance
+from flows.migrations.reasons import migrated_plan, migrated_sweep
 from flows.outputs.format import Format
 from flows.outputs.ledger import updating
 from optim.check import require_valid, write_plan
@@ -23,16 +25,22 @@ def _read_full_plan(instance: Instance, path: Path) -> Plan:
     if plan.clusters is None:
         raise InputError(f"{path}: a routing plan, not the full plan of `run` or `solve`")
     require_valid(instance, plan)
-    return plan
+    return migrated_plan(plan, instance.days)
+
+
+def _checked_figures(instance: Instance, path: Path) -> dict[str, object]:
+    plan = read_plan(path)
+    require_valid(instance, plan)
+    return plan.model_dump(include={"travel_time", "lower_bound", "objective"})
 
 
 def _with_sweeps(instance: Instance, plan: Plan, out: Path) -> "PaperTables":
     """Return a plan's tables, with the sweeps of this instance that are in `out`. Other sweeps get a warning."""
-    from geo.results.paper.sweeps import find_sweeps
+    from geo.results.paper.sweeps import sweep_files
     from geo.results.paper.tables import PaperTables
 
     try:
-        sweeps = find_sweeps(out, instance)
+        sweeps = list(map(migrated_sweep, sweep_files(out, instance).values()))
     except InputError as error:
         log.warning("The report shows no sweeps, because of %s", error)
         return PaperTables(instance, plan)
@@ -61,10 +69,11 @@ def _presenter() -> "Presenter[PaperTables]":
 FORMAT = Format(
     "instance.json",
     "plan.json",
-    read_instance,
+    lambda path: migrated_instance(read_instance(path)),
     write_instance,
     _read_full_plan,
     write_plan,
+    _checked_figures,
     _presenter,
     tabulate=_with_sweeps,
     read_tables=_with_sweeps,

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from flows.assembly.inputs import Inputs
 from flows.caching.digest import digest
+from flows.migrations.study import fingerprinted
 from flows.paper.sizes import site_sizes
 from flows.paper.study import PaperStudy
-from flows.settings.migrate import fingerprinted
 from geo.errors import BadFileError
 from geo.locations.sites import check_points, read_clients, read_depots, read_facilities
 from geo.text import listed

@@ -1,22 +1,23 @@
 """Gives a run the steps of the paper's model."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from flows.assembly.bundled import keep_unless_bundle
-from flows.assembly.data_record import unplaced_rows
-from flows.assembly.selection import Selection
+from flows.assembly.selection import Links
 from flows.caching.cache import stage
 from flows.paper.folder import FORMAT
 from flows.paper.inputs import PaperInputs
 from flows.paper.instance import assemble
 from flows.paper.provenance import trace
-from flows.run import Assembly, Model, Run
+from flows.run import Model, Run
 from flows.runtime.dispatch import is_solved, solve_job, solve_stage, stored_plan
 from flows.runtime.solver_job import SolverJob
 from flows.territory import Territory
 from geo.provenance import Provenance
-from geo.roads.matrices import Matrices
+from geo.results.tables import Tables
 from optim.instance import Instance, write_instance
 from optim.plan import Plan
 
@@ -25,26 +26,31 @@ type _Run = Run[PaperInputs, Instance, Plan]
 _COMPRESSED_ABOVE = 150  # places
 
 
-def _own_inputs(territory: Territory[PaperInputs]) -> tuple[object, ...]:
-    study = territory.inputs.study
-    return study.solver, study.output, study.language, study.baseline
-
-
 @stage
-def instance_stage(
-    folder: Path, inputs: PaperInputs, selection: Selection, matrices: Matrices, record: Provenance
-) -> None:
+def instance_stage(folder: Path, inputs: PaperInputs, links: Links, record: Provenance) -> None:
     """Write the instance."""
-    write_instance(assemble(inputs, selection, matrices, record), folder / "instance.json")
+    write_instance(assemble(inputs, links.selection, links.matrices, record), folder / "instance.json")
 
 
-def _assemble(territory: Territory[PaperInputs]) -> Assembly:
-    inputs, waste = territory.inputs, territory.regional_waste
-    links = territory.link([*inputs.facilities, *inputs.depots])
-    record = trace(inputs, links.selection, waste.tonnes, unplaced_rows(waste), waste)
-    key = record, links.selection.clients, territory.roads_key
-    entry = territory.cache.run(instance_stage, inputs, links.selection, links.matrices, record, depends_on=key)
-    return Assembly(entry / "instance.json", links)
+@dataclass
+class _Assembly:
+    territory: Territory[PaperInputs]
+
+    @property
+    def own_inputs(self) -> tuple[object, ...]:
+        study = self.territory.inputs.study
+        return study.solver, study.output, study.language, study.baseline
+
+    @cached_property
+    def links(self) -> Links:
+        return self.territory.link([*self.territory.inputs.facilities, *self.territory.inputs.depots])
+
+    @cached_property
+    def file(self) -> Path:
+        territory, links = self.territory, self.links
+        record = trace(territory.inputs, links.selection, territory.waste)
+        key = record, links.selection.clients, territory.roads_key
+        return territory.cache.run(instance_stage, territory.inputs, links, record, depends_on=key) / "instance.json"
 
 
 def _write_bundle(run: _Run) -> None:
@@ -58,7 +64,7 @@ def _write_bundle(run: _Run) -> None:
 
 
 def _job(run: _Run, start: Plan | None) -> SolverJob:
-    return SolverJob(run.problem.name, run.problem, run.request.solver, start, baseline=run.inputs.baseline)
+    return SolverJob("solve", run.problem, run.solver, start=start, baseline=run.inputs.baseline)
 
 
 def _submit(run: _Run) -> Callable[[], Plan] | None:
@@ -77,13 +83,8 @@ def _describe(instance: Instance, plan: Plan) -> str:
     return f"an objective of {plan.objective.total / instance.days:,.2f} a day, and {gap}"
 
 
-MODEL = Model(
-    FORMAT,
-    _own_inputs,
-    _assemble,
-    _write_bundle,
-    _solve,
-    _describe,
-    tabulate=lambda run, plan: FORMAT.tabulate(run.problem, plan, run.out),
-    submit=_submit,
-)
+def _tabulate(run: _Run, plan: Plan) -> Tables:
+    return FORMAT.tabulate(run.problem, plan, run.out)
+
+
+MODEL = Model(FORMAT, _Assembly, _write_bundle, _solve, _describe, _tabulate, _submit)

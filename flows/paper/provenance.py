@@ -1,6 +1,6 @@
 """Records the provenance of an instance: that of its data, with the assumptions of the paper's model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from flows.assembly.data_record import data_record
 from flows.assembly.selection import Selection
@@ -8,7 +8,7 @@ from flows.init.defaults import is_reference_price
 from flows.paper.inputs import PaperInputs
 from flows.paper.study import PaperStudy
 from flows.settings.sections import EUROS_PER_UNIT
-from geo.provenance import LeftOut, Money, Provenance
+from geo.provenance import Money, Provenance
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste
 from geo.waste_data.fractions import FRACTION_NAMES, SORTED_FRACTIONS
@@ -22,16 +22,10 @@ def money_of(study: PaperStudy) -> Money | None:
     return Money(**assumptions, euros_per_cost_unit=EUROS_PER_UNIT[study.facilities.cost_unit])
 
 
-def trace(
-    inputs: PaperInputs,
-    selection: Selection,
-    tonnes_in: float,
-    unplaced: Sequence[LeftOut],
-    waste: RegionalWaste,
-) -> Provenance:
-    """Return the provenance of an instance. The `tonnes_in` that were read must all be planned or left out."""
+def trace(inputs: PaperInputs, selection: Selection, waste: RegionalWaste) -> Provenance:
+    """Return the provenance of an instance."""
     study = inputs.study
-    record = data_record(inputs, selection, tonnes_in, unplaced, waste, {"rules", "baseline"})
+    record = data_record(inputs, selection, waste, {"rules", "baseline"})
     assumed = [*_assumed(study), *record.assumed, *_assumed_of_sites(inputs), *_assumed_money(study)]
     own = {
         "fraction": study.stated_fraction,

@@ -14,7 +14,7 @@ from flows.outputs.ledger import updating
 from flows.runtime.dispatch import Local, cached_plan, is_solved, show_in_prefect, solve_job
 from flows.runtime.logs import logging_to_prefect
 from flows.runtime.server import cache_folder
-from flows.runtime.solver_job import ChallengeJob, SolverJob
+from flows.runtime.solver_job import SolverJob
 from flows.settings.solver import SolverSettings
 from geo.results.paper.sweeps import Outcome, Sweep, status, summarise, sweep_summary, write_sweep
 from optim import progress
@@ -51,7 +51,7 @@ class SweepRun:
         self.has_second_round = self.settings.method == "search"
         first_round = self.settings.share(1 - _SECOND_ROUND_SHARE) if self.has_second_round else self.settings
         self.jobs = [
-            SolverJob(name, varied, first_round, parameters=self.parameters)
+            SolverJob("solve", varied, first_round, name=name, parameters=self.parameters)
             for name, varied in scenarios(self.kind, self.instance)
         ]
 
@@ -80,29 +80,31 @@ class SweepRun:
             log.info("Scenario %s: %s", job.name, _describe(outcome, job.instance))
         return outcome
 
-    def store_second(self, job: ChallengeJob, get_plan: Callable[[], Plan]) -> Outcome:
+    def store_second(self, job: SolverJob, get_plan: Callable[[], Plan]) -> Outcome:
         """Return a second-round plan, from the cache or else from `get_plan`, and write it if it is not the first."""
         plan = cached_plan(self.cache, job, get_plan)
-        if plan != job.plan:
-            self._write_scenario(job, {"first-plan.json": job.plan, "plan.json": plan})
+        if plan != (first := job.arguments["plan"]):
+            self._write_scenario(job, {"first-plan.json": first, "plan.json": plan})
             log.info("Revised %s from another scenario: %s", job.name, _describe(plan, job.instance))
         return plan
 
-    def second_round(self, first: Mapping[str, Outcome]) -> list[ChallengeJob]:
+    def second_round(self, first: Mapping[str, Outcome]) -> list[SolverJob]:
         """Return a job for each scenario that has a plan. Its rivals are the other plans, nearest scenario first."""
         if not self.has_second_round:
             return []
         outcomes = [first[job.name] for job in self.jobs]
         plans = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Plan)}
+        settings = self.settings.share(_SECOND_ROUND_SHARE)
         jobs = []
         for i, plan in plans.items():
             rivals = [plans[j] for j in sorted(plans, key=lambda j: abs(j - i)) if j != i]
-            jobs.append(ChallengeJob(self.jobs[i], self.settings.share(_SECOND_ROUND_SHARE), plan, rivals))
+            given = {"name": self.jobs[i].name, "plan": plan, "rivals": rivals, "parameters": self.parameters}
+            jobs.append(SolverJob("challenge", self.jobs[i].instance, settings, **given))
         return jobs
 
 
-def _run_round[J: SolverJob](
-    cache: Cache, jobs: Sequence[J], store: Callable[[J, Callable[[], Plan]], Outcome], submit: bool
+def _run_round(
+    cache: Cache, jobs: Sequence[SolverJob], store: Callable[[SolverJob, Callable[[], Plan]], Outcome], submit: bool
 ) -> dict[str, Outcome]:
     """Return the jobs' outcomes by name, and `store` each as it finishes. `submit` sends the unsolved ones to Dask."""
     solved = [job for job in jobs if is_solved(cache, job)]
@@ -126,7 +128,7 @@ def _solve_here(job: SolverJob) -> Plan:
         return solve_job(job)
 
 
-def _on_task_runner[J: SolverJob](jobs: Sequence[J]) -> Iterator[tuple[J, Callable[[], Plan]]]:
+def _on_task_runner(jobs: Sequence[SolverJob]) -> Iterator[tuple[SolverJob, Callable[[], Plan]]]:
     """Submit the jobs, and yield each as it finishes, with a function that returns its plan."""
     futures = {solve_job.submit(job, 1): job for job in jobs}
     for future in as_completed(list(futures)):

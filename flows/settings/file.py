@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from flows.settings.migrate import migrated
+from flows.migrations.study import migrated
 from flows.settings.study import Study
 from geo.decoding import decoded
 from geo.servers.urls import without_secrets

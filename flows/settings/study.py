@@ -8,6 +8,7 @@ from pydantic import Field
 from flows.settings.sections import Clients, Districts, Output, Refresh, Roads, Section, Url, Waste
 from flows.settings.solver import Limits
 from geo.regions import Region, find_region, parse_code
+from geo.waste_data.reader import Wanted
 
 _SourceName = Literal["waste", "plants", "boundaries", "mergers", "changes", "osm", "surroundings"]
 
@@ -34,7 +35,11 @@ class Study(Section):
     @property
     @abstractmethod
     def planned_fractions(self) -> tuple[str, ...]:
-        """The fractions whose tonnes are read."""
+        """The fractions that the plan serves."""
+
+    @property
+    def read_fractions(self) -> Wanted:
+        return Wanted(self.planned_fractions)
 
     @property
     @abstractmethod

@@ -95,7 +95,7 @@ class FacilitySite(Point):
     min_size: str | None
     max_size: str | None
     penalty: float | None
-    # Earlier releases' fingerprints include neither of these.
+    # A study's fingerprint takes these two separately.
     unload_time: float | None = field(default=None, compare=False)
     own: OwnFigures = field(default=OwnFigures(), compare=False)
 

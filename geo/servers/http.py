@@ -10,12 +10,13 @@ import re
 import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import requests
 import tenacity
 from urllib3 import BaseHTTPResponse, Retry
-from urllib3.exceptions import InvalidHeader, MaxRetryError
+from urllib3.exceptions import InvalidHeader
 
 from geo.errors import NoDataError, SourceError, TemporaryError, UnreachableError
 from geo.servers.urls import is_loopback, require_allowed, server_address, without_secrets
@@ -25,21 +26,28 @@ log = logging.getLogger("cernita")
 type Retrying = Callable[[str, Callable[[], None]], None]
 """A function that calls an attempt again after each TemporaryError. It gets the attempt's name and the attempt."""
 
+
+class _Fault(NamedTuple):
+    text: str
+    kind: type[SourceError]
+
+
 USER_AGENT = f"cernita/{version('cernita')} (planning of waste facilities)"
 PATIENT_WAITS = [5.0, 20.0, 45.0]
 """The seconds between the attempts at a download."""
 
 _TIMEOUT_SECONDS = (6, 200)  # The first is to connect, and the second is between two parts of a reply.
-_RETRY = Retry(total=2, backoff_factor=0.5, status_forcelist=(408, 429, 500, 502, 503, 504))
+_ATTEMPTS, _BACKOFF_SECONDS = 3, 1.0
+_TEMPORARY_STATUSES = (408, 429, 500, 502, 503, 504)
 _MAX_WAIT_SECONDS = 300
 _OVERPASS_WAIT_SECONDS = 30  # Overpass's public servers ask for this pause after HTTP 429.
 _PACE_SECONDS = 1.05
 _FAULTS = {
-    requests.exceptions.ChunkedEncodingError: ("the reply was cut short", TemporaryError),
-    requests.ReadTimeout: ("no answer in time", TemporaryError),
-    requests.Timeout: ("no answer in time", UnreachableError),
-    requests.exceptions.SSLError: ("its certificate was not accepted", UnreachableError),
-    requests.RequestException: ("no connection", UnreachableError),
+    requests.exceptions.ChunkedEncodingError: _Fault("the reply was cut short", TemporaryError),
+    requests.ReadTimeout: _Fault("no answer in time", TemporaryError),
+    requests.Timeout: _Fault("no answer in time", UnreachableError),
+    requests.exceptions.SSLError: _Fault("its certificate was not accepted", UnreachableError),
+    requests.RequestException: _Fault("no connection", UnreachableError),
 }
 # These servers get one request a second, and the value is the time of the last. The public OSRM servers demand that,
 # and any other server is added when it answers HTTP 429.
@@ -59,34 +67,34 @@ logging.getLogger("urllib3.connectionpool").addFilter(_hide_secrets)  # It logs 
 def fetch[T](url: str, read: Callable[[requests.Response], T], headers: Callable[[], Mapping[str, str]] = dict) -> T:
     """Send a GET request, and return what `read` makes of the reply. `headers` gives the headers for each try.
 
-    A temporary fault is retried twice, after any wait that the server requests. The retries are counted here, because
-    an adapter of `requests` would not see a body that is cut short.
+    A temporary fault is retried twice, after any wait that the server requests. An adapter of `requests` cannot do
+    that, because it would not see a body that is cut short.
     """
     require_allowed(url)
-    shown_url = server_address(url)
-    retry = _RETRY
-    kind: type[SourceError]
-    while True:
-        refusal = None
+
+    def attempt() -> T | _Fault:
         _keep_pace(url)
         try:
             with (
                 _session(url) as session,
                 session.get(url, headers=headers(), timeout=_TIMEOUT_SECONDS, stream=True) as reply,
             ):
-                if not retry.is_retry("GET", reply.status_code):
+                if reply.status_code not in _TEMPORARY_STATUSES:
                     return read(reply)
-                refusal = reply.raw
-                fault, kind = f"HTTP {reply.status_code}", NoDataError
         except requests.RequestException as error:  # Its text has the URL's secrets, so it is never chained.
-            fault, kind = next(outcome for cause, outcome in _FAULTS.items() if isinstance(error, cause))
-        if refusal is not None:
-            wait_as_asked(url, refusal)
-        try:
-            retry = retry.increment("GET", shown_url, refusal)
-        except MaxRetryError:
-            raise kind(f"{shown_url}: {fault} ({len(retry.history) + 1} attempts)") from None
-        retry.sleep()
+            return next(fault for cause, fault in _FAULTS.items() if isinstance(error, cause))
+        wait_as_asked(url, reply.raw)
+        return _Fault(f"HTTP {reply.status_code}", NoDataError)
+
+    outcome = tenacity.Retrying(
+        retry=tenacity.retry_if_result(lambda outcome: isinstance(outcome, _Fault)),
+        wait=tenacity.wait_incrementing(0, _BACKOFF_SECONDS),
+        stop=tenacity.stop_after_attempt(_ATTEMPTS),
+        retry_error_callback=lambda state: state.outcome and state.outcome.result(),
+    )(attempt)
+    if isinstance(outcome, _Fault):
+        raise outcome.kind(f"{server_address(url)}: {outcome.text} ({_ATTEMPTS} attempts)")
+    return outcome
 
 
 def wait_as_asked(url: str, refusal: BaseHTTPResponse) -> None:
@@ -94,7 +102,7 @@ def wait_as_asked(url: str, refusal: BaseHTTPResponse) -> None:
     address = urlsplit(url)
     wait = 0.0
     with contextlib.suppress(InvalidHeader):
-        wait = _RETRY.get_retry_after(refusal) or 0
+        wait = Retry().get_retry_after(refusal) or 0
     if refusal.status == requests.codes.too_many_requests:
         _last_requests[address.netloc] = time.monotonic()
         if not wait and address.path.endswith("/interpreter"):

@@ -3,6 +3,5 @@
 - `language` translates messages, and formats numbers and dates.
 - `phrases` keeps the template of each sentence that an instance's provenance stores, for a later translation.
 - `solver_text` words the solver's moves and reasons, and converts their quantities to a day's.
-- `stored_text` gives a wording to the English that earlier releases stored without a template or a code.
 - `catalogue` collects the messages from the code into the catalogues under `locale`. Developers run it.
 """

@@ -2,7 +2,6 @@
 
 import math
 
-from geo.translation import stored_text
 from geo.translation.language import ENGLISH, Language
 from optim.messages import Message, Value
 
@@ -14,16 +13,9 @@ def say(message: Message, language: Language = ENGLISH) -> str:
     return language.agreed(language.render(_converted(message, language)))
 
 
-def say_stored(message: Message | None, text: str, language: Language, days: float = 1) -> str:
-    """Return a move or a reason from a file as people read it. `text` is the English that was stored beside it.
-
-    An earlier release stored only the text, whose tonnes are those of `days`. A later release may store a message that
-    is unknown here, and its text is then returned unchanged.
-    """
-    if message is None:
-        wording = stored_text.wording_of(stored_text.in_days(text, days))
-        return language.agreed(wording.say(language.translate, language.number))
-    return say(message, language) if message.is_known else text
+def say_stored(message: Message | None, text: str, language: Language) -> str:
+    """Return a move or a reason from a file. If its message is missing or unknown, that is the `text` beside it."""
+    return say(message, language) if message and message.is_known else text
 
 
 def _converted(message: Message, language: Language) -> Message:

@@ -1,17 +1,58 @@
 """Matches a region's waste to its boundaries, and looks in OpenStreetMap for municipalities that those lack."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import geopandas as gpd
 import shapely
 
+from geo.errors import BadFileError
+from geo.locations.boundaries import read_boundaries
 from geo.locations.osm import read_features
+from geo.regions import Region
+from geo.tables.options import TableOptions
 from geo.text import name_keys
 from geo.waste_data.demand import RegionalWaste, TownWaste, match_years
 from geo.waste_data.mergers import Changes
-from geo.waste_data.reader import Municipality
+from geo.waste_data.reader import Municipality, Wanted, read_fractions, states_years
+
+
+@dataclass
+class WasteTables:
+    """A region's waste table of each year, which is read once however often its rows are matched.
+
+    `own` is given for a user's table, and is None for ISPRA's.
+    """
+
+    paths: Mapping[int, Path]
+    fractions: Wanted
+    region: Region
+    boundaries: Path
+    layer: str | None = None
+    own: TableOptions | None = None
+
+    @cached_property
+    def areas(self) -> gpd.GeoDataFrame:
+        return read_boundaries(self.boundaries)
+
+    @cached_property
+    def _years(self) -> list[dict[str, list[Municipality]]]:
+        path = next(iter(self.paths.values()))
+        if self.own and len(self.paths) > 1 and not states_years(path, self.layer, self.own):
+            raise BadFileError(f"{path}: several years need a column `year`")
+        names = dict(zip(self.areas["id"], self.areas["name"], strict=True)) if self.own else None
+        return [
+            read_fractions(path, self.fractions, year, self.region, self.layer, self.own, names=names)
+            for year, path in self.paths.items()
+        ]
+
+    def placed(self, changes: Changes, osm: Path | str | None) -> dict[str, RegionalWaste]:
+        """Return each fraction that all the years have, as `place_waste` does."""
+        common = [name for name in self._years[0] if all(name in year for year in self._years)]
+        return {name: place_waste([year[name] for year in self._years], self.areas, changes, osm) for name in common}
 
 
 def place_waste(

@@ -148,6 +148,14 @@ def combined(fractions: Sequence[RegionalWaste]) -> RegionalWaste:
     return fractions[0].model_copy(update={"towns": list(towns.values())})
 
 
+def by_fraction(wastes: Mapping[str, RegionalWaste]) -> "pd.DataFrame":
+    """Return a table of tonnes with a row for each municipality's code and a column for each fraction."""
+    import pandas as pd
+
+    columns = {name: {town.id: town.tonnes for town in waste.towns if town.is_placed} for name, waste in wastes.items()}
+    return pd.DataFrame(columns, dtype=float)
+
+
 def require_distinct(wastes: Mapping[str, RegionalWaste], table: object) -> None:
     """Raise BadFileError if two fractions have the same tonnes, as they do if a table has one column for both."""
     for first, second in combinations(wastes, 2):

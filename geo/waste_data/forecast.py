@@ -10,22 +10,16 @@ from geo.errors import BadFileError
 from geo.regions import Region
 from geo.tables.options import TableOptions
 from geo.text import listed
-from geo.waste_data.demand import RegionalWaste, match_years, require_distinct
+from geo.waste_data.demand import RegionalWaste, by_fraction, match_years, require_distinct
 from geo.waste_data.fractions import FRACTIONS, PARTS
 from geo.waste_data.mergers import NO_CHANGES
 from geo.waste_data.plausibility import implausible_total
-from geo.waste_data.reader import Municipality, read_fractions, stated_fractions, stated_years, unread_amounts
+from geo.waste_data.reader import Municipality, Wanted, read_fractions, stated_fractions, stated_years, unread_amounts
 from geo.waste_data.towns import Towns
 
 _LEAST_RATIO = 1 / 200  # to the same towns' measured tonnes; a day's mass gives 1/365
 _MAX_RATIO = 20  # to the whole region's measured tonnes
 _SHARE_OF_A_PROVINCE = 0.8  # A capital that is given so much of its province's measured tonnes stands for all of it.
-
-
-def by_fraction(wastes: Mapping[str, RegionalWaste]) -> pd.DataFrame:
-    """Return a table of tonnes with a row for each municipality's code and a column for each fraction."""
-    columns = {name: {town.id: town.tonnes for town in waste.towns if town.is_placed} for name, waste in wastes.items()}
-    return pd.DataFrame(columns, dtype=float)
 
 
 @dataclass
@@ -45,14 +39,12 @@ class Forecast:
 
     def read(self, first_year: float, accept_implausible: bool) -> dict[int, pd.DataFrame]:
         """Return the tonnes of each year from `first_year` on, by town and fraction. NaN means no figure."""
-        fractions = self._fractions()
+        wanted = Wanted(optional=self._fractions())
         tables = {}
         for year in stated_years(self.path, self.layer, self.options):
             if year >= first_year:  # What has been measured since replaces the forecast of an earlier year.
-                given = stated_fractions(self.path, self.layer, self.options, fractions, year)
-                read = read_fractions(
-                    self.path, given, year, self.region, self.layer, self.options, names=self.towns.names
-                )
+                names = self.towns.names
+                read = read_fractions(self.path, wanted, year, self.region, self.layer, self.options, names=names)
                 wastes = {fraction: self._matched(rows) for fraction, rows in read.items()}
                 require_distinct(wastes, self.path)
                 for fraction, waste in () if accept_implausible else wastes.items():

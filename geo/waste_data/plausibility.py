@@ -75,10 +75,8 @@ def implausible_total(
         # One small town in a wrong unit hardly shows in the total.
         least, most = 0, _MAX_RATIO_OF_ONE_TOWN * typical
         known = (town for town in towns if fraction and town.id in people)
-        towns = [town for town in known if 1000 * (town.tonnes or 0) > most * max(people[town.id], _HAMLET_POPULATION)][
-            :1
-        ]
-        if not towns:
+        heavy = [town for town in known if 1000 * (town.tonnes or 0) > most * max(people[town.id], _HAMLET_POPULATION)]
+        if not (towns := heavy[:1]):
             return None
         tonnes, population = towns[0].tonnes or 0, people[towns[0].id]
         kg = 1000 * tonnes / population

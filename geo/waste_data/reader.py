@@ -83,6 +83,13 @@ class Municipality:
     is_equal_share: bool = False
 
 
+class Wanted(NamedTuple):
+    """The fractions that a table must give, and those that are read only if it gives them."""
+
+    required: Sequence[str] = ()
+    optional: Sequence[str] = ()
+
+
 class _Entry(NamedTuple):
     """A municipality's row, with its parsed code and the number of its region."""
 
@@ -107,12 +114,12 @@ def read_waste(
     quiet: bool = False,
 ) -> list[Municipality]:
     """Do as `read_fractions` does, for one fraction."""
-    return read_fractions(path, [fraction], year, region, layer, own, quiet)[fraction]
+    return read_fractions(path, Wanted([fraction]), year, region, layer, own, quiet)[fraction]
 
 
 def read_fractions(
     path: Path,
-    fractions: Sequence[str],
+    wanted: Wanted,
     year: int | None,
     region: Region | None,
     layer: str | None = None,
@@ -127,9 +134,10 @@ def read_fractions(
     code, a mistyped code is an error and is not taken for another region's.
     """
     table = _open(path, layer, own)
+    of_year, year = _rows_of_year(table, _data_rows(table), year)
+    fractions = list(dict.fromkeys([*wanted.required, *_stated(table, of_year, wanted.optional)]))
     has_one_column = own and "tonnes" in own.columns
     columns = {name: ["tonnes"] if has_one_column else _fraction_columns(table, name) for name in fractions}
-    of_year, year = _rows_of_year(table, _data_rows(table), year)
     read = {}
     for fraction in fractions:
         rows_by_town = defaultdict(list)
@@ -344,17 +352,18 @@ def stated_years(path: Path, layer: str | None, own: TableOptions) -> list[int]:
     return sorted({_year_of(table, entry.row) for entry in entries})
 
 
-def stated_fractions(
-    path: Path, layer: str | None, own: TableOptions | None, fractions: Sequence[str], year: int | None = None
-) -> list[str]:
-    """Return those of the fractions for which a table has a column or rows, in one `year` or in any."""
+def stated_fractions(path: Path, layer: str | None, own: TableOptions | None, fractions: Sequence[str]) -> list[str]:
+    """Return those of the fractions for which a table has a column or rows."""
     table = _open(path, layer, own)
+    return _stated(table, _data_rows(table), fractions)
+
+
+def _stated(table: Table, entries: Sequence[_Entry], fractions: Sequence[str]) -> list[str]:
     if "tonnes" in table and not ("fraction" in table or "waste_code" in table):
         return list(fractions)
     present = {name for name in FRACTIONS if name in table}
-    if "tonnes" in table:
-        rows = (entry.row for entry in _data_rows(table) if year is None or _year_of(table, entry.row) == year)
-        present.update(filter(None, (_fraction_of_row(table, row) for row in rows)))
+    if "tonnes" in table and fractions:
+        present.update(filter(None, (_fraction_of_row(table, entry.row) for entry in entries)))
     return [name for name in fractions if name in present or (name in PARTS and present >= set(PARTS[name]))]
 
 

@@ -11,8 +11,7 @@ import pytest
 
 from flows.caching import code
 from flows.caching.cache import Cache, stage_code
-from flows.network.assemble import network_stage
-from flows.network.model import checks_stage, solve_network_stage
+from flows.network.model import checks_stage, network_stage, solve_network_stage
 from flows.runtime.server import cache_folder
 from flows.tasks import matrices_stage, waste_stage
 from optim.plan import read_plan
@@ -70,7 +69,7 @@ def test_each_stage_of_a_network_follows_its_own_code(edit_code):
             if stage_code(stage) != old
         ]
 
-    assert changed_by("flows/network/model.py") == ["solve_network", "checks"]
+    assert changed_by("flows/network/model.py") == ["network", "solve_network", "checks"]
     assert changed_by("optim/network/_benders/cuts.py") == ["solve_network", "checks"]
     assert changed_by("flows/network/haulage.py") == ["network"]
     assert "waste" in changed_by("geo/tables/numbers.py")

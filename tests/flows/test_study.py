@@ -7,11 +7,8 @@ import sys
 import pytest
 
 from flows.caching.cache import Cache
-from flows.init.scaffold import write_study
 from flows.models import read_inputs
 from geo.provenance import Provenance
-from geo.regions import find_region
-from geo.sources import RawData
 from optim.errors import InputError
 from tests.world import MAINLAND_TONNES, STUDY, TOWNS, at, boundaries, problem_of
 
@@ -149,13 +146,13 @@ def test_an_agencys_own_table_by_names_and_in_kilograms(world, instance):
     assert demands(instance()) == pytest.approx({name: tonnes for _, name, *_, tonnes in TOWNS[:-1]})
 
 
-def test_init_proposes_a_priced_study_with_trips_and_a_cycle(world, instance):
-    write_study(RawData(world.raw), find_region("molise"), world.home / "new", 2023, "paper", None)
+def test_init_proposes_a_priced_study_with_trips_and_a_cycle(world, instance, cernita):
+    cernita("init", "molise", "new", "--year", 2023)
     built = instance(world.home / "new" / "study.toml")
     assert (built.has_prices, built.has_trips, built.days, built.rules.cost_weight) == (True, True, 1, 1)
     assert built.facilities[0].sizes[0].capacity * 365 == pytest.approx(10_000, rel=0.02)
     world.write_waste(factor=0.01)
-    write_study(RawData(world.raw), find_region("molise"), world.home / "small", 2023, "paper", None)
+    cernita("init", "molise", "small", "--year", 2023)
     assert read_inputs(world.home / "small" / "study.toml", world.home).study.collection.cycle_days == 14
 
 

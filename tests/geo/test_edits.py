@@ -10,6 +10,7 @@ import pyogrio
 import pytest
 import shapely
 
+from flows.migrations.geopackage import FIRST_RELEASE
 from geo.results.gis.geopackage import write_geopackage
 from geo.results.gis.user_edits import carry_over
 from tests.conftest import need
@@ -36,7 +37,7 @@ def run_again(fresh, old):
 
     def run():
         new = shutil.copyfile(fresh, old.with_name("new.gpkg"))
-        messages = carry_over(old, new)
+        messages = carry_over(old, new, FIRST_RELEASE)
         new.replace(old)
         return messages
 

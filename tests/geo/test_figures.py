@@ -203,12 +203,6 @@ def test_the_summary_fits_a_screen_and_leaves_long_lists_to_a_file(tmp_path):
     assert (tmp_path / "notes.txt").read_text(encoding="utf-8").count("no road") == 150
 
 
-def test_a_baseline_without_a_plan_says_why_in_a_days_tonnes():
-    results = planned(baseline=None, baseline_note="the open facilities take 18 t, demand is 1,200.6 t", language="it")
-    assert comparisons.against_baseline(results.decision).endswith("take 3.0 t, demand is 200.1 t (tonnes a day).")
-    assert "ricevere 3,0 t, a fronte di 200,1 t" in comparisons.against_baseline(results.decision, results.words)
-
-
 def test_a_cluster_that_often_overflows_is_warned_of():
     stress = Stress(draws=1, facilities=(), cluster_hold_chance={0: 0.69, 1: 0.96}, fill_spread=0, tour_spread=0)
     for days, when in ((1, "on 31% of days"), (6, "in 31% of 6-day periods")):

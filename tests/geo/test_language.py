@@ -16,7 +16,6 @@ from geo.results.headings import COLUMNS
 from geo.results.paper.sweeps import summarise
 from geo.translation.catalogue import messages_in_code, read_catalogue
 from geo.translation.language import Language, language_of
-from geo.translation.solver_text import say_stored
 from tests.geo.plans import mapped, planned
 
 ITALIAN = language_of("it")
@@ -51,7 +50,7 @@ def test_the_catalogue_does_not_depend_on_where_the_code_is():
 def test_the_shared_modules_import_no_instance_or_plan_type():
     script = (
         "import sys, geo.results.frames, geo.results.headings\n"
-        "from geo.translation import catalogue, language, phrases, solver_text, stored_text\n"
+        "from geo.translation import catalogue, language, phrases, solver_text\n"
         "assert not {'optim.instance', 'optim.plan'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)
@@ -67,19 +66,6 @@ def test_italian_numbers_dates_and_plurals():
     assert ITALIAN.plural("{count} facility", "{count} facilities", 15) == "15 impianti"
     with pytest.raises(BadFileError, match="choose en or it"):
         language_of("de")
-
-
-@pytest.mark.parametrize(
-    ("stored", "said"),
-    [
-        ("open f1 small, close f2", "apri f1 piccolo, chiudi f2"),
-        ("open f1 XL near f2", "apri f1 XL vicino a f2"),
-        ("not among the 1,200 selected", "non tra i 1.200 selezionati"),
-        ("a user's own {words}", "a user's own {words}"),
-    ],
-)
-def test_stored_text_is_translated(stored, said):
-    assert say_stored(None, stored, ITALIAN) == said
 
 
 def test_the_language_changes_what_people_read_and_nothing_else(tmp_path, monkeypatch):

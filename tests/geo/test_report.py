@@ -23,8 +23,9 @@ def named_report(tmp_path_factory):
         {"id": "x", "name": "Campagnano di Roma", "tonnes_per_year": 7, "reason": "no road link"},
         {"id": "", "name": "1 municipalities", "tonnes_per_year": 1463, "reason": "not among the 4 selected"},
     ]
-    settings = {"waste.region": "lazio", "waste.fraction": "paper"}
+    settings = {"waste.region": "lazio"}
     provenance = PROVENANCE.model_dump() | {"left_out": left_out, "tonnes_in": 2926, "settings": settings}
+    provenance["fraction"] = "paper"
     one_cluster = {
         "clusters": dict.fromkeys(["c0", "c1", "c2", "c3"], 0),
         "facilities": [site.replace(cluster=0) for site in planned().plan.facilities],

@@ -1,6 +1,5 @@
 """The solver's codes are worded in the reader's language and units. Only old files need regular expressions."""
 
-from pathlib import Path
 from string import Formatter
 
 import openpyxl
@@ -11,16 +10,14 @@ from geo.results.export import export
 from geo.results.maps.geometry import Backdrop
 from geo.results.paper.present import present
 from geo.results.paper.summary import summary
-from geo.results.paper.sweeps import Sweep, for_people, summarise
+from geo.results.paper.sweeps import Sweep, summarise
 from geo.results.paper.tables import PaperTables
 from geo.results.paper.wording import comparisons
 from geo.results.terminal import as_text
-from geo.translation import stored_text
 from geo.translation.language import language_of
 from geo.translation.solver_text import say, say_stored
 from optim.instance import read_instance
 from optim.messages import TEMPLATES, Message, tonnes
-from optim.plan import read_plan
 from optim.solve import solve
 from tests.geo.plans import planned
 from tests.instances import scattered, steps
@@ -72,20 +69,18 @@ def test_the_usual_sizes_are_translated_and_names_are_not():
     ],
 )
 def test_a_message_from_a_later_release_falls_back_to_its_stored_text(unknown):
-    assert say_stored(unknown, "close f1", ITALIAN, days=7) == "close f1"
+    assert say_stored(unknown, "close f1", ITALIAN) == "close f1"
     results = planned(baseline=None, baseline_note="its own text", baseline_reason=unknown, language="it")
     assert comparisons.against_baseline(results.decision, ITALIAN).endswith(": its own text.")
 
 
 @pytest.mark.parametrize("study", [None, "lazio", "lazio-all"])
-def test_results_written_today_are_worded_without_regular_expressions(study, monkeypatch, tmp_path):
+def test_results_written_today_are_translated_whole(study, tmp_path):
     provenance = study and read_instance(next(find_study(study).parent.glob("instance.json*"))).provenance
     provenance = provenance and provenance | {"districts": {}, "handed_over": []}
     instance = scattered(0).replace(days=7, provenance=provenance)
     plan = solve(instance, effort=steps(20_000), baseline={"f0": "small"})
     outcomes = [("0.80", instance, Message.of("infeasible", reason=TOO_SMALL)), ("1.00", instance, plan)]
-    for name in ("_patterns", "_MOVES", "_TONNES"):
-        monkeypatch.delattr(stored_text, name)
 
     sweep = Sweep.model_validate_json(summarise("capacity", instance, outcomes).model_dump_json())
     export(present(PaperTables(instance, plan, [sweep], language="it"), Backdrop()), tmp_path)
@@ -97,13 +92,3 @@ def test_results_written_today_are_worded_without_regular_expressions(study, mon
         assert all(said in text for said in ("prima soluzione", "2,14 t al giorno", "non realizzabile: gli impianti"))
         assert "the open facilities" not in text
         assert "first answer" not in text
-
-
-def test_the_text_of_the_first_release_is_still_translated():
-    folder = Path(__file__).parents[1] / "flows" / "released" / "version-1"
-    results = PaperTables(read_instance(folder / "instance.json"), read_plan(folder / "plan.json"), language="it")
-    stored = [*results.provenance.measured, *results.provenance.assumed, *results.iterations["move"]]
-    stored += [results.provenance.left_out[0].reason, *results.stress["if_lost"]]
-    assert [text for text in stored if results.say(text) == text] == []
-    sweep = summarise("capacity", results.instance, [("0.80", results.instance, f"infeasible: {TOO_SMALL}")])
-    assert for_people(sweep, ITALIAN)["status"][0].startswith("non realizzabile: gli impianti aperti")

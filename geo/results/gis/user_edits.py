@@ -10,17 +10,20 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from geo.backup import back_up
 
 _STYLES = "layer_styles"
 _RTREE_PARTS = ("_node", "_parent", "_rowid")  # SQLite keeps a spatial index in tables with these suffixes.
 _FIRST_CUSTOM_CRS = 100_000  # GDAL numbers the coordinate systems that have no EPSG code from here.
-# The first release stamped nothing, so its layers are recognised by their names and its styles by their first tag.
-_UNSTAMPED_LAYERS = (
-    "municipalities", "clusters", "flows", "routes", "stops", "clients", "depots", "facilities", "iterations", "run",
-)  # fmt: skip
-_UNSTAMPED_STYLE = '<qgis version="3.22.0" styleCategories="Symbology|Labeling"'
+
+
+class Unstamped(NamedTuple):
+    """What is Cernita's own in a file without stamps: these layers, and the styles that begin with this tag."""
+
+    layers: Sequence[str]
+    style_tag: str
 
 
 def _quoted(name: str) -> str:
@@ -55,7 +58,7 @@ def stamp_layers(geopackage: Path) -> None:
         database.executemany("INSERT INTO run (topic, key, value) VALUES ('checksum', ?, ?)", stamps)
 
 
-def carry_over(old: Path, new: Path) -> list[str]:
+def carry_over(old: Path, new: Path, unstamped: Unstamped) -> list[str]:
     """Copy the user's layers and styles from the `old` GeoPackage into the `new`, and return messages for the user.
 
     If anything cannot be carried over, a dated copy of `old` is saved beside it.
@@ -65,7 +68,7 @@ def carry_over(old: Path, new: Path) -> list[str]:
     try:
         with closing(sqlite3.connect(new, timeout=2, isolation_level=None)) as database:
             database.execute("ATTACH ? AS old", [str(old)])
-            merge = _Merge(database)
+            merge = _Merge(database, unstamped)
             database.execute("BEGIN")
             merge.copy_layers()
             restyled = merge.copy_styles()
@@ -111,15 +114,16 @@ class _Merge:
     file may already have layers of the user's, which were `carried` over from a later GeoPackage.
     """
 
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, unstamped: Unstamped) -> None:
         self.database = database
+        self._unstamped = unstamped
         self.old_names, self.new_names = (
             {name.lower() for name in _first_column(database, f"SELECT name FROM {schema}.sqlite_master")}
             for schema in ("old", "main")
         )
         stamps = "SELECT key, value FROM old.run WHERE topic = 'checksum'"
         self.stamps = dict(database.execute(stamps)) if "run" in self.old_names else {}
-        self.earlier_layers = {*(self.stamps or _UNSTAMPED_LAYERS), _STYLES}
+        self.earlier_layers = {*(self.stamps or unstamped.layers), _STYLES}
         self.replaced = {*self.earlier_layers, *_first_column(database, "SELECT table_name FROM main.gpkg_contents")}
         own_layers = _first_column(database, "SELECT key FROM main.run WHERE topic = 'checksum'")
         self.carried = self.replaced - self.earlier_layers - set(own_layers)
@@ -201,8 +205,8 @@ class _Merge:
         carried = {(layer, name): qml for layer, name, qml, stamp in present if stamp != style_stamp(str(qml))}
         restyled = []
         for row, layer, name, qml, description, is_default in self.database.execute(styles).fetchall():
-            is_of_first_release = not self.stamps and not description and str(qml).startswith(_UNSTAMPED_STYLE)
-            if is_of_first_release or description == style_stamp(str(qml)):
+            is_unstamped = not self.stamps and not description and str(qml).startswith(self._unstamped.style_tag)
+            if is_unstamped or description == style_stamp(str(qml)):
                 continue
             if (layer, name) in carried:
                 if carried[layer, name] != qml:

@@ -253,8 +253,3 @@ def sweep_files(folder: Path, instance: Instance) -> dict[Path, Sweep]:
         if sweep.instance == instance.digest:
             found[sweep.kind] = path, sweep
     return dict(found[kind] for kind in sorted(found))
-
-
-def find_sweeps(folder: Path, instance: Instance) -> list[Sweep]:
-    """Return the sweeps of `sweep_files`."""
-    return list(sweep_files(folder, instance).values())

@@ -55,7 +55,7 @@ class TranslatedPlan(Tables):
         """Return in English whether the other facilities can replace this one, and if not, why."""
         if not risk.loss_note:
             return _REPLACEABLE
-        return say_stored(risk.loss_reason, risk.loss_note, ENGLISH, self.instance.days)
+        return say_stored(risk.loss_reason, risk.loss_note, ENGLISH)
 
     def _translators(self) -> dict[str, Callable[[str], str]]:
         _ = self.words

@@ -134,7 +134,7 @@ def against_baseline(decision: Decision, _: Language = ENGLISH) -> str | None:
     if baseline is None:
         if not plan.baseline_note:
             return None
-        reason = say_stored(plan.baseline_reason, plan.baseline_note, _, decision.calendar.days)
+        reason = say_stored(plan.baseline_reason, plan.baseline_note, _)
         return _("The baseline has no plan to compare with: {reason}.", reason=reason)
     if baseline.layout == plan.layout:
         return _("The plan keeps the baseline's facilities as they are.")

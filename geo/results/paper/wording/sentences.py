@@ -123,7 +123,7 @@ def what_is_minimised(decision: Decision, _: Language) -> str:
 
 
 def sharing_method(_: Language) -> str:
-    """Return an explanation of how `metrics.client_shares` attributes costs and emissions."""
+    """Return an explanation of how `client_shares` attributes costs and emissions."""
     return _(
         "The plants' costs and emissions are shared by tonnes, so every town bears the same for a tonne. The trucks' "
         "are shared by tonnes times the minutes of a round trip to the town's plant, with loading and unloading. "

@@ -1,4 +1,4 @@
-"""Brings the studies of earlier releases up to date. No other module looks at a study's version."""
+"""Brings the studies of earlier releases up to date."""
 
 from typing import Any
 
