@@ -1,8 +1,8 @@
 """Plans where to build waste sorting facilities, how large, and for which municipalities.
 
 `run` takes a study from its sources to its results. `solve` and `route` work on an instance, in memory.
-`solve_network` plans a network over several years. Wrong input and failed solves raise a `CernitaError`. Progress is
-logged to the logger "cernita".
+`solve_network` plans a network over several years, and a `NetworkSession` answers what-ifs about one. Wrong input and
+failed solves raise a `CernitaError`. Progress is logged to the logger "cernita".
 
 This package only gathers the public names. `_studies` has `run` and `sweep`, `_solving` has `solve`, `route` and
 `check`, `_network` has the network model's calls, and `_results` has `Results`, `read_results` and `report`. Each
@@ -25,7 +25,7 @@ Example:
 
 from importlib.metadata import version as _version
 
-from cernita._network import check_network, solve_network
+from cernita._network import NetworkSession, check_network, solve_network
 from cernita._results import NetworkResults, Results, read_results, report
 from cernita._solving import check, route, solve
 from cernita._studies import run, sweep
@@ -42,8 +42,8 @@ __version__ = _version("cernita")
 
 __all__ = [
     "BadFileError", "BrokenPlanError", "CernitaError", "InfeasibleError", "InputError", "Instance", "Network",
-    "NetworkPlan", "NetworkResults", "NoPlanFoundError", "Plan", "Results", "RoutingServerError", "SourceError",
-    "check", "check_network", "read_instance", "read_network", "read_network_plan", "read_plan", "read_results",
-    "report", "route", "run", "solve", "solve_network", "sweep", "write_instance", "write_network",
+    "NetworkPlan", "NetworkResults", "NetworkSession", "NoPlanFoundError", "Plan", "Results", "RoutingServerError",
+    "SourceError", "check", "check_network", "read_instance", "read_network", "read_network_plan", "read_plan",
+    "read_results", "report", "route", "run", "solve", "solve_network", "sweep", "write_instance", "write_network",
     "write_network_plan", "write_plan",
 ]  # fmt: skip

@@ -20,6 +20,7 @@ def solve_network(
     gap: Gap = NETWORK_GAP,
     *,
     start: NetworkPlan | None = None,
+    builds: NetworkPlan | None = None,
     workers: Workers | None = None,
 ) -> NetworkPlan:
     """Choose which units to build and when, and where each client's waste goes.
@@ -29,14 +30,15 @@ def solve_network(
         time_limit: The most seconds for the whole solve, including the alternatives.
         gap: The search stops once it is proven that no plan is better by more than this share.
         start: An earlier plan, perhaps of a slightly different network, whose builds are the starting point.
+        builds: A plan whose builds and closures are kept, so that only the flows are chosen. There is then no bound.
         workers: The number of threads; by default one for each core. It does not affect a plan that the gap stops.
 
     Returns:
         A plan that has passed the checker, with its bound, its alternatives and the value of more capacity.
 
     Raises:
-        InputError: An argument is wrong.
-        InfeasibleError: No plan serves all the waste. The message gives the year, fraction, area and tonnes.
+        InputError: An argument is wrong, or the network does not allow the `builds`.
+        InfeasibleError: No plan obeys every rule. The message gives the rule, the year, the fraction and the tonnes.
         NoPlanFoundError: The time ran out before any plan was found.
 
     Example:
@@ -49,7 +51,54 @@ def solve_network(
     """
     from optim.network.solve import solve_network as solve
 
-    return solve(network, effort=Effort(time_limit), gap=gap, start=start, workers=workers)
+    return solve(network, effort=Effort(time_limit), gap=gap, start=start, builds=builds, workers=workers)
+
+
+class NetworkSession:
+    """A series of solves that learn from each other, for what-ifs. Use one session on one thread at a time.
+
+    Each solve starts from the session's earlier plans, and from the prices behind its last cuts.
+
+    Args:
+        network: The problem that `solve` takes by default.
+        workers: As for `solve_network`.
+
+    Raises:
+        InputError: An argument is wrong.
+
+    Example:
+        >>> import cernita
+        >>> session = cernita.NetworkSession(network)
+        >>> session.solve(time_limit=30).builds
+        (Build(site='west', unit='large', year=2030),)
+        >>> session.solve(network.without_new_units("west"), time_limit=2).builds
+        (Build(site='east', unit='large', year=2030),)
+    """
+
+    @checked
+    def __init__(self, network: Network, *, workers: Workers | None = None) -> None:
+        from optim.network.solve import Memory
+
+        self.network = network
+        self._workers = workers
+        self._memory = Memory()
+
+    @checked
+    def solve(
+        self,
+        network: Network | None = None,
+        time_limit: Annotated[float, Field(gt=0)] = NETWORK_SECONDS,
+        gap: Gap = NETWORK_GAP,
+        *,
+        builds: NetworkPlan | None = None,
+    ) -> NetworkPlan:
+        """Do as `solve_network` does, for a changed network or else for the session's own.
+
+        Another call for the same network goes on with the same search, and so improves its plan and its bound.
+        """
+        from optim.network.solve import solve_with
+
+        return solve_with(self._memory, network or self.network, Effort(time_limit), gap, builds, self._workers)
 
 
 @checked

@@ -3,14 +3,18 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flows.runtime.logs import import_prefect
 from geo.servers.http import patiently
 from geo.servers.process import running
 
-_COMPILE = "import gc; gc.disable(); from optim.compile import compile_kernels; compile_kernels({routing_only})"
+if TYPE_CHECKING:
+    from optim.compile import Use
+
+_COMPILE = "import gc; gc.disable(); from optim.compile import compile_kernels; compile_kernels(*{uses!r})"
 
 
 class HeadStart(contextlib.ExitStack):
@@ -20,10 +24,10 @@ class HeadStart(contextlib.ExitStack):
     that process, and compiles them itself if the process has failed.
     """
 
-    def __init__(self, solves_here: bool, routing_only: bool) -> None:
+    def __init__(self, solves_here: bool, uses: Sequence["Use"]) -> None:
         super().__init__()
         self._solves_here = solves_here
-        self._routing_only = routing_only
+        self._uses = uses
         self._has_started = False
 
     def download(self, name: str, attempt: Callable[[], None]) -> None:
@@ -40,8 +44,8 @@ class HeadStart(contextlib.ExitStack):
         if self._solves_here:
             from optim.compile import are_cached, compile_kernels
 
-            if are_cached(self._routing_only):
-                compile_kernels(self._routing_only)
+            if are_cached(*self._uses):
+                compile_kernels(*self._uses)
 
     def _start_compiling(self) -> None:
         if self._has_started or not self._solves_here:
@@ -49,6 +53,6 @@ class HeadStart(contextlib.ExitStack):
         from optim.compile import are_cached, has_cache
 
         self._has_started = True
-        if has_cache() and not are_cached(self._routing_only):
-            command = [sys.executable, "-P", "-c", _COMPILE.format(routing_only=self._routing_only)]
+        if has_cache() and not are_cached(*self._uses):
+            command = [sys.executable, "-P", "-c", _COMPILE.format(uses=list(self._uses))]
             self.enter_context(running(command, Path(os.devnull), {"PYTHONPATH": os.pathsep.join(sys.path)}))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
 from flows.head_start import HeadStart
-from flows.models import FORMATS, only_routes, read_inputs
+from flows.models import FORMATS, KERNEL_USES, read_inputs
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunRequest, Snapshot
 from flows.runtime.server import has_callers_server, prefect_server
@@ -63,8 +63,8 @@ def run(
         )
         for inputs, folder in zip(all_inputs, folders, strict=True)
     ]
-    routing_only = all(only_routes(inputs.study) for inputs in all_inputs)
-    with contextlib.ExitStack() as stack, HeadStart(dask is None, routing_only) as head_start:
+    uses = [use for inputs in all_inputs for use in KERNEL_USES[inputs.study.model]]
+    with contextlib.ExitStack() as stack, HeadStart(dask is None, uses) as head_start:
         for request in requests:
             stack.enter_context(exclusive(request.out))
             request.inputs.retry_downloads_with(head_start.download)

@@ -18,10 +18,12 @@ from optim.files import format_of
 
 if TYPE_CHECKING:
     from flows.run import Model
+    from optim.compile import Use
 
 _STUDIES: dict[str, type[Study]] = {"paper": PaperStudy, "network": NetworkStudy}
 _INPUTS: dict[str, type[Inputs]] = {"paper": PaperInputs, "network": NetworkInputs}
 FORMATS: dict[str, AnyFormat] = {"paper": paper_folder.FORMAT, "network": network_folder.FORMAT}
+KERNEL_USES: dict[str, list["Use"]] = {"paper": ["layouts"], "network": ["networks", "routes"]}
 
 
 def read_inputs(path: Path, home: Path) -> Inputs:
@@ -34,11 +36,6 @@ def model_of(study: Study) -> "Model[Any, Any, Any]":
     """Return the steps of a study's model. They are imported only now, because they need Prefect."""
     model: Model[Any, Any, Any] = import_module(f"flows.{study.model}.model").MODEL
     return model
-
-
-def only_routes(study: Study) -> bool:
-    """Return whether a study needs no compiled code but the routing search."""
-    return study.model == "network"
 
 
 def format_of_plan(path: Path) -> AnyFormat:

@@ -15,7 +15,7 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# Kernels work only on arrays that Python allocates, so they do not need Numba's runtime. With it, every call would
+# Most kernels work only on arrays that Python allocates, so they do not need Numba's runtime. With it, every call would
 # count references to each array of the state, which costs more than the kernels' own work.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from optim\.([\w.]+) import", re.MULTILINE)
@@ -57,8 +57,8 @@ class _InnerCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(func)
 
 
-def _compiled[F: Callable[..., Any]](function: F, forceinline: bool) -> F:
-    options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline, **_OPTIONS}
+def _compiled[F: Callable[..., Any]](function: F, **changes: Any) -> F:
+    options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS, **changes}
     return cast(F, _WideningDispatcher(function, targetoptions=options, pipeline_class=_InnerCompiler))
 
 
@@ -72,6 +72,16 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, forceinline=True)
 
 
+def vectorised[F: Callable[..., Any]](function: F) -> F:
+    """Compile a kernel whose sums may be reordered, so that its loops can use the processor's vector instructions."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def allocating[F: Callable[..., Any]](function: F) -> F:
+    """Compile a kernel that makes arrays. Only an `allocating_entry`, or another such kernel, may call it."""
+    return _compiled(function, _nrt=True)
+
+
 @cache
 def _sources(path: Path) -> set[Path]:
     """Return a module's file and those of all the modules of `optim` that it imports, directly or not."""
@@ -80,16 +90,21 @@ def _sources(path: Path) -> set[Path]:
     return {path}.union(*map(_sources, files))
 
 
-def entry[F: Callable[..., Any]](function: F) -> F:
+def entry[F: Callable[..., Any]](function: F, **changes: Any) -> F:
     """Compile a kernel that Python calls, and cache it on disk."""
     # Numba notices changes to the function's own file only. The digest in the name covers the kernels that it calls.
     sources = sorted(path.read_bytes() for path in _sources(Path(function.__code__.co_filename)))
     function.__qualname__ += "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:12]
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS | changes)(function))
     except RuntimeError:  # Numba can write neither beside the source nor in the user's home, as in many containers.
         numba.config.CACHE_DIR = _private_temporary_folder()
-        return cast(F, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS | changes)(function))
+
+
+def allocating_entry[F: Callable[..., Any]](function: F) -> F:
+    """Compile an entry that makes arrays."""
+    return entry(function, _nrt=True)
 
 
 def cache_folder(entry: Any) -> Path | None:

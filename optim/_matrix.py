@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 from optim._arrays import Floats
 
 
-def _as_matrix(rows: Any, is_square: bool) -> Floats:
+def as_matrix(rows: Any, is_square: bool) -> Floats:
     """Return a list of rows as an array, or raise ValueError with the place of the first fault."""
     if not isinstance(rows, list | np.ndarray):
         raise ValueError("must be a list of rows")
@@ -34,24 +34,19 @@ def _as_matrix(rows: Any, is_square: bool) -> Floats:
     return matrix
 
 
-def _as_rows(matrix: Floats) -> Any:
+def as_rows(matrix: Floats) -> Any:
     """Return a matrix as a list of rows, with None for each infinite cell."""
     if np.isinf(matrix).any():
         matrix = np.where(np.isinf(matrix), np.array(None), matrix)
     return matrix.tolist()
 
 
-def read_only(matrix: Floats) -> Floats:
+def read_only[A: NDArray[Any]](matrix: A) -> A:
     """Return the matrix, locked so that no edit can make a digest or derived data stale."""
     matrix.flags.writeable = False
     return matrix
 
 
 Matrix = Annotated[
-    NDArray[np.float64], PlainValidator(lambda rows: _as_matrix(rows, is_square=True)), PlainSerializer(_as_rows)
-]
-Rectangle = Annotated[
-    NDArray[np.float64],
-    PlainValidator(lambda rows: read_only(_as_matrix(rows, is_square=False))),
-    PlainSerializer(_as_rows),
+    NDArray[np.float64], PlainValidator(lambda rows: as_matrix(rows, is_square=True)), PlainSerializer(as_rows)
 ]

@@ -36,6 +36,8 @@ def checked[**P, R](function: Callable[P, R]) -> Callable[P, R]:
         except TypeError as error:
             raise ArgumentError(f"{function.__name__}: {error}") from None
         for name, value in bound.arguments.items():
+            if name == "self":
+                continue
             bound.arguments[name] = _converted(name, value, signature.parameters[name].annotation)
         return function(*bound.args, **bound.kwargs)
 

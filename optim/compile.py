@@ -1,32 +1,32 @@
 """Compiles the kernels before they are used, so that compilation does not count against a time limit."""
 
-import contextlib
-import logging
-import time
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from filelock import FileLock
 
-from optim import progress
 from optim._bound.warm_up import KERNELS, use_bound_kernels
 from optim._jit import cache_folder, is_cached
 from optim._layout.evaluation.kernels import fit_sizes, score_layouts
 from optim._layout.evaluation.sizing import Sizer
 from optim._layout.search.endings import estimate_endings
 from optim._layout.search.surrogate import Surrogate
+from optim._loading import load
 from optim._routing.plans import search_routing
 from optim._search.anneal import anneal, begin
 from optim.effort import Effort
 from optim.instance import Instance
+from optim.network._benders import warm_up
 from optim.parameters import Parameters
 from optim.threads import StoppedEarly, on_own_thread
 
-log = logging.getLogger("cernita")
+type Use = Literal["routes", "layouts", "networks"]
+"""What kernels are for. Those for layouts include the bounds and the routes."""
 
-_ROUTING_KERNELS: tuple[Any, ...] = (anneal, begin)
-_ALL_KERNELS: tuple[Any, ...] = (*_ROUTING_KERNELS, fit_sizes, score_layouts, *KERNELS)
+_KERNELS: dict[Use, tuple[Any, ...]] = {
+    "routes": (anneal, begin),
+    "layouts": (anneal, begin, fit_sizes, score_layouts, *KERNELS),
+    "networks": warm_up.KERNELS,
+}
 _USUAL_SECONDS = 50
 
 
@@ -35,47 +35,26 @@ def has_cache() -> bool:
     return cache_folder(anneal) is not None
 
 
-def are_cached(routing_only: bool = False) -> bool:
+def are_cached(*uses: Use) -> bool:
     """Return whether `compile_kernels` would only have to load the kernels."""
-    return all(map(is_cached, _kernels(routing_only)))
+    return all(is_cached(kernel) for use in uses for kernel in _KERNELS[use])
 
 
-def compile_kernels(routing_only: bool = False) -> float:
-    """Load the kernels from Numba's cache or compile them, and return the seconds taken if any were not in the cache.
+def compile_kernels(*uses: Use) -> float:
+    """Load or compile the kernels for some uses, or for all, and return the seconds spent on compiling."""
+    return sum(warm_up.load_kernels() if use == "networks" else _load(use) for use in uses or ("layouts", "networks"))
 
-    With `routing_only`, those that choose layouts and prove bounds are left out.
-    """
-    if all(kernel.signatures for kernel in _kernels(routing_only)):
-        return 0.0
-    began = time.monotonic()
-    misses = _cache_misses()
-    was_cached = are_cached(routing_only)
+
+def _load(use: Use) -> float:
     effort = Effort(iterations=2)
-    with contextlib.nullcontext() if was_cached else _compiling():
-        try:
-            on_own_thread(lambda: _use_each_kernel(effort, routing_only), effort)
-        except StoppedEarly:
-            raise KeyboardInterrupt from None
-    return 0.0 if was_cached and _cache_misses() == misses else time.monotonic() - began
 
+    def use_each() -> None:
+        on_own_thread(lambda: _use_each_kernel(effort, routing_only=use == "routes"), effort)
 
-def _kernels(routing_only: bool) -> tuple[Any, ...]:
-    return _ROUTING_KERNELS if routing_only else _ALL_KERNELS
-
-
-def _cache_misses() -> int:
-    return sum(kernel.stats.cache_misses.total() for kernel in _ALL_KERNELS)
-
-
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """Announce a compilation, and wait for any other process that is compiling, since its work can be reused."""
-    log.info("compile: the search is compiled once, before its first use")
-    folder = cache_folder(anneal)
-    with progress.step("compile"):
-        progress.expect(_USUAL_SECONDS)
-        with FileLock(folder / "compile.lock") if folder else contextlib.nullcontext():
-            yield
+    try:
+        return load(_KERNELS[use], use_each, _USUAL_SECONDS)
+    except StoppedEarly:
+        raise KeyboardInterrupt from None
 
 
 def _use_each_kernel(effort: Effort, routing_only: bool) -> None:

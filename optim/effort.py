@@ -79,6 +79,10 @@ class Effort:
     def is_spent(self) -> bool:
         return self.seconds_left <= 0 or self._iterations < 1
 
+    def extend(self, seconds: float) -> None:
+        """Put the deadline off, for time that should not count."""
+        self._deadline += seconds
+
     def take(self, share: float, iterations: float = math.inf) -> "Effort":
         """Return the effort for one step: a share of what is left, with at most `iterations`.
 

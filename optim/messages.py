@@ -98,21 +98,36 @@ TEMPLATES = {
     "no_plan_found_for_layout": "no plan was found in the time for this layout",
     "not_tried": "not tried in the time",
     # Proofs that a network has no plan
-    "waste_unserved": "no plan serves all the waste, {cause}. At best, this is left: {shortfalls:; }",
-    "shortfall": "{amount:,.9g} t a year of {fraction} from {origin} in {period}",
+    "waste_unserved": "no plan obeys every rule, because {causes:, and because }. At best: {shortfalls:; }",
+    "waste_unexplained": "no plan obeys every rule. Allow more time to learn why",
+    "shortfall": "{amount:,.9g} t a year of {fraction} from {origin} are left in {period}",
+    "lack": "{unit} lacks {amount:,.9g} t a year of {fraction} in {period}",
     "years": "{first} to {last}",
     "named_period": "{years} ({name})",
-    "from_area": "area {area}",
+    "from_area": "area {name}",
+    "from_site": "the site {name}",
     "from_no_area": "the clients without an area",
     "more_shortfalls": "and {count} more",
-    "cause_no_destination": "because no unit that takes it is open and within reach of {clients}",
-    "cause_capacity": "because the units within reach are too small, even if all are built",
+    "cause_no_leg": "no haul is allowed from {clients}",
+    "cause_no_destination": "no unit that takes it is open and within reach of some {fractions: or }",
+    "cause_capacity": "the units within reach are too small, even if all are built",
+    "cause_given_capacity": "the units within reach are too small",
     "cause_leaving": (
-        "because too much would have to leave its area: max_leaving holds in each season and scenario, "
+        "too much would have to leave its area: max_leaving holds in each season and scenario, "
         "and not only for the whole year"
     ),
-    "cause_max_new": "because the sites may not have enough new units (max_new)",
-    "cause_budget": "within the budget of {budget:,.0f} and the limits on new units",
+    "cause_max_new": "the sites may not have enough new units (max_new)",
+    "cause_build_by": "of the builds that are required (build_by)",
+    "cause_budget": "the budget of {budget:,.0f} is too small",
+    "cause_volume": "the remaining volumes run out (volume)",
+    "cause_min_intake": "a unit cannot get its least intake (min_intake)",
+    "cause_limit": "of the limit named {name}",
+    "cannot_build_by": "{site} must get a new unit by {year} (build_by), but none can be built there by then",
+    "required_over_budget": "the required builds (build_by) cost at least {cost:,.0f}, and the budget is {budget:,.0f}",
+    "clients_not_whole": (
+        "there are plans that divide clients, but none in which each client of at most {tonnes:,.9g} t "
+        "has one site (split_above)"
+    ),
     "no_network_plan_found": "no plan was found in the time, though one may exist: allow more time",
     # The outcome of a sweep's scenario
     "infeasible": "infeasible: {reason}",

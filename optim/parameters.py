@@ -212,30 +212,35 @@ class NetworkParameters(_Group):
     # If the gap is not reached, the search for the plan ends after this share, and the alternatives begin.
     search_share: RequiredShare = 0.75
     # The alternatives end after this share. The rest is for the flows and the values of capacity.
-    alternatives_share: RequiredShare = 0.96
+    alternatives_share: RequiredShare = 0.88
+    # Both are multiplied by this if clients must be whole, since that takes an integer program for each plan.
+    whole_clients_factor: RequiredShare = 0.6
 
     # The root gets rounds of cuts until its relaxation is solved to this relative tolerance, but at most so many.
-    root_tolerance: float = Field(1e-3, gt=0)
-    root_rounds: int = Field(300, ge=1)
-    first_rounds: int = Field(12, ge=1)  # before a first plan is made, in case the time is short
-    node_rounds: int = Field(3, ge=1)
+    root_tolerance: float = Field(2e-4, gt=0)
+    root_rounds: int = Field(3000, ge=1)
+    # For another node, the tolerance is a share of what its bound still lacks.
+    node_tolerance: float = Field(0.3, gt=0)
+    node_rounds: int = Field(6, ge=1)
+    # A cut is dropped once it has been loose in so many solves, at the root and at another node.
+    root_idle_solves: int = Field(10, ge=0)
+    idle_solves: int = Field(3, ge=0)
     # Cuts are made this far along the way from the best point so far to the master's solution. 1 is Kelley's method.
-    step: RequiredShare = 0.5
-    # Units of each kind are counted, and the counts are branched on.
-    has_counts: bool = True
-    # Strong branching tries this many variables, besides those that it has never tried.
-    strong_candidates: int = Field(6, ge=1)
+    step: RequiredShare = 0.3
+    trace: OptionalShare = 0.01  # A unit that is less open there, and that the solution lacks, is left out.
+    # Strong branching tries so many of the counts that it knows, and so many that it has never tried.
+    strong_candidates: int = Field(3, ge=1)
+    new_candidates: int = Field(10, ge=1)
 
-    # The master's solution is rounded to a plan at the root, and again after every so many nodes.
-    rounding_interval: int = Field(20, ge=1)
-    # If the gap is proven with fewer of the periods' linear programs than this, the search goes on up to this number.
-    # Periods that are solved in one batch count as one.
-    least_programs: int = Field(600, ge=0)
-    # The local search ends after so many moves in a row that do not improve the plan. 0 switches it off.
+    # Work is an estimate of seconds on one core, which is the same on every run.
+    round_work: Positive = 0.04  # for each lane, before they share their results
+    heuristic_share: OptionalShare = 0.1  # of the work, once the heuristics have stopped finding plans
+    # After its proof, the search goes on for this share of its work, and until it has done the least work.
+    finishing_share: float = Field(0.3, ge=0)
+    least_work: float = Field(2, ge=0)
+    alternatives_work: float = Field(0.5, ge=0)  # for all of them, as a share of the plan's
+    # A descent ends after so many neighbours in a row that are no better. 0 switches it off.
     patience: int = Field(60, ge=0)
-    # Each alternative gets this much patience, and this many nodes for its bound.
-    alternative_patience: int = Field(20, ge=0)
-    alternative_nodes: int = Field(10, ge=0)
 
 
 class Parameters(_Group):

@@ -74,7 +74,7 @@ def tiny_network(seed, penalty=999_999):
             for place in clients + sites
         ]
         if draw.random() < 0.3:
-            cost[0] = cost[len(clients) - 1]  # The solver merges such clients.
+            cost[0] = cost[len(clients) - 1]  # Such clients tie everywhere.
         emissions = [[draw.randint(0, 9) for _ in sites] for _ in cost]
         return {"cost": cost, "emissions": emissions} if draw.random() < 0.5 else {"cost": cost}
 
@@ -87,6 +87,65 @@ def tiny_network(seed, penalty=999_999):
         "haul": {fraction: haul() for fraction in fractions},
         "rules": {"budget": draw.choice([None, None, 0, 6, 12]), "carbon_price": draw.choice([0, 0.25, 2])},
     }
+
+
+def tiny_chain(seed):
+    """Return a tiny network that may also use each rule of version 2, apart from whole clients."""
+    network = tiny_network(seed, penalty=90) | {"version": 2}
+    draw = random.Random(f"chain {seed}")
+    periods, sites, haul = network["periods"], network["sites"], network["haul"]
+    scale = max([1e-2, *(t for client in network["clients"] for row in client["tonnes"].values() for t in row)]) / 20
+    for period in periods:
+        period |= {"years": draw.choice([0, 1, 1, 2.5, 4]), "scenario": draw.choice([None, None, "low", "high"])}
+    for name in ("fuel", "ash")[: draw.randint(0, 2)]:
+        places = len(network["clients"]) + len(sites)
+        haul[name] = {"cost": [[draw.choice([None, *range(12)]) for _ in sites] for _ in range(places)]}
+    chain = list(haul)
+    for site in sites:
+        existing = [unit["name"] for unit in site["units"] if unit["existing"]]
+        site["build_by"] = draw.choice([None] * 14 + [2030, 2040])
+        for unit in site["units"]:
+            unit["type"] = draw.choice([None, "landfill", "burner"])
+            price = 90 if site["id"] == "export" else draw.randint(-8, 25)
+            unit["accepts"] |= {name: price for name in chain if name in ("fuel", "ash") and draw.random() < 0.8}
+            if site["id"] == "export":
+                continue
+            unit["volume"] = draw.choice([None, None, None, scale * draw.choice([0, 15, 40, 100])])
+            unit["min_intake"] = draw.choice([0] * 5 + [scale * draw.choice([1, 5, 15])])
+            if unit["existing"]:
+                unit["may_close"] = draw.random() < 0.6
+            elif existing and draw.random() < 0.6:
+                unit["replaces"] = draw.choice(existing)
+            if site["kind"] != "transfer":
+                unit["yields"] = {
+                    name: {
+                        out: draw.choice([0, 0.1, 0.3]) for out in chain[chain.index(name) + 1 :] if draw.random() < 0.6
+                    }
+                    for name in unit["accepts"]
+                }
+    filters = {"fractions": chain, "types": ["landfill", "burner"], "leaving": ["north", "south"]}
+    network["limits"] = [
+        {"name": f"limit {number}", "max": [draw.choice([None, 0, 8 * scale, 25 * scale]) for _ in periods]}
+        | {
+            key: draw.sample(names, draw.randint(1, min(2, len(names))))
+            for key, names in filters.items()
+            if draw.random() < 0.7
+        }
+        for number in range(draw.choice([0, 1, 1, 2]))
+    ]
+    for name in (name for name in chain if draw.random() < 0.5):
+        legs = [(i, j) for i, row in enumerate(haul[name]["cost"]) for j, cost in enumerate(row) if cost is not None]
+        draw.shuffle(legs)
+        haul[name] = {key: [matrix[i][j] for i, j in legs] for key, matrix in haul[name].items()}
+        haul[name] |= {"from": [i for i, _ in legs], "to": [j for _, j in legs]}
+    return network
+
+
+def with_whole_clients(seed):
+    network = tiny_chain(seed)
+    tonnes = [t for client in network["clients"] for row in client["tonnes"].values() for t in row]
+    network["rules"]["split_above"] = random.Random(seed).choice([0, 1e9, 1e9, *tonnes])
+    return network
 
 
 def with_one_huge_price(seed):

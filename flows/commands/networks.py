@@ -25,6 +25,10 @@ def network(
     time_limit: options.TimeLimit = NETWORK_SECONDS,
     gap: Annotated[float, typer.Option(callback=_share, help="Stop at this proven gap: 0.005 is 0.5%.")] = NETWORK_GAP,
     start: options.Start = None,
+    builds: Annotated[
+        Path | None,
+        typer.Option(metavar="PLAN", help="Keep this plan's builds and closures, and choose only the flows."),
+    ] = None,
     workers: options.Workers = None,
     language: options.Language = None,
     context: typer.Context = options.NO_CONTEXT,
@@ -37,11 +41,11 @@ def network(
     from flows.outputs.publish import exclusive, require_outside_results
     from geo.results.terminal import as_text
     from optim.network.model import read_network
-    from optim.network.plan import read_network_plan
+    from optim.network.plan import read_proposal
     from optim.network.solve import solve_network
 
     problem = read_network(file)
-    earlier = read_network_plan(start) if start else None
+    earlier, given = (read_proposal(path) if path else None for path in (start, builds))
     seconds = less_export(time_limit or NETWORK_SECONDS, problem)
     with exclusive(out):
         # Another network of the user's must keep its name, so the plan is then written alone.
@@ -51,7 +55,9 @@ def network(
         effort = effort_left(seconds - min(_RESERVED_SECONDS, seconds / 4))
         parameters = parameters_of(context)
         with progress.step("network"):
-            plan = solve_network(problem, effort=effort, gap=gap, start=earlier, workers=workers, parameters=parameters)
+            plan = solve_network(
+                problem, effort=effort, gap=gap, start=earlier, builds=given, workers=workers, parameters=parameters
+            )
         if is_alone:
             with updating(out, [FORMAT.plan_file]) as new:
                 FORMAT.write_plan(problem, plan, new / FORMAT.plan_file)

@@ -45,7 +45,7 @@ def catchments(
             if site.kind != "outlet" and (tonnes := sent.get((fraction, site.id))):
                 folder = f"{fraction}-{label.replace(' ', '_')}"
                 instance = _instance(study, network, fraction, site, dict(sorted(tonnes.items())), matrices)
-                estimate = sum(amount * float(haul.cost[row, column]) for row, amount in tonnes.items())
+                estimate = sum(amount * haul.leg(row, column)[0] for row, amount in tonnes.items())
                 yield Catchment(folder, site.id, fraction, instance, estimate)
 
 

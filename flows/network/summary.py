@@ -14,7 +14,7 @@ _MAX_CAPACITY_VALUES = 5
 def network_summary(network: Network, plan: NetworkPlan) -> list[Block]:
     """Return the builds, each period's figures, the alternatives and the proof."""
     audit = PlanAudit(network, plan)
-    tables = *_periods(audit), *_alternatives(audit), *_capacity_values(audit)
+    tables = *_closures(audit), *_periods(audit), *_alternatives(audit), *_capacity_values(audit)
     return [*_builds(audit), *(block for table in tables for block in ("", table)), "", *_proof(plan)]
 
 
@@ -33,6 +33,13 @@ def _builds(audit: PlanAudit) -> Iterator[Block]:
     yield Table(rows, text_columns=3)
 
 
+def _closures(audit: PlanAudit) -> Iterator[Block]:
+    closures = audit.plan.closed_units(audit.network)
+    if closures:
+        rows = [(str(closure.year), audit.sites[closure.site].label, closure.unit) for closure in closures]
+        yield Table([("Closes in", "Site", "Unit"), *rows], text_columns=3)
+
+
 def _periods(audit: PlanAudit) -> Iterator[Block]:
     rows = [("Period", "t a year", "EUR a year", "EUR a tonne", "t CO2e a year")]
     for number, period in enumerate(audit.network.periods):
@@ -44,7 +51,7 @@ def _periods(audit: PlanAudit) -> Iterator[Block]:
 
 
 def _alternatives(audit: PlanAudit) -> Iterator[Block]:
-    if audit.plan.builds:
+    if audit.plan.builds and audit.plan.alternatives:
         rows = [("Alternative", "Costs more by, EUR", "Proven gap")]
         for alternative in audit.plan.alternatives:
             site = alternative.without
@@ -73,7 +80,10 @@ def _capacity_values(audit: PlanAudit) -> Iterator[Block]:
 
 def _proof(plan: NetworkPlan) -> Iterator[str]:
     yield f"The objective is EUR {plan.objective:,.0f}: all years, discounted, with carbon priced."
-    yield f"It is proven that no plan is below EUR {plan.bound:,.0f}, which is a gap of {_percent(plan.gap)}."
+    if plan.bound is None:
+        yield "These builds were given, not chosen, so nothing is proven about others."
+    else:
+        yield f"It is proven that no plan is below EUR {plan.bound:,.0f}, which is a gap of {_percent(plan.gap)}."
     if plan.stopped_by == "time":
         yield "The time ran out before the search or its alternatives ended, so another run may give another plan."
 

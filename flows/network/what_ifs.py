@@ -1,7 +1,4 @@
-"""Answers two questions about a plan: what if nothing is built, and what if carriers go where they like?
-
-Each is a network without new units, whose flows are a linear program for the same solver.
-"""
+"""Answers two questions about a plan: what if nothing is built, and what if carriers go where they like?"""
 
 import math
 from collections import defaultdict
@@ -13,7 +10,7 @@ from optim.effort import Effort
 from optim.errors import InfeasibleError
 from optim.network.check import PlanAudit
 from optim.network.model import Network, NetworkSite
-from optim.network.plan import NetworkPlan
+from optim.network.plan import NetworkAlternative, NetworkPlan
 from optim.network.solve import solve_network
 
 
@@ -24,7 +21,7 @@ def checks_of(network: Network, plan: NetworkPlan, period: int, routed: Sequence
         period=period,
         catchments=tuple(routed),
         free_carriers=free_carriers(network, plan, period),
-        nothing_built=nothing_built(network),
+        nothing_built=nothing_built(network, plan),
     )
 
 
@@ -36,20 +33,24 @@ def _without_area_limits(network: Network) -> Network:
     return network.replace(periods=[period.replace(max_leaving=None) for period in network.periods])
 
 
-def nothing_built(network: Network) -> NothingBuilt | None:
-    """Return the cost of building nothing, or None if the waste cannot then be served at all.
+def nothing_built(network: Network, plan: NetworkPlan) -> NothingBuilt | None:
+    """Return the cost of building nothing, or None if no such plan obeys the rules.
 
     If that is only impossible because of the limits on what leaves an area, it is costed without them.
     """
     standing = network.without_new_units(*(site.id for site in network.sites))
-    for breaks_area_limits in (False, True):
+    known = next((other for other in plan.alternatives if other.without is None), NetworkAlternative())
+    for breaks_area_limits in (False, True)[known.is_infeasible :]:
         try:
-            plan = _solved(_without_area_limits(standing) if breaks_area_limits else standing)
+            if known.changed_flows is not None:
+                nothing = plan.alternative_plan(known)
+            else:
+                nothing = _solved(_without_area_limits(standing) if breaks_area_limits else standing)
         except InfeasibleError:
             continue
-        audit = PlanAudit(network, plan)
+        audit = PlanAudit(network, nothing)
         period_costs = tuple(audit.totals(period).cost for period in range(len(network.periods)))
-        return NothingBuilt(objective=plan.objective, costs=period_costs, breaks_area_limits=breaks_area_limits)
+        return NothingBuilt(objective=nothing.objective, costs=period_costs, breaks_area_limits=breaks_area_limits)
     return None
 
 
@@ -68,7 +69,7 @@ def free_carriers(network: Network, plan: NetworkPlan, period: int) -> FreeCarri
         overflows=tuple(_overflows(audit, period, unlimited)),
         cost=cost,
         emissions=emissions,
-        breaks_area_limits=any(outcome.area_faults(period)),
+        breaks_area_limits=any(outcome.area_faults(period)) or any(outcome.limit_faults(period)),
     )
 
 
@@ -79,19 +80,19 @@ def _carriers_view(audit: PlanAudit, period: int, has_capacities: bool) -> Netwo
 
     def as_seen(site: NetworkSite) -> NetworkSite:
         units = [
-            {"name": unit.name, "existing": True, "accepts": dict.fromkeys(unit.accepts, 0)}
+            {"name": unit.name, "existing": True, "accepts": dict.fromkeys(unit.accepts, 0), "yields": unit.yields}
             | ({"capacity": unit.capacity, "safety": unit.safety} if has_capacities else {})
             for unit in site.units
-            if audit.is_open((site.id, unit.name), year)
+            if (site.id, unit.name) in audit.open_units[year]
         ]
-        return site.replace(units=units)
+        return site.replace(units=units, build_by=None)
 
     clients = [
         client.replace(tonnes={fraction: [tonnes[period]] for fraction, tonnes in client.tonnes.items()})
         for client in network.clients
     ]
     sites = list(map(as_seen, network.sites))
-    return network.replace(periods=[{"year": year}], clients=clients, sites=sites, rules={}, provenance=None)
+    return network.replace(periods=[{"year": year}], clients=clients, sites=sites, rules={}, limits=(), provenance=None)
 
 
 def _overflows(audit: PlanAudit, period: int, unlimited: NetworkPlan) -> Iterator[Overflow]:
@@ -99,9 +100,8 @@ def _overflows(audit: PlanAudit, period: int, unlimited: NetworkPlan) -> Iterato
     year = audit.network.periods[period].year
     capacity: dict[tuple[str, tuple[str, ...]], float] = defaultdict(float)
     arriving: dict[tuple[str, tuple[str, ...]], float] = defaultdict(float)
-    for (site, name), unit in audit.units.items():
-        if audit.is_open((site, name), year):
-            capacity[site, tuple(unit.accepts)] += unit.usable_capacity
+    for (site, _), unit in audit.open_units[year].items():
+        capacity[site, tuple(unit.accepts)] += unit.usable_capacity
     for flow in unlimited.flows:
         arriving[flow.to, tuple(audit.units[flow.to, flow.unit].accepts)] += flow.tonnes
     for (site, fractions), limit in capacity.items():

@@ -34,7 +34,7 @@ class SolverJob:
         """Load or compile the kernels that the call needs, and return the seconds spent on compiling."""
         from optim.compile import compile_kernels
 
-        return compile_kernels(routing_only=not self.arguments.get("bound", True))
+        return compile_kernels("layouts" if self.arguments.get("bound", True) else "routes")
 
     def run(self, effort: Effort | None = None, workers: int | None = None) -> Plan:
         """Return the plan. By default, the settings give the effort."""

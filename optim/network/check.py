@@ -6,13 +6,14 @@ The checker shares no formula with the solver, so that it detects an error there
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from optim.arguments import checked
 from optim.check import differ, exceeds, raise_for_faults
 from optim.files import write_document
-from optim.network.model import Network
+from optim.network.model import Network, NetworkUnit
 from optim.network.plan import Flow, NetworkPlan
 
 __all__ = ["check_network_plan", "write_network_plan"]
@@ -41,6 +42,19 @@ class PlanAudit:
         for flow in plan.flows:
             self._flows[flow.period].append(flow)
 
+    @cached_property
+    def open_units(self) -> dict[int, dict[tuple[str, str], NetworkUnit]]:
+        """The units that are open in each year, by their site and their name."""
+        return {year: self.plan.open_units(self.network, year) for year in self.network.years}
+
+    @cached_property
+    def _intakes(self) -> list[dict[tuple[str, str], float]]:
+        """The tonnes that each unit gets, by period."""
+        intakes: list[dict[tuple[str, str], float]] = [defaultdict(float) for _ in self.network.periods]
+        for flow in self.plan.flows:
+            intakes[flow.period][flow.to, flow.unit] += flow.tonnes
+        return intakes
+
     @property
     def capital(self) -> float:
         """The cost of the new units, which counts against the budget."""
@@ -49,7 +63,7 @@ class PlanAudit:
     def totals(self, period: int) -> YearlyTotals:
         """Return the cost and the emissions of a period of a valid plan."""
         year = self.network.periods[period].year
-        open_units = [unit for key, unit in self.units.items() if self.is_open(key, year)]
+        open_units = self.open_units[year].values()
         cost = [unit.fixed_cost for unit in open_units]
         emissions = [unit.emissions for unit in open_units]
         for flow in self._flows[period]:
@@ -64,20 +78,18 @@ class PlanAudit:
         groups = self._name_faults, self._flow_faults, self._rule_faults
         return next(filter(None, (list(dict.fromkeys(find())) for find in groups)), [])
 
-    def is_open(self, key: tuple[str, str], year: int) -> bool:
-        """Return whether a unit, given by its site and its name, is open in a year."""
-        unit = self.units[key]
-        return (unit.existing or self._built.get(key, math.inf) <= year) and unit.may_run_in(year)
+    def decision_faults(self) -> list[str]:
+        """Return the broken rules on the builds and the closures alone."""
+        return list(self._name_faults()) or [*self._build_faults(), *self._closure_faults()]
 
     def _haul(self, flow: Flow) -> tuple[float, float]:
         """Return the cost and the emissions of hauling one tonne of a flow."""
-        haul = self.network.haul[flow.fraction]
-        cell = self._row[flow.from_], self._row[flow.to] - len(self.network.clients)
-        emissions = 0.0 if haul.emissions is None else float(haul.emissions[cell])
-        return float(haul.cost[cell]), emissions if math.isfinite(emissions) else 0.0
+        column = self._row[flow.to] - len(self.network.clients)
+        return self.network.haul[flow.fraction].leg(self._row[flow.from_], column)
 
     def _name_faults(self) -> Iterator[str]:
-        for site, unit in [*self._built, *((flow.to, flow.unit) for flow in self.plan.flows)]:
+        closed = ((closure.site, closure.unit) for closure in self.plan.closures)
+        for site, unit in [*self._built, *closed, *((flow.to, flow.unit) for flow in self.plan.flows)]:
             if (site, unit) not in self.units:
                 yield f"site {site} has no unit {unit!r}" if site in self.sites else f"there is no site {site!r}"
         for flow in self.plan.flows:
@@ -91,12 +103,11 @@ class PlanAudit:
     def _flow_faults(self) -> Iterator[str]:
         for flow in self.plan.flows:
             period = self.network.periods[flow.period]
-            is_onward = flow.from_ in self._stations and flow.to not in self._stations
             if flow.tonnes < 0:
                 yield f"{period.label}: {flow.from_} sends a negative amount to {flow.to}"
-            if flow.from_ in self.sites and not is_onward:
-                yield f"{flow.from_} sends to {flow.to}, but a site may send only from a transfer station to a plant"
-            if not self.is_open((flow.to, flow.unit), period.year):
+            if flow.from_ in self.sites and flow.to in self._stations:
+                yield f"{flow.from_} sends to {flow.to}, but only clients may send to a transfer station"
+            if (flow.to, flow.unit) not in self.open_units[period.year]:
                 yield f"{period.label}: unit {flow.unit} of {flow.to} is not open"
             if flow.fraction not in self.units[flow.to, flow.unit].accepts:
                 yield f"unit {flow.unit} of {flow.to} does not take {flow.fraction}"
@@ -105,9 +116,12 @@ class PlanAudit:
 
     def _rule_faults(self) -> Iterator[str]:
         yield from self._build_faults()
+        yield from self._closure_faults()
         for period in range(len(self.network.periods)):
-            for find in (self._balance_faults, self._capacity_faults, self.area_faults):
+            for find in (self._balance_faults, self._intake_faults, self.area_faults, self.limit_faults):
                 yield from (f"{self.network.periods[period].label}: {fault}" for fault in find(period))
+        yield from self._volume_faults()
+        yield from self._division_faults()
         yield from self._figure_faults()
 
     def _build_faults(self) -> Iterator[str]:
@@ -121,8 +135,20 @@ class PlanAudit:
         for site, count in Counter(site for site, _ in self._built).items():
             if count > self.sites[site].max_new:
                 yield f"{site} gets {count} new units, and may have {self.sites[site].max_new}"
+        for site, by in ((site.id, site.build_by) for site in self.network.sites if site.build_by):
+            if not any(build.site == site and build.year <= by for build in self.plan.builds):
+                yield f"{site} gets no new unit by {by}"
         if exceeds(self.capital, self.network.rules.budget):
             yield f"the new units cost {self.capital:,.2f}, over the budget of {self.network.rules.budget:,.2f}"
+
+    def _closure_faults(self) -> Iterator[str]:
+        for closure in self.plan.closures:
+            if closure.year not in self.network.years or not self.units[closure.site, closure.unit].may_close:
+                yield f"unit {closure.unit} of {closure.site} cannot close in {closure.year}"
+        closed = Counter((closure.site, closure.unit) for closure in self.plan.closures)
+        replaced = Counter((site, old) for site, name in self._built if (old := self.units[site, name].replaces))
+        for verb, counts in (("closed", closed), ("replaced", replaced)):
+            yield from (f"unit {name} of {site} is {verb} twice" for (site, name), times in counts.items() if times > 1)
 
     def _balance_faults(self, period: int) -> Iterator[str]:
         sent: dict[tuple[str, str], float] = defaultdict(float)
@@ -131,20 +157,19 @@ class PlanAudit:
             due.update({(client.id, fraction): tonnes[period] for fraction, tonnes in client.tonnes.items()})
         for flow in self._flows[period]:
             sent[flow.from_, flow.fraction] += flow.tonnes
-            if flow.to in self._stations:
-                due[flow.to, flow.fraction] += flow.tonnes
+            for output, share in self.sites[flow.to].outputs(self.units[flow.to, flow.unit], flow.fraction).items():
+                due[flow.to, output] += share * flow.tonnes
         for key in due | sent:
             if differ(sent[key], due[key]):
                 yield f"{key[0]} sends {sent[key]:,.9g} t of its {due[key]:,.9g} t of {key[1]}"
 
-    def _capacity_faults(self, period: int) -> Iterator[str]:
-        intake: dict[tuple[str, str], float] = defaultdict(float)
-        for flow in self._flows[period]:
-            intake[flow.to, flow.unit] += flow.tonnes
-        for (site, name), tonnes in intake.items():
-            limit = self.units[site, name].usable_capacity
-            if exceeds(tonnes, limit):
-                yield f"unit {name} of {site} gets {tonnes:,.9g} t, and may take {limit:,.9g} t"
+    def _intake_faults(self, period: int) -> Iterator[str]:
+        for (site, name), unit in self.open_units[self.network.periods[period].year].items():
+            tonnes = self._intakes[period][site, name]
+            if exceeds(tonnes, unit.usable_capacity):
+                yield f"unit {name} of {site} gets {tonnes:,.9g} t, and may take {unit.usable_capacity:,.9g} t"
+            if exceeds(unit.min_intake, tonnes):
+                yield f"unit {name} of {site} gets {tonnes:,.9g} t, and must take {unit.min_intake:,.9g} t"
 
     def area_faults(self, period: int) -> Iterator[str]:
         """Yield a sentence for each area from which too much leaves in a period."""
@@ -156,11 +181,47 @@ class PlanAudit:
         for client in self.network.clients:
             produced[client.area] += sum(tonnes[period] for tonnes in client.tonnes.values())
         for flow in self._flows[period]:
-            if self.places[flow.from_].area != self.sites[flow.to].area:
+            is_untreated = flow.from_ not in self.sites or flow.from_ in self._stations
+            if is_untreated and self.places[flow.from_].area != self.sites[flow.to].area:
                 leaving[self.places[flow.from_].area] += flow.tonnes
         for area, tonnes in produced.items():
             if area is not None and exceeds(leaving[area], share * tonnes):
                 yield f"{leaving[area]:,.9g} t leave area {area}, and at most {share * tonnes:,.9g} t may"
+
+    def limit_faults(self, period: int) -> Iterator[str]:
+        """Yield a sentence for each of the network's limits that is broken in a period."""
+        for limit in self.network.limits:
+            if (most := limit.max[period]) is not None:
+                tonnes = math.fsum(
+                    f.tonnes
+                    for f in self._flows[period]
+                    if limit.counts(f.fraction, self.places[f.from_].area, self.sites[f.to], self.units[f.to, f.unit])
+                )
+                if exceeds(tonnes, most):
+                    yield f"{tonnes:,.9g} t count against the limit {limit.name!r} of {most:,.9g} t"
+
+    def _volume_faults(self) -> Iterator[str]:
+        for scenario, periods in self.network.scenarios.items():
+            when = "" if scenario is None else f" in the scenario {scenario}"
+            for (site, name), unit in self.units.items():
+                tonnes = sum(self.network.periods[i].years * self._intakes[i][site, name] for i in periods)
+                if exceeds(tonnes, unit.volume):
+                    yield f"unit {name} of {site} gets {tonnes:,.9g} t in all{when}, and holds {unit.volume:,.9g} t"
+
+    def _division_faults(self) -> Iterator[str]:
+        if (threshold := self.network.rules.split_above) is None:
+            return
+        years = [period.year for period in self.network.periods]
+        sites: dict[tuple[str, str, int], set[str]] = defaultdict(set)
+        for flow in self.plan.flows:
+            if exceeds(flow.tonnes, 0):
+                sites[flow.from_, flow.fraction, years[flow.period]].add(flow.to)
+        for client in self.network.clients:
+            for fraction, amounts in client.tonnes.items():
+                divisible = {year for year, tonnes in zip(years, amounts, strict=True) if tonnes > threshold}
+                for year in sorted(set(years) - divisible):
+                    if len(used := sites[client.id, fraction, year]) > 1:
+                        yield f"{year}: {client.id} divides its {fraction} between {' and '.join(sorted(used))}"
 
     def _figure_faults(self) -> Iterator[str]:
         objective = 0.0

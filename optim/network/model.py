@@ -2,7 +2,10 @@
 
 import difflib
 import hashlib
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,50 +13,57 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from optim._fields import Amount, ByName, Place, Signed, require_unique
-from optim._matrix import Rectangle
 from optim.arguments import checked
 from optim.errors import ArgumentError
 from optim.files import Record, read_document, write_document
+from optim.network._haul import Haul
 
 __all__ = [
-    "Haul", "Network", "NetworkClient", "NetworkRules", "NetworkSite", "NetworkUnit", "Period", "read_network",
+    "Haul", "Limit", "Network", "NetworkClient", "NetworkRules", "NetworkSite", "NetworkUnit", "Period", "read_network",
     "write_network",
 ]  # fmt: skip
 
-_MAX_HAUL = 1e12
-_UNSUPPORTED = ("yields", "volume", "min_intake", "may_close", "replaces", "build_by", "limits", "split_above", "from")
 _Year = Annotated[int, Field(ge=1, le=9999)]
+_Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Part(Record):
-    """A part of a network. It refuses the rules of the file format that the solver would otherwise ignore."""
+def _since_version_2(default: Any, **limits: Any) -> Any:
+    """Return a field that needs version 2 of the file, and that is written only if it differs from its default."""
+    return Field(default, exclude_if=lambda value: value == default, json_schema_extra={"since": 2}, **limits)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unsupported_rules(cls, given: Any) -> Any:
-        if isinstance(given, dict) and (used := [key for key in _UNSUPPORTED if given.get(key) is not None]):
-            raise ValueError(f"this Cernita cannot plan with `{used[0]}`")
-        return given
+
+def _needs_version_2(part: Record) -> bool:
+    fields = type(part).model_fields
+    return any(fields[n].json_schema_extra and getattr(part, n) != fields[n].default for n in part.model_fields_set)
+
+
+def _refuse_misspelling(field: str, kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raise ValueError for a name that resembles a known one. Other names may be of things that the network lacks."""
+    folded = {name.lower(): name for name in set(known) - set(names)}
+    for name in set(names) - set(known):
+        if meant := difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.8):
+            raise ValueError(f"{field}: unknown {kind} {name!r}; did you mean {folded[meant[0]]!r}?")
 
 
 class Period(Record):
     """A state of demand in a `year`, such as a season or a scenario.
 
-    `weight` is the discounted number of years that it stands for. `max_leaving` is the share of each area's tonnes
-    that may leave the area.
+    It stands for so many `years`, and `weight` is their discounted number. `max_leaving` is the share of each area's
+    tonnes that may leave the area. A period without a `scenario` belongs to every one.
     """
 
     year: int = Field(ge=0, le=9999)
     name: str | None = None
     weight: Amount = 1.0
-    max_leaving: float | None = Field(None, ge=0, le=1)
+    max_leaving: _Share | None = None
+    years: Amount = _since_version_2(1.0)
+    scenario: str | None = _since_version_2(None)
 
     @property
     def label(self) -> str:
         """The year and any name, for messages."""
-        if self.name and str(self.year) not in self.name:
-            return f"{self.year} ({self.name})"
-        return self.name or str(self.year)
+        name = self.name or self.scenario
+        return f"{self.year} ({name})" if name and str(self.year) not in name else name or str(self.year)
 
 
 class NetworkClient(Place):
@@ -63,12 +73,20 @@ class NetworkClient(Place):
     tonnes: ByName[tuple[Amount, ...]]
 
 
-class NetworkUnit(_Part):
+class NetworkUnit(Record):
     """A plant, a station or a contract, which exists or may be built.
 
     `accepts` has the price of a tonne of each fraction that it takes. `cost` counts against the budget, while
-    `fixed_cost` and `emissions` are for each year in which it is open. A `capacity` of None has no limit. A new unit
-    with `build_years` may be built only in one of those.
+    `fixed_cost` and `emissions` are for each year in which it is open. A `capacity` of None has no limit.
+
+    Attributes:
+        build_years: The only years in which a new unit may be built.
+        type: Its technology, for the network's limits and for the results.
+        yields: For each fraction that it takes, the shares of a tonne that its site sends on as other fractions.
+        volume: The tonnes that it can still take in all, in each scenario.
+        min_intake: The least that it takes in each period in which it is open.
+        may_close: Whether the plan may close this existing unit for good.
+        replaces: The existing unit at its site that closes for good when this new one opens.
     """
 
     name: str
@@ -82,7 +100,13 @@ class NetworkUnit(_Part):
     emissions_per_tonne: Signed = 0.0
     first_year: _Year | None = None
     last_year: _Year | None = None
-    build_years: tuple[_Year, ...] | None = None
+    build_years: tuple[_Year, ...] | None = _since_version_2(None)
+    type: str | None = _since_version_2(None)
+    yields: ByName[ByName[_Share]] = _since_version_2({})
+    volume: Amount | None = _since_version_2(None)
+    min_intake: Amount = _since_version_2(0.0)
+    may_close: bool = _since_version_2(False)
+    replaces: str | None = _since_version_2(None)
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -90,6 +114,15 @@ class NetworkUnit(_Part):
             raise ValueError(f"safety {self.safety:g} is above the capacity of {self.capacity:g}")
         if self.first_year and self.last_year and self.first_year > self.last_year:
             raise ValueError(f"first_year {self.first_year} is after last_year {self.last_year}")
+        if self.may_close and not self.existing:
+            raise ValueError("may_close is for an existing unit")
+        if self.replaces is not None and self.existing:
+            raise ValueError("replaces is for a new unit")
+        for fraction, shares in self.yields.items():
+            if fraction not in self.accepts:
+                raise ValueError(f"yields: it does not accept {fraction!r}")
+            if sum(shares.values()) > 1 + 1e-9:
+                raise ValueError(f"yields.{fraction}: the shares add up to {sum(shares.values()):g}, which is above 1")
         return self
 
     @property
@@ -106,41 +139,64 @@ class NetworkUnit(_Part):
         return not self.existing and self.may_run_in(year) and (self.build_years is None or year in self.build_years)
 
 
-class NetworkSite(Place, _Part):
-    """A place with units, of which at most `max_new` may be built. A transfer station sends on all that it receives."""
+class NetworkSite(Place):
+    """A place with units, of which at most `max_new` may be built. One must be built by any year `build_by`."""
 
     kind: Literal["plant", "transfer", "outlet"] = "plant"
     area: str | None = None
     max_new: int = Field(1, ge=0)
+    build_by: _Year | None = _since_version_2(None)
     units: tuple[NetworkUnit, ...]
 
     @model_validator(mode="after")
-    def _names_differ(self) -> Self:
+    def _units_agree(self) -> Self:
         require_unique("unit name", (unit.name for unit in self.units))
+        for unit in self.units:
+            if unit.replaces not in (None, *(other.name for other in self.units if other.existing)):
+                raise ValueError(f"unit {unit.name} replaces {unit.replaces!r}, which is no existing unit of this site")
+            if self.kind == "transfer" and any(unit.yields.values()):
+                raise ValueError(f"unit {unit.name} has yields, but a transfer station sends on what it receives")
         return self
 
+    def outputs(self, unit: NetworkUnit, fraction: str) -> Mapping[str, float]:
+        """Return the tonnes of each fraction that the site sends on when one of its units takes a tonne of this one."""
+        return {fraction: 1.0} if self.kind == "transfer" else unit.yields.get(fraction, {})
 
-class Haul(_Part):
-    """The cost and the emissions of moving one tonne, from each client and then each site to each site.
 
-    A cost that is null in a file is infinite here, and nothing moves there. Null emissions count as zero.
+class Limit(Record):
+    """The most tonnes in each period, or None, of the flows that pass all of its filters.
+
+    They are of one of the `fractions`, go to a unit of one of the `types`, and go from a place in the areas `leaving`
+    to a site outside them. A filter that is None lets every flow pass.
     """
 
-    cost: Rectangle
-    emissions: Rectangle | None = None
+    name: str
+    max: tuple[Amount | None, ...]
+    fractions: tuple[str, ...] | None = None
+    types: tuple[str, ...] | None = None
+    leaving: tuple[str, ...] | None = None
 
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
+    def counts(self, fraction: str, origin_area: str | None, site: NetworkSite, unit: NetworkUnit) -> bool:
+        """Return whether a flow counts against the limit."""
+        return (
+            (self.fractions is None or fraction in self.fractions)
+            and (self.types is None or unit.type in self.types)
+            and (self.leaving is None or (origin_area in self.leaving and site.area not in self.leaving))
+        )
 
 
-class NetworkRules(_Part):
-    """The limit on the new units' cost, and the price of a kg of CO2e."""
+class NetworkRules(Record):
+    """The limit on the new units' cost, and the price of a kg of CO2e.
+
+    A client with at most `split_above` tonnes of a fraction in all the periods of a year sends it to one site in those.
+    """
 
     budget: Amount | None = None
     carbon_price: Amount = 0.0
+    split_above: Amount | None = _since_version_2(None)
 
 
-class Network(_Part):
+class Network(Record):
     """A whole problem of the network model. It is immutable, and `replace` returns a changed copy.
 
     `version` is the oldest file format that can hold the network.
@@ -153,6 +209,7 @@ class Network(_Part):
     clients: tuple[NetworkClient, ...] = Field(min_length=1)
     sites: tuple[NetworkSite, ...] = Field(min_length=1)
     rules: NetworkRules = NetworkRules()
+    limits: tuple[Limit, ...] = _since_version_2(())
     provenance: dict[str, Any] | None = None
     haul: ByName[Haul]
 
@@ -161,7 +218,10 @@ class Network(_Part):
 
     @model_validator(mode="after")
     def _set_version(self) -> Self:
-        self.__dict__["version"] = 1 + any(unit.build_years is not None for site in self.sites for unit in site.units)
+        units = (unit for site in self.sites for unit in site.units)
+        parts: list[Record] = [self, self.rules, *self.periods, *self.sites, *units]
+        has_legs = any(haul.to is not None for haul in self.haul.values())
+        self.__dict__["version"] = 2 if has_legs or any(map(_needs_version_2, parts)) else 1
         return self
 
     @model_validator(mode="after")
@@ -182,29 +242,37 @@ class Network(_Part):
                     raise ValueError(f"{field}: haul has no such fraction, only {', '.join(self.haul)}")
                 if len(tonnes) != len(self.periods):
                     raise ValueError(f"{field}: {len(tonnes)} figures for {len(self.periods)} periods")
-        for j, site in enumerate(self.sites):
-            for k, unit in enumerate(site.units):
-                # A unit may take a fraction that the network leaves out, so only a likely misspelling is refused.
-                for fraction in unit.accepts.keys() - self.haul.keys():
-                    absent = self.haul.keys() - unit.accepts.keys()
-                    if meant := difflib.get_close_matches(fraction.lower(), absent, n=1, cutoff=0.8):
-                        field = f"sites[{j}].units[{k}].accepts"
-                        raise ValueError(f"{field}: unknown fraction {fraction!r}; did you mean {meant[0]!r}?")
+        for fraction, haul in self.haul.items():
+            haul.require_shape(f"haul.{fraction}", len(self.places), len(self.sites))
         return self
 
     @model_validator(mode="after")
-    def _matrices_fit(self) -> Self:
-        for fraction, haul in self.haul.items():
-            for name, matrix in (("cost", haul.cost), ("emissions", haul.emissions)):
-                if matrix is None:
-                    continue
-                if matrix.shape != (len(self.places), len(self.sites)):
-                    raise ValueError(
-                        f"haul.{fraction}.{name}: {matrix.shape[0]} rows of {matrix.shape[1]} columns, but it needs "
-                        f"{len(self.places)} rows for the clients and the sites, and {len(self.sites)} columns"
-                    )
-                if matrix.max(initial=0, where=np.isfinite(matrix)) > _MAX_HAUL:
-                    raise ValueError(f"haul.{fraction}.{name}: a figure is above {_MAX_HAUL:g}; use null to forbid it")
+    def _chains_end(self) -> Self:
+        outputs: dict[str, set[str]] = defaultdict(set)
+        for j, site in enumerate(self.sites):
+            for k, unit in enumerate(site.units):
+                field = f"sites[{j}].units[{k}]"
+                _refuse_misspelling(f"{field}.accepts", "fraction", unit.accepts, self.haul)
+                for fraction in unit.yields.keys() & self.haul.keys():
+                    if unknown := unit.yields[fraction].keys() - self.haul.keys():
+                        raise ValueError(f"{field}.yields.{fraction}: haul has no fraction {min(unknown)!r}")
+                    outputs[fraction].update(name for name, share in unit.yields[fraction].items() if share)
+        try:
+            TopologicalSorter(outputs).prepare()
+        except CycleError as error:
+            raise ValueError(f"yields: a fraction leads back to itself: {' to '.join(error.args[1][::-1])}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _limits_fit(self) -> Self:
+        types = {unit.type for site in self.sites for unit in site.units if unit.type}
+        areas = {place.area for place in self.places if place.area}
+        for i, limit in enumerate(self.limits):
+            if len(limit.max) != len(self.periods):
+                raise ValueError(f"limits[{i}].max: {len(limit.max)} figures for {len(self.periods)} periods")
+            _refuse_misspelling(f"limits[{i}].fractions", "fraction", limit.fractions or (), self.haul)
+            _refuse_misspelling(f"limits[{i}].types", "type", limit.types or (), types)
+            _refuse_misspelling(f"limits[{i}].leaving", "area", limit.leaving or (), areas)
         return self
 
     @cached_property
@@ -225,6 +293,13 @@ class Network(_Part):
     def years(self) -> tuple[int, ...]:
         """The years of the periods, in rising order."""
         return tuple(sorted({period.year for period in self.periods}))
+
+    @cached_property
+    def scenarios(self) -> dict[str | None, list[int]]:
+        """The numbers of each scenario's periods, by its name. That is None if the periods name no scenario."""
+        names = dict.fromkeys(period.scenario for period in self.periods if period.scenario is not None)
+        periods = list(enumerate(self.periods))
+        return {name: [i for i, period in periods if period.scenario in (None, name)] for name in names or [None]}
 
     @cached_property
     def digest(self) -> str:

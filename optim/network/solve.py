@@ -1,28 +1,59 @@
 """Solves a network."""
 
-from concurrent.futures import ThreadPoolExecutor
+import logging
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
 from optim import progress
-from optim._arrays import Floats
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
 from optim.defaults import NETWORK_GAP
 from optim.effort import Effort
 from optim.errors import ArgumentError, InfeasibleError, InputError, NoPlanFoundError
 from optim.messages import Message
-from optim.network._answer import answer
-from optim.network._benders.arrays import NetworkArrays, to_arrays
+from optim.network._benders.answer import Answer
+from optim.network._benders.decisions import Decisions
+from optim.network._benders.evaluator import Duals, OutOfTimeError
+from optim.network._benders.lane import LANES, Goal
 from optim.network._benders.search import Search
-from optim.network._shortfall import explain_shortfall
-from optim.network.check import check_network_plan
+from optim.network._benders.shortfall import explain_shortfall
+from optim.network._benders.warm_up import load_kernels
+from optim.network.check import PlanAudit, check_network_plan
 from optim.network.model import Network
 from optim.network.plan import NetworkPlan
-from optim.parameters import Parameters
+from optim.parameters import NetworkParameters, Parameters
 from optim.threads import available_cores, on_own_thread
 
 __all__ = ["solve_network"]
+
+log = logging.getLogger("cernita")
+
+_PLANS_KEPT = 8
+
+
+class Memory:
+    """What earlier solves have learnt: their plans, the duals behind their cuts, and the last search itself."""
+
+    def __init__(self) -> None:
+        self.plans: list[NetworkPlan] = []
+        self._search: Search | None = None
+
+    def search_of(self, network: Network, gap: float, parameters: NetworkParameters) -> tuple[Search, list[Duals]]:
+        """Return the last search if it can go on, and otherwise a new one with the duals that suit it."""
+        last = self._search
+        if last and last.decisions.network is network and gap >= last.plan.gap:
+            last.was_cut_short = False
+            return last, []
+        self._search = search = Search(Decisions(network), parameters)
+        return search, last.duals if last and _shape(last.decisions) == _shape(search.decisions) else []
+
+    def remember(self, plan: NetworkPlan) -> None:
+        self.plans = [plan, *self.plans[: _PLANS_KEPT - 1]]
+
+
+def _shape(decisions: Decisions) -> tuple[object, ...]:
+    return decisions.net.supply.shape, decisions.net.room.shape, decisions.net.limit.shape
 
 
 @checked
@@ -32,6 +63,7 @@ def solve_network(
     effort: Effort,
     gap: Gap = NETWORK_GAP,
     start: NetworkPlan | None = None,
+    builds: NetworkPlan | None = None,
     workers: Workers | None = None,
     parameters: Parameters | None = None,
 ) -> NetworkPlan:
@@ -42,6 +74,7 @@ def solve_network(
         effort: The limit in seconds. Setting its `stop` ends the solve with the best plan so far.
         gap: The search stops once it is proven that no plan is better by more than this share.
         start: An earlier plan, whose builds are the starting point as far as this network allows them.
+        builds: A plan whose builds and closures are kept, so that only the flows are chosen. There is then no bound.
         workers: The number of threads; by default one for each core.
         parameters: The solver's tuning, which is for benchmarks.
 
@@ -49,60 +82,115 @@ def solve_network(
         A plan that has passed the checker.
 
     Raises:
-        InputError: The network is beyond a limit of size.
-        InfeasibleError: No plan serves all the waste.
+        InputError: The network is beyond a limit of size, or does not allow the `builds`.
+        InfeasibleError: No plan obeys every rule.
         NoPlanFoundError: The time ran out before any plan was found.
 
     Example:
         >>> solve_network(network, effort=Effort(30), gap=0).objective
         38400000.0
     """
+    memory = Memory()
+    memory.plans = [start] if start else []
+    return solve_with(memory, network, effort, gap, builds, workers, parameters)
+
+
+def solve_with(
+    memory: Memory,
+    network: Network,
+    effort: Effort,
+    gap: float,
+    builds: NetworkPlan | None,
+    workers: int | None,
+    parameters: Parameters | None = None,
+) -> NetworkPlan:
+    """Do as `solve_network` does, from what a `memory` has, and add to that."""
     if effort.iterations_left < np.inf:
         raise ArgumentError("a network's solve is limited by seconds and by its gap, and not by iterations")
     _require_solvable_size(network)
+    if builds and (faults := PlanAudit(network, builds.replace(flows=())).decision_faults()):
+        raise InputError(f"the network does not allow these builds and closures: {'; '.join(faults)}")
+    effort.extend(load_kernels())
     progress.expect(effort.seconds_left)
-    tuning = (parameters or Parameters()).network
-    search_effort = effort.take(tuning.search_share)
-    alternatives_effort = effort.take(tuning.alternatives_share)
 
     def work() -> NetworkPlan:
-        arrays = to_arrays(network)
-        with ThreadPoolExecutor(workers or available_cores()) as threads:
-            search = Search(arrays, gap, tuning, threads)
-            search.find_plan(_starting_point(network, arrays, start) if start else None, search_effort)
-            if search.plan.best is None and search.was_cut_short:  # The alternatives' time is of no other use.
-                search.find_plan(None, alternatives_effort)
-            if search.plan.bound == np.inf and search.plan.best is None:
-                raise InfeasibleError(explain_shortfall(network, arrays, tuning, threads, effort))
-            if search.plan.best is None:
-                raise NoPlanFoundError(Message.of("no_network_plan_found"))
-            search.find_alternatives(alternatives_effort)
-            return answer(network, arrays, search, threads)
+        with ThreadPoolExecutor(min(LANES, workers or available_cores())) as threads:
+            search = _search(memory, network, effort, gap, builds, (parameters or Parameters()).network, threads)
+            try:
+                return Answer(search, threads, is_given=builds is not None).plan(effort.take(0.8))
+            except OutOfTimeError:
+                raise NoPlanFoundError(Message.of("no_network_plan_found")) from None
 
     plan = on_own_thread(work, effort)
     raise_for_faults(check_network_plan(network, plan))
+    memory.remember(plan)
     return plan
+
+
+def _search(
+    memory: Memory,
+    network: Network,
+    effort: Effort,
+    gap: float,
+    builds: NetworkPlan | None,
+    parameters: NetworkParameters,
+    threads: Executor,
+) -> Search:
+    """Return a search that has a plan, and its alternatives unless the builds are given."""
+    factor = 1 if network.rules.split_above is None else parameters.whole_clients_factor
+    first, second = (effort.take(factor * share) for share in (parameters.search_share, parameters.alternatives_share))
+    if builds:
+        decisions = Decisions(network)
+        search = Search(decisions, parameters, decisions.point_of(builds.builds, builds.closures))
+        search.find_plan(0, Effort(np.inf), threads)
+    else:
+        search, duals = memory.search_of(network, gap, parameters)
+        search.watch = _Log().show
+        starts = [search.decisions.point_of(plan.builds, plan.closures) for plan in memory.plans]
+        search.find_plan(gap, first, threads, starts, duals)
+        if search.plan.best is None and search.was_cut_short:
+            search.try_point(search.decisions.point_of((), ()))
+        if search.plan.best is None and search.was_cut_short:  # The alternatives' time is of no other use.
+            search.find_plan(gap, second, threads)
+    if search.plan.best is None and search.plan.bound == np.inf:
+        raise InfeasibleError(explain_shortfall(network, builds, parameters, threads, effort))
+    if search.plan.best is None:
+        raise NoPlanFoundError(Message.of("no_network_plan_found"))
+    if not builds:
+        search.find_alternatives(second, threads)
+    return search
+
+
+class _Log:
+    """Shows a search's plan and gap, and logs each clearly better plan."""
+
+    def __init__(self) -> None:
+        self._logged = np.inf
+
+    def show(self, goal: Goal) -> None:
+        if goal.best is not None:
+            objective, bound = goal.best.objective, min(goal.bound, goal.best.objective)
+            progress.show("best", f"{objective:,.0f}")
+            progress.show("gap", progress.gap_text(bound, objective))
+            if objective + 1e-3 * abs(objective) < self._logged and len(goal.banned) > 2:
+                self._logged = objective
+                log.info("network: %s, and no plan is below %s", f"{objective:,.0f}", f"{bound:,.0f}")
 
 
 def _require_solvable_size(network: Network) -> None:
     """Raise InputError if the solver's arrays would not fit in a few gigabytes."""
-    units = sum(len(site.units) for site in network.sites)
-    stations = sum(len(site.units) for site in network.sites if site.kind == "transfer")
-    sources = (len(network.clients) + stations) * len(network.haul)
+    at_site = np.array([len(site.units) for site in network.sites])
+    units, periods = int(at_site.sum()), len(network.periods)
+    origins = np.append(np.ones(len(network.clients), int), at_site)
+    arcs = sum(int(origins[haul.legs.row] @ at_site[haul.legs.column]) for haul in network.haul.values())
     limits = {
+        "units": (units, 5_000),
         "units times years": (units * len(network.years), 20_000),
-        "units times periods": (units * len(network.periods), 100_000),
-        "units times clients and fractions": (units * sources, 30_000_000),
-        "periods times clients and fractions": (len(network.periods) * sources, 2_000_000),
+        "units times periods": (units * periods, 100_000),
+        "legs, counted for each unit at their ends,": (arcs, 30_000_000),
+        "periods times such legs": (arcs * periods, 500_000_000),
+        "periods times clients and fractions": (periods * len(network.clients) * len(network.haul), 2_000_000),
     }
     for product, (size, limit) in limits.items():
         if size > limit:
             raise InputError(f"{network.name} is too large: its {product} are {size:,}, and the limit is {limit:,}")
-
-
-def _starting_point(network: Network, arrays: NetworkArrays, start: NetworkPlan) -> Floats:
-    """Return the point of an earlier plan's builds, without those that this network does not offer."""
-    built = {(build.site, build.unit): build.year for build in start.builds}
-    opening = [built.get((site.id, unit.name), np.inf) for site in network.sites for unit in site.units]
-    is_built = np.array(network.years)[:, None] >= opening
-    return np.asarray(arrays.standing | (arrays.buildable & is_built), float)

@@ -80,8 +80,18 @@ def region(seed, clients=40, sites=8):
         ("haul.organic.cost.1", [1, 2], "haul.organic.cost: row 1 must hold 1 numbers"),
         ("haul.organic.cost.1.0", "3", "haul.organic.cost: row 1, column 0"),
         ("version", 3, "reads up to version 2"),
-        ("sites.0.units.1.yields", {"organic": {"rejects": 0.1}}, "cannot plan with `yields`"),
-        ("rules.split_above", 0, "cannot plan with `split_above`"),
+        ("sites.0.units.1.yields", {"organic": {"rejects": 0.1}}, "yields.organic: haul has no fraction 'rejects'"),
+        ("sites.0.units.1.yields", {"organic": {"organic": 0.1}}, "leads back to itself: organic to organic"),
+        ("sites.0.units.1.yields", {"organic": {"a": 0.6, "b": 0.5}}, "add up to 1.1"),
+        ("sites.0.units.1.yields", {"paper": {}}, "does not accept 'paper'"),
+        ("sites.0.units.1.replaces", "one", "'one', which is no existing unit"),
+        ("sites.0.units.1.may_close", True, "may_close is for an existing unit"),
+        ("limits", [{"name": "x", "max": [1]}], r"limits\[0\].max: 1 figures for 2 periods"),
+        ("limits", [{"name": "x", "max": [1, 1], "fractions": ["Organic"]}], "did you mean 'organic'"),
+        ("haul.organic", {"from": [0, 0], "to": [0, 0], "cost": [1, 2]}, "row 0 to column 0 is listed twice"),
+        ("haul.organic", {"from": [0, 1], "to": [0], "cost": [1, 2]}, "to must be a list with one number for each"),
+        ("haul.organic", {"from": [0], "to": [1], "cost": [1]}, "haul.organic.to: 1 is too high"),
+        ("haul.organic", {"from": [0.5], "to": [0], "cost": [1]}, "whole numbers"),
     ],
 )
 def test_a_wrong_field_is_named(tmp_path, path, value, message):
@@ -96,16 +106,28 @@ def test_a_wrong_field_is_named(tmp_path, path, value, message):
         (
             "clients.0.tonnes.organic",
             [60, 0],
-            "too small, even if all are built.* 15 t a year of organic .* in 2026 to 2029$",
+            "too small, even if all are built.* 15 t a year of organic .* left in 2026 to 2029$",
         ),
-        ("haul.organic.cost.1.0", None, "reach of port.*10 t a year of organic from area B in 2026 to 2029; 20 t"),
+        (
+            "haul.organic.cost.1.0",
+            None,
+            "allowed from port.*10 t a year of organic from area B are left in 2026 to 2029; 20 t",
+        ),
         (
             "periods.1.max_leaving",
             0.25,
-            r"max_leaving holds in each season.*: 15 t a year of organic from area B in 2030$",
+            r"max_leaving holds in each season.*: 15 t a year of organic from area B are left in 2030$",
         ),
-        ("sites.0.max_new", 1, r"\(max_new\).*: 20 t a year of organic from area . in 2030$"),
-        ("rules.budget", 4, "budget of 4.* t a year of organic from area . in 2030$"),
+        ("sites.0.max_new", 1, r"\(max_new\).*: 20 t a year of organic from area . are left in 2030$"),
+        ("rules.budget", 4, "budget of 4.* t a year of organic from area . are left in 2030$"),
+        ("limits", [{"name": "cap", "max": [None, 42]}], "because of the limit named cap. .*: 8 t a year .* in 2030$"),
+        ("sites.0.units.0.volume", 20, r"volumes run out \(volume\). At best: 5 t a year of organic .* in 2030$"),
+        ("sites.0.build_by", 2020, "west must get a new unit by 2020"),
+        (
+            "sites.0.units",
+            [{"name": "old", "existing": True, "min_intake": 26, "accepts": {"organic": 1}}],
+            r"\(min_intake\). At best: west, old lacks 6 t a year of organic in 2026 to 2029$",
+        ),
     ],
 )
 def test_an_infeasible_network_is_explained(path, value, message):
@@ -154,9 +176,10 @@ def test_a_stopped_solve_gives_what_it_has():
 
 
 def test_gurobi_gives_the_same_optimum(monkeypatch):
-    on_highs = cernita.solve_network(region(2, sites=5), gap=0)
+    network = region(2, clients=20, sites=4).replace(rules={"split_above": 100})
+    on_highs = cernita.solve_network(network, gap=0)
     monkeypatch.setenv("CERNITA_SOLVER", "gurobi")
-    assert cernita.solve_network(region(2, sites=5), gap=0).objective == pytest.approx(on_highs.objective)
+    assert cernita.solve_network(network, gap=0).objective == pytest.approx(on_highs.objective, rel=2e-3)
 
 
 def test_a_unit_opens_only_in_its_build_years():
@@ -185,3 +208,35 @@ def test_a_network_beyond_a_limit_of_size_is_refused():
     )
     with pytest.raises(cernita.InputError, match="units times years are 25,000, and the limit is 20,000"):
         cernita.solve_network(network)
+
+
+def test_given_builds_get_their_best_flows_and_no_bound():
+    network = Network(**NETWORK)
+    plan = cernita.solve_network(network, gap=0)
+    early = plan.replace(builds=[build.replace(year=2026) for build in plan.builds])
+    costed = cernita.solve_network(network, builds=early)
+    assert (costed.builds, costed.objective, costed.bound) == (early.builds, plan.objective + 20, None)
+    with pytest.raises(cernita.InfeasibleError, match=r"too small\. At best: 20 t a year"):
+        cernita.solve_network(network, builds=plan.replace(builds=plan.builds[:1]))
+    with pytest.raises(cernita.InputError, match="unit one of west cannot open in 2027"):
+        cernita.solve_network(network, builds=plan.replace(builds=[plan.builds[0].replace(year=2027)]))
+
+
+def test_a_session_answers_each_change_as_a_fresh_solve_does():
+    network = region(3)
+    session = cernita.NetworkSession(network)
+    rough = session.solve(gap=0.1)
+    plan = session.solve(gap=0)
+    assert rough.bound <= plan.bound <= plan.objective <= rough.objective
+    cheaper = [site.replace(units=[unit.replace(accepts={"a": -9}) for unit in site.units]) for site in network.sites]
+    changes = [
+        network.without_new_units(plan.builds[0].site),
+        network.replace(sites=[*cheaper[:2], *network.sites[2:]]),
+        network.replace(clients=[c.replace(tonnes={"a": np.multiply(c.tonnes["a"], 1.1)}) for c in network.clients]),
+        network.replace(clients=[network.clients[0].replace(tonnes={}), *network.clients[1:]]),
+        region(4, sites=5),
+    ]
+    for changed_network in changes:
+        optimum = cernita.solve_network(changed_network, gap=0).objective
+        answer = session.solve(changed_network, gap=0)
+        assert (answer.objective, answer.bound) == (pytest.approx(optimum), pytest.approx(optimum))

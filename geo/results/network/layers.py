@@ -19,10 +19,11 @@ _DESCRIPTIONS = {
     "destinations": "Each municipality's destination and cost, by year and fraction",
     "main_roads": "Motorways, trunk and primary roads, simplified, for orientation",
     "routes": "Each distinct trip of the period that was routed, with its loads in a cycle",
-    "flows": "Tonnes a year from each town or station to each unit that is not an outlet, by year",
+    "flows": "Tonnes a year from each town or site to each unit that is not an outlet, by year",
     "sites": "The sites that the plan does not use, and why some were ruled out",
     "facilities": "Each open unit by year, with its capacity and load; an outlet has no point",
     "builds": "What to build, and when",
+    "closures": "The existing units that close or are replaced, and when",
     "years": "Each modelled year's tonnes and costs, as the mean of its calendar years, scenarios and seasons",
     "periods": "The same for each calendar year, scenario and season; total_eur adds up to the objective",
     "areas": "Waste against capacity, by fraction, area and year",
@@ -51,6 +52,7 @@ def layers(results: NetworkTables, geography: Geography) -> dict[str, Layer]:
             name: (None, getattr(results, name))
             for name in ["builds", "years", "periods", "areas", "haulage", "overflows"]
         },
+        "closures": (None, results.closures if len(results.closures) else None),
         "alternatives": (None, wording.alternatives(results, ENGLISH)),
     }
     return layers_of(tables, _DESCRIPTIONS, layer_styles(results))

@@ -41,9 +41,11 @@ class PlanFlows(Tables):
         """Whether a study built the network. If not, neither its last year nor what its fixed costs cover is known."""
         return self.provenance.horizon is not None
 
-    @property
+    @cached_property
     def fractions(self) -> list[str]:
-        return list(self.network.haul)
+        """The fractions that are collected from the towns, as opposed to those that only plants make."""
+        collected = {fraction for client in self.network.clients for fraction in client.tonnes}
+        return [fraction for fraction in self.network.haul if fraction in collected or not collected]
 
     @cached_property
     def sites(self) -> dict[str, NetworkSite]:
@@ -72,6 +74,8 @@ class PlanFlows(Tables):
         """Return what a unit is called, such as "digester" or "transfer station"."""
         if self.sites[site].kind != "plant":
             return {"transfer": "transfer station", "outlet": "outlet"}[self.sites[site].kind]
+        if stated := self.units[site, unit].type:
+            return stated
         kinds = {self.provenance.plant_kinds.get(fraction) for fraction in self.units[site, unit].accepts}
         return self.provenance.site_kinds.get(site) or (len(kinds) == 1 and kinds.pop()) or "treatment plant"
 
@@ -102,13 +106,10 @@ class PlanFlows(Tables):
         rows = {place.id: row for row, place in enumerate(network.places)}
         records = []
         for flow in self.plan.flows:
-            haul = network.haul[flow.fraction]
-            cell = rows[flow.from_], rows[flow.to] - len(network.clients)
+            cost, kg = network.haul[flow.fraction].leg(rows[flow.from_], rows[flow.to] - len(network.clients))
             unit = self.units[flow.to, flow.unit]
-            kg = unit.emissions_per_tonne + (
-                0 if haul.emissions is None else np.nan_to_num(haul.emissions[cell], posinf=0)
-            )
-            amounts = (flow.tonnes * rate for rate in (1, haul.cost[cell], unit.accepts[flow.fraction], kg / 1000))
+            rates = 1, cost, unit.accepts[flow.fraction], (kg + unit.emissions_per_tonne) / 1000
+            amounts = (flow.tonnes * rate for rate in rates)
             year = network.periods[flow.period].year
             records.append((flow.period, year, flow.fraction, flow.from_, flow.to, flow.unit, *amounts))
         return pd.DataFrame(records, columns=["period", "year", "fraction", "from", "to", "unit", *FLOW_AMOUNTS])
@@ -121,18 +122,10 @@ class PlanFlows(Tables):
         return flows.groupby(["year", "fraction", "from", "to", "unit"], as_index=False)[FLOW_AMOUNTS].sum()
 
     def is_collection(self, flows: pd.DataFrame) -> pd.Series:
-        """Return whether each flow comes from a client, and not from a station."""
+        """Return whether each flow comes from a client, and not from a site."""
         return ~flows["from"].isin(self.sites)
 
     @cached_property
     def open_units(self) -> dict[int, dict[tuple[str, str], NetworkUnit]]:
         """The units that are open in each year, by their site and name."""
-        opening = {(build.site, build.unit): build.year for build in self.plan.builds}
-        return {
-            year: {
-                key: unit
-                for key, unit in self.units.items()
-                if unit.may_run_in(year) and (unit.existing or opening.get(key, np.inf) <= year)
-            }
-            for year in self.network.years
-        }
+        return {year: self.plan.open_units(self.network, year) for year in self.network.years}

@@ -69,6 +69,7 @@ def sheets_and_totals(results: NetworkTables) -> tuple[list[Sheet], list[tuple[s
     flows = results.flows.assign(**{end: results.flows[end].map(results.names) for end in ("from", "to")})
     sheets = [
         builds,
+        *([sheet(_("Closures"), results.closures)] if len(results.closures) else []),
         years,
         areas,
         towns,

@@ -22,7 +22,7 @@ def layer_styles(results: NetworkTables) -> dict[str, str]:
 
     def by_site(column: str, symbol_of: Callable[[str, str], Element], has_outlets: bool = False) -> list[Group]:
         groups = []
-        for number, fraction in enumerate(results.fractions):
+        for number, fraction in enumerate(results.network.haul):
             rules: list[Rule] = [
                 (f'"{column}" = {literal(site)}', results.names[site], symbol_of(site, shade))
                 for site, shade in site_colours(results, fraction).items()

@@ -18,7 +18,7 @@ COST_PARTS = ["haul_eur_year", "processing_eur_year", "fixed_eur_year"]
 # The catalogue needs these, because they appear in cells.
 _TERMS = (
     N_("digester"), N_("composting plant"), N_("sorting plant"), N_("treatment plant"), N_("transfer station"),
-    N_("outlet"), N_("peak"), N_("off-peak"),
+    N_("outlet"), N_("incinerator"), N_("landfill"), N_("peak"), N_("off-peak"),
 )  # fmt: skip
 
 
@@ -32,7 +32,7 @@ class NetworkTables(PlanFlows):
             "area": self.sites[site].area,
             "kind": self.kind(site, unit.name),
             "unit": unit.name,
-            "accepts": " ".join(fraction for fraction in self.fractions if fraction in unit.accepts),
+            "accepts": " ".join(fraction for fraction in self.network.haul if fraction in unit.accepts),
             "work": "existing" if unit.existing else "new",
             "capacity_t_year": unit.capacity,
             "usable_t_year": None if unit.capacity is None else unit.usable_capacity,
@@ -48,13 +48,21 @@ class NetworkTables(PlanFlows):
         return table.sort_values(["year", "capacity_t_year"], ascending=[True, False], kind="stable", ignore_index=True)
 
     @cached_property
+    def closures(self) -> pd.DataFrame:
+        """A row for each existing unit that the plan closes or replaces, by year."""
+        closed = self.plan.closed_units(self.network)
+        rows = [self._unit_row(c.site, self.units[c.site, c.unit]) | {"year": c.year} for c in closed]
+        return frame(rows, "id name area kind unit accepts", "year capacity_t_year")
+
+    @cached_property
     def facilities(self) -> pd.DataFrame:
         """A row for each year and each unit that is open in it."""
-        intake = self.flows.groupby(["year", "to", "unit"])[["waste_t_year", "processing_eur_year"]].sum()
+        sums = self.flows.groupby(["year", "to", "unit"])[["waste_t_year", "processing_eur_year"]].sum()
+        intake = dict(zip(sums.index, sums.to_numpy().tolist(), strict=True))
         rows = []
         for year, units in self.open_units.items():
             for (site, name), unit in units.items():
-                load, processing = intake.loc[year, site, name] if (year, site, name) in intake.index else (0.0, 0.0)
+                load, processing = intake.get((year, site, name), (0.0, 0.0))
                 figures = {
                     "year": year,
                     "load_t_year": load,
@@ -86,7 +94,7 @@ class NetworkTables(PlanFlows):
             row |= {
                 "period": number,
                 "year": period.year,
-                "state": period.name,
+                "state": period.name or period.scenario,
                 "weight": period.weight,
                 "waste_t_year": own["waste_t_year"][self.is_collection(own)].sum(),
                 "outlets_t_year": own["waste_t_year"][own["to"].isin(outlets)].sum(),
@@ -153,7 +161,7 @@ class NetworkTables(PlanFlows):
         return {column: tonnes for column, tonnes in sums.items() if tonnes < math.inf}  # No limit is an empty cell.
 
     def _peak(self, fraction: str, area: str, year: int) -> float:
-        clients = [client for client in self.network.clients if (client.area or "") == area]
+        clients = (client for client in self.network.clients if (client.area or "") == area)
         amounts = [client.tonnes[fraction] for client in clients if fraction in client.tonnes]
         periods = [number for number, period in enumerate(self.network.periods) if period.year == year]
         return max(sum(tonnes[number] for tonnes in amounts) for number in periods)

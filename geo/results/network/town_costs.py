@@ -1,8 +1,8 @@
 """Attributes each year's costs to the municipalities.
 
 A town bears its own haulage, and for each tonne what a tonne costs at the unit that receives it: the unit's price, and
-its fixed cost over its tonnes. At a station, that includes the onward haul and the cost at the plants. The fixed cost
-of a unit that gets nothing is shared by all tonnes.
+its fixed cost over its tonnes. That includes the haul and the cost of all that the unit sends on, to the end of the
+chain. The fixed cost of a unit that gets nothing is shared by all tonnes.
 """
 
 from collections import defaultdict
@@ -28,12 +28,16 @@ def _onward_costs(results: PlanFlows, year: int, flows: pd.DataFrame) -> pd.Seri
     tonnes = flows["waste_t_year"]
     units = pd.Series(list(zip(flows["to"], flows["unit"], strict=True)), flows.index)
     share_of_unit = tonnes / tonnes.groupby(units).transform("sum")
-    costs = flows["processing_eur_year"] + share_of_unit * [fixed[unit] for unit in units]
+    own = costs = flows["processing_eur_year"] + share_of_unit * [fixed[unit] for unit in units]
 
     is_collection = results.is_collection(flows)
-    sent_on = (costs + flows["haul_eur_year"])[~is_collection].groupby([flows["from"], flows["fraction"]]).sum()
-    share_of_site = tonnes / tonnes.groupby([flows["to"], flows["fraction"]]).transform("sum")
-    costs += share_of_site * [sent_on.get(key, 0) for key in zip(flows["to"], flows["fraction"], strict=True)]
+    origins = [flows["from"], flows["fraction"]]
+    kinds = list(zip(flows["to"], flows["unit"], flows["fraction"], strict=True))
+    outputs = {(s, u, name): results.sites[s].outputs(results.units[s, u], name).items() for s, u, name in set(kinds)}
+    for _ in results.network.haul:  # Each pass takes the costs one step up the chain.
+        rates = ((costs + flows["haul_eur_year"]).groupby(origins).sum() / tonnes.groupby(origins).sum()).to_dict()
+        onward = {kind: sum(share * rates.get((kind[0], name), 0) for name, share in outputs[kind]) for kind in outputs}
+        costs = own + tonnes * [onward[kind] for kind in kinds]
 
     idle = sum(fixed[unit] for unit in fixed.keys() - set(units))
     return costs + idle * tonnes / tonnes[is_collection].sum()
@@ -76,6 +80,8 @@ def _leaving_shares(results: PlanFlows, flows: pd.DataFrame) -> pd.Series:
     leaves = (flows["from"].map(areas) != flows["to"].map(areas)).astype(float)
     origins = [flows["from"], flows["fraction"]]
     tonnes = flows["waste_t_year"]
-    onward = (leaves * tonnes).groupby(origins).sum() / tonnes.groupby(origins).sum()
+    shares = (leaves * tonnes).groupby(origins).sum() / tonnes.groupby(origins).sum()
+    stations = {site.id for site in results.network.sites if site.kind == "transfer"}
+    onward = {key: share for key, share in shares.items() if key[0] in stations}
     later = [onward.get(key, 0) for key in zip(flows["to"], flows["fraction"], strict=True)]
     return leaves.where(leaves == 1, later)

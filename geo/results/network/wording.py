@@ -24,8 +24,13 @@ def _counted(kind: str, count: int, _: Language) -> str:
         "composting plant": _.plural("{count} composting plant", "{count} composting plants", count),
         "sorting plant": _.plural("{count} sorting plant", "{count} sorting plants", count),
         "transfer station": _.plural("{count} transfer station", "{count} transfer stations", count),
+        "treatment plant": _.plural("{count} treatment plant", "{count} treatment plants", count),
+        "incinerator": _.plural("{count} incinerator", "{count} incinerators", count),
+        "landfill": _.plural("{count} landfill", "{count} landfills", count),
     }
-    return forms.get(kind) or _.plural("{count} treatment plant", "{count} treatment plants", count)
+    return forms.get(kind) or _.plural(
+        "{count} plant ({kind})", "{count} plants ({kind})", count, kind=_.translate(kind)
+    )
 
 
 def span(results: NetworkTables, year: int) -> str:
@@ -99,7 +104,13 @@ def what_to_build(results: NetworkTables, _: Language) -> list[str]:
             for kind, of_kind in builds.groupby("kind", sort=False)
         ]
         lines.append(_("For {year}: {builds}.", year=year, builds="; ".join(groups)))
-    return lines or [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
+    if not lines:
+        lines = [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
+        del lines[1 + (results.plan.bound is not None) :]
+    closures = results.closures.groupby("year")
+    return lines + [
+        _("Closed or replaced from {year}: {sites}.", year=y, sites=_sites(units, _)) for y, units in closures
+    ]
 
 
 def _sites(builds: pd.DataFrame, _: Language) -> str:
@@ -152,11 +163,15 @@ def _renewals(results: NetworkTables, _: Language) -> Iterator[str]:
 def against_nothing(results: NetworkTables, _: Language) -> str:
     """Return how building nothing compares with the plan."""
     nothing = results.checks.nothing_built
+    if nothing is None and (results.network.limits or any(site.build_by for site in results.network.sites)):
+        return _("Building nothing is not possible under the rules.")
     if nothing is None:
         return _("Building nothing is not possible, because some waste would have nowhere to go.")
     extra = nothing.objective - results.plan.objective
     amount = _.euros(abs(extra))
     if not nothing.breaks_area_limits:
+        if extra < -1e-9 * abs(results.plan.objective):  # Only builds that were given can be worse than none.
+            return _("Building nothing would cost {amount} less.", amount=amount)
         lines = [_("Building nothing would cost {amount} more.", amount=amount)]
         if extra < _WEAK_SAVING * abs(results.plan.objective):
             lines.append(_("That is under 1%, so the case for building is weak."))
@@ -176,7 +191,9 @@ def against_nothing(results: NetworkTables, _: Language) -> str:
 def certainty(results: NetworkTables, _: Language) -> str:
     """Return what is proven about the plan, and how well its haulage held when it was routed."""
     plan = results.plan
-    if plan.gap is None:
+    if plan.bound is None:
+        lines = [_("These facilities were given, not chosen.")]
+    elif plan.gap is None:
         lines = [_("Nothing is proven about how much better another could be.")]
     elif plan.gap < 1e-7:
         lines = [_("On these assumptions, it is proven that no plan costs less.")]
@@ -288,7 +305,11 @@ def free_carriers(results: NetworkTables, _: Language) -> list[str]:
         )
         lines.append(text)
     if free.breaks_area_limits:
-        lines.append(_("More waste would leave an area than the study allows."))
+        lines.append(
+            _("A limit on the flows would be broken.")
+            if results.network.limits
+            else _("More waste would leave an area than the study allows.")
+        )
     return lines
 
 

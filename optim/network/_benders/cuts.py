@@ -1,150 +1,177 @@
-"""Derives Benders cuts from the duals of a period's flows, and keeps them.
+"""Derives a Benders cut from any prices of the sources and of the limits.
 
-Take any source prices p and any leaving prices s >= 0, and move their constraints into the objective. The flows then
-separate by unit. A tonne from source i earns unit u
+With those rows moved into the objective, the flows separate by unit. A tonne on an arc earns its unit
 
-    profit[i, u] = p[i] - cost[i, u] - (s of i's area, if the arc leaves it) - (p of the onward source, at a station)
+    profit = the price of its source - its cost - the prices of what it yields - those of the limits that count it,
 
-and the unit's best intake is a continuous knapsack, whose value gain[u] is proportional to y[u]. So for every point
+and the unit's best intake is a continuous knapsack. Its value is linear in the unit's opening and share, so that
 
-    cost of the flows >= sum_i p[i] tonnes[i] - sum_a s[a] may_leave[a] - sum_u gain[u] y[u].
+    the cost of the flows >= the producers' tonnes at their prices - the limits at theirs - the knapsacks' values.
 
-This holds whichever prices are taken, so the bound does not rest on the accuracy of the flows' program. The knapsack
-form is that of Fischetti, Ljubić and Sinnl (2016), doi:10.1016/j.ejor.2016.03.002.
+This holds whichever prices are taken, so no bound rests on the accuracy of a linear program. The knapsack form is that
+of Fischetti, Ljubić and Sinnl (2016), doi:10.1016/j.ejor.2016.03.002.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from optim._arrays import Bools, Floats, Ints
-from optim.network._benders.arrays import NetworkArrays
-from optim.network._benders.flows import FlowProgram
+from optim._arrays import Floats, Ints32
+from optim._jit import allocating_entry, kernel
+from optim.network._benders.flows import Case
+from optim.network._benders.processes import Processes
 
-_POOL_SIZE = 2000  # cuts for each period
-_LEAST_SHORTFALL = 1e-7  # tonnes
 _ROUNDING = 1e-14  # A sum may be wrong by this share of the size of its terms.
+_HINT_SHARE = 0.7
 
 
-class Cut(NamedTuple):
-    """The inequality `excess >= constant - gain y`, where y is the opening of the new units in the period's year.
+class _Knapsacks(NamedTuple):
+    """The working arrays. A source's price is known before it is `offered`, which is minus infinity until then."""
 
-    The excess is the cost of the flows above `least_flow_cost`. In a feasibility cut it is 0, and the constant is 1.
+    offered: Floats  # by source
+    row_price: Floats  # by output and then by limit
+    charge: Floats  # by process
+    margin: Floats  # by unit: the profit of its last tonne
+    profits: Floats
+    amounts: Floats
+
+
+@allocating_entry
+def find_cut(
+    net: Processes, case: Case, prices: Floats, limit_prices: Floats, columns: Ints32, hints: Floats, cut: Floats
+) -> None:
+    """Add the terms of `cut @ point + the cost of the flows >= 0` to `cut`, in which column 1 is the constant.
+
+    `columns` has the column of each unit's opening and that of its share, or 0 if it cannot be open. `hints` are
+    earlier margins, which make the knapsacks quicker. A closed unit's outputs get the highest prices that add nothing
+    to another unit's knapsack, so the units at the end of a chain come first.
     """
-
-    constant: float
-    gain: Floats
-    is_feasibility: bool = False
-
-    def least_excess(self, y: Floats) -> float:
-        """Return the excess that the cut proves at a year's openings. It is infinite if they cannot serve the waste."""
-        value = max(0.0, self.constant - float(self.gain @ y))
-        if self.is_feasibility:
-            return np.inf if value > _ROUNDING else 0.0
-        return value
-
-
-def cuts_of(program: FlowProgram) -> list[Cut]:
-    """Return the cuts of a solved program.
-
-    If every unit is open or closed, a producer's price may be anything from its cheapest destination's to its second
-    cheapest's. The first cut is then exact about opening a unit, and a second is added for closing one.
-    """
-    arrays = program.arrays
-    duals = program.duals()
-    cost = arrays.cost + arrays.leaves * np.append(duals.leaving, 0)[arrays.area, None]
-    limits = np.nan_to_num(arrays.may_leave[program.period], posinf=0)
-    leaving_value = float((duals.leaving * limits).sum())
-
-    choices = [duals.source]
-    is_open = program.y > 0
-    if is_open.sum() > 1 and (program.y[is_open] == 1).all():
-        whole_cost = cost[:, is_open] + duals.capacity[is_open] + _onward_prices(arrays, duals.source, is_open)
-        second = np.partition(whole_cost, 1, axis=1)[:, 1]
-        is_raised = np.isfinite(second) & (np.arange(len(second)) < arrays.producers)
-        choices.append(np.where(is_raised, second, duals.source))
-    cuts = []
-    for prices in choices:
-        constant = float((prices[: arrays.producers] * arrays.tonnes[program.period]).sum()) - leaving_value
-        # At a huge price, a rounding error could exceed all the ordinary costs, so the cut gives way by that much.
-        constant -= _ROUNDING * (float(np.abs(prices) @ arrays.supply(program.period)) + leaving_value)
-        cuts.append(_strengthened(program, constant, _gains(program, cost, prices)))
-    return cuts
+    units, sources = len(net.least), len(net.floor)
+    longest = 1
+    for unit in range(units):
+        longest = max(longest, net.first_arc[unit + 1] - net.first_arc[unit] + 1)
+    row_prices, charges = np.empty(sources - net.producers + len(limit_prices)), np.empty(len(net.unit))
+    k = _Knapsacks(np.empty(sources), row_prices, charges, np.empty(units), np.empty(longest), np.empty(longest))
+    cut[1] -= _constant(net, case, prices, limit_prices, k)
+    for unit in range(units):
+        _charge(net, unit, k)
+        k.margin[unit] = 0.0 if columns[0, unit] else np.inf
+    for is_open in (True, False):
+        for unit in net.downstream_first:
+            if (case.opening[unit] > 0) == is_open and columns[0, unit]:
+                _price_outputs(net, case, unit, k)
+                by_opening, by_share = _knapsack(net, case, unit, k, hints)
+                cut[columns[0, unit]] += by_opening
+                cut[columns[1, unit]] += by_share
 
 
-def feasibility_cuts_of(program: FlowProgram) -> list[Cut]:
-    """Return the cuts of a solved program whose only cost is the unserved waste, of which a plan may have none."""
-    return [Cut(1.0, cut.gain / cut.constant, True) for cut in cuts_of(program) if cut.constant > _LEAST_SHORTFALL]
+@kernel
+def _constant(net: Processes, case: Case, prices: Floats, limit_prices: Floats, k: _Knapsacks) -> float:
+    """Store the prices, and return the cut's constant. At a huge price, it gives way by any rounding error."""
+    constant = size = 0.0
+    for source in range(len(prices)):
+        is_priced = not np.isnan(prices[source])
+        k.offered[source] = price = prices[source] if is_priced else case.cost_factor * net.floor[source]
+        if source < net.producers:
+            constant += price * net.supply[case.period, source]
+        else:
+            k.row_price[source - net.producers] = price
+            k.offered[source] = price if is_priced else -np.inf
+        size += abs(price) * net.supply[case.period, source] * (is_priced or source < net.producers)
+    for limit, price in enumerate(limit_prices):
+        is_priced = price > 0 and net.limit[case.period, limit] < np.inf
+        k.row_price[len(prices) - net.producers + limit] = price if is_priced else 0.0
+        if is_priced:
+            constant -= price * net.limit[case.period, limit]
+            size += price * net.limit[case.period, limit]
+    return constant - _ROUNDING * size
 
 
-def _onward_prices(arrays: NetworkArrays, prices: Floats, units: Bools) -> Floats:
-    """Return the price of sending on a tonne from each source at each of these units, which is 0 at a plant."""
-    return np.append(prices, 0)[arrays.onward[:, units]][arrays.fraction]
+@kernel
+def _charge(net: Processes, unit: int, k: _Knapsacks) -> None:
+    for process in range(net.first_process[unit], net.first_process[unit + 1]):
+        k.charge[process] = 0.0
+        for entry in range(net.first_entry[process], net.first_entry[process + 1]):
+            k.charge[process] += net.entry[entry] * k.row_price[net.entry_row[entry]]
 
 
-def _gains(program: FlowProgram, cost: Floats, prices: Floats) -> Floats:
-    """Return each unit's knapsack value.
-
-    The program does not price the sources of a closed station. Each gets the highest price that adds to no plant's
-    gain, which makes the station's own gain least.
-    """
-    arrays = program.arrays
-    supply = arrays.supply(program.period)
-    sending = program.is_sending
-    is_plant = ~arrays.is_station
-    gains = np.zeros(len(is_plant))
-    plant_cost = cost[:, is_plant]
-    profit = prices[sending, None] - plant_cost[sending]
-    gains[is_plant], margins = _knapsacks(profit, supply[sending], arrays.capacity[is_plant])
-
-    prices = np.where(sending, prices, (plant_cost + margins).min(axis=1, initial=np.inf))
-    producing = np.flatnonzero(sending[: arrays.producers])
-    station_cost = cost[:, ~is_plant] + _onward_prices(arrays, prices, ~is_plant)
-    profit = prices[producing, None] - station_cost[producing]
-    gains[~is_plant], _ = _knapsacks(profit, supply[producing], arrays.capacity[~is_plant])
-    return gains
+@kernel
+def _price_outputs(net: Processes, case: Case, unit: int, k: _Knapsacks) -> None:
+    for output in range(net.first_output[unit], net.first_output[unit + 1]):
+        if k.offered[output] == -np.inf:
+            price = case.penalty
+            for position in range(net.first_onward[output], net.first_onward[output + 1]):
+                arc = net.onward[position]
+                process = net.process[arc]
+                price = min(price, case.cost_factor * net.cost[arc] + k.charge[process] + k.margin[net.unit[process]])
+            k.offered[output] = k.row_price[output - net.producers] = price
+            _charge(net, unit, k)
 
 
-def _knapsacks(profit: Floats, supply: Floats, capacity: Floats) -> tuple[Floats, Floats]:
-    """Return the value of each column's continuous knapsack, and the profit of its marginal tonne."""
-    profit = np.maximum(profit.T, 0)
-    margins = np.zeros(len(capacity))
-    full = np.flatnonzero(((profit > 0) * supply).sum(axis=1) > capacity)
-    if len(full):
-        order = np.argsort(-profit[full], axis=1)
-        marginal = (supply[order].cumsum(axis=1) > capacity[full, None]).argmax(axis=1)
-        margins[full] = profit[full, order[np.arange(len(full)), marginal]]
-    return (np.maximum(profit - margins[:, None], 0) * supply).sum(axis=1) + margins * capacity, margins
+@kernel
+def _gather(net: Processes, case: Case, unit: int, k: _Knapsacks, least_profit: float) -> tuple[int, float]:
+    """List the unit's arcs that earn more than `least_profit`, and return their number and their tonnes."""
+    supply, count, total = net.supply[case.period], 0, 0.0
+    for arc in range(np.uint32(net.first_arc[unit]), np.uint32(net.first_arc[unit + 1])):
+        source, process = np.uint32(net.source[arc]), np.uint32(net.process[arc])
+        profit = k.offered[source] - case.cost_factor * net.cost[arc] - k.charge[process]
+        k.profits[np.uint32(count)], k.amounts[np.uint32(count)] = profit, supply[source]
+        count += profit > least_profit
+    for i in range(count):
+        total += k.amounts[i]
+    return count, total
 
 
-def _strengthened(program: FlowProgram, constant: float, gains: Floats) -> Cut:
-    """Return the cut on the new units alone. No gain need exceed the constant, since a unit is open or closed."""
-    arrays = program.arrays
-    year = arrays.year[program.period]
-    constant -= gains[arrays.standing[year]].sum()
-    constant = max(constant - arrays.least_flow_cost[program.period], 0.0)
-    return Cut(constant, np.minimum(gains, constant) * arrays.buildable[year])
+@kernel
+def _marginal_profit(k: _Knapsacks, count: int, tonnes: float) -> float:
+    """Return the profit of the last of the best `tonnes`, by quickselect. The listed arcs have more than those."""
+    profits, amounts = k.profits, k.amounts
+    start, end, pivot = 0, count, 0.0
+    while start < end:
+        pivot = profits[(start + end) // 2]
+        above, below, i, better, equal = start, end, start, 0.0, 0.0
+        while i < below:
+            profit, amount = profits[i], amounts[i]
+            if profit == pivot:
+                equal += amount
+                i += 1
+                continue
+            if profit > pivot:
+                other, above, better = above, above + 1, better + amount
+            else:
+                other = below = below - 1
+            profits[i], amounts[i] = profits[other], amounts[other]
+            profits[other], amounts[other] = profit, amount
+            i += profit > pivot
+        if better > tonnes:
+            end = above
+        elif better + equal > tonnes:
+            break
+        else:
+            tonnes -= better + equal
+            start = below
+    return pivot
 
 
-class CutPool:
-    """The latest cuts of one period, as arrays. `count` includes those that have been overwritten."""
-
-    def __init__(self, units: int) -> None:
-        self.constant = np.zeros(_POOL_SIZE)
-        self.gain = np.zeros((_POOL_SIZE, units))
-        self.is_feasibility = np.zeros(_POOL_SIZE, bool)
-        self.count = 0
-
-    def add(self, cut: Cut) -> None:
-        slot = self.count % _POOL_SIZE
-        self.constant[slot], self.gain[slot], self.is_feasibility[slot] = cut
-        self.count += 1
-
-    def latest(self, count: int = _POOL_SIZE) -> Ints:
-        """Return the positions of the latest cuts."""
-        return np.arange(max(0, self.count - min(count, _POOL_SIZE)), self.count) % _POOL_SIZE
-
-    def values(self, y: Floats, cuts: Ints) -> Floats:
-        """Return the right-hand side of these cuts at a year's openings."""
-        units = np.flatnonzero(y)
-        return np.asarray(self.constant[cuts] - (self.gain[np.ix_(cuts, units)] * y[units]).sum(axis=1))
+@kernel
+def _knapsack(net: Processes, case: Case, unit: int, k: _Knapsacks, hints: Floats) -> tuple[float, float]:
+    """Return the coefficients of a unit's opening and of its share. Any margin would give valid ones."""
+    room, least = net.room[case.period, unit], net.least[unit]
+    most = room * case.share[unit] / case.opening[unit] if case.opening[unit] > 0 else room
+    threshold = _HINT_SHARE * max(0.0, hints[unit])
+    count, total = _gather(net, case, unit, k, threshold)
+    if total <= most and threshold > 0:
+        count, total = _gather(net, case, unit, k, 0.0)
+    if total > most:
+        margin = _marginal_profit(k, count, most)
+    elif total >= min(least, most):
+        margin = 0.0
+    else:
+        count, total = _gather(net, case, unit, k, -case.penalty)
+        margin = _marginal_profit(k, count, min(least, most)) if total > min(least, most) else -case.penalty
+    k.margin[unit] = hints[unit] = margin
+    value = 0.0
+    for i in range(count):
+        value += k.amounts[i] * max(0.0, k.profits[i] - margin)
+    lack_price = case.penalty if least > most else max(0.0, -margin)
+    return value - least * lack_price, room * (margin + lack_price)

@@ -1,116 +1,144 @@
-"""Scores points by solving their periods, and keeps every cut and every plan that this gives."""
+"""Scores points by solving their periods, and makes the cuts."""
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
-from optim._arrays import Bools, Floats
+from optim._arrays import Floats
+from optim._solver.simplex.solve import OPTIMAL
 from optim.effort import Effort
-from optim.network._benders.arrays import NetworkArrays
-from optim.network._benders.cuts import Cut, CutPool, cuts_of, feasibility_cuts_of
-from optim.network._benders.flows import FlowProgram, OutOfTimeError
-from optim.network._benders.rules import BuildRules
+from optim.errors import SolverError
+from optim.network._benders.cuts import find_cut
+from optim.network._benders.decisions import ONE, Decisions
+from optim.network._benders.flows import Case, Flows, cold_start, solve_flows
+from optim.network._benders.processes import Processes
+
+_PENALTY_GROWTH = 100
+_ALLOWANCE_ERROR = 1e-8
+_CALL_WORK = 25_000  # nanoseconds
+_CUT_WORK = 4  # for each arc
+
+
+class OutOfTimeError(Exception):
+    """The effort was spent before a step could end."""
 
 
 class Candidate(NamedTuple):
-    """A feasible plan: its objective, and which units are open in each year."""
+    """A feasible plan."""
 
     objective: float
-    is_open: Bools
+    point: Floats
 
 
-class _Flows(NamedTuple):
-    """The cost of the best flows that were found in a period, and the least cost that its cuts prove."""
+class Duals(NamedTuple):
+    """All that a cut is made from. It gives a valid cut for any network with the same sources, units and limits."""
 
-    cost: float
-    bound: float
+    case: Case
+    prices: Floats
+    limit_prices: Floats
+
+
+class Score(NamedTuple):
+    """A period's weighted cost above its least, with the penalty on any shortfall, and the duals for its cuts."""
+
+    excess: float
+    is_served: bool
+    duals: list[Duals]
 
 
 class Evaluator:
-    """The scores of the points of one network. Results are stored in a fixed order, whichever thread ends first."""
+    """The scores of one network's points, on one thread.
 
-    def __init__(self, arrays: NetworkArrays, threads: Executor, effort: Effort) -> None:
-        self.arrays = arrays
-        self.effort = effort
-        self.rules = BuildRules(arrays)
-        self.pools = [CutPool(len(arrays.site)) for _ in arrays.year]
-        self.programs_solved = 0  # A batch of periods shares one program.
-        self._threads = threads
-        self._flows: dict[tuple[int, bytes], _Flows] = {}  # by the period and its year's openings
-        self._candidates: dict[bytes, Candidate] = {}
-        self._best_by_ban: dict[bytes, tuple[Bools, Candidate | None]] = {}
+    It adds the plans that it meets to `found`, and an estimate of its nanoseconds to `work`. Unlike the clock, that is
+    the same on every run.
+    """
 
-    def objective(self, y: Floats) -> float:
-        """Return a point's objective, which is infinite for a plan that cannot serve all the waste."""
-        return self.objectives([y])[0]
+    def __init__(self, decisions: Decisions) -> None:
+        self.decisions = decisions
+        self.effort = Effort(np.inf)
+        self.found: list[Candidate] = []
+        self.work = 0.0
+        self._net = decisions.net
+        self._allows_shortfall = not decisions.has_costs
+        self._starts = [cold_start(self._net) for _ in decisions.weight]
+        self._hints = np.zeros(self._net.room.shape)
 
-    def objectives(self, points: Sequence[Floats]) -> list[float]:
-        """Return the objectives of several points, whose periods are solved side by side."""
+    def spend(self, work: float) -> None:
+        """Count some work, and raise OutOfTimeError if the effort is spent."""
+        self.work += work + _CALL_WORK
         if self.effort.is_spent:
             raise OutOfTimeError
-        arrays = self.arrays
-        jobs = dict.fromkeys((batch, y[arrays.year[batch[0]]].tobytes()) for batch in arrays.batches for y in points)
-        unsolved = [(batch, openings) for batch, openings in jobs if (batch[0], openings) not in self._flows]
-        for (batch, openings), results in zip(unsolved, self._threads.map(self._solve, unsolved), strict=True):
-            self.programs_solved += 1
-            for period, (cost, cuts) in zip(batch, results, strict=True):
-                excess = max((cut.least_excess(np.frombuffer(openings)) for cut in cuts), default=0)
-                self._flows[period, openings] = _Flows(cost, arrays.least_flow_cost[period] + excess)
-                for cut in cuts:
-                    self.pools[period].add(cut)
-        objectives = []
-        for y in points:
-            costs, _ = self._flows_at(y)
-            objective = np.inf
-            if np.isfinite(costs).all():
-                objective = arrays.objective(y, costs)
-                self._keep_if_plan(objective, y)
-            objectives.append(objective)
-        return objectives
 
-    def bound(self, y: Floats) -> float:
-        """Return the least objective that the cuts prove for a plan's builds. It is infinite if they are infeasible."""
-        self.objective(y)
-        _, bounds = self._flows_at(y)
-        return self.arrays.objective(y, bounds) if np.isfinite(bounds).all() else np.inf
+    def case(self, period: int, point: Floats) -> Case:
+        opening, share = point[self.decisions.columns[period]]
+        return Case(period, opening, share, 1.0, self._net.penalty)
 
-    def _flows_at(self, y: Floats) -> Floats:
-        """Return the costs and the bounds of a solved point's periods, as two rows."""
-        return np.array([self._flows[period, y[year].tobytes()] for period, year in enumerate(self.arrays.year)]).T
+    def solve(self, case: Case, net: Processes | None = None) -> Flows:
+        """Return a period's flows, in this network or in one with other figures.
 
-    def _solve(self, job: tuple[tuple[int, ...], bytes]) -> list[tuple[float, list[Cut]]]:
-        """Return the cost of the flows and their cuts, for each period of a batch.
-
-        Where units are partly open, unserved waste is only penalised. That is still a relaxation, and its cuts say
-        much more about the costs than a feasibility cut does.
+        The master's allowances may just suffice, and then miss by a rounding error. Such a miss is made up for.
         """
-        periods, y = job[0], np.frombuffer(job[1])
-        program = FlowProgram(self.arrays, periods[0], y, self.arrays.penalty if (y % 1).any() else np.inf)
-        shortfall = None
-        results = []
-        for period in periods:
-            if program.solve(period, self.effort):
-                results.append((program.cost(), cuts_of(program)))
-            else:
-                shortfall = shortfall or FlowProgram(self.arrays.free, period, y, penalty=1)
-                shortfall.solve(period, self.effort)
-                results.append((np.inf, feasibility_cuts_of(shortfall)))
-        return results
+        flows = self._solve(case, net or self._net)
+        if flows.shortfall:
+            share = np.minimum(case.share + _ALLOWANCE_ERROR, case.opening)
+            if flows.shortfall < 10 * (share - case.share) @ self._net.room[case.period]:
+                return self._solve(case._replace(share=share), net or self._net)
+        return flows
 
-    def _keep_if_plan(self, objective: float, y: Floats) -> None:
-        is_open = y > 0
-        if (y == is_open).all() and self.rules.allow(y):
-            candidate = self._candidates.setdefault(is_open.tobytes(), Candidate(objective, is_open))
-            for key, (banned, best) in self._best_by_ban.items():
-                if not (is_open & banned).any() and (best is None or objective < best.objective):
-                    self._best_by_ban[key] = banned, candidate
+    def _solve(self, case: Case, net: Processes) -> Flows:
+        self.spend(0)
+        for _ in range(2):
+            flows = solve_flows(net, case, self._starts[case.period])
+            self.work += flows.work
+            if flows.status == OPTIMAL:
+                return flows
+            self._starts[case.period] = cold_start(self._net)
+        raise SolverError("a period's flows could not be solved; check the network for figures of extreme size")
 
-    def best(self, banned: Bools) -> Candidate | None:
-        """Return the best plan so far that opens none of the banned units."""
-        key = banned.tobytes()
-        if key not in self._best_by_ban:
-            allowed = (plan for plan in self._candidates.values() if not (plan.is_open & banned).any())
-            self._best_by_ban[key] = banned, min(allowed, key=lambda plan: plan.objective, default=None)
-        return self._best_by_ban[key][1]
+    def serve(self, case: Case) -> tuple[Case, Flows]:
+        """Return the cheapest flows without a shortfall. If there are none, return those with the least shortfall."""
+        flows = self.solve(case)
+        if flows.shortfall and not self._allows_shortfall:
+            free = case._replace(cost_factor=0.0, penalty=1.0)
+            if (least := self.solve(free)).shortfall:
+                return free, least
+            while flows.shortfall and case.penalty < _PENALTY_GROWTH**6 * self._net.penalty:
+                flows = self.solve(case := case._replace(penalty=_PENALTY_GROWTH * case.penalty))
+        return case, flows
+
+    def score(self, period: int, point: Floats, is_strict: bool = False) -> Score:
+        """Solve a period. A shortfall is only penalised unless `is_strict`, since that gives more useful cuts.
+
+        Where every unit is open or closed, a producer's price may be anything from its cheapest destination's to its
+        second cheapest's. The first gives a cut that is exact about opening a unit, and the second about closing one.
+        """
+        case = self.case(period, point)
+        flows = self.solve(case)
+        duals = [Duals(case, flows.prices.low, flows.prices.limit)]
+        if flows.shortfall and is_strict:
+            strict, served = self.serve(case)
+            duals.append(Duals(strict, served.prices.low, served.prices.limit))
+            case, flows = (strict, served) if strict.cost_factor else (case, flows)
+        elif not (case.opening % 1).any():
+            duals.append(Duals(case, flows.prices.high, flows.prices.limit))
+        cost = flows.cost + case.penalty * flows.shortfall - self.decisions.least_flow_cost[period]
+        return Score(self.decisions.weight[period] * cost, not flows.shortfall or self._allows_shortfall, duals)
+
+    def objective(self, point: Floats, scores: list[Score]) -> float:
+        """Return the objective of a point with these scores of its periods, and keep the point if it is a plan."""
+        objective = float(self.decisions.cost @ point) + sum(score.excess for score in scores)
+        if all(score.is_served for score in scores) and self.decisions.is_plan(point):
+            self.found.append(Candidate(objective, point))
+        return objective
+
+    def cut(self, duals: Duals) -> Floats:
+        """Return a cut as a row over the columns and then the periods' excesses. One without costs has no excess."""
+        decisions, period = self.decisions, duals.case.period
+        self.spend(_CUT_WORK * len(self._net.cost))
+        row = np.zeros(decisions.size + len(decisions.weight))
+        find_cut(self._net, *duals, decisions.columns[period], self._hints[period], row)
+        if duals.case.cost_factor:
+            row[ONE] += decisions.least_flow_cost[period]
+            row *= decisions.weight[period]
+            row[decisions.size + period] = 1
+        return row

@@ -1,106 +1,132 @@
-"""Improves a plan by changing one unit, or by handing over from one unit to another.
+"""Improves a plan by moving to better neighbours.
 
-The cuts give a lower bound on each neighbour's objective. The neighbours are scored in the order of those bounds, and
-each score adds cuts, so that few of the thousands of neighbours are ever scored.
+The latest cuts give a lower bound on each neighbour's objective. The neighbours are scored in the order of those
+bounds, and each score adds cuts, so that few of the thousands are ever scored. A shortfall counts at its penalty, so
+the search may start from a point that cannot serve all the waste.
 """
 
+from collections.abc import Generator
+
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
-from optim._arrays import Bools, Floats, Sparse
-from optim.network._benders.arrays import NetworkArrays
-from optim.network._benders.evaluator import Evaluator
+from optim._arrays import Bools, Floats
+from optim.network._benders.evaluator import Evaluator, Score
+from optim.network._benders.master import Master
+from optim.network._benders.moves import Moves, Neighbours, most_promising
+from optim.network._benders.tree import Tree
 
-_BATCH = 2  # So many neighbours are scored at once on any machine, so that the plan does not depend on its cores.
-_CUTS_CONSULTED = 300  # for each period
-_CUTS_OF_A_SCORE = 2
-_MAX_REPAIRS = 20
+_CUTS_KEPT = 32  # for each period
 _IMPROVEMENT = 1e-7
-_VIOLATION = 1e-6
+
+type _Scored = tuple[float, Floats, list[Score]]
 
 
-def improve(evaluator: Evaluator, y: Floats, banned: Bools, patience: int, max_moves: float = np.inf) -> None:
-    """Descend from a point, which need not be feasible. The evaluator keeps the plans that are found."""
-    y = _repaired(evaluator, y, banned)
-    objective = evaluator.objective(y) if evaluator.rules.allow(y) else np.inf
-    while max_moves > 0 and (better := _better_neighbour(evaluator, y, objective, banned, patience)):
-        objective, y = better
-        max_moves -= 1
+class LocalSearch:
+    """The local search of one thread. Its methods yield after each score, so that they can be suspended."""
 
+    def __init__(self, evaluator: Evaluator, tree: Tree) -> None:
+        self._evaluator = evaluator
+        self._tree = tree
+        self._decisions = decisions = evaluator.decisions
+        self._moves = Moves(decisions)
+        self._periods = range(len(decisions.weight))
+        self._cuts = np.zeros((decisions.size, len(self._periods), _CUTS_KEPT))
+        self._cuts_made = [0 for _ in self._periods]
+        self._optima: set[bytes] = set()
 
-def _repaired(evaluator: Evaluator, y: Floats, banned: Bools) -> Floats:
-    """Return the point after the moves that do most against its feasibility cuts, if it leaves waste unserved."""
-    for _ in range(_MAX_REPAIRS):
-        if evaluator.objective(y) < np.inf or not (changes := _moves(evaluator, y, banned)).shape[0]:
-            break
-        excess, violation = _judged(evaluator, y, changes, _CUTS_CONSULTED)
-        best = np.lexsort((_lower_bounds(evaluator.arrays, y, changes, excess), violation.sum(axis=1)))[0]
-        _, present_violation = _judged(evaluator, y, csr_array((1, y.size)), _CUTS_CONSULTED)
-        if violation[best].sum() >= present_violation.sum():
-            break
-        y = y + changes[[best]].toarray().reshape(y.shape)
-    return y
+    def descend(self, point: Floats, banned: Bools, patience: int) -> Generator[None, None, Floats]:
+        """Move until so many neighbours in a row are no better, and return the last point.
 
+        No point uses a `banned` column. The evaluator keeps the plans that are found.
+        """
+        state = self._polished(self._scored(point))
+        failed: set[int] = set()
+        has_moved = False
+        while (key := state[1][self._decisions.binaries].tobytes() + banned.tobytes()) not in self._optima:
+            if better := (yield from self._better_neighbour(state, banned, patience, failed)):
+                state, has_moved = self._polished(better), True
+            elif has_moved:  # What failed before the last moves may succeed now.
+                failed.clear()
+                has_moved = False
+            else:
+                self._optima.add(key)
+        return state[1]
 
-def _better_neighbour(
-    evaluator: Evaluator, y: Floats, objective: float, banned: Bools, patience: int
-) -> tuple[float, Floats] | None:
-    """Return a neighbour that is better than the point, with its objective, or None if none is found."""
-    changes = _moves(evaluator, y, banned)
-    target = objective - _IMPROVEMENT * abs(objective) if objective < np.inf else np.inf
-    excess, violation = _judged(evaluator, y, changes, _CUTS_CONSULTED)
-    for _ in range(patience // _BATCH):
-        bounds = _lower_bounds(evaluator.arrays, y, changes, excess)
-        hopeful = np.flatnonzero((bounds < target) & ~violation.any(axis=1))
-        if not len(hopeful):
-            break
-        chosen, rest = np.split(hopeful[np.argsort(bounds[hopeful], kind="stable")], [_BATCH])
-        points = [y + change.reshape(y.shape) for change in changes[chosen].toarray()]
-        objectives = evaluator.objectives(points)
-        if min(objectives) < target:
-            return min(objectives), points[int(np.argmin(objectives))]
-        changes = changes[rest]
-        new_excess, violation = _judged(evaluator, y, changes, _BATCH * _CUTS_OF_A_SCORE)
-        excess = np.maximum(excess[rest], new_excess)
-    return None
+    def _scored(self, point: Floats) -> _Scored:
+        scores = [self._evaluator.score(period, point) for period in self._periods]
+        is_allowed = self._decisions.is_plan(point)
+        return self._evaluator.objective(point, scores) if is_allowed else np.inf, point, scores
 
+    def _polished(self, state: _Scored) -> _Scored:
+        """Return a plan with its best allowances."""
+        if not self._decisions.allowances or state[0] == np.inf:
+            return state
+        plan = Master(self._decisions).at(state[1])
+        plan.add([self._evaluator.cut(score.duals[0]) for score in state[2]])
+        known = len(self._evaluator.found)
+        self._tree.settle(plan, 1e-5)
+        best = min(self._evaluator.found[known:], key=lambda plan: plan.objective, default=None)
+        return self._scored(best.point) if best and best.objective < state[0] else state
 
-def _moves(evaluator: Evaluator, y: Floats, banned: Bools) -> Sparse:
-    """Return the moves that the rules allow, each as a row of changes to the flattened point.
+    def _learn(self, score: Score, shares: Floats) -> None:
+        """Keep a score's cuts. Each allowance is taken to follow its unit's opening, in the proportion of `shares`."""
+        allowances = self._decisions.allowances
+        for duals in score.duals:
+            period = duals.case.period
+            cut = self._evaluator.cut(duals)[: len(shares)]
+            if allowances:
+                own = list(allowances)
+                cut += np.bincount(list(allowances.values()), cut[own] * shares[own], len(cut))
+                cut[own] = 0
+            self._cuts[:, period, self._cuts_made[period] % _CUTS_KEPT] = -cut
+            self._cuts_made[period] += 1
 
-    A single move opens a unit in another year, or never. A pair delays or drops one unit, and opens another in the
-    year that the first one leaves.
-    """
-    years, units = y.shape
-    may_change = evaluator.arrays.buildable & ~banned
-    opening = np.where((y * may_change).any(axis=0), y.argmax(axis=0), years)
-    never = may_change.any(axis=0)
-    year, unit = np.nonzero(np.vstack([may_change, never]) & (np.arange(years + 1)[:, None] != opening))
-    difference = (may_change[:, unit] & (np.arange(years)[:, None] >= year)) - y[:, unit]
-    changed_year, move = np.nonzero(difference)
-    entries = difference[changed_year, move], (move, changed_year * units + unit[move])
-    singles = csr_array(entries, shape=(len(unit), y.size))
-    later = np.flatnonzero(year > opening[unit])
-    earlier = np.flatnonzero(year < opening[unit])
-    first, second = np.nonzero(opening[unit[later], None] == year[earlier])
-    changes = vstack([singles, singles[later[first]] + singles[earlier[second]]], format="csr")
-    return changes[evaluator.rules.allow_changes(y, changes)]
+    def _better_neighbour(
+        self, state: _Scored, banned: Bools, patience: int, failed: set[int]
+    ) -> Generator[None, None, _Scored | None]:
+        objective, point, scores = state
+        decisions = self._decisions
+        all_open = np.ones(decisions.size)
+        all_open[decisions.binaries.stop :] = point[decisions.binaries.stop :]
+        shares = decisions.with_allowances(all_open)
+        for score in scores:
+            self._learn(score, shares)
+        neighbours = self._moves.around(point, banned)
+        bounds = np.where(np.isin(neighbours.key, list(failed)), np.inf, -np.inf)
+        self._evaluator.spend(300_000 + len(bounds) * (50 + 10 * len(scores)))
+        target = objective - _IMPROVEMENT * abs(objective) if objective < np.inf else np.inf
+        excess = np.zeros(len(scores))
+        for _ in range(patience):
+            pair = most_promising(neighbours, point, decisions.cost, self._cuts, bounds, excess)
+            self._evaluator.spend(2 * len(bounds) + 20 * len(neighbours.change) * len(scores))
+            if pair < 0 or bounds[pair] >= target:
+                break
+            bounds[pair] = np.inf
+            failed.add(int(neighbours.key[pair]))
+            if better := self._try(state, self._moved(point, neighbours, pair), excess, target, shares):
+                return better
+            yield
+        return None
 
+    def _moved(self, point: Floats, neighbours: Neighbours, pair: int) -> Floats:
+        point = point.copy()
+        for move in (neighbours.first[pair], neighbours.second[pair]):
+            entries = slice(*neighbours.first_entry[move : move + 2])
+            point[neighbours.column[entries]] += neighbours.change[entries]
+        return self._decisions.with_allowances(point)
 
-def _judged(evaluator: Evaluator, y: Floats, changes: Sparse, cuts_consulted: int) -> tuple[Floats, Floats]:
-    """Return the least excess by the latest cuts, and the worst violation of feasibility, by change and period."""
-    arrays = evaluator.arrays
-    units = len(arrays.site)
-    excess, violation = np.zeros((2, changes.shape[0], len(arrays.year)))
-    for period, (year, pool) in enumerate(zip(arrays.year, evaluator.pools, strict=True)):
-        cuts = pool.latest(cuts_consulted)
-        values = pool.values(y[year], cuts) - changes[:, year * units : (year + 1) * units] @ pool.gain[cuts].T
-        excess[:, period] = values.max(axis=1, initial=0, where=~pool.is_feasibility[cuts])
-        violation[:, period] = values.max(axis=1, initial=0, where=pool.is_feasibility[cuts])
-    return excess, np.where(violation > _VIOLATION, violation, 0)
-
-
-def _lower_bounds(arrays: NetworkArrays, y: Floats, changes: Sparse, excess: Floats) -> Floats:
-    """Return a lower bound on the objective after each change."""
-    fixed = (arrays.fixed_costs * y).sum() + changes @ arrays.fixed_costs.ravel()
-    return np.asarray(fixed + (arrays.weight * (arrays.least_flow_cost + excess)).sum(axis=1))
+    def _try(self, state: _Scored, point: Floats, excess: Floats, target: float, shares: Floats) -> _Scored | None:
+        """Score a neighbour, and return it if it is below the target. That ends once the bounds show that it is not."""
+        decisions = self._decisions
+        scores = list(state[2])
+        is_changed = (point != state[1])[decisions.columns].any(axis=(1, 2))
+        excess = np.where(is_changed, excess, [score.excess for score in scores])
+        room = target - decisions.cost @ point
+        for period in sorted(np.flatnonzero(is_changed).tolist(), key=lambda period: -decisions.weight[period]):
+            scores[period] = self._evaluator.score(period, point)
+            excess[period] = scores[period].excess
+            self._learn(scores[period], shares)
+            if excess.sum() >= room:
+                return None
+        objective = self._evaluator.objective(point, scores)
+        return (objective, point, scores) if objective < target and decisions.is_plan(point) else None

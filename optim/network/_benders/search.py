@@ -1,191 +1,222 @@
-"""Searches for the best plan until its gap is proven, and then for the best plan without each new plant."""
+"""Searches for the best plan until its gap is proven, and then for the best plan without each new plant.
 
-import logging
-from collections.abc import Iterator
+The lanes work side by side in rounds, and share their leaves and plans only between those. A round ends after a set
+amount of work, and not of time, so the outcome depends neither on the clock nor on the number of threads.
+"""
+
+import contextlib
+import heapq
+import random
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from itertools import count
 
 import numpy as np
 
-from optim import progress
-from optim._arrays import Bools, Floats
+from optim._arrays import Floats
 from optim.effort import Effort
-from optim.network._benders.arrays import NetworkArrays
-from optim.network._benders.evaluator import Candidate, Evaluator
-from optim.network._benders.flows import OutOfTimeError
-from optim.network._benders.local_search import improve
-from optim.network._benders.master import Master, Relaxation
-from optim.network._benders.tree import Tree
+from optim.network._benders.covers import covers_of
+from optim.network._benders.decisions import Decisions
+from optim.network._benders.evaluator import Candidate, Duals, Evaluator, OutOfTimeError
+from optim.network._benders.lane import FINER_GAP, LANES, Goal, Lane, Task
+from optim.network._benders.master import Master
 from optim.parameters import NetworkParameters
 
-log = logging.getLogger("cernita")
-
-_LEAST_GAP = 1e-8  # The linear programs are not more exact than this.
-_FINER_GAP = 10
-_QUICK_PATIENCE = 6
-
-
-class Outcome(NamedTuple):
-    """The best plan of some kind, if one was found, and a bound that is infinite if there is none."""
-
-    best: Candidate | None
-    bound: float
+_SECOND = 1e9  # in units of work
+_LEAVES_DEALT = 64
 
 
 class Search:
-    """One solve of a network. `was_cut_short` says whether the clock has ended any step."""
+    """The search of one network, which can be resumed. `was_cut_short` says whether the clock has ended a step.
 
-    def __init__(
-        self,
-        arrays: NetworkArrays,
-        gap: float,
-        parameters: NetworkParameters,
-        threads: Executor,
-        is_quiet: bool = False,
-    ) -> None:
-        self._arrays = arrays
-        self._gap = gap
+    `alternatives` has a goal for each site without whose new units a plan was sought, and under None for all sites.
+    """
+
+    def __init__(self, decisions: Decisions, parameters: NetworkParameters, given: Floats | None = None) -> None:
+        """Begin the search among all plans, or among those with the binaries of a `given` point."""
+        self.decisions = decisions
         self._parameters = parameters
-        self._evaluator = Evaluator(arrays, threads, Effort(np.inf))
-        self._evaluator.objective(arrays.standing.astype(float))  # However short the time, this plan is known.
-        self._master = Master(self._evaluator, parameters.has_counts)
-        self._tree = Tree(self._master, self._evaluator, parameters)
-        self._trees_without: dict[int, Tree] = {}
-        self._is_quiet = is_quiet
-        self._logged = np.inf, 0
+        covers = covers_of(decisions) if decisions.has_costs else []
+        self.lanes = [Lane(number, Evaluator(decisions), covers, parameters) for number in range(LANES)]
+        self.root = Master(decisions) if given is None else Master(decisions).at(given)
+        self.plan = Goal(np.zeros(decisions.size, bool), leaves=[self.lanes[0].leaf(self.root)])
+        self.alternatives: dict[int | None, Goal] = {}
         self.was_cut_short = False
+        self.watch: Callable[[Goal], None] = lambda plan: None
+        self._has_choice = given is None and decisions.binaries.stop > decisions.binaries.start
+        self._is_root_solved = not self._has_choice
+        self._plans: list[Candidate] = []
+        self._descended: Candidate | None = None
+        self._work_to_last_plan = 0.0
 
     @property
-    def plan(self) -> Outcome:
-        return self._outcome(self._tree)
+    def work(self) -> float:
+        return sum(lane.evaluator.work for lane in self.lanes)
 
     @property
-    def nothing_built(self) -> Outcome:
-        """The plan with no new unit, whose objective is exact."""
-        best = self._evaluator.best(self._arrays.buildable.any(axis=0))
-        return Outcome(best, best.objective if best else np.inf)
+    def duals(self) -> list[Duals]:
+        """Those of the root's cuts, from which another search may start."""
+        return self.lanes[0].tree.duals
 
-    def without(self, site: int) -> Outcome:
-        """Return the outcome with no new unit at a site."""
-        return self._outcome(self._tree_without(site))
-
-    def _outcome(self, tree: Tree) -> Outcome:
-        return Outcome(self._evaluator.best(tree.banned), tree.bound)
-
-    def _tree_without(self, site: int) -> Tree:
-        if site not in self._trees_without:
-            banned = self._arrays.buildable.any(axis=0) & (self._arrays.site == site)
-            self._trees_without[site] = self._tree.without(banned)
-        return self._trees_without[site]
-
-    def find_plan(self, start: Floats | None, effort: Effort) -> None:
-        """Search until the gap is proven, no plan can exist, or the effort is spent."""
-        self._evaluator.effort = effort
+    @contextlib.contextmanager
+    def _within(self, effort: Effort) -> Iterator[None]:
+        for lane in self.lanes:
+            lane.evaluator.effort = effort
         try:
-            if start is not None:
-                improve(self._evaluator, start, self._tree.banned, self._parameters.patience)
-            has_start = start is not None and self._evaluator.rules.allow(start) and self.plan.best is not None
-            if not has_start and (relaxation := self._tree.first_relaxation()):
-                self._round(relaxation, self._tree.banned, patience=0)
-            self._close_gap()
+            yield
         except OutOfTimeError:
             self.was_cut_short = True
+        finally:
+            for lane in self.lanes:
+                lane.evaluator.effort, lane.task = Effort(np.inf), None
 
-    def find_alternatives(self, effort: Effort) -> None:
-        """Search without each new plant of the plan. If that finds a better plan, it is repeated for that one.
+    def find_plan(
+        self, gap: float, effort: Effort, threads: Executor, starts: Sequence[Floats] = (), duals: Sequence[Duals] = ()
+    ) -> None:
+        """Search until the gap is proven, no plan can exist, or the effort is spent.
 
-        Every plant gets a quick search before any gets a full one, in case the time runs out.
+        The first plan within the gap is seldom the best, so the search then goes on for a while, towards a smaller gap.
         """
-        self._evaluator.effort = effort
-        steps = self._replace_quickly, self._replace, self._prove
-        done: set[tuple[int, int]] = set()
-        try:
-            while pending := [
-                (step, site) for step in range(len(steps)) for site in self.new_plants() if (step, site) not in done
-            ]:
-                step, site = pending[0]
-                steps[step](self._tree_without(site))
-                done.add((step, site))
-        except OutOfTimeError:
-            self.was_cut_short = True
+        parameters, plan, (first, second) = self._parameters, self.plan, self.lanes
+        heuristics = self._heuristics(starts)
 
-    def new_plants(self) -> list[int]:
-        """Return the sites at which the plan builds, apart from transfer stations."""
-        arrays = self._arrays
-        if (best := self.plan.best) is None:
-            return []
-        return sorted(set(arrays.site[(best.is_open & arrays.buildable).any(axis=0) & ~arrays.is_station]))
+        def work(is_keen: bool) -> None:
+            allowed = parameters.heuristic_share * self.work + 2 * self._work_to_last_plan
+            if self._has_choice and (is_keen or second.task_work < allowed or plan.best is not self._descended):
+                second.task = second.task or next(heuristics)
+            self._round(threads)
 
-    def _replace_quickly(self, tree: Tree) -> None:
-        self._improve_without(tree.banned, min(_QUICK_PATIENCE, self._parameters.alternative_patience), max_moves=1)
+        plan.gap = gap
+        with self._within(effort):
+            if not self._is_root_solved:
+                first.task = first.tree.solve_root(self.root, duals)
+                while first.task and not plan.is_proven:
+                    work(is_keen=True)
+            while not plan.is_proven:
+                work(is_keen=False)
+            enough = max(parameters.least_work * _SECOND, (1 + parameters.finishing_share) * self.work)
+            plan.gap = gap / FINER_GAP
+            while not plan.is_proven and self.work < enough:
+                work(is_keen=True)
+            plan.gap = gap
 
-    def _replace(self, tree: Tree) -> None:
-        self._improve_without(tree.banned, self._parameters.alternative_patience)
+    def try_point(self, point: Floats) -> None:
+        """Score a point with its best allowances, however little time there is."""
+        self.lanes[0].tree.settle(Master(self.decisions).at(point))
+        self._gather_plans()
 
-    def _improve_without(self, banned: Bools, patience: int, max_moves: float = np.inf) -> None:
-        """Descend from the plan without the banned units. The plan is searched anew if this improves it."""
+    def _round(self, threads: Executor, plan_goes_on: bool = True) -> None:
+        """Deal the weakest leaves to the lanes that are free, let all lanes work, and gather what they have."""
+        plan = self.plan
+        shares = [Goal(plan.banned, plan.gap, plan.best) for _ in self.lanes]
+        free = [share for share, lane in zip(shares, self.lanes, strict=True) if not lane.task]
+        for number in range(
+            min(len(plan.leaves), _LEAVES_DEALT) * bool(free and plan_goes_on and self._is_root_solved)
+        ):
+            free[number % len(free)].leaves.append(heapq.heappop(plan.leaves))
+        # Short rounds share the first leaves soon, and long ones waste less on waiting for the other lane.
+        amount = min(self._parameters.round_work * _SECOND, 2e6 + self.work / 8) + self.work / 300
+        jobs = [threads.submit(lane.work, share, amount) for lane, share in zip(self.lanes, shares, strict=True)]
+        errors = [job.exception() for job in jobs]
+        if plan_goes_on and not self._is_root_solved:
+            plan.leaves = [self.lanes[0].leaf(self.root)] if self.root.bound < np.inf else []
+            self._is_root_solved = not self.lanes[0].task
+        for share in shares:
+            plan.floor, plan.nodes = min(plan.floor, share.floor), plan.nodes + share.nodes
+            for leaf in share.leaves:
+                heapq.heappush(plan.leaves, leaf)
+        self._gather_plans()
+        for error in filter(None, errors):
+            raise error
+
+    def _gather_plans(self) -> None:
         before = self.plan.best
-        assert before is not None
-        improve(self._evaluator, (before.is_open & ~banned).astype(float), banned, patience, max_moves)
-        after = self.plan.best
-        if after and after is not before:
-            improve(self._evaluator, after.is_open.astype(float), self._tree.banned, patience, max_moves)
-            self._log_progress()
+        for lane in self.lanes:
+            for goal in (self.plan, *self.alternatives.values()):
+                goal.offer(lane.evaluator.found)
+            self._plans += lane.evaluator.found
+            lane.evaluator.found.clear()
+        if self.plan.best is not before:
+            self._work_to_last_plan = self.lanes[1].task_work
+        self.watch(self.plan)
 
-    def _prove(self, tree: Tree) -> None:
-        """Raise an alternative's bound. Its relaxations are rounded only if the local search has found no plan."""
-        parameters = self._parameters
-        has_plan = self._evaluator.best(tree.banned) is not None
-        for relaxation in self._relaxations(tree, self._gap):
-            if not has_plan:
-                self._round(relaxation, tree.banned, parameters.alternative_patience)
-                has_plan = self._evaluator.best(tree.banned) is not None
-            if tree.nodes > parameters.alternative_nodes:
-                break
+    def _heuristics(self, starts: Sequence[Floats]) -> Iterator[Task]:
+        """Yield the second lane's tasks: descents from given points, new plans, relaxations and changed plans."""
+        lane, patience = self.lanes[1], self._parameters.patience
+        descend, nothing = lane.local_search.descend, self.plan.banned
+        draw = random.Random(len(self._plans))
 
-    def _close_gap(self) -> None:
-        """Expand the tree until the gap is proven, and round some of its relaxations to plans.
+        def from_relaxation(part: Master) -> Task:
+            for point in lane.tree.dive(part):
+                yield
+                if point is not None:
+                    yield from descend(point, nothing, patience)
 
-        A quick proof leaves the plan little searched. The search then goes on for a while, towards a smaller gap.
+        def without_for_a_while(point: Floats, site: int) -> Task:
+            point = yield from descend(self.decisions.without(point, [site]), self.decisions.at([site]), patience // 3)
+            yield from descend(point, nothing, patience // 3)
+
+        yield from (descend(start, nothing, patience) for start in starts)
+        for number in count():
+            best = self.plan.best
+            if best and best is not self._descended:
+                self._descended = best
+                yield descend(best.point, nothing, patience)
+            elif best and number % 2 and (sites := self.decisions.built_sites(best.point)):
+                yield without_for_a_while(best.point, draw.choice(sites))
+            else:
+                yield from_relaxation(self.plan.leaves[0][2].copy())
+
+    def new_plants(self, point: Floats) -> list[int]:
+        """Return the sites at which a plan builds, apart from transfer stations."""
+        sites = self.decisions.network.sites
+        return [site for site in self.decisions.built_sites(point) if sites[site].kind != "transfer"]
+
+    def find_alternatives(self, effort: Effort, threads: Executor) -> None:
+        """Search with nothing built, and without each new plant. If that improves the plan, its plants follow too.
+
+        Every alternative gets a short descent before any gets more, in case the time runs out.
         """
         parameters = self._parameters
-        tree = self._tree
-        for number, relaxation in enumerate(self._relaxations(tree, self._gap)):
-            if number % parameters.rounding_interval == 0:
-                self._round(relaxation, tree.banned, parameters.patience)
-        if self._evaluator.programs_solved < parameters.least_programs:
-            for relaxation in self._relaxations(tree, self._gap / _FINER_GAP):
-                self._round(relaxation, tree.banned, parameters.patience)
-                if self._evaluator.programs_solved >= parameters.least_programs:
+        amount = max(parameters.alternatives_work * self.work, _SECOND)
+        done: set[tuple[bool, int | None]] = set()
+        with self._within(effort):
+            while True:
+                assert self.plan.best is not None
+                sites = [None, *self.new_plants(self.plan.best.point)]
+                pending = ((is_full, site) for is_full in (False, True) for site in sites)
+                busy = [step for step in pending if step not in done]
+                for lane in self.lanes:
+                    if not lane.task and busy:
+                        done.add(step := busy.pop(0))
+                        lane.task = self._alternative(lane, *step, amount / len(sites))
+                if not any(lane.task for lane in self.lanes):
+                    return
+                self._round(threads, plan_goes_on=False)
+
+    def _alternative(self, lane: Lane, is_full: bool, site: int | None, amount: float) -> Task:
+        """Return the task that descends without a site. If it `is_full`, it then spends some work on the bound."""
+        decisions, patience = self.decisions, self._parameters.patience // (3 if is_full else 10)
+        sites = range(len(decisions.at_site)) if site is None else [site]
+        if site not in self.alternatives:
+            banned = decisions.at(sites)
+            self.alternatives[site] = Goal(banned, self.plan.gap, leaves=[lane.leaf(self.root.fixed(banned, 0))])
+            self.alternatives[site].offer(self._plans)
+        goal, plan = self.alternatives[site], self.plan.best
+        assert plan is not None
+        start = goal.best.point if is_full and goal.best else decisions.without(plan.point, sites)
+
+        def task() -> Task:
+            end = lane.evaluator.work + amount * (1 if is_full else 0.25)
+            for _ in lane.local_search.descend(start, goal.banned, patience):
+                yield
+                if lane.evaluator.work > end - amount / 2 * is_full:
                     break
+            while is_full and not goal.is_proven:
+                # An alternative that has no plan gets more work, since it is worth knowing whether there is one.
+                if goal.nodes and lane.evaluator.work > end + (0 if goal.best else 3 * amount):
+                    return
+                lane.expand(goal)
+                yield
 
-    def _relaxations(self, tree: Tree, gap: float) -> Iterator[Relaxation]:
-        """Expand a tree until its best plan is proven to a gap, and yield the relaxation of each node that is split."""
-
-        def cutoff() -> float:
-            best = self._evaluator.best(tree.banned)
-            return best.objective - max(gap, _LEAST_GAP) * abs(best.objective) if best else np.inf
-
-        # If the waste cannot be served even with every unit open, this gives the cut that proves it.
-        self._evaluator.objective((self._arrays.may_open & ~tree.banned).astype(float))
-        while tree.open_bound < cutoff():
-            if relaxation := tree.expand(cutoff()):
-                yield relaxation
-
-    def _round(self, relaxation: Relaxation, banned: Bools, patience: int) -> None:
-        if (y := self._master.rounded(relaxation)) is not None:
-            improve(self._evaluator, y, banned, patience)
-        self._log_progress()
-
-    def _log_progress(self) -> None:
-        """Show the plan and its gap. Log them too, if the plan is new or some nodes have passed since the last line."""
-        best, bound = self.plan
-        if best is None or self._is_quiet or not self._arrays.buildable.any():
-            return
-        progress.show("best", f"{best.objective:,.0f}")
-        progress.show("gap", progress.gap_text(bound, best.objective))
-        state = best.objective, (self._tree.nodes - 1) // self._parameters.rounding_interval
-        if state != self._logged:
-            self._logged = state
-            objective, least = (f"{value:,.0f}" for value in (best.objective, min(bound, best.objective)))
-            log.info("network: %s, and no plan is below %s", objective, least)
+        return task()

@@ -1,195 +1,171 @@
-"""Proves a lower bound by branch and cut on the master."""
+"""Raises the bound of a part of the plans by cuts, and splits it. The parts are the leaves of a best-first search."""
 
-import copy
-import heapq
-from itertools import count
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import vstack
 
-from optim._arrays import Bools, Floats
-from optim.network._benders.evaluator import Evaluator
-from optim.network._benders.master import Box, Master, Relaxation
+from optim._arrays import Floats
+from optim.network._benders.covers import rounded
+from optim.network._benders.evaluator import Duals, Evaluator
+from optim.network._benders.master import Master
+from optim.network._benders.relaxation import Relaxation
 from optim.parameters import NetworkParameters
 
 _FRACTIONAL = 1e-6
-_SMALL_OPENING = 0.05
+_SMALL_OPENING = 0.02
 _MARGIN = 1.1
+_EXACT = 1e-10
+_MAX_ROUNDS_AT_A_PLAN = 200
+_MAX_ROUNDINGS = 8
 
 
-class _Leaf(NamedTuple):
-    """A box in which no plan scores less than `bound`. `number` breaks ties."""
+class Cutoffs(NamedTuple):
+    """A part is left alone once its bound reaches `enough`, and is dropped at `useless`."""
 
-    bound: float
-    number: int
-    box: Box
+    enough: float = np.inf
+    useless: float = np.inf
 
 
 class Tree:
-    """The leaves of a best-first search among the plans that open no `banned` unit.
+    """The steps of branch and cut on one thread. `duals` has those of the last root's cuts."""
 
-    The leaves together hold every such plan, so the least of their bounds is a proof. A leaf is kept even when it is
-    worse than the best plan, and the tree of an alternative can therefore start from this one's leaves. Those that hold
-    a single point are `_settled`, since nothing can raise their bounds.
-    """
-
-    def __init__(self, master: Master, evaluator: Evaluator, parameters: NetworkParameters) -> None:
-        self._master = master
+    def __init__(self, evaluator: Evaluator, covers: list[Floats], parameters: NetworkParameters) -> None:
         self._evaluator = evaluator
+        self._decisions = decisions = evaluator.decisions
+        self._covers = covers
+        self._rules = vstack([decisions.rules, np.reshape(covers, (-1, decisions.size))], format="csr")
         self._parameters = parameters
-        arrays = evaluator.arrays
-        self.banned: Bools = np.zeros(len(arrays.site), bool)
-        self.nodes = 0
-        self._numbers = count()
-        self._leaves: list[_Leaf] = []
-        self._settled: list[_Leaf] = []
-        self._add(arrays.objective(arrays.standing, arrays.least_flow_cost), master.root)
-        # These are the pseudocosts, by direction and column: the rise of the bound for each unit of change.
-        self._rises = np.zeros((2, len(master.root.lower)))
-        self._trials = np.zeros(len(master.root.lower))
+        # These are the pseudocosts, by direction and count: the rise of the bound for each unit of change.
+        self._rises = np.zeros((2, decisions.counts.shape[0]))
+        self._trials = np.zeros(decisions.counts.shape[0])
+        self.duals: list[Duals] = []
 
-    @property
-    def bound(self) -> float:
-        """The least objective that a plan can have, which is infinite if there is no plan."""
-        return min(self.open_bound, self._settled[0].bound if self._settled else np.inf)
+    def solve_root(self, root: Master, earlier: Sequence[Duals]) -> Iterator[None]:
+        """Add the cuts of `earlier` duals to the root, and then rounds of cuts until its relaxation is solved."""
+        made = [(self._evaluator.cut(duals), duals) for duals in earlier]
+        root.add([row for row, _ in made])
+        for cuts in self._cut_rounds(root, Cutoffs(), self._parameters.root_rounds, is_root=True):
+            kept = set(map(id, root.rows))
+            made = [cut for cut in (*made, *cuts) if id(cut[0]) in kept]
+            self.duals = [duals for _, duals in made]
+            yield
 
-    @property
-    def open_bound(self) -> float:
-        """The least bound that `expand` can still raise."""
-        return self._leaves[0].bound if self._leaves else np.inf
+    def settle(self, plan: Master, exact: float = _EXACT) -> None:
+        """Find the best allowances and flows of a part whose binaries are fixed, or prove that it has none."""
+        for _ in self._cut_rounds(plan, Cutoffs(), 1, exact=exact):
+            pass
 
-    def without(self, banned: Bools) -> "Tree":
-        """Return the tree of the plans that open none of these units."""
-        tree = copy.copy(self)
-        tree.banned = banned
-        tree.nodes = 1
-        tree._leaves, tree._settled = [], []
-        columns = np.flatnonzero(self._evaluator.arrays.buildable & banned)
-        for bound, _, (lower, upper) in (*self._leaves, *self._settled):
-            if not lower[columns].any():
-                upper = upper.copy()
-                upper[columns] = 0
-                tree._add(bound, Box(lower, upper))
-        return tree
+    def expand(self, part: Master, cutoffs: Cutoffs) -> tuple[list[Master], float]:
+        """Return the parts that replace one, and a bound on its plans that are in none of those."""
+        for _ in self._cut_rounds(part, cutoffs, self._parameters.node_rounds):
+            pass
+        relaxation = self._relaxation
+        part.drop_idle_rows(self._parameters.idle_solves)
+        if part.bound >= cutoffs.enough:
+            return [part], np.inf
+        floor = part.fix_by_reduced_costs(relaxation, cutoffs.useless)
+        if parts := self._branch(part, relaxation.point, cutoffs):
+            return parts, floor
+        # The point is whole, and only the solver's inexactness keeps the bound below its objective.
+        free = np.flatnonzero((part.lower < part.upper)[: self._decisions.binaries.stop])
+        return (part.split(free[:1].tolist(), 0.5), floor) if len(free) else ([], min(floor, part.bound))
 
-    def _add(self, bound: float, box: Box) -> None:
-        if bound < np.inf:
-            heapq.heappush(self._leaves, _Leaf(bound, next(self._numbers), box))
+    def _solve(self, part: Master) -> Relaxation:
+        self._relaxation = part.solve(self._evaluator, self._rules)
+        return self._relaxation
 
-    def expand(self, cutoff: float) -> Relaxation | None:
-        """Raise the bound of the weakest leaf, and return its relaxation if it had to be split.
-
-        A leaf that the known cuts already lift above the next one goes back unsplit, since it may never be needed.
-        """
-        box = self._leaves[0].box
-        if (box.lower == box.upper)[: self._evaluator.arrays.buildable.size].all():
-            self._settle(box)
-            return None
-        relaxation = self._solve(box)
-        following = min((leaf.bound for leaf in self._leaves[1:3]), default=np.inf)
-        if relaxation.bound <= following and relaxation.bound < cutoff:
-            rounds = self._parameters.node_rounds if self.nodes else self._parameters.root_rounds
-            relaxation = self._add_cuts(box, relaxation, cutoff, rounds)
-            self.nodes += 1
-            if relaxation.bound < cutoff and not self._master.is_outgrown_by(relaxation.bound):
-                self._replace_weakest(self._branch(box, relaxation))
-                return relaxation
-        self._replace_weakest([(relaxation.bound, box)])
-        return None
-
-    def first_relaxation(self) -> Relaxation | None:
-        """Return the weakest leaf's relaxation after a few rounds of cuts, or None if it is infeasible."""
-        box = self._leaves[0].box
-        relaxation = self._solve(box)
-        if relaxation.bound < np.inf:
-            relaxation = self._add_cuts(box, relaxation, np.inf, self._parameters.first_rounds)
-        return relaxation if relaxation.bound < np.inf else None
-
-    def _replace_weakest(self, parts: list[tuple[float, Box]]) -> None:
-        weakest = heapq.heappop(self._leaves)
-        for bound, box in parts:
-            self._add(max(bound, weakest.bound), box)
-
-    def _settle(self, box: Box) -> None:
-        """Give the weakest leaf, whose box holds a single point, the bound of that point's own flows."""
-        y = self._master.point(box.lower.astype(float))
-        bound = self._evaluator.bound(y) if self._evaluator.rules.allow(y) else np.inf
-        leaf = heapq.heappop(self._leaves)
-        heapq.heappush(self._settled, leaf._replace(bound=max(bound, leaf.bound)))
-
-    def _solve(self, box: Box) -> Relaxation:
-        """Return the weakest leaf's relaxation. The only leaf takes its bound at once, in case the time runs out."""
-        relaxation = self._master.solve(box, self.open_bound)
-        if len(self._leaves) == 1 and relaxation.bound < np.inf:
-            self._leaves[0] = self._leaves[0]._replace(bound=relaxation.bound)
-        return relaxation
-
-    def _add_cuts(self, box: Box, relaxation: Relaxation, cutoff: float, rounds: int) -> Relaxation:
-        """Return the relaxation after some rounds of cuts.
+    def _cut_rounds(
+        self, part: Master, cutoffs: Cutoffs, rounds: int, is_root: bool = False, exact: float = _EXACT
+    ) -> Iterator[list[tuple[Floats, Duals]]]:
+        """Add rounds of cuts to a part, and yield those of each. A whole point gets rounds until it is settled.
 
         The master's solutions jump about, so each cut is made between the solution and the best point so far. This is
         the in-out method of Ben-Ameur and Neto (2007).
         """
-        parameters = self._parameters
-        centre = None
-        centre_objective = np.inf
-        previous_bound = -np.inf
-        for _ in range(rounds):
-            y = self._master.point(relaxation.values)
-            if centre is not None and relaxation.bound > previous_bound:
-                y = self._between(centre, y)
-            objective = self._evaluator.objective(y)
+        evaluator, parameters = self._evaluator, self._parameters
+        centre, centre_objective, last_bound = None, np.inf, -np.inf
+        roundings = _MAX_ROUNDINGS * is_root
+        point = self._solve(part).point
+        for number in range(rounds + _MAX_ROUNDS_AT_A_PLAN):
+            is_whole = not (point[self._decisions.binaries] % 1).any()
+            if part.bound >= cutoffs.enough or (number >= rounds and not is_whole):
+                return
+            is_near = centre is None or part.bound <= last_bound or (is_whole and not is_root)
+            tried = point if is_near or centre is None else self._between(centre, point)
+            is_strict = is_near and (is_whole or part.bound <= last_bound)
+            scores = [evaluator.score(period, tried, is_strict) for period in range(len(self._decisions.weight))]
+            objective = evaluator.objective(tried, scores)
             if objective < centre_objective:
-                centre, centre_objective = y, objective
-            previous_bound = relaxation.bound
-            relaxation = self._solve(box)
-            is_solved = centre_objective - relaxation.bound <= parameters.root_tolerance * abs(relaxation.bound)
-            if relaxation.bound >= cutoff or is_solved:
-                break
-        return relaxation
+                centre, centre_objective = tried, objective
+            cuts = [(evaluator.cut(duals), duals) for score in scores for duals in score.duals]
+            if is_root:
+                part.drop_idle_rows(parameters.root_idle_solves)
+            part.add([row for row, _ in cuts])
+            last_bound, last_point, point = part.bound, point, self._solve(part).point
+            yield cuts
+            size = abs(part.bound)
+            is_exact = abs(objective - part.bound) <= exact * size and all(score.is_served for score in scores)
+            if is_near and (is_exact or np.array_equal(point, last_point)):
+                is_solved = is_strict or not is_whole
+            elif is_root:
+                is_solved = centre_objective - part.bound <= parameters.root_tolerance * size
+            else:
+                room = min(cutoffs.enough - part.bound, size)
+                is_solved = centre_objective - part.bound <= parameters.node_tolerance * room
+                is_solved &= bool((point[self._decisions.binaries] % 1).any())
+            if is_solved and part.bound < np.inf:
+                if not (roundings and (rows := self._rounded_covers(point))):
+                    return
+                part.add(rows, is_branch=True)
+                roundings, centre_objective, point = roundings - 1, np.inf, self._solve(part).point
 
-    def _between(self, centre: Floats, y: Floats) -> Floats:
-        """Return a point between two, without the traces of units that only the first has, which slow the flows.
+    def _rounded_covers(self, point: Floats) -> list[Floats]:
+        return [row for cover in self._covers if (row := rounded(cover, point)) is not None]
 
-        The other units make up for their capacity, or the point would often be infeasible.
-        """
-        between = centre + self._parameters.step * (y - centre)
-        is_trace = (y == 0) & (between < _SMALL_OPENING)
-        is_partial = ~is_trace & (between < 1)
-        capacity = between * self._evaluator.arrays.capacity
-        lost, kept = ((capacity * units).sum(axis=1, keepdims=True) for units in (is_trace, is_partial))
-        growth = 1 + _MARGIN * lost / np.maximum(kept, _FRACTIONAL)
-        return np.where(is_trace, 0, np.minimum(between * growth, 1))
+    def _between(self, centre: Floats, point: Floats) -> Floats:
+        """Return a point between two, without the traces of units that only the first has, which slow the flows."""
+        between = centre + self._parameters.step * (point - centre)
+        between[(point == 0) & (between < self._parameters.trace)] = 0
+        return between
 
-    def _branch(self, box: Box, relaxation: Relaxation) -> list[tuple[float, Box]]:
-        """Return the two parts of a box with their bounds. The column is chosen by strong branching."""
-        values = relaxation.values
+    def _branch(self, part: Master, point: Floats, cutoffs: Cutoffs) -> list[Master]:
+        """Return the two parts of the count that strong branching chooses, or none if all are whole."""
+        counts = self._decisions.counts
+        values = counts @ point
         distances = np.stack([values - np.floor(values), np.ceil(values) - values])
-        columns = np.flatnonzero(distances.min(axis=0) > _FRACTIONAL)
-        if not len(columns):
-            return self._branch_at_plan(box, relaxation)
-        size = max(abs(relaxation.bound), 1e-9)
+        fractional = np.flatnonzero(distances.min(axis=0) > _FRACTIONAL)
+        size = max(abs(part.bound), 1e-9)
+        most = min(cutoffs.useless - part.bound, 0.02 * size)
         estimates = np.maximum(self._rises / np.maximum(self._trials, 1) * distances, 1e-7 * size).prod(axis=0)
-        tried = columns[self._trials[columns] > 0]
-        promising = tried[np.argsort(-estimates[tried], kind="stable")[: self._parameters.strong_candidates]]
-        options = []
-        for column in (*promising, *columns[self._trials[columns] == 0]):
-            bounds = self._master.trial_bounds(box, column, int(values[column]))
-            rises = np.clip(np.array(bounds) - relaxation.bound, 1e-7 * size, 0.02 * size)
-            self._rises[:, column] += rises / distances[:, column]
-            self._trials[column] += 1
-            options.append((rises.prod(), column, bounds))
-        _, column, bounds = max(options, key=lambda option: option[0])
-        return list(zip(bounds, box.split(column, int(values[column])), strict=True))
+        untried = fractional[self._trials[fractional] == 0]
+        untried = untried[np.argsort(-distances[:, untried].min(axis=0), kind="stable")]
+        tried = fractional[self._trials[fractional] > 0]
+        promising = tried[np.argsort(-estimates[tried], kind="stable")]
+        best, highest = [], -np.inf
+        for count in (*promising[: self._parameters.strong_candidates], *untried[: self._parameters.new_candidates]):
+            parts = part.split(counts.indices[counts.indptr[count] : counts.indptr[count + 1]], values[count])
+            for child in parts:
+                child.solve(self._evaluator, None)
+            rises = np.clip([child.bound - part.bound for child in parts], min(1e-7 * size, most), most)
+            self._rises[:, count] += rises / distances[:, count]
+            self._trials[count] += 1
+            if rises.prod() > highest:
+                best, highest = parts, rises.prod()
+        return best
 
-    def _branch_at_plan(self, box: Box, relaxation: Relaxation) -> list[tuple[float, Box]]:
-        """Return what replaces a box whose relaxation is a plan: the same box if that plan has new cuts to give.
-
-        Otherwise only the solver's inexactness keeps the bound below the plan's objective, and any column is split.
-        """
-        solved = self._evaluator.programs_solved
-        self._evaluator.objective(self._master.point(relaxation.values.round()))
-        if self._evaluator.programs_solved > solved:
-            return [(relaxation.bound, box)]
-        column = int(np.argmax(box.lower < box.upper))
-        return [(relaxation.bound, part) for part in box.split(column, box.lower[column])]
+    def dive(self, part: Master) -> Iterator[Floats | None]:
+        """Round a part's relaxation with the cuts that it has. Yield None at each step, and then any plan's point."""
+        binaries = self._decisions.binaries
+        part = part.copy()
+        point = self._solve(part).point
+        while part.bound < np.inf and (is_partial := point[binaries] % 1 > 0).any():
+            largest = binaries.start + int(np.argmax(point[binaries] * is_partial))
+            children = part.split([largest], 0.5)
+            options = [(child.solve(self._evaluator, self._rules), child) for child in children[::-1]]
+            relaxation, part = min(options, key=lambda option: option[0].bound)
+            point = relaxation.point
+            yield None
+        if part.bound < np.inf:
+            yield point
