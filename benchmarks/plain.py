@@ -9,8 +9,6 @@ import os
 import sys
 from pathlib import Path
 
-import numpy as np
-
 from optim.effort import Effort
 from optim.network._benders.compact import compact_program
 from optim.network._benders.decisions import ONE, Decisions
@@ -23,15 +21,14 @@ _MAX_LINKED_FLOWS = 250_000  # Beyond this, a constraint for each flow makes eve
 def main(network: str, out: str, seconds: str, gap: str) -> None:
     decisions = Decisions(read_network(network))
     net, root = decisions.net, Master(decisions)
-    arcs = dict.fromkeys(range(len(decisions.weight)), np.arange(len(net.cost)))
-    model, flows = compact_program(decisions, arcs, root.lower, root.upper)
-    for period, (own, variables) in flows.items() if sum(len(f[0]) for f in flows.values()) <= _MAX_LINKED_FLOWS else ():
+    model, flows = compact_program(decisions, root.lower, root.upper)
+    for period, (own, variables) in enumerate(flows if sum(len(own) for own, _ in flows) <= _MAX_LINKED_FLOWS else ()):
         openings, supply = decisions.columns[period, 0, net.unit[net.process[own]]], net.supply[period, net.source[own]]
         for flow, opening, tonnes in zip(variables.tolist(), openings.tolist(), supply.tolist(), strict=True):
             if opening > ONE:
                 model.at_most([(flow, 1), (opening, -tonnes)], 0)
     solution = model.solve(Effort(float(seconds)), float(gap))
-    figures = {name: getattr(solution, name) + decisions.fixed_cost[ONE] for name in ("objective", "bound")}
+    figures = {name: getattr(solution, name) for name in ("objective", "bound")}
     Path(out).write_text(json.dumps({name: value for name, value in figures.items() if math.isfinite(value)}))
 
 

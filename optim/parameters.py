@@ -213,11 +213,15 @@ class NetworkParameters(_Group):
     search_share: RequiredShare = 0.75
     # The alternatives end after this share. The rest is for the flows and the values of capacity.
     alternatives_share: RequiredShare = 0.88
-    # Both are multiplied by this if clients must be whole, since that takes an integer program for each plan.
-    whole_clients_factor: RequiredShare = 0.6
+    # Both are multiplied by this if clients must be whole, since each plan's flows must then be rounded.
+    whole_clients_factor: RequiredShare = 0.85
+
+    # A brief solve says neither what more capacity is worth nor why there is no plan.
+    is_brief: bool = False
 
     # The root gets rounds of cuts until its relaxation is solved to this relative tolerance, but at most so many.
     root_tolerance: float = Field(2e-4, gt=0)
+    root_patience: int = Field(15, ge=1)  # They also end once so many have raised its bound by less than that.
     root_rounds: int = Field(3000, ge=1)
     # For another node, the tolerance is a share of what its bound still lacks.
     node_tolerance: float = Field(0.3, gt=0)

@@ -12,6 +12,7 @@ from optim.network.check import PlanAudit
 from optim.network.model import Network, NetworkSite
 from optim.network.plan import NetworkAlternative, NetworkPlan
 from optim.network.solve import solve_network
+from optim.parameters import Parameters
 
 
 def checks_of(network: Network, plan: NetworkPlan, period: int, routed: Sequence[CatchmentCheck]) -> NetworkChecks:
@@ -26,7 +27,7 @@ def checks_of(network: Network, plan: NetworkPlan, period: int, routed: Sequence
 
 
 def _solved(network: Network) -> NetworkPlan:
-    return solve_network(network, effort=Effort(math.inf))
+    return solve_network(network, effort=Effort(math.inf), parameters=Parameters().changed({"network.is_brief": True}))
 
 
 def _without_area_limits(network: Network) -> Network:

@@ -29,7 +29,7 @@ class Lp:
         self._highs = new_highs(presolve="off", **options)
         self.lower, self.upper = np.zeros(0), np.zeros(0)
         self.objective = np.nan
-        self.is_infeasible = self._has_failed = False
+        self.is_infeasible = False
 
     def add_rows(self, lower: Floats, upper: Floats, rows: Any) -> None:
         """Add the constraints lower <= rows x <= upper, where `rows` is a CSR matrix."""
@@ -57,20 +57,9 @@ class Lp:
         )
         self.use_dual_simplex()
 
-    def set_row_limits(self, lower: Floats, upper: Floats) -> None:
-        """Set the limits of all the constraints."""
-        rows = np.flatnonzero((lower != self.lower) | (upper != self.upper))
-        require_accepted(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower[rows], upper[rows]))
-        self.lower, self.upper = lower, upper
-        self.use_dual_simplex()
-
     def use_dual_simplex(self) -> None:
         """Make the next solve use the dual simplex method, whatever was changed last."""
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
-
-    def forget_basis(self) -> None:
-        """Make the next solve start afresh, which may overcome numerical trouble."""
-        self._highs.clearSolver()
 
     def basis(self) -> Any:
         return self._highs.getBasis()
@@ -78,25 +67,20 @@ class Lp:
     def set_basis(self, basis: Any) -> None:
         """Make the next solve start from a basis that `basis` returned."""
         if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
-            self.forget_basis()
+            self._highs.clearSolver()
 
     def solve(self, effort: Effort) -> bool:
         """Solve the program, and return whether an optimum was reached within the effort's time."""
-        self.is_infeasible = self._has_failed = False
+        self.is_infeasible = False
         if effort.seconds_left <= 0:
             return False
         # HiGHS counts its time limit over all the runs of one model.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + effort.seconds_left)
-        self._has_failed = self._highs.run() == highspy.HighsStatus.kError
+        self._highs.run()
         self.objective = self._highs.getObjectiveValue()
         status = self._highs.getModelStatus()
         self.is_infeasible = status == highspy.HighsModelStatus.kInfeasible
         return bool(status == highspy.HighsModelStatus.kOptimal)
-
-    @property
-    def has_solution(self) -> bool:
-        """Whether the last run ended with values that obey the constraints, even if they are not optimal."""
-        return not self._has_failed and self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
 
     def proven_bound(self, rows: Any, costs: Floats, lower: Floats, upper: Floats) -> float:
         """Return a bound on the objective, given the caller's own copy of A, of c, and of finite bounds on x.

@@ -6,6 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from optim import progress
+from optim._arrays import Floats
 from optim.arguments import Gap, Workers, checked
 from optim.check import raise_for_faults
 from optim.defaults import NETWORK_GAP
@@ -47,6 +48,14 @@ class Memory:
             return last, []
         self._search = search = Search(Decisions(network), parameters)
         return search, last.duals if last and _shape(last.decisions) == _shape(search.decisions) else []
+
+    def starts(self, decisions: Decisions) -> list[Floats]:
+        """Return the points of the plans, and of their alternatives to the sites at which nothing may now be built."""
+        ruled_out = {site.id for site in decisions.network.sites if not site.max_new}
+        others = [other for plan in self.plans for other in plan.alternatives if other.without in ruled_out]
+        changes = [(plan.builds, plan.closures) for plan in self.plans]
+        changes += [(other.builds, other.closures) for other in others if other.objective is not None]
+        return [decisions.point_of(*known) for known in dict.fromkeys(changes)]
 
     def remember(self, plan: NetworkPlan) -> None:
         self.plans = [plan, *self.plans[: _PLANS_KEPT - 1]]
@@ -115,9 +124,8 @@ def solve_with(
 
     def work() -> NetworkPlan:
         with ThreadPoolExecutor(min(LANES, workers or available_cores())) as threads:
-            search = _search(memory, network, effort, gap, builds, (parameters or Parameters()).network, threads)
             try:
-                return Answer(search, threads, is_given=builds is not None).plan(effort.take(0.8))
+                return _solve(memory, network, effort, gap, builds, (parameters or Parameters()).network, threads)
             except OutOfTimeError:
                 raise NoPlanFoundError(Message.of("no_network_plan_found")) from None
 
@@ -127,7 +135,7 @@ def solve_with(
     return plan
 
 
-def _search(
+def _solve(
     memory: Memory,
     network: Network,
     effort: Effort,
@@ -135,8 +143,7 @@ def _search(
     builds: NetworkPlan | None,
     parameters: NetworkParameters,
     threads: Executor,
-) -> Search:
-    """Return a search that has a plan, and its alternatives unless the builds are given."""
+) -> NetworkPlan:
     factor = 1 if network.rules.split_above is None else parameters.whole_clients_factor
     first, second = (effort.take(factor * share) for share in (parameters.search_share, parameters.alternatives_share))
     if builds:
@@ -146,19 +153,24 @@ def _search(
     else:
         search, duals = memory.search_of(network, gap, parameters)
         search.watch = _Log().show
-        starts = [search.decisions.point_of(plan.builds, plan.closures) for plan in memory.plans]
-        search.find_plan(gap, first, threads, starts, duals)
+        search.find_plan(gap, first, threads, memory.starts(search.decisions), duals)
         if search.plan.best is None and search.was_cut_short:
             search.try_point(search.decisions.point_of((), ()))
         if search.plan.best is None and search.was_cut_short:  # The alternatives' time is of no other use.
             search.find_plan(gap, second, threads)
     if search.plan.best is None and search.plan.bound == np.inf:
+        if parameters.is_brief:
+            raise InfeasibleError(Message.of("waste_unexplained"))
         raise InfeasibleError(explain_shortfall(network, builds, parameters, threads, effort))
     if search.plan.best is None:
         raise NoPlanFoundError(Message.of("no_network_plan_found"))
+    answer = Answer(search, threads, is_given=builds is not None)
     if not builds:
+        # The search divides clients, so its own gap must leave room for what whole ones cost.
+        if 0 < (loss := answer.cost_of_whole_clients(effort)) < gap / 2:
+            search.find_plan(gap - loss, first, threads)
         search.find_alternatives(second, threads)
-    return search
+    return answer.plan(effort.take(0.8))
 
 
 class _Log:

@@ -59,13 +59,16 @@ def _open_sites(results: NetworkTables, year: int, fraction: str) -> dict[str, O
     plants = results.facilities.loc[[results.sites[site].kind == "plant" for site in results.facilities["id"]]]
     largest = plants.groupby(["id", "year"])["capacity_t_year"].sum().max()
     takers = results.takers(fraction)
+    units_at = defaultdict(list)
+    for unit in takers[takers["year"] == year].fillna({"capacity_t_year": 0}).itertuples():
+        units_at[unit.id].append(unit)
     sites = {}
-    for site, units in takers[takers["year"] == year].groupby("id", sort=False):
+    for site, units in units_at.items():
         about = [results.names[site]]
-        for unit in units.itertuples():
+        for unit in units:
             load = _("{tonnes:,.0f} t a year", tonnes=unit.load_t_year)
             about.append(f"{_.translate(unit.kind)} ({_.translate(unit.work)}): {load}")
         kind = results.sites[site].kind
-        size = square_size(units["capacity_t_year"].sum(), largest) if kind == "plant" else _STATION_SIZE
+        size = square_size(sum(unit.capacity_t_year for unit in units), largest) if kind == "plant" else _STATION_SIZE
         sites[site] = OpenSite(colours[site], size, "\n".join(about), is_station=kind == "transfer")
     return sites

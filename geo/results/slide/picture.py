@@ -19,6 +19,7 @@ from geo.translation.language import Language
 
 POINTS_PER_CSS_PIXEL = 0.75  # Symbols are sized in CSS pixels, as on the report's map.
 _MAP_AREA = (0.01, 0.04, 0.63, 0.95)  # left, bottom, width and height, as fractions of the figure
+_MAX_LABELS = 60  # of sites. More would hide the map.
 _HALO = [withStroke(linewidth=3, foreground="white")]
 # The arguments of `scatter` for each kind of symbol. Those without a colour have that of their place.
 _SYMBOLS: dict[str, dict[str, Any]] = {
@@ -86,7 +87,7 @@ class MapPicture:
     def label_places(self, sites: Sequence[tuple[str, Position, float]], towns: Sequence[tuple[str, Position]]) -> None:
         """Label the sites, which have a name, a position and a size, and then the towns, which come largest first."""
         boxes = [(name, self.reserve(at, size)) for name, at, size in sorted(sites, key=lambda site: -site[2])]
-        for name, box in boxes:
+        for name, box in boxes[:_MAX_LABELS]:
             self.label(name, box, reach=12, weight="bold", size=10 if len(sites) < 15 else 8.5)
         dots = {name: self.reserve(at, 8) for name, at in towns if name not in dict(boxes)}
         for rank, (name, dot) in enumerate(dots.items()):  # Only the largest town may have a leader line.

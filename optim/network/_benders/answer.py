@@ -10,11 +10,11 @@ from optim._arrays import Floats, Ints
 from optim.effort import Effort
 from optim.errors import InfeasibleError, SolverError
 from optim.messages import Message
+from optim.network._benders.compact import Routing, Shipments
 from optim.network._benders.evaluator import Evaluator, OutOfTimeError
-from optim.network._benders.flows import Flows
 from optim.network._benders.lane import Goal
 from optim.network._benders.search import Search
-from optim.network._benders.whole import Routing, Shipments, WholeClients
+from optim.network._benders.whole import WholeClients
 from optim.network.plan import Build, CapacityValue, Closure, Flow, NetworkAlternative, NetworkPlan
 
 _FULL = 1 - 1e-9
@@ -33,6 +33,14 @@ class Answer:
         self._evaluator = Evaluator(decisions)
         self._whole = None if self._network.rules.split_above is None else WholeClients(decisions, threads)
         self._unit = self._net.unit[self._net.process]
+        self._routings: dict[tuple[bytes, bytes], Routing | None] = {}
+
+    def cost_of_whole_clients(self, effort: Effort) -> float:
+        """Return the share by which whole clients make the search's plan dearer."""
+        best = self._search.plan.best
+        if not self._whole or not best or not (routing := self._routing(self._search.plan, effort)):
+            return 0.0
+        return (routing.objective(self._decisions) - best.objective) / (abs(best.objective) or 1)
 
     def plan(self, effort: Effort) -> NetworkPlan:
         """Return the plan. Its divided flows need no time, since a plan is of no use without them."""
@@ -51,7 +59,7 @@ class Answer:
         plans = sorted(filter(None, found.values()), key=lambda routing: routing.objective(decisions))
         best = first if first.objective(decisions) <= plans[0].objective(decisions) else plans[0]
         with contextlib.suppress(OutOfTimeError):
-            values += self._capacity_values(best)
+            values += () if search.parameters.is_brief else self._capacity_values(best)
         objective = best.objective(decisions)
         sites = [] if self._is_given else [None, *search.new_plants(best.point)]
         return NetworkPlan(
@@ -65,23 +73,26 @@ class Answer:
             flows=tuple(flow for period, part in enumerate(best.periods) for flow in self._flows(period, *part)),
         )
 
-    def _served(self, point: Floats) -> list[Flows]:
-        def serve(period: int) -> Flows:
-            return self._evaluator.serve(self._evaluator.case(period, point))[1]
+    def _divided(self, point: Floats) -> Routing:
+        def serve(period: int) -> Shipments:
+            _, flows = self._evaluator.serve(self._evaluator.case(period, point))
+            if flows.shortfall:
+                raise SolverError("a plan's flows could not be solved again; check the network for extreme figures")
+            return Shipments(flows.arcs, flows.tonnes)
 
-        flows = list(self._threads.map(serve, range(len(self._network.periods))))
-        if any(period.shortfall for period in flows):
-            raise SolverError("a plan's flows could not be solved again; check the network for figures of extreme size")
-        return flows
+        return Routing(point, list(self._threads.map(serve, range(len(self._network.periods)))))
 
     def _routing(self, goal: Goal, effort: Effort) -> Routing | None:
         if goal.best is None:
             return None
-        flows = self._served(goal.best.point)
-        routing: Routing | None = Routing(goal.best.point, [Shipments(period.arcs, period.tonnes) for period in flows])
-        if self._whole:
-            upper = None if self._is_given else self._search.root.upper * ~goal.banned
-            routing = self._whole.routing(goal.best.point, flows, upper, effort)
+        key = goal.banned.tobytes(), goal.best.point.tobytes()
+        if key not in self._routings:
+            routing: Routing | None = self._divided(goal.best.point)
+            if routing and self._whole:
+                upper = None if self._is_given else self._search.root.upper * ~goal.banned
+                routing = self._whole.routing(routing, upper, effort)
+            self._routings[key] = routing
+        routing = self._routings[key]
         if routing is None:
             return None
         periods = [Shipments(arcs, tonnes.round(_DECIMALS)) for arcs, tonnes in routing.periods]
@@ -150,7 +161,7 @@ class Answer:
     def _alternative(self, site: int | None, plans: list[Routing], best: Routing) -> NetworkAlternative:
         decisions, search = self._decisions, self._search
         without = None if site is None else self._network.sites[site].id
-        banned = decisions.at(range(len(decisions.at_site)) if site is None else [site])
+        banned = decisions.at(search.sites_of(site))
         bound = max(goal.bound for goal in (search.plan, search.alternatives.get(site)) if goal)
         routing = next((plan for plan in plans if not plan.point[banned].any()), None)
         if routing is None:

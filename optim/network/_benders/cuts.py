@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from optim._arrays import Floats, Ints32
-from optim._jit import allocating_entry, kernel
+from optim._jit import allocating_entry, kernel, vectorised
 from optim.network._benders.flows import Case
 from optim.network._benders.processes import Processes
 
 _ROUNDING = 1e-14  # A sum may be wrong by this share of the size of its terms.
-_HINT_SHARE = 0.7
+_CLOSED_TOLERANCE = 1e-3  # of a closed unit's knapsack. Only the open ones must be exact for the cut to be tight.
 
 
 class _Knapsacks(NamedTuple):
@@ -37,14 +37,12 @@ class _Knapsacks(NamedTuple):
 
 
 @allocating_entry
-def find_cut(
-    net: Processes, case: Case, prices: Floats, limit_prices: Floats, columns: Ints32, hints: Floats, cut: Floats
-) -> None:
+def find_cut(net: Processes, case: Case, prices: Floats, limit_prices: Floats, columns: Ints32, cut: Floats) -> None:
     """Add the terms of `cut @ point + the cost of the flows >= 0` to `cut`, in which column 1 is the constant.
 
-    `columns` has the column of each unit's opening and that of its share, or 0 if it cannot be open. `hints` are
-    earlier margins, which make the knapsacks quicker. A closed unit's outputs get the highest prices that add nothing
-    to another unit's knapsack, so the units at the end of a chain come first.
+    `columns` has the column of each unit's opening and that of its share, or 0 if it cannot be open. A closed unit's
+    outputs get the highest prices that add nothing to another unit's knapsack, so the units at the end of a chain come
+    first.
     """
     units, sources = len(net.least), len(net.floor)
     longest = 1
@@ -60,7 +58,7 @@ def find_cut(
         for unit in net.downstream_first:
             if (case.opening[unit] > 0) == is_open and columns[0, unit]:
                 _price_outputs(net, case, unit, k)
-                by_opening, by_share = _knapsack(net, case, unit, k, hints)
+                by_opening, by_share = _knapsack(net, case, unit, k)
                 cut[columns[0, unit]] += by_opening
                 cut[columns[1, unit]] += by_share
 
@@ -109,69 +107,63 @@ def _price_outputs(net: Processes, case: Case, unit: int, k: _Knapsacks) -> None
 
 
 @kernel
-def _gather(net: Processes, case: Case, unit: int, k: _Knapsacks, least_profit: float) -> tuple[int, float]:
-    """List the unit's arcs that earn more than `least_profit`, and return their number and their tonnes."""
-    supply, count, total = net.supply[case.period], 0, 0.0
+def _gather(net: Processes, case: Case, unit: int, k: _Knapsacks, least_profit: float) -> int:
+    """List the unit's arcs that earn more than `least_profit`, and return their number."""
+    supply, count = net.supply[case.period], 0
     for arc in range(np.uint32(net.first_arc[unit]), np.uint32(net.first_arc[unit + 1])):
         source, process = np.uint32(net.source[arc]), np.uint32(net.process[arc])
         profit = k.offered[source] - case.cost_factor * net.cost[arc] - k.charge[process]
         k.profits[np.uint32(count)], k.amounts[np.uint32(count)] = profit, supply[source]
         count += profit > least_profit
+    return count
+
+
+@vectorised
+def _above(k: _Knapsacks, count: int, margin: float) -> tuple[float, float]:
+    """Return the tonnes of the listed arcs that earn more than a margin, and what they earn beyond it."""
+    tonnes = value = 0.0
     for i in range(count):
-        total += k.amounts[i]
-    return count, total
+        amount = k.amounts[i] if k.profits[i] > margin else 0.0
+        tonnes += amount
+        value += amount * (k.profits[i] - margin)
+    return tonnes, value
 
 
 @kernel
-def _marginal_profit(k: _Knapsacks, count: int, tonnes: float) -> float:
-    """Return the profit of the last of the best `tonnes`, by quickselect. The listed arcs have more than those."""
-    profits, amounts = k.profits, k.amounts
-    start, end, pivot = 0, count, 0.0
-    while start < end:
-        pivot = profits[(start + end) // 2]
-        above, below, i, better, equal = start, end, start, 0.0, 0.0
-        while i < below:
-            profit, amount = profits[i], amounts[i]
-            if profit == pivot:
-                equal += amount
-                i += 1
-                continue
-            if profit > pivot:
-                other, above, better = above, above + 1, better + amount
-            else:
-                other = below = below - 1
-            profits[i], amounts[i] = profits[other], amounts[other]
-            profits[other], amounts[other] = profit, amount
-            i += profit > pivot
-        if better > tonnes:
-            end = above
-        elif better + equal > tonnes:
+def _best_margin(k: _Knapsacks, count: int, tonnes: float, lowest: float, tolerance: float) -> float:
+    """Return the margin from `lowest` on that gives a knapsack of so many `tonnes` its least value.
+
+    That value is convex and piecewise linear in the margin. Each step goes to where the tangents at both ends meet.
+    """
+    low_tonnes, low_value = _above(k, count, lowest)
+    if low_tonnes <= tonnes:
+        return lowest
+    # Each tangent is kept as the tonnes above its margin, and the whole profit of those.
+    low_profit, high_tonnes, high_profit = low_value + lowest * low_tonnes, 0.0, 0.0
+    for _ in range(count):
+        margin = (low_profit - high_profit) / (low_tonnes - high_tonnes)
+        own_tonnes, value = _above(k, count, margin)
+        tangent = high_profit - margin * high_tonnes
+        if value - tangent <= tolerance * (value + abs(margin) * tonnes) or not high_tonnes < own_tonnes < low_tonnes:
             break
+        if own_tonnes > tonnes:
+            low_tonnes, low_profit = own_tonnes, value + margin * own_tonnes
         else:
-            tonnes -= better + equal
-            start = below
-    return pivot
+            high_tonnes, high_profit = own_tonnes, value + margin * own_tonnes
+    return max(lowest, margin)
 
 
 @kernel
-def _knapsack(net: Processes, case: Case, unit: int, k: _Knapsacks, hints: Floats) -> tuple[float, float]:
+def _knapsack(net: Processes, case: Case, unit: int, k: _Knapsacks) -> tuple[float, float]:
     """Return the coefficients of a unit's opening and of its share. Any margin would give valid ones."""
-    room, least = net.room[case.period, unit], net.least[unit]
-    most = room * case.share[unit] / case.opening[unit] if case.opening[unit] > 0 else room
-    threshold = _HINT_SHARE * max(0.0, hints[unit])
-    count, total = _gather(net, case, unit, k, threshold)
-    if total <= most and threshold > 0:
-        count, total = _gather(net, case, unit, k, 0.0)
-    if total > most:
-        margin = _marginal_profit(k, count, most)
-    elif total >= min(least, most):
-        margin = 0.0
-    else:
-        count, total = _gather(net, case, unit, k, -case.penalty)
-        margin = _marginal_profit(k, count, min(least, most)) if total > min(least, most) else -case.penalty
-    k.margin[unit] = hints[unit] = margin
-    value = 0.0
-    for i in range(count):
-        value += k.amounts[i] * max(0.0, k.profits[i] - margin)
+    room, least, opening = net.room[case.period, unit], net.least[unit], case.opening[unit]
+    most = room * case.share[unit] / opening if opening > 0 else room
+    tolerance = 0.0 if opening > 0 else _CLOSED_TOLERANCE
+    count = _gather(net, case, unit, k, 0.0)
+    margin = _best_margin(k, count, most, 0.0, tolerance)
+    if least > 0 and _above(k, count, 0.0)[0] < min(least, most):
+        count = _gather(net, case, unit, k, -case.penalty)
+        margin = min(0.0, _best_margin(k, count, min(least, most), -case.penalty, tolerance))
+    k.margin[unit] = margin
     lack_price = case.penalty if least > most else max(0.0, -margin)
-    return value - least * lack_price, room * (margin + lack_price)
+    return _above(k, count, margin)[1] - least * lack_price, room * (margin + lack_price)

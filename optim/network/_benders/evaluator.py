@@ -16,7 +16,7 @@ from optim.network._benders.processes import Processes
 _PENALTY_GROWTH = 100
 _ALLOWANCE_ERROR = 1e-8
 _CALL_WORK = 25_000  # nanoseconds
-_CUT_WORK = 4  # for each arc
+_CUT_WORK = 2.5  # for each arc
 
 
 class OutOfTimeError(Exception):
@@ -61,7 +61,6 @@ class Evaluator:
         self._net = decisions.net
         self._allows_shortfall = not decisions.has_costs
         self._starts = [cold_start(self._net) for _ in decisions.weight]
-        self._hints = np.zeros(self._net.room.shape)
 
     def spend(self, work: float) -> None:
         """Count some work, and raise OutOfTimeError if the effort is spent."""
@@ -136,7 +135,7 @@ class Evaluator:
         decisions, period = self.decisions, duals.case.period
         self.spend(_CUT_WORK * len(self._net.cost))
         row = np.zeros(decisions.size + len(decisions.weight))
-        find_cut(self._net, *duals, decisions.columns[period], self._hints[period], row)
+        find_cut(self._net, *duals, decisions.columns[period], row)
         if duals.case.cost_factor:
             row[ONE] += decisions.least_flow_cost[period]
             row *= decisions.weight[period]

@@ -52,6 +52,10 @@ class LocalSearch:
                 self._optima.add(key)
         return state[1]
 
+    def objective(self, point: Floats) -> float:
+        """Return a point's objective with the penalty on any shortfall, or infinity if it breaks a rule."""
+        return self._scored(point)[0]
+
     def _scored(self, point: Floats) -> _Scored:
         scores = [self._evaluator.score(period, point) for period in self._periods]
         is_allowed = self._decisions.is_plan(point)

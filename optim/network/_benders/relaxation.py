@@ -62,7 +62,8 @@ def relax(rows: Floats, cost: Floats, box: Box, is_basic: Bools, is_loose: Bools
     for row in range(len(rows)):
         is_loose[row] = p.is_basic[2 * row]
         tight += not is_loose[row]
-    for k, column in enumerate(free):
+    for k in range(count):
+        column = int(free[k])
         member = 2 * (len(rows) + k)
         is_basic[column] = p.is_basic[member]
         if column < len(cost):
@@ -100,27 +101,7 @@ def _fill(
     for k in range(decisions):
         span[k] = box.upper[free[k]] - box.lower[free[k]]
     for r in range(len(rows)):
-        row, entries = rows[r], p.matrix[r, first:]
-        need = -_dot(row, box.lower) - 10 * _ROUNDING * _size(row, box.lower, box.upper)
-        most = need  # what the other terms must make up at the worst
-        for k in range(decisions):
-            entries[k] = row[free[k]]
-            most -= min(entries[k], 0.0) * span[k]
-        size = 0.0
-        for k in range(decisions):
-            if free[k] < box.binaries and abs(entries[k]) > most > 0:  # No binary need do more than that.
-                need -= (entries[k] + most) * span[k] if entries[k] < 0 else 0.0
-                entries[k] = most if entries[k] > 0 else -most
-            size = max(size, abs(entries[k]))
-        size = max(size, abs(need)) or 1.0
-        for k in range(decisions, len(free)):
-            if row[free[k]]:
-                size = max(size, box.scale)
-                entries[k] = max(box.scale, _LEAST_EXCESS_FACTOR * size)
-                span[k] = max(span[k], 1 + 2 * most / entries[k])
-        for k in range(len(free)):
-            entries[k] *= -1 / size
-        p.rhs[r] = -need / size
+        p.rhs[r] = _scale_row(rows[r], box, free, decisions, span, p.matrix[r, first:])
     for r in range(len(rows)):
         entries = p.matrix[r, first:]
         most_slack = 1 + abs(p.rhs[r]) + _size(entries, span, span)
@@ -128,6 +109,31 @@ def _fill(
     for k, column in enumerate(free):
         scaled = min(cost[column] / box.scale, _MAX_COST) if k < decisions else 1.0
         set_variable(p, len(rows) + k, first + k, scaled, span[k], is_basic[column])
+
+
+@kernel
+def _scale_row(row: Floats, box: Box, free: Ints32, decisions: int, span: Floats, entries: Floats) -> float:
+    """Write a row's `entries` in the form "at most", widen its excess's span, and return its right-hand side."""
+    need = -_dot(row, box.lower) - 10 * _ROUNDING * _size(row, box.lower, box.upper)
+    most = need  # what the other terms must make up at the worst
+    for k in range(decisions):
+        entries[k] = row[free[k]]
+        most -= min(entries[k], 0.0) * span[k]
+    size = 0.0
+    for k in range(decisions):
+        if free[k] < box.binaries and abs(entries[k]) > most > 0:  # No binary need do more than that.
+            need -= (entries[k] + most) * span[k] if entries[k] < 0 else 0.0
+            entries[k] = most if entries[k] > 0 else -most
+        size = max(size, abs(entries[k]))
+    size = max(size, abs(need)) or 1.0
+    for k in range(decisions, len(free)):
+        if row[free[k]]:
+            size = max(size, box.scale)
+            entries[k] = max(box.scale, _LEAST_EXCESS_FACTOR * size)
+            span[k] = max(span[k], 1 + 2 * most / entries[k])
+    for k in range(len(free)):
+        entries[k] *= -1 / size
+    return -need / size
 
 
 @kernel

@@ -35,7 +35,7 @@ class Search:
     def __init__(self, decisions: Decisions, parameters: NetworkParameters, given: Floats | None = None) -> None:
         """Begin the search among all plans, or among those with the binaries of a `given` point."""
         self.decisions = decisions
-        self._parameters = parameters
+        self.parameters = parameters
         covers = covers_of(decisions) if decisions.has_costs else []
         self.lanes = [Lane(number, Evaluator(decisions), covers, parameters) for number in range(LANES)]
         self.root = Master(decisions) if given is None else Master(decisions).at(given)
@@ -77,7 +77,7 @@ class Search:
 
         The first plan within the gap is seldom the best, so the search then goes on for a while, towards a smaller gap.
         """
-        parameters, plan, (first, second) = self._parameters, self.plan, self.lanes
+        parameters, plan, (first, second) = self.parameters, self.plan, self.lanes
         heuristics = self._heuristics(starts)
 
         def work(is_keen: bool) -> None:
@@ -87,6 +87,8 @@ class Search:
             self._round(threads)
 
         plan.gap = gap
+        if plan.best and plan.is_proven:
+            return
         with self._within(effort):
             if not self._is_root_solved:
                 first.task = first.tree.solve_root(self.root, duals)
@@ -115,7 +117,7 @@ class Search:
         ):
             free[number % len(free)].leaves.append(heapq.heappop(plan.leaves))
         # Short rounds share the first leaves soon, and long ones waste less on waiting for the other lane.
-        amount = min(self._parameters.round_work * _SECOND, 2e6 + self.work / 8) + self.work / 300
+        amount = min(self.parameters.round_work * _SECOND, 2e6 + self.work / 8) + self.work / 300
         jobs = [threads.submit(lane.work, share, amount) for lane, share in zip(self.lanes, shares, strict=True)]
         errors = [job.exception() for job in jobs]
         if plan_goes_on and not self._is_root_solved:
@@ -142,7 +144,7 @@ class Search:
 
     def _heuristics(self, starts: Sequence[Floats]) -> Iterator[Task]:
         """Yield the second lane's tasks: descents from given points, new plans, relaxations and changed plans."""
-        lane, patience = self.lanes[1], self._parameters.patience
+        lane, patience = self.lanes[1], self.parameters.patience
         descend, nothing = lane.local_search.descend, self.plan.banned
         draw = random.Random(len(self._plans))
 
@@ -156,7 +158,11 @@ class Search:
             point = yield from descend(self.decisions.without(point, [site]), self.decisions.at([site]), patience // 3)
             yield from descend(point, nothing, patience // 3)
 
-        yield from (descend(start, nothing, patience) for start in starts)
+        def from_starts() -> Task:
+            yield from descend(min(starts, key=lane.local_search.objective), nothing, patience)
+
+        if starts:
+            yield from_starts()
         for number in count():
             best = self.plan.best
             if best and best is not self._descended:
@@ -177,9 +183,10 @@ class Search:
 
         Every alternative gets a short descent before any gets more, in case the time runs out.
         """
-        parameters = self._parameters
+        parameters = self.parameters
         amount = max(parameters.alternatives_work * self.work, _SECOND)
         done: set[tuple[bool, int | None]] = set()
+        self._goal_without(None)
         with self._within(effort):
             while True:
                 assert self.plan.best is not None
@@ -194,21 +201,31 @@ class Search:
                     return
                 self._round(threads, plan_goes_on=False)
 
+    def sites_of(self, alternative: int | None) -> Sequence[int]:
+        """Return the sites at which an alternative builds nothing."""
+        return range(len(self.decisions.at_site)) if alternative is None else [alternative]
+
+    def _goal_without(self, site: int | None) -> Goal:
+        if site not in self.alternatives:
+            banned = self.decisions.at(self.sites_of(site))
+            part = self.root.fixed(banned, 0)
+            if site is None:  # The rules on capacity often show at once that something must be built.
+                self.lanes[0].tree.solve(part)
+            leaves = [self.lanes[0].leaf(part)] if part.bound < np.inf else []
+            self.alternatives[site] = Goal(banned, self.plan.gap, leaves=leaves)
+            self.alternatives[site].offer(self._plans)
+        return self.alternatives[site]
+
     def _alternative(self, lane: Lane, is_full: bool, site: int | None, amount: float) -> Task:
         """Return the task that descends without a site. If it `is_full`, it then spends some work on the bound."""
-        decisions, patience = self.decisions, self._parameters.patience // (3 if is_full else 10)
-        sites = range(len(decisions.at_site)) if site is None else [site]
-        if site not in self.alternatives:
-            banned = decisions.at(sites)
-            self.alternatives[site] = Goal(banned, self.plan.gap, leaves=[lane.leaf(self.root.fixed(banned, 0))])
-            self.alternatives[site].offer(self._plans)
-        goal, plan = self.alternatives[site], self.plan.best
+        decisions, patience = self.decisions, self.parameters.patience // (3 if is_full else 10)
+        goal, plan = self._goal_without(site), self.plan.best
         assert plan is not None
-        start = goal.best.point if is_full and goal.best else decisions.without(plan.point, sites)
+        start = goal.best.point if is_full and goal.best else decisions.without(plan.point, self.sites_of(site))
 
         def task() -> Task:
             end = lane.evaluator.work + amount * (1 if is_full else 0.25)
-            for _ in lane.local_search.descend(start, goal.banned, patience):
+            for _ in lane.local_search.descend(start, goal.banned, patience) if goal.leaves else ():
                 yield
                 if lane.evaluator.work > end - amount / 2 * is_full:
                     break

@@ -14,10 +14,8 @@ from optim.network._benders.relaxation import Relaxation
 from optim.parameters import NetworkParameters
 
 _FRACTIONAL = 1e-6
-_SMALL_OPENING = 0.02
-_MARGIN = 1.1
 _EXACT = 1e-10
-_MAX_ROUNDS_AT_A_PLAN = 200
+_MAX_ROUNDS = 3000
 _MAX_ROUNDINGS = 8
 
 
@@ -26,6 +24,14 @@ class Cutoffs(NamedTuple):
 
     enough: float = np.inf
     useless: float = np.inf
+
+
+class _Round(NamedTuple):
+    """A round's cuts, and how far the best point so far is above the bound. That point may be known to serve all."""
+
+    cuts: list[tuple[Floats, Duals]]
+    gap: float
+    is_served: bool
 
 
 class Tree:
@@ -43,26 +49,51 @@ class Tree:
         self.duals: list[Duals] = []
 
     def solve_root(self, root: Master, earlier: Sequence[Duals]) -> Iterator[None]:
-        """Add the cuts of `earlier` duals to the root, and then rounds of cuts until its relaxation is solved."""
+        """Add the cuts of `earlier` duals to the root, and then rounds of cuts until they no longer raise its bound."""
+        parameters = self._parameters
         made = [(self._evaluator.cut(duals), duals) for duals in earlier]
         root.add([row for row, _ in made])
-        for cuts in self._cut_rounds(root, Cutoffs(), self._parameters.root_rounds, is_root=True):
-            kept = set(map(id, root.rows))
-            made = [cut for cut in (*made, *cuts) if id(cut[0]) in kept]
-            self.duals = [duals for _, duals in made]
-            yield
+        bounds: list[float] = []
+        for _ in range(_MAX_ROUNDINGS):
+            first = len(bounds)
+            for step in self._cut_rounds(root, np.inf):
+                root.drop_idle_rows(parameters.root_idle_solves)
+                kept = set(map(id, root.rows))
+                made = [cut for cut in (*made, *step.cuts) if id(cut[0]) in kept]
+                self.duals = [duals for _, duals in made]
+                bounds.append(root.bound)
+                yield
+                tolerance = parameters.root_tolerance * abs(root.bound)
+                patience = parameters.root_patience
+                has_stalled = len(bounds) > first + patience and root.bound - bounds[-patience - 1] <= tolerance
+                if step.gap <= tolerance or has_stalled or len(bounds) >= parameters.root_rounds:
+                    break
+            if root.bound == np.inf or not (rows := self._rounded_covers(self._relaxation.point)):
+                return
+            root.add(rows, is_branch=True)
 
-    def settle(self, plan: Master, exact: float = _EXACT) -> None:
+    def settle(self, plan: Master, tolerance: float = _EXACT) -> None:
         """Find the best allowances and flows of a part whose binaries are fixed, or prove that it has none."""
-        for _ in self._cut_rounds(plan, Cutoffs(), 1, exact=exact):
-            pass
+        for step in self._cut_rounds(plan, np.inf):
+            if step.is_served and step.gap <= tolerance * abs(plan.bound):
+                return
 
     def expand(self, part: Master, cutoffs: Cutoffs) -> tuple[list[Master], float]:
-        """Return the parts that replace one, and a bound on its plans that are in none of those."""
-        for _ in self._cut_rounds(part, cutoffs, self._parameters.node_rounds):
-            pass
+        """Return the parts that replace one, and a bound on its plans that are in none of those.
+
+        Cuts are added while they may still lift the part to the cutoff. At a whole point, they go on until it is exact.
+        """
+        parameters = self._parameters
+        for number, step in enumerate(self._cut_rounds(part, cutoffs.enough), start=1):
+            if self._is_whole(self._relaxation.point):
+                if step.is_served and step.gap <= _EXACT * abs(part.bound):
+                    break
+            elif number >= parameters.node_rounds or (
+                step.gap <= parameters.node_tolerance * min(cutoffs.enough - part.bound, abs(part.bound))
+            ):
+                break
         relaxation = self._relaxation
-        part.drop_idle_rows(self._parameters.idle_solves)
+        part.drop_idle_rows(parameters.idle_solves)
         if part.bound >= cutoffs.enough:
             return [part], np.inf
         floor = part.fix_by_reduced_costs(relaxation, cutoffs.useless)
@@ -72,54 +103,41 @@ class Tree:
         free = np.flatnonzero((part.lower < part.upper)[: self._decisions.binaries.stop])
         return (part.split(free[:1].tolist(), 0.5), floor) if len(free) else ([], min(floor, part.bound))
 
-    def _solve(self, part: Master) -> Relaxation:
+    def solve(self, part: Master) -> Relaxation:
+        """Raise a part's bound with the cuts that it has, and return its relaxation."""
         self._relaxation = part.solve(self._evaluator, self._rules)
         return self._relaxation
 
-    def _cut_rounds(
-        self, part: Master, cutoffs: Cutoffs, rounds: int, is_root: bool = False, exact: float = _EXACT
-    ) -> Iterator[list[tuple[Floats, Duals]]]:
-        """Add rounds of cuts to a part, and yield those of each. A whole point gets rounds until it is settled.
+    def _is_whole(self, point: Floats) -> bool:
+        return not (point[self._decisions.binaries] % 1).any()
+
+    def _cut_rounds(self, part: Master, cutoff: float) -> Iterator[_Round]:
+        """Add rounds of cuts to a part, until its bound reaches the `cutoff` or its solution stays where it is.
 
         The master's solutions jump about, so each cut is made between the solution and the best point so far. This is
-        the in-out method of Ben-Ameur and Neto (2007).
+        the in-out method of Ben-Ameur and Neto (2007). The solution itself is tried if it is whole, or after a round
+        that did not raise the bound.
         """
-        evaluator, parameters = self._evaluator, self._parameters
-        centre, centre_objective, last_bound = None, np.inf, -np.inf
-        roundings = _MAX_ROUNDINGS * is_root
-        point = self._solve(part).point
-        for number in range(rounds + _MAX_ROUNDS_AT_A_PLAN):
-            is_whole = not (point[self._decisions.binaries] % 1).any()
-            if part.bound >= cutoffs.enough or (number >= rounds and not is_whole):
+        evaluator = self._evaluator
+        centre, least, is_served, last_bound = None, np.inf, False, -np.inf
+        point = self.solve(part).point
+        for _ in range(_MAX_ROUNDS):
+            if part.bound >= cutoff:
                 return
-            is_near = centre is None or part.bound <= last_bound or (is_whole and not is_root)
-            tried = point if is_near or centre is None else self._between(centre, point)
-            is_strict = is_near and (is_whole or part.bound <= last_bound)
+            is_strict = part.bound <= last_bound or self._is_whole(point)
+            tried = point if is_strict or centre is None else self._between(centre, point)
             scores = [evaluator.score(period, tried, is_strict) for period in range(len(self._decisions.weight))]
-            objective = evaluator.objective(tried, scores)
-            if objective < centre_objective:
-                centre, centre_objective = tried, objective
+            objective, serves = evaluator.objective(tried, scores), all(score.is_served for score in scores)
+            if objective < least or (is_strict and serves and not is_served):
+                centre, least, is_served = tried, objective, serves and is_strict
             cuts = [(evaluator.cut(duals), duals) for score in scores for duals in score.duals]
-            if is_root:
-                part.drop_idle_rows(parameters.root_idle_solves)
             part.add([row for row, _ in cuts])
-            last_bound, last_point, point = part.bound, point, self._solve(part).point
-            yield cuts
-            size = abs(part.bound)
-            is_exact = abs(objective - part.bound) <= exact * size and all(score.is_served for score in scores)
-            if is_near and (is_exact or np.array_equal(point, last_point)):
-                is_solved = is_strict or not is_whole
-            elif is_root:
-                is_solved = centre_objective - part.bound <= parameters.root_tolerance * size
-            else:
-                room = min(cutoffs.enough - part.bound, size)
-                is_solved = centre_objective - part.bound <= parameters.node_tolerance * room
-                is_solved &= bool((point[self._decisions.binaries] % 1).any())
-            if is_solved and part.bound < np.inf:
-                if not (roundings and (rows := self._rounded_covers(point))):
-                    return
-                part.add(rows, is_branch=True)
-                roundings, centre_objective, point = roundings - 1, np.inf, self._solve(part).point
+            last_bound, last_point, point = part.bound, point, self.solve(part).point
+            if least < part.bound - _EXACT * abs(part.bound) * 100:  # That point has been cut off as infeasible.
+                least, is_served = np.inf, False
+            yield _Round(cuts, least - part.bound, is_served)
+            if is_strict and np.array_equal(point, last_point):
+                return
 
     def _rounded_covers(self, point: Floats) -> list[Floats]:
         return [row for cover in self._covers if (row := rounded(cover, point)) is not None]
@@ -159,7 +177,7 @@ class Tree:
         """Round a part's relaxation with the cuts that it has. Yield None at each step, and then any plan's point."""
         binaries = self._decisions.binaries
         part = part.copy()
-        point = self._solve(part).point
+        point = self.solve(part).point
         while part.bound < np.inf and (is_partial := point[binaries] % 1 > 0).any():
             largest = binaries.start + int(np.argmax(point[binaries] * is_partial))
             children = part.split([largest], 0.5)
