@@ -157,7 +157,7 @@ def _solve(
         if search.plan.best is None and search.was_cut_short:
             search.try_point(search.decisions.point_of((), ()))
         if search.plan.best is None and search.was_cut_short:  # The alternatives' time is of no other use.
-            search.find_plan(gap, second, threads)
+            search.find_plan(gap, effort, threads)
     if search.plan.best is None and search.plan.bound == np.inf:
         if parameters.is_brief:
             raise InfeasibleError(Message.of("waste_unexplained"))

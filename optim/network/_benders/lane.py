@@ -1,7 +1,7 @@
 """Does one thread's share of a search."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -16,6 +16,8 @@ from optim.parameters import NetworkParameters
 
 LANES = 2
 FINER_GAP = 10
+_VOLUME_GAP = 1e-4
+_VOLUME_NODES = 20
 _LEAST_GAP = 1e-8  # The linear programs are not more exact than this.
 
 type Leaf = tuple[float, int, Master]
@@ -64,14 +66,14 @@ class Lane:
         self.tree = Tree(evaluator, covers, parameters)
         self.local_search = LocalSearch(evaluator, self.tree)
         self.task: Task | None = None
-        self.task_work = 0.0
+        self.task_work = self.overrun = 0.0
         self._numbers = count(number, LANES)
 
     def leaf(self, part: Master) -> Leaf:
         return part.bound, next(self._numbers), part
 
     def work(self, goal: Goal, amount: float) -> None:
-        """Do about this amount of work."""
+        """Do this amount of work, and finish the last step."""
         evaluator = self.evaluator
         end = evaluator.work + amount
         while evaluator.work < end and (self.task or not goal.is_proven):
@@ -81,6 +83,7 @@ class Lane:
                 self.task_work += evaluator.work - before
             else:
                 self.expand(goal)
+        self.overrun = max(0.0, evaluator.work - end)
 
     def expand(self, goal: Goal) -> None:
         """Replace the goal's weakest leaf. It stays in place until that is done, in case the time runs out."""
@@ -93,3 +96,26 @@ class Lane:
         for part in parts:
             if part.bound < cutoffs.useless:
                 heapq.heappush(goal.leaves, self.leaf(part))
+
+    def descend(self, root: Master, point: Floats, banned: Bools, patience: int) -> Generator[None, None, Floats]:
+        """Improve a plan as `LocalSearch.descend` does, and also by branching on the units with a volume alone.
+
+        A change to one of those needs new allowances at all of them, so the local search misjudges it.
+        """
+        decisions = self.evaluator.decisions
+        is_fixed = np.arange(decisions.size) < decisions.binaries.stop
+        is_fixed[free := [c for unit, _, _ in decisions.volumes for c in decisions.years[unit].values()]] = False
+        is_fixed |= banned
+        while True:
+            point = yield from self.local_search.descend(point, banned, patience)
+            if not free or not patience:
+                return point
+            start = Candidate(self.local_search.objective(point), point)
+            goal = Goal(banned, _VOLUME_GAP, start if start.objective < np.inf else None)
+            goal.leaves = [self.leaf(root.fixed(is_fixed, point[is_fixed]))]
+            while not goal.is_proven and goal.nodes < _VOLUME_NODES:
+                self.expand(goal)
+                yield
+            if not goal.best or goal.best.objective >= start.objective - _VOLUME_GAP * abs(goal.best.objective):
+                return point
+            point = goal.best.point

@@ -72,18 +72,21 @@ class LocalSearch:
         best = min(self._evaluator.found[known:], key=lambda plan: plan.objective, default=None)
         return self._scored(best.point) if best and best.objective < state[0] else state
 
-    def _learn(self, score: Score, shares: Floats) -> None:
-        """Keep a score's cuts. Each allowance is taken to follow its unit's opening, in the proportion of `shares`."""
-        allowances = self._decisions.allowances
+    def _learn(self, score: Score) -> None:
         for duals in score.duals:
             period = duals.case.period
-            cut = self._evaluator.cut(duals)[: len(shares)]
-            if allowances:
-                own = list(allowances)
-                cut += np.bincount(list(allowances.values()), cut[own] * shares[own], len(cut))
-                cut[own] = 0
+            cut = self._evaluator.cut(duals)[: self._decisions.size]
             self._cuts[:, period, self._cuts_made[period] % _CUTS_KEPT] = -cut
             self._cuts_made[period] += 1
+
+    def _cuts_on_binaries(self, shares: Floats) -> Floats:
+        """Return the cuts if each allowance follows its unit's opening, in the proportion of `shares`."""
+        if not (allowances := self._decisions.allowances):
+            return self._cuts
+        cuts, first = self._cuts.copy(), self._decisions.binaries.stop
+        np.add.at(cuts, list(allowances.values()), cuts[first:] * shares[first:, None, None])
+        cuts[first:] = 0
+        return cuts
 
     def _better_neighbour(
         self, state: _Scored, banned: Bools, patience: int, failed: set[int]
@@ -94,20 +97,20 @@ class LocalSearch:
         all_open[decisions.binaries.stop :] = point[decisions.binaries.stop :]
         shares = decisions.with_allowances(all_open)
         for score in scores:
-            self._learn(score, shares)
+            self._learn(score)
         neighbours = self._moves.around(point, banned)
         bounds = np.where(np.isin(neighbours.key, list(failed)), np.inf, -np.inf)
         self._evaluator.spend(300_000 + len(bounds) * (50 + 10 * len(scores)))
         target = objective - _IMPROVEMENT * abs(objective) if objective < np.inf else np.inf
         excess = np.zeros(len(scores))
         for _ in range(patience):
-            pair = most_promising(neighbours, point, decisions.cost, self._cuts, bounds, excess)
+            pair = most_promising(neighbours, point, decisions.cost, self._cuts_on_binaries(shares), bounds, excess)
             self._evaluator.spend(2 * len(bounds) + 20 * len(neighbours.change) * len(scores))
             if pair < 0 or bounds[pair] >= target:
                 break
             bounds[pair] = np.inf
             failed.add(int(neighbours.key[pair]))
-            if better := self._try(state, self._moved(point, neighbours, pair), excess, target, shares):
+            if better := self._try(state, self._moved(point, neighbours, pair), excess, target):
                 return better
             yield
         return None
@@ -119,7 +122,7 @@ class LocalSearch:
             point[neighbours.column[entries]] += neighbours.change[entries]
         return self._decisions.with_allowances(point)
 
-    def _try(self, state: _Scored, point: Floats, excess: Floats, target: float, shares: Floats) -> _Scored | None:
+    def _try(self, state: _Scored, point: Floats, excess: Floats, target: float) -> _Scored | None:
         """Score a neighbour, and return it if it is below the target. That ends once the bounds show that it is not."""
         decisions = self._decisions
         scores = list(state[2])
@@ -129,7 +132,7 @@ class LocalSearch:
         for period in sorted(np.flatnonzero(is_changed).tolist(), key=lambda period: -decisions.weight[period]):
             scores[period] = self._evaluator.score(period, point)
             excess[period] = scores[period].excess
-            self._learn(scores[period], shares)
+            self._learn(scores[period])
             if excess.sum() >= room:
                 return None
         objective = self._evaluator.objective(point, scores)

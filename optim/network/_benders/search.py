@@ -9,6 +9,7 @@ import heapq
 import random
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -118,7 +119,9 @@ class Search:
             free[number % len(free)].leaves.append(heapq.heappop(plan.leaves))
         # Short rounds share the first leaves soon, and long ones waste less on waiting for the other lane.
         amount = min(self.parameters.round_work * _SECOND, 2e6 + self.work / 8) + self.work / 300
-        jobs = [threads.submit(lane.work, share, amount) for lane, share in zip(self.lanes, shares, strict=True)]
+        # A lane whose steps are long is likely to overrun again, and the other need not wait for that.
+        amounts = [amount + max(other.overrun for other in self.lanes) - lane.overrun for lane in self.lanes]
+        jobs = [threads.submit(Lane.work, *job) for job in zip(self.lanes, shares, amounts, strict=True)]
         errors = [job.exception() for job in jobs]
         if plan_goes_on and not self._is_root_solved:
             plan.leaves = [self.lanes[0].leaf(self.root)] if self.root.bound < np.inf else []
@@ -145,7 +148,7 @@ class Search:
     def _heuristics(self, starts: Sequence[Floats]) -> Iterator[Task]:
         """Yield the second lane's tasks: descents from given points, new plans, relaxations and changed plans."""
         lane, patience = self.lanes[1], self.parameters.patience
-        descend, nothing = lane.local_search.descend, self.plan.banned
+        descend, nothing = partial(lane.descend, self.root), self.plan.banned
         draw = random.Random(len(self._plans))
 
         def from_relaxation(part: Master) -> Task:
@@ -225,7 +228,7 @@ class Search:
 
         def task() -> Task:
             end = lane.evaluator.work + amount * (1 if is_full else 0.25)
-            for _ in lane.local_search.descend(start, goal.banned, patience) if goal.leaves else ():
+            for _ in lane.descend(self.root, start, goal.banned, patience) if goal.leaves else ():
                 yield
                 if lane.evaluator.work > end - amount / 2 * is_full:
                     break

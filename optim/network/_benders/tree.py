@@ -17,6 +17,7 @@ _FRACTIONAL = 1e-6
 _EXACT = 1e-10
 _MAX_ROUNDS = 3000
 _MAX_ROUNDINGS = 8
+_DIVE_BATCHES = 20
 
 
 class Cutoffs(NamedTuple):
@@ -174,16 +175,23 @@ class Tree:
         return best
 
     def dive(self, part: Master) -> Iterator[Floats | None]:
-        """Round a part's relaxation with the cuts that it has. Yield None at each step, and then any plan's point."""
+        """Round a part's relaxation with the cuts that it has. Yield None at each step, and then any plan's point.
+
+        While many binaries are fractional, the largest are rounded up together. Later, each one is tried both ways.
+        """
         binaries = self._decisions.binaries
         part = part.copy()
         point = self.solve(part).point
         while part.bound < np.inf and (is_partial := point[binaries] % 1 > 0).any():
-            largest = binaries.start + int(np.argmax(point[binaries] * is_partial))
-            children = part.split([largest], 0.5)
-            options = [(child.solve(self._evaluator, self._rules), child) for child in children[::-1]]
-            relaxation, part = min(options, key=lambda option: option[0].bound)
-            point = relaxation.point
+            largest = binaries.start + np.argsort(-point[binaries] * is_partial, kind="stable")
+            batch = [column for column in largest[: 1 + is_partial.sum() // _DIVE_BATCHES] if point[column] > 0.5]
+            options = [self._solved(part.fixed(batch, 1))] if len(batch) > 1 else []
+            if not options or options[0][0].bound == np.inf:
+                options = [self._solved(part.fixed([largest[0]], value)) for value in (1, 0)]
+            part, point = min(options, key=lambda option: option[0].bound)
             yield None
         if part.bound < np.inf:
             yield point
+
+    def _solved(self, part: Master) -> tuple[Master, Floats]:
+        return part, part.solve(self._evaluator, self._rules).point
