@@ -120,7 +120,9 @@ class NetworkPlan(Record):
             InputError: The alternative has no plan, or was stored without its flows.
 
         Example:
-            >>> nothing_built = network_plan.alternative_plan(network_plan.alternatives[0])
+            >>> import cernita
+            >>> solved = cernita.solve_network(network)
+            >>> nothing_built = solved.alternative_plan(solved.alternatives[0])
             >>> nothing_built.builds, {flow.to for flow in nothing_built.flows}
             ((), {'export'})
         """

@@ -1,5 +1,6 @@
 """`cernita network` writes a plan that `cernita check` accepts, and each failure has its exit status."""
 
+import contextlib
 import copy
 import json
 import os
@@ -10,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import cernita as package
-from tests.networks import tiny_network
+from tests.networks import tiny_chain, tiny_network
 from tests.optim.test_network_model import NETWORK, changed
 
 
@@ -43,10 +44,44 @@ def test_the_plan_is_summarised_checked_and_the_same_when_solved_again(solved, c
 def test_each_failure_has_its_status(solved, cernita, tmp_path):
     (tmp_path / "poor.json").write_text(json.dumps(changed("rules.budget", 5)))
     assert "over the budget" in cernita("check", "poor.json", "out/network-plan.json", status=1).said
-    assert "Infeasible: no plan serves" in cernita("network", "poor.json", "--out", "out", status=1).said
+    assert "the budget of 5 is too small" in cernita("network", "poor.json", "--out", "out", status=1).said
     assert "not a cernita-network file" in cernita("network", "out/network-plan.json", "--out", "out", status=2).said
     assert "share" in cernita("network", "network.json", "--out", "out", "--gap", 5, status=2).said
     cernita("check", "network.json", "out/network-plan.json")
+
+
+def test_a_proposal_is_costed_exactly_or_is_refused_with_the_cause(solved, cernita):
+    def propose(builds, status=0):
+        Path("proposal.json").write_text(json.dumps({"format": "cernita-network-plan", "version": 1, "builds": builds}))
+        return cernita("network", "network.json", "--out", "costed", "--builds", "proposal.json", status=status).said
+
+    builds = json.loads(Path("out/network-plan.json").read_text())["builds"]
+    propose(early := [build | {"year": 2026} for build in builds])
+    plan = package.read_network_plan("costed/network-plan.json")
+    assert ([build.model_dump() for build in plan.builds], plan.bound, plan.alternatives) == (early, None, ())
+    assert plan.objective > 260
+    assert "are left in 2030" in propose([], status=1)
+    assert "nowhere" in propose([builds[0] | {"site": "nowhere"}], status=2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_results_of_a_chain_add_up_and_list_its_closures(cernita, tmp_path, monkeypatch, seed):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    for attempt in range(1000 * seed, 1000 * (seed + 1)):
+        document = tiny_chain(attempt)
+        with contextlib.suppress(package.InfeasibleError):
+            plan = package.solve_network(network := package.Network(**document))
+            if plan.closed_units(network) and any(flow.fraction in ("fuel", "ash") for flow in plan.flows):
+                break
+    for number, place in enumerate([*document["clients"], *document["sites"]]):
+        place |= {"lon": 14 + number / 10, "lat": 41 + number % 2 / 10}
+    Path("given.json").write_text(json.dumps(document))
+    cernita("network", "given.json", "--out", "out")
+    results = package.read_results("out")
+    assert results.periods["total_eur"].sum() == pytest.approx(plan.objective)
+    assert len(results.layers["closures"]) == len(plan.closed_units(network))
+    assert "Closed or replaced from" in Path("out/report.html").read_text()
 
 
 def test_a_network_with_coordinates_gets_the_usual_results(cernita, tmp_path, monkeypatch):

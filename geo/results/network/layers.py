@@ -36,7 +36,7 @@ _DESCRIPTIONS = {
 def layers(results: NetworkTables, geography: Geography) -> dict[str, Layer]:
     points = geography.points
     towns = results.shares["id"].map(_town_areas(geography))
-    flows = results.flows[results.flows["to"].isin(points)]
+    flows = results.flows[results.flows["from"].isin(points) & results.flows["to"].isin(points)]
     flows = flows.assign(by=results.is_collection(flows).map({True: "truck", False: "trailer"}))
     ends = zip(flows["from"].map(points), flows["to"].map(points), strict=True)
     units = results.facilities

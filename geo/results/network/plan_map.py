@@ -40,7 +40,7 @@ def _view(results: NetworkTables, year: int, fraction: str) -> View:
     towns = {origin: destinations(sent[origin], results.names) for origin in sent if origin not in results.sites}
     sites = _open_sites(results, year, fraction)
     index = {site: number for number, site in enumerate(sites)}
-    stations = [site for site in sent if site in results.sites]
+    stations = [site for site in sent if site in results.sites and results.sites[site].kind != "outlet"]
     return View(
         str(year),
         sites,

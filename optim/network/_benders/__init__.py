@@ -16,6 +16,7 @@ A point says how far each unit is open in each year. Given a point, each period'
     lane          one thread's share of the search
     search        deals the work to the lanes, for the plan and then for the alternatives
     compact       the same network as one integer program
+    rounding      rounds one year's flows to whole clients
     whole         gives each small client one destination
     answer        turns points into a plan with its flows
     shortfall     explains why a network has no plan
