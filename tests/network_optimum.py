@@ -26,11 +26,10 @@ class Program:
             for column, factor in terms:
                 row[column] += factor
         rows = LinearConstraint(matrix, [row[0] for row in self.rows], [row[2] for row in self.rows])
-        options = {"mip_rel_gap": 0, "presolve": False}
-        result = milp(
-            self.cost, integrality=self.is_binary, bounds=Bounds(0, self.upper), constraints=rows, options=options
-        )
-        return math.inf if result.status == 2 else result.fun
+        program = {"integrality": self.is_binary, "bounds": Bounds(0, self.upper), "constraints": rows}
+        # HiGHS misses the optimum of about one in a thousand of these, with presolve or without, but not both ways.
+        results = [milp(self.cost, **program, options={"mip_rel_gap": 0, "presolve": on}) for on in (False, True)]
+        return min(math.inf if result.status == 2 else result.fun for result in results)
 
 
 def times(factor, terms):
