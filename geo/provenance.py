@@ -10,6 +10,7 @@ from geo.translation.phrases import Phrase, Text, Wording
 from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
 from optim.network.model import Network
+from optim.network.plan import Build, Closure
 
 type MatchBasis = Literal["merger", "recoding", "predecessor", "name", "part of name"]
 
@@ -166,13 +167,47 @@ class RuledOut(BaseModel):
     reasons: list[Text]
 
 
-class NetworkProvenance(Provenance):
-    """The record of a network that a study has built.
+class TownRecord(BaseModel):
+    """A municipality's inhabitants and its measured tonnes by fraction, with those of any that hand theirs over to it."""
 
-    `tonnes_in` is for the years of the waste data, and not for a year of the plan. `plant_kinds` is by fraction, and
-    `site_kinds` is by site for ISPRA's plants. `treated` lists the sites whose capacity is their tonnes treated.
+    population: float | None
+    tonnes: dict[str, float]
+
+
+class Delivery(BaseModel):
+    """The `share` of a town's fraction that goes to a site today, with the euros for a tonne."""
+
+    town: str
+    fraction: str
+    site: str
+    share: float
+    haul: float
+    fee: float
+
+
+class ProposalRecord(BaseModel):
+    """Somebody's builds and closures, to be costed beside the plan."""
+
+    name: str
+    builds: list[Build]
+    closures: list[Closure]
+
+
+class NetworkProvenance(Provenance):
+    """The record of a network that a study has built. `tonnes_in` is for the `data_year`, and not for one of the plan.
+
+    Attributes:
+        plant_kinds: What the plants for each fraction are called, if their units have no type.
+        site_kinds: The same for single sites.
+        treated: The sites whose capacity is their tonnes treated.
+        totals: For `sorted` and `total` waste, each area's tonnes in each period, whether they are planned or not.
     """
 
+    data_year: int | None = None
+    towns: dict[str, TownRecord] = {}
+    totals: dict[str, dict[str, list[float]]] = {}
+    today: list[Delivery] = []
+    proposals: list[ProposalRecord] = []
     horizon: int | None = None
     plant_kinds: dict[str, str] = {}
     site_kinds: dict[str, str] = {}

@@ -217,6 +217,12 @@ class RawData:
             absence = f"{_plants_name(year or 'YEAR')} is not in data/raw or $CERNITA_RAW"
             raise type(error)(f"{absence}, and {error}") from error
 
+    def residual_plants(self, year: int | None = None) -> Path | None:
+        """Return the list that `plants` does, or else the latest earlier one on disk, if it has plants for residual waste."""
+        years = range(plant_list.year_of_plants(self.plants(year)), _FIRST_YEAR_OF_PLANTS - 1, -1)
+        lists = filter(None, (self._on_disk([_plants_name(earlier)]) for earlier in years))
+        return next((path for path in lists if plant_list.read_plant_list(path, plant_list.RESIDUAL).plants), None)
+
     def download_plants(self, years: Sequence[int], max_change: float | None) -> Path:
         """Download the list of plants of the first of these years that ISPRA has published, and return its file."""
         if not is_offline():

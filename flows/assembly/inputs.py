@@ -22,7 +22,7 @@ class SourceFiles:
     """The waste table of each year, the boundaries and the OpenStreetMap extract, as far as the study needs them.
 
     `surroundings` has the main roads around the region, if the extract lacks them and they could be downloaded.
-    `plants` is ISPRA's list of plants.
+    `plants` and `residual_plants` are ISPRA's latest lists of the plants for organic and for residual waste.
     """
 
     waste: dict[int, Path]
@@ -30,6 +30,7 @@ class SourceFiles:
     extract: Path | None
     surroundings: Path | None = None
     plants: Path | None = None
+    residual_plants: Path | None = None
 
 
 class Inputs(ABC):
@@ -71,11 +72,11 @@ class Inputs(ABC):
         extract = (roads.extract or self.raw.extract(study.region)) if needs_extract else None
         needs_surroundings = not roads.extract and not roads.osrm_url
         surroundings = self.raw.surroundings(study.region, extract) if extract and needs_surroundings else None
-        return SourceFiles(waste, boundaries, extract, surroundings, self._plant_list())
+        return SourceFiles(waste, boundaries, extract, surroundings, *self._plant_lists())
 
-    def _plant_list(self) -> Path | None:
-        """Return ISPRA's list of plants, or None if the study does not use it."""
-        return None
+    def _plant_lists(self) -> tuple[Path | None, Path | None]:
+        """Return both of ISPRA's lists of plants, with None for one that the study does not use."""
+        return None, None
 
     def look_for_new_plants(self, max_change: float | None) -> None:  # noqa: B027 - only a network has plants
         """Download ISPRA's list of plants again, if the study uses it."""
@@ -124,7 +125,7 @@ class Inputs(ABC):
         files = self.files
         used: list[tuple[str | None, Path | None]] = [
             *(("waste", path) for path in files.waste.values() if self.study.uses_ispra),
-            ("plants", files.plants),
+            *(("plants", path) for path in dict.fromkeys([files.plants, files.residual_plants])),
             ("boundaries", files.boundaries),
             *self.change_lists.items(),
             ("osm", files.extract),

@@ -1,6 +1,5 @@
 """Writes a network study for any region, with its existing plants and with proposals that suit its tonnes."""
 
-import math
 from collections.abc import Sequence
 from datetime import date
 from itertools import combinations
@@ -15,9 +14,10 @@ from flows.init.network_defaults import fraction_settings
 from flows.init.survey import Survey, pickup_points
 from flows.init.writing import require_absent, site_table, table_text
 from geo.locations.boundaries import province_names
-from geo.locations.site_proposals import industrial_zones, well_spread
-from geo.plants.listed import listed_id, listed_plants
-from geo.plants.plant_list import LISTED_FRACTIONS
+from geo.locations.site_proposals import industrial_zones, kilometres, well_spread
+from geo.plants.listed import GROUPS, ListedId, RegionalList
+from flows.network.existing import existing_plants, plant_lists
+from flows.network.technologies import LANDFILL, Chains, catalogue_technologies
 from geo.waste_data.fractions import overlap
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import stated_fractions
@@ -26,12 +26,17 @@ from optim.errors import InputError
 from optim.files import write_whole
 
 _FILES = ("study.toml", "facilities.csv")
-_COLUMNS = "id name lon lat kind status accepts capacity_t_year gate_fee first_year last_year note"
+_COLUMNS = "id name lon lat kind status accepts capacity_t_year gate_fee first_year last_year note technology largest_size_t_year"
 _TOWNS_A_SITE = 18
 _TOWNS_A_STATION = 40
-_LARGE_REGION = 800  # towns, from which the solve gets more time and a wider gap
+_LARGE_REGION = 800  # towns, from which the solve gets more time
 _YEARS_TO_BUILD = 3
-_YEARS_A_PHASE = 5
+_YEARS_A_PHASE = 4
+_LANDFILL_YEAR = 2035  # from which the law limits landfill
+_YEARS_AFTER = 10  # from the last build year to the horizon
+_NEARBY_KM, _TIMES_NEARBY = 20, 3  # A plant takes at most so many times the waste within that distance.
+_LEAST_LARGEST = 25_000  # t a year
+_INCINERATOR, _INCINERATOR_SITES, _INCINERATOR_HECTARES = "incinerator", 3, 20
 
 
 def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Sequence[str]:
@@ -50,16 +55,18 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
         fractions = [*(parts if len(parts) > 1 else ["organic"]), "paper"]
     places, towns = survey.read(fractions)
     settings = {fraction: fraction_settings(fraction, towns[fraction]) for fraction in fractions}
-    existing = _existing_plants(survey, fractions, places)
-    proposed = _proposed_sites(places, towns, max(own.payload for own in settings.values()), raw.extract(region))
+    chains = Chains(fractions, catalogue_technologies())
+    existing = _existing_plants(survey, chains, places)
+    payload = max(own.payload for own in settings.values())
+    proposed = _proposed_sites(places, towns, payload, raw.extract(region), chains)
     proposed["name"] += np.where(proposed["name"].isin(existing["name"]), " Z.I.", "")  # for "zona industriale"
     outlet = {"id": "outlet", "name": "Fuori regione", "kind": "outlet", "status": "existing"}
-    outlet |= {"accepts": " ".join(fractions), "note": "assumed: contracts with plants elsewhere, without a limit"}
-    table = pd.concat([existing, proposed.assign(accepts=" ".join(fractions)), pd.DataFrame([outlet])])
+    outlet["note"] = "assumed: contracts with plants elsewhere, without a limit"
+    table = pd.concat([existing, proposed, _new_landfills(existing), pd.DataFrame([outlet])])
     write_whole(folder / "facilities.csv", table_text(table.reindex(columns=_COLUMNS.split())))
 
     start = date.today().year + 1
-    first_build = _YEARS_A_PHASE * math.ceil((start + _YEARS_TO_BUILD) / _YEARS_A_PHASE)
+    build_years = [start + _YEARS_TO_BUILD, max(_LANDFILL_YEAR, start + _YEARS_TO_BUILD + _YEARS_A_PHASE)]
     is_large = len(towns) > _LARGE_REGION
     survey.write_settings(
         folder,
@@ -68,32 +75,42 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
         fractions=settings,
         tonnes={fraction: towns[fraction].sum() * defaults.DAYS_PER_YEAR for fraction in fractions},
         start=start,
-        build_years=[first_build, first_build + _YEARS_A_PHASE],
-        horizon=first_build + 2 * _YEARS_A_PHASE,
-        gap=0.02 if is_large else 0.01,
-        time_limit=240 if is_large else 120,
+        build_years=build_years,
+        horizon=build_years[-1] + _YEARS_AFTER,
+        technologies=chains.technologies,
+        gap=0.01,
+        time_limit=300 if is_large else 120,
     )
     return _FILES
 
 
-def _existing_plants(survey: Survey, fractions: Sequence[str], places: gpd.GeoDataFrame) -> pd.DataFrame:
+def _existing_plants(survey: Survey, chains: Chains, places: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return a row for each of ISPRA's plants. Its figures are left empty, so that they follow ISPRA's list."""
     raw, region = survey.raw, survey.region
+    by_code = {town.id: town for town in places.itertuples()}
+    names = {code: town.name for code, town in by_code.items()}
+    towns = Towns(names, province_names(raw.boundaries(region)), lambda: read_changes(raw.lists_of_changes().values()))
+    reader = RegionalList(region, towns, None if survey.accept_gaps else "give --accept-gaps")
     rows = []
-    if any(fraction in LISTED_FRACTIONS for fraction in fractions):
-        names = dict(zip(places["id"], places["name"], strict=True))
-        provinces = province_names(raw.boundaries(region))
-        towns = Towns(names, provinces, lambda: read_changes(raw.lists_of_changes().values()))
-        remedy = None if survey.accept_gaps else "give --accept-gaps"
-        listed = listed_plants(raw.plants(), region, fractions, towns, None, remedy)
-        for town in places.itertuples():
-            if (plant := listed.plants.get(town.id)) and plant.capacities:
-                note = f"ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"
-                rows.append((listed_id(town.id), town.name, town.lon, town.lat, "plant", "existing", note))
+    for site, plant in existing_plants(reader, plant_lists(raw, chains), chains).plants.items():
+        if plant.capacities and (key := ListedId.of(site)):
+            town = by_code[key.code]
+            note = f"{plant.kind}: ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"
+            rows.append((site, town.name + GROUPS[key.group].suffix, town.lon, town.lat, "plant", "existing", note))
     return pd.DataFrame(rows, columns=["id", "name", "lon", "lat", "kind", "status", "note"])
 
 
-def _proposed_sites(places: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:
+def _new_landfills(existing: pd.DataFrame) -> pd.DataFrame:
+    """Return a candidate beside each landfill. An industrial zone is no place for one, and no data shows another."""
+    old = existing[existing["id"].str.contains(LANDFILL)]
+    ids = [f"l{number + 1}" for number in range(len(old))]
+    note = "proposal: a new lot beside the landfill"
+    return old.assign(id=ids, name=old["name"] + " (nuovo lotto)", status="candidate", technology=LANDFILL, note=note)
+
+
+def _proposed_sites(
+    places: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, payload: float, extract: Path, chains: Chains
+) -> pd.DataFrame:
     """Return sites for plants near the waste, with one in each province, and others for stations among the towns."""
     zones = industrial_zones(places, extract).rename_axis("zone").reset_index()
     zones["province"] = zones["name"].map(dict(zip(places["name"], places["id"].str[:3], strict=True)))
@@ -110,4 +127,16 @@ def _proposed_sites(places: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, payload: 
     table = site_table(sites, places, "f", status="candidate")
     is_station = table.index >= plant_count
     table.loc[is_station, "id"] = [f"t{number + 1}" for number in range(is_station.sum())]
-    return table.assign(kind=np.where(is_station, "transfer", "plant"))
+    table["kind"] = np.where(is_station, "transfer", "plant")
+    return table.join(_what_suits(sites[:plant_count], pickups, chains))
+
+
+def _what_suits(zones: gpd.GeoDataFrame, pickups: pd.DataFrame, chains: Chains) -> pd.DataFrame:
+    """Return each zone's technologies and largest size. A large plant belongs where there is much waste around it."""
+    nearby = defaults.DAYS_PER_YEAR * pickups["demand"].to_numpy() @ (kilometres(pickups, zones) <= _NEARBY_KM)
+    largest = np.maximum(_LEAST_LARGEST, (_TIMES_NEARBY * nearby / _LEAST_LARGEST).round() * _LEAST_LARGEST)
+    by_merit = np.lexsort((-nearby, zones["hectares"] < _INCINERATOR_HECTARES))
+    usual = [name for name, own in chains.technologies.items() if own.kind not in (LANDFILL, _INCINERATOR)]
+    burning = [_INCINERATOR] if "residual" in chains.sources else []
+    technologies = [" ".join(usual + burning * (zone in by_merit[:_INCINERATOR_SITES])) for zone in range(len(zones))]
+    return pd.DataFrame({"technology": technologies, "largest_size_t_year": largest.astype(int).astype(str)})

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import geopandas as gpd
 import shapely
 
-from flows.network.sites import Site
+from flows.network.site import Site
 from flows.network.study import Areas
 from geo.errors import BadFileError
 from geo.tables.grid import Row

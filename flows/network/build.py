@@ -1,73 +1,139 @@
 """Assembles the network, and applies the authority's ties and bars to its hauls."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
 from flows.network.areas import site_areas, town_areas
 from flows.network.future import by_client
-from flows.network.haulage import Haulage
+from flows.network.haulage import Haulage, HaulRates
 from flows.network.inputs import NetworkInputs
+from flows.network.limits import limits_of
 from flows.network.parts import NetworkParts
 from flows.network.periods import modelled_years, periods_of, routed_state
-from flows.network.sites import Site, Sites, usual_id
-from flows.network.units import further_emissions, network_site
+from flows.network.proposals import Proposals
+from flows.network.site import Site
+from flows.network.sites import Sites, usual_id
+from flows.network.today import Today
+from flows.network.units import Units
 from geo.errors import BadFileError
+from geo.provenance import NetworkProvenance, TownRecord
 from geo.text import listed
+from geo.waste_data.fractions import TOTALS
 from geo.waste_data.towns import Towns
 from optim.files import describe
-from optim.network.model import Network
+from optim.network.model import Network, NetworkSite
 
 _DECIMALS = 4  # of a tonne
 
 
 def assemble_network(parts: NetworkParts) -> Network:
-    """Return the study's network. Each client's haul rates are those for its tonnes in the period that is routed."""
-    inputs, study, towns, sites, outlook = parts.inputs, parts.study, parts.towns, parts.sites, parts.outlook
-    selection, matrices, _ = parts.links
-    if not sites.usable:
-        raise BadFileError(f"{study.facilities.file}: no plant, station or outlet is left, so there is nothing to plan")
-    served = [selection.municipality(client.id) for client in selection.clients]
-    areas = town_areas(study.areas, towns, dict.fromkeys(served))
-    areas_of_sites = site_areas(sites.usable, parts.territory.places, areas)
-
-    years = modelled_years(study, sites.usable)
-    yearly = cache(outlook.yearly)
-    periods = list(periods_of(study, years, yearly))
-    by_period = [by_client(outlook.in_state(yearly(year), state), selection) for _, year, state in periods]
-    tonnes = {name: np.array([table[name] for table in by_period]).round(_DECIMALS) for name in study.fractions}
-    clients = [
-        {"id": client.id, "name": client.name, "lon": client.lon, "lat": client.lat, "area": areas[town]}
-        | {"tonnes": {name: amounts[:, column].tolist() for name, amounts in tonnes.items()}}
-        for column, (client, town) in enumerate(zip(selection.clients, served, strict=True))
-    ]
-
-    network_sites = [network_site(study, site, areas_of_sites[site.id], years) for site in sites.usable]
-    haulage = Haulage(study, matrices, selection, sites.usable)
-    rules = _TownRules(inputs, towns, served, sites)
-    routed = by_client(outlook.in_state(yearly(study.routed_year), routed_state(study)), selection)
-    haul = {}
-    for name, fraction in study.fractions.items():
-        typical = np.where(routed[name] > 0, routed[name], tonnes[name].max(axis=0))
-        rates = haulage.rates(fraction, typical)
-        rates.cost[: len(clients)][rules.forbidden(name)] = np.inf
-        rates.emissions[:] += [further_emissions(study, site, name) for site in network_sites]
-        haul[name] = rates._asdict()
-    fields = {
-        "name": study.name,
-        "periods": [period for period, _, _ in periods],
-        "clients": clients,
-        "sites": network_sites,
-        "rules": {"budget": study.rules.budget, "carbon_price": study.money.carbon_price / 1000},
-        "provenance": parts.record.model_dump(mode="json"),
-        "haul": haul,
-    }
+    """Return the study's network."""
+    if not parts.sites.usable:
+        cause = "no plant, station or outlet is left, so there is nothing to plan"
+        raise BadFileError(f"{parts.study.facilities.file}: {cause}")
     try:
-        return Network.model_validate(fields)
+        return _Builder(parts).network()
     except ValidationError as error:
-        raise BadFileError(f"{inputs.path}: {describe(error)}") from error
+        raise BadFileError(f"{parts.inputs.path}: {describe(error)}") from error
+
+
+class _Builder:
+    """The steps from a study's parts to its network. `tonnes` has each period's table of clients and fractions."""
+
+    def __init__(self, parts: NetworkParts) -> None:
+        self.parts = parts
+        self.study = study = parts.study
+        self.selection, matrices, _ = parts.links
+        self.rows = parts.sites.usable
+        self.served = [self.selection.municipality(client.id) for client in self.selection.clients]
+        self.areas = town_areas(study.areas, parts.towns, dict.fromkeys(self.served))
+        self.years = modelled_years(study, self.rows)
+        self.haulage = Haulage(study, matrices, self.selection, self.rows)
+        outlook, yearly = parts.outlook, cache(parts.outlook.yearly)
+        states = list(periods_of(study, self.years, lambda year: yearly(year)[list(study.fractions)]))
+        self.periods = [period for period, _, _ in states]
+        by_town = (outlook.in_state(yearly(year), state) for _, year, state in states)
+        self.tonnes = [by_client(table, self.selection).round(_DECIMALS) for table in by_town]
+        self.routed = by_client(outlook.in_state(yearly(study.routed_year), routed_state(study)), self.selection)
+        self.by_area = [table.groupby([self.areas[town] for town in self.served]).sum() for table in self.tonnes]
+        least = {name: min(table[name].sum() for table in self.tonnes) for name in study.fractions}
+        self.units = Units(study, self.rows, self.years, least)
+
+    def network(self) -> Network:
+        study, rules = self.study, self.study.rules
+        tonnes = {name: np.array([table[name] for table in self.tonnes]).T.tolist() for name in study.fractions}
+        clients = [
+            {"id": client.id, "name": client.name, "lon": client.lon, "lat": client.lat, "area": self.areas[town]}
+            | {"tonnes": {name: amounts[row] for name, amounts in tonnes.items()}}
+            for row, (client, town) in enumerate(zip(self.selection.clients, self.served, strict=True))
+        ]
+        carbon_price = study.money.carbon_price / 1000
+        fields = {
+            "name": study.name,
+            "periods": self.periods,
+            "clients": clients,
+            "sites": self.sites,
+            "rules": {"budget": rules.budget, "carbon_price": carbon_price, "split_above": rules.split_above or None},
+            "limits": list(limits_of(study, self.periods, self.by_area)),
+            "provenance": self._record().model_dump(mode="json"),
+            "haul": {name: self._haul(name)._asdict() for name in study.shipping},
+        }
+        return Network.model_validate(fields)
+
+    @cached_property
+    def sites(self) -> list[NetworkSite]:
+        areas = site_areas(self.rows, self.parts.territory.places, self.areas)
+        return [self.units.network_site(site, areas[site.id]) for site in self.rows]
+
+    @cached_property
+    def _rates(self) -> dict[str, HaulRates]:
+        """Each fraction's rates. A client's are those for its tonnes in the period that is routed."""
+        typical = {
+            name: np.where(self.routed[name] > 0, self.routed[name], np.max([t[name] for t in self.tonnes], axis=0))
+            for name in self.study.fractions
+        }
+        return {name: self.haulage.rates(own, typical.get(name)) for name, own in self.study.shipping.items()}
+
+    @cached_property
+    def _town_rules(self) -> "_TownRules":
+        return _TownRules(self.parts.inputs, self.parts.towns, self.served, self.parts.sites)
+
+    def _haul(self, fraction: str) -> HaulRates:
+        rates = self._rates[fraction]
+        cost = np.where(self.haulage.is_too_long, np.inf, rates.cost)
+        cost[: len(self.served)][self._town_rules.forbidden(fraction)] = np.inf
+        sites = zip(self.rows, self.sites, strict=True)
+        further = [self.units.further_emissions(row, site.units, fraction) for row, site in sites]
+        return HaulRates(cost, (rates.emissions + further).round(3))
+
+    def _record(self) -> NetworkProvenance:
+        """Return the study's record, with what the results need besides the network."""
+        parts, study = self.parts, self.study
+        people = pd.Series({town.id: town.population for town in parts.territory.candidates}, dtype=float)
+        measured = by_client(parts.outlook.measured[list(study.fractions)].assign(people=people), self.selection)
+        by_town = measured.groupby(self.served).sum(min_count=1).round(_DECIMALS)
+        proposals = Proposals(self.sites, self.rows, self.years, parts.towns)
+        tonnes = {name: measured[name].to_numpy() for name in study.fractions}
+        today = Today(parts.towns, self.rows, self.served, tonnes, {name: self._rates[name].cost for name in tonnes})
+        more = {
+            "data_year": max(study.waste.years),
+            "towns": {
+                town: TownRecord(population=None if pd.isna(count := row.pop("people")) else count, tonnes=row)
+                for town, row in by_town.to_dict("index").items()
+            },
+            "totals": {
+                name: {area: [round(table[name][area], _DECIMALS) for table in self.by_area] for area in first.index}
+                for name in TOTALS
+                if name in (first := self.by_area[0])
+            },
+            "today": today.deliveries(study.today),
+            "proposals": [proposals.record(proposal) for proposal in study.proposals],
+        }
+        return parts.record.model_copy(update=more)
 
 
 class _TownRules:

@@ -12,7 +12,7 @@ from flows.assembly.selection import Selection
 from flows.network.periods import PEAK, DemandState
 from flows.network.study import NetworkStudy, Seasons
 from geo.errors import BadFileError
-from geo.waste_data.fractions import is_collected_separately
+from geo.waste_data.fractions import TOTALS, is_collected_separately, overlap
 from geo.waste_data.town_table import TownTable
 from geo.waste_data.towns import Towns
 
@@ -23,7 +23,7 @@ _FACTOR_HEADINGS = ("factor", "fattore", "peak factor", "seasonal factor", "fatt
 class Outlook:
     """What is known of each municipality's waste. The tables have a row for each code and a column for each fraction.
 
-    `measured` also has the fractions `sorted` and `total` if the study has a target for separate collection.
+    `measured` also has the fractions `sorted` and `total` if the waste table does, and the forecasts then have them too.
     `forecasts` has the user's table for each year, in which NaN means no figure.
     """
 
@@ -35,8 +35,11 @@ class Outlook:
     def yearly(self, year: int) -> pd.DataFrame:
         """Return each municipality's tonnes in a calendar year."""
         tonnes = self._with_target(year) * math.pow(1 + self.study.future.growth, year - self.study.data_year)
-        for fraction in tonnes if self.forecasts else ():
-            tonnes[fraction] = self._forecast(fraction, year).fillna(tonnes[fraction])
+        for fraction in self.study.fractions if self.forecasts else ():
+            forecast = self._forecast(fraction, year).fillna(tonnes[fraction])
+            for whole in (name for name in TOTALS if name in tonnes and name != fraction and overlap(name, fraction)):
+                tonnes[whole] += forecast - tonnes[fraction]
+            tonnes[fraction] = forecast
         return tonnes
 
     def in_state(self, yearly: pd.DataFrame, state: DemandState) -> pd.DataFrame:
@@ -50,7 +53,7 @@ class Outlook:
         of the whole region's separate collection, since a town that sorts little says little about its own.
         """
         measured = self.measured
-        tonnes = measured[list(self.study.fractions)].copy()
+        tonnes = measured.filter(dict.fromkeys([*self.study.fractions, *TOTALS])).copy()
         data_year = self.study.data_year
         targets = {year: share for year, share in self.study.future.collection_target.items() if year > data_year}
         if not targets:

@@ -20,14 +20,16 @@ import numpy as np
 import pyproj
 
 from flows.assembly.selection import Selection
-from flows.network.sites import Site
+from flows.network.site import Site
 from flows.network.study import FractionSettings, NetworkStudy
+from flows.network.technologies import Shipping
 from geo.locations.sites import ClientSite
 from geo.roads.emissions import Floats
 from geo.roads.matrices import Matrices
 
 _SPARE_LOAD = 0.05  # of a truck; loads that are combined never fill it exactly
 _NEIGHBOURS = 3  # A hop is the mean drive to so many of the nearest towns.
+_FORTNIGHT = 14  # days
 _ROAD_KM_PER_STRAIGHT_KM = 1.3
 _MOTORWAY_SPEED = 70.0  # km/h
 
@@ -74,39 +76,52 @@ class Haulage:
         """Return the same for the way from each of those places to each of the given ones and back."""
         return np.asarray(self._legs[:, :, places] + self._legs[:, places].transpose(0, 2, 1))
 
-    def rates(self, fraction: FractionSettings, tonnes: Floats) -> HaulRates:
-        """Return the rates from each client and then each site to each site, for clients with these yearly tonnes."""
+    def rates(self, fraction: Shipping, tonnes: Floats | None = None) -> HaulRates:
+        """Return the rates from each client and then each site to each site, whatever the rules on the longest haul.
+
+        A collected fraction comes from clients with these yearly `tonnes` and from stations, and any other from plants.
+        """
         n = len(self.clients)
-        rules = self.study.rules
-        inland = np.flatnonzero(~self._is_outlet)
-        one_way = self._legs[0, :, n:]
+        inland, outlets = np.flatnonzero(~self._is_outlet), np.flatnonzero(self._is_outlet).tolist()
         round_trips = self._round_trips(range(n, n + len(inland)))
-        collection = self._collection(fraction, tonnes, round_trips[:, :n])
-        trailers = self._by_trailer(fraction, *round_trips[1:, n:])
+        onward = {column: self._to_outlet(fraction, self.sites[column]) for column in outlets}
         rates = np.zeros((2, n + len(self.sites), len(self.sites)))
         rates[0] = np.inf
-        rows = np.concatenate([np.arange(n), n + inland])
-        rates[np.ix_([0, 1], rows, inland)] = np.concatenate([collection, trailers], axis=1)
-        limits = np.repeat([rules.max_haul or np.inf, rules.max_trailer_haul or np.inf], [n, len(inland)])
-        rates[0][np.ix_(rows, inland)] += np.where(one_way > limits[:, None], np.inf, 0)
-        for column in np.flatnonzero(self._is_outlet).tolist():
-            onward = self._to_outlet(fraction, self.sites[column])
-            rates[:, :n, column] = self._by_loading_place(fraction, tonnes, onward[:, :n])
-            rates[:, n + inland, column] = onward[:, n:]
-        rates[0, n:][[site.kind != "transfer" for site in self.sites]] = np.inf
+        rates[np.ix_([0, 1], n + inland, inland)] = self._by_trailer(fraction, *round_trips[1:, n:])
+        for column in outlets:
+            rates[:, n + inland, column] = onward[column][:, n:]
+        if isinstance(fraction, FractionSettings) and tonnes is not None:
+            rates[:, :n, inland] = self._collection(fraction, tonnes, round_trips[:, :n])
+            for column in outlets:
+                rates[:, :n, column] = self._by_loading_place(fraction, tonnes, onward[column][:, :n])
+        sender = "plant" if tonnes is None else "transfer"
+        rates[0, n:][[site.kind != sender for site in self.sites]] = np.inf
         rates[0, n:][:, [site.kind == "transfer" for site in self.sites]] = np.inf
         return HaulRates(*rates.round(3))
+
+    @cached_property
+    def is_too_long(self) -> np.ndarray:
+        """Whether each of those hauls is beyond the study's longest."""
+        n, rules, inland = len(self.clients), self.study.rules, np.flatnonzero(~self._is_outlet)
+        limits = np.repeat([rules.max_haul or np.inf, rules.max_trailer_haul or np.inf], [n, len(inland)])
+        cells = np.zeros((n + len(self.sites), len(self.sites)), bool)
+        cells[np.ix_(np.append(np.arange(n), n + inland), inland)] = self._legs[0, :, n:] > limits[:, None]
+        return cells
 
     def _by_loading_place(self, fraction: FractionSettings, tonnes: Floats, onward: Floats) -> Floats:
         """Return each client's rates through its cheapest loading place, given the trailers' rates from each client.
 
-        A client that reaches none within a shift loads its waste itself.
+        A client that reaches none within a shift loads its waste itself. One that cannot fill a trailer in a fortnight
+        pays for some of the empty room, since other towns may have nothing to send with it.
         """
         n = len(self.clients)
         places = [self.clients.index(place) for place in loading_places(self.selection)]
-        ways = self._collection(fraction, tonnes, self._round_trips(places)[:, :n]) + onward[:, None, places]
+        a_fortnight = tonnes * _FORTNIGHT / self.study.waste.days_per_year
+        fill = np.clip(a_fortnight / fraction.trailer_payload, self.study.trucks.least_fill, 1)
+        ways = self._collection(fraction, tonnes, self._round_trips(places)[:, :n])
+        ways = ways + onward[:, None, places] / fill[:, None]
         cheapest = ways[:, np.arange(n), ways[0].argmin(axis=1)]
-        at_home = self._collection(fraction, tonnes, np.zeros((3, n, 1)))[:, :, 0] + onward
+        at_home = self._collection(fraction, tonnes, np.zeros((3, n, 1)))[:, :, 0] + onward / fill
         loading = [[self.study.transfer.loading_price], [self.study.transfer.emissions_per_tonne]]
         return np.asarray(np.where(np.isfinite(cheapest[0]), cheapest, at_home) + loading)
 
@@ -136,13 +151,13 @@ class Haulage:
         nearest = minutes.argsort(axis=1, kind="stable")[:, :count]
         return np.asarray(self._legs[:, np.arange(n)[:, None], nearest].mean(axis=2))
 
-    def _by_trailer(self, fraction: FractionSettings, km: Floats, emissions: Floats) -> Floats:
+    def _by_trailer(self, fraction: Shipping, km: Floats, emissions: Floats) -> Floats:
         """Return the euros and kg CO2e for a tonne in full trailers, given those of a truck's round trip."""
         trucks = self.study.trucks
         per_load = [trucks.trailer_cost_per_km * km, trucks.trailer_emissions_factor * emissions]
         return np.array(per_load) / fraction.trailer_payload
 
-    def _to_outlet(self, fraction: FractionSettings, outlet: Site) -> Floats:
+    def _to_outlet(self, fraction: Shipping, outlet: Site) -> Floats:
         """Return the trailers' rates to an outlet from each place, by the straight line or else the study's km."""
         towns = [(client.lon, client.lat) for client in self.clients]
         origins = np.array([*towns, *(site.location for site in self.sites if site.kind != "outlet")])

@@ -6,13 +6,17 @@ from pathlib import Path
 
 from flows.assembly.inputs import Inputs
 from flows.caching.digest import digest
+from flows.network.existing import plant_lists
 from flows.network.study import NetworkStudy
-from geo.plants.plant_list import LISTED_FRACTIONS, year_of_plants
+from geo.plants.plant_list import year_of_plants
 from geo.plants.site_table import read_site_rows
 from geo.servers.urls import is_offline
 
-_PLAIN_SECTIONS = ("name", "title", "caution", "future", "fractions", "transfer", "trucks", "plants", "rules", "money")
-_SECTIONS_WITH_FILES = ("waste", "clients", "districts", "forecast", "seasons", "facilities", "areas", "roads")
+_PLAIN_SECTIONS = (
+    "name", "title", "caution", "future", "fractions", "technologies", "outputs", "transfer", "trucks", "plants",
+    "self_sufficiency", "proposals", "rules", "money",
+)  # fmt: skip
+_SECTIONS_WITH_FILES = ("waste", "clients", "districts", "forecast", "seasons", "facilities", "areas", "today", "roads")
 
 
 class NetworkInputs(Inputs):
@@ -34,6 +38,7 @@ class NetworkInputs(Inputs):
             "forecast.file": study.forecast.file,
             "seasons.file": study.seasons.file if study.seasons else None,
             "areas.file": study.areas.file,
+            "today.file": study.today.file,
             **{f"land[{number}].file": land.file for number, land in enumerate(study.land)},
         }
 
@@ -41,16 +46,13 @@ class NetworkInputs(Inputs):
     def own_files(self) -> list[Path | None]:
         return [*super().own_files, self.study.facilities.file, *dict.fromkeys(self._optional_files.values())]
 
-    @property
-    def _uses_plant_list(self) -> bool:
-        return self.study.plants.use_ispra and any(name in LISTED_FRACTIONS for name in self.study.fractions)
-
-    def _plant_list(self) -> Path | None:
-        return self.raw.plants(self.study.plants.year) if self._uses_plant_list else None
+    def _plant_lists(self) -> tuple[Path | None, Path | None]:
+        plants = self.study.plants
+        return plant_lists(self.raw, self.study.chains, plants.year) if plants.use_ispra else (None, None)
 
     def look_for_new_plants(self, max_change: float | None) -> None:
         """Download a later year's list if the study follows new years and there is one, or else its own again."""
-        if not self._uses_plant_list or is_offline():
+        if is_offline() or not any(self._plant_lists()):
             return
         year = year_of_plants(self.raw.plants(self.study.plants.year))
         is_following = self.study.refresh.follow_new_years and not self.study.plants.year
@@ -65,7 +67,7 @@ class NetworkInputs(Inputs):
         """A digest of everything that the study itself contributes to its network. Bundled networks store it."""
         study = self.study
         settings = self._settings(_PLAIN_SECTIONS, _SECTIONS_WITH_FILES)
-        tables = study.waste, study.forecast, study.seasons, study.areas
+        tables = study.waste, study.forecast, study.seasons, study.areas, study.today
         files = [(table.file, table.layer) for table in tables if table]
         rows = self.site_rows, self.districts
         return digest(settings, study.roads.extract, files, study.land, rows, study.routed_year)

@@ -57,7 +57,8 @@ class _Assembly(NetworkParts):
         outlook = self.outlook
         figures = [table.to_csv() for table in (outlook.measured, *outlook.forecasts.values())], outlook.peak_factors
         areas = town_areas(self.study.areas, self.towns, ())
-        key = self.record, self.links.selection.clients, self.sites.usable, areas, figures, self.territory.roads_key
+        people = [town.population for town in self.territory.candidates]
+        key = self.record, self.links.selection.clients, self.sites.usable, areas, figures, people, self.territory.roads_key
         return self.territory.cache.run(network_stage, self, depends_on=key) / "network.json"
 
 

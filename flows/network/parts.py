@@ -3,13 +3,14 @@
 from functools import cached_property
 
 from flows.assembly.selection import Links
+from flows.network.existing import existing_plants
 from flows.network.future import Outlook, read_peak_factors
 from flows.network.inputs import NetworkInputs
 from flows.network.provenance import network_record
 from flows.network.sites import Sites, join_sites
 from flows.territory import Territory
 from geo.locations.boundaries import province_names
-from geo.plants.listed import ListedPlants, listed_plants
+from geo.plants.listed import ListedPlants, RegionalList
 from geo.provenance import NetworkProvenance
 from geo.translation.phrases import Phrase
 from geo.waste_data.forecast import Forecast
@@ -36,13 +37,12 @@ class NetworkParts:
         return Towns(names, province_names(self.inputs.files.boundaries), changes)
 
     @cached_property
-    def listed_plants(self) -> ListedPlants | None:
-        if (path := self.inputs.files.plants) is None:
-            return None
-        totals = self.territory.tonnes.sum()
+    def listed_plants(self) -> ListedPlants:
+        files, totals = self.inputs.files, self.territory.tonnes.sum()
         food_share = totals["food"] / totals["organic"] if {"food", "organic"} <= set(totals.index) else None
         remedy = None if self.study.waste.accept_gaps else "set accept_gaps = true under [waste]"
-        return listed_plants(path, self.study.region, self.study.fractions, self.towns, food_share, remedy)
+        reader = RegionalList(self.study.region, self.towns, remedy)
+        return existing_plants(reader, (files.plants, files.residual_plants), self.study.chains, food_share)
 
     @cached_property
     def outlook(self) -> Outlook:
@@ -62,7 +62,7 @@ class NetworkParts:
     def links(self) -> Links:
         """The roads. One of ISPRA's plants may lack a link, since it may be on an island."""
         points = [site.point for site in self._joined_sites.usable if site.kind != "outlet"]
-        return self.territory.link(points, self._joined_sites.kinds.keys() & {point.id for point in points})
+        return self.territory.link(points, self.listed_plants.plants.keys() & {point.id for point in points})
 
     @cached_property
     def sites(self) -> Sites:

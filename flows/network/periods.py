@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from flows.network.sites import Site
-from flows.network.study import NetworkStudy, Scenario
+from flows.network.site import Site
+from flows.network.study import NetworkStudy, Scenario, share_in
 from optim.network.model import Period
 
 PEAK, OFF_PEAK = "peak", "off-peak"
@@ -21,12 +21,17 @@ _DECIMALS = 6  # Tonnes that agree to so many are the same.
 
 
 class DemandState(NamedTuple):
-    """A scenario's `factor` and a season, with their `share` of a year. The season is None in a study without any."""
+    """A scenario's `factor` and a season, with their `share` of a year, of which the season's `length` is a factor.
+
+    The season is None in a study without any, and so is the scenario's name.
+    """
 
     names: tuple[str, ...]
     factor: float
     season: str | None
     share: float
+    scenario: str | None
+    length: float
 
 
 def demand_states(study: NetworkStudy, year: int) -> list[DemandState]:
@@ -43,6 +48,8 @@ def demand_states(study: NetworkStudy, year: int) -> list[DemandState]:
             factor=scenario.factor,
             season=season,
             share=share * scenario.probability / certainty,
+            scenario=scenario.name if len(scenarios) > 1 else None,
+            length=share,
         )
         for scenario in scenarios
         for season, share in seasons.items()
@@ -64,8 +71,9 @@ def modelled_years(study: NetworkStudy, sites: Iterable[Site]) -> list[int]:
     """Return the start, the routed year, and each year in which something may be built, opens, closes or is due."""
     future = study.future
     years = {future.start, study.routed_year, *future.build_years, *future.collection_target, *study.areas.max_leaving}
-    for site in sites:
-        if site.is_existing and site.first_year:
+    years.update(study.max_landfill, *(rule.max_leaving for rule in study.self_sufficiency))
+    for site in (part for site in sites for part in (site, *site.successors)):
+        if (site.is_existing or site.is_committed) and site.first_year:
             years.add(site.first_year)
         if site.last_year:
             years.add(site.last_year + 1)
@@ -84,5 +92,8 @@ def periods_of(
             when = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0])] if len(runs) > 1 else []
             for state in demand_states(study, year):
                 name = ", ".join([*when, *state.names]) or None
-                limit = study.areas.limit_in(year)
-                yield Period(year=year, name=name, weight=discounted * state.share, max_leaving=limit), run[0], state
+                period = Period(
+                    year=year, name=name, weight=discounted * state.share, years=len(run) * state.length,
+                    scenario=state.scenario, max_leaving=share_in(year, study.areas.max_leaving),
+                )  # fmt: skip
+                yield period, run[0], state

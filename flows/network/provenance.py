@@ -9,13 +9,15 @@ from flows.network.haulage import loading_places
 from flows.network.inputs import NetworkInputs
 from flows.network.sites import Sites
 from flows.network.study import NetworkStudy
+from flows.network.technologies import LANDFILL
+from geo.plants.kinds import KIND_NAMES
 from geo.plants.plant_list import year_of_plants
 from geo.provenance import NetworkProvenance
 from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste
 from geo.waste_data.fractions import FRACTION_NAMES
 
-_UNRECORDED_SETTINGS = {"caution", "land"}
+_UNRECORDED_SETTINGS = {"caution", "land", "proposals"}
 _SCENARIO_NAMES: dict[str, str] = {str(name): name for name in (Phrase("low"), Phrase("central"), Phrase("high"))}
 
 
@@ -29,11 +31,9 @@ def network_record(
     own = {
         "measured": [*record.measured, *_measured(inputs)],
         "supplied": [*record.supplied, *_supplied(study, outlook)],
-        "assumed": [*_of_sites(sites), *_of_demand(study), *_of_money(study), *hauls, *record.assumed],
+        "assumed": [*_of_sites(study, sites), *_of_demand(study), *_of_money(study), *_of_technologies(study), *hauls, *record.assumed],
         "cautions": [*sites.cautions, *_cautions(study, sites)],
         "horizon": study.future.horizon,
-        "plant_kinds": {name: fraction.plant for name, fraction in study.fractions.items()},
-        "site_kinds": sites.kinds,
         "treated": [site.id for site in sites.usable if site.id in sites.treated],
         "ruled_out": sites.ruled_out,
         "own_caution": study.caution,
@@ -45,6 +45,9 @@ def _measured(inputs: NetworkInputs) -> Iterator[Phrase]:
     if inputs.files.plants:
         year = str(year_of_plants(inputs.files.plants))
         yield Phrase("Plants for organic waste, and their tonnes treated: ISPRA's waste cadastre, {year}.", year=year)
+    if inputs.files.residual_plants:
+        year = str(year_of_plants(inputs.files.residual_plants))
+        yield Phrase("TMB plants, incinerators and landfills, and their tonnes: ISPRA's waste cadastre, {year}.", year=year)
 
 
 def _supplied(study: NetworkStudy, outlook: Outlook) -> Iterator[Phrase]:
@@ -64,6 +67,8 @@ def _supplied(study: NetworkStudy, outlook: Outlook) -> Iterator[Phrase]:
         yield Phrase("Seasonal factors: as given in {file}.", file=study.seasons.file.name)
     if study.areas.file:
         yield Phrase("Areas: as given in {file}.", file=study.areas.file.name)
+    if study.today.file:
+        yield Phrase("Today's destinations and fees: as given in {file}.", file=study.today.file.name)
     for land in study.land:
         values = {"layer": land.name, "file": land.file.name}
         yield Phrase(
@@ -79,9 +84,15 @@ def _cautions(study: NetworkStudy, sites: Sites) -> Iterator[Phrase]:
                 "it may build more than is needed.",
                 fraction=FRACTION_NAMES[fraction],
             )
+    if any(site.plant_kind == LANDFILL and site.volume is None for site in sites.usable):
+        yield Phrase(
+            "The landfills' remaining volumes are not published. Each is taken to have room for {years:g} years of its "
+            "present intake, unless the study gives its volume.",
+            years=study.plants.landfill_years,
+        )
 
 
-def _of_sites(sites: Sites) -> Iterator[Phrase]:
+def _of_sites(study: NetworkStudy, sites: Sites) -> Iterator[Phrase]:
     if any(site.id in sites.treated for site in sites.usable):
         yield Phrase(
             "ISPRA gives neither capacities nor addresses. Unless the study corrects them, a plant's capacity is the "
@@ -89,6 +100,26 @@ def _of_sites(sites: Sites) -> Iterator[Phrase]:
         )
         yield Phrase("ISPRA's plants take no more food waste, and no more green waste, than they treated.")
     yield Phrase("Existing plants and outlets are paid by the tonne, and all of their capacity is open to the region.")
+    if any(site.fixed_cost for site in sites.usable if site.is_existing):
+        yield Phrase("Those with a fixed cost of their own are also paid that, for each year in which they are open.")
+    if study.plants.may_close and study.plants.least_share:
+        yield Phrase(
+            "An existing plant is closed, or no longer used, unless it gets {share:.0%} of its capacity. Where the "
+            "region has less waste than capacity, that share is lower in proportion.",
+            share=study.plants.least_share,
+        )
+    if study.rules.split_above:
+        yield Phrase(
+            "A town with up to {tonnes:,.0f} t a year of a fraction has one destination for it in each phase.",
+            tonnes=study.rules.split_above,
+        )
+    for year, share in sorted(study.max_landfill.items()):
+        yield Phrase(
+            "From {year}, at most {share:.0%} of municipal waste is landfilled, here or elsewhere. That counts the "
+            "rejects that the region's plants make from the planned fractions, and no ash.",
+            year=str(year),
+            share=share,
+        )
 
 
 def _of_demand(study: NetworkStudy) -> Iterator[Phrase]:
@@ -141,16 +172,36 @@ def _of_money(study: NetworkStudy) -> Iterator[Phrase]:
     yield Phrase("New units keep {share:.0%} of their capacity free.", share=study.facilities.safety_share)
     if study.rules.budget is not None:
         yield Phrase("At most EUR {budget:,.0f} may be spent on building.", budget=study.rules.budget)
-    for name, fraction in study.fractions.items():
+
+
+def _of_technologies(study: NetworkStudy) -> Iterator[Phrase]:
+    if study.use_catalogue:
         yield Phrase(
-            "For {fraction}, an existing plant asks EUR {fee:,.2f} a tonne and an outlet EUR {outlet:,.2f}, unless it "
-            "has its own fee. A new plant sells its products for EUR {sales:,.2f} a tonne. Treatment emits "
-            "{kg:g} kg of CO2e a tonne.",
+            "Unless the study overrides them, the technologies' figures are those of Cernita's catalogue, which names "
+            "their sources. The yields of TMB plants were fitted to Italy's mass balance of 2023, and others are assumed."
+        )
+    for technology in study.chains.technologies.values():
+        for name in technology.accepts:
+            about = {"kind": KIND_NAMES.get(technology.kind, technology.kind), "fraction": FRACTION_NAMES[name]}
+            yield Phrase(
+                "{kind}, for {fraction}: an existing plant asks EUR {fee:,.2f} a tonne, unless it has its own fee. A new "
+                "one sells its products for EUR {sales:,.2f} a tonne. Treatment emits {kg:g} kg of CO2e a tonne.",
+                fee=technology.gate_fee,
+                sales=technology.sales,
+                kg=technology.emissions_per_tonne,
+                **about,
+            )
+            for output, share in technology.outputs(name).items():
+                made = {"share": share, "output": FRACTION_NAMES[output]}
+                yield Phrase("{kind}, for {fraction}: {share:.0%} comes out as {output}.", **about, **made)
+    for name, shipping in study.shipping.items():
+        yield Phrase(
+            "An outlet for {fraction} asks EUR {fee:,.2f} a tonne and is {km:,.0f} km away, unless it has its own fee "
+            "and place. A trailer carries {trailer:g} t.",
             fraction=FRACTION_NAMES[name],
-            fee=fraction.gate_fee,
-            outlet=fraction.outlet_fee,
-            sales=fraction.sales,
-            kg=fraction.emissions_per_tonne,
+            fee=shipping.outlet_fee,
+            km=shipping.outlet_km,
+            trailer=shipping.trailer_payload,
         )
 
 
@@ -170,13 +221,15 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
     yield Phrase("Trailers cost EUR {km:.2f} a km and return empty.", km=trucks.trailer_cost_per_km)
     for name, fraction in study.fractions.items():
         yield Phrase(
-            "For {fraction}, a truck carries {payload:g} t and a trailer {trailer:g} t. Every town is emptied at least "
-            "once in {days} days. An outlet without coordinates is {km:,.0f} km away.",
+            "For {fraction}, a truck carries {payload:g} t. Every town is emptied at least once in {days} days.",
             fraction=FRACTION_NAMES[name],
             payload=fraction.payload,
-            trailer=fraction.trailer_payload,
             days=fraction.cycle_days,
-            km=fraction.outlet_km,
+        )
+    if trucks.least_fill < 1:
+        yield Phrase(
+            "A town that cannot fill a trailer in a fortnight pays up to {times:.2g} times as much for the haul to an outlet.",
+            times=1 / trucks.least_fill,
         )
     if study.areas.max_leaving and (study.seasons or study.future.scenarios):
         yield Phrase("The limit on what leaves an area holds in each season and scenario.")

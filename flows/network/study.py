@@ -1,24 +1,22 @@
 """Defines a study of the network model. docs/network-study.md describes every setting."""
 
 import math
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from flows.network.technologies import NO_TECHNOLOGY, AnyFraction, Buildable, Chains, Output, Share, Shipping, Technology, TechnologyName, with_catalogue
 from flows.settings.sections import LARGE, Amount, File, Fraction, Id, Positive, Section, TableSection, Year
 from flows.settings.solver import Limits
 from flows.settings.study import Study
-from geo.locations.sites import LEAST_CAPACITY, MAX_CAPACITY
-from geo.waste_data.fractions import overlap
+from geo.waste_data.fractions import TOTALS, overlap
 from geo.waste_data.reader import Wanted
 from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
 
-type PlantKind = Literal["digester", "composting plant", "sorting plant", "treatment plant"]
-
-_Share = Annotated[float, Field(ge=0, le=1)]
-_Price = Annotated[float, Field(ge=-1e6, le=1e6)]
 _MONTHS = 12
 _LEAST_BUDGET = 10_000  # EUR
 _LOADING_FEE = 10.0  # EUR a tonne. The US EPA's example of a transfer station (2002) has USD 10 a ton.
@@ -39,7 +37,7 @@ class Future(Section):
     build_years: tuple[Year, ...] = Field(min_length=1)
     horizon: Year
     growth: float = Field(0, ge=-0.2, le=0.2)
-    collection_target: dict[Year, _Share] = Field(default_factory=dict)
+    collection_target: dict[Year, Share] = Field(default_factory=dict)
     scenarios: tuple[Scenario, ...] = ()
 
     @model_validator(mode="after")
@@ -74,43 +72,14 @@ class Seasons(TableSection):
         return self.months / _MONTHS
 
 
-class UnitSize(Section):
-    """One size of plant or station: its tonnes a year, and its euros to build, for a year and for a tonne."""
+class FractionSettings(Shipping):
+    """A section `[fractions.NAME]`: how one collected fraction is hauled."""
 
-    name: str = Field(min_length=1)
-    capacity: Annotated[float, Field(ge=LEAST_CAPACITY, le=MAX_CAPACITY), LARGE]
-    cost: Annotated[float, Field(ge=0, le=1e11), LARGE]
-    running_cost: Annotated[Amount, LARGE] = 0.0
-    cost_per_tonne: Amount = 0.0
-
-
-class _Buildable(Section):
-    """The sizes in which something can be built, and its kg of CO2e for each tonne that it handles."""
-
-    sizes: tuple[UnitSize, ...] = ()
-    emissions_per_tonne: _Price = 0.0
-
-    @model_validator(mode="after")
-    def _check_names_differ(self) -> Self:
-        if len({size.name for size in self.sizes}) < len(self.sizes):
-            raise ValueError("sizes: a name is used twice")
-        return self
-
-
-class FractionSettings(_Buildable):
-    """A section `[fractions.NAME]`: how one fraction is hauled, and what its plants cost."""
-
-    plant: PlantKind
     payload: Positive
-    trailer_payload: Positive
     cycle_days: int = Field(ge=1, le=92)
-    gate_fee: _Price
-    sales: Amount = 0.0
-    outlet_fee: _Price
-    outlet_km: Amount
 
 
-class Transfer(_Buildable):
+class Transfer(Buildable):
     """The section `[transfer]`: the transfer stations. `gate_fee` is for those that exist."""
 
     gate_fee: Amount = 0.0
@@ -131,13 +100,17 @@ class Trucks(Section):
     cost_per_hour: Amount
     trailer_cost_per_km: Amount
     trailer_emissions_factor: Amount = 1.0
+    least_fill: float = Field(0.5, gt=0, le=1)
 
 
 class Plants(Section):
-    """The section `[plants]`: whether ISPRA's list of plants is used, and its year if that is not the latest."""
+    """The section `[plants]`: whether ISPRA's list is used, and what holds for a plant whose row says nothing else."""
 
     use_ispra: bool = True
     year: Year | None = None
+    may_close: bool = True
+    least_share: Share = 0.25
+    landfill_years: float = Field(8, gt=0, le=100)
 
 
 class NetworkFacilities(TableSection):
@@ -147,15 +120,42 @@ class NetworkFacilities(TableSection):
     safety_share: float = Field(0.1, ge=0, lt=1)
 
 
+def share_in(year: int, shares: Mapping[int, float]) -> float | None:
+    """Return the share that holds in a year, given those that hold from some years on, or None if none does yet."""
+    since = [first for first in shares if first <= year]
+    return shares[max(since)] if since else None
+
+
 class Areas(TableSection):
     """The section `[areas]`: the provinces or the user's areas, and the share that may leave each from a year on."""
 
-    max_leaving: dict[Year, _Share] = Field(default_factory=dict)
+    max_leaving: dict[Year, Share] = Field(default_factory=dict)
 
-    def limit_in(self, year: int) -> float | None:
-        """Return the share that may leave an area in a year, or None if there is no limit yet."""
-        since = [first for first in self.max_leaving if first <= year]
-        return self.max_leaving[max(since)] if since else None
+
+class SelfSufficiency(Section):
+    """An entry of `[[self_sufficiency]]`: the share of some fractions that may leave each area, or all `together`."""
+
+    fractions: tuple[AnyFraction, ...] = Field(min_length=1)
+    areas: tuple[str, ...] = ()
+    together: bool = False
+    max_leaving: dict[Year, Share] = Field(min_length=1)
+
+
+class ProposedChange(Section):
+    """A build or a closure. The technology and the size are needed only where the site has several."""
+
+    site: Id
+    year: Year
+    technology: str | None = None
+    size: str | None = None
+
+
+class Proposal(Section):
+    """An entry of `[[proposals]]`: somebody's builds and closures, which are costed beside the plan."""
+
+    name: str = Field(min_length=1, max_length=120)
+    builds: tuple[ProposedChange, ...] = ()
+    closures: tuple[ProposedChange, ...] = ()
 
 
 class Land(Section):
@@ -171,6 +171,8 @@ class AuthorityRules(Section):
     """The section `[rules]`. `tied` and `barred` have the ids of sites, by a town's code or name."""
 
     budget: Annotated[float, Field(ge=0, le=1e12), LARGE] | None = None
+    max_landfill: dict[Year, Share] = {2035: 0.1}  # D.Lgs. 121/2020
+    split_above: Annotated[Amount, LARGE] = 10_000
     max_haul: Positive | None = None
     max_trailer_haul: Positive | None = None
     tied: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
@@ -210,15 +212,26 @@ class NetworkStudy(Study):
     forecast: TableSection = TableSection()
     seasons: Seasons | None = None
     fractions: dict[Fraction, FractionSettings] = Field(min_length=1)
+    use_catalogue: bool = True
+    technologies: dict[TechnologyName, Technology] = Field(default_factory=dict)
+    outputs: dict[Output, Shipping] = Field(default_factory=dict)
     transfer: Transfer = Transfer()
     trucks: Trucks
     plants: Plants = Plants()
     facilities: NetworkFacilities = Field(default_factory=dict, validate_default=True)
     areas: Areas = Areas()
+    self_sufficiency: tuple[SelfSufficiency, ...] = ()
     land: tuple[Land, ...] = ()
+    today: TableSection = TableSection()
+    proposals: tuple[Proposal, ...] = Field((), max_length=20)
     rules: AuthorityRules = AuthorityRules()
     money: Finance = Finance()
     solver: NetworkSolverSettings = NetworkSolverSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, settings: Any) -> Any:
+        return with_catalogue(settings)
 
     @model_validator(mode="after")
     def _check_waste(self) -> Self:
@@ -239,9 +252,44 @@ class NetworkStudy(Study):
     def _check_years(self) -> Self:
         if not self.future.start <= self.routed_year <= self.future.horizon:
             raise ValueError(f"solver.routed_year: must lie from {self.future.start} to {self.future.horizon}")
-        if late := [year for year in self.areas.max_leaving if year > self.future.horizon]:
-            raise ValueError(f"areas.max_leaving: {late[0]} is after the horizon, so its limit would have no effect")
+        limits = [self.areas.max_leaving, *(rule.max_leaving for rule in self.self_sufficiency)]
+        if late := [year for shares in limits for year in shares if year > self.future.horizon]:
+            raise ValueError(f"max_leaving: {late[0]} is after the horizon, so its limit would have no effect")
         return self
+
+    @model_validator(mode="after")
+    def _check_chains(self) -> Self:
+        fractions = self.chains.sources
+        if unknown := [name for name in fractions if name not in self.fractions | self.outputs]:
+            raise ValueError(f"a technology yields {unknown[0]}, so the study needs a section [outputs.{unknown[0]}]")
+        for name, shipping in self.shipping.items():
+            takers = [key for key, technology in self.technologies.items() if name in technology.accepts]
+            if shipping.outlet_technology not in (None, NO_TECHNOLOGY, *takers):
+                raise ValueError(f"the outlet_technology of {name} must be one of {', '.join([*takers, NO_TECHNOLOGY])}")
+        if unknown := [name for rule in self.self_sufficiency for name in rule.fractions if name not in fractions]:
+            raise ValueError(f"self_sufficiency: the study has no {unknown[0]}, only {', '.join(fractions)}")
+        if len({proposal.name for proposal in self.proposals}) < len(self.proposals):
+            raise ValueError("two proposals have the same name")
+        return self
+
+    @cached_property
+    def chains(self) -> Chains:
+        return Chains(self.fractions, self.technologies)
+
+    @property
+    def shipping(self) -> dict[str, Shipping]:
+        """How each collected fraction and each of their outputs goes by trailer."""
+        return {name: self.fractions.get(name) or self.outputs[name] for name in self.chains.sources}
+
+    def at_outlet(self, fraction: str) -> Technology | None:
+        """Return the technology that an outlet is taken to have for a fraction."""
+        name = self.shipping[fraction].outlet_technology
+        return self.chains.technologies.get(name) if name else self.chains.usual(fraction)
+
+    @property
+    def max_landfill(self) -> Mapping[int, float]:
+        """The limits on landfill, which mean something only if the study follows the residual waste."""
+        return self.rules.max_landfill if "residual" in self.fractions else {}
 
     @property
     def planned_fractions(self) -> tuple[str, ...]:
@@ -249,10 +297,11 @@ class NetworkStudy(Study):
 
     @property
     def read_fractions(self) -> Wanted:
-        """A target for collection also needs the totals, and ISPRA's plants the share of food in organic waste."""
-        totals = ("sorted", "total") if self.future.collection_target else ()
+        """Targets and the limit on landfill need the totals, and ISPRA's plants the share of food in organic waste."""
+        required = dict.fromkeys([*self.fractions, *(TOTALS if self.future.collection_target else ())])
+        required |= dict.fromkeys(["total"] if self.max_landfill else ())
         has_mix = "organic" in self.fractions and self.plants.use_ispra
-        return Wanted(list(dict.fromkeys([*self.fractions, *totals])), ["food"] if has_mix else [])
+        return Wanted(list(required), [name for name in (*TOTALS, *["food"] * has_mix) if name not in required])
 
     @property
     def largest_payload(self) -> float:

@@ -39,7 +39,7 @@ def nothing_built(network: Network, plan: NetworkPlan) -> NothingBuilt | None:
 
     If that is only impossible because of the limits on what leaves an area, it is costed without them.
     """
-    standing = network.without_new_units(*(site.id for site in network.sites))
+    standing = network.without_new_units(*(site.id for site in network.sites if not site.build_by))
     known = next((other for other in plan.alternatives if other.without is None), NetworkAlternative())
     for breaks_area_limits in (False, True)[known.is_infeasible :]:
         try:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from flows.migrations.study import migrated
+from flows.migrations.study import in_own_terms, migrated
 from flows.settings.study import Study
 from geo.decoding import decoded
 from geo.servers.urls import without_secrets
@@ -41,6 +41,7 @@ def read_study(path: Path, kinds: Mapping[str, type[Study]]) -> Study:
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     except ValidationError as error:
-        raise InputError(f"{path}: {without_secrets(describe(error))}") from None  # Its text has any keys.
+        cause = without_secrets(in_own_terms(describe(error), settings))
+        raise InputError(f"{path}: {cause}") from None  # Its text has any keys.
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error

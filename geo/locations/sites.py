@@ -180,13 +180,13 @@ def read_capacity(table: PointTable, row: Row, is_one_plant: bool = True) -> flo
     return capacity
 
 
-def read_status(table: PointTable, row: Row) -> Status:
-    """Return a row's status, which is `candidate` if its cell is empty."""
+def read_status(table: PointTable, row: Row, others: str = "") -> Status:
+    """Return a row's status, which is `candidate` if its cell is empty. An error also names the caller's `others`."""
     for status, pattern in _STATUS_WORDS.items():
         if re.fullmatch(pattern, folded(table.text(row, "status"))):
             return status
     known = "candidate, existing or ruled_out (candidato, esistente or escluso)"
-    raise table.error(row, "status", f"{table.text(row, 'status')!r} is not {known}")
+    raise table.error(row, "status", f"{table.text(row, 'status')!r} is not {others}{known}")
 
 
 def _size_limits(table: PointTable, row: Row, sizes: Sequence[str]) -> tuple[str | None, str | None]:

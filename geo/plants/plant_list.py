@@ -1,6 +1,6 @@
 """Reads ISPRA's list of treatment plants, which has a block of rows with its own header for each type of plant.
 
-Only the plants for organic waste are read. Those for residual waste feed each other, so their tonnes cannot be added.
+The plants for organic waste and those for residual waste are read apart, since a file may have only the former.
 """
 
 import math
@@ -17,19 +17,35 @@ from geo.tables.header import heading
 from geo.tables.numbers import decimal_marks, is_blank, readings
 from geo.text import folded
 
-type PlantType = Literal["composting", "integrated", "digestion"]
+type PlantType = Literal["composting", "integrated", "digestion", "tmb", "co-incineration", "incineration", "landfill"]
 
 LISTED_FRACTIONS = ("organic", "food", "green")
 """The fractions for which the list has plants."""
 
-# The first pattern that is found in a block's title gives its type.
-_TYPES: dict[PlantType, str] = {"integrated": "integrat", "digestion": "digestione", "composting": "compostaggio"}
+
+class Blocks(NamedTuple):
+    """The types of plant for one kind of waste, each with a word in its block's title, and the columns to read.
+
+    The first word that is found gives the type. The first column has all of a plant's municipal waste.
+    """
+
+    types: dict[PlantType, str]
+    headings: dict[str, tuple[str, ...]]
+
+
 # A plain digester has one column for all organic waste, nearly all of which is food.
-_HEADINGS = {
-    "organic": ("tot ru", "totale ru", "frazione organica ru"),
-    "food": ("frazione umida", "frazione organica ru"),
-    "green": ("verde",),
-}
+ORGANIC = Blocks(
+    {"integrated": "integrat", "digestion": "digestione", "composting": "compostaggio"},
+    {
+        "organic": ("tot ru", "totale ru", "frazione organica ru"),
+        "food": ("frazione umida", "frazione organica ru"),
+        "green": ("verde",),
+    },
+)
+RESIDUAL = Blocks(
+    {"tmb": "meccanico", "co-incineration": "coincenerimento", "incineration": "incenerimento", "landfill": "discaric"},
+    {"all": ("tot ru e tratt ru",), "residual": ("ru indiff", "ru")},
+)
 _TOTAL_TOLERANCE = 0.002
 
 
@@ -45,6 +61,10 @@ class ListedPlant(NamedTuple):
     municipality: str
     tonnes: dict[str, float]
     fault: str | None = None
+
+    @property
+    def total(self) -> float:
+        return next(iter(self.tonnes.values()), 0)
 
     def is_in(self, region: Region) -> bool:
         """Return whether the row names a region. The list may add a region's name in a second language."""
@@ -73,8 +93,8 @@ class _Block(NamedTuple):
     rows: list[Row]
 
 
-def read_plant_list(path: Path) -> PlantList:
-    """Return the plants for organic waste. Raise CutShortError if one of their blocks is missing or has no end."""
+def read_plant_list(path: Path, wanted: Blocks = ORGANIC) -> PlantList:
+    """Return the plants of some blocks, or none. Raise CutShortError if only some are there, or one has no end."""
     readings_of_file = (list(grid.rows()) for grid in grids(path))
     rows = next((rows for rows in readings_of_file if any(map(_is_header, rows))), None)
     if rows is None:
@@ -82,13 +102,13 @@ def read_plant_list(path: Path) -> PlantList:
     first_words = " ".join(cell_text(cell) for row in rows[:3] for cell in row.cells)
     year = re.search(r"\banno (\d{4})\b", folded(first_words))
     result = PlantList(int(year[1]) if year else None)
-    missing = set(_TYPES)
+    missing = set(wanted.types)
     for block in _blocks(rows):
-        kind = next((kind for kind, word in _TYPES.items() if word in folded(block.title)), None)
+        kind = next((kind for kind, word in wanted.types.items() if word in folded(block.title)), None)
         if kind:
-            _read_block(path, block, kind, result)
+            _read_block(path, block, kind, wanted, result)
             missing.discard(kind)
-        elif {"frazione umida", "verde"} <= set(map(heading, block.header.cells)):
+        elif wanted is ORGANIC and {"frazione umida", "verde"} <= set(map(heading, block.header.cells)):
             raise BadFileError(
                 f"{path}: the plants under {block.title!r} take organic waste, but their type is unknown"
             )
@@ -119,15 +139,15 @@ def _blocks(rows: Sequence[Row]) -> Iterator[_Block]:
         yield block
 
 
-def _read_block(path: Path, block: _Block, kind: PlantType, result: PlantList) -> None:
+def _read_block(path: Path, block: _Block, kind: PlantType, wanted: Blocks, result: PlantList) -> None:
     """Add a block's plants to the result, and a fault if their tonnes differ from the block's total."""
     headings = [heading(cell) for cell in block.header.cells]
     columns = {
         fraction: next(headings.index(name) for name in names if name in headings)
-        for fraction, names in _HEADINGS.items()
+        for fraction, names in wanted.headings.items()
         if set(names) & set(headings)
     }
-    if "organic" not in columns:
+    if (everything := next(iter(wanted.headings))) not in columns:
         raise BadFileError(f"{path}, row {block.header.number}: no column has the municipal waste, such as 'Tot. RU'")
     mark = "." if decimal_marks(cell for row in block.rows for cell in row.cells) == {"."} else ","
 
@@ -148,7 +168,7 @@ def _read_block(path: Path, block: _Block, kind: PlantType, result: PlantList) -
         region, province, town = (labels.get(name, "") for name in ("regione", "provincia", "comune"))
         fault = None if town else f"{path}, row {row.number}: the municipality is missing"
         if folded(region).startswith("total"):
-            total = tonnes(row, columns["organic"])
+            total = tonnes(row, columns[everything])
             continue
         try:
             amounts = {fraction: tonnes(row, column) for fraction, column in columns.items()}
@@ -156,7 +176,7 @@ def _read_block(path: Path, block: _Block, kind: PlantType, result: PlantList) -
             amounts, fault = {}, str(error)
         plants.append(ListedPlant(kind, region, province, town, amounts, fault))
     result.plants += plants
-    listed = sum(plant.tonnes.get("organic", 0) for plant in plants)
+    listed = sum(plant.total for plant in plants)
     if total is None:
         raise CutShortError(f"{path}: the block {block.title!r} has no row TOTALE, so it was cut short")
     if all(plant.tonnes for plant in plants) and not math.isclose(listed, total, rel_tol=_TOTAL_TOLERANCE):

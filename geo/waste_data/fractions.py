@@ -23,13 +23,20 @@ FRACTIONS = {
     "total": ("totale ru", "ru"),
 }
 """The Italian headings of each waste fraction."""
+OUTPUTS = {
+    "fuel": ("css", "cdr", "combustibile", "frazione secca"),
+    "rejects": ("scarti", "sovvalli"),
+    "ash": ("ceneri", "scorie"),
+    "digestate": ("digestato",),
+}
+"""The same for the fractions that only plants make."""
 FRACTION_NAMES = {
     str(name): name
     for name in (
         Phrase("paper"), Phrase("plastic"), Phrase("glass"), Phrase("metal"), Phrase("wood"), Phrase("organic"),
         Phrase("food"), Phrase("green"), Phrase("textiles"), Phrase("weee"), Phrase("selective"), Phrase("bulky"),
         Phrase("construction"), Phrase("sweepings"), Phrase("other"), Phrase("sorted"), Phrase("residual"),
-        Phrase("total"),
+        Phrase("total"), Phrase("fuel"), Phrase("rejects"), Phrase("ash"), Phrase("digestate"),
     )
 }  # fmt: skip
 """The fractions' translatable names. Each is written out, so that Babel can extract it."""
@@ -41,6 +48,8 @@ FRACTION_OF_CODE = {
     "200307": "bulky", "200303": "sweepings", "200301": "residual",
 }  # fmt: skip
 """The fraction of each waste code that belongs to one alone. Mixed packaging (150106), for instance, does not."""
+TOTALS = ("sorted", "total")
+"""All separate collection, and all municipal waste."""
 PARTS = {"organic": ("food", "green")}
 """The fractions that a table may give only as the sum of others."""
 SORTED_FRACTIONS = ("paper", "plastic", "metal")

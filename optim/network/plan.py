@@ -39,7 +39,7 @@ class Flow(Record):
 
 
 class NetworkAlternative(Record):
-    """The best builds found with no new unit at the site `without`, or with none at all if that is None.
+    """The best builds found with no new unit at the site `without`, or with only the required ones if that is None.
 
     No such plan scores less than `bound`. `objective` is None if none was found, and `is_infeasible` says whether it
     is proven that there is none. `changed_flows` has all the flows of each period, fraction and origin in which it

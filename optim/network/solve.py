@@ -31,6 +31,7 @@ __all__ = ["solve_network"]
 log = logging.getLogger("cernita")
 
 _PLANS_KEPT = 8
+_MOST_LOSS = 0.8  # of the gap. Beyond that, whole clients leave too little of it to prove.
 
 
 class Memory:
@@ -167,7 +168,7 @@ def _solve(
     answer = Answer(search, threads, is_given=builds is not None)
     if not builds:
         # The search divides clients, so its own gap must leave room for what whole ones cost.
-        if 0 < (loss := answer.cost_of_whole_clients(effort)) < gap / 2:
+        if 0 < (loss := answer.cost_of_whole_clients(effort)) < _MOST_LOSS * gap:
             search.find_plan(gap - loss, first, threads)
         search.find_alternatives(second, threads)
     return answer.plan(effort.take(0.8))

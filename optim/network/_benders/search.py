@@ -205,8 +205,10 @@ class Search:
                 self._round(threads, plan_goes_on=False)
 
     def sites_of(self, alternative: int | None) -> Sequence[int]:
-        """Return the sites at which an alternative builds nothing."""
-        return range(len(self.decisions.at_site)) if alternative is None else [alternative]
+        """Return the sites at which an alternative builds nothing. Building nothing at all spares those that must."""
+        if alternative is None:
+            return [index for index, site in enumerate(self.decisions.network.sites) if not site.build_by]
+        return [alternative]
 
     def _goal_without(self, site: int | None) -> Goal:
         if site not in self.alternatives:
