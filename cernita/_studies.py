@@ -8,7 +8,9 @@ from cernita._arguments import converting_os_errors, require_own_flows
 from cernita._results import NetworkResults, Results, read_results
 from optim.arguments import Seed, checked
 from optim.defaults import SCENARIO_SECONDS
+from optim.errors import ArgumentError
 from optim.instance import Instance
+from optim.network.model import Network
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,8 +71,8 @@ def run(
 
 @checked
 def sweep(
-    kind: Literal["capacity", "weights", "budget", "demand", "carbon"],
-    instance: Instance,
+    kind: Literal["capacity", "weights", "budget", "demand", "carbon", "prices"],
+    instance: Instance | Network,
     out: Path | str,
     *,
     time_limit: float = SCENARIO_SECONDS,
@@ -80,11 +82,11 @@ def sweep(
     language: Literal["en", "it"] = "en",
     dask: str | None = None,
 ) -> "pd.DataFrame":
-    """Solve what-if scenarios of an instance. Called again after an interruption, it resumes.
+    """Solve what-if scenarios of an instance or a network. Called again after an interruption, it resumes.
 
     Args:
-        kind: What to vary. "carbon" is the price of CO2e.
-        instance: The problem to vary.
+        kind: What to vary. "carbon" is the price of CO2e. A network has "prices", "demand" and "carbon".
+        instance: The problem to vary. A network's cases are compared with any plan for it in `out`.
         out: The folder for the table, the chart and each scenario's plan. `report` shows a sweep in a results folder.
         time_limit: The seconds for each scenario.
         iterations: As for `solve`, for each scenario.
@@ -112,7 +114,12 @@ def sweep(
     require_own_flows()
     from flows import launch
     from flows.settings.solver import SolverSettings
+    from geo.translation.language import ENGLISH
 
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     with converting_os_errors():
+        if isinstance(instance, Network):
+            if iterations is not None:
+                raise ArgumentError("a network's sweep is limited by seconds, and not by iterations")
+            return launch.sweep_network(kind, instance, None, time_limit, Path(out), dask)[0].table(ENGLISH)
         return launch.sweep(kind, instance, settings, Path(out), dask, language)[0].table

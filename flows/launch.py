@@ -3,11 +3,12 @@
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, cast, get_args
 
 from flows.assembly.newest_waste import is_current, nothing_new, with_newest_waste
 from flows.head_start import HeadStart
 from flows.models import FORMATS, KERNEL_USES, read_inputs
+from flows.network.folder import plan_in
 from flows.outputs.publish import RunRecord, exclusive
 from flows.run_cache import RunRequest, Snapshot
 from flows.runtime.server import has_callers_server, prefect_server
@@ -15,10 +16,14 @@ from flows.settings.file import find_study
 from flows.settings.solver import SolverSettings
 from optim.errors import InputError
 from optim.instance import Instance
+from optim.network.model import Network
+from optim.network.plan import NetworkPlan
+from optim.network.sweep import NetworkSweepKind
 from optim.parameters import Parameters
 from optim.sweep import SweepKind, scenarios
 
 if TYPE_CHECKING:
+    from geo.results.network.sweeps import NetworkSweep
     from geo.results.paper.sweeps import Sweep
 
 
@@ -101,7 +106,7 @@ def refresh(study: str, out: Path | None, accept: bool) -> str:
 
 
 def sweep(
-    kind: SweepKind,
+    kind: SweepKind | Literal["prices"],
     instance: Instance,
     settings: SolverSettings,
     out: Path,
@@ -110,6 +115,8 @@ def sweep(
     parameters: Parameters | None = None,
 ) -> tuple["Sweep", str]:
     """Solve a sweep's scenarios, and return the sweep and its summary."""
+    if kind == "prices":
+        raise InputError("only a network has a sweep of prices")
     scenarios(kind, instance)  # This refuses an impossible sweep before the server starts.
     with exclusive(out), prefect_server(Path.cwd()):
         from flows.paper.sweep import SweepRun, run_sweep
@@ -117,3 +124,17 @@ def sweep(
 
         sweep_run = SweepRun(kind, instance, settings, out, language, parameters)
         return on_dask(run_sweep, dask)(Local(sweep_run), dask is not None)
+
+
+def sweep_network(
+    kind: str, network: Network, plan: NetworkPlan | None, seconds: float, out: Path, dask: str | None
+) -> tuple["NetworkSweep", str]:
+    """Return the sweep of a network's cases and its summary. By default the `plan` is any for it in `out`."""
+    if kind not in get_args(NetworkSweepKind.__value__):
+        raise InputError(f"a network has sweeps of prices, demand and carbon, and none of {kind}")
+    with exclusive(out), prefect_server(Path.cwd()):
+        from flows.network.sweep import NetworkSweepRun, run_network_sweep
+        from flows.runtime.dispatch import Local, local_runner, on_dask
+
+        sweep_run = NetworkSweepRun(cast(NetworkSweepKind, kind), network, plan or plan_in(out, network), seconds, out)
+        return on_dask(run_network_sweep.with_options(task_runner=local_runner()), dask)(Local(sweep_run))

@@ -168,7 +168,7 @@ class RuledOut(BaseModel):
 
 
 class TownRecord(BaseModel):
-    """A municipality's inhabitants and its measured tonnes by fraction, with those of any that hand theirs over to it."""
+    """A municipality's inhabitants and its measured tonnes by fraction, with those that are handed over to it."""
 
     population: float | None
     tonnes: dict[str, float]

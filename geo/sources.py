@@ -218,7 +218,7 @@ class RawData:
             raise type(error)(f"{absence}, and {error}") from error
 
     def residual_plants(self, year: int | None = None) -> Path | None:
-        """Return the list that `plants` does, or else the latest earlier one on disk, if it has plants for residual waste."""
+        """Return the latest list with plants for residual waste: that of `plants`, or an earlier one on disk."""
         years = range(plant_list.year_of_plants(self.plants(year)), _FIRST_YEAR_OF_PLANTS - 1, -1)
         lists = filter(None, (self._on_disk([_plants_name(earlier)]) for earlier in years))
         return next((path for path in lists if plant_list.read_plant_list(path, plant_list.RESIDUAL).plants), None)

@@ -9,6 +9,7 @@ import typer
 
 from flows.commands import options
 from flows.commands.limits import effort_left, parameters_of
+from flows.commands.networks import sweep_network
 from optim import progress
 from optim.defaults import ROUTE_SECONDS, SCENARIO_SECONDS, SOLVE_SECONDS
 from optim.errors import CernitaError, InputError
@@ -133,8 +134,10 @@ def check(
 
 
 def sweep(
-    kind: Annotated[Literal["capacity", "weights", "budget", "demand", "carbon"], typer.Argument(help="What to vary.")],
-    instance: options.InstanceFile,
+    kind: Annotated[
+        Literal["capacity", "weights", "budget", "demand", "carbon", "prices"], typer.Argument(help="What to vary.")
+    ],
+    instance: Annotated[Path, typer.Argument(metavar="PROBLEM", help="An instance or a network file.")],
     out: options.Folder,
     method: options.Method = None,
     time_limit: Annotated[float, typer.Option(min=0.1, max=1e7, help="Seconds for each scenario.")] = SCENARIO_SECONDS,
@@ -147,8 +150,14 @@ def sweep(
     """Solve what-if scenarios. Run it again to resume after an interruption."""
     from flows import launch
     from flows.settings.solver import SolverSettings
+    from optim.files import format_of
     from optim.instance import read_instance
 
+    if format_of(instance) == "cernita-network":
+        if method or iterations:
+            raise InputError("a network's sweep takes neither --method nor --iterations")
+        sweep_network(kind, instance, time_limit, out, dask)
+        return
     settings = SolverSettings().overridden(method=method, time_limit=time_limit, iterations=iterations, seed=seed)
     problem = read_instance(instance)
     result, text = launch.sweep(kind, problem, settings, out, dask, language or "en", parameters_of(context))

@@ -9,6 +9,7 @@ from flows.commands import options
 from flows.commands.limits import effort_left, parameters_of
 from optim import progress
 from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
+from optim.errors import CernitaError
 
 _RESERVED_SECONDS = 0.8  # for starting the process, and for checking and writing the plan
 
@@ -65,3 +66,17 @@ def network(
             write_results(FORMAT, problem, file, plan, out, language)
     summary = network_summary(problem, plan)
     print(f"{as_text(summary)}Plan in {out / FORMAT.plan_file}\n" if is_alone else with_files(summary, out), end="")
+
+
+def sweep_network(kind: str, file: Path, seconds: float, out: Path, dask: str | None) -> None:
+    """Run a network's sweep, beside the plan that lies next to its file if there is one."""
+    from flows import launch
+    from flows.network.folder import plan_in
+    from optim.messages import Message
+    from optim.network.model import read_network
+
+    problem = read_network(file)
+    sweep, text = launch.sweep_network(kind, problem, plan_in(file.parent, problem), seconds, out, dask)
+    print(text, end="")
+    if any(isinstance(case.reason, Message) and case.reason.code == "no_network_plan_found" for case in sweep.outcomes):
+        raise CernitaError("not every case has a plan; the lines above say why")

@@ -13,11 +13,11 @@ from flows.init import defaults
 from flows.init.network_defaults import fraction_settings
 from flows.init.survey import Survey, pickup_points
 from flows.init.writing import require_absent, site_table, table_text
+from flows.network.existing import existing_plants, plant_lists
+from flows.network.technologies import LANDFILL, Chains, catalogue_technologies
 from geo.locations.boundaries import province_names
 from geo.locations.site_proposals import industrial_zones, kilometres, well_spread
 from geo.plants.listed import GROUPS, ListedId, RegionalList
-from flows.network.existing import existing_plants, plant_lists
-from flows.network.technologies import LANDFILL, Chains, catalogue_technologies
 from geo.waste_data.fractions import overlap
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import stated_fractions
@@ -26,7 +26,10 @@ from optim.errors import InputError
 from optim.files import write_whole
 
 _FILES = ("study.toml", "facilities.csv")
-_COLUMNS = "id name lon lat kind status accepts capacity_t_year gate_fee first_year last_year note technology largest_size_t_year"
+_COLUMNS = (
+    "id name lon lat kind status accepts capacity_t_year gate_fee first_year last_year note technology "
+    "largest_size_t_year"
+)
 _TOWNS_A_SITE = 18
 _TOWNS_A_STATION = 40
 _LARGE_REGION = 800  # towns, from which the solve gets more time

@@ -23,6 +23,15 @@ _FIXED_TEXTS = (
         "not rebuilt from current data."
     ),
     # Stored networks have these templates, which are no longer written.
+    N_(
+        "For {fraction}, a truck carries {payload:g} t and a trailer {trailer:g} t. Every town is emptied at least "
+        "once in {days} days. An outlet without coordinates is {km:,.0f} km away."
+    ),
+    N_(
+        "For {fraction}, an existing plant asks EUR {fee:,.2f} a tonne and an outlet EUR {outlet:,.2f}, unless it has "
+        "its own fee. A new plant sells its products for EUR {sales:,.2f} a tonne. Treatment emits {kg:g} kg of CO2e a "
+        "tonne."
+    ),
     N_("Each year of the plan stands for the years up to the next, with the same tonnes."),
     N_("Future tonnes of {count:,} of the {total:,} municipalities: as given in {file}, and interpolated."),
     N_("Trailers cost EUR {km:.2f} a km and return empty. Waste for an outlet is loaded at the nearest site."),

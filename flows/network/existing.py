@@ -11,7 +11,7 @@ from geo.sources import RawData
 
 def _taken_by_kind(chains: Chains) -> dict[str, list[str]]:
     """Return the fractions that each kind of plant for residual waste takes, if it has any part in the chains."""
-    taken = defaultdict(list)
+    taken: dict[str, list[str]] = defaultdict(list)
     for technology in chains.technologies.values():
         if any(word and group.kind == technology.kind for word, group in GROUPS.items()):
             taken[technology.kind] += technology.accepts

@@ -23,7 +23,7 @@ _FACTOR_HEADINGS = ("factor", "fattore", "peak factor", "seasonal factor", "fatt
 class Outlook:
     """What is known of each municipality's waste. The tables have a row for each code and a column for each fraction.
 
-    `measured` also has the fractions `sorted` and `total` if the waste table does, and the forecasts then have them too.
+    `measured` also has the fractions `sorted` and `total` if the waste table does, and so then has each year.
     `forecasts` has the user's table for each year, in which NaN means no figure.
     """
 

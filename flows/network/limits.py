@@ -27,7 +27,9 @@ def limits_of(study: NetworkStudy, periods: Sequence[Period], by_area: Sequence[
         yield Limit.model_validate({"name": LANDFILL, "types": [LANDFILL], "fractions": counted, "max": tonnes})
     for rule in study.self_sufficiency:
         if unknown := [area for area in rule.areas if folded(area) not in known]:
-            raise BadFileError(f"self_sufficiency: there is no area {unknown[0]!r}, only {listed(sorted(known.values()))}")
+            raise BadFileError(
+                f"self_sufficiency: there is no area {unknown[0]!r}, only {listed(sorted(known.values()))}"
+            )
         areas = list(dict.fromkeys(known[folded(area)] for area in rule.areas or known))
         collected = [name for name in study.fractions if any(name in study.chains.sources[f] for f in rule.fractions)]
         for group in [areas] if rule.together else [[area] for area in areas]:

@@ -10,7 +10,7 @@ from flows.network.areas import town_areas
 from flows.network.build import assemble_network
 from flows.network.bundle import bundled_matrices, write_network_bundle
 from flows.network.catchments import Catchment, catchments, compare_with_routes, with_fewest_trucks
-from flows.network.folder import CHECKS_FILE, FORMAT
+from flows.network.folder import CHECKS_FILE, FORMAT, sweeps_in
 from flows.network.inputs import NetworkInputs
 from flows.network.parts import NetworkParts
 from flows.network.periods import routed_period
@@ -58,7 +58,15 @@ class _Assembly(NetworkParts):
         figures = [table.to_csv() for table in (outlook.measured, *outlook.forecasts.values())], outlook.peak_factors
         areas = town_areas(self.study.areas, self.towns, ())
         people = [town.population for town in self.territory.candidates]
-        key = self.record, self.links.selection.clients, self.sites.usable, areas, figures, people, self.territory.roads_key
+        key = (
+            self.record,
+            self.links.selection.clients,
+            self.sites.usable,
+            areas,
+            figures,
+            people,
+            self.territory.roads_key,
+        )
         return self.territory.cache.run(network_stage, self, depends_on=key) / "network.json"
 
 
@@ -75,7 +83,7 @@ def solve_network_stage(
 def checks_stage(
     folder: Path, network: Network, plan: NetworkPlan, period: int, routed: Sequence[CatchmentCheck]
 ) -> None:
-    """Write the routed catchments' figures, with those of both what-ifs."""
+    """Write the routed catchments' figures, with those of the what-ifs."""
     checks_of(network, plan, period, routed).write(folder / CHECKS_FILE)
 
 
@@ -102,7 +110,8 @@ def _tabulate(run: _Run, plan: NetworkPlan) -> NetworkTables:
     routes = list(zip(parts, _route(run, parts), strict=True))
     compared = [compare_with_routes(study, part, routing) for part, routing in routes]
     checks = NetworkChecks.read(run.cache.run(checks_stage, network, plan, period, compared) / CHECKS_FILE)
-    return NetworkTables(network, plan, checks, {part.folder: (part.instance, routing) for part, routing in routes})
+    routed = {part.folder: (part.instance, routing) for part, routing in routes}
+    return NetworkTables(network, plan, checks, routed, sweeps_in(run.out, network, plan))
 
 
 def _route(run: _Run, parts: Sequence[Catchment]) -> list[Plan]:

@@ -72,7 +72,7 @@ def modelled_years(study: NetworkStudy, sites: Iterable[Site]) -> list[int]:
     future = study.future
     years = {future.start, study.routed_year, *future.build_years, *future.collection_target, *study.areas.max_leaving}
     years.update(study.max_landfill, *(rule.max_leaving for rule in study.self_sufficiency))
-    for site in (part for site in sites for part in (site, *site.successors)):
+    for site in (part for whole in sites for part in (whole, *whole.successors)):
         if (site.is_existing or site.is_committed) and site.first_year:
             years.add(site.first_year)
         if site.last_year:

@@ -38,7 +38,9 @@ class Proposals:
     def _site(self, change: ProposedChange) -> NetworkSite:
         site = usual_id(change.site, self._towns)
         if (site := self._replaced.get(site, site)) not in self._sites:
-            raise BadFileError(f"{change.site!r} is not a site that the plan may use, such as {listed(list(self._sites))}")
+            raise BadFileError(
+                f"{change.site!r} is not a site that the plan may use, such as {listed(list(self._sites))}"
+            )
         return self._sites[site]
 
     def _build(self, change: ProposedChange) -> Build:

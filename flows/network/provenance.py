@@ -31,7 +31,14 @@ def network_record(
     own = {
         "measured": [*record.measured, *_measured(inputs)],
         "supplied": [*record.supplied, *_supplied(study, outlook)],
-        "assumed": [*_of_sites(study, sites), *_of_demand(study), *_of_money(study), *_of_technologies(study), *hauls, *record.assumed],
+        "assumed": [
+            *_of_sites(study, sites),
+            *_of_demand(study),
+            *_of_money(study),
+            *_of_technologies(study),
+            *hauls,
+            *record.assumed,
+        ],
         "cautions": [*sites.cautions, *_cautions(study, sites)],
         "horizon": study.future.horizon,
         "treated": [site.id for site in sites.usable if site.id in sites.treated],
@@ -47,7 +54,9 @@ def _measured(inputs: NetworkInputs) -> Iterator[Phrase]:
         yield Phrase("Plants for organic waste, and their tonnes treated: ISPRA's waste cadastre, {year}.", year=year)
     if inputs.files.residual_plants:
         year = str(year_of_plants(inputs.files.residual_plants))
-        yield Phrase("TMB plants, incinerators and landfills, and their tonnes: ISPRA's waste cadastre, {year}.", year=year)
+        yield Phrase(
+            "TMB plants, incinerators and landfills, and their tonnes: ISPRA's waste cadastre, {year}.", year=year
+        )
 
 
 def _supplied(study: NetworkStudy, outlook: Outlook) -> Iterator[Phrase]:
@@ -178,21 +187,22 @@ def _of_technologies(study: NetworkStudy) -> Iterator[Phrase]:
     if study.use_catalogue:
         yield Phrase(
             "Unless the study overrides them, the technologies' figures are those of Cernita's catalogue, which names "
-            "their sources. The yields of TMB plants were fitted to Italy's mass balance of 2023, and others are assumed."
+            "their sources. The yields of TMB plants were fitted to Italy's mass balance of 2023, and others are "
+            "assumed."
         )
     for technology in study.chains.technologies.values():
         for name in technology.accepts:
             about = {"kind": KIND_NAMES.get(technology.kind, technology.kind), "fraction": FRACTION_NAMES[name]}
             yield Phrase(
-                "{kind}, for {fraction}: an existing plant asks EUR {fee:,.2f} a tonne, unless it has its own fee. A new "
-                "one sells its products for EUR {sales:,.2f} a tonne. Treatment emits {kg:g} kg of CO2e a tonne.",
+                "{kind}, for {fraction}: an existing plant asks EUR {fee:,.2f} a tonne, unless it has its own fee. A "
+                "new one sells its products for EUR {sales:,.2f} a tonne. Treatment emits {kg:g} kg of CO2e a tonne.",
                 fee=technology.gate_fee,
                 sales=technology.sales,
                 kg=technology.emissions_per_tonne,
                 **about,
             )
             for output, share in technology.outputs(name).items():
-                made = {"share": share, "output": FRACTION_NAMES[output]}
+                made: dict[str, float | str] = {"share": share, "output": FRACTION_NAMES[output]}
                 yield Phrase("{kind}, for {fraction}: {share:.0%} comes out as {output}.", **about, **made)
     for name, shipping in study.shipping.items():
         yield Phrase(
@@ -228,7 +238,8 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
         )
     if trucks.least_fill < 1:
         yield Phrase(
-            "A town that cannot fill a trailer in a fortnight pays up to {times:.2g} times as much for the haul to an outlet.",
+            "A town that cannot fill a trailer in a fortnight pays up to {times:.2g} times as much for the haul "
+            "to an outlet.",
             times=1 / trucks.least_fill,
         )
     if study.areas.max_leaving and (study.seasons or study.future.scenarios):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from flows.network.study import NetworkStudy
 from flows.network.technologies import Technology
@@ -44,7 +45,9 @@ class Site(SiteRow):
     def build_years(self, study: NetworkStudy, years_to_build: int = 0) -> list[int]:
         """Return the study's build years that lie within the site's own. A committed site has just one."""
         future = study.future
-        years = [year for year in future.build_years if year >= max(self.first_year or 0, future.start + years_to_build)]
+        years = [
+            year for year in future.build_years if year >= max(self.first_year or 0, future.start + years_to_build)
+        ]
         if self.is_committed:
             years = [max(self.first_year or future.build_years[0], future.start)]
         return [year for year in years if year <= min(self.last_year or year, future.horizon)]
@@ -69,7 +72,9 @@ def site_of(study: NetworkStudy, row: SiteRow, capacities: Mapping[str, float] |
     kind = row.kind or "plant"
     status = "existing" if kind == "outlet" else row.status or "candidate"
     if unknown := [name for name in row.technologies if name not in study.technologies]:
-        raise BadFileError(f"{row.origin}: the study has no technology {unknown[0]!r}, only {', '.join(study.technologies)}")
+        raise BadFileError(
+            f"{row.origin}: the study has no technology {unknown[0]!r}, only {', '.join(study.technologies)}"
+        )
     choices = _choices(study, row) if kind == "plant" else {}
     if capacities is not None:
         accepts = tuple(capacities)
@@ -81,7 +86,7 @@ def site_of(study: NetworkStudy, row: SiteRow, capacities: Mapping[str, float] |
     if status == "existing":
         plant_kind = study.technologies[row.technologies[0]].kind if row.technologies else plant_kind
         choices = choices if row.technologies else {}
-    cells = vars(row) | {"name": row.name or row.id, "kind": kind, "status": status, "accepts": accepts}
+    cells: dict[str, Any] = vars(row) | {"name": row.name or row.id, "kind": kind, "status": status, "accepts": accepts}
     site = Site(**cells, capacities=capacities or {}, choices=choices, plant_kind=plant_kind)
     if site.accepts and (fault := _fault(study, site)):
         raise BadFileError(f"{row.origin}: {fault}")

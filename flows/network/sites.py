@@ -19,7 +19,7 @@ from geo.waste_data.towns import Towns
 
 @dataclass
 class Sites:
-    """The sites that may be used, and the record of the others. Those that are `treated` have ISPRA's tonnes as capacity."""
+    """The sites that may be used, and the record of the others. The `treated` have ISPRA's tonnes as capacity."""
 
     usable: list[Site] = field(default_factory=list)
     ruled_out: list[RuledOut] = field(default_factory=list)
@@ -61,7 +61,9 @@ def join_sites(
         if reason := _why_left_out(row, is_unlisted=bool(key) and not plant):
             sites.ruled_out.append(_ruled_out(row, [reason]))
             continue
-        site = site_of(study, row, capacities, plant.kind if plant else GROUPS[key.group].kind if key and key.group else None)
+        site = site_of(
+            study, row, capacities, plant.kind if plant else GROUPS[key.group].kind if key and key.group else None
+        )
         if reason := _why_unusable(study, row, site):
             sites.ruled_out.append(_ruled_out(row, [reason]))
         else:

@@ -9,7 +9,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from flows.network.technologies import NO_TECHNOLOGY, AnyFraction, Buildable, Chains, Output, Share, Shipping, Technology, TechnologyName, with_catalogue
+from flows.network.technologies import (
+    NO_TECHNOLOGY,
+    AnyFraction,
+    Buildable,
+    Chains,
+    Output,
+    Share,
+    Shipping,
+    Technology,
+    TechnologyName,
+    with_catalogue,
+)
 from flows.settings.sections import LARGE, Amount, File, Fraction, Id, Positive, Section, TableSection, Year
 from flows.settings.solver import Limits
 from flows.settings.study import Study
@@ -171,7 +182,7 @@ class AuthorityRules(Section):
     """The section `[rules]`. `tied` and `barred` have the ids of sites, by a town's code or name."""
 
     budget: Annotated[float, Field(ge=0, le=1e12), LARGE] | None = None
-    max_landfill: dict[Year, Share] = {2035: 0.1}  # D.Lgs. 121/2020
+    max_landfill: dict[Year, Share] = Field(default_factory=lambda: {2035: 0.1})  # D.Lgs. 121/2020
     split_above: Annotated[Amount, LARGE] = 10_000
     max_haul: Positive | None = None
     max_trailer_haul: Positive | None = None
@@ -265,7 +276,9 @@ class NetworkStudy(Study):
         for name, shipping in self.shipping.items():
             takers = [key for key, technology in self.technologies.items() if name in technology.accepts]
             if shipping.outlet_technology not in (None, NO_TECHNOLOGY, *takers):
-                raise ValueError(f"the outlet_technology of {name} must be one of {', '.join([*takers, NO_TECHNOLOGY])}")
+                raise ValueError(
+                    f"the outlet_technology of {name} must be one of {', '.join([*takers, NO_TECHNOLOGY])}"
+                )
         if unknown := [name for rule in self.self_sufficiency for name in rule.fractions if name not in fractions]:
             raise ValueError(f"self_sufficiency: the study has no {unknown[0]}, only {', '.join(fractions)}")
         if len({proposal.name for proposal in self.proposals}) < len(self.proposals):

@@ -16,7 +16,7 @@ from geo.provenance import Delivery
 from geo.roads.emissions import Floats
 from geo.tables.grid import Row
 from geo.tables.quantities import PRICE_PER_TONNE, YEARLY_MASS
-from geo.tables.table import Table
+from geo.tables.table import Required, Table
 from geo.text import folded, listed
 from geo.waste_data.reader import TOWN_COLUMNS
 from geo.waste_data.town_table import rows_with_towns
@@ -49,7 +49,7 @@ class Today:
         """Return the rows for the towns and the fractions that are planned. A town's `tonnes` only divide its waste."""
         if settings.file is None:
             return []
-        required = [("code", "name"), "destination", "fee"]
+        required: Required = [("code", "name"), "destination", "fee"]
         table = Table(settings.file, _COLUMNS, required, settings.layer, settings.options, _QUANTITIES)
         table.refuse_misspelt_headings()
         rows: dict[tuple[str, str], list[Row]] = defaultdict(list)

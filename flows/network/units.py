@@ -20,7 +20,7 @@ _OWN_SIZE = "custom"
 
 @dataclass
 class Units:
-    """The units of a study's `sites` in its modelled `years`. `least_tonnes` is each fraction's lowest in any period."""
+    """The units of a study's `sites` in its modelled `years`. `least_tonnes` has each fraction's lowest."""
 
     study: NetworkStudy
     sites: Sequence[Site]
@@ -71,12 +71,14 @@ class Units:
             yield from self._contracts(site)
         elif len(site.capacities) > 1:
             for name, tonnes in site.capacities.items():
-                yield self._existing_unit(site, f"existing {name}", [name], tonnes, tonnes / sum(site.capacities.values()))
+                yield self._existing_unit(
+                    site, f"existing {name}", [name], tonnes, tonnes / sum(site.capacities.values())
+                )
         else:
             yield self._existing_unit(site, "existing", site.accepts, _capacity(site))
 
     def _contracts(self, site: Site) -> Iterator[NetworkUnit]:
-        """Yield an outlet's units. What it landfills has a unit of that type, so that the limit on landfill counts it."""
+        """Yield an outlet's units. What it landfills has a unit of that type, which the limit on landfill counts."""
         landfilled = [name for name in site.accepts if (own := self._technology(site, name)) and own.kind == LANDFILL]
         others = [name for name in site.accepts if name not in landfilled]
         if landfilled and others and (site.capacity or site.volume or site.min_intake or site.fixed_cost):
@@ -175,7 +177,7 @@ class Units:
         years: Sequence[int],
         standing: Sequence[NetworkUnit],
     ) -> Iterator[NetworkUnit]:
-        """Yield the unit of one size, or one for each build year if the site's last year gives them other instalments."""
+        """Yield the unit of one size, or one for each build year if a last year makes their instalments differ."""
         study = self.study
         last = math.inf if site.last_year is None else site.last_year
         shares = {year: _instalment(study.money, last + 1 - year, study.future.horizon + 1 - year) for year in years}

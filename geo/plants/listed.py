@@ -95,7 +95,9 @@ class RegionalList:
             kind = GROUPS[group].kind
             untreated, total = (sum(plant.tonnes.get(name, 0) for plant in plants) for name in ("residual", "all"))
             treated = untreated if group == "tmb" else total
-            fractions = [name for name in taken.get(kind, ()) if name != "residual" or untreated > _LEAST_UNTREATED * treated]
+            fractions = [
+                name for name in taken.get(kind, ()) if name != "residual" or untreated > _LEAST_UNTREATED * treated
+            ]
             return TownPlants(kind, treated, dict.fromkeys(fractions if treated else (), treated))
 
         whole = read_plant_list(path, RESIDUAL)
@@ -132,8 +134,8 @@ class RegionalList:
                 f"{plant.fault or fault}. Correct the list, or add the plant to the table of sites and {self.remedy}"
             )
         return Phrase(
-            "ISPRA lists a plant of {tonnes:,.0f} t a year at {town}, which matches no municipality. It is missing from "
-            "the plan unless the study adds it.",
+            "ISPRA lists a plant of {tonnes:,.0f} t a year at {town}, which matches no municipality. It is missing "
+            "from the plan unless the study adds it.",
             tonnes=plant.total,
             town=place,
         )

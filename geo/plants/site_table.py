@@ -184,5 +184,7 @@ def read_fractions(table: Table, row: Row) -> tuple[str, ...] | None:
     """Return the fractions that a cell lists in English or Italian, between spaces or any punctuation."""
     text = folded(table.text(row, "accepts"))
     if unknown := [word for word in _LABEL.sub(" ", text).split() if word not in ("and", "e")]:
-        raise table.error(row, "accepts", f"{unknown[0]!r} is not one of the fractions {', '.join(FRACTIONS | OUTPUTS)}")
+        raise table.error(
+            row, "accepts", f"{unknown[0]!r} is not one of the fractions {', '.join(FRACTIONS | OUTPUTS)}"
+        )
     return tuple(dict.fromkeys(_FRACTION_OF_LABEL[label] for label in _LABEL.findall(text))) or None

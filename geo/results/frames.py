@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 _COUNTS = ("cluster", "route", "stops", "order", "iteration", "truck", "trip", "trips", "districts", "facilities")
-_NETWORK_COUNTS = ("year", "last_year", "period", "clients", "trucks_needed", "loads")
+_NETWORK_COUNTS = ("year", "last_year", "period", "clients", "trucks_needed", "loads", "holds", "unchanged", "cases")
 _TYPES = dict.fromkeys(_COUNTS + _NETWORK_COUNTS, "Int64") | dict.fromkeys(
     ("open", "kept", "ties", "is_estimated"), "bool"
 )

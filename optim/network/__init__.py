@@ -6,6 +6,7 @@ docs/network-model.md gives the mathematics. The names in an `__all__` are publi
     plan        the answer, and its file
     check       the independent checker, through which every plan is written
     solve       the entry point, and the memory of a session
+    sweep       the what-if cases
     _haul       the legs of one fraction
     _benders/   the solver, which works on arrays
 """

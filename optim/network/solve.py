@@ -170,7 +170,8 @@ def _solve(
         # The search divides clients, so its own gap must leave room for what whole ones cost.
         if 0 < (loss := answer.cost_of_whole_clients(effort)) < _MOST_LOSS * gap:
             search.find_plan(gap - loss, first, threads)
-        search.find_alternatives(second, threads)
+        if parameters.seeks_alternatives:
+            search.find_alternatives(second, threads)
     return answer.plan(effort.take(0.8))
 
 

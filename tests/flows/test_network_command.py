@@ -81,7 +81,7 @@ def test_the_results_of_a_chain_add_up_and_list_its_closures(cernita, tmp_path, 
     results = package.read_results("out")
     assert results.periods["total_eur"].sum() == pytest.approx(plan.objective)
     assert len(results.layers["closures"]) == len(plan.closed_units(network))
-    assert "Closed or replaced from" in Path("out/report.html").read_text()
+    assert "no longer used from" in Path("out/report.html").read_text()
 
 
 def test_a_network_with_coordinates_gets_the_usual_results(cernita, tmp_path, monkeypatch):

@@ -104,7 +104,9 @@ def test_a_chain_has_the_optimum_of_the_plain_program(seed):
     plan = solve_network(network, effort=Effort(60), gap=0, parameters=TREE_ALONE if seed % 2 else None)
     assert (plan.objective, plan.bound, plan.stopped_by) == (close_to(optimum), close_to(optimum), "gap")
     for other in plan.alternatives:
-        best = optimum_of(document, [other.without] if other.without else [s.id for s in network.sites if not s.build_by])
+        best = optimum_of(
+            document, [other.without] if other.without else [s.id for s in network.sites if not s.build_by]
+        )
         assert (other.objective is None, other.is_infeasible) == (best == math.inf, best == math.inf)
         if best < math.inf:
             assert (other.objective, other.bound) == (close_to(best), close_to(best))

@@ -1,9 +1,12 @@
-"""Defines network-checks.json: what routing and two what-ifs say about a network's plan. Money is in euros."""
+"""Defines network-checks.json: what routing and some what-ifs say about a network's plan. Money is in euros."""
 
 from pathlib import Path
 from typing import Literal
 
+from pydantic import Field
+
 from optim.files import Record, read_document, write_document
+from optim.messages import Message
 
 
 class CatchmentCheck(Record):
@@ -46,6 +49,30 @@ class NothingBuilt(Record):
     breaks_area_limits: bool
 
 
+class ProposalCheck(Record):
+    """The objective of a proposal with its best flows, its cost to build, and a year's cost and kg CO2e in each period.
+
+    If it breaks a rule whatever the flows, it has only the `reason`.
+    """
+
+    name: str
+    reason: Message | str | None = None
+    objective: float | None = None
+    capital: float | None = None
+    costs: tuple[float, ...] = ()
+    emissions: tuple[float, ...] = ()
+
+
+class TodaysCost(Record):
+    """A year's cost of a town's measured tonnes of one fraction. It has no `sites` if it is an estimate."""
+
+    town: str
+    fraction: str
+    tonnes: float
+    cost: float
+    sites: dict[str, float] = Field(default_factory=dict)  # the tonnes for each
+
+
 class NetworkChecks(Record):
     """The checks of the plan that has this `objective`. The catchments and the free carriers are for one `period`.
 
@@ -53,16 +80,18 @@ class NetworkChecks(Record):
     """
 
     format: Literal["cernita-network-checks"] = "cernita-network-checks"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     objective: float
     period: int
     catchments: tuple[CatchmentCheck, ...]
     free_carriers: FreeCarriers
     nothing_built: NothingBuilt | None
+    proposals: tuple[ProposalCheck, ...] = ()
+    today: tuple[TodaysCost, ...] = ()
 
     @classmethod
     def read(cls, path: Path) -> "NetworkChecks":
-        return read_document(path, cls, "cernita-network-checks", 1)
+        return read_document(path, cls, "cernita-network-checks", 2)
 
     def write(self, path: Path) -> None:
         write_document(path, self.model_dump(mode="json"))

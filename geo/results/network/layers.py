@@ -14,6 +14,7 @@ from geo.results.presentation import Layer, layers_of
 from geo.translation.language import ENGLISH
 
 _ROUTE_TOLERANCE = 0.0001  # degrees, or about 10 m
+_TABLES = ("builds", "years", "periods", "areas", "indicators", "mass_balance", "haulage", "overflows")
 _DESCRIPTIONS = {
     "municipalities": "Every municipality of the region, with its measured tonnes and its role",
     "destinations": "Each municipality's destination and cost, by year and fraction",
@@ -27,6 +28,13 @@ _DESCRIPTIONS = {
     "years": "Each modelled year's tonnes and costs, as the mean of its calendar years, scenarios and seasons",
     "periods": "The same for each calendar year, scenario and season; total_eur adds up to the objective",
     "areas": "Waste against capacity, by fraction, area and year",
+    "indicators": "Separate collection, landfill, self-sufficiency, shortfall and figures for each inhabitant, by area",
+    "mass_balance": "Tonnes a year from the collection or a kind of plant to a kind of plant, by year and fraction",
+    "landfills": "Each landfill's volume, its use and its last year, in the scenario that fills it most",
+    "today": "Today's cost of each municipality's measured tonnes, as given or estimated",
+    "proposals": "The plan, and each of the study's proposals with its best flows",
+    "sweeps": "The best plan in each what-if case, and the cost of keeping this one",
+    "holding_builds": "The what-if cases in which each build is made",
     "haulage": "Each catchment's haulage, as estimated and as routed",
     "overflows": "The sites that carriers would overfill if they chose their destinations",
     "alternatives": "The best plan found without each new plant",
@@ -48,11 +56,8 @@ def layers(results: NetworkTables, geography: Geography) -> dict[str, Layer]:
         "flows": ("LineString", as_layer(_dated(results, flows), map(shapely.LineString, ends))),
         "sites": ("Point", _unused_sites(results)),
         "facilities": ("Point", as_layer(_dated(results, units), map(points.get, units["id"]))),
-        **{
-            name: (None, getattr(results, name))
-            for name in ["builds", "years", "periods", "areas", "haulage", "overflows"]
-        },
-        "closures": (None, results.closures if len(results.closures) else None),
+        **{name: (None, getattr(results, name)) for name in _TABLES},
+        **{name: (None, table) for name, table in results.occasional_tables(ENGLISH).items()},
         "alternatives": (None, wording.alternatives(results, ENGLISH)),
     }
     return layers_of(tables, _DESCRIPTIONS, layer_styles(results))

@@ -7,11 +7,10 @@ from typing import Any
 import pandas as pd
 
 from geo.results.headings import heading
-from geo.results.maps.colours import BLUE, INK, ORANGE
 from geo.results.maps.geometry import Backdrop
-from geo.results.network import wording
+from geo.results.network import comparison_wording, comparisons, wording
+from geo.results.network.charts import capacity_chart, frontier_chart, sankey_chart
 from geo.results.network.tables import NetworkTables
-from geo.results.page.plotly_json import Json, axis, bars, chart, escaped
 from geo.results.page.rendering import format_columns
 from geo.results.page.towns import town_notes, with_absent_towns, with_rounded_costs
 from geo.results.presentation import Page
@@ -28,7 +27,7 @@ def page(results: NetworkTables, backdrop: Backdrop) -> Page:
         if "year" in table:
             table = table.assign(years=[wording.span(results, year) for year in table["year"]])
         shown = table.filter(names.split() or table.columns).dropna(axis=1, how="all")
-        repeated = ["fraction", "accepts"] if len(results.fractions) == 1 else []
+        repeated = ["fraction", "accepts"] if len(results.network.haul) == 1 else []
         return format_columns(shown.drop(columns=repeated, errors="ignore"), _)
 
     towns, hidden_towns = _town_table(results, backdrop)
@@ -39,8 +38,12 @@ def page(results: NetworkTables, backdrop: Backdrop) -> Page:
         "towns_columns": towns,
         "hidden_towns": hidden_towns,
         "wording": wording,
+        "compared": comparison_wording,
+        "proposals": comparisons.proposals(results, results.checks, results.years, _),
     }
-    charts = {f"capacity-{fraction}": _capacity_chart(results, fraction) for fraction in results.fractions}
+    charts = {f"capacity-{fraction}": capacity_chart(results, fraction) for fraction in results.fractions}
+    charts |= {f"balance-{year}": sankey_chart(results, year) for year in results.network.years}
+    charts |= {f"frontier-{sweep.kind}": frontier_chart(sweep, _) for sweep in results.sweeps if sweep.kind == "carbon"}
     return Page(Path(__file__).with_name("report.html.jinja"), variables, charts)
 
 
@@ -62,44 +65,23 @@ def _view_figures(results: NetworkTables, year: int, fraction: str) -> list[tupl
 def _town_table(results: NetworkTables, backdrop: Backdrop) -> tuple[_Columns, list[bool]]:
     """Return a row for each municipality and fraction with a group of columns for each year, and the hidden rows."""
     _ = results.words
-    shares = results.readable(with_rounded_costs(results.shares))
+    today = results.today[["id", "fraction", "cost_eur_t"]].rename(columns={"cost_eur_t": "today_eur_t"})
+    shares = results.readable(with_rounded_costs(results.shares).merge(today, how="left"))
     # Only the main year has every column, so that the table fits a page. The workbook has them all.
     by_year = {year: ["goes_to", "rounded_eur_t"] for year in results.network.years}
     by_year[results.main_year] = ["goes_to", "waste_t_year", "rounded_eur_year", "rounded_eur_t"]
     years = {year: table.reset_index(drop=True) for year, table in shares.groupby("year")}
-    served = years[results.main_year][["id", "name", "fraction"]]
+    served = years[results.main_year][["id", "name", "fraction", "today_eur_t"]]
     served = served.join([table[by_year[year]].add_suffix(f" {year}") for year, table in years.items()])
     islands = pd.DataFrame([{"id": island.id, "name": island.name} for island in results.provenance.handed_over])
     served = pd.concat([served, islands])
     table = with_absent_towns(served, town_notes(results, results.town_names), results, backdrop.areas)
 
     first = ["name", "fraction"] if len(results.fractions) > 1 else ["name"]
-    columns = format_columns(table[first], _)
+    columns = format_columns(table[first + ["today_eur_t"] * bool(len(today))], _)
     for year, names in by_year.items():
         of_year = format_columns(table[[f"{name} {year}" for name in names]].set_axis(names, axis=1), _)
         for name, column in of_year.items():
             columns[f"{name} {year}"] = column | {"heading": f"{year}: {column['heading']}"}
     columns |= format_columns(table[["note"]].dropna(axis=1, how="all"), _)
     return columns, table["is_hidden"].tolist()
-
-
-def _capacity_chart(results: NetworkTables, fraction: str) -> Json:
-    """Return the chart of each area's waste against its capacity, by year."""
-    _ = results.words
-    areas = results.areas[results.areas["fraction"] == fraction]
-    rows = [f"{escaped(row.area)}, {row.year}" for row in areas.itertuples()]
-    common = {"y": rows, "orientation": "h", "hovertemplate": "%{x:,.0f}"}
-    traces = [
-        bars(_("Existing capacity"), "#b9b9b4", x=areas["existing_t_year"].round().tolist(), **common),
-        bars(_("New capacity"), BLUE, x=areas["new_t_year"].round().tolist(), **common),
-    ]
-    marks = [("waste_t_year", _("Waste"), "diamond", ORANGE)]
-    if len(results.network.periods) > len(results.network.years):
-        marks.append(("peak_t_year", _("Highest waste"), "line-ns-open", INK))
-    for column, name, symbol, colour in marks:
-        mark = {"symbol": symbol, "color": colour, "size": 9}
-        traces.append({"x": areas[column].round().tolist(), "name": name, "mode": "markers", "marker": mark, **common})
-    yaxis = axis(type="category", range=[len(rows) - 0.5, -0.5], dtick=1)
-    return chart(
-        traces, _, height=130 + 17 * len(rows), barmode="stack", xaxis=axis(heading("tonnes_per_year", _)), yaxis=yaxis
-    )

@@ -1,10 +1,9 @@
-"""Holds a network's plan with its checks, and gives its flows and open units for each period and each year.
+"""Gives the flows and the open units of a network's plan, for each period and each year.
 
 A year's figure is the mean over its scenarios and seasons, by their probabilities and lengths.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,24 +12,18 @@ import pandas as pd
 
 from geo.provenance import NetworkProvenance
 from geo.results.names import unique_names
-from geo.results.network.checks import NetworkChecks
-from geo.results.tables import Tables
-from optim.instance import Instance
 from optim.network.model import Network, NetworkSite, NetworkUnit
 from optim.network.plan import NetworkPlan
-from optim.plan import Plan
 
 FLOW_AMOUNTS = ["waste_t_year", "haul_eur_year", "processing_eur_year", "co2e_t_year"]
 
 
 @dataclass
-class PlanFlows(Tables):
-    """A network with its plan and checks. `routed` has the instance and the plan of each catchment, by its folder."""
+class PlanFlows:
+    """A network with its plan."""
 
     network: Network
     plan: NetworkPlan
-    checks: NetworkChecks
-    routed: Mapping[str, tuple[Instance, Plan]]
 
     @cached_property
     def provenance(self) -> NetworkProvenance:
@@ -86,11 +79,6 @@ class PlanFlows(Tables):
         ends = [*(year - 1 for year in years[1:]), self.provenance.horizon or years[-1]]
         return dict(zip(years, ends, strict=True))
 
-    @property
-    def main_year(self) -> int:
-        """The year that was routed, which the maps show first."""
-        return self.network.periods[self.checks.period].year
-
     @cached_property
     def period_shares(self) -> np.ndarray:
         """Each period's share of its year."""
@@ -120,6 +108,15 @@ class PlanFlows(Tables):
         flows = self.period_flows.copy()
         flows[FLOW_AMOUNTS] = flows[FLOW_AMOUNTS].mul(self.period_shares[flows["period"]], axis=0)
         return flows.groupby(["year", "fraction", "from", "to", "unit"], as_index=False)[FLOW_AMOUNTS].sum()
+
+    def is_committed(self, site: str) -> bool:
+        """Return whether a site's one new unit is required, and so is not the plan's choice."""
+        return self.sites[site].build_by is not None and self.sites[site].max_new == 1
+
+    def is_landfilled(self, flows: pd.DataFrame) -> pd.Series:
+        """Return whether each flow counts as municipal waste that is landfilled, which ash does not."""
+        types = [self.units[key].type for key in zip(flows["to"], flows["unit"], strict=True)]
+        return (pd.Series(types, flows.index) == "landfill") & (flows["fraction"] != "ash")
 
     def is_collection(self, flows: pd.DataFrame) -> pd.Series:
         """Return whether each flow comes from a client, and not from a site."""

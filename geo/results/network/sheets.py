@@ -10,6 +10,16 @@ from geo.results.network import wording
 from geo.results.network.tables import COST_PARTS, NetworkTables
 from geo.results.presentation import Sheet
 from geo.results.workbook import Formula
+from geo.translation.language import N_
+
+_TITLES = {
+    "closures": N_("Closures"),
+    "landfills": N_("Landfills"),
+    "today": N_("Today"),
+    "proposals": N_("Proposals"),
+    "sweeps": N_("What-if cases"),
+    "holding_builds": N_("Which builds hold"),
+}
 
 
 class _Sheet:
@@ -53,7 +63,9 @@ def sheets_and_totals(results: NetworkTables) -> tuple[list[Sheet], list[tuple[s
     towns = sheet(_("Municipalities"), results.shares)
     towns.compute("cost_eur_year", "{haul_eur_year}+{onward_eur_year}")
     areas = sheet(_("Areas"), results.areas)
-    areas.add_up(["waste_t_year", "leaving_t_year", "cost_eur_year"], towns, ["fraction", "area", "year"])
+    areas.add_up(
+        ["waste_t_year", "leaving_t_year", "landfill_t_year", "cost_eur_year"], towns, ["fraction", "area", "year"]
+    )
     areas.compute("leaving_pct", "100*{leaving_t_year}/{waste_t_year}")
     years = sheet(_("Years"), results.years)
     years.add_up(["waste_t_year", "cost_eur_year"], areas, ["year"])
@@ -69,13 +81,15 @@ def sheets_and_totals(results: NetworkTables) -> tuple[list[Sheet], list[tuple[s
     flows = results.flows.assign(**{end: results.flows[end].map(results.names) for end in ("from", "to")})
     sheets = [
         builds,
-        *([sheet(_("Closures"), results.closures)] if len(results.closures) else []),
         years,
         areas,
         towns,
         sheet(_("Facilities"), results.facilities),
         sheet(_("Flows"), flows),
         periods,
+        sheet(_("Indicators"), results.indicators),
+        sheet(_("Mass balance"), results.mass_balance),
+        *(sheet(_.translate(_TITLES[name]), table) for name, table in results.occasional_tables(_).items()),
         sheet(_("Alternatives"), wording.alternatives(results, _)),
         sheet(_("Haulage"), results.haulage),
         sheet(_("Free carriers"), results.overflows),

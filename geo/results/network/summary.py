@@ -2,6 +2,7 @@
 
 from geo.results import scope
 from geo.results.network import wording
+from geo.results.network.comparison_wording import against_proposals, todays_cost
 from geo.results.network.tables import NetworkTables
 from geo.results.terminal import Block, Table
 from geo.translation.language import ENGLISH
@@ -18,6 +19,7 @@ def summary(results: NetworkTables) -> list[Block]:
         figures = f"{year.waste_t_year:,.0f}", f"{year.outlets_t_year:,.0f}"
         costs = f"{year.cost_eur_year:,.0f}", f"{year.cost_eur_t:,.2f}", f"{year.co2e_t_year:,.0f}"
         years.append((wording.span(results, year.year), *figures, *costs))
+    closures = results.closures.groupby("year")
     ruled_out = results.provenance.ruled_out
     nothing_built = wording.against_nothing(results, _)
     next_best = wording.next_best(results, _)
@@ -25,10 +27,14 @@ def summary(results: NetworkTables) -> list[Block]:
         f"{results.network.name}: {wording.headline(results, _)}",
         Table(builds, 3) if results.plan.builds else None,
         "" if results.plan.builds else None,
+        *(f"No longer used from {year}: {_.listed(dict.fromkeys(units['name']))}." for year, units in closures),
+        "" if len(results.closures) else None,
         Table(years, 1),
         "",
         f"All years cost EUR {results.plan.objective:,.0f}, discounted and with CO2e priced.",
         nothing_built if results.plan.builds else None,
+        *todays_cost(results, _),
+        *against_proposals(results, _),
         wording.certainty(results, _),
         f"Next best: {next_best}" if results.plan.builds and next_best != nothing_built else None,
         f"If carriers went where they like in {results.main_year}: {' '.join(wording.free_carriers(results, _))}",

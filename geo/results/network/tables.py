@@ -2,28 +2,40 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
 from geo.results.frames import Row, frame
+from geo.results.network import balance, comparisons
+from geo.results.network.checks import NetworkChecks
 from geo.results.network.results import PlanFlows
+from geo.results.network.sweeps import NetworkSweep, holding_builds
 from geo.results.network.town_costs import town_costs
-from geo.results.tables import Facts
-from geo.translation.language import N_
+from geo.results.tables import Facts, Tables
+from geo.translation.language import N_, Language
+from optim.instance import Instance
 from optim.network.model import NetworkUnit
+from optim.plan import Plan
 
 COST_PARTS = ["haul_eur_year", "processing_eur_year", "fixed_eur_year"]
-# The catalogue needs these, because they appear in cells.
-_TERMS = (
-    N_("digester"), N_("composting plant"), N_("sorting plant"), N_("treatment plant"), N_("transfer station"),
-    N_("outlet"), N_("incinerator"), N_("landfill"), N_("peak"), N_("off-peak"),
-)  # fmt: skip
+_TERMS = N_("peak"), N_("off-peak"), N_("committed")  # The catalogue needs these, because they appear in cells.
 
 
-class NetworkTables(PlanFlows):
-    """The tables of a network's plan."""
+@dataclass
+class NetworkTables(PlanFlows, Tables):
+    """The tables of a network's plan. `routed` has the instance and the plan of each catchment, by its folder."""
+
+    checks: NetworkChecks
+    routed: Mapping[str, tuple[Instance, Plan]]
+    sweeps: Sequence[NetworkSweep] = ()
+
+    @property
+    def main_year(self) -> int:
+        """The year that was routed, which the maps show first."""
+        return self.network.periods[self.checks.period].year
 
     def _unit_row(self, site: str, unit: NetworkUnit) -> Row:
         return {
@@ -33,7 +45,8 @@ class NetworkTables(PlanFlows):
             "kind": self.kind(site, unit.name),
             "unit": unit.name,
             "accepts": " ".join(fraction for fraction in self.network.haul if fraction in unit.accepts),
-            "work": "existing" if unit.existing else "new",
+            "work": "existing" if unit.existing else "committed" if self.is_committed(site) else "new",
+            "replaces": unit.replaces,
             "capacity_t_year": unit.capacity,
             "usable_t_year": None if unit.capacity is None else unit.usable_capacity,
             "building_eur": unit.cost,
@@ -44,7 +57,9 @@ class NetworkTables(PlanFlows):
     def builds(self) -> pd.DataFrame:
         """A row for each new unit, by year and then with the largest first."""
         rows = [self._unit_row(b.site, self.units[b.site, b.unit]) | {"year": b.year} for b in self.plan.builds]
-        table = frame(rows, "id name area kind unit accepts", "year capacity_t_year building_eur fixed_eur_year")
+        table = frame(
+            rows, "id name area kind unit accepts work replaces", "year capacity_t_year building_eur fixed_eur_year"
+        )
         return table.sort_values(["year", "capacity_t_year"], ascending=[True, False], kind="stable", ignore_index=True)
 
     @cached_property
@@ -135,7 +150,8 @@ class NetworkTables(PlanFlows):
         """A row for each fraction, area and year, with its waste against the capacity of its plants."""
         keys = ["fraction", "area", "year"]
         shares = self.shares.fillna({"area": ""})
-        table = shares.groupby(keys, as_index=False)[["waste_t_year", "leaving_t_year", "cost_eur_year"]].sum()
+        amounts = ["waste_t_year", "leaving_t_year", "landfill_t_year", "cost_eur_year"]
+        table = shares.groupby(keys, as_index=False)[amounts].sum()
         rows = []
         for row in table.to_dict("records"):
             tonnes = row["waste_t_year"]
@@ -146,19 +162,53 @@ class NetworkTables(PlanFlows):
             rows.append(row)
         rows.sort(key=lambda row: self.fractions.index(row["fraction"]))
         numbers = "year waste_t_year peak_t_year existing_t_year new_t_year leaving_t_year leaving_pct"
-        return frame(rows, "fraction area", f"{numbers} cost_eur_year cost_eur_t")
+        return frame(rows, "fraction area", f"{numbers} landfill_t_year cost_eur_year cost_eur_t")
 
     def _capacities(self, fraction: str, area: str, year: int) -> Row:
-        plants = [
-            unit
-            for (site, _), unit in self.open_units[year].items()
-            if self.sites[site].kind == "plant" and self.sites[site].area == area and fraction in unit.accepts
-        ]
-        sums = {
-            column: sum(unit.usable_capacity for unit in plants if unit.existing == exists)
-            for column, exists in (("existing_t_year", True), ("new_t_year", False))
-        }
+        """Return a fraction's room in an area's plants. A unit's fractions share it in proportion to their loads."""
+        sums = {"existing_t_year": 0.0, "new_t_year": 0.0}
+        for (site, name), unit in self.open_units[year].items():
+            if self.sites[site].kind == "plant" and self.sites[site].area == area and fraction in unit.accepts:
+                loads = {own: self._loads.get((year, site, name, own), 0.0) for own in unit.accepts}
+                share = loads[fraction] / sum(loads.values()) if any(loads.values()) else 1 / len(loads)
+                sums["existing_t_year" if unit.existing else "new_t_year"] += share and share * unit.usable_capacity
         return {column: tonnes for column, tonnes in sums.items() if tonnes < math.inf}  # No limit is an empty cell.
+
+    @cached_property
+    def _loads(self) -> dict[tuple[int, str, str, str], float]:
+        return dict(self.flows.groupby(["year", "to", "unit", "fraction"])["waste_t_year"].sum())
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame:
+        return balance.indicators(self, self.areas)
+
+    @cached_property
+    def mass_balance(self) -> pd.DataFrame:
+        return balance.mass_balance(self)
+
+    @cached_property
+    def landfills(self) -> pd.DataFrame:
+        return balance.landfills(self)
+
+    @cached_property
+    def today(self) -> pd.DataFrame:
+        return comparisons.today(self, self.checks, self.shares)
+
+    @cached_property
+    def holding_builds(self) -> pd.DataFrame:
+        return holding_builds(self, self.sweeps)
+
+    def occasional_tables(self, _: Language) -> dict[str, pd.DataFrame]:
+        """Return, by name, those tables that only some plans have. Their sentences are in this language."""
+        tables = {
+            "closures": self.closures,
+            "landfills": self.landfills,
+            "today": self.today,
+            "proposals": comparisons.proposals(self, self.checks, self.years, _),
+            "sweeps": pd.concat([pd.DataFrame(), *(sweep.table(_) for sweep in self.sweeps)], ignore_index=True),
+            "holding_builds": self.holding_builds,
+        }
+        return {name: table for name, table in tables.items() if len(table)}
 
     def _peak(self, fraction: str, area: str, year: int) -> float:
         clients = (client for client in self.network.clients if (client.area or "") == area)
@@ -208,7 +258,9 @@ class NetworkTables(PlanFlows):
             for (site, _), unit in self.units.items()
             if not unit.existing
         ]
-        table = frame(rows, "kind", "capacity_t_year building_eur fixed_eur_year processing_eur_t").drop_duplicates()
+        table = frame(
+            rows, "kind accepts", "capacity_t_year building_eur fixed_eur_year processing_eur_t"
+        ).drop_duplicates()
         return table.sort_values(list(table.columns), ignore_index=True)
 
     @property
@@ -265,7 +317,8 @@ class NetworkTables(PlanFlows):
     def _translators(self) -> dict[str, Callable[[str], str]]:
         _ = self.words
         return {
-            **dict.fromkeys(("fraction", "kind", "work"), _.translate),
+            **dict.fromkeys(("fraction", "kind", "work", "origin", "destination", "basis"), _.translate),
+            "area": lambda area: _.translate(area) if area == balance.ALL_AREAS else area,
             "accepts": lambda fractions: ", ".join(map(_.translate, fractions.split())),
             "state": self.state_name,
         }

@@ -1,4 +1,4 @@
-"""Attributes each year's costs to the municipalities.
+"""Attributes each year's costs, and the tonnes that end in landfill, to the municipalities.
 
 A town bears its own haulage, and for each tonne what a tonne costs at the unit that receives it: the unit's price, and
 its fixed cost over its tonnes. That includes the haul and the cost of all that the unit sends on, to the end of the
@@ -18,8 +18,24 @@ from geo.results.network.results import PlanFlows
 def town_costs(results: PlanFlows) -> pd.DataFrame:
     """Return a row for each year, fraction and municipality. A year's costs add up to the plan's."""
     rows = [row for year in results.network.years for row in _rows_of_year(results, year)]
-    numbers = "year waste_t_year leaving_t_year haul_eur_year onward_eur_year cost_eur_year cost_eur_t"
+    numbers = "year waste_t_year leaving_t_year landfill_t_year haul_eur_year onward_eur_year cost_eur_year cost_eur_t"
     return frame(rows, "id name area fraction facility goes_to", numbers)
+
+
+def _to_the_end(
+    results: PlanFlows, flows: pd.DataFrame, at_unit: pd.Series, on_the_way: pd.Series | float
+) -> pd.Series:
+    """Return what each of a year's flows causes from its destination on, given each one's own amounts."""
+    tonnes = flows["waste_t_year"]
+    origins = [flows["from"], flows["fraction"]]
+    kinds = list(zip(flows["to"], flows["unit"], flows["fraction"], strict=True))
+    outputs = {(s, u, name): results.sites[s].outputs(results.units[s, u], name).items() for s, u, name in set(kinds)}
+    amounts = at_unit
+    for _ in results.network.haul:  # Each pass takes the amounts one step up the chain.
+        rates = ((amounts + on_the_way).groupby(origins).sum() / tonnes.groupby(origins).sum()).to_dict()
+        onward = {kind: sum(share * rates.get((kind[0], name), 0) for name, share in outputs[kind]) for kind in outputs}
+        amounts = at_unit + tonnes * [onward[kind] for kind in kinds]
+    return amounts
 
 
 def _onward_costs(results: PlanFlows, year: int, flows: pd.DataFrame) -> pd.Series:
@@ -27,25 +43,21 @@ def _onward_costs(results: PlanFlows, year: int, flows: pd.DataFrame) -> pd.Seri
     fixed = {key: unit.fixed_cost for key, unit in results.open_units[year].items()}
     tonnes = flows["waste_t_year"]
     units = pd.Series(list(zip(flows["to"], flows["unit"], strict=True)), flows.index)
-    share_of_unit = tonnes / tonnes.groupby(units).transform("sum")
-    own = costs = flows["processing_eur_year"] + share_of_unit * [fixed[unit] for unit in units]
-
-    is_collection = results.is_collection(flows)
-    origins = [flows["from"], flows["fraction"]]
-    kinds = list(zip(flows["to"], flows["unit"], flows["fraction"], strict=True))
-    outputs = {(s, u, name): results.sites[s].outputs(results.units[s, u], name).items() for s, u, name in set(kinds)}
-    for _ in results.network.haul:  # Each pass takes the costs one step up the chain.
-        rates = ((costs + flows["haul_eur_year"]).groupby(origins).sum() / tonnes.groupby(origins).sum()).to_dict()
-        onward = {kind: sum(share * rates.get((kind[0], name), 0) for name, share in outputs[kind]) for kind in outputs}
-        costs = own + tonnes * [onward[kind] for kind in kinds]
-
+    own = flows["processing_eur_year"] + tonnes / tonnes.groupby(units).transform("sum") * [
+        fixed[unit] for unit in units
+    ]
     idle = sum(fixed[unit] for unit in fixed.keys() - set(units))
-    return costs + idle * tonnes / tonnes[is_collection].sum()
+    shared = idle * tonnes / tonnes[results.is_collection(flows)].sum()
+    return _to_the_end(results, flows, own, flows["haul_eur_year"]) + shared
 
 
 def _rows_of_year(results: PlanFlows, year: int) -> Iterator[Row]:
     flows = results.flows[(results.flows["year"] == year) & (results.flows["waste_t_year"] > 0)]
-    flows = flows.assign(onward_eur_year=_onward_costs(results, year, flows), leaves=_leaving_shares(results, flows))
+    flows = flows.assign(
+        onward_eur_year=_onward_costs(results, year, flows),
+        landfill_t_year=_to_the_end(results, flows, flows["waste_t_year"] * results.is_landfilled(flows), 0.0),
+        leaves=_leaving_shares(results, flows),
+    )
     by_town = defaultdict(list)
     for flow in flows[results.is_collection(flows)].rename(columns={"from": "client"}).itertuples():
         by_town[flow.fraction, results.provenance.municipality(flow.client)].append(flow)
@@ -67,6 +79,7 @@ def _rows_of_year(results: PlanFlows, year: int) -> Iterator[Row]:
                 "year": year,
                 "waste_t_year": tonnes,
                 "leaving_t_year": sum(flow.waste_t_year * flow.leaves for flow in own),
+                "landfill_t_year": sum(flow.landfill_t_year for flow in own),
                 "haul_eur_year": haul,
                 "onward_eur_year": onward,
                 "cost_eur_year": haul + onward,

@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
 from geo.results import scope
 from geo.results.frames import frame
+from geo.results.network.comparisons import build_names
 from geo.results.network.tables import NetworkTables
 from geo.results.scope import MAX_NAMES, capitalised, percent_rounded_up
 from geo.translation.language import Language
-from optim.network.plan import Build, NetworkAlternative
+from optim.network.plan import NetworkAlternative
 
 _MAX_HAULAGE_ERROR = 0.1  # A larger error of the estimate gets a warning.
 _WEAK_SAVING = 0.01  # A smaller saving against building nothing is within the error of any forecast.
@@ -25,6 +26,7 @@ def _counted(kind: str, count: int, _: Language) -> str:
         "sorting plant": _.plural("{count} sorting plant", "{count} sorting plants", count),
         "transfer station": _.plural("{count} transfer station", "{count} transfer stations", count),
         "treatment plant": _.plural("{count} treatment plant", "{count} treatment plants", count),
+        "TMB plant": _.plural("{count} TMB plant", "{count} TMB plants", count),
         "incinerator": _.plural("{count} incinerator", "{count} incinerators", count),
         "landfill": _.plural("{count} landfill", "{count} landfills", count),
     }
@@ -107,9 +109,12 @@ def what_to_build(results: NetworkTables, _: Language) -> list[str]:
     if not lines:
         lines = [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
         del lines[1 + (results.plan.bound is not None) :]
+    if len(committed := results.builds[results.builds["work"] == "committed"]):
+        lines.append(_("Already committed: {sites}.", sites=_sites(committed, _)))
     closures = results.closures.groupby("year")
     return lines + [
-        _("Closed or replaced from {year}: {sites}.", year=y, sites=_sites(units, _)) for y, units in closures
+        _("Closed, replaced or no longer used from {year}: {sites}.", year=y, sites=_sites(units, _))
+        for y, units in closures
     ]
 
 
@@ -163,6 +168,9 @@ def _renewals(results: NetworkTables, _: Language) -> Iterator[str]:
 def against_nothing(results: NetworkTables, _: Language) -> str:
     """Return how building nothing compares with the plan."""
     nothing = results.checks.nothing_built
+    if nothing and any(site.build_by for site in results.network.sites) and not nothing.breaks_area_limits:
+        more = _.euros(max(0.0, nothing.objective - results.plan.objective))
+        return _("Building only what is committed would cost {amount} more.", amount=more)
     if nothing is None and (results.network.limits or any(site.build_by for site in results.network.sites)):
         return _("Building nothing is not possible under the rules.")
     if nothing is None:
@@ -217,28 +225,14 @@ def certainty(results: NetworkTables, _: Language) -> str:
     return " ".join(lines)
 
 
-def _build_names(results: NetworkTables, builds: Sequence[Build], _: Language, most: int | None) -> str:
-    names = (
-        _(
-            "{site} ({kind}, {tonnes:,.0f} t, {year})",
-            site=results.names[build.site],
-            kind=_.translate(results.kind(build.site, build.unit)),
-            tonnes=results.units[build.site, build.unit].capacity or 0,
-            year=build.year,
-        )
-        for build in builds
-    )
-    return _.listed(names, most)
-
-
 def _changes(results: NetworkTables, other: NetworkAlternative, _: Language, most: int | None = None) -> str:
     """Return how an alternative's builds differ from the plan's."""
     added = [build for build in other.builds if build not in results.plan.builds]
     dropped = [build for build in results.plan.builds if build not in other.builds]
-    old = _build_names(results, dropped, _, most)
+    old = build_names(results, dropped, _, most)
     if not added:
         return _("without {sites}", sites=old)
-    return _("{new} in place of {old}", new=_build_names(results, added, _, most), old=old)
+    return _("{new} in place of {old}", new=build_names(results, added, _, most), old=old)
 
 
 def _found_alternatives(results: NetworkTables) -> list[NetworkAlternative]:
@@ -251,7 +245,7 @@ def next_best(results: NetworkTables, _: Language) -> str:
     plan = results.plan
     if not plan.builds:
         return _("The plan builds nothing, so it has no site to replace.")
-    if not any(other.without for other in plan.alternatives):
+    if not any(other.without and not results.is_committed(other.without) for other in plan.alternatives):
         return against_nothing(results, _)
     if not (found := _found_alternatives(results)):
         return _("No plan was found without any one of the new plants.")
@@ -274,7 +268,7 @@ def alternatives(results: NetworkTables, _: Language) -> pd.DataFrame:
         for other in _found_alternatives(results)
     ]
     for other in results.plan.alternatives:
-        if other.without and other.objective is None:
+        if other.without and other.objective is None and not results.is_committed(other.without):
             text = _("No plan meets the rules.") if other.is_infeasible else _("No plan was found in the time.")
             rows.append({"id": other.without, "changes": text})
     rows = [row | {"site": results.names[str(row["id"])]} for row in rows]
@@ -320,7 +314,7 @@ def warnings(results: NetworkTables, _: Language) -> Iterator[str]:
     if provenance.own_caution:
         yield provenance.own_caution.get(_.code) or next(iter(provenance.own_caution.values()))
     last = results.facilities[results.facilities["year"] == results.network.years[-1]]
-    plants = last[[results.sites[site].kind == "plant" for site in last["id"]]]
+    plants = last[~last["kind"].isin(["outlet", "transfer station", "landfill"])]
     idle = plants[(plants["work"] == "existing") & (plants["used_pct"] < _IDLE_SHARE)]
     if len(idle):
         yield _(
@@ -336,6 +330,6 @@ def sharing_method(_: Language) -> str:
     """Return an explanation of how `town_costs` attributes the costs."""
     return _(
         "A town bears its own haulage, and what a tonne costs at its destination: the fee, or a new plant's yearly "
-        "cost over its tonnes. At a transfer station that includes the onward haul and the plant. This is an "
+        "cost over its tonnes. That includes the haul and the treatment of whatever is sent on from there. This is an "
         "attribution, not a tariff."
     )

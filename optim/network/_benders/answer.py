@@ -61,7 +61,7 @@ class Answer:
         with contextlib.suppress(OutOfTimeError):
             values += () if search.parameters.is_brief else self._capacity_values(best)
         objective = best.objective(decisions)
-        sites = [] if self._is_given else [None, *search.new_plants(best.point)]
+        sites = [None, *search.new_plants(best.point)] if search.alternatives else []
         return NetworkPlan(
             objective=objective,
             bound=None if self._is_given else min(search.plan.bound, objective),
