@@ -10,7 +10,7 @@ _TECHNOLOGY_KEYS = {"plant": "kind"} | {key: key for key in ("gate_fee", "sales"
 _OF_VERSION_3: dict[str, dict[str, Any]] = {
     "plants": {"may_close": False, "least_share": 0},
     "rules": {"max_landfill": {}, "split_above": 0},
-    "trucks": {"least_fill": 1},
+    "trucks": {"prices_part_loads": False},
 }
 
 

@@ -96,7 +96,7 @@ class _Builder:
             name: np.where(self.routed[name] > 0, self.routed[name], np.max([t[name] for t in self.tonnes], axis=0))
             for name in self.study.fractions
         }
-        return {name: self.haulage.rates(own, typical.get(name)) for name, own in self.study.shipping.items()}
+        return {name: self.haulage.rates(name, typical.get(name)) for name in self.study.shipping}
 
     @cached_property
     def _town_rules(self) -> "_TownRules":

@@ -30,6 +30,7 @@ from geo.roads.matrices import Matrices
 _SPARE_LOAD = 0.05  # of a truck; loads that are combined never fill it exactly
 _NEIGHBOURS = 3  # A hop is the mean drive to so many of the nearest towns.
 _FORTNIGHT = 14  # days
+_LEAST_FILL = 1e-3  # This keeps the price of a few kilograms within reason.
 _ROAD_KM_PER_STRAIGHT_KM = 1.3
 _MOTORWAY_SPEED = 70.0  # km/h
 
@@ -76,12 +77,12 @@ class Haulage:
         """Return the same for the way from each of those places to each of the given ones and back."""
         return np.asarray(self._legs[:, :, places] + self._legs[:, places].transpose(0, 2, 1))
 
-    def rates(self, fraction: Shipping, tonnes: Floats | None = None) -> HaulRates:
+    def rates(self, name: str, tonnes: Floats | None = None) -> HaulRates:
         """Return the rates from each client and then each site to each site, whatever the rules on the longest haul.
 
         A collected fraction comes from clients with these yearly `tonnes` and from stations, and any other from plants.
         """
-        n = len(self.clients)
+        n, fraction = len(self.clients), self.study.shipping[name]
         inland, outlets = np.flatnonzero(~self._is_outlet), np.flatnonzero(self._is_outlet).tolist()
         round_trips = self._round_trips(range(n, n + len(inland)))
         onward = {column: self._to_outlet(fraction, self.sites[column]) for column in outlets}
@@ -92,8 +93,9 @@ class Haulage:
             rates[:, n + inland, column] = onward[column][:, n:]
         if isinstance(fraction, FractionSettings) and tonnes is not None:
             rates[:, :n, inland] = self._collection(fraction, tonnes, round_trips[:, :n])
+            fill = self._trailer_fill(name, tonnes, np.isfinite(rates[0, :n]) & ~self.is_too_long[:n])
             for column in outlets:
-                rates[:, :n, column] = self._by_loading_place(fraction, tonnes, onward[column][:, :n])
+                rates[:, :n, column] = self._by_loading_place(fraction, tonnes, onward[column][:, :n], fill)
         sender = "plant" if tonnes is None else "transfer"
         rates[0, n:][[site.kind != sender for site in self.sites]] = np.inf
         rates[0, n:][:, [site.kind == "transfer" for site in self.sites]] = np.inf
@@ -108,16 +110,26 @@ class Haulage:
         cells[np.ix_(np.append(np.arange(n), n + inland), inland)] = self._legs[0, :, n:] > limits[:, None]
         return cells
 
-    def _by_loading_place(self, fraction: FractionSettings, tonnes: Floats, onward: Floats) -> Floats:
+    def _trailer_fill(self, name: str, tonnes: Floats, reaches: np.ndarray) -> Floats:
+        """Return the share of a trailer that each client's waste for an outlet is taken to fill.
+
+        A small town pays for a whole trailer each fortnight, since no other may have anything to send with it. That
+        does not hold if the small towns must export together, because the existing plants in its reach cannot take
+        them all.
+        """
+        study = self.study
+        own = tonnes * _FORTNIGHT / study.waste.days_per_year / study.shipping[name].trailer_payload
+        is_small = (own > 0) & (own < 1) & study.trucks.prices_part_loads
+        lasting = [site.room_for(name) * site.is_always_open(study) for site in self.sites]
+        return np.where(is_small & (reaches @ lasting >= tonnes[is_small].sum()), np.maximum(own, _LEAST_FILL), 1)
+
+    def _by_loading_place(self, fraction: FractionSettings, tonnes: Floats, onward: Floats, fill: Floats) -> Floats:
         """Return each client's rates through its cheapest loading place, given the trailers' rates from each client.
 
-        A client that reaches none within a shift loads its waste itself. One that cannot fill a trailer in a fortnight
-        pays for some of the empty room, since other towns may have nothing to send with it.
+        A client that reaches none within a shift loads its waste itself.
         """
         n = len(self.clients)
         places = [self.clients.index(place) for place in loading_places(self.selection)]
-        a_fortnight = tonnes * _FORTNIGHT / self.study.waste.days_per_year
-        fill = np.clip(a_fortnight / fraction.trailer_payload, self.study.trucks.least_fill, 1)
         ways = self._collection(fraction, tonnes, self._round_trips(places)[:, :n])
         ways = ways + onward[:, None, places] / fill[:, None]
         cheapest = ways[:, np.arange(n), ways[0].argmin(axis=1)]

@@ -236,11 +236,10 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
             payload=fraction.payload,
             days=fraction.cycle_days,
         )
-    if trucks.least_fill < 1:
+    if trucks.prices_part_loads:
         yield Phrase(
-            "A town that cannot fill a trailer in a fortnight pays up to {times:.2g} times as much for the haul "
-            "to an outlet.",
-            times=1 / trucks.least_fill,
+            "A small town that the existing plants could serve pays for a whole trailer each fortnight if its waste "
+            "goes to an outlet."
         )
     if study.areas.max_leaving and (study.seasons or study.future.scenarios):
         yield Phrase("The limit on what leaves an area holds in each season and scenario.")

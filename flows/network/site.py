@@ -42,6 +42,16 @@ class Site(SiteRow):
     def is_committed(self) -> bool:
         return self.status == "committed"
 
+    def is_always_open(self, study: NetworkStudy) -> bool:
+        """Return whether an existing site may run in every year of the plan."""
+        start, horizon = study.future.start, study.future.horizon
+        return self.is_existing and (self.first_year or start) <= start and (self.last_year or horizon) >= horizon
+
+    def room_for(self, fraction: str) -> float:
+        """Return the tonnes a year of a fraction that an existing plant can take, or else 0."""
+        takes = self.is_existing and self.kind == "plant" and fraction in self.accepts
+        return (self.capacities.get(fraction) or self.capacity or 0) if takes else 0
+
     def build_years(self, study: NetworkStudy, years_to_build: int = 0) -> list[int]:
         """Return the study's build years that lie within the site's own. A committed site has just one."""
         future = study.future

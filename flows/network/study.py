@@ -111,7 +111,7 @@ class Trucks(Section):
     cost_per_hour: Amount
     trailer_cost_per_km: Amount
     trailer_emissions_factor: Amount = 1.0
-    least_fill: float = Field(0.5, gt=0, le=1)
+    prices_part_loads: bool = True
 
 
 class Plants(Section):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from flows.network.site import Site
 from flows.network.study import Finance, NetworkStudy
 from flows.network.technologies import LANDFILL, Technology, UnitSize
 from geo.errors import BadFileError
+from geo.plants.kinds import SMALL_PLANT
 from geo.provenance import capital_recovery_factor
 from optim.network.model import NetworkSite, NetworkUnit
 
@@ -135,19 +135,11 @@ class Units:
         if fields["type"] == LANDFILL and site.volume is None:
             fields["volume"] = plants.landfill_years * (capacity or 0)
         collected = [fraction for fraction in technologies if fraction in self.least_tonnes]
-        if fields["may_close"] and collected and capacity and site.volume is None:
+        if fields["may_close"] and collected and capacity and capacity >= SMALL_PLANT and site.volume is None:
             waste = sum(self.least_tonnes[fraction] for fraction in collected)
-            room = max(self._existing_capacity[fraction] for fraction in collected)
+            room = max(sum(other.room_for(fraction) for other in self.sites) for fraction in collected)
             fields["min_intake"] = float(math.floor(plants.least_share * capacity * min(1, waste / room)))
         return fields
-
-    @cached_property
-    def _existing_capacity(self) -> dict[str, float]:
-        plants = [site for site in self.sites if site.is_existing and site.kind == "plant"]
-        return {
-            name: sum(site.capacities.get(name) or site.capacity or 0 for site in plants if name in site.accepts)
-            for name in self.least_tonnes
-        }
 
     def _new_units(self, site: Site, standing: Sequence[NetworkUnit]) -> Iterator[NetworkUnit]:
         """Yield the sizes of a station or of each of a plant's technologies, which may replace a `standing` unit."""

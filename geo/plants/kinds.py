@@ -1,7 +1,9 @@
-"""Lists the kinds of plant that have a translation."""
+"""Lists the kinds of plant that have a translation, and says which plants are too small to matter."""
 
 from geo.translation.phrases import Phrase
 
+SMALL_PLANT = 1000
+"""The tonnes a year below which it does not matter to a region how well a plant is used."""
 KIND_NAMES: dict[str, str] = {
     str(name): name
     for name in (

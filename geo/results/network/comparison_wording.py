@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from geo.results.network.comparisons import GIVEN
 from geo.results.network.tables import NetworkTables
-from geo.results.scope import MAX_NAMES
 from geo.translation.language import Language
 
 
@@ -56,14 +57,25 @@ def against_proposals(results: NetworkTables, _: Language) -> Iterator[str]:
             yield _("The proposal “{name}” costs {amount} less in all.", name=proposal.name, amount=_.euros(-extra))
 
 
+def _chosen(results: NetworkTables) -> pd.DataFrame:
+    builds = results.holding_builds
+    return builds[~builds["id"].isin(list(filter(results.is_committed, builds["id"])))]
+
+
+def how_many_hold(results: NetworkTables, _: Language) -> Iterator[str]:
+    """Yield a sentence for the first screen, if there are sweeps."""
+    if len(builds := _chosen(results)):
+        figures = {"holding": (builds["holds"] == builds["cases"]).sum(), "chosen": len(builds)}
+        yield _("Of the {chosen} builds that the plan chooses, {holding} appear in every what-if case.", **figures)
+
+
 def what_holds(results: NetworkTables, _: Language) -> Iterator[str]:
     """Yield sentences on the builds that appear in every case of the sweeps, and on the worst case for the plan."""
-    builds = results.holding_builds
-    builds = builds[[not results.is_committed(site) for site in builds["id"]]] if len(builds) else builds
+    builds = _chosen(results)
     if len(always := builds[builds["holds"] == builds["cases"]]):
         names = (f"{build.name} ({_.translate(build.kind)})" for build in always.itertuples())
         count = builds["cases"].iloc[0]
-        yield _("Built in all {count} changed cases: {builds}.", count=count, builds=_.listed(names, 2 * MAX_NAMES))
+        yield _("Built in all {count} changed cases: {builds}.", count=count, builds=_.listed(names))
     elif len(builds):
         yield _("None of the plan's choices is built in every changed case.")
     cases = [case for sweep in results.sweeps for case in sweep.outcomes if case.objective is not None]

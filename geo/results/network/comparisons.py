@@ -50,7 +50,7 @@ def proposals(results: PlanFlows, checks: NetworkChecks, years: pd.DataFrame, _:
     shares = results.period_shares * [period.year == network.years[-1] for period in network.periods]
     capital = sum(results.units[build.site, build.unit].cost for build in plan.builds)
     rows: list[Row] = [
-        {"name": _("The plan"), "builds": build_names(results, plan.builds, _), "total_eur": plan.objective}
+        {"name": _("The plan"), "total_eur": plan.objective}
         | {"extra_eur": 0, "building_eur": capital, **years.iloc[-1][["cost_eur_year", "co2e_t_year"]]}
     ]
     for proposal, check in zip(results.provenance.proposals, checks.proposals, strict=False):

@@ -53,6 +53,9 @@ def _view_figures(results: NetworkTables, year: int, fraction: str) -> list[tupl
     areas = results.areas[(results.areas["year"] == year) & (results.areas["fraction"] == fraction)]
     flows = results.flows[(results.flows["year"] == year) & (results.flows["fraction"] == fraction)]
     to_outlets = flows["waste_t_year"][[results.sites[site].kind == "outlet" for site in flows["to"]]].sum()
+    if fraction not in results.fractions:  # The cost of a plant's output is part of that of the waste it is made from.
+        amounts = {"waste_t_year": flows["waste_t_year"].sum(), "outlets_t_year": to_outlets}
+        return [(heading(name, _), _.number(amount, ",.0f")) for name, amount in amounts.items()]
     tonnes, cost = areas["waste_t_year"].sum(), areas["cost_eur_year"].sum()
     return [
         (heading("waste_t_year", _), _.number(tonnes, ",.0f")),

@@ -28,7 +28,7 @@ def plan_map(results: NetworkTables, geography: Geography) -> PlanMap:
     sites = {site: results.names[site] for site in results.sites if site in geography.points}
     years = sorted(results.network.years, key=lambda year: year != results.main_year)
     return PlanMap(
-        geography, towns, sites, [_view(results, year, name) for year in years for name in results.fractions]
+        geography, towns, sites, [_view(results, year, name) for year in years for name in results.network.haul]
     )
 
 

@@ -2,7 +2,7 @@
 
 from geo.results.maps.geometry import Backdrop, Geography
 from geo.results.network import wording
-from geo.results.network.comparison_wording import against_proposals, todays_cost, what_holds
+from geo.results.network.comparison_wording import against_proposals, how_many_hold, todays_cost
 from geo.results.network.layers import layers
 from geo.results.network.outline import outline
 from geo.results.network.page import page
@@ -27,9 +27,9 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
         headline=wording.headline(results, _),
         served=wording.what_is_served(results, _),
         assumed=wording.what_is_assumed(results, _),
-        to_build=[" ".join(to_build)] if results.plan.builds else to_build,
+        to_build=[*([" ".join(to_build)] if results.plan.builds else to_build), *wording.what_else_changes(results, _)],
         costs=[*wording.what_it_costs(results, _), *todays_cost(results, _)],
-        certainty=" ".join([wording.certainty(results, _), *what_holds(results, _)]),
+        certainty=" ".join([wording.certainty(results, _), *how_many_hold(results, _)]),
         next_best=" ".join([wording.next_best(results, _), *against_proposals(results, _)]),
         warnings=list(wording.warnings(results, _)),
         sharing=wording.sharing_method(_),

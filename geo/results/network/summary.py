@@ -19,7 +19,7 @@ def summary(results: NetworkTables) -> list[Block]:
         figures = f"{year.waste_t_year:,.0f}", f"{year.outlets_t_year:,.0f}"
         costs = f"{year.cost_eur_year:,.0f}", f"{year.cost_eur_t:,.2f}", f"{year.co2e_t_year:,.0f}"
         years.append((wording.span(results, year.year), *figures, *costs))
-    closures = results.closures.groupby("year")
+    changes = list(wording.what_else_changes(results, _, most=None))
     ruled_out = results.provenance.ruled_out
     nothing_built = wording.against_nothing(results, _)
     next_best = wording.next_best(results, _)
@@ -27,8 +27,8 @@ def summary(results: NetworkTables) -> list[Block]:
         f"{results.network.name}: {wording.headline(results, _)}",
         Table(builds, 3) if results.plan.builds else None,
         "" if results.plan.builds else None,
-        *(f"No longer used from {year}: {_.listed(dict.fromkeys(units['name']))}." for year, units in closures),
-        "" if len(results.closures) else None,
+        *changes,
+        "" if changes else None,
         Table(years, 1),
         "",
         f"All years cost EUR {results.plan.objective:,.0f}, discounted and with CO2e priced.",

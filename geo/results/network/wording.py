@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from geo.plants.kinds import SMALL_PLANT
 from geo.results import scope
 from geo.results.frames import frame
 from geo.results.network.comparisons import build_names
@@ -109,13 +110,21 @@ def what_to_build(results: NetworkTables, _: Language) -> list[str]:
     if not lines:
         lines = [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
         del lines[1 + (results.plan.bound is not None) :]
+    return lines
+
+
+def what_else_changes(results: NetworkTables, _: Language, most: int | None = MAX_NAMES + 1) -> Iterator[str]:
+    """Yield sentences on what is committed, and on the closures. A plant that closes in part has those fractions."""
     if len(committed := results.builds[results.builds["work"] == "committed"]):
-        lines.append(_("Already committed: {sites}.", sites=_sites(committed, _)))
-    closures = results.closures.groupby("year")
-    return lines + [
-        _("Closed, replaced or no longer used from {year}: {sites}.", year=y, sites=_sites(units, _))
-        for y, units in closures
-    ]
+        yield _("Already committed: {sites}.", sites=_sites(committed, _))
+    for year, units in results.closures.groupby("year"):
+        staying = {site for site, name in results.open_units[year] if results.units[site, name].existing}
+        names = (
+            f"{unit.name} ({', '.join(map(_.translate, unit.accepts.split()))})" if unit.id in staying else unit.name
+            for unit in units.sort_values("capacity_t_year", ascending=False, kind="stable").itertuples()
+        )
+        sites = _.listed(dict.fromkeys(names), most)
+        yield _("Closed, replaced or no longer used from {year}: {sites}.", year=year, sites=sites)
 
 
 def _sites(builds: pd.DataFrame, _: Language) -> str:
@@ -316,6 +325,7 @@ def warnings(results: NetworkTables, _: Language) -> Iterator[str]:
     last = results.facilities[results.facilities["year"] == results.network.years[-1]]
     plants = last[~last["kind"].isin(["outlet", "transfer station", "landfill"])]
     idle = plants[(plants["work"] == "existing") & (plants["used_pct"] < _IDLE_SHARE)]
+    idle = idle[idle["capacity_t_year"] >= SMALL_PLANT]
     if len(idle):
         yield _(
             "Existing plants that get less than a quarter of their capacity from the region in {year}: {sites}.",

@@ -34,7 +34,9 @@ class LocalSearch:
         self._cuts_made = [0 for _ in self._periods]
         self._optima: set[bytes] = set()
 
-    def descend(self, point: Floats, banned: Bools, patience: int) -> Generator[None, None, Floats]:
+    def descend(
+        self, point: Floats, banned: Bools, patience: int, has_pairs: bool = True
+    ) -> Generator[None, None, Floats]:
         """Move until so many neighbours in a row are no better, and return the last point.
 
         No point uses a `banned` column. The evaluator keeps the plans that are found.
@@ -42,8 +44,14 @@ class LocalSearch:
         state = self._polished(self._scored(point))
         failed: set[int] = set()
         has_moved = False
-        while (key := state[1][self._decisions.binaries].tobytes() + banned.tobytes()) not in self._optima:
-            if better := (yield from self._better_neighbour(state, banned, patience, failed)):
+        while (
+            key := state[1][self._decisions.binaries].tobytes() + banned.tobytes() + bytes(has_pairs)
+        ) not in self._optima:
+            if better := (
+                yield from self._better_neighbour(
+                    state, self._moves.around(state[1], banned, has_pairs), patience, failed
+                )
+            ):
                 state, has_moved = self._polished(better), True
             elif has_moved:  # What failed before the last moves may succeed now.
                 failed.clear()
@@ -89,7 +97,7 @@ class LocalSearch:
         return cuts
 
     def _better_neighbour(
-        self, state: _Scored, banned: Bools, patience: int, failed: set[int]
+        self, state: _Scored, neighbours: Neighbours, patience: int, failed: set[int]
     ) -> Generator[None, None, _Scored | None]:
         objective, point, scores = state
         decisions = self._decisions
@@ -98,7 +106,6 @@ class LocalSearch:
         shares = decisions.with_allowances(all_open)
         for score in scores:
             self._learn(score)
-        neighbours = self._moves.around(point, banned)
         bounds = np.where(np.isin(neighbours.key, list(failed)), np.inf, -np.inf)
         self._evaluator.spend(300_000 + len(bounds) * (50 + 10 * len(scores)))
         target = objective - _IMPROVEMENT * abs(objective) if objective < np.inf else np.inf

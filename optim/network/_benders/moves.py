@@ -90,7 +90,7 @@ class Moves:
             self._known[key] = _SiteMoves(numbers, np.bincount(move), span.start + column, changes[move, column])
         return self._known[key]
 
-    def around(self, point: Floats, banned: Bools) -> Neighbours:
+    def around(self, point: Floats, banned: Bools, has_pairs: bool) -> Neighbours:
         """Return the neighbours of a plan that keep to the budget and use no `banned` column."""
         nothing = _SiteMoves(np.zeros(1, int), np.zeros(1, int), np.zeros(0, int), np.zeros(0))
         parts = [nothing, *(self._at(site, point) for site in self._spans)]
@@ -102,7 +102,9 @@ class Moves:
             return np.bincount(move, values, len(numbers))
 
         is_allowed = by_move(banned[column] & (change > 0)) == 0
-        losing, gaining = (np.flatnonzero(is_allowed & (by_move(sign * change > 0) > 0)) for sign in (-1, 1))
+        losing, gaining = (
+            np.flatnonzero(has_pairs & is_allowed & (by_move(sign * change > 0) > 0)) for sign in (-1, 1)
+        )
         loser, gainer = np.nonzero(self._competes[np.ix_(site[losing], site[gaining])])
         singles = np.flatnonzero(is_allowed)[1:]
         first, second = np.append(singles, losing[loser]), np.append(0 * singles, gaining[gainer])

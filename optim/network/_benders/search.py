@@ -102,6 +102,16 @@ class Search:
             while not plan.is_proven and self.work < enough:
                 work(is_keen=True)
             plan.gap = gap
+            self._polish(threads)
+
+    def _polish(self, threads: Executor) -> None:
+        """Try the changes to one site alone. A small gain hardly moves the gap, but a reader would notice its lack."""
+        lane, best = self.lanes[1], self.plan.best
+        if best and self._has_choice:
+            self.lanes[0].task = None
+            lane.task = lane.local_search.descend(best.point, self.plan.banned, 5 * self.parameters.patience, False)
+            while lane.task:
+                self._round(threads, plan_goes_on=False)
 
     def try_point(self, point: Floats) -> None:
         """Score a point with its best allowances, however little time there is."""
