@@ -39,6 +39,7 @@ SUITES = {
     "sweep": layouts.capacity_sweep,
     "networks": networks.beside_plain_program,
     "network-changes": networks.changes,
+    "network-studies": pipeline.network_studies,
     "pipeline": pipeline.beside_release,
     "padded-extract": pipeline.padded_extract,
     "regions": pipeline.regions,

@@ -143,19 +143,28 @@ def padded_extract(bench: Bench) -> None:
 
 
 def regions(bench: Bench) -> None:
-    """Run studies of both models for whole regions. A region's first study builds the road graph for its second."""
+    """Run studies of the paper's model for whole regions."""
     folder = _empty_folder(bench)
-    networks = ["lazio-organic"]
     header("Study, with an empty cache", "Limit", "Used", "Plan")
     _run_study(bench, folder, "lazio-all", 300)
     for region, seconds in (("molise", 30), ("umbria", 30), ("lombardia", 90)):
         folder.cernita("init", region, region, "--year", _YEAR)
-        folder.cernita("init", region, f"{region}-network", "--year", _YEAR, "--network")
-        networks.append(f"{region}-network")
         _run_study(bench, folder, region, seconds)
-    print()
+
+
+def network_studies(bench: Bench) -> None:
+    """Run network studies for whole regions, each after a small study of the paper's model has built the road graph."""
+    folder = _empty_folder(bench)
+    studies = ["lazio-organic", "lazio-plan"]
+    for region in ("lazio", "molise", "umbria", "lombardia"):
+        folder.cernita("init", region, f"{region}-roads", "--year", _YEAR, "--clients", 10)
+        folder.cernita("run", f"{region}-roads", "--iterations", 100)
+        for other in ("residual", "paper") if region != "lazio" else ():
+            studies.append(f"{region}-{other}")
+            fractions = "--fraction", other, "--fraction", "organic"
+            folder.cernita("init", region, studies[-1], "--year", _YEAR, "--network", *fractions)
     header("Network study", "Clients", "Used", "Objective", "Gap", "Stopped by", "Error", "Errors")
-    for study in networks:
+    for study in studies:
         _run_network_study(bench, folder, study)
 
 
@@ -176,4 +185,10 @@ def _run_network_study(bench: Bench, folder: _Folder, study: str) -> None:
     large = [part for part in results.checks.catchments if part.tonnes > _LARGE_CATCHMENT_TONNES]
     errors = [part.estimated_cost / part.routed_cost - 1 for part in large]
     figures = f"{plan.objective:,.0f}", f"{plan.gap:.2%}", plan.stopped_by, f"{results.checks.haulage_error:+.1%}"
-    row(study, len(results.network.clients), usage, *figures, f"{min(errors):+.1%} to {max(errors):+.1%}")
+    row(
+        study,
+        len(results.network.clients),
+        usage,
+        *figures,
+        f"{min(errors):+.1%} to {max(errors):+.1%}" if errors else "none",
+    )

@@ -97,3 +97,76 @@ class NetworkWorld(World):
 
     def write_sites(self, more=""):
         self.write(self.study.with_name("facilities.csv"), HEADER + SITES + more)
+
+
+CHAIN_STUDY = """version = 4
+model = "network"
+name = "corner-network"
+[waste]
+region = "molise"
+years = [2023]
+[future]
+start = 2028
+build_years = [2031, 2035]
+horizon = 2040
+[fractions.residual]
+payload = 8
+trailer_payload = 24
+cycle_days = 3
+outlet_fee = 250
+outlet_km = 300
+outlet_technology = "incinerator"
+[fractions.organic]
+payload = 8
+trailer_payload = 24
+cycle_days = 3
+outlet_fee = 150
+outlet_km = 300
+[trucks]
+cost_per_km = 0.5
+cost_per_hour = 45
+trailer_cost_per_km = 1.2
+[money]
+carbon_price = 100
+"""
+RESIDUAL_PLANTS = """Trattamento meccanico biologico (TMB)
+Regione;Provincia;Comune;RU indiff. (t);Rif. da trattamento RU (t);Tot. RU e tratt. RU (t)
+MOLISE;CAMPOBASSO;FONTE;20.000,0;3.000,0;23.000,0;
+TOTALE;;1;20.000,0;3.000,0;23.000,0;
+Incenerimento
+Regione;Provincia;Comune;RU (t);Da trattamento RU (t);Tot. RU e tratt. RU (t)
+MOLISE;CAMPOBASSO;MONTE;10,0;3.990,0;4.000,0;
+TOTALE;;1;10,0;3.990,0;4.000,0;
+Coincenerimento
+Regione;Provincia;Comune;RU (t);Da trattamento RU (t);Tot. RU e tratt. RU (t)
+MOLISE;CAMPOBASSO;MONTE;0,0;1.000,0;1.000,0;
+TOTALE;;1;0,0;1.000,0;1.000,0;
+Smaltimento in discarica
+Regione;Provincia;Comune;RU (t);Da trattamento RU (t);Tot. RU e tratt. RU (t)
+MOLISE;CAMPOBASSO;FONTE;500,0;4.500,0;5.000,0;
+TOTALE;;1;500,0;4.500,0;5.000,0;
+"""
+TMB, INCINERATOR, LANDFILL = "ispra-tmb-070005", "ispra-incinerator-070006", "ispra-landfill-070005"
+
+
+class ChainWorld(NetworkWorld):
+    """The same corner with its residual waste, which is half of all. Only the list of 2022 has the plants for that."""
+
+    def __init__(self, home):
+        super().__init__(home)
+        title, header, *rows = waste_table().splitlines()
+        rows = [f"{row};{row.split(';')[-2]}" for row in rows]
+        self.write(
+            self.raw / "ispra" / "2023-italy.csv", "\n".join([title, f"{header};Indifferenziato (t)", *rows, ""])
+        )
+        for year, more in ((2023, ""), (2022, RESIDUAL_PLANTS)):
+            self.write(self.raw / "ispra" / f"plants-{year}.csv", plant_list(year).partition("Smaltimento")[0] + more)
+        self.write(self.study, CHAIN_STUDY)
+
+    def write_rows(self, *rows):
+        """Write the table of sites with an outlet, a candidate and these rows. `at` is a row's place on the grid."""
+        rows = [{"id": "away", "kind": "outlet"}, {"id": "f1", "name": "West", "at": (2, 2)}, *rows]
+        rows = [row | dict(zip(("lon", "lat"), at(*row["at"]), strict=True)) if "at" in row else row for row in rows]
+        columns = [name for name in dict.fromkeys(name for row in rows for name in row) if name != "at"]
+        lines = [columns, *([str(row.get(name, "")) for name in columns] for row in rows)]
+        self.write(self.study.with_name("facilities.csv"), "".join(",".join(line) + "\n" for line in lines))

@@ -1,12 +1,16 @@
 """Finds those of ISPRA's plants that a study's technologies need."""
 
+import logging
 from collections import defaultdict
 from pathlib import Path
 
 from flows.network.technologies import Chains
+from geo.errors import BadFileError
 from geo.plants.listed import GROUPS, ListedPlants, RegionalList
 from geo.plants.plant_list import LISTED_FRACTIONS
 from geo.sources import RawData
+
+log = logging.getLogger("cernita")
 
 
 def _taken_by_kind(chains: Chains) -> dict[str, list[str]]:
@@ -21,8 +25,15 @@ def _taken_by_kind(chains: Chains) -> dict[str, list[str]]:
 def plant_lists(raw: RawData, chains: Chains, year: int | None = None) -> tuple[Path | None, Path | None]:
     """Return the lists of the plants for organic and for residual waste, with None for one that is not needed."""
     organic = raw.plants(year) if chains.sources.keys() & LISTED_FRACTIONS else None
-    is_needed = _taken_by_kind(chains) and (organic or "residual" in chains.sources)
-    return organic, raw.residual_plants(year) if is_needed else None
+    if not (_taken_by_kind(chains) and (organic or "residual" in chains.sources)):
+        return organic, None
+    try:
+        return organic, raw.residual_plants(year)
+    except BadFileError as error:
+        if "residual" in chains.sources:
+            raise
+        log.warning("ISPRA's landfills are left out, so rejects need an outlet or a landfill of the study's: %s", error)
+        return organic, None
 
 
 def existing_plants(

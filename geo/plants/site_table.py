@@ -48,11 +48,16 @@ _COLUMNS = {
     "replaces": ("replaces", "sostituisce"),
     "may_close": ("may close", "puo chiudere", "dismissibile"),
     "max_capacity": ("largest size", "max capacity", "taglia massima", "capacita massima"),
-    "min_intake": ("min intake", "least intake", "minimum", "minimo garantito", "conferimento minimo"),
-    "volume": ("volume", "remaining volume", "volume residuo", "volumetria residua", "capacita residua"),
+    "min_intake": (
+        "min intake", "minimum intake", "least intake", "minimum", "minimo garantito", "conferimento minimo",
+    ),
+    "volume": (
+        "volume", "space", "remaining volume", "remaining space", "volume residuo", "space residuo",
+        "volumetria residua", "capacita residua",
+    ),
     "cost": ("cost", "building cost", "costo di costruzione", "investimento"),
     "fixed_cost": ("fixed cost", "running cost", "costo fisso", "costi fissi"),
-}
+}  # fmt: skip
 _QUANTITIES = {
     **dict.fromkeys(("capacity", "max_capacity", "min_intake"), CAPACITY),
     "gate_fee": PRICE_PER_TONNE._replace(may_be_negative=True),

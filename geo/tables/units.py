@@ -67,6 +67,9 @@ _SYMBOLS = {
     r"\b(al giorno|per day|a day)\b": "daily",
     r"\btp[ay]\b": "t year",
     r"\btpd\b": "t day",
+    # Beside a mass, these two name a figure, and are no units of their own.
+    r"^min\b(?=.*\bt\b)": "minimum",
+    r"\bvolume\b(?=[^(]*\bt$)": "space",
 }
 _MEASURE = "|".join(_MEASURES)
 # A letter after a unit is a period only if a slash precedes it or nothing follows it, as in "t/a" and "capacity_t_d".

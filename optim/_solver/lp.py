@@ -61,13 +61,17 @@ class Lp:
         """Make the next solve use the dual simplex method, whatever was changed last."""
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
 
+    def forget_basis(self) -> None:
+        """Make the next solve start afresh, which may overcome numerical trouble."""
+        self._highs.clearSolver()
+
     def basis(self) -> Any:
         return self._highs.getBasis()
 
     def set_basis(self, basis: Any) -> None:
         """Make the next solve start from a basis that `basis` returned."""
         if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
-            self._highs.clearSolver()
+            self.forget_basis()
 
     def solve(self, effort: Effort) -> bool:
         """Solve the program, and return whether an optimum was reached within the effort's time."""

@@ -102,10 +102,10 @@ def test_the_workbooks_sums_are_formulas_that_give_the_stored_values_and_names_s
     cell = formulas["Areas"].cell(2, headings.index("Cost (EUR/year)") + 1)
     assert cell.value == (
         "=SUMPRODUCT((Municipalities!$D$2:$D$25=A2)*(Municipalities!$C$2:$C$25=B2)*(Municipalities!$G$2:$G$25=C2)"
-        "*Municipalities!$L$2:$L$25)"
+        "*Municipalities!$M$2:$M$25)"
     )
     towns = list(values["Municipalities"].values)[1:]
-    own = [row[11] for row in towns if (row[3], row[2], row[6]) == tuple(c.value for c in values["Areas"][2][:3])]
+    own = [row[12] for row in towns if (row[3], row[2], row[6]) == tuple(c.value for c in values["Areas"][2][:3])]
     assert values["Areas"][cell.coordinate].value == pytest.approx(sum(own))
     named = [cell for sheet in formulas for row in sheet for cell in row if "HYPERLINK" in str(cell.value)]
     assert {cell.data_type for cell in named} == {"s"}

@@ -58,7 +58,7 @@ def test_ispras_plants_stand_at_their_tonnes_treated_and_every_tonne_is_accounte
     plant = by_id(network.sites)[PLANT]
     assert (plant.name, plant.area, (plant.lon, plant.lat)) == ("Ripa", "Campobasso", at(1, 5))
     assert [(unit.existing, unit.capacity, unit.accepts) for unit in plant.units] == [(True, 6000, {"organic": 60})]
-    assert (record.treated, record.site_kinds) == ([PLANT], {PLANT: "digester"})
+    assert (record.treated, plant.units[0].type) == ([PLANT], "digester")
     assert [entry.name for entry in record.left_out] == ["Isola"]
     planned = sum(client.tonnes["organic"][0] for client in network.clients)
     assert planned + record.left_out[0].tonnes_per_year == pytest.approx(sum(ORGANIC.values()))
@@ -362,10 +362,13 @@ def test_the_manual_names_every_setting():
                 yield name
                 yield from settings(field.annotation)
 
-    text = (DOCS / "network-study.md").read_text() + (DOCS / "paper-study.md").read_text()
+    text = "".join(
+        (DOCS / f"{page}.md").read_text() for page in ("network-study", "network-technologies", "paper-study")
+    )
     assert set(settings(NetworkStudy)) <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", text))))
 
 
-def test_the_bundled_network_matches_its_study(tmp_path):
-    inputs = read_inputs(find_study("lazio-organic"), tmp_path)
+@pytest.mark.parametrize("name", ["lazio-organic", "lazio-plan"])
+def test_the_bundled_network_matches_its_study(tmp_path, name):
+    inputs = read_inputs(find_study(name), tmp_path)
     assert NetworkProvenance.of(read_network(inputs.bundle_path)).fingerprint == inputs.fingerprint

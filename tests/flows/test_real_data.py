@@ -10,8 +10,10 @@ import pytest
 import shapely
 
 from cernita import read_results
+from flows.caching.cache import Cache
+from flows.runtime.server import cache_folder
 from flows.settings.file import find_study
-from geo.plants.listed import listed_plants
+from geo.plants.listed import RegionalList
 from geo.provenance import Provenance
 from geo.regions import REGIONS
 from geo.roads.osrm.client import OsrmClient
@@ -25,7 +27,7 @@ from optim.network.model import read_network
 from optim.plan import read_plan
 from optim.solve import solve
 from tests.instances import steps
-from tests.world import STUDY
+from tests.world import STUDY, problem_of
 
 pytestmark = pytest.mark.usefixtures("prefect")
 
@@ -94,18 +96,28 @@ def test_lazio_organic_rebuilds_its_bundled_network_and_routing_confirms_its_hau
     results = read_results(home / "data" / "processed" / "lazio-organic")
     assert referee(results.folder)
     assert results.network.digest == read_network(find_study("lazio-organic").with_name("network.json.gz")).digest
-    existing = results.facilities.query("year == 2027 and kind != 'outlet'")
+    existing = results.facilities.query("year == 2027 and kind not in ['outlet', 'landfill']")
     assert existing.groupby("accepts")["capacity_t_year"].sum().to_dict() == {"food": 203_033, "green": 128_025}
     haulage = results.haulage
     assert haulage["estimated_eur_year"].sum() == pytest.approx(haulage["routed_eur_year"].sum(), rel=0.1)
     assert haulage.query("waste_t_year > 10_000")["error_pct"].abs().max() < 20
 
 
+def test_lazio_plan_rebuilds_its_bundled_network(home):
+    study = find_study("lazio-plan")
+    network = problem_of(study, home, Cache(cache_folder(home)))
+    assert network.digest == read_network(study.with_name("network.json.gz")).digest
+    first_year = [unit for site in network.sites for unit in site.units if unit.existing and site.kind == "plant"]
+    tonnes = {
+        kind: sum(unit.capacity for unit in first_year if unit.type == kind) for kind in ("incinerator", "landfill")
+    }
+    assert tonnes == pytest.approx({"incinerator": 294_174, "landfill": 213_366}, abs=1)
+
+
 @pytest.mark.parametrize("year", [2023, 2024])
 def test_every_listed_plant_of_every_region_matches_its_municipality(raw, year):
-    kinds = "composting", "integrated", "digestion"
     with (raw / "checks" / "plants_located.csv").open(encoding="utf-8") as file:
-        rows = [row for row in csv.DictReader(file) if row["year"] == str(year) and row["kind"] in kinds]
+        rows = [row for row in csv.DictReader(file) if row["year"] == str(year)]
     sources = RawData(raw)
     found = set()
     for region in REGIONS:
@@ -114,7 +126,12 @@ def test_every_listed_plant_of_every_region_matches_its_municipality(raw, year):
         names = dict(zip(areas["com_istat_code"], areas["name"], strict=True))
         provinces = dict(zip(areas["com_istat_code"].str[:3], areas["prov_name"], strict=True))
         towns = Towns(names, provinces, lambda: read_changes([sources.mergers()]))
-        found.update(listed_plants(sources.plants(year), region, ["organic"], towns, None, "stop").plants)
+        reader = RegionalList(region, towns, "stop")
+        reader.add_organic(sources.plants(year), ["organic"], None)
+        reader.add_residual(
+            sources.plants(year), {"TMB plant": ["residual"], "incinerator": ["fuel"], "landfill": ["ash"]}
+        )
+        found.update(site.rpartition("-")[2] for site in reader.listed.plants)
     assert found == {row["istat"] for row in rows}
 
 

@@ -6,15 +6,17 @@ import json
 import math
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
-from distributed import Client
+from distributed import Client, get_task_stream
 
 import cernita as package
 from geo.servers.process import free_port, running, wait_for_port
 from optim.instance import write_instance
 from tests.conftest import eventually, read_until
 from tests.instances import on_a_line, scattered, with_sites
+from tests.optim.test_network_model import NETWORK
 
 pytestmark = pytest.mark.usefixtures("prefect")
 EFFORT = ["--iterations", 4000, "--seed", 3]
@@ -144,6 +146,21 @@ def cluster(tmp_path_factory, monkeypatch):
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         yield address, workers, client
+
+
+def test_a_networks_cases_are_solved_on_dask_as_they_are_here(prefect, cernita, cluster, tmp_path, monkeypatch):
+    address, _, client = cluster
+    monkeypatch.chdir(tmp_path)
+    Path("network.json").write_text(json.dumps(NETWORK))
+    with get_task_stream(client) as stream:
+        cernita("sweep", "demand", "network.json", "--out", "remote", "--dask", address)
+    monkeypatch.setenv("CERNITA_CACHE", str(tmp_path / "empty"))
+    cernita("sweep", "demand", "network.json", "--out", "local")
+    local, remote = (
+        json.loads(Path(side, "sweep-demand.json").read_text())["outcomes"] for side in ("local", "remote")
+    )
+    assert len(stream.data) == len(remote) == 5
+    assert [case["objective"] for case in remote] == pytest.approx([case["objective"] for case in local])
 
 
 def test_dask_matches_the_local_sweep_though_a_worker_is_killed(instance, cernita, fork, cluster, tmp_path, world):

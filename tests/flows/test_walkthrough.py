@@ -63,9 +63,15 @@ def test_from_a_regions_name_to_a_phased_plan_and_a_what_if(follow, referee, tmp
     assert all(map(referee, (plan.folder / "routes").iterdir()))
     assert plan.plan.gap <= 0.01
     assert plan.haulage["estimated_eur_year"].sum() == pytest.approx(plan.haulage["routed_eur_year"].sum(), rel=0.1)
-    assert "digester" not in set(plan.builds["kind"])
-    assert list(what_if.builds.query("kind == 'digester'")["year"]) == [2035]
-    assert "nothing -> digester" in said
+    organic = {"digester", "composting plant"}
+    assert not organic & set(plan.builds["kind"])
+    assert what_if.facilities.query("id == 'ispra-070029'")["year"].max() < 2035
+    assert what_if.plan.objective > plan.plan.objective
+    assert "Municipalities that move" in said
+    assert {"TMB plant", "incinerator", "landfill"} <= set(plan.mass_balance["destination"])
+    assert plan.indicators.query("year == 2035 and area == 'All areas'")["landfill_pct"].item() <= 10 + 1e-6
+    assert plan.proposals["extra_eur"][1] > 0
+    assert len(plan.sweeps) == 5
 
 
 def test_from_a_regions_name_to_a_decision_and_its_second_best(follow, referee, tmp_path):

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from geo.errors import BadFileError, CutShortError, SourceError
-from geo.plants.listed import listed_plants
+from geo.plants.listed import RegionalList
 from geo.plants.plant_list import read_plant_list
 from geo.regions import find_region
 from geo.sources import RawData
@@ -19,7 +19,9 @@ NAMES = {"070001": "Bastia Molisana", "070002": "Cortenuova", "094001": "Corteno
 def placed(tmp_path, text, fractions=("food", "green"), food_share=None, remedy="go on"):
     (tmp_path / "plants.csv").write_text(text)
     towns = Towns(NAMES, {"070": "Campobasso", "094": "Isernia"})
-    return listed_plants(tmp_path / "plants.csv", MOLISE, fractions, towns, food_share, remedy)
+    reader = RegionalList(MOLISE, towns, remedy)
+    reader.add_organic(tmp_path / "plants.csv", fractions, food_share)
+    return reader.listed
 
 
 def read(tmp_path, text, encoding="utf-8"):
@@ -61,7 +63,7 @@ def test_faults_name_their_place(tmp_path):
 
 @pytest.mark.parametrize(("town", "code"), [("RIPA", "070003"), ("BASTIA", "070001"), ("CORTENOVA", "070002")])
 def test_a_plant_matches_within_its_province(tmp_path, town, code):
-    assert list(placed(tmp_path, plant_list(town=town)).plants) == [code]
+    assert list(placed(tmp_path, plant_list(town=town)).plants) == [f"ispra-{code}"]
 
 
 def test_only_a_row_that_the_study_needs_can_stop_it(tmp_path):
@@ -75,11 +77,11 @@ def test_only_a_row_that_the_study_needs_can_stop_it(tmp_path):
 
 def test_a_plant_takes_no_more_food_than_it_treated(tmp_path):
     text = plant_list(tonnes=1000)  # Its digester then treats nothing.
-    assert placed(tmp_path, text).plants["070003"].capacities == {"food": 600, "green": 400}
-    assert placed(tmp_path, text, ["organic"], food_share=0.8).plants["070003"].capacities == {"organic": 750}
-    assert placed(tmp_path, text, ["organic"], food_share=0.5).plants["070003"].capacities == {"organic": 1000}
+    assert placed(tmp_path, text).plants["ispra-070003"].capacities == {"food": 600, "green": 400}
+    assert placed(tmp_path, text, ["organic"], food_share=0.8).plants["ispra-070003"].capacities == {"organic": 750}
+    assert placed(tmp_path, text, ["organic"], food_share=0.5).plants["ispra-070003"].capacities == {"organic": 1000}
     green_only = text.replace("600,0;400,0", "0,0;1.000,0")
-    assert placed(tmp_path, green_only, ["organic"]).plants["070003"].capacities == {}
+    assert placed(tmp_path, green_only, ["organic"]).plants["ispra-070003"].capacities == {}
 
 
 @pytest.mark.parametrize("reply", [b"<html>Not yet</html>", (500, b"")])

@@ -87,16 +87,24 @@ class Answer:
             return None
         key = goal.banned.tobytes(), goal.best.point.tobytes()
         if key not in self._routings:
-            routing: Routing | None = self._divided(goal.best.point)
-            if routing and self._whole:
-                upper = None if self._is_given else self._search.root.upper * ~goal.banned
-                routing = self._whole.routing(routing, upper, effort)
-            self._routings[key] = routing
+            divided = self._divided(goal.best.point)
+            self._routings[key] = self._made_whole(self._whole, goal, divided, effort) if self._whole else divided
         routing = self._routings[key]
         if routing is None:
             return None
         periods = [Shipments(arcs, tonnes.round(_DECIMALS)) for arcs, tonnes in routing.periods]
         return Routing(routing.point if self._is_given else self._needed(routing), periods)
+
+    def _made_whole(self, whole: WholeClients, goal: Goal, divided: Routing, effort: Effort) -> Routing | None:
+        best = whole.rounded(divided, effort)
+        if best is None and not whole.is_small and not self._is_given:
+            if goal is not self._search.plan:  # An alternative is not worth more searches.
+                return None
+            roomier = (
+                whole.rounded(self._divided(point), effort) for point in whole.roomier_points(self._search, effort)
+            )
+            best = next(filter(None, roomier), None)
+        return whole.improved(best, divided, None if self._is_given else self._search.root.upper * ~goal.banned, effort)
 
     def _needed(self, routing: Routing) -> Floats:
         """Return the point with each new unit put off until the last build year before its first use, if allowed."""

@@ -5,7 +5,7 @@ of the periods, and any other arc has one for each period. Only the variables th
 largest sources are then fixed first, since the smaller ones can make up for them at little cost.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.sparse import block_diag, csc_array, csr_array, diags_array, eye_array, vstack
@@ -20,6 +20,7 @@ from optim.network._benders.evaluator import OutOfTimeError
 _BATCH = 0.5  # Sources are fixed together if they have this share of the tonnes of the largest one that is divided.
 _TOLERANCE = 1e-7  # tonnes
 _PENALTY_FACTOR = 10
+_REPAIRS = 3
 _LEAST_GAIN = 1e-4  # for a tonne, as a share of a typical cost
 
 
@@ -57,8 +58,10 @@ class Rounding:
         self._lp = Lp()
         self._lp.add_rows(lower, upper, csr_array((len(lower), 0)))
         # What a row lacks is made up at a penalty, so that the program has prices before it has enough variables.
-        lacks = eye_array(len(lower), format="csc")[:, (lower > 0) | (lower == upper)]
-        self._lacks = lacks.shape[1]
+        may_lack = (lower > 0) | (lower == upper)
+        lacks = eye_array(len(lower), format="csc")[:, may_lack]
+        self._lacks, self._row_of_lack = lacks.shape[1], np.flatnonzero(is_needed)[may_lack] % rows.shape[0]
+        self._lacking_sources = np.zeros(0, int)
         self._lp.add_columns(np.full(self._lacks, _PENALTY_FACTOR * net.penalty), lacks)
         self._added = np.zeros(0, int)
         self._add(np.flatnonzero(np.isin(arc_of_variable, np.concatenate([arcs for arcs, _ in divided.values()]))))
@@ -78,11 +81,28 @@ class Rounding:
             is_minor = self._site != main_site[source]
             if not len(divided := used[is_minor[used]]):
                 return [Shipments(self._arcs, tonnes @ self._values).used() for tonnes in self._tonnes]
-            largest = divided[peak[divided].argmax()]
-            in_batch, is_own = peak >= _BATCH * peak[largest], source == source[largest]
-            bans = in_batch & is_minor, is_own & is_minor, is_own & ~is_minor
+            bans = self._bans(divided, is_minor, main_site)
             if not any(self._solve(self._is_allowed & ~banned, effort) for banned in bans):
                 return None
+
+    def _bans(self, divided: Ints, is_minor: Bools, main_site: Ints) -> Iterator[Bools]:
+        """Yield the ways to go on, each for the case that the one before has failed.
+
+        The largest sources all go to their main sites. Where that overfills a site, those that were divided leave it
+        instead. The last resort is to try the largest of them alone, each way.
+        """
+        source, peak = self._source, self._peak[self._source]
+        largest = divided[peak[divided].argmax()]
+        in_batch = peak >= _BATCH * peak[largest]
+        is_divided = in_batch & np.isin(source, source[divided])
+        leaves = np.zeros(len(source), bool)
+        for _ in range(_REPAIRS):
+            yield in_batch & (is_minor != leaves)
+            crowded = is_divided & np.isin(main_site[source], main_site[self._lacking_sources]) & ~leaves
+            if not crowded.any():
+                break
+            leaves |= crowded
+        yield from ((source == source[largest]) & side for side in (is_minor, ~is_minor))
 
     def _add(self, variables: Ints) -> None:
         self._lp.add_columns(self._cost[variables], self._matrix[:, variables])
@@ -94,9 +114,11 @@ class Rounding:
         lp.set_bounds(self._lacks + np.arange(len(self._added)), np.where(is_allowed[self._added], np.inf, 0))
         while True:
             if not lp.solve(effort):
-                if effort.is_spent:
-                    raise OutOfTimeError
-                return False
+                lp.forget_basis()
+                if not lp.solve(effort):
+                    if effort.is_spent:
+                        raise OutOfTimeError
+                    return False
             reduced = np.where(is_allowed, self._cost - lp.duals() @ self._matrix, 0)
             reduced[self._added] = 0
             gaining = np.flatnonzero(reduced < -self._least_gain)
@@ -105,7 +127,9 @@ class Rounding:
             gaining = gaining[np.argsort(reduced[gaining], kind="stable")]
             self._add(gaining[np.unique(self._source[gaining], return_index=True)[1]])
         lacks, values = np.split(lp.values(), [self._lacks])
-        if lacks.max(initial=0) > _TOLERANCE:
+        rows = self._row_of_lack[lacks > _TOLERANCE]
+        self._lacking_sources = rows[rows < len(self._peak)]
+        if len(rows):
             return False
         self._is_allowed, self._values[self._added] = is_allowed, values
         return True

@@ -1,10 +1,12 @@
 """Gives each client with at most `split_above` tonnes one site for a year.
 
-With clients divided, all but a few already have one, so each year's flows are rounded. If that fails, or if the network
-is small and the result is dear, an integer program chooses the flows, and then the builds too.
+With clients divided, all but a few already have one, so each year's flows are rounded. If the clients do not fit, plans
+with more room to spare are rounded. If that fails too, or if the network is small and the result is dear, an integer
+program chooses the flows, and then the builds too.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from itertools import chain
 
@@ -16,8 +18,10 @@ from optim.network._benders.compact import Routing, Shipments, compact_program, 
 from optim.network._benders.decisions import ONE, Decisions
 from optim.network._benders.evaluator import OutOfTimeError
 from optim.network._benders.rounding import Rounding
+from optim.network._benders.search import Search
 
 _GOOD_ENOUGH = 1e-3  # of the objective with clients divided
+_MARGINS = (0.005, 0.015, 0.04, 0.1)
 _GAP = 3e-4
 _NODE_ITERATIONS = 20_000
 _SMALL = 5000  # arcs times periods
@@ -32,18 +36,32 @@ class WholeClients:
         network = decisions.network
         self._years = [[i for i, period in enumerate(network.periods) if period.year == year] for year in network.years]
         self._is_whole = whole_sources(decisions)
-        self._is_small = len(network.periods) * len(decisions.net.cost) <= _SMALL
+        self.is_small = len(network.periods) * len(decisions.net.cost) <= _SMALL
         self._known: dict[tuple[int, bytes], Sequence[Shipments] | None] = {}
 
-    def routing(self, divided: Routing, upper: Floats | None, effort: Effort) -> Routing | None:
-        """Return a plan with whole clients, or None if there is none. Columns may change up to any `upper` bounds."""
-        decisions, point = self._decisions, divided.point
-        best, least = self._rounded(divided, effort), divided.objective(decisions)
+    def roomier_points(self, search: Search, effort: Effort) -> Iterator[Floats]:
+        """Yield the best plans that leave more and more of each unit free."""
+        quick = search.parameters.model_copy(update={"least_work": 0, "finishing_share": 0})
+        for margin in _MARGINS:
+            tighter = copy.copy(self._decisions)
+            tighter.net = tighter.net._replace(room=tighter.net.room * (1 - margin * tighter.net.has_capacity))
+            other = Search(tighter, quick)
+            other.find_plan(max(margin, search.plan.gap), effort.take(0.3), self._threads)
+            search.was_cut_short |= other.was_cut_short
+            if other.plan.best:
+                yield other.plan.best.point
+
+    def improved(self, best: Routing | None, divided: Routing, upper: Floats | None, effort: Effort) -> Routing | None:
+        """Return a rounded plan if it is good enough, or else the integer program's, which is None if there is none.
+
+        That may change the columns up to any `upper` bounds.
+        """
+        decisions, point, least = self._decisions, divided.point, divided.objective(self._decisions)
         is_allowance = np.arange(decisions.size) >= decisions.binaries.stop
         boxes = [(point * ~is_allowance, np.maximum(point, is_allowance))]
         boxes += [] if upper is None else [(1.0 * (np.arange(decisions.size) == ONE), upper)]
         for box in boxes:
-            if best and (not self._is_small or best.objective(decisions) <= least + _GOOD_ENOUGH * abs(least)):
+            if best and (not self.is_small or best.objective(decisions) <= least + _GOOD_ENOUGH * abs(least)):
                 break
             found, is_final = self._solve(*box, effort)
             best = min(filter(None, [best, found]), key=lambda plan: plan.objective(decisions), default=None)
@@ -51,7 +69,8 @@ class WholeClients:
                 raise OutOfTimeError
         return best
 
-    def _rounded(self, divided: Routing, effort: Effort) -> Routing | None:
+    def rounded(self, divided: Routing, effort: Effort) -> Routing | None:
+        """Return a plan with the same point and whole clients, or None if the rounding finds none."""
         decisions, point = self._decisions, divided.point
 
         def of_year(periods: list[int]) -> Sequence[Shipments] | None:
