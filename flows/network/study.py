@@ -183,7 +183,7 @@ class AuthorityRules(Section):
 
     budget: Annotated[float, Field(ge=0, le=1e12), LARGE] | None = None
     max_landfill: dict[Year, Share] = Field(default_factory=lambda: {2035: 0.1})  # D.Lgs. 121/2020
-    split_above: Annotated[Amount, LARGE] = 10_000
+    split_above: Annotated[Amount, LARGE] = 5000
     max_haul: Positive | None = None
     max_trailer_haul: Positive | None = None
     tied: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
