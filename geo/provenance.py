@@ -200,6 +200,7 @@ class NetworkProvenance(Provenance):
         plant_kinds: What the plants for each fraction are called, if their units have no type.
         site_kinds: The same for single sites.
         treated: The sites whose capacity is their tonnes treated.
+        landfilled: The fractions that an outlet is taken to landfill.
         totals: For `sorted` and `total` waste, each area's tonnes in each period, whether they are planned or not.
     """
 
@@ -212,6 +213,7 @@ class NetworkProvenance(Provenance):
     plant_kinds: dict[str, str] = {}
     site_kinds: dict[str, str] = {}
     treated: list[str] = []
+    landfilled: list[str] = []
     ruled_out: list[RuledOut] = []
     own_caution: dict[str, str] = {}  # by language
 

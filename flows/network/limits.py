@@ -5,12 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from flows.network.study import NetworkStudy, share_in
-from flows.network.technologies import LANDFILL
+from flows.network.technologies import LANDFILL, OUTLET
 from geo.errors import BadFileError
 from geo.text import folded, listed
 from optim.network.model import Limit, Period
-
-_NOT_MUNICIPAL = "ash"  # The ash of incineration with energy recovery does not count as landfilled municipal waste.
 
 
 def limits_of(study: NetworkStudy, periods: Sequence[Period], by_area: Sequence[pd.DataFrame]) -> Iterator[Limit]:
@@ -22,9 +20,10 @@ def limits_of(study: NetworkStudy, periods: Sequence[Period], by_area: Sequence[
 
     known = {folded(area): area for area in by_area[0].index}
     if any(year <= study.future.horizon for year in study.max_landfill):
-        counted = [fraction for fraction in study.chains.sources if fraction != _NOT_MUNICIPAL]
         tonnes = most(study.max_landfill, list(known.values()), ["total"])
-        yield Limit.model_validate({"name": LANDFILL, "types": [LANDFILL], "fractions": counted, "max": tonnes})
+        yield Limit.model_validate(
+            {"name": LANDFILL, "types": [LANDFILL, OUTLET], "fractions": study.landfilled, "max": tonnes}
+        )
     for rule in study.self_sufficiency:
         if unknown := [area for area in rule.areas if folded(area) not in known]:
             raise BadFileError(

@@ -41,6 +41,7 @@ def network_record(
         ],
         "cautions": [*sites.cautions, *_cautions(study, sites)],
         "horizon": study.future.horizon,
+        "landfilled": study.landfilled,
         "treated": [site.id for site in sites.usable if site.id in sites.treated],
         "ruled_out": sites.ruled_out,
         "own_caution": study.caution,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flows.network.study import NetworkStudy
-from flows.network.technologies import Technology
+from flows.network.technologies import LANDFILL, Technology
 from geo.errors import BadFileError
 from geo.locations.sites import Point
 from geo.plants.site_table import SiteKind, SiteRow
@@ -124,7 +124,11 @@ def _fault(study: NetworkStudy, site: Site) -> str | None:
     is_plant, is_new = site.kind == "plant", not site.is_existing
     has_sizes = any(technology.sizes for technology in site.choices.values())
     untreated = [name for name in site.accepts if is_plant and not study.chains.usual(name)]
+    is_landfill = site.plant_kind == LANDFILL
     faults = {
+        "a landfill takes only what the study's technology for landfill does": (
+            is_landfill and not set(site.accepts) <= {"ash", *study.landfilled}
+        ),
         f"{site.name} has no coordinates, which only an outlet may lack": not (
             site.location or site.kind == "outlet" or site.replaces
         ),

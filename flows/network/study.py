@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from flows.network.technologies import (
+    LANDFILL,
     NO_TECHNOLOGY,
     AnyFraction,
     Buildable,
@@ -279,6 +280,10 @@ class NetworkStudy(Study):
                 raise ValueError(
                     f"the outlet_technology of {name} must be one of {', '.join([*takers, NO_TECHNOLOGY])}"
                 )
+        if others := [
+            name for name in self.landfilled if (own := self.at_outlet(name)) is None or own.kind != LANDFILL
+        ]:
+            raise ValueError(f"landfills take {others[0]}, so a landfill must be its outlet_technology too")
         if unknown := [name for rule in self.self_sufficiency for name in rule.fractions if name not in fractions]:
             raise ValueError(f"self_sufficiency: the study has no {unknown[0]}, only {', '.join(fractions)}")
         if len({proposal.name for proposal in self.proposals}) < len(self.proposals):
@@ -298,6 +303,12 @@ class NetworkStudy(Study):
         """Return the technology that an outlet is taken to have for a fraction."""
         name = self.shipping[fraction].outlet_technology
         return self.chains.technologies.get(name) if name else self.chains.usual(fraction)
+
+    @property
+    def landfilled(self) -> list[str]:
+        """The fractions that count as landfilled at a landfill or an outlet. By law, the ash of incineration does not."""
+        landfills = [technology for technology in self.chains.technologies.values() if technology.kind == LANDFILL]
+        return [name for name in self.chains.sources if name != "ash" and any(name in own.accepts for own in landfills)]
 
     @property
     def max_landfill(self) -> Mapping[int, float]:

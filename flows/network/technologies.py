@@ -13,7 +13,7 @@ from flows.settings.sections import LARGE, Amount, Positive, Section
 from geo.locations.sites import LEAST_CAPACITY, MAX_CAPACITY
 from geo.waste_data.fractions import FRACTIONS, OUTPUTS
 
-LANDFILL = "landfill"
+LANDFILL, OUTLET = "landfill", "outlet"
 NO_TECHNOLOGY = "none"
 
 

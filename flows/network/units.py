@@ -9,7 +9,7 @@ import numpy as np
 
 from flows.network.site import Site
 from flows.network.study import Finance, NetworkStudy
-from flows.network.technologies import LANDFILL, Technology, UnitSize
+from flows.network.technologies import LANDFILL, OUTLET, Technology, UnitSize
 from geo.errors import BadFileError
 from geo.plants.kinds import SMALL_PLANT
 from geo.provenance import capital_recovery_factor
@@ -68,7 +68,8 @@ class Units:
 
     def _existing_units(self, site: Site) -> Iterator[NetworkUnit]:
         if site.kind == "outlet":
-            yield from self._contracts(site)
+            contract = self._existing_unit(site, "contract", site.accepts, site.capacity)
+            yield contract.replace(type=OUTLET) if set(site.accepts) & set(self.study.landfilled) else contract
         elif len(site.capacities) > 1:
             for name, tonnes in site.capacities.items():
                 yield self._existing_unit(
@@ -76,20 +77,6 @@ class Units:
                 )
         else:
             yield self._existing_unit(site, "existing", site.accepts, _capacity(site))
-
-    def _contracts(self, site: Site) -> Iterator[NetworkUnit]:
-        """Yield an outlet's units. What it landfills has a unit of that type, which the limit on landfill counts."""
-        landfilled = [name for name in site.accepts if (own := self._technology(site, name)) and own.kind == LANDFILL]
-        others = [name for name in site.accepts if name not in landfilled]
-        if landfilled and others and (site.capacity or site.volume or site.min_intake or site.fixed_cost):
-            raise BadFileError(
-                f"{site.origin}: a contract with limits or a fixed cost cannot be both for {landfilled[0]}, which is "
-                f"landfilled, and for {others[0]}. Say in `accepts` what it takes, with a row for each if need be"
-            )
-        if others:
-            yield self._existing_unit(site, "contract", others, site.capacity)
-        if landfilled:
-            yield self._existing_unit(site, "landfill contract", landfilled, site.capacity).replace(type=LANDFILL)
 
     def _existing_unit(
         self, site: Site, name: str, accepts: Sequence[str], capacity: float | None, share: float = 1.0
@@ -126,7 +113,8 @@ class Units:
         rest of its capacity may well serve other regions.
         """
         plants = self.study.plants
-        kinds = {site.plant_kind or technology.kind for technology in technologies.values()}
+        possible = (own for own in self.study.chains.technologies.values() if technologies.keys() & own.accepts)
+        kinds = {site.plant_kind or own.kind for own in possible}
         fields: dict[str, Any] = {
             "type": kinds.pop() if len(kinds) == 1 else "treatment plant",
             "yields": _yields(technologies),

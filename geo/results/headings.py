@@ -172,6 +172,7 @@ COLUMNS = {
     "volume_t": (N_("Volume (t)"), 0),
     "used_t": (N_("Used (t)"), 0),
     "left_t": (N_("Left (t)"), 0),
+    "years_at_capacity": (N_("Years that it would last at capacity"), 1),
     "basis": (N_("Basis"), 0),
     "today_eur_t": (N_("Today (EUR/t)"), 0),
     "plan_eur_t": (N_("In the plan's last phase (EUR/t)"), 2),

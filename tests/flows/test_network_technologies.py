@@ -104,15 +104,13 @@ def test_technologies_compete_at_a_site_and_a_study_overrides_any_figure(world, 
 
 def test_an_outlet_emits_as_the_whole_chain_would_and_its_landfill_counts(build):
     network = build()
-    outlet = units(network, "away")
-    assert {name: (unit.type, list(unit.accepts)) for name, unit in outlet.items()} == {
-        "contract": (None, ["residual", "organic", "fuel", "ash"]),
-        "landfill contract": ("landfill", ["rejects"]),
-    }
+    contract = units(network, "away")["contract"]
+    assert list(contract.accepts) == ["residual", "organic", "fuel", "rejects", "ash"]
     emissions = {name: haul.emissions[0, -1] for name, haul in network.haul.items()}
     assert emissions["residual"] - emissions["organic"] == pytest.approx(470 - 23 - 0.12 * 468, abs=15)
     (limit,) = network.limits
-    assert (limit.types, limit.max) == (("landfill",), (None, None, pytest.approx(0.1 * 6 * MAINLAND_TONNES)))
+    assert limit.max == (None, None, pytest.approx(0.1 * 6 * MAINLAND_TONNES))
+    assert [name for name in contract.accepts if limit.counts(name, None, network.sites[-1], contract)] == ["rejects"]
 
 
 def test_self_sufficiency_is_by_area_and_fraction(world, build):
@@ -212,7 +210,7 @@ def test_today_has_the_given_fees_and_an_estimate_for_the_rest(world, build):
         (DIGESTER | {"volume_m3": 90_000}, "tonnes, with a heading such as volume_t"),
         (DIGESTER | {"replaces": "f1"}, "cannot replace 'f1'"),
         (DIGESTER | {"capacity_t_year": "", "cost_eur": 5_000_000}, "needs the capacity_t_year that it is for"),
-        ({"id": "far", "kind": "outlet", "capacity_t_year": 5000}, "cannot be both for rejects"),
+        ({"id": LANDFILL, "accepts": "residual"}, "a landfill takes only"),
     ],
 )
 def test_a_wrong_row_is_named(world, build, row, message):
@@ -228,6 +226,7 @@ def test_a_wrong_row_is_named(world, build, row, message):
         ("[technologies.tmb]\nyields.residual.paper = 0.1", "must be one of fuel, rejects"),
         ("[technologies.incinerator]\nyields.fuel.fuel = 0.1", "leads back to itself"),
         ("[technologies.digester]\nyields.organic.digestate = 0.3", r"needs a section \[outputs.digestate\]"),
+        ('[technologies.landfill]\naccepts = ["rejects", "residual"]', "a landfill must be its outlet_technology"),
         ("[technologies.digestor]\ngate_fee = 3", "digestor.accepts"),
         ('[[self_sufficiency]]\nfractions = ["glass"]\nmax_leaving = { 2035 = 0 }', "the study has no glass"),
         ('[[self_sufficiency]]\nfractions = ["fuel"]\nareas = ["X"]\nmax_leaving = { 2035 = 0 }', "no area 'X'"),

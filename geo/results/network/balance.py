@@ -120,7 +120,10 @@ def landfills(results: PlanFlows) -> pd.DataFrame:
             row |= {"work": "existing" if unit.existing else "new"}
             rows.append(row | {"volume_t": volume, "used_t": used, "left_t": max(0.0, round(volume - used, 3))})
             rows[-1]["last_year"] = max((year for year, _ in use), default=None)
-    return frame(rows, "id name area unit work", "volume_t used_t left_t last_year")
+            rows[-1]["years_at_capacity"] = (
+                volume / unit.usable_capacity if 0 < unit.usable_capacity < math.inf else None
+            )
+    return frame(rows, "id name area unit work", "volume_t used_t left_t last_year years_at_capacity")
 
 
 def _use(results: PlanFlows, periods: list[int], tonnes: list[float]) -> Iterator[tuple[int, float]]:

@@ -115,8 +115,9 @@ class PlanFlows:
 
     def is_landfilled(self, flows: pd.DataFrame) -> pd.Series:
         """Return whether each flow counts as municipal waste that is landfilled, which ash does not."""
-        types = [self.units[key].type for key in zip(flows["to"], flows["unit"], strict=True)]
-        return (pd.Series(types, flows.index) == "landfill") & (flows["fraction"] != "ash")
+        types = pd.Series([self.units[key].type for key in zip(flows["to"], flows["unit"], strict=True)], flows.index)
+        elsewhere = (types == "outlet") & flows["fraction"].isin(self.provenance.landfilled)
+        return elsewhere | ((types == "landfill") & (flows["fraction"] != "ash"))
 
     def is_collection(self, flows: pd.DataFrame) -> pd.Series:
         """Return whether each flow comes from a client, and not from a site."""
