@@ -8,7 +8,7 @@ import os
 import tempfile
 import zlib
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, Self
 
@@ -54,10 +54,9 @@ class Record(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_misspelt_keys(cls, given: Any, info: ValidationInfo) -> Any:
-        if isinstance(given, dict) and not given.keys() <= cls.__pydantic_fields__.keys():
-            keys = {field.alias or name for name, field in cls.model_fields.items()}
-            absent = keys - given.keys()
-            for key in given.keys() - keys - cls.model_fields.keys():
+        if isinstance(given, dict) and not given.keys() <= (known := _known_keys(cls)):
+            absent = {field.alias or name for name, field in cls.model_fields.items()} - given.keys()
+            for key in given.keys() - known:
                 if isinstance(getattr(cls, str(key), None), cached_property):  # `dict(record)` includes these.
                     continue
                 if meant := difflib.get_close_matches(str(key).lower(), absent, n=1, cutoff=0.8):
@@ -70,6 +69,11 @@ class Record(BaseModel):
         """Return a validated copy with some fields changed. Its `version`, if it has one, is derived again."""
         fields = {name: getattr(self, name) for name in type(self).model_fields if name != "version"}
         return type(self)(**fields | changes)
+
+
+@cache
+def _known_keys(record: type[Record]) -> frozenset[str]:
+    return frozenset(key for name, field in record.model_fields.items() for key in (name, field.alias or name))
 
 
 def describe(error: ValidationError) -> str:

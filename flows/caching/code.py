@@ -10,7 +10,7 @@ from flows.caching.digest import digest
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("flows", "geo", "optim")
-_DATA_SUFFIXES = (".css", ".jinja", ".js", ".lua", ".po")
+_DATA_SUFFIXES = (".css", ".jinja", ".js", ".lua", ".po", ".toml")
 # Parsing every module would take longer than an unchanged run does.
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 

@@ -306,7 +306,7 @@ class NetworkStudy(Study):
 
     @property
     def landfilled(self) -> list[str]:
-        """The fractions that count as landfilled at a landfill or an outlet. By law, the ash of incineration does not."""
+        """The fractions that count as landfilled at a landfill or an outlet. By law, incinerator ash does not."""
         landfills = [technology for technology in self.chains.technologies.values() if technology.kind == LANDFILL]
         return [name for name in self.chains.sources if name != "ash" and any(name in own.accepts for own in landfills)]
 

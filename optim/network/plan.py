@@ -122,9 +122,9 @@ class NetworkPlan(Record):
         Example:
             >>> import cernita
             >>> solved = cernita.solve_network(network)
-            >>> nothing_built = solved.alternative_plan(solved.alternatives[0])
-            >>> nothing_built.builds, {flow.to for flow in nothing_built.flows}
-            ((), {'export'})
+            >>> other = solved.alternative_plan(solved.alternatives[1])
+            >>> solved.alternatives[1].without, sorted({flow.to for flow in other.flows})
+            ('west', ['east', 'export'])
         """
         if alternative.objective is None or alternative.changed_flows is None:
             raise ArgumentError("this alternative has no flows")
