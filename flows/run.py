@@ -23,6 +23,7 @@ from flows.territory import Territory
 from geo.results.comparison import compare
 from geo.results.maps.geometry import Backdrop
 from geo.results.tables import Tables
+from geo.translation.language import ENGLISH
 from optim.instance import Instance
 from optim.network.model import Network
 from optim.solvers import solver_name
@@ -168,7 +169,7 @@ class Run[I: Inputs, Problem: Problems, Plan]:
             tables = self.model.tabulate(self, plan)
             tables.notice, tables.language = NOTICE if self.bundle else None, self.inputs.study.language
             if earlier:
-                changes += "\n" + compare(presenter.outline(earlier), presenter.outline(tables))
+                changes += "\n" + compare(presenter.outline(earlier, ENGLISH), presenter.outline(tables, ENGLISH))
             origins = self._export(tables) | {stored.problem_file: self.bundle or self.assembly.file}
             record = self.record()
             with publishing(self.out) as new:

@@ -108,6 +108,7 @@ class Provenance(BaseModel):
     `tonnes_in` equals a year of the clients' demand plus the tonnes that are `left_out`. `notes` are few and short,
     while the lists that grow with the region are `left_out`, `matches` and `remarks`. What is `supplied`
     comes from the user's own tables, and may be measured or forecast. `cautions` belong on a report's first screen.
+    `required` has the sites that only a what-if forces open, with the work that this takes.
     """
 
     fingerprint: str | None = None
@@ -126,6 +127,7 @@ class Provenance(BaseModel):
     assumed: list[Text] = []
     cautions: list[Text] = []
     notes: list[Text] = []
+    required: dict[str, Literal["new", "enlarged"]] = {}
     sources: list[SourceRecord] = []
     settings: dict[str, Any] = {}
     wordings: dict[str, Wording] = {}  # by the English text
@@ -200,6 +202,7 @@ class NetworkProvenance(Provenance):
         plant_kinds: What the plants for each fraction are called, if their units have no type.
         site_kinds: The same for single sites.
         treated: The sites whose capacity is their tonnes treated.
+        island_shares: For each town that is handed over, its share of its port's tonnes of each fraction.
         landfilled: The fractions that an outlet is taken to landfill.
         totals: For `sorted` and `total` waste, each area's tonnes in each period, whether they are planned or not.
     """
@@ -213,6 +216,7 @@ class NetworkProvenance(Provenance):
     plant_kinds: dict[str, str] = {}
     site_kinds: dict[str, str] = {}
     treated: list[str] = []
+    island_shares: dict[str, dict[str, float]] = {}
     landfilled: list[str] = []
     ruled_out: list[RuledOut] = []
     own_caution: dict[str, str] = {}  # by language

@@ -175,11 +175,12 @@ def compare(
     """Show what changes from one result to another."""
     from flows.models import format_in
     from geo.results.comparison import compare as changes
+    from geo.translation.language import ENGLISH
 
     stored = format_in(before)
     if format_in(after) is not stored:
         raise InputError(f"only one of {before} and {after} has the results of a network")
-    print(changes(*(stored.presenter().outline(stored.tables(path)) for path in (before, after))), end="")
+    print(changes(*(stored.presenter().outline(stored.tables(path), ENGLISH) for path in (before, after))), end="")
 
 
 def report(

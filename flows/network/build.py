@@ -130,6 +130,13 @@ class _Builder:
                 for name in TOTALS
                 if name in (first := self.by_area[0])
             },
+            "island_shares": {
+                island.id: (parts.outlook.measured.loc[island.id] / by_town.loc[island.to])[list(tonnes)]
+                .fillna(0)
+                .round(6)
+                .to_dict()
+                for island in self.selection.handed_over
+            },
             "today": today.deliveries(study.today),
             "proposals": [proposals.record(proposal) for proposal in study.proposals],
         }

@@ -102,7 +102,7 @@ def _estimated_costs(network: Network, record: NetworkProvenance) -> dict[tuple[
         return {}
     today = network.replace(periods=[{"year": year}], clients=clients, sites=sites, rules={}, limits=())
     try:
-        costs = town_costs(PlanFlows(today, _solved(today)))
+        costs = town_costs(PlanFlows(today, _solved(today)), has_islands=False)
     except InfeasibleError:
         return {}
     return dict(zip(zip(costs["id"], costs["fraction"], strict=True), costs["cost_eur_year"], strict=True))

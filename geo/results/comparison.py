@@ -1,10 +1,10 @@
-"""Describes what changes from one result to another of the same model, in English."""
+"""Describes what changes from one result to another of the same model."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from geo.text import listed
+from geo.translation.language import ENGLISH, Language
 
 _MAX_NAMES = 8
 
@@ -29,11 +29,12 @@ class States(NamedTuple):
 
 
 class Figure(NamedTuple):
-    """One of a plan's main figures."""
+    """One of a plan's figures. A short comparison has only the main ones."""
 
     title: str
     value: float
     decimals: int = 0
+    is_main: bool = False
 
 
 class Outline(NamedTuple):
@@ -48,31 +49,45 @@ class Outline(NamedTuple):
     caveat: str
 
 
+class Changes(NamedTuple):
+    """The lines that say what changes in a section, and the number of sites or towns that they concern."""
+
+    lines: list[str]
+    subjects: int
+
+
 def compare(old: Outline, new: Outline) -> str:
-    """Return each section's title, with its changes indented below it, and then the figures."""
-    sections = {title: list(_changes(old.sections[title], states)) for title, states in new.sections.items()}
+    """Return, in English, each section's title with its changes indented below it, and then the figures."""
+    sections = {title: own.lines for title, own in changes(old, new, ENGLISH, "->").items()}
     sections["Figures"] = [*_figures(old.figures, new.figures), *([new.caveat] if old.basis != new.basis else [])]
     return "\n".join(f"{title}:\n  {'\n  '.join(lines) or 'none'}\n" for title, lines in sections.items())
 
 
-def _changes(old: States, new: States) -> Iterator[str]:
-    groups = defaultdict(list)
+def changes(old: Outline, new: Outline, _: Language, arrow: str = "→") -> dict[str, Changes]:
+    """Return each section's changes, by its title."""
+    return {title: _changes(old.sections[title], states, _, arrow) for title, states in new.sections.items()}
+
+
+def _changes(old: States, new: States, _: Language, arrow: str) -> Changes:
+    lines, subjects, groups = [], set(), defaultdict(list)
     for key, state in {**old.by_key, **new.by_key}.items():
         before, after = old.by_key.get(key), new.by_key.get(key)
         if before and after and (before.site or before.text) == (after.site or after.text):
             continue
         texts = [before.text if before else old.absent, after.text if after else new.absent]
         if None not in texts:
-            change = " -> ".join(map(str, texts))
+            change = f" {arrow} ".join(map(str, texts))
+            subjects.add(state.subject)
             if state.group:
                 groups[f"{state.group}, {change}"].append(state.subject)
             else:
-                yield f"{state.subject}: {change}"
-    yield from (f"{change}: {listed(subjects, _MAX_NAMES)}" for change, subjects in sorted(groups.items()))
+                lines.append(f"{state.subject}: {change}")
+    lines += [f"{change}: {_.listed(names, _MAX_NAMES)}" for change, names in sorted(groups.items())]
+    return Changes(lines, len(subjects))
 
 
 def _figures(old: Mapping[str, Figure], new: Mapping[str, Figure]) -> Iterator[str]:
-    for name, (title, _value, decimals) in {**old, **new}.items():
+    for name, (title, _value, decimals, _is_main) in {**old, **new}.items():
         spec = f",.{decimals}f"
         values = " -> ".join(format(figures[name].value, spec) if name in figures else "none" for figures in (old, new))
         if name in old and name in new:

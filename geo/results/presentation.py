@@ -12,6 +12,7 @@ from geo.results.maps.geometry import Backdrop
 from geo.results.maps.plan_map import PlanMap
 from geo.results.tables import Tables
 from geo.results.terminal import Block
+from geo.translation.language import Language
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,12 @@ class Sheet(NamedTuple):
 
 
 class Page(NamedTuple):
-    """The rest of the report: a template that extends page.html.jinja, its variables, and its charts by their ids."""
+    """The rest of the report: a template that extends page.html.jinja, its variables, charts by id, and towns."""
 
     template: Path
     variables: Mapping[str, Any]
     charts: Mapping[str, Any]
+    towns: Mapping[str, Any]
 
 
 class Paragraph(NamedTuple):
@@ -95,9 +97,24 @@ class Presentation:
     caveat: str | None
 
 
+class Glance(NamedTuple):
+    """What can be said of a plan at once, without the checks that its report has."""
+
+    title: str
+    headline: str
+    to_build: Sequence[str]
+    certainty: str
+    map: PlanMap
+    caveat: str | None
+
+
 class Presenter[T: Tables](NamedTuple):
-    """The functions with which a model turns its tables into the files, the terminal's summary and a comparison."""
+    """The functions with which a model turns its tables into the files, the terminal's summary and a comparison.
+
+    `glance` also gets the tables of a plan for the same towns, whose colours its map keeps.
+    """
 
     present: Callable[[T, Backdrop], Presentation]
     summary: Callable[[T], list[Block]]
-    outline: Callable[[T], Outline]
+    outline: Callable[[T, Language], Outline]
+    glance: Callable[[T, Backdrop, T], Glance]

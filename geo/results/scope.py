@@ -44,5 +44,7 @@ def what_is_left_out(provenance: Provenance, _: Language) -> str | None:
     listed = _.listed(names, _MAX_LEFT_OUT_NAMES)
     share = sum(entry.tonnes_per_year or 0 for entry in entries) / (provenance.tonnes_in or 1)
     if share < 0.001:
-        return _("Left out: {names}, with less than 0.1% of the tonnes.", names=listed)
-    return _("Left out: {names}, with {share:.1%} of the tonnes.", names=listed, share=share)
+        return _("The plan does not cover the waste of {names}, which is less than 0.1% of the tonnes.", names=listed)
+    return _(
+        "The plan does not cover the waste of {names}, which is {share:.1%} of the tonnes.", names=listed, share=share
+    )

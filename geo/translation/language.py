@@ -102,7 +102,11 @@ class Language(Renderer):
         """Return an amount of money, rounded for use in a sentence."""
         _ = self
         rounded = float(f"{amount:.{_SIGNIFICANT_DIGITS}g}")
-        if abs(rounded) == 1e6:  # Italian needs the singular here.
+        if abs(rounded) > 1e9:
+            return _("EUR {billions:,g} billion", billions=rounded / 1e9)
+        if abs(rounded) == 1e9:  # Italian needs the singular here.
+            return _("EUR 1 billion")
+        if abs(rounded) == 1e6:
             return _("EUR 1 million")
         if abs(rounded) > 1e6:
             return _("EUR {millions:,g} million", millions=rounded / 1e6)
@@ -115,6 +119,10 @@ class Language(Renderer):
         if most and len(names) > most + 1:
             return _("{names} and {count:,} more", names=", ".join(names[:most]), count=len(names) - most)
         if len(names) > 1:
+            if any(_("{names} and {last}", names="", last="") in name for name in names):
+                return _("{names}, and {last}", names=", ".join(names[:-1]), last=names[-1])
+            if self.code == "it" and names[-1][:1] in ("e", "E"):
+                return f"{', '.join(names[:-1])} ed {names[-1]}"
             return _("{names} and {last}", names=", ".join(names[:-1]), last=names[-1])
         return names[0] if names else _("none")
 

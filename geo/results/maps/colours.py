@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 
-# These are from Paul Tol's "vibrant", "muted", "dark" and "light" schemes, which colour-blind readers can tell apart.
+# Nearly all are from Paul Tol's "vibrant", "muted", "dark" and "light" schemes, which suit colour-blind readers.
 COLOURS = (
     "#0077bb", "#ee7733", "#009988", "#cc3311", "#aa4499", "#999933", "#332288", "#33bbee", "#882255", "#117733",
-    "#ee3377", "#ddcc77", "#663333", "#77aadd", "#225555", "#cc6677", "#bbcc33", "#666633", "#44bb99", "#ffaabb",
+    "#ee3377", "#8855dd", "#663333", "#77aadd", "#225555", "#cc6677", "#bbcc33", "#666633", "#44bb99", "#ffaabb",
 )  # fmt: skip
 BLUE, ORANGE = COLOURS[:2]
 INK = "#282828"
 GREY = "#888888"
+EXPORT = "#f5b800"  # No plant has this colour.
+OTHER = "#b4b4b0"
+WHITE = "#ffffff"
 LAND = "#ededea"
 ROAD = "#9a958c"
 

@@ -1,6 +1,5 @@
-"""Defines what the map of a plan shows, in the report and on the slide. Symbols are sized in CSS pixels."""
+"""Defines what the map of a plan shows, in the report, in the explorer and on the slide."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,14 +7,12 @@ from typing import NamedTuple
 import shapely
 
 from geo.results.maps.geometry import Geography
+from geo.results.maps.symbols import Symbol
 from geo.translation.language import N_
 
-# The legend's text for each kind of symbol. The slide and the report draw their samples under the same keys.
+ELSEWHERE = "\N{RIGHTWARDS ARROW}"  # the id of the one symbol that stands for all places beyond the map
+# The legend's text for what is drawn besides the symbols. The slide and the report have a sample under each key.
 _KEYS = {
-    "facility": N_("Open facility, by capacity"),
-    "station": N_("Transfer station"),
-    "closed": N_("Site not opened"),
-    "depot": N_("Depot"),
     "town": N_("Town, by tonnes"),
     "route": N_("Truck route"),
     "road": N_("Main road"),
@@ -30,15 +27,6 @@ class Town(NamedTuple):
     about: str
     tonnes: float
     municipality: str
-
-
-class OpenSite(NamedTuple):
-    """The symbol of a site that is open in a view, with the text of its tooltip."""
-
-    colour: str
-    size: float
-    about: str
-    is_station: bool = False
 
 
 class Route(NamedTuple):
@@ -56,48 +44,68 @@ class Call(NamedTuple):
     cells: Sequence[str]
 
 
+class Day(NamedTuple):
+    """A truck's day, with the text by which it is chosen."""
+
+    title: str
+    calls: Sequence[Call]
+
+
+class Choice(NamedTuple):
+    """One of the things by which views differ, such as the year, with a text for each of its values."""
+
+    label: str
+    values: Mapping[str, str]
+
+
 @dataclass(frozen=True)
 class View:
-    """One state of the map, such as an option or a year.
+    """One state of the map.
 
-    The `legend` has a name and a colour for each group of towns, and `groups` has each client's index in it. Except in
-    a view of clusters, the groups are the open `sites`, in order. `shares` has the tooltip's text for each client whose
-    waste is divided, and `onward` the pairs of a station and a plant between which waste moves.
+    Attributes:
+        chosen: The value of each of the map's choices.
+        title: The heading of the `figures` and the `text` that stand beside the map.
+        symbols: The symbols by site. A site without one is drawn as closed.
+        legend: A name and a colour for each group of towns. Except in a view of clusters, its key is a site's id.
+        groups: The key of each client's group.
+        shares: The tooltip's text for each client whose group does not say all about its destination.
+        onward: The pairs of sites between which waste moves.
+        is_printed: Whether a printed report has it even if another view is shown.
     """
 
-    key: str
-    sites: Mapping[str, OpenSite]
-    legend: Sequence[tuple[str, str]]
-    groups: Mapping[str, int]
+    chosen: Mapping[str, str]
+    title: str
+    symbols: Mapping[str, Symbol]
+    legend: Mapping[str, tuple[str, str]]
+    groups: Mapping[str, str]
     shares: Mapping[str, str] = field(default_factory=dict)
     onward: Sequence[tuple[str, str]] = ()
-    fraction: str | None = None
+    figures: Sequence[tuple[str, str]] = ()
+    text: str = ""
+    is_printed: bool = False
 
 
 @dataclass(frozen=True)
 class PlanMap:
     """A plan's places by id, and its views, of which the first is shown first.
 
-    `sites` has a name for each that can be drawn, `depots` a tooltip for each, and `days` the calls of each truck.
+    `places` has the symbol of each site and depot for the views that give it none. Of the `choices`, "option" is the
+    plan or one of its alternatives. The `routes` and the `days` belong to the plan.
     """
 
     geography: Geography
     towns: Mapping[str, Town]
-    sites: Mapping[str, str]
+    places: Mapping[str, Symbol]
+    choices: Mapping[str, Choice]
     views: Sequence[View]
-    clusters: View | None = None
-    depots: Mapping[str, str] = field(default_factory=dict)
     routes: Sequence[Route] = ()
-    days: Sequence[Sequence[Call]] = ()
+    days: Sequence[Day] = ()
 
     @property
     def keys(self) -> dict[str, str]:
-        """The legend's text for each kind of symbol that this map shows."""
+        """The legend's text for each thing that this map shows besides its symbols."""
         areas, roads = self.geography.backdrop.areas, self.geography.main_roads
         is_shown = {
-            "station": any(site.is_station for view in self.views for site in view.sites.values()),
-            "closed": any(self.sites.keys() - view.sites.keys() for view in self.views),
-            "depot": bool(self.depots),
             "route": bool(self.routes),
             "road": roads is not None and len(roads) > 0,
             "land": areas is not None and not areas["id"].isin(self.geography.served).all(),
@@ -105,6 +113,6 @@ class PlanMap:
         return {key: text for key, text in _KEYS.items() if is_shown.get(key, True)}
 
 
-def square_size(capacity: float, largest_capacity: float) -> float:
-    """Return the side of a facility's square."""
-    return round(8 + 10 * math.sqrt(capacity / (largest_capacity or 1)), 1)
+def legend_of(symbols: Mapping[str, Symbol]) -> dict[str, tuple[str, str]]:
+    """Return the legend of a view in which the towns have the colours of these sites."""
+    return {site: (symbol.name, symbol.colour) for site, symbol in symbols.items()}

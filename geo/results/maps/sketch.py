@@ -1,5 +1,6 @@
 """Projects a plan's map onto the plane in which the report and the slide draw it."""
 
+import copy
 import math
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,7 +12,7 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from geo.results.maps.plan_map import PlanMap
+from geo.results.maps.plan_map import ELSEWHERE, PlanMap
 
 type Lines = list[NDArray[np.float64]]
 """Lines or rings, each as an array of x and y in map units."""
@@ -30,7 +31,6 @@ class Sketch:
     """
 
     def __init__(self, plan_map: PlanMap) -> None:
-        self.map = plan_map
         geography = plan_map.geography
         centre = geography.frame.centroid
         self._to_km = pyproj.Proj(proj="laea", lon_0=centre.x, lat_0=centre.y, ellps="WGS84", units="km")
@@ -38,12 +38,30 @@ class Sketch:
         self._corner = west, north
         self.units_per_km = _LONGER_SIDE / max(east - west, north - south)
         self.width, self.height = (round(km * self.units_per_km) for km in (east - west, north - south))
-
-        places = shapely.get_coordinates(self._flat(geography.points.values())).round().tolist()
-        self.at: dict[str, Position] = dict(zip(geography.points, map(tuple, places), strict=True))
         areas = geography.client_areas
         self.client_areas = dict(zip(areas, self._outlines(areas.values()), strict=True))
+        self._place(plan_map)
+
+    def _place(self, plan_map: PlanMap) -> None:
+        """Take a plan's places and routes. What lies beyond the map is drawn in its emptiest corner."""
+        self.map, points = plan_map, plan_map.geography.points
+        places = shapely.get_coordinates(self._flat(points.values())).round()
+        corners = [(round(x * self.width), round(y * self.height)) for y in (0.08, 0.84) for x in (0.92, 0.14)]
+        self.at: dict[str, Position] = dict(zip(points, map(tuple, places.tolist()), strict=True))
+        self.at[ELSEWHERE] = max(corners, key=lambda corner: np.hypot(*(places - corner).T).min())
         self.routes = self._outlines(route.line for route in plan_map.routes)
+
+    def of(self, plan_map: PlanMap) -> "Sketch":
+        """Return the sketch of another plan for the same towns, in the same frame."""
+        other = copy.copy(self)
+        other._place(plan_map)
+        return other
+
+    def lon_lat(self, x: float, y: float) -> tuple[float, float]:
+        """Return the longitude and the latitude of a position."""
+        west, north = self._corner
+        lon, lat = self._to_km(west + x / self.units_per_km, north - y / self.units_per_km, inverse=True)
+        return round(lon, 5), round(lat, 5)
 
     def _flat(self, geometries: Iterable[Any]) -> NDArray[Any]:
         """Return the geometries projected to map units and simplified."""

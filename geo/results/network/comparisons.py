@@ -27,6 +27,7 @@ def today(results: PlanFlows, checks: NetworkChecks, shares: pd.DataFrame) -> pd
         | {"plan_eur_t": last[own.town, own.fraction]["cost_eur_t"]}
         for own in checks.today
     ]
+    rows = [part for row in rows for part in results.with_islands(row, ["waste_t_year", "cost_eur_year"])]
     return frame(rows, "id name area fraction goes_to basis", "waste_t_year cost_eur_year cost_eur_t plan_eur_t")
 
 

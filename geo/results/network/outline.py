@@ -4,35 +4,54 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from geo.results.comparison import Figure, Outline, State, States
+from geo.results.headings import heading
 from geo.results.network.tables import NetworkTables
+from geo.translation.language import Language
 
 
-def outline(results: NetworkTables) -> Outline:
+def outline(results: NetworkTables, _: Language) -> Outline:
     """Return the existing units, the builds, the site that gets most of each town's waste, and the costs."""
-    builds = [(b.id, f"{b.kind} of {b.capacity_t_year:,.0f} t in {b.year}") for b in results.builds.itertuples()]
-    shares = results.shares.dropna(subset="facility").sort_values("waste_t_year", ascending=False)
-    towns = {
-        (town.year, town.fraction, town.id): State(
-            town.name, results.names[town.facility], f"{town.year}, {town.fraction}", town.facility
+    builds = [
+        (
+            b.id,
+            _("{kind} of {tonnes:,.0f} t in {year}", kind=_.translate(b.kind), tonnes=b.capacity_t_year, year=b.year),
         )
-        for town in shares.itertuples()
-    }
+        for b in results.builds.itertuples()
+    ]
+    closures = dict.fromkeys((c.id, _("closed from {year}", year=c.year)) for c in results.closures.itertuples())
+    existing = _existing_units(results, _)
     sections = {
-        "Existing plants, stations and outlets that change": _by_site(results, _existing_units(results), "absent"),
-        "Builds that change": _by_site(results, builds, "nothing"),
-        "Municipalities that move": States(towns, None),
+        _("Existing plants, stations and outlets that change"): _by_site(results, existing, _("absent")),
+        _("Builds that change"): _by_site(results, builds, _("nothing")),
+        _("Closures that change"): _by_site(results, closures, _("stays open")),
+        _("Municipalities that move"): States(dict(_destinations(results, _)), None),
     }
-    totals = {
-        "All years, discounted, with CO2e priced (EUR)": results.plan.objective,
-        "Cost to build (EUR)": results.builds["building_eur"].sum(),
+    figures = {
+        "total": Figure(_("All years, discounted, with CO2e priced (EUR)"), results.plan.objective, is_main=True),
+        "building": Figure(heading("building_eur", _), results.builds["building_eur"].sum(), is_main=True),
     }
-    for year in results.years.itertuples():
-        totals[f"{year.year}: cost (EUR/year)"] = year.cost_eur_year
-        totals[f"{year.year}: waste (t/year)"] = year.waste_t_year
-        totals[f"{year.year}: to outlets (t/year)"] = year.outlets_t_year
-    figures = {title: Figure(title, value) for title, value in totals.items()}
+    titles = {
+        "cost_eur_year": _("cost (EUR/year)"),
+        "waste_t_year": _("waste (t/year)"),
+        "outlets_t_year": _("to outlets (t/year)"),
+        "co2e_t_year": _("emissions (t CO2e/year)"),
+    }
+    for row in results.years.to_dict("records"):
+        for column, title in titles.items():
+            is_main = row["year"] == results.main_year and column != "waste_t_year"
+            figures[f"{row['year']} {column}"] = Figure(f"{row['year']}: {title}", row[column], is_main=is_main)
     caveat = "The plans cover different years, so their totals cannot be compared."
     return Outline(sections, figures, results.last_years, caveat)
+
+
+def _destinations(results: NetworkTables, _: Language) -> Iterator[tuple[tuple[int, str, str], State]]:
+    """Yield the site that gets most of each town's fraction in each year, with the largest towns first."""
+    for year in results.network.years:
+        for fraction in results.fractions:
+            towns, group = results.by_town(results.sent(year, fraction)), f"{year}, {_.translate(fraction)}"
+            for town, sent in sorted(towns.items(), key=lambda item: -sum(item[1].values())):
+                site = max(sent, key=sent.__getitem__)
+                yield (year, fraction, town), State(results.town_names[town], results.names[site], group, site)
 
 
 def _by_site(results: NetworkTables, units: Iterable[tuple[str, str]], absent: str) -> States:
@@ -40,13 +59,15 @@ def _by_site(results: NetworkTables, units: Iterable[tuple[str, str]], absent: s
     texts = defaultdict(list)
     for site, text in units:
         texts[site].append(text)
-    return States({site: State(results.sites[site].label, " and ".join(texts[site])) for site in texts}, absent)
+    return States({site: State(results.sites[site].label, " + ".join(texts[site])) for site in texts}, absent)
 
 
-def _existing_units(results: NetworkTables) -> Iterator[tuple[str, str]]:
-    for (site, _), unit in results.units.items():
+def _existing_units(results: NetworkTables, _: Language) -> Iterator[tuple[str, str]]:
+    for (site, _name), unit in results.units.items():
         if unit.existing:
-            parts = ["no limit" if unit.capacity is None else f"{unit.capacity:,.0f} t a year"]
-            parts += [f"{fraction} at EUR {fee:,.2f}" for fraction, fee in unit.accepts.items()]
-            parts += [f"{word} {year}" for word, year in (("from", unit.first_year), ("until", unit.last_year)) if year]
+            parts = [_("no limit") if unit.capacity is None else _("{tonnes:,.0f} t a year", tonnes=unit.capacity)]
+            for fraction, fee in unit.accepts.items():
+                parts.append(_("{fraction} at EUR {fee:,.2f}", fraction=_.translate(fraction), fee=fee))
+            parts += [_("from {year}", year=unit.first_year)] if unit.first_year else []
+            parts += [_("until {year}", year=unit.last_year)] if unit.last_year else []
             yield site, ", ".join(parts)

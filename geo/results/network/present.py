@@ -6,11 +6,11 @@ from geo.results.network.comparison_wording import against_proposals, how_many_h
 from geo.results.network.layers import layers
 from geo.results.network.outline import outline
 from geo.results.network.page import page
-from geo.results.network.plan_map import plan_map
+from geo.results.network.plan_map import plan_map, report_map
 from geo.results.network.sheets import sheets_and_totals
 from geo.results.network.summary import summary
 from geo.results.network.tables import NetworkTables
-from geo.results.presentation import Answers, Paragraph, Presentation, Presenter
+from geo.results.presentation import Answers, Glance, Paragraph, Presentation, Presenter
 from geo.translation.language import N_
 
 _WITH_ROUTES = N_("Routes are drawn as straight lines, and municipalities are drawn from their points.")
@@ -27,7 +27,7 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
         headline=wording.headline(results, _),
         served=wording.what_is_served(results, _),
         assumed=wording.what_is_assumed(results, _),
-        to_build=[*([" ".join(to_build)] if results.plan.builds else to_build), *wording.what_else_changes(results, _)],
+        to_build=[*to_build, *wording.what_else_changes(results, _)],
         costs=[*wording.what_it_costs(results, _), *todays_cost(results, _)],
         certainty=" ".join([wording.certainty(results, _), *how_many_hold(results, _)]),
         next_best=" ".join([wording.next_best(results, _), *against_proposals(results, _)]),
@@ -42,7 +42,7 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
         answers,
         totals,
         layers(results, geography),
-        plan_map(results, geography),
+        report_map(results, geography),
         sheets,
         page(results, backdrop),
         slide=[*(Paragraph(line, is_detail=True) for line in (*to_build, *answers.costs)), Paragraph(shown)],
@@ -50,4 +50,16 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
     )
 
 
-PRESENTER: Presenter[NetworkTables] = Presenter(present, summary, outline)
+def glance(results: NetworkTables, backdrop: Backdrop, plan: NetworkTables) -> Glance:
+    _, network = results.words, results.network
+    return Glance(
+        wording.title(results, _),
+        wording.headline(results, _),
+        [*wording.what_to_build(results, _), *wording.what_else_changes(results, _)],
+        wording.certainty(results, _),
+        plan_map(results, Geography(network.mapped_places, network.clients, results.provenance, backdrop), plan),
+        _WITHOUT_ROUTES if backdrop.areas is None else None,
+    )
+
+
+PRESENTER: Presenter[NetworkTables] = Presenter(present, summary, outline, glance)

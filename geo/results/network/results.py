@@ -1,9 +1,11 @@
 """Gives the flows and the open units of a network's plan, for each period and each year.
 
-A year's figure is the mean over its scenarios and seasons, by their probabilities and lengths.
+A year's figure is the mean over its scenarios and seasons, by their probabilities and lengths. Its destinations are
+those of its usual period, since a mean of several would be a division that never happens.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geo.provenance import NetworkProvenance
+from geo.results.frames import Row
 from geo.results.names import unique_names
 from optim.network.model import Network, NetworkSite, NetworkUnit
 from optim.network.plan import NetworkPlan
@@ -87,6 +90,68 @@ class PlanFlows:
             weights[period.year] += period.weight
         return np.array([period.weight / (weights[period.year] or 1) for period in self.network.periods])
 
+    def span(self, year: int) -> str:
+        """Return the years that one of the network's years stands for, such as "2030-2034"."""
+        last = self.last_years[year]
+        return str(year) if last == year else f"{year}-{last}"
+
+    @cached_property
+    def usual_periods(self) -> dict[int, int]:
+        """Each year's period whose waste is nearest to the year's mean, and of two such the one with more."""
+        tonnes = np.sum([amounts for client in self.network.clients for amounts in client.tonnes.values()], axis=0)
+        years = np.array([period.year for period in self.network.periods])
+        usual = {}
+        for year in self.network.years:
+            distance = abs(tonnes - (self.period_shares * tonnes) @ (years == year)) - 1e-9 * tonnes
+            usual[year] = int(np.where(years == year, distance, np.inf).argmin())
+        return usual
+
+    @cached_property
+    def deliveries(self) -> dict[tuple[int, str], dict[str, dict[str, float]]]:
+        """For each period and fraction, the tonnes from each client or site to each site."""
+        tonnes: dict[tuple[int, str], dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
+        for flow in self.plan.flows:
+            if flow.tonnes > 0:
+                sent = tonnes[flow.period, flow.fraction][flow.from_]
+                sent[flow.to] = sent.get(flow.to, 0) + flow.tonnes
+        return tonnes
+
+    def sent(self, year: int, fraction: str) -> dict[str, dict[str, float]]:
+        """Return the `deliveries` of a year's usual period. An origin that has none then has those of another."""
+        periods = [number for number, period in enumerate(self.network.periods) if period.year == year]
+        tables = (self.deliveries[period, fraction] for period in (*periods, self.usual_periods[year]))
+        return {origin: sent for table in tables for origin, sent in table.items()}
+
+    def by_town(self, sent: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+        """Return the clients' tonnes to each site, added up by municipality."""
+        towns: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        for client in (origin for origin in sent if origin not in self.sites):
+            for site, tonnes in sent[client].items():
+                towns[self.provenance.municipality(client)][site] += tonnes
+        return towns
+
+    @cached_property
+    def loads(self) -> dict[tuple[int, str, str, str], float]:
+        """The mean tonnes by year, site, unit and fraction."""
+        years, shares = [period.year for period in self.network.periods], self.period_shares.tolist()
+        loads: dict[tuple[int, str, str, str], float] = defaultdict(float)
+        for flow in self.plan.flows:
+            loads[years[flow.period], flow.to, flow.unit, flow.fraction] += shares[flow.period] * flow.tonnes
+        return dict(loads)
+
+    def with_islands(self, port: Row, amounts: Sequence[str]) -> Iterator[Row]:
+        """Yield a town's row for one fraction, and a row with the share of each town that hands its waste to it."""
+        record, left = self.provenance, dict(port)
+        for island in (island for island in record.handed_over if island.to == port["id"]):
+            if (share := record.island_shares.get(island.id, {}).get(port["fraction"])) is None:
+                own = (client for client in self.network.clients if record.municipality(client.id) == island.to)
+                first = sum(tonnes[0] for client in own for tonnes in client.tonnes.values())
+                share = min(1.0, island.tonnes_per_year / (first or 1))
+            part = {name: min(share * port[name], left[name], key=abs) for name in amounts}
+            left |= {name: left[name] - part[name] for name in amounts}
+            yield port | part | {"id": island.id, "name": island.name}
+        yield left
+
     @cached_property
     def period_flows(self) -> pd.DataFrame:
         """A row for each of the plan's flows, with its period, year and `FLOW_AMOUNTS`."""
@@ -111,7 +176,11 @@ class PlanFlows:
 
     def is_committed(self, site: str) -> bool:
         """Return whether a site's one new unit is required, and so is not the plan's choice."""
-        return self.sites[site].build_by is not None and self.sites[site].max_new == 1
+        own = self.sites[site]
+        return own.build_by is not None and own.max_new == 1 and site not in self.provenance.required
+
+    def work(self, site: str, unit: NetworkUnit) -> str:
+        return "existing" if unit.existing else "committed" if self.is_committed(site) else "new"
 
     def is_landfilled(self, flows: pd.DataFrame) -> pd.Series:
         """Return whether each flow counts as municipal waste that is landfilled, which ash does not."""

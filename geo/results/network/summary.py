@@ -18,7 +18,7 @@ def summary(results: NetworkTables) -> list[Block]:
     for year in results.years.itertuples():
         figures = f"{year.waste_t_year:,.0f}", f"{year.outlets_t_year:,.0f}"
         costs = f"{year.cost_eur_year:,.0f}", f"{year.cost_eur_t:,.2f}", f"{year.co2e_t_year:,.0f}"
-        years.append((wording.span(results, year.year), *figures, *costs))
+        years.append((results.span(year.year), *figures, *costs))
     changes = list(wording.what_else_changes(results, _, most=None))
     ruled_out = results.provenance.ruled_out
     nothing_built = wording.against_nothing(results, _)

@@ -45,7 +45,7 @@ class NetworkTables(PlanFlows, Tables):
             "kind": self.kind(site, unit.name),
             "unit": unit.name,
             "accepts": " ".join(fraction for fraction in self.network.haul if fraction in unit.accepts),
-            "work": "existing" if unit.existing else "committed" if self.is_committed(site) else "new",
+            "work": self.work(site, unit),
             "replaces": unit.replaces,
             "capacity_t_year": unit.capacity,
             "usable_t_year": None if unit.capacity is None else unit.usable_capacity,
@@ -157,26 +157,29 @@ class NetworkTables(PlanFlows, Tables):
             tonnes = row["waste_t_year"]
             row |= self._capacities(row["fraction"], row["area"], row["year"])
             row["peak_t_year"] = self._peak(row["fraction"], row["area"], row["year"])
+            row["incoming_t_year"] = self._incoming(row["fraction"], row["area"], row["year"], row)
             row["leaving_pct"] = 100 * row["leaving_t_year"] / tonnes if tonnes else None
             row["cost_eur_t"] = row["cost_eur_year"] / tonnes if tonnes else None
             rows.append(row)
         rows.sort(key=lambda row: self.fractions.index(row["fraction"]))
         numbers = "year waste_t_year peak_t_year existing_t_year new_t_year leaving_t_year leaving_pct"
-        return frame(rows, "fraction area", f"{numbers} landfill_t_year cost_eur_year cost_eur_t")
+        return frame(rows, "fraction area", f"{numbers} landfill_t_year cost_eur_year cost_eur_t incoming_t_year")
+
+    def _incoming(self, fraction: str, area: str, year: int, row: Row) -> float:
+        """Return the tonnes that an area's plants get from other areas, given the area's own in its `row`."""
+        plants = [key for key in self.open_units[year] if self.sites[key[0]].kind == "plant"]
+        treated = sum(self.loads.get((year, *key, fraction), 0) for key in plants if self.sites[key[0]].area == area)
+        return max(0.0, round(float(treated - row["waste_t_year"] + row["leaving_t_year"]), 6))
 
     def _capacities(self, fraction: str, area: str, year: int) -> Row:
         """Return a fraction's room in an area's plants. A unit's fractions share it in proportion to their loads."""
         sums = {"existing_t_year": 0.0, "new_t_year": 0.0}
         for (site, name), unit in self.open_units[year].items():
             if self.sites[site].kind == "plant" and self.sites[site].area == area and fraction in unit.accepts:
-                loads = {own: self._loads.get((year, site, name, own), 0.0) for own in unit.accepts}
+                loads = {own: self.loads.get((year, site, name, own), 0.0) for own in unit.accepts}
                 share = loads[fraction] / sum(loads.values()) if any(loads.values()) else 1 / len(loads)
                 sums["existing_t_year" if unit.existing else "new_t_year"] += share and share * unit.usable_capacity
         return {column: tonnes for column, tonnes in sums.items() if tonnes < math.inf}  # No limit is an empty cell.
-
-    @cached_property
-    def _loads(self) -> dict[tuple[int, str, str, str], float]:
-        return dict(self.flows.groupby(["year", "to", "unit", "fraction"])["waste_t_year"].sum())
 
     @cached_property
     def indicators(self) -> pd.DataFrame:
@@ -295,11 +298,6 @@ class NetworkTables(PlanFlows, Tables):
     @property
     def tours(self) -> list[list[tuple[float, float]]]:
         return list(self.trips["points"])
-
-    def takers(self, fraction: str) -> pd.DataFrame:
-        """Return the rows of `facilities` for the units that take a fraction."""
-        units = self.facilities
-        return units.loc[[fraction in self.units[key].accepts for key in zip(units["id"], units["unit"], strict=True)]]
 
     def _own_facts(self) -> Facts:
         plan = self.plan

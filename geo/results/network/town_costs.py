@@ -14,12 +14,18 @@ from geo.results.frames import Row, frame
 from geo.results.names import destinations
 from geo.results.network.results import PlanFlows
 
+_AMOUNTS = "waste_t_year", "leaving_t_year", "landfill_t_year", "haul_eur_year", "onward_eur_year", "cost_eur_year"
 
-def town_costs(results: PlanFlows) -> pd.DataFrame:
-    """Return a row for each year, fraction and municipality. A year's costs add up to the plan's."""
+
+def town_costs(results: PlanFlows, has_islands: bool = True) -> pd.DataFrame:
+    """Return a row for each year, fraction and municipality. A year's costs add up to the plan's.
+
+    Unless it `has_islands`, a town whose waste is handed over counts as part of its port.
+    """
     rows = [row for year in results.network.years for row in _rows_of_year(results, year)]
-    numbers = "year waste_t_year leaving_t_year landfill_t_year haul_eur_year onward_eur_year cost_eur_year cost_eur_t"
-    return frame(rows, "id name area fraction facility goes_to", numbers)
+    if has_islands:
+        rows = [part for row in rows for part in results.with_islands(row, _AMOUNTS)]
+    return frame(rows, "id name area fraction facility goes_to", f"year {' '.join(_AMOUNTS)} cost_eur_t")
 
 
 def _to_the_end(
@@ -63,28 +69,23 @@ def _rows_of_year(results: PlanFlows, year: int) -> Iterator[Row]:
         by_town[flow.fraction, results.provenance.municipality(flow.client)].append(flow)
     areas = {results.provenance.municipality(client.id): client.area for client in results.network.clients}
     for fraction in results.fractions:
+        sent = results.by_town(results.sent(year, fraction))
         for town, name in results.town_names.items():
             own = by_town[fraction, town]
-            sent: dict[str, float] = defaultdict(float)
-            for flow in own:
-                sent[flow.to] += flow.waste_t_year
-            tonnes = sum(sent.values())
+            tonnes = sum(flow.waste_t_year for flow in own)
             haul = sum(flow.haul_eur_year for flow in own)
             onward = sum(flow.onward_eur_year for flow in own)
-            yield destinations(sent, results.names) | {
-                "id": town,
-                "name": name,
-                "area": areas[town],
-                "fraction": fraction,
-                "year": year,
+            amounts = {
                 "waste_t_year": tonnes,
                 "leaving_t_year": sum(flow.waste_t_year * flow.leaves for flow in own),
                 "landfill_t_year": sum(flow.landfill_t_year for flow in own),
                 "haul_eur_year": haul,
                 "onward_eur_year": onward,
                 "cost_eur_year": haul + onward,
-                "cost_eur_t": (haul + onward) / tonnes if tonnes else None,
             }
+            row = {"id": town, "name": name, "area": areas[town], "fraction": fraction, "year": year, **amounts}
+            row |= {"cost_eur_t": (haul + onward) / tonnes if tonnes else None}
+            yield row | destinations(sent[town], results.names)
 
 
 def _leaving_shares(results: PlanFlows, flows: pd.DataFrame) -> pd.Series:

@@ -3,20 +3,24 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from geo.plants.kinds import SMALL_PLANT
 from geo.results import scope
-from geo.results.frames import frame
+from geo.results.frames import Row, frame
+from geo.results.names import letters
 from geo.results.network.comparisons import build_names
 from geo.results.network.tables import NetworkTables
-from geo.results.scope import MAX_NAMES, capitalised, percent_rounded_up
+from geo.results.scope import MAX_NAMES, percent_rounded_up
 from geo.translation.language import Language
 from optim.network.plan import NetworkAlternative
 
 _MAX_HAULAGE_ERROR = 0.1  # A larger error of the estimate gets a warning.
 _WEAK_SAVING = 0.01  # A smaller saving against building nothing is within the error of any forecast.
+_SELF_SUFFICIENT = 0.005  # An area from which at most this share leaves is called so.
+_MAX_KINDS = 3  # in a headline
 _IDLE_SHARE = 25  # per cent; an existing plant that is used less than this gets a warning
 
 
@@ -34,12 +38,6 @@ def _counted(kind: str, count: int, _: Language) -> str:
     return forms.get(kind) or _.plural(
         "{count} plant ({kind})", "{count} plants ({kind})", count, kind=_.translate(kind)
     )
-
-
-def span(results: NetworkTables, year: int) -> str:
-    """Return the years that one of the network's years stands for, such as "2030-2034"."""
-    last = results.last_years[year]
-    return str(year) if last == year else f"{year}-{last}"
 
 
 def routed_period(results: NetworkTables, _: Language) -> str:
@@ -60,8 +58,14 @@ def headline(results: NetworkTables, _: Language) -> str:
     builds = results.builds
     if builds.empty:
         return _("Build nothing before {year}", year=max(results.last_years.values()) + 1)
-    units = _.listed(_counted(kind, count, _) for kind, count in Counter(builds["kind"]).items())
-    return _("Build {units} by {year}", units=units, year=builds["year"].max())
+    kinds, years = Counter(builds["kind"]), Counter(builds["year"])
+    units = _.listed(_counted(kind, count, _) for kind, count in kinds.items())
+    if len(kinds) > _MAX_KINDS:
+        units = _("{count} facilities of {kinds} kinds", count=len(builds), kinds=len(kinds))
+    if len(years) == 1:
+        return _("Build {units} by {year}", units=units, year=min(years))
+    phases = _.listed(_("{count} by {year}", count=count, year=year) for year, count in years.items())
+    return _("Build {units}: {phases}", units=units, phases=phases)
 
 
 def what_is_served(results: NetworkTables, _: Language) -> str:
@@ -81,9 +85,9 @@ def what_is_served(results: NetworkTables, _: Language) -> str:
         count=len(results.town_names) + len(results.provenance.handed_over),
         horizon=results.last_years[last],
         first=results.of_year(first)["waste_t_year"],
-        first_year=span(results, first),
+        first_year=results.span(first),
         last=results.of_year(last)["waste_t_year"],
-        last_year=span(results, last),
+        last_year=results.span(last),
     )
 
 
@@ -103,14 +107,22 @@ def what_to_build(results: NetworkTables, _: Language) -> list[str]:
     lines = []
     for year, builds in results.builds.groupby("year"):
         groups = [
-            _("{units} at {sites}", units=_counted(kind, len(of_kind), _), sites=_sites(of_kind, _))
-            for kind, of_kind in builds.groupby("kind", sort=False)
+            _("{units} at {sites}", units=_for_waste(results, kind, accepts, len(own), _), sites=_sites(own, _))
+            for (kind, accepts), own in builds.groupby(["kind", "accepts"], sort=False)
         ]
         lines.append(_("For {year}: {builds}.", year=year, builds="; ".join(groups)))
     if not lines:
         lines = [_("Nothing."), _("No new plant or station was found that would repay its cost.")]
         del lines[1 + (results.plan.bound is not None) :]
     return lines
+
+
+def _for_waste(results: NetworkTables, kind: str, accepts: str, count: int, _: Language) -> str:
+    """Return a number of units, with the collected fractions that they take if the plan has others too."""
+    waste = [_.translate(name) for name in results.fractions if name in accepts.split()]
+    if 0 < len(waste) < len(results.fractions):
+        return _("{units} for {waste} waste", units=_counted(kind, count, _), waste=_.listed(waste))
+    return _counted(kind, count, _)
 
 
 def what_else_changes(results: NetworkTables, _: Language, most: int | None = MAX_NAMES + 1) -> Iterator[str]:
@@ -235,13 +247,19 @@ def certainty(results: NetworkTables, _: Language) -> str:
 
 
 def _changes(results: NetworkTables, other: NetworkAlternative, _: Language, most: int | None = None) -> str:
-    """Return how an alternative's builds differ from the plan's."""
-    added = [build for build in other.builds if build not in results.plan.builds]
-    dropped = [build for build in results.plan.builds if build not in other.builds]
-    old = build_names(results, dropped, _, most)
-    if not added:
-        return _("without {sites}", sites=old)
-    return _("{new} in place of {old}", new=build_names(results, added, _, most), old=old)
+    """Return sentences on how an alternative's builds differ from the plan's."""
+    added = {(build.site, build.unit): build for build in other.builds if build not in results.plan.builds}
+    dropped = {(build.site, build.unit): build for build in results.plan.builds if build not in other.builds}
+    lines = []
+    for site, unit in [key for key in added if key in dropped]:
+        years = {"year": added.pop((site, unit)).year, "planned": dropped.pop((site, unit)).year}
+        lines.append(_("{site} opens in {year}, and not in {planned}.", site=results.names[site], **years))
+    old, new = (build_names(results, list(builds.values()), _, most) for builds in (dropped, added))
+    if added and dropped:
+        lines.insert(0, _("It builds {new} in place of {old}.", new=new, old=old))
+    elif dropped:
+        lines.insert(0, _("It does without {sites}.", sites=old))
+    return " ".join(lines)
 
 
 def _found_alternatives(results: NetworkTables) -> list[NetworkAlternative]:
@@ -259,29 +277,42 @@ def next_best(results: NetworkTables, _: Language) -> str:
     if not (found := _found_alternatives(results)):
         return _("No plan was found without any one of the new plants.")
     extra = max(0.0, (found[0].objective or 0) - plan.objective)
-    text = _(
-        "{changes}. That costs {amount} more in all.",
-        changes=capitalised(_changes(results, found[0], _, most=2)),
-        amount=_.euros(extra),
-    )
+    text = _("The best alternative found is option B.") + f" {_changes(results, found[0], _, most=2)} "
+    text += _("That costs {amount} more in all.", amount=_.euros(extra))
     if extra < 0.005 * abs(plan.objective):
         text += " " + _("The difference is under 0.5%, so choose on other grounds.")
     return text
 
 
+def _found_rows(results: NetworkTables, _: Language) -> Iterator[tuple[Row, NetworkAlternative]]:
+    for rank, other in enumerate(_found_alternatives(results), 1):
+        row: Row = {"option": letters(rank), "id": other.without, "site": results.names[str(other.without)]}
+        row |= {"changes": _changes(results, other, _), "total_eur": other.objective}
+        yield row | {"extra_eur": max(0.0, (other.objective or 0) - results.plan.objective)}, other
+
+
+def drawn_alternatives(results: NetworkTables, _: Language) -> list[tuple[Row, NetworkAlternative]]:
+    """Return each alternative that has its flows, with its row of `alternatives`."""
+    return [(row, other) for row, other in _found_rows(results, _) if other.changed_flows is not None]
+
+
 def alternatives(results: NetworkTables, _: Language) -> pd.DataFrame:
-    """Return a row for the best plan that was found without each new plant, with the best first."""
-    rows = [
-        {"id": other.without, "changes": _changes(results, other, _), "total_eur": other.objective}
-        | {"extra_eur": max(0.0, (other.objective or 0) - results.plan.objective)}
-        for other in _found_alternatives(results)
-    ]
+    """Return a row for the best plan that was found without each site's builds, with the best first."""
+    rows = [row for row, _other in _found_rows(results, _)]
     for other in results.plan.alternatives:
-        if other.without and other.objective is None and not results.is_committed(other.without):
+        if other.without and other.objective is None and not results.sites[other.without].build_by:
             text = _("No plan meets the rules.") if other.is_infeasible else _("No plan was found in the time.")
-            rows.append({"id": other.without, "changes": text})
-    rows = [row | {"site": results.names[str(row["id"])]} for row in rows]
-    return frame(rows, "id site changes", "total_eur extra_eur")
+            rows.append({"id": other.without, "site": results.names[other.without], "changes": text})
+    return frame(rows, "id site changes", "total_eur extra_eur").join(frame(rows, "option", ""))
+
+
+def verdict(area: Any, _: Language) -> str:
+    """Return whether an area deals with its own waste, given its row of `areas`."""
+    if area.leaving_t_year <= _SELF_SUFFICIENT * area.waste_t_year:
+        return _("Self-sufficient")
+    if area.existing_t_year + area.new_t_year < area.waste_t_year:
+        return _("Lacks capacity")
+    return _("Has the capacity, but sends some out")
 
 
 def free_carriers(results: NetworkTables, _: Language) -> list[str]:
@@ -299,8 +330,7 @@ def free_carriers(results: NetworkTables, _: Language) -> list[str]:
     if abs(extra) < 1e-4 * abs(planned["cost_eur_year"]):
         lines.append(_("A year would cost about the same as in the plan."))
     elif extra > 0:
-        text = _("A year would cost {amount} more than in the plan. That is what assignments are worth.", amount=amount)
-        lines.append(text)
+        lines.append(_("A year would cost {amount} more than with the plan's destinations.", amount=amount))
     else:
         text = _(
             "A year would cost {amount} less than in the plan, which also prices CO2e and keeps to the rules on areas.",

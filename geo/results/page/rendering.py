@@ -9,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from geo.results.headings import heading, shown
+from geo.results.maps.symbols import KINDS
 from geo.translation.language import Language
 
 _LONG_TEXT = 18  # characters; a column with longer text may wrap, and gets a minimum width
@@ -17,12 +18,14 @@ _LONG_TEXT = 18  # characters; a column with longer text may wrap, and gets a mi
 def page_environment(_: Language, *folders: Path) -> jinja2.Environment:
     """Return an environment that translates with `_` and `plural`, escapes every value, and also searches `folders`.
 
-    In a template, `asset(name)` is the unescaped text of a file in this folder, or of plotly.min.js.
+    In a template, `asset(name)` is the unescaped text of a file in this folder, or of one of Plotly's or Leaflet's.
     """
-    loader = jinja2.FileSystemLoader([*folders, Path(__file__).parent, str(files("plotly") / "package_data")])
+    libraries = str(files("plotly") / "package_data"), str(files("xstatic.pkg.leaflet") / "data")
+    loader = jinja2.FileSystemLoader([*folders, Path(__file__).parent, *libraries])
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    environment.globals.update(_=_, plural=_.plural, asset=lambda name: Markup(loader.get_source(environment, name)[0]))
+    environment.globals.update(_=_, plural=_.plural, kinds=KINDS)
+    environment.globals.update(asset=lambda name: Markup(loader.get_source(environment, name)[0]))
     return environment
 
 

@@ -6,14 +6,22 @@ from collections.abc import Mapping, Sequence
 import geopandas as gpd
 import pandas as pd
 
+from geo.results.page.plotly_json import Json
+from geo.results.page.rendering import format_columns
 from geo.results.tables import Tables
 from geo.text import folded
 
+# These columns are shown as a line below their row, with this CSS class.
+_REMARKS = {"note": "remark", "onward": "remark detail", "otherwise": "remark detail"}
+
+
+def rounded(costs: pd.Series) -> pd.Series:
+    """Return the costs to three significant digits, since an attribution is no more exact."""
+    return costs.map(lambda euros: float(f"{euros:.3g}"))
+
 
 def with_rounded_costs(shares: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with its costs to three significant digits, since an attribution is no more exact."""
-    yearly = shares["cost_eur_year"].map(lambda euros: float(f"{euros:.3g}"))
-    return shares.assign(rounded_eur_year=yearly, rounded_eur_t=shares["cost_eur_t"])
+    return shares.assign(rounded_eur_year=rounded(shares["cost_eur_year"]), rounded_eur_t=shares["cost_eur_t"])
 
 
 def town_notes(results: Tables, names: Mapping[str, str]) -> dict[str, list[str]]:
@@ -27,25 +35,40 @@ def town_notes(results: Tables, names: Mapping[str, str]) -> dict[str, list[str]
     return notes
 
 
-def with_absent_towns(
+def towns_data(
     served: pd.DataFrame, notes: Mapping[str, Sequence[str]], results: Tables, areas: gpd.GeoDataFrame | None
-) -> pd.DataFrame:
-    """Return the served towns with their `note`, and a row for each other town, all in the order of their names.
+) -> Json:
+    """Return the data of towns.js, given the served towns' rows in the reader's language, which begin with id and name.
 
-    The column `is_hidden` marks the towns that the study did not select. Every text is in the reader's language.
+    Each other town gets a row that says why it is absent. Those that the study did not select are not listed, but a
+    search finds them.
     """
     _ = results.words
     left_out = results.provenance.left_out
-    served = served.assign(note=[" ".join(notes.get(town, ())) or None for town in served["id"]], is_hidden=False)
-
-    def absent(town: object, reason: str, is_hidden: bool) -> dict[str, object]:
-        row = {key: getattr(town, key) for key in ("id", "name", "tonnes_per_year")}
-        return row | {"note": _("Not in the plan: {reason}.", reason=results.say(reason)), "is_hidden": is_hidden}
-
-    others = [absent(entry, entry.reason, False) for entry in left_out if entry.id]
+    is_first = ~served["id"].duplicated()
+    served = served.assign(
+        name=served["name"].where(is_first, ""),
+        note=served["id"].map(lambda town: " ".join(notes.get(town, ())) or None).where(is_first),
+    )
+    absent = [(entry, entry.reason) for entry in left_out if entry.id]
+    listed = {*served["id"], *(entry.id for entry in left_out)}
     if areas is not None:
-        listed = {*served["id"], *(entry.id for entry in left_out)}
         common = next((entry.reason for entry in left_out if not entry.id), None)
-        others += [absent(town, common or town.role, True) for town in areas.itertuples() if town.id not in listed]
-    table = pd.concat([served, pd.DataFrame(others).dropna(axis=1, how="all")]) if others else served
-    return table.sort_values("name", key=lambda names: names.map(folded), kind="stable")
+        absent += [(town, common or town.role) for town in areas.itertuples() if town.id not in listed]
+    others = [
+        {"id": town.id, "name": town.name, "waste_t_year": town.tonnes_per_year}
+        | {"note": _("Not in the plan: {reason}.", reason=results.say(reason))}
+        for town, reason in absent
+    ]
+    table = pd.concat([served, pd.DataFrame(others).dropna(axis=1, how="all")]).dropna(axis=1, how="all")
+    columns = format_columns(table.drop(columns="id"), _)
+    rows = defaultdict(list)
+    for town, *cells in zip(table["id"], *(column["cells"] for column in columns.values()), strict=True):
+        rows[town].append(cells)
+    return {
+        "columns": [(own["heading"], _REMARKS.get(name, own["css_class"])) for name, own in columns.items()],
+        "towns": [
+            {"rows": rows[town], "isListed": town in listed}
+            for town in sorted(rows, key=lambda town: folded(rows[town][0][0]))
+        ],
+    }

@@ -8,12 +8,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from string import ascii_uppercase
 from typing import Literal
 
 from geo.provenance import Provenance
-from geo.results.names import unique_names
-from optim.instance import Instance, Layout
+from geo.results.names import letters, unique_names
+from optim.instance import Instance, Layout, Size
 from optim.objective import costs
 from optim.plan import TIE, Alternative, Plan, TruckDay, truck_days
 
@@ -98,17 +97,17 @@ class Decision:
         served = set(map(self.provenance.municipality, self.instance.client))
         return len(served | {entry.id for entry in self.provenance.handed_over})
 
+    def work(self, site: str, size: Size) -> Work:
+        """Return what it takes to open a site at a size. An existing facility has the smallest that it is allowed."""
+        facility = self.instance.facility[site]
+        if facility.status != "existing" or site in self.provenance.required:
+            return self.provenance.required.get(site, "new")
+        return "existing" if size == facility.allowed_sizes[0] else "enlarged"
+
     @cached_property
     def works(self) -> dict[str, Work]:
-        """What the plan does at each open site. An existing facility has the smallest size that it is allowed."""
-        works: dict[str, Work] = {}
-        for site, size in self.instance.sizes(self.plan.layout).items():
-            facility = self.instance.facility[site]
-            if facility.status == "existing":
-                works[site] = "existing" if size == facility.allowed_sizes[0] else "enlarged"
-            else:
-                works[site] = "new"
-        return works
+        """What the plan does at each open site."""
+        return {site: self.work(site, size) for site, size in self.instance.sizes(self.plan.layout).items()}
 
     @cached_property
     def truck_days(self) -> list[TruckDay]:
@@ -187,7 +186,7 @@ class Decision:
         """The other layouts that the plan lists, with the best first."""
         others = [other for other in self.plan.alternatives or () if other.layout != self.plan.layout]
         others.sort(key=lambda other: other.objective.total)
-        return [self._option(_letters(rank), other) for rank, other in enumerate(others, 1)]
+        return [self._option(letters(rank), other) for rank, other in enumerate(others, 1)]
 
     @cached_property
     def baseline(self) -> Option | None:
@@ -231,12 +230,12 @@ class Decision:
         return avoided if abs(avoided) > _EMISSIONS_NOISE * self.chosen.co2e_t_year else 0.0
 
     def price_of_avoiding(self, option: Option, other: Option | None = None) -> float | None:
-        """Return the abatement cost: what the cleaner of two options pays for each tonne of CO2e a year that it saves.
+        """Return the abatement cost: what an option pays for each tonne of CO2e a year that it saves against `other`.
 
-        `other` is the plan by default. The result is None unless the cleaner option also costs more.
+        That is the plan by default. The result is None unless the option emits less and costs more.
         """
         avoided = self.avoids(option, other)
-        price = (self.price(option) - self.price(other or self.chosen)) / avoided if avoided else 0.0
+        price = (self.price(option) - self.price(other or self.chosen)) / avoided if avoided > 0 else 0.0
         return price if price > 0 else None
 
     @cached_property
@@ -265,8 +264,3 @@ class Decision:
         tested = {site for option in self.alternatives if option.is_routed_in_earnest for site in option.without}
         kept = (site for site in self.instance.facility if all(site in option.layout for option in self.good))
         return [site for site in kept if site in tested]
-
-
-def _letters(rank: int) -> str:
-    """Return the name of a spreadsheet's column: A for 0, Z for 25, AA for 26."""
-    return (_letters(rank // 26 - 1) if rank >= 26 else "") + ascii_uppercase[rank % 26]

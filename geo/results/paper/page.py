@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from geo.results.maps.geometry import Backdrop
+from geo.results.page.plotly_json import Json
 from geo.results.page.rendering import format_columns
-from geo.results.page.towns import town_notes, with_absent_towns, with_rounded_costs
+from geo.results.page.towns import town_notes, towns_data, with_rounded_costs
 from geo.results.paper import sweeps
 from geo.results.paper.charts import report_charts
 from geo.results.paper.tables import PaperTables
 from geo.results.paper.wording import assumptions, comparisons, risks, sentences
 from geo.results.presentation import Page
+from geo.translation.language import N_
 
-_TOWN_COLUMNS = "name goes_to tonnes_per_year collected_every_days rounded_eur_year rounded_eur_t co2e_t_year note"
+_TOWN_COLUMNS = "id name goes_to waste_t_year visits rounded_eur_year rounded_eur_t co2e_t_year"
 
 
 def page(results: PaperTables, backdrop: Backdrop) -> Page:
@@ -27,11 +29,8 @@ def page(results: PaperTables, backdrop: Backdrop) -> Page:
             formatted["cost"]["heading"] += f" ({results.say(results.provenance.cost_unit)})"
         return formatted
 
-    towns, hidden_towns = _town_table(results, backdrop)
     variables = {
         "columns": columns,
-        "towns_columns": format_columns(towns, results.words),
-        "hidden_towns": hidden_towns,
         "with_rounded_costs": with_rounded_costs,
         "assumptions": assumptions,
         "comparisons": comparisons,
@@ -39,11 +38,12 @@ def page(results: PaperTables, backdrop: Backdrop) -> Page:
         "sentences": sentences,
         "sweeps": sweeps,
     }
-    return Page(Path(__file__).with_name("report.html.jinja"), variables, report_charts(results))
+    return Page(
+        Path(__file__).with_name("report.html.jinja"), variables, report_charts(results), _towns(results, backdrop)
+    )
 
 
-def _town_table(results: PaperTables, backdrop: Backdrop) -> tuple[pd.DataFrame, list[bool]]:
-    """Return the table of municipalities, and whether only a search should show each row."""
+def _towns(results: PaperTables, backdrop: Backdrop) -> Json:
     _ = results.words
     notes = defaultdict(list, town_notes(results, dict(zip(results.shares["id"], results.shares["name"], strict=True))))
     for town in results.shares.itertuples():
@@ -51,6 +51,18 @@ def _town_table(results: PaperTables, backdrop: Backdrop) -> tuple[pd.DataFrame,
             notes[town.id].append(_("The data gives it no waste."))
         if town.is_estimated:
             notes[town.id].append(_("Its division into districts is estimated."))
-    served = with_rounded_costs(results.shares)
-    table = with_absent_towns(served, notes, results, backdrop.areas)
-    return table[_TOWN_COLUMNS.split()].dropna(axis=1, how="all"), table["is_hidden"].tolist()
+    served = with_rounded_costs(results.shares).rename(columns={"tonnes_per_year": "waste_t_year"})
+    served["visits"] = served["id"].map(_visits(results))
+    return towns_data(served[_TOWN_COLUMNS.split()], notes, results, backdrop.areas)
+
+
+def _visits(results: PaperTables) -> dict[str, str]:
+    """Return each town's pickups in a cycle with their tonnes, which may be far from equal."""
+    _, days = results.words, results.instance.days
+    texts = {}
+    for town, stops in results.stops.groupby(results.stops["client"].map(results.provenance.municipality)):
+        least, most = (_.number(tonnes, ",.1f") for tonnes in (stops["pickup_t"].min(), stops["pickup_t"].max()))
+        values = {"count": len(stops), "days": days, "tonnes": least if least == most else f"{least}-{most}"}
+        text = N_("{count:,} a day, of {tonnes} t") if days == 1 else N_("{count:,} in {days:g} days, of {tonnes} t")
+        texts[town] = _(text, **values)
+    return texts

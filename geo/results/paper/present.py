@@ -1,6 +1,9 @@
 """Turns a plan of the paper's model into a presentation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import shapely
 
 from geo.results import scope
 from geo.results.headings import heading
@@ -15,7 +18,7 @@ from geo.results.paper.sheets import sheets
 from geo.results.paper.summary import summary
 from geo.results.paper.tables import PaperTables
 from geo.results.paper.wording import assumptions, comparisons, risks, sentences
-from geo.results.presentation import Answers, Paragraph, Presentation, Presenter
+from geo.results.presentation import Answers, Glance, Paragraph, Presentation, Presenter
 from geo.translation.language import N_, Language
 
 # The keys say whether the routes' paths are missing, and whether the boundaries are.
@@ -36,11 +39,25 @@ def present(results: PaperTables, backdrop: Backdrop) -> Presentation:
         _answers(results.decision, _),
         totals=[*totals, (_("Unit of the cost to build"), results.say(results.provenance.cost_unit))],
         layers=all_layers,
-        map=plan_map(results, geography, all_layers["routes"].table.geometry),
+        map=plan_map(results, geography, all_layers["routes"].table.geometry, results.plan.layout),
         sheets=sheets(results),
         page=page(results, backdrop),
         slide=list(_slide(results.decision, _)),
         caveat=_CAVEATS.get((backdrop.paths is None, backdrop.areas is None)),
+    )
+
+
+def glance(results: PaperTables, backdrop: Backdrop, plan: PaperTables) -> Glance:
+    _, decision = results.words, results.decision
+    geography = Geography(results.instance.nodes, results.instance.clients, results.provenance, backdrop)
+    own = plan_map(results, geography, map(shapely.LineString, backdrop.paths or results.tours), plan.plan.layout)
+    return Glance(
+        scope.title(decision.provenance, decision.instance.name, _),
+        sentences.headline(decision, _),
+        sentences.what_to_build(decision, _),
+        sentences.certainty(decision, _),
+        replace(own, choices={"colours": own.choices["colours"]}, views=[own.views[0], own.views[-1]]),
+        _CAVEATS[True, backdrop.areas is None],
     )
 
 
@@ -77,5 +94,5 @@ def _slide(decision: Decision, _: Language) -> Iterator[Paragraph]:
 
 
 PRESENTER: Presenter[PaperTables] = Presenter(
-    present, lambda results: summary(results.instance, results.plan, results.notice), outline
+    present, lambda results: summary(results.instance, results.plan, results.notice), outline, glance
 )

@@ -1,25 +1,23 @@
 """Writes the right side of a slide: its title, its main figures and its legends."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from geo.results.maps.colours import BLUE, GREY, INK, LAND, ROAD
+from geo.results.maps.colours import BLUE, GREY, LAND, ROAD
+from geo.results.maps.symbols import KINDS
+from geo.results.slide.picture import marker
 from geo.translation.language import Language
 
 _PANEL_LEFT = 0.655  # as a fraction of the figure's width
 _MAX_SITES_IN_LEGEND = 16  # More do not fit, and the map names them anyway.
-# The legend's sample for each kind of symbol, as the arguments of a Line2D.
+# The legend's sample for what is not a symbol, as the arguments of a Line2D.
 _SAMPLES: dict[str, dict[str, Any]] = {
-    "facility": {"ls": "", "marker": "s", "color": GREY, "mec": INK, "ms": 9},
-    "closed": {"ls": "", "marker": "s", "color": "white", "mec": GREY, "ms": 5},
-    "depot": {"ls": "", "marker": "^", "color": INK, "ms": 6},
     "town": {"ls": "", "marker": "o", "color": GREY, "ms": 5},
-    "station": {"ls": "", "marker": "D", "color": GREY, "mec": INK, "ms": 6},
     "route": {"color": BLUE, "lw": 1.2},
     "road": {"color": ROAD, "lw": 1.5},
     "land": {"ls": "", "marker": "s", "color": LAND, "ms": 10},
@@ -34,6 +32,11 @@ class Panel:
         self._words = _
         self._top = 0.96  # as a fraction of the figure's height
 
+    @property
+    def has_room(self) -> bool:
+        """Whether one more paragraph would leave enough room for the legends."""
+        return self._top > 0.45
+
     def write(self, text: str, size: float, space_above: float = 0, weight: str = "normal") -> None:
         """Write a paragraph, and cut it short after three lines."""
         self._top -= space_above
@@ -42,10 +45,14 @@ class Panel:
         self._figure.text(_PANEL_LEFT, self._top, wrapped, size=size, weight=weight, va="top", parse_math=False)
         self._top -= (wrapped.count("\n") * 1.2 + 1.5) * size / 72 / self._figure.get_figheight()
 
-    def draw_legends(self, destinations: Sequence[tuple[str, str]], keys: Mapping[str, str]) -> None:
+    def draw_legends(
+        self, destinations: Iterable[tuple[str, str]], kinds: Collection[str], keys: Mapping[str, str]
+    ) -> None:
         """Draw the legend of the destinations, which have a name and a colour, and that of the symbols below it."""
         _ = self._words
-        symbols: list[Any] = [Line2D([], [], label=_.translate(text), **_SAMPLES[key]) for key, text in keys.items()]
+        samples = {kind.text: marker(kind, 8, kind.colour) for key, kind in KINDS.items() if key in kinds}
+        samples |= {text: _SAMPLES[key] for key, text in keys.items()}
+        symbols: list[Any] = [Line2D([], [], label=_.translate(text), **look) for text, look in samples.items()]
         sites = [Patch(color=shade, label=name if len(name) < 28 else name[:26] + "…") for name, shade in destinations]
         if len(sites) > _MAX_SITES_IN_LEGEND:
             sites = [Patch(color=BLUE, label=_("Coloured as their facilities"))]

@@ -1,7 +1,7 @@
 """Draws a base map with Matplotlib, on the left of a 16:9 figure."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,23 +12,23 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from geo.results.maps.colours import GREY, INK, ROAD
+from geo.results.maps.colours import INK, ROAD
 from geo.results.maps.labels import Box, Placer
 from geo.results.maps.sketch import ROAD_WIDTHS, Lines, Position, Sketch
+from geo.results.maps.symbols import KINDS, Kind, Symbol
 from geo.translation.language import Language
 
 POINTS_PER_CSS_PIXEL = 0.75  # Symbols are sized in CSS pixels, as on the report's map.
 _MAP_AREA = (0.01, 0.04, 0.63, 0.95)  # left, bottom, width and height, as fractions of the figure
 _MAX_LABELS = 60  # of sites. More would hide the map.
 _HALO = [withStroke(linewidth=3, foreground="white")]
-# The arguments of `scatter` for each kind of symbol. Those without a colour have that of their place.
-_SYMBOLS: dict[str, dict[str, Any]] = {
-    "town": {"edgecolors": "white", "linewidths": 0.3, "zorder": 4},
-    "closed": {"marker": "s", "c": "white", "edgecolors": GREY, "linewidths": 0.8, "zorder": 5},
-    "depot": {"marker": "^", "c": INK, "edgecolors": "white", "linewidths": 0.4, "zorder": 6},
-    "station": {"marker": "D", "edgecolors": INK, "linewidths": 1.3, "zorder": 7},
-    "facility": {"marker": "s", "edgecolors": INK, "linewidths": 1.3, "zorder": 7},
-}
+
+
+def marker(kind: Kind, size: float, colour: str) -> dict[str, Any]:
+    """Return the arguments with which a line shows a symbol. Matplotlib scales a marker by its farthest corner."""
+    corners = np.multiply([*kind.outline, kind.outline[0]], (1, -1))
+    look = {"marker": Path(corners, closed=True), "ms": POINTS_PER_CSS_PIXEL * size * abs(corners).max()}
+    return look | {"ls": "", "color": colour, "mec": INK, "mew": 0.5 if kind.is_minor else 1.1}
 
 
 def round_length(most: float) -> float:
@@ -75,14 +75,15 @@ class MapPicture:
         paths = [Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)) for rings in areas]
         self.axes.add_collection(PathCollection(paths, facecolors=colours, ec="white", lw=0.4, zorder=1))
 
-    def draw_symbols(
-        self, kind: str, sizes: Mapping[str, float], at: Mapping[str, Position], colours: Mapping[str, str]
-    ) -> None:
-        """Draw a symbol of one kind for each place in `sizes`. Small ones are drawn over large ones."""
-        places = sorted(sizes, key=lambda place: -sizes[place])
-        style: dict[str, Any] = {"c": [colours.get(place, GREY) for place in places]} | _SYMBOLS[kind]
-        x, y = np.reshape([at[place] for place in places], (-1, 2)).T
-        self.axes.scatter(x, y, s=[(POINTS_PER_CSS_PIXEL * sizes[place]) ** 2 for place in places], **style)
+    def draw_dots(self, places: Sequence[Position], sizes: Sequence[float], colours: Sequence[str]) -> None:
+        """Draw the towns."""
+        areas = np.square(np.multiply(sizes, POINTS_PER_CSS_PIXEL))
+        x, y = np.transpose(places)
+        self.axes.scatter(x, y, s=areas, c=colours, edgecolors="white", linewidths=0.3, zorder=4)
+
+    def draw_symbol(self, symbol: Symbol, place: Position) -> None:
+        """Draw a symbol over those that were drawn before it."""
+        self.axes.plot(*place, zorder=7, **marker(KINDS[symbol.kind], symbol.size, symbol.colour))
 
     def label_places(self, sites: Sequence[tuple[str, Position, float]], towns: Sequence[tuple[str, Position]]) -> None:
         """Label the sites, which have a name, a position and a size, and then the towns, which come largest first."""

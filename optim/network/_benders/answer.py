@@ -51,7 +51,7 @@ class Answer:
         values: list[CapacityValue] = []
         self._evaluator.effort = effort
         try:
-            goals = (search.alternatives.get(site) for site in (None, *search.new_plants(first.point)))
+            goals = (search.alternatives.get(site) for site in (None, *search.building_sites(first.point)))
             for goal in sorted(filter(None, goals), key=lambda goal: goal.best.objective if goal.best else 0):
                 found[goal] = self._routing(goal, effort)
         except OutOfTimeError:
@@ -61,7 +61,7 @@ class Answer:
         with contextlib.suppress(OutOfTimeError):
             values += () if search.parameters.is_brief else self._capacity_values(best)
         objective = best.objective(decisions)
-        sites = [None, *search.new_plants(best.point)] if search.alternatives else []
+        sites = [None, *search.building_sites(best.point)] if search.alternatives else []
         return NetworkPlan(
             objective=objective,
             bound=None if self._is_given else min(search.plan.bound, objective),

@@ -186,13 +186,13 @@ class Search:
             else:
                 yield from_relaxation(self.plan.leaves[0][2].copy())
 
-    def new_plants(self, point: Floats) -> list[int]:
-        """Return the sites at which a plan builds, apart from transfer stations."""
+    def building_sites(self, point: Floats) -> list[int]:
+        """Return the sites at which a plan builds. Transfer stations come last, since they matter least."""
         sites = self.decisions.network.sites
-        return [site for site in self.decisions.built_sites(point) if sites[site].kind != "transfer"]
+        return sorted(self.decisions.built_sites(point), key=lambda site: sites[site].kind == "transfer")
 
     def find_alternatives(self, effort: Effort, threads: Executor) -> None:
-        """Search with nothing built, and without each new plant. If that improves the plan, its plants follow too.
+        """Search with nothing built, and without each site's builds. If that improves the plan, its sites follow too.
 
         Every alternative gets a short descent before any gets more, in case the time runs out.
         """
@@ -203,7 +203,7 @@ class Search:
         with self._within(effort):
             while True:
                 assert self.plan.best is not None
-                sites = [None, *self.new_plants(self.plan.best.point)]
+                sites = [None, *self.building_sites(self.plan.best.point)]
                 pending = ((is_full, site) for is_full in (False, True) for site in sites)
                 busy = [step for step in pending if step not in done]
                 for lane in self.lanes:

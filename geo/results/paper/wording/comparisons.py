@@ -11,23 +11,24 @@ from optim.plan import Plan
 
 
 def changes(decision: Decision, option: Option, _: Language, most: int | None = MAX_NAMES) -> str:
-    """Return how an option's layout differs from the plan's. Each list of sites is abbreviated to about `most`."""
+    """Return sentences on how an option's layout differs from the plan's. Each list has about `most` sites."""
     own = decision.plan.layout
     closed = [site for site in own if site not in option.layout]
     opened = {site: size for site, size in option.layout.items() if site not in own}
     resized = {site: size for site, size in option.layout.items() if own.get(site, size) != size}
     old = _.listed(decision.named(closed), most)
     new = _.listed(sites_with_sizes(decision, opened, _), most)
-    parts = []
+    lines = []
     if closed and opened:
-        parts.append(_("{new} in place of {old}", new=new, old=old))
+        lines.append(_("It builds {new} in place of {old}.", new=new, old=old))
     elif closed:
-        parts.append(_("without {sites}", sites=old))
+        lines.append(_("It does without {sites}.", sites=old))
     elif opened:
-        parts.append(_("adding {sites}", sites=new))
+        lines.append(_("It adds {sites}.", sites=new))
     if resized:
-        parts.append(_("resizing {sites}", sites=_.listed(sites_with_sizes(decision, resized, _), most)))
-    return "; ".join(parts)
+        sites = _.listed(sites_with_sizes(decision, resized, _), most)
+        lines.append(_("It has another size at {sites}.", sites=sites))
+    return " ".join(lines)
 
 
 def why_shown(decision: Decision, option: Option, _: Language) -> str:
@@ -49,7 +50,8 @@ def why_shown(decision: Decision, option: Option, _: Language) -> str:
 def _cost_difference(decision: Decision, option: Option, other: Option, _: Language) -> str:
     """Return a clause on what `option` costs against `other`: in a year, or to build if there are no prices."""
     is_yearly = option.cost_eur_year is not None
-    if math.isclose(decision.price(option), decision.price(other), rel_tol=1e-6):
+    # A smaller difference would be shown as 0.00.
+    if math.isclose(decision.price(option), decision.price(other), rel_tol=1e-6, abs_tol=0.005):
         return _("costs the same") if is_yearly else _("costs the same to build")
     extra = decision.price(option) - decision.price(other)
     if is_yearly:
@@ -118,8 +120,8 @@ def next_best(decision: Decision, _: Language = ENGLISH) -> str | None:
     option = decision.alternatives[0]
     site_changes = changes(decision, option, _, most=2)
     text = _.plural(
-        "Option {key}, {count} facility: {changes}.",
-        "Option {key}, {count} facilities: {changes}.",
+        "Option {key} has {count} facility. {changes}",
+        "Option {key} has {count} facilities. {changes}",
         len(option.layout),
         key=option.key,
         changes=site_changes,

@@ -16,7 +16,7 @@ def warnings(decision: Decision, _: Language) -> list[str]:
     provenance = decision.provenance
     cautions = [_.agreed(provenance.say(text, _.translate, _.number)) for text in provenance.cautions]
     clusters = overflow_warnings(instance, decision.plan, _)[:_MAX_CLUSTER_WARNINGS]
-    others = brim_warning(instance, decision.plan, _), largest_size_warning(decision, _)
+    others = brim_warning(instance, decision.plan, _), loss_warning(decision, _), largest_size_warning(decision, _)
     return [*cautions, *clusters, *filter(None, others)]
 
 
@@ -59,6 +59,20 @@ def brim_warning(instance: Instance, plan: Plan, _: Language = ENGLISH) -> str |
     )
 
 
+def loss_warning(decision: Decision, _: Language) -> str | None:
+    """Return a warning if some waste would have nowhere to go while the largest plant is out of service."""
+    sizes = decision.instance.sizes(decision.plan.layout)
+    spare = sum(size.capacity for size in sizes.values()) - decision.instance.total_demand
+    largest = max(sizes, key=lambda site: sizes[site].capacity)
+    if (lacking := decision.calendar.per_day(sizes[largest].capacity - spare)) < 0.05:
+        return None
+    return _(
+        "If the plant at {site} were out of service, {tonnes:,.1f} t a day would have nowhere to go.",
+        site=decision.names[largest],
+        tonnes=lacking,
+    )
+
+
 def largest_size_warning(decision: Decision, _: Language = ENGLISH) -> str | None:
     """Return a warning if the plan might build larger than the study offers, and otherwise None.
 
@@ -72,7 +86,7 @@ def largest_size_warning(decision: Decision, _: Language = ENGLISH) -> str | Non
     if decision.plan.is_fixed_layout or not (len(built) > 1 or uses_reserve):
         return None
     return _(
-        "Built at the largest size that the study offers: {sites}. A study with a larger size may find a better plan.",
+        "The plan builds the study's largest size at {sites}. A study with a larger size may find a better plan.",
         sites=_.listed(decision.named(built), 4),
     )
 

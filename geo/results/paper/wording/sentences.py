@@ -23,9 +23,9 @@ def headline(decision: Decision, _: Language) -> str:
     """Return how many plants to build, to enlarge and to keep, as a sentence without its full stop."""
     count: Counter[str] = Counter(decision.works.values())
     parts = {
-        "new": _.plural("build {count} new plant", "build {count} new plants", count["new"]),
-        "enlarged": _.plural("enlarge {count} plant", "enlarge {count} plants", count["enlarged"]),
-        "existing": _.plural("keep {count} plant as it is", "keep {count} plants as they are", count["existing"]),
+        "new": _.plural("build {count} new sorting plant", "build {count} new sorting plants", count["new"]),
+        "enlarged": _.plural("enlarge {count} sorting plant", "enlarge {count} sorting plants", count["enlarged"]),
+        "existing": _.plural("keep {count} sorting plant", "keep {count} sorting plants", count["existing"]),
     }
     return capitalised(_.listed(text for work, text in parts.items() if count[work]))
 
@@ -86,6 +86,9 @@ def what_to_build(decision: Decision, _: Language) -> list[str]:
     capacity = decision.calendar.per_year(sum(size.capacity for size in sizes.values()))
     used = decision.tonnes_per_year / (capacity or 1)
     total = _("That is a capacity of {capacity:,.0f} t a year, {share:.0%} of it used.", capacity=capacity, share=used)
+    absent = {town.name for town in decision.provenance.left_out}
+    if hosts := [name for name in decision.named(largest_first) if name in absent]:
+        total += " " + _("A plant stands at {sites}, but takes only other towns' waste.", sites=_.listed(hosts))
     return [*lines, total]
 
 
