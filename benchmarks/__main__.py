@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import layouts, networks, pipeline, routing
+from benchmarks import exploring, layouts, networks, pipeline, routing
 from benchmarks.harness import Bench, MissingReferenceError
 from optim.errors import InputError
 from optim.parameters import Parameters
@@ -40,6 +40,7 @@ SUITES = {
     "networks": networks.beside_plain_program,
     "network-changes": networks.changes,
     "network-studies": pipeline.network_studies,
+    "explore": exploring.what_ifs,
     "pipeline": pipeline.beside_release,
     "padded-extract": pipeline.padded_extract,
     "regions": pipeline.regions,

@@ -168,6 +168,14 @@ def network_studies(bench: Bench) -> None:
         _run_network_study(bench, folder, study)
 
 
+def results_of(bench: Bench, *studies: str) -> list[Path]:
+    """Run bundled studies from their sources, and return their results folders."""
+    folder = _empty_folder(bench)
+    for study in studies:
+        folder.cernita("run", study)
+    return [folder.path / "data" / "processed" / study for study in studies]
+
+
 def _run_study(bench: Bench, folder: _Folder, study: str, seconds: float) -> None:
     out = folder.path / "results" / study
     usage = folder.cernita("run", study, "--out", out, "--time-limit", seconds * bench.scale)

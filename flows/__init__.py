@@ -16,6 +16,7 @@ This package is private: use the command line or `cernita`.
 `caching` is the only store of earlier work: steps 3, 5, 6 and 7 keep their results there. The other modules are:
 
 - `refresh`, the flow that runs a study again when its data has changed, and `schedule`, which deploys that flow.
+- `explore`, which answers what-ifs in a browser.
 - `legs`, which draws the routes along the roads.
 - `terminal` and `progress_bars`, which show the log and the running steps.
 - `downloads`, which makes each download a task with retries.

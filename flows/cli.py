@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from flows.commands import data, instances, networks, studies
+from flows.commands import data, exploring, instances, networks, studies
 from flows.terminal import show_log
 from geo.translation.solver_text import say
 from optim.errors import CernitaError, InfeasibleError, InputError
@@ -62,7 +62,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     studies.run, data.init, data.waste, instances.solve, instances.route, networks.network, instances.check,
-    instances.sweep, instances.compare, instances.report, studies.refresh, studies.serve,
+    instances.sweep, instances.compare, instances.report, exploring.explore, studies.refresh, studies.serve,
 ):  # fmt: skip
     app.command()(_reporting(_command))
 app.command("compile")(_reporting(instances.compile_search))

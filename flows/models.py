@@ -17,6 +17,7 @@ from flows.settings.study import Study
 from optim.files import format_of
 
 if TYPE_CHECKING:
+    from flows.explore.what_ifs import AnyWhatIfs
     from flows.run import Model
     from optim.compile import Use
 
@@ -36,6 +37,13 @@ def model_of(study: Study) -> "Model[Any, Any, Any]":
     """Return the steps of a study's model. They are imported only now, because they need Prefect."""
     model: Model[Any, Any, Any] = import_module(f"flows.{study.model}.model").MODEL
     return model
+
+
+def what_ifs_of(folder: Path, study: str | None = None) -> "AnyWhatIfs":
+    """Return the what-ifs about a results folder's plan."""
+    model = next(name for name, stored in FORMATS.items() if stored is format_in(folder))
+    what_ifs: AnyWhatIfs = import_module(f"flows.{model}.exploring").WHAT_IFS(folder, study)
+    return what_ifs
 
 
 def format_of_plan(path: Path) -> AnyFormat:

@@ -219,6 +219,7 @@ class NetworkParameters(_Group):
     # A brief solve says neither what more capacity is worth nor why there is no plan.
     is_brief: bool = False
     seeks_alternatives: bool = True
+    values_capacity: bool = True
 
     # The root gets rounds of cuts until its relaxation is solved to this relative tolerance, but at most so many.
     root_tolerance: float = Field(2e-4, gt=0)

@@ -48,10 +48,12 @@ class Cache:
     """The entries under `root`. An entry appears only when it is complete, and does not change afterwards.
 
     Each entry holds the checksums of its files, and is used only if they match.
-    `used` collects the entries that `stage` and `run` have returned.
+    `used` collects the entries that `stage` and `run` have returned. Unless the cache `has_flow`, its stages run as
+    plain functions, and need no Prefect server.
     """
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, has_flow: bool = True) -> None:
+        self._has_flow = has_flow
         self.root = root / "stages"
         self.root.mkdir(parents=True, exist_ok=True)
         self.used: set[Path] = set()
@@ -114,6 +116,8 @@ class Cache:
         name = declared.name.removesuffix("_stage")
         code = code or stage_code(declared)
         key = arguments if depends_on is None else depends_on
+        if not self._has_flow:
+            return self.stage(name, key, lambda folder: declared.fn(folder, *arguments), code, quiet=True)
         if not quiet and self.find(name, key, code):
             _show_as_cached(declared.name)
         # Without `quote`, Prefect would search every frame and model for futures.

@@ -7,10 +7,13 @@ import typer
 
 from flows.commands import options
 from flows.terminal import confirm
+from optim.errors import InputError
 
 
 def run(
-    studies: Annotated[list[str], typer.Argument(metavar="STUDY...", help="A study.toml, or a bundled study's name.")],
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY...", help="A study.toml, a bundled study's name, or a saved scenario.")
+    ],
     out: options.StudyFolder = None,
     method: options.Method = None,
     time_limit: options.TimeLimit = None,
@@ -27,8 +30,23 @@ def run(
     """
     from flows import launch
 
+    if len(studies) == 1 and Path(studies[0], "scenario.json").exists():
+        if method or time_limit or iterations or seed or dask or bundle:
+            raise InputError("a saved scenario is solved as the explorer solved it, and takes only --out")
+        _run_scenario(Path(studies[0]), out)
+        return
     overrides = {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed}
     launch.run(studies, out, overrides, _print_summary, dask, bundle, confirm=confirm)
+
+
+def _run_scenario(folder: Path, out: Path | None) -> None:
+    from flows.explore.saving import solve_again
+    from flows.launch import results_folder
+    from flows.models import what_ifs_of
+    from flows.outputs.folder import with_files
+
+    what_ifs, out = what_ifs_of(folder), results_folder(folder.resolve().name, out)
+    print(with_files(what_ifs.format.presenter().summary(solve_again(what_ifs, out).tables), out), end="")
 
 
 def _print_summary(text: str) -> None:

@@ -9,7 +9,9 @@
 7. `provenance` records what was measured and what was assumed. `today` and `proposals` add what the plan is set beside.
 8. `build` applies the authority's rules to the hauls, and returns the network.
 
-After the solve, `catchments` writes each site's towns as an instance to route, and `what_ifs` costs what the plan is
+After the solve, `catchments` writes each site's towns as an instance to route, and `checks` costs what the plan is
 compared with. `sweep` solves it again with other prices or demand. `bundle` stores a network for use without its
 sources, and `summary` ends `cernita network`.
+
+`exploring` solves the explorer's what-ifs, `forms` offers them, `changes` applies them, and `new_sites` adds any.
 """

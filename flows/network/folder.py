@@ -60,7 +60,7 @@ def _checked_figures(network: Network, path: Path) -> dict[str, object]:
 
 def _without_routes(network: Network, plan: NetworkPlan, out: Path) -> "NetworkTables":
     """Return the tables of a plan that has no study, and so no roads. Its what-ifs are for the last period."""
-    from flows.network.what_ifs import checks_of
+    from flows.network.checks import checks_of
     from geo.results.network.tables import NetworkTables
 
     last = max(range(len(network.periods)), key=lambda number: network.periods[number].year)

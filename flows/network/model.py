@@ -10,11 +10,11 @@ from flows.network.areas import town_areas
 from flows.network.build import assemble_network
 from flows.network.bundle import bundled_matrices, write_network_bundle
 from flows.network.catchments import Catchment, catchments, compare_with_routes, with_fewest_trucks
+from flows.network.checks import checks_of
 from flows.network.folder import CHECKS_FILE, FORMAT, sweeps_in
 from flows.network.inputs import NetworkInputs
 from flows.network.parts import NetworkParts
 from flows.network.periods import routed_period
-from flows.network.what_ifs import checks_of
 from flows.run import Model, Run
 from flows.runtime.dispatch import cached_plan, is_solved, solve_job
 from flows.runtime.solver_job import SolverJob

@@ -1,5 +1,6 @@
 """Gathers what a study's network is made of, from its territory and its own tables."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from flows.assembly.selection import Links
@@ -11,6 +12,7 @@ from flows.network.sites import Sites, join_sites
 from flows.territory import Territory
 from geo.locations.boundaries import province_names
 from geo.plants.listed import ListedPlants, RegionalList
+from geo.plants.site_table import SiteRow
 from geo.provenance import NetworkProvenance
 from geo.translation.phrases import Phrase
 from geo.waste_data.forecast import Forecast
@@ -19,9 +21,10 @@ from geo.waste_data.towns import Towns
 
 
 class NetworkParts:
-    """The parts of a network. Each is computed on first use."""
+    """The parts of a network. Each is computed on first use. The `added` sites are not in the study's table."""
 
-    def __init__(self, territory: Territory[NetworkInputs]) -> None:
+    def __init__(self, territory: Territory[NetworkInputs], added: Sequence[SiteRow] = ()) -> None:
+        self._added = added
         self.territory = territory
         self.inputs = territory.inputs
         self.study = self.inputs.study
@@ -56,13 +59,15 @@ class NetworkParts:
 
     @cached_property
     def _joined_sites(self) -> Sites:
-        return join_sites(self.study, self.inputs.site_rows, self.listed_plants, self.towns, self.territory.candidates)
+        rows = [*self.inputs.site_rows, *self._added]
+        return join_sites(self.study, rows, self.listed_plants, self.towns, self.territory.candidates)
 
     @cached_property
     def links(self) -> Links:
-        """The roads. One of ISPRA's plants may lack a link, since it may be on an island."""
+        """The roads. One of ISPRA's plants may lack a link, since it may be on an island, and so may an added site."""
         points = [site.point for site in self._joined_sites.usable if site.kind != "outlet"]
-        return self.territory.link(points, self.listed_plants.plants.keys() & {point.id for point in points})
+        dispensable = self.listed_plants.plants.keys() | {row.id for row in self._added}
+        return self.territory.link(points, dispensable & {point.id for point in points})
 
     @cached_property
     def sites(self) -> Sites:

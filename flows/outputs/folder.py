@@ -5,13 +5,17 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flows.outputs.format import AnyFormat
 from flows.outputs.ledger import Ledger
 from flows.outputs.publish import RESULT_FILES, RunRecord, copy_in, exclusive, has_plan, now, publishing, result_names
 from geo.results.terminal import Block, as_text
 from optim.errors import CernitaError, InputError
+
+if TYPE_CHECKING:
+    from geo.results.gis.stored import Stored
+    from geo.results.tables import Tables
 
 _EXPORT_SECONDS, _EXPORT_SECONDS_A_CLIENT = 3.0, 0.003
 
@@ -93,10 +97,19 @@ def current_geopackage(out: Path) -> Path | None:
     return next((path for path in (out / "results-new.gpkg", out / "results.gpkg") if path.exists()), None)
 
 
+def stored_export(out: Path, tables: "Tables") -> "Stored":
+    """Return the boundaries, the roads and the settings with which a folder's plan was exported, if it was."""
+    from geo.results.gis.stored import Stored, read_stored
+
+    if not (geopackage := current_geopackage(out)):
+        return Stored()
+    with reading_geopackage(geopackage):
+        return read_stored(geopackage, len(tables.tours))
+
+
 def export_again(stored: AnyFormat, out: Path, language: str | None = None) -> None:
     """Write the report, the workbook and the maps again, with the boundaries and roads of the folder's GeoPackage."""
     from geo.results.export import export
-    from geo.results.gis.stored import Stored, read_stored
 
     stored.require_plan(out)
     with exclusive(out), publishing(out) as new:
@@ -104,10 +117,7 @@ def export_again(stored: AnyFormat, out: Path, language: str | None = None) -> N
         if not problem.has_coordinates:
             raise InputError(f"{out / stored.problem_file} has places without lon and lat, so there can be no report")
         tables = stored.read_tables(problem, plan, out)
-        earlier = Stored()
-        if geopackage := current_geopackage(out):
-            with reading_geopackage(geopackage):
-                earlier = read_stored(geopackage, len(tables.tours))
+        earlier = stored_export(out, tables)
         tables.notice, tables.language = earlier.notice, language or earlier.language
         export(stored.presenter().present(tables, earlier.backdrop), new, earlier.crs)
         _keep_other_results(out, new)

@@ -28,7 +28,8 @@ log = logging.getLogger("cernita")
 
 RESULT_FILES = (
     "instance.json", "plan.json", "network.json", "network-plan.json", "network-checks.json", "results.gpkg",
-    "results-new.gpkg", "report.html", "results.xlsx", "map.png", "notes.txt", "changes.txt", "run.json",
+    "results-new.gpkg", "report.html", "results.xlsx", "map.png", "notes.txt", "changes.txt", "scenario.json",
+    "run.json",
 )  # fmt: skip
 _PLAN_FILES = ("plan.json", "network-plan.json")
 _WORK = ".publishing"

@@ -5,5 +5,5 @@
 3. `provenance` records the assumptions.
 4. `instance` converts days and years to one collection cycle, and returns the instance.
 
-`sweep` is the flow that solves what-if scenarios.
+`sweep` is the flow that solves what-if scenarios, and `exploring` answers those of the explorer.
 """

@@ -14,7 +14,10 @@ from optim.messages import TEMPLATES
 _PACKAGES = ("geo", "flows")
 # The calls that mark a message. `plural` has one in each of its first two arguments, and the others in their first.
 _KEYWORDS = {"_": None, "N_": None, "Phrase": None, "plural": (1, 2)}
-_METHODS = [("**.py", "python"), ("results/**.jinja", "jinja2.ext:babel_extract")]
+_METHODS = [
+    ("**.py", "python"),
+    *((f"{folder}/**.jinja", "jinja2.ext:babel_extract") for folder in ("results", "explore")),
+]
 
 
 def messages_in_code() -> Catalog:

@@ -105,6 +105,16 @@ class Haul(Record):
 
     def leg(self, row: int, column: int) -> tuple[float, float]:
         """Return the cost and the emissions of a tonne on one leg. The cost is infinite if it is not allowed."""
+        if (figures := self._looked_up.get((row, column))) is None:
+            figures = self._looked_up[row, column] = self._leg(row, column)
+        return figures
+
+    @cached_property
+    def _looked_up(self) -> dict[tuple[int, int], tuple[float, float]]:
+        """The legs that have been asked for. A plan uses the same few in every period."""
+        return {}
+
+    def _leg(self, row: int, column: int) -> tuple[float, float]:
         cell = (row, column) if self.to is None else self._positions.get((row, column))
         if cell is None:
             return math.inf, 0.0

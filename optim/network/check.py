@@ -55,6 +55,11 @@ class PlanAudit:
             intakes[flow.period][flow.to, flow.unit] += flow.tonnes
         return intakes
 
+    @cached_property
+    def _distinct_flows(self) -> list[Flow]:
+        """One flow for each fraction, origin and unit, since most are the same in every period."""
+        return list({(flow.fraction, flow.from_, flow.to, flow.unit): flow for flow in self.plan.flows}.values())
+
     @property
     def capital(self) -> float:
         """The cost of the new units, which counts against the budget."""
@@ -89,26 +94,27 @@ class PlanAudit:
 
     def _name_faults(self) -> Iterator[str]:
         closed = ((closure.site, closure.unit) for closure in self.plan.closures)
-        for site, unit in [*self._built, *closed, *((flow.to, flow.unit) for flow in self.plan.flows)]:
+        for site, unit in [*self._built, *closed, *((flow.to, flow.unit) for flow in self._distinct_flows)]:
             if (site, unit) not in self.units:
                 yield f"site {site} has no unit {unit!r}" if site in self.sites else f"there is no site {site!r}"
-        for flow in self.plan.flows:
+        for flow in self._distinct_flows:
             if flow.from_ not in self.places:
                 yield f"there is no client or site {flow.from_!r}"
             if flow.fraction not in self.network.haul:
                 yield f"there is no fraction {flow.fraction!r}"
-            if flow.period not in range(len(self.network.periods)):
-                yield f"there is no period {flow.period}; the first is 0"
+        for period in (period for period in self._flows if period not in range(len(self.network.periods))):
+            yield f"there is no period {period}; the first is 0"
 
     def _flow_faults(self) -> Iterator[str]:
-        for flow in self.plan.flows:
-            period = self.network.periods[flow.period]
-            if flow.tonnes < 0:
-                yield f"{period.label}: {flow.from_} sends a negative amount to {flow.to}"
+        periods = self.network.periods
+        for flow in (flow for flow in self.plan.flows if flow.tonnes < 0):
+            yield f"{periods[flow.period].label}: {flow.from_} sends a negative amount to {flow.to}"
+        for number, intakes in enumerate(self._intakes):
+            for site, unit in (key for key in intakes if key not in self.open_units[periods[number].year]):
+                yield f"{periods[number].label}: unit {unit} of {site} is not open"
+        for flow in self._distinct_flows:
             if flow.from_ in self.sites and flow.to in self._stations:
                 yield f"{flow.from_} sends to {flow.to}, but only clients may send to a transfer station"
-            if (flow.to, flow.unit) not in self.open_units[period.year]:
-                yield f"{period.label}: unit {flow.unit} of {flow.to} is not open"
             if flow.fraction not in self.units[flow.to, flow.unit].accepts:
                 yield f"unit {flow.unit} of {flow.to} does not take {flow.fraction}"
             if math.isinf(self._haul(flow)[0]):

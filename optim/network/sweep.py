@@ -38,13 +38,14 @@ def cases_of(kind: NetworkSweepKind, network: Network, limits_follow_demand: boo
         prices = sorted({*_CARBON_PRICES, round(1000 * network.rules.carbon_price, 6)})
         return [Case("carbon", p, network.replace(rules=network.rules.replace(carbon_price=p / 1000))) for p in prices]
     if kind == "demand":
-        cases = [Case("demand", f, _with_demand(network, f, limits_follow_demand)) for f in _DEMAND_FACTORS]
+        cases = [Case("demand", f, with_demand(network, f, limits_follow_demand)) for f in _DEMAND_FACTORS]
         return sorted([own, *cases], key=lambda case: case.value)
     cases = [Case(subject, f, _with_price(network, subject, f)) for subject in _PRICES for f in _PRICE_FACTORS]
     return [own, *(case for case in cases if case.subject == "haulage" or case.network.sites != network.sites)]
 
 
-def _with_demand(network: Network, factor: float, limits_follow: bool) -> Network:
+def with_demand(network: Network, factor: float, limits_follow: bool) -> Network:
+    """Return the network with every client's tonnes times a factor, and also its limits if those follow the waste."""
     clients = [
         client.replace(tonnes={name: np.multiply(tonnes, factor).tolist() for name, tonnes in client.tonnes.items()})
         for client in network.clients

@@ -9,7 +9,7 @@ import pytest
 import cernita as package
 from flows.caching.cache import Cache
 from flows.network import technologies
-from flows.network.what_ifs import checks_of
+from flows.network.checks import checks_of
 from geo.provenance import NetworkProvenance
 from optim.errors import InputError
 from tests.network_world import INCINERATOR, LANDFILL, ORGANIC, PLANT, TMB, ChainWorld

@@ -98,7 +98,8 @@ class _Views:
         for (own_year, site, _unit, name), tonnes in results.loads.items():
             if (own_year, name) == (year, fraction) and results.sites[site].kind != "transfer":
                 loads[site] += tonnes
-        outlets = {site: tonnes for site, tonnes in loads.items() if results.sites[site].kind == "outlet" and tonnes}
+        outlets = {to: loads[to] for own in sent.values() for to in own if results.sites[to].kind == "outlet"}
+        outlets |= {site: tonnes for site, tonnes in loads.items() if results.sites[site].kind == "outlet" and tonnes}
         if outlets:
             symbols[ELSEWHERE] = self._export(outlets)
 

@@ -7,7 +7,7 @@ those of its usual period, since a mean of several would be a division that neve
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -157,15 +157,22 @@ class PlanFlows:
         """A row for each of the plan's flows, with its period, year and `FLOW_AMOUNTS`."""
         network = self.network
         rows = {place.id: row for row, place in enumerate(network.places)}
-        records = []
-        for flow in self.plan.flows:
-            cost, kg = network.haul[flow.fraction].leg(rows[flow.from_], rows[flow.to] - len(network.clients))
-            unit = self.units[flow.to, flow.unit]
-            rates = 1, cost, unit.accepts[flow.fraction], (kg + unit.emissions_per_tonne) / 1000
-            amounts = (flow.tonnes * rate for rate in rates)
-            year = network.periods[flow.period].year
-            records.append((flow.period, year, flow.fraction, flow.from_, flow.to, flow.unit, *amounts))
-        return pd.DataFrame(records, columns=["period", "year", "fraction", "from", "to", "unit", *FLOW_AMOUNTS])
+
+        @cache
+        def rates(fraction: str, origin: str, site: str, name: str) -> tuple[float, ...]:
+            cost, kg = network.haul[fraction].leg(rows[origin], rows[site] - len(network.clients))
+            unit = self.units[site, name]
+            return 1, cost, unit.accepts[fraction], (kg + unit.emissions_per_tonne) / 1000
+
+        flows = self.plan.flows
+        keys = [(flow.fraction, flow.from_, flow.to, flow.unit) for flow in flows]
+        table = pd.DataFrame(keys, columns=["fraction", "from", "to", "unit"])
+        periods = np.array([flow.period for flow in flows], int)
+        table.insert(0, "period", periods)
+        table.insert(1, "year", np.array([period.year for period in network.periods])[periods])
+        tonnes = np.array([flow.tonnes for flow in flows])
+        table[FLOW_AMOUNTS] = tonnes[:, None] * np.reshape([rates(*key) for key in keys], (-1, len(FLOW_AMOUNTS)))
+        return table
 
     @cached_property
     def flows(self) -> pd.DataFrame:

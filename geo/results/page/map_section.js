@@ -64,13 +64,14 @@ class MapSection {
     if (this.view && location.hash && !location.hash.includes("=") && plan === this.map.plan) return;  // a link to a section
     const view = this.view = MapSection.viewOf(plan, address);
     const truck = !("base" in view) && plan.days[address.truck - 1] ? Number(address.truck) : 0;
-    for (const [name, value] of Object.entries({ ...view.chosen, truck })) byId(name).value = value;
+    for (const name of Object.keys(plan.choices)) byId(name).value = view.chosen[name];
+    byId("truck").value = truck;
     byId("truck").disabled = "base" in view;
     for (const row of document.querySelectorAll("tr[data-option]")) row.classList.toggle("shown", row.dataset.option === view.chosen.option);
     if (truck !== (this.truck ?? 0)) this.map.fit(plan.days[truck - 1]?.places);
     this.truck = truck;
     this.map.show(plan, view, truck, before && !view.chosen.colours ? MapSection.viewOf(before, view.chosen) : view);
-    for (const key of document.querySelectorAll("[data-kind]")) key.hidden = !this.map.symbols.some(({ kind }) => kind === key.dataset.kind);
+    for (const key of document.querySelectorAll(".legend [data-kind]")) key.hidden = !this.map.symbols.some(({ kind }) => kind === key.dataset.kind);
     this.showPanel(view, plan.days[truck - 1]);
   }
 

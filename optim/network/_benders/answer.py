@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from optim._arrays import Floats, Ints
 from optim.effort import Effort
@@ -18,6 +19,7 @@ from optim.network._benders.whole import WholeClients
 from optim.network.plan import Build, CapacityValue, Closure, Flow, NetworkAlternative, NetworkPlan
 
 _FULL = 1 - 1e-9
+_FLOWS = TypeAdapter(list[Flow])  # This makes many flows in half the time that single calls would take.
 _DECIMALS = 9  # of a tonne
 
 
@@ -44,7 +46,7 @@ class Answer:
 
     def plan(self, effort: Effort) -> NetworkPlan:
         """Return the plan. Its divided flows need no time, since a plan is of no use without them."""
-        search, decisions = self._search, self._decisions
+        search, decisions, parameters = self._search, self._decisions, self._search.parameters
         if (first := self._routing(search.plan, effort)) is None:
             raise InfeasibleError(Message.of("clients_not_whole", tonnes=self._network.rules.split_above or 0))
         found: dict[Goal, Routing | None] = {search.plan: first}
@@ -59,7 +61,7 @@ class Answer:
         plans = sorted(filter(None, found.values()), key=lambda routing: routing.objective(decisions))
         best = first if first.objective(decisions) <= plans[0].objective(decisions) else plans[0]
         with contextlib.suppress(OutOfTimeError):
-            values += () if search.parameters.is_brief else self._capacity_values(best)
+            values += self._capacity_values(best) if parameters.values_capacity and not parameters.is_brief else ()
         objective = best.objective(decisions)
         sites = [None, *search.building_sites(best.point)] if search.alternatives else []
         return NetworkPlan(
@@ -144,17 +146,17 @@ class Answer:
         source = self._net.source[arcs]
         return np.asarray(self._names.fraction[source] * len(self._network.places) + self._names.place[source])
 
-    def _flows(self, period: int, arcs: Ints, tonnes: Floats) -> Iterator[Flow]:
+    def _flows(self, period: int, arcs: Ints, tonnes: Floats) -> list[Flow]:
+        rows = []
         units, fractions, places = self._names.units, list(self._network.haul), self._network.places
         keys, positions = np.unique(self._origins(arcs) * len(units) + self._unit[arcs], return_inverse=True)
         for key, amount in zip(keys.tolist(), np.bincount(positions, tonnes).tolist(), strict=True):
             origin, index = divmod(key, len(units))
             fraction, place = divmod(origin, len(places))
             site, unit = units[index]
-            yield Flow(
-                period=period, fraction=fractions[fraction], from_=places[place].id, to=site.id, unit=unit.name,
-                tonnes=amount,
-            )  # fmt: skip
+            ends = {"from": places[place].id, "to": site.id, "unit": unit.name}
+            rows.append({"period": period, "fraction": fractions[fraction], **ends, "tonnes": amount})
+        return _FLOWS.validate_python(rows)
 
     def _changed_flows(self, routing: Routing, plan: Routing) -> Iterator[Flow]:
         for period, (own, planned) in enumerate(zip(routing.periods, plan.periods, strict=True)):

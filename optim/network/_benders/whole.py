@@ -35,6 +35,7 @@ class WholeClients:
         self._threads = threads
         network = decisions.network
         self._years = [[i for i, period in enumerate(network.periods) if period.year == year] for year in network.years]
+        self._years.sort(key=len, reverse=True)  # The threads end sooner if they begin with the longest task.
         self._is_whole = whole_sources(decisions)
         self.is_small = len(network.periods) * len(decisions.net.cost) <= _SMALL
         self._known: dict[tuple[int, bytes], Sequence[Shipments] | None] = {}
