@@ -206,6 +206,16 @@ def browser():
         yield browser
 
 
+@contextlib.contextmanager
+def printing(page):
+    """Keep a page as it is while it is printed."""
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    yield
+    page.emulate_media(media="screen")
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+
+
 class StandIn(ThreadingHTTPServer):
     """A mock HTTP server on loopback, which records the paths that it is `asked` for and their `headers`.
 

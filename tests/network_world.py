@@ -99,6 +99,22 @@ class NetworkWorld(World):
         self.write(self.study.with_name("facilities.csv"), HEADER + SITES + more)
 
 
+ODD_NAME = '=HYPERLINK(""x"") <img src=x onerror=alert(1)> l\'Est'
+STATION = "t1,Yard,{},{},transfer,existing,organic,,1,\n".format(*at(9, 1))
+
+
+def furnished(home):
+    """Return the world with two fractions, two scenarios, a station that one town must use, and an unsafe name."""
+    world = NetworkWorld(home)
+    scenarios = '{ name = "low", factor = 0.9, probability = 0.4 }, { name = "high", factor = 1.1, probability = 0.6 }'
+    world.edit("horizon = 2034", f"horizon = 2034\nscenarios = [{scenarios}]")
+    world.add(f'{PAPER}[rules]\ntied = {{ "Colle Alto" = ["t1"] }}')
+    world.write_sites(STATION)
+    sites = world.study.with_name("facilities.csv")
+    world.write(sites, sites.read_text().replace("East", f'"{ODD_NAME}"'))
+    return world
+
+
 CHAIN_STUDY = """version = 4
 model = "network"
 name = "corner-network"

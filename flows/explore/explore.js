@@ -55,7 +55,7 @@ function show(state) {
   save.disabled = !state.hasChanges || !state.hasPlan;
   byId("compare").hidden = !byId("kept").children.length;
   showSites(state.sites);
-  if (byId("comparison").html) showComparison();
+  if (byId("comparison").html) showComparison().catch(() => {});  // `ask` has shown that the server is gone.
 }
 
 // A site that has just been added is chosen, since it is the one that the user will want to change.
@@ -87,6 +87,7 @@ document.addEventListener("submit", async (event) => {
   const form = event.target;
   const isDone = await act({ ...form.dataset, ...event.submitter?.dataset, ...Object.fromEntries(new FormData(form)) });
   if (isDone && form.id === "new-site") form.reset();
+  if (isDone && form.id !== "keep") byId("status").scrollIntoView({ block: "nearest" });
 });
 document.addEventListener("click", ({ target }) => { if (target.dataset.do && !target.form && !target.elements) act(target.dataset); });
 document.addEventListener("keydown", (event) => {

@@ -63,7 +63,11 @@ class NetworkWhatIfs(WhatIfs[Network, NetworkPlan, NetworkTables]):
         if not self._inputs:
             return None
         study = self._inputs.study
-        targets = {name: _.translate(name) for name, own in study.chains.technologies.items() if own.sizes}
+        targets = {
+            name: f"{_.translate(own.kind)}: {_.listed(map(_.translate, own.accepts), 3)}"
+            for name, own in study.chains.technologies.items()
+            if own.sizes
+        }
         targets |= {STATION: _.translate("transfer station")} if study.transfer.sizes else {}
         return Form("add", _("Add the site"), targets) if targets else None
 

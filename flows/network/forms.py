@@ -27,9 +27,11 @@ def region_forms(results: PlanFlows, _: Language) -> Iterator[Form]:
     limits = {}
     for limit in network.limits:
         now = next((most for most in reversed(limit.max) if most is not None), None)
-        limits[limit.name] = _.translate(limit.name) + (
-            "" if now is None else f" ({_('now {tonnes:,.0f} t', tonnes=now)})"
-        )
+        name = _.translate(limit.name)
+        if limit.leaving and limit.fractions:
+            waste = _.listed(map(_.translate, limit.fractions))
+            name = _("{waste} leaving {areas}", waste=waste, areas=_.listed(limit.leaving, 2))
+        limits[limit.name] = name + ("" if now is None else f" ({_('now {tonnes:,.0f} t', tonnes=now)})")
     if limits:
         yield Form("limit", _("Set the limit"), limits, _from_years(results, _), Amount(_("At most, t a year")))
     if len({client.area for client in network.clients}) > 1:
@@ -83,6 +85,7 @@ def describe(change: Change, site: NetworkSite | None, name: str) -> Phrase:
         )  # fmt: skip
     if change.kind == "closing" and not change.year:
         return Phrase("{site} stays open to the end, unless it is replaced.", site=name)
+    technology = change.target and next((unit.type for unit in units.values()), change.target)
     waste = _term(change.target.rpartition(": ")[2])
     if change.kind == "capacity" and change.target in units:
         waste = _term(next(iter(units[change.target].accepts), change.target))
@@ -97,9 +100,7 @@ def describe(change: Change, site: NetworkSite | None, name: str) -> Phrase:
             waste=waste,
             tonnes=value,
         ),
-        "add": Phrase(
-            "{site} is a candidate site: {kind}.", site=name, kind=_term(change.target or "transfer station")
-        ),
+        "add": Phrase("{site} is a candidate site: {kind}.", site=name, kind=_term(technology or "transfer station")),
         "demand": Phrase("All waste changes by {change:+g}%.", change=value),
         "budget": Phrase("The budget is EUR {euros:,.0f}.", euros=1e6 * value),
         "carbon": Phrase("A tonne of CO2e is priced at EUR {price:,g}.", price=value),

@@ -20,7 +20,7 @@ ITALIAN = language_of("it")
 @pytest.mark.parametrize(
     ("stored", "said"),
     [
-        ("open f1 small, close f2", "apri f1 piccolo, chiudi f2"),
+        ("open f1 small, close f2", "apri f1 taglia piccola, chiudi f2"),
         ("open 12 XL near f2", "apri 12 XL vicino a f2"),
         ("first answer", "prima soluzione"),
         ("a user's own {words}", "a user's own {words}"),

@@ -119,6 +119,7 @@ def test_the_sweeps_cost_keeping_the_plan_and_enter_the_report_in_both_languages
     errors = []
     page.on("pageerror", errors.append)
     page.goto((copy / "report.html").as_uri())
+    page.locator("#balance-2035").scroll_into_view_if_needed()
     page.wait_for_selector("#balance-2035 .sankey-node")
     assert "Scarti" in page.text_content("#balance-2035")
     assert "Quali opere si confermano" in page.content()

@@ -1,6 +1,7 @@
 """A network study's run: its files agree, its routes check its estimate, and a refresh says what changed."""
 
 import contextlib
+import itertools
 import json
 import shutil
 import subprocess
@@ -19,23 +20,16 @@ from geo.translation.language import ENGLISH
 from optim.check import check_plan
 from optim.network.check import PlanAudit
 from tests.conftest import need
-from tests.network_world import HEADER, PAPER, PLANT, STUDY, NetworkWorld, plant_list, waste_table
-from tests.world import World, at
-
-ODD_NAME = '=HYPERLINK(""x"") <img src=x onerror=alert(1)> l\'Est'
-STATION = "t1,Yard,{},{},transfer,existing,organic,,1,\n".format(*at(9, 1))
-
-
-def furnished(home):
-    """Return the world with two fractions, two scenarios, a station that one town must use, and an unsafe name."""
-    world = NetworkWorld(home)
-    scenarios = '{ name = "low", factor = 0.9, probability = 0.4 }, { name = "high", factor = 1.1, probability = 0.6 }'
-    world.edit("horizon = 2034", f"horizon = 2034\nscenarios = [{scenarios}]")
-    world.add(f'{PAPER}[rules]\ntied = {{ "Colle Alto" = ["t1"] }}')
-    world.write_sites(STATION)
-    sites = world.study.with_name("facilities.csv")
-    world.write(sites, sites.read_text().replace("East", f'"{ODD_NAME}"'))
-    return world
+from tests.network_world import (
+    HEADER,
+    PLANT,
+    STATION,
+    STUDY,
+    furnished,
+    plant_list,
+    waste_table,
+)
+from tests.world import World
 
 
 @pytest.fixture(scope="module")
@@ -298,24 +292,62 @@ def test_the_report_has_a_choice_of_year_and_fraction_and_fits_a_phone(first, br
     for event in ("pageerror", "dialog"):
         page.on(event, lambda problem: problems.append(problem))
     page.goto((first.out / "report.html").as_uri())
+    page.click("text=The areas in every year")
+    page.locator("#capacity-paper").scroll_into_view_if_needed()
     page.wait_for_selector("#capacity-paper .bars path", state="attached")
 
     def shown():
         return page.locator("#panel h3:visible").text_content(), page.locator("#groups span").count()
 
-    assert shown() == ("2030-2034: organic", 5)
-    assert (page.locator("#map .station").count(), page.locator("#map .onward").count() > 0) == (1, True)
+    def kinds():
+        return set(page.locator("#map .symbol").evaluate_all("all => all.map((symbol) => symbol.classList[2])"))
+
+    assert shown()[0] == "2030-2034: organic"
+    assert {"station", "new", "facility"} <= kinds()
+    assert page.locator("#map .onward path").count() > 0
     page.select_option("#fraction", "paper")
-    page.select_option("#option", "2027")
+    page.select_option("#year", "2027")
     assert shown() == ("2027-2029: paper", 1)
+    assert {"export", "other", "later"} <= kinds()
+    assert page.locator("#map .label.site").text_content().startswith("Export: ")
     page.go_back()
-    page.wait_for_selector('#panel [data-view="2030 paper"]')
-    assert (page.input_value("#option"), page.input_value("#fraction")) == ("2030", "paper")
+    page.wait_for_selector("#panel :text('2030-2034: paper')")
+    assert (page.input_value("#year"), page.input_value("#fraction")) == ("2030", "paper")
+
+    best = wording.alternatives(FORMAT.tables(first.out), ENGLISH).iloc[0]
+    page.click("tr[data-option=B] button")
+    assert page.locator(f"#map [data-site={best['id']}]").get_attribute("class").split()[2] == "closed"
+    assert best["changes"] in page.inner_text("#panel")
+
     page.fill("#find", "colle")
-    rows = page.locator("#shares tbody tr:visible")
-    assert rows.count() == 2
-    assert rows.first.locator('[data-label="2030: Goes to"]').text_content() == "Yard"
+    rows = page.locator("#found tbody tr:not(.remark)")
+    assert rows.locator("[data-label=Waste]").all_text_contents() == ["Total", "organic", "paper"]
+    assert rows.locator('[data-label="Goes to"]').first.text_content() == "Yard"
+    assert rows.locator('[data-label="Today (EUR/year)"]').count() == 3
+    assert "And from there: " in page.inner_text("#found")
     page.fill("#find", "isola")
-    assert "no road link" in rows.first.text_content()
+    assert "no road link" in page.inner_text("#found")
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+    assert problems == []
+
+
+@pytest.mark.parametrize("case", ["nothing built", "seasons"])
+def test_a_report_opens_and_prints_without_builds_and_with_seasons(first, browser, cernita, tmp_path, case):
+    network = FORMAT.read(first.out)[0]
+    if case == "nothing built":
+        network = network.without_new_units(*(site.id for site in network.sites))
+    else:
+        names = itertools.cycle(["off-peak", "peak"])
+        network = network.replace(
+            periods=[period.replace(name=next(names), scenario=None) for period in network.periods]
+        )
+    package.write_network(network, tmp_path / "network.json")
+    cernita("network", tmp_path / "network.json", "--out", tmp_path / "out", "--language", "it")
+    page, problems = browser.new_context(offline=True).new_page(), []
+    page.on("pageerror", lambda problem: problems.append(problem))
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    assert ("Non costruire nulla" in page.inner_text("h1")) == (case == "nothing built")
+    page.fill("#find", "ripa")
+    assert "%" not in page.inner_text("#found table")  # A mean of two seasons' destinations would be a division.
+    assert 4 <= page.pdf().count(b"/Type /Page\n") <= 16
     assert problems == []

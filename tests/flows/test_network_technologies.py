@@ -11,6 +11,7 @@ from flows.caching.cache import Cache
 from flows.network import technologies
 from flows.network.checks import checks_of
 from geo.provenance import NetworkProvenance
+from geo.results.network.tables import NetworkTables
 from optim.errors import InputError
 from tests.network_world import INCINERATOR, LANDFILL, ORGANIC, PLANT, TMB, ChainWorld
 from tests.world import MAINLAND_TONNES, problem_of
@@ -256,3 +257,20 @@ def test_a_wrong_row_of_today_is_named(world, build, rows, message):
     world.write(world.study.with_name("today.csv"), f"name,fraction,destination,fee\n{rows}\n")
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_an_island_has_its_own_bill_which_its_port_does_not_pay(world, build):
+    world.add('[clients]\nhand_over = { "070007" = "070005" }')
+    network = build()
+    plan = package.solve_network(network)
+    results = NetworkTables(network, plan, checks_of(network, plan, 0, ()), {})
+    for table in (results.shares[results.shares["year"] == 2028], results.today):
+        organic = table[table["fraction"] == "organic"].set_index("id")
+        assert organic["waste_t_year"][["070005", "070007"]].tolist() == pytest.approx([2190, 146], rel=1e-4)
+        assert organic["cost_eur_year"]["070005"] == pytest.approx(15 * organic["cost_eur_year"]["070007"], rel=1e-4)
+    assert results.shares.groupby("year")["cost_eur_year"].sum().tolist() == pytest.approx(
+        results.years["cost_eur_year"].tolist()
+    )
+    areas = results.areas
+    kept = areas["waste_t_year"] - areas["leaving_t_year"] + areas["incoming_t_year"]
+    assert (kept <= areas["existing_t_year"] + areas["new_t_year"] + 1e-6).all()

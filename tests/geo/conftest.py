@@ -34,6 +34,7 @@ def page(browser, folder):
     page.on("console", lambda message: messages.append(message))
     page.on("request", lambda request: urls.append(request.url))
     page.goto((folder / "report.html").as_uri())
+    page.locator("#tours").scroll_into_view_if_needed()
     page.wait_for_selector("#tours .bars path")
     yield page
     assert problems == []

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from geo.results.comparison import compare
+from geo.results.names import destinations
 from geo.results.notes import write_notes
 from geo.results.paper.decision import Decision
 from geo.results.paper.outline import outline
@@ -13,7 +14,7 @@ from geo.results.paper.sweeps import summarise, sweep_summary, write_sweep
 from geo.results.paper.tables import PaperTables
 from geo.results.paper.wording import comparisons, risks, sentences
 from geo.results.terminal import as_text
-from geo.translation.language import ENGLISH
+from geo.translation.language import ENGLISH, language_of
 from optim.plan import Stress
 from tests.geo.plans import CYCLES, NAMES, PROVENANCE, planned, road
 from tests.instances import with_sites
@@ -96,7 +97,7 @@ def test_ties_and_the_price_of_a_tonne_avoided():
     assert decision.frontier == [cheaper, decision.chosen, tied]
     per_tonne = 1945 / 0.320
     prices = [decision.price_of_avoiding(option) for option in (tied, cheaper, beaten)]
-    assert prices == [pytest.approx(per_tonne * 0.01 / 0.1), pytest.approx(per_tonne * 0.01 / 0.2), None]
+    assert prices == [pytest.approx(per_tonne * 0.01 / 0.1), None, None]  # One that emits more avoids nothing.
     assert comparisons.cheapest_cut(decision, ENGLISH).endswith("That is EUR 608 for each tonne avoided.")
 
 
@@ -127,7 +128,10 @@ def test_new_enlarged_and_existing_plants_are_told_apart():
         {"id": site, "size": size, "cluster": 0} for site, size in (("f0", "small"), ("f1", "large"), ("f2", "small"))
     ]
     decision = planned(instance, facilities=sites).decision
-    assert sentences.headline(decision, ENGLISH) == "Build 1 new plant, enlarge 1 plant and keep 1 plant as it is"
+    assert (
+        sentences.headline(decision, ENGLISH)
+        == "Build 1 new sorting plant, enlarge 1 sorting plant and keep 1 sorting plant"
+    )
     assert sentences.what_to_build(decision, ENGLISH)[:3] == [
         "New: =1+1 (small).", f"Enlarged: {NAMES[1]} (large).", f"Kept as they are: {NAMES[0]} (small).",
     ]  # fmt: skip
@@ -239,7 +243,7 @@ def test_compare_names_the_sites_that_change_and_the_towns_whose_main_plant_does
     old = planned()
     moved = old.plan.model_dump_json().replace('"f1"', '"f2"')
     new = PaperTables(road(days=3), type(old.plan).model_validate_json(moved).model_copy(update={"alternatives": None}))
-    text = compare(outline(old), outline(new))
+    text = compare(outline(old, ENGLISH), outline(new, ENGLISH))
     assert f"Facilities that change:\n  {NAMES[1]} (f1): small -> closed\n  =1+1 (f2): closed -> small\n" in text
     assert re.findall(r"^  (\w+) \(\w+\): .*\(f2\)$", text, re.MULTILINE) == ["Porto", "Isola"]
     assert "Facilities, fixed (EUR/year): 62,400 -> 124,800 (+62,400, +100.0%)" in text
@@ -248,4 +252,27 @@ def test_compare_names_the_sites_that_change_and_the_towns_whose_main_plant_does
 
 def test_no_town_moves_when_its_plant_is_only_renamed():
     renamed = road(facilities=[site.replace(name=f"New {site.id}") for site in road().facilities])
-    assert "Municipalities that move:\n  none\n" in compare(outline(planned()), outline(planned(renamed)))
+    assert "Municipalities that move:\n  none\n" in compare(
+        outline(planned(), ENGLISH), outline(planned(renamed), ENGLISH)
+    )
+
+
+@pytest.mark.parametrize("tonnes", [(1, 1, 1), (50.5, 49.5), (999, 0.5, 0.5), (33.5, 33.5, 33)])
+def test_the_shares_of_a_towns_destinations_add_up_to_a_hundred(tonnes):
+    sent = dict(zip("abc", tonnes, strict=False))
+    shares = re.findall(r"(\d+)%", destinations(sent, {site: site for site in sent})["goes_to"])
+    assert (sum(map(int, shares)), "0" in shares) == (100, False)
+
+
+def test_italian_amounts_and_lists_are_as_an_official_writes_them():
+    _ = language_of("it")
+    assert [_.euros(amount) for amount in (1e9, 1.5e9, 2.5e6)] == [
+        "1 miliardo di euro",
+        "1,5 miliardi di euro",
+        "2,5 milioni di euro",
+    ]
+    assert [_.listed(names) for names in ("BE", "BC", ["Rocca e Piano", "Roma"])] == [
+        "B ed E",
+        "B e C",
+        "Rocca e Piano, nonché Roma",
+    ]

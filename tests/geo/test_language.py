@@ -96,7 +96,7 @@ def test_the_language_changes_what_people_read_and_nothing_else(tmp_path, monkey
     known = {ITALIAN.translate(heading) for heading, _ in COLUMNS.values()}
     unknown = {cell.value for sheet in book for cell in sheet[1]} - known
     assert all(heading.startswith("Sito ") or "giorno" in heading for heading in unknown), unknown
-    assert book["Impianti"]["D2"].value == "piccolo"
+    assert book["Impianti"]["D2"].value == "taglia piccola"
     for name in set(pyogrio.list_layers(tmp_path / "en" / "results.gpkg")[:, 0]) - {"run", "layer_styles"}:
         english, italian = (
             pyogrio.read_dataframe(tmp_path / code / "results.gpkg", layer=name) for code in ("en", "it")

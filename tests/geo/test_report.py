@@ -1,6 +1,7 @@
 """The report works in a real browser: on a desk, on a phone and on paper."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import pytest
@@ -9,6 +10,7 @@ from geo.results.export import export
 from geo.results.maps.sketch import Sketch
 from geo.results.paper.present import present
 from geo.results.slide.slide import draw_slide
+from tests.conftest import printing
 from tests.geo.plans import NAMES, PROVENANCE, mapped, planned, road
 
 PHONE = {"width": 390, "height": 844}
@@ -50,7 +52,7 @@ def fresh_page(browser, named_report):
 
 def found(page, text):
     page.fill("#find", text)
-    return page.locator("#shares tbody tr:visible td:first-child").all_text_contents()
+    return page.locator("#found tbody > tr:first-child:visible td:first-child").all_text_contents()
 
 
 def test_the_first_screen_leads_with_the_baseline_and_answers_four_questions(page):
@@ -70,7 +72,7 @@ def test_the_map_shows_an_alternative_and_a_trucks_day(page):
     assert open_sites() == sorted(NAMES[:2])
     page.locator("tr[data-option=B]").first.click()
     assert open_sites() == sorted([NAMES[0], NAMES[2]])
-    assert page.locator("#map .route").is_hidden()
+    assert page.locator("#map .route path").count() == 0
     page.select_option("#option", "0")
     assert open_sites() == [NAMES[3]]
     page.select_option("#option", "A")
@@ -86,13 +88,13 @@ def test_the_map_shows_an_alternative_and_a_trucks_day(page):
 
 
 def test_the_map_shows_tooltips_zooms_and_hides_layers(page):
-    page.locator("#map .facility").nth(1).hover()
-    assert page.locator("#tip").text_content() == f"{NAMES[1]}, small\n2.0 of 3.0 t a day"
-    scale = page.locator("#map .scale text").first
+    page.locator("#map .symbol[data-site=f1]").hover()
+    assert page.locator(".leaflet-tooltip").text_content() == f"{NAMES[1]}, small\n2.0 of 3.0 t a day"
+    scale = page.locator(".leaflet-control-scale")
     assert scale.text_content() == "10 km"
     for _ in range(2):
         page.get_by_label("Zoom in").click()
-    assert scale.text_content() == "5 km"
+    assert scale.text_content() == "3 km"
     page.get_by_label("Show all").click()
     page.uncheck("[data-layer=town]")
     assert page.locator("#map .town").is_hidden()
@@ -118,9 +120,11 @@ def test_no_label_covers_another_and_no_two_sites_share_a_name(browser, tmp_path
 def test_the_first_screen_says_which_waste_which_towns_and_what_is_assumed(fresh_page):
     assert fresh_page.title() == "Lazio, paper"
     lead = fresh_page.locator(".lead").text_content()
-    assert all(text in lead for text in ("paper, 1,456 t a year", "with 50.2% of the tonnes", "sites are proposals"))
+    assert all(
+        text in lead for text in ("paper, 1,456 t a year", "which is 50.2% of the tonnes", "sites are proposals")
+    )
     assumed = dict(
-        zip(*(fresh_page.locator(f"body > dl {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True)
+        zip(*(fresh_page.locator(f"main > dl {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True)
     )
     assert (assumed["A truck's payload (t)"], assumed["A truck and its driver (EUR/hour)"]) == ("8", "60.00")
 
@@ -133,7 +137,7 @@ def test_the_map_shows_who_goes_where_and_the_clusters_as_a_second_view(fresh_pa
     assert first == second != third == fourth
     fresh_page.select_option("#colours", "clusters")
     assert len(set(colours())) == 1
-    assert fresh_page.locator(".of-clusters").is_visible()
+    assert "A cluster is a group" in fresh_page.inner_text("#panel")
 
 
 def test_an_options_figures_stand_beside_the_map_and_back_restores_all_of_it(fresh_page):
@@ -147,13 +151,13 @@ def test_an_options_figures_stand_beside_the_map_and_back_restores_all_of_it(fre
     page.select_option("#option", "B")
     option = shown()
     assert option == ("B", "Option B", sorted([NAMES[0], NAMES[2]]))
-    assert "more a year" in page.locator("#panel [data-view=B]").text_content()
-    assert "(option A, the plan)" in page.locator("#towns h2").text_content()
+    assert "more a year" in page.inner_text("#panel")
+    assert "option A, the plan" in page.locator("#towns").text_content()
     page.goto("about:blank")
     page.go_back()
     assert shown() == option
     page.go_back()
-    page.wait_for_selector("#panel [data-view=A]")
+    page.wait_for_selector("#panel :text('Option A')")
     assert shown() == plan
 
 
@@ -161,7 +165,8 @@ def test_the_search_forgives_spelling_ranks_its_matches_and_explains_an_absent_t
     page = fresh_page
     for text in ("Sant\u2019Oreste", "sant oreste", "S. Oreste", " ORESTE "):
         assert found(page, text) == ["Sant'Oreste"]
-    assert found(page, "Roma") == ["Roma", "Campagnano di Roma"]
+    for text in ("Roma", "Rome", "Comune di Roma", "Roma Capitale"):
+        assert found(page, text) == ["Roma", "Campagnano di Roma"]
     assert found(page, "citta") == ["Città"]
     for text, reason in (
         ("vetralla ", "not among the 4 selected"),
@@ -169,29 +174,58 @@ def test_the_search_forgives_spelling_ranks_its_matches_and_explains_an_absent_t
         ("isola", "at Roma"),
     ):
         assert len(found(page, text)) == 1
-        assert reason in page.locator("#shares tbody tr:visible").text_content()
+        assert reason in page.inner_text("#found")
     assert (found(page, "Milano"), page.locator("#not-found").is_visible()) == ([], True)
-    assert found(page, "") == ["Campagnano di Roma", "Città", "Isola", "Roma", "Sant'Oreste"]
+    assert (found(page, ""), page.locator("#found").is_visible()) == ([], False)
 
 
 def test_a_phone_shows_the_whole_of_a_towns_row(fresh_page):
     page = fresh_page
     page.set_viewport_size(PHONE)
     found(page, "oreste")
-    cells = page.locator("#shares tbody tr:visible td:visible").all()
-    assert "Cost, rounded (EUR/t)" in [cell.get_attribute("data-label") for cell in cells]
+    cells = page.locator("#found td:visible").all()
+    assert "Plan (EUR/t)" in [cell.get_attribute("data-label") for cell in cells]
+    assert re.search(r"1 in 6 days, of [\d.]+ t", page.inner_text("#found"))
+    assert page.locator("#find").bounding_box()["y"] < PHONE["height"] / 4
     assert all(box["x"] + box["width"] <= PHONE["width"] for box in (cell.bounding_box() for cell in cells))
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_print_has_every_town_or_only_the_rows_that_were_found(fresh_page):
+def test_print_has_several_maps_and_every_town_whatever_was_searched(fresh_page):
     page = fresh_page
-    page.emulate_media(media="print")
-    assert page.locator("#shares tbody tr:visible").count() == 5
-    page.emulate_media(media="screen")
     found(page, "oreste")
+    with printing(page):
+        towns = page.locator("#shares tbody > tr:first-child:visible td:first-child").all_text_contents()
+        assert towns == ["Campagnano di Roma", "Città", "Isola", "Roma", "Sant'Oreste"]
+        assert page.locator("#printed .map:visible").count() > 1
+        assert page.locator("#contents li:visible").all_text_contents() == page.locator("main h2").all_text_contents()
+        assert "Every truck's day" in page.locator("#annex h3").all_text_contents()
+        assert page.locator("#annex [data-truck]:visible").count() > 0
+    assert (page.locator("#printed .map").count(), page.locator("#annex table").count()) == (0, 0)
+
     page.evaluate("window.print = () => {}")
     page.click("#print-towns")
     page.emulate_media(media="print")
-    assert (page.locator("#shares tbody tr:visible").count(), page.locator("h2:visible").count()) == (1, 1)
     assert page.pdf().count(b"/Type /Page\n") == 1
+
+
+def test_the_keyboard_reaches_each_plant_and_moves_a_zoomed_map(fresh_page):
+    page = fresh_page
+    page.focus("#map")
+    page.keyboard.press("Tab")
+    assert page.locator(".leaflet-tooltip").text_content().startswith(tuple(NAMES))
+
+    page.focus("#map")
+    page.wait_for_selector(".leaflet-tooltip", state="hidden")
+    page.keyboard.press("Equal")
+    page.wait_for_selector("#map.zoomed")
+    before = page.evaluate("section.map.map.getCenter().lng")
+    page.keyboard.press("ArrowRight")
+    page.wait_for_function("before => section.map.map.getCenter().lng > before", arg=before)
+
+
+def test_a_towns_tooltip_does_not_outlive_its_view(fresh_page):
+    fresh_page.locator("#map .area path").first.click(position={"x": 80, "y": 60})
+    assert "→" in fresh_page.inner_text(".leaflet-tooltip")
+    fresh_page.evaluate("section.choose({ option: 'B' })")
+    fresh_page.wait_for_selector(".leaflet-tooltip", state="hidden")

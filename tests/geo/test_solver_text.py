@@ -56,7 +56,7 @@ def test_a_cycles_quantities_are_said_by_the_day():
 def test_the_usual_sizes_are_translated_and_names_are_not():
     moves = Message.of("open", site="small", size="small"), Message.of("resize", site="{f2}, close 7 t", size="glass")
     said = say(Message.of("changes", moves=moves), ITALIAN)
-    assert said == "apri small piccolo, ridimensiona {f2}, close 7 t a glass"
+    assert said == "apri small taglia piccola, ridimensiona {f2}, close 7 t a glass"
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,12 @@ def outline(results: NetworkTables, _: Language) -> Outline:
     """Return the existing units, the builds, the site that gets most of each town's waste, and the costs."""
     builds = [
         (
-            b.id,
+            (b.id, b.kind),
             _("{kind} of {tonnes:,.0f} t in {year}", kind=_.translate(b.kind), tonnes=b.capacity_t_year, year=b.year),
         )
         for b in results.builds.itertuples()
     ]
-    closures = dict.fromkeys((c.id, _("closed from {year}", year=c.year)) for c in results.closures.itertuples())
+    closures = dict.fromkeys(((c.id,), _("closed from {year}", year=c.year)) for c in results.closures.itertuples())
     existing = _existing_units(results, _)
     sections = {
         _("Existing plants, stations and outlets that change"): _by_site(results, existing, _("absent")),
@@ -54,15 +54,15 @@ def _destinations(results: NetworkTables, _: Language) -> Iterator[tuple[tuple[i
                 yield (year, fraction, town), State(results.town_names[town], results.names[site], group, site)
 
 
-def _by_site(results: NetworkTables, units: Iterable[tuple[str, str]], absent: str) -> States:
-    """Return the states of the sites, given each unit's site and description."""
+def _by_site(results: NetworkTables, units: Iterable[tuple[tuple[str, ...], str]], absent: str) -> States:
+    """Return the states of the sites, given each unit's description under a key that begins with its site."""
     texts = defaultdict(list)
-    for site, text in units:
-        texts[site].append(text)
-    return States({site: State(results.sites[site].label, " + ".join(texts[site])) for site in texts}, absent)
+    for key, text in units:
+        texts[key].append(text)
+    return States({key: State(results.sites[key[0]].label, " + ".join(texts[key])) for key in texts}, absent)
 
 
-def _existing_units(results: NetworkTables, _: Language) -> Iterator[tuple[str, str]]:
+def _existing_units(results: NetworkTables, _: Language) -> Iterator[tuple[tuple[str], str]]:
     for (site, _name), unit in results.units.items():
         if unit.existing:
             parts = [_("no limit") if unit.capacity is None else _("{tonnes:,.0f} t a year", tonnes=unit.capacity)]
@@ -70,4 +70,4 @@ def _existing_units(results: NetworkTables, _: Language) -> Iterator[tuple[str, 
                 parts.append(_("{fraction} at EUR {fee:,.2f}", fraction=_.translate(fraction), fee=fee))
             parts += [_("from {year}", year=unit.first_year)] if unit.first_year else []
             parts += [_("until {year}", year=unit.last_year)] if unit.last_year else []
-            yield site, ", ".join(parts)
+            yield (site,), ", ".join(parts)

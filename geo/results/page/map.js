@@ -146,7 +146,7 @@ class PlanMap extends L.Evented {
       symbol.side = symbol.size * reach * scale;
       const html = add(null, "svg", { viewBox: [-reach, -reach, 2 * reach, 2 * reach].join(" ") });
       add(html, "polygon", { points: outline.join(" "), fill: symbol.colour });
-      const icon = L.divIcon({ html, iconSize: symbol.side, className: `symbol ${symbol.kind}${isMinor ? " minor" : ""}` });
+      const icon = L.divIcon({ html, iconSize: [symbol.side, symbol.side], className: `symbol ${symbol.kind}${isMinor ? " minor" : ""}` });
       const marker = L.marker(latLng(symbol.at), { icon, keyboard: !isMinor, zIndexOffset: (isMinor ? 0 : 9000) - 200 * symbol.size });
       marker.addTo(this.markers).bindTooltip(asText(symbol.about), { direction: "top", offset: [0, -symbol.side / 2] });
       marker.on("click keypress", ({ originalEvent: { key = "Enter" } }) => { if (key === "Enter") this.fire("site", symbol); });
