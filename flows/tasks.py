@@ -21,7 +21,7 @@ from geo.locations.town_centres import with_town_centres
 from geo.results.export import export
 from geo.results.presentation import Presentation
 from geo.roads.main_roads import read_main_roads
-from geo.roads.matrices import measure
+from geo.roads.matrices import Scope, measure
 from geo.roads.osrm.client import LonLat, OsrmClient
 from geo.roads.osrm.server import TruckProfile, build_graph, serving
 from geo.roads.surroundings import merge
@@ -55,10 +55,10 @@ def waste_stage(folder: Path, tables: WasteTables, lists: Sequence[Path], osm: O
 
 @stage
 def places_stage(
-    folder: Path, boundaries: Path, outlines: Mapping[str, str], names: Mapping[str, str], osm: Osm
+    folder: Path, boundaries: Sequence[Path], outlines: Mapping[str, str], names: Mapping[str, str], osm: Osm
 ) -> None:
     """Write each municipality's polygon and town centre."""
-    areas = with_outlines(read_boundaries(boundaries), outlines, names)
+    areas = with_outlines(read_boundaries(*boundaries), outlines, names)
     with_town_centres(areas, osm).to_file(folder / "places.gpkg", promote_to_multi=True)
 
 
@@ -84,11 +84,11 @@ def graph_stage(folder: Path, extract: Path, truck: TruckProfile, surroundings: 
 
 @stage
 def matrices_stage(
-    folder: Path, graph: Graph, points: Sequence[Point], dispensable: Sequence[str], roads: Roads
+    folder: Path, graph: Graph, points: Sequence[Point], dispensable: Sequence[str], roads: Roads, scope: Scope
 ) -> None:
-    """Write the minutes, km and kg CO2e between all points. Only the `dispensable` ones may lack a road link."""
+    """Write the minutes, km and kg CO2e between the points. Only the `dispensable` ones may lack a road link."""
     with _osrm(graph) as osrm:
-        measure(osrm, points, set(dispensable), roads.max_snap, roads.energy).write(folder)
+        measure(osrm, points, set(dispensable), roads.max_snap, roads.energy, scope).write(folder)
 
 
 @stage

@@ -1,7 +1,7 @@
 """Builds a study's waste, towns and roads, and says which inputs each stage's cache entry depends on."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -11,17 +11,19 @@ import pandas as pd
 from flows import tasks
 from flows.assembly.districts import Split, by_municipality, districts_needed, split_clients, unlinked_cities
 from flows.assembly.inputs import Inputs
+from flows.assembly.national import reduced_extract
 from flows.assembly.selection import Links, Selection, choose, finalise
 from flows.caching.cache import Cache
 from flows.caching.digest import digest
 from flows.legs import draw_tours
 from geo.errors import BadFileError
+from geo.locations.boundaries import containing, on_large_land_masses
 from geo.locations.districts import DistrictSite
 from geo.locations.sites import ClientSite, Point, check_points
 from geo.regions import ISLANDS
 from geo.results.maps.geometry import Backdrop
-from geo.roads.matrices import Matrices
-from geo.roads.osrm.client import LonLat
+from geo.roads.matrices import Matrices, Scope
+from geo.roads.osrm.client import Block, LonLat
 from geo.roads.osrm.server import graph_recipe
 from geo.roads.surroundings import reach_beyond
 from geo.servers.urls import service_of
@@ -33,6 +35,9 @@ from optim.instance import MAX_NODES
 
 _NO_SURROUNDINGS = Phrase(
     "The roads end at the region's border, so a trip that is quicker outside it is too long here."
+)
+_NO_MINOR_ROADS = Phrase(
+    "The roads are Italy's from tertiary upwards. The way from each place to the nearest of them is estimated."
 )
 
 
@@ -52,13 +57,20 @@ class Territory[I: Inputs]:
 
     @property
     def _osm(self) -> tasks.Osm | None:
-        return self.study.roads.overpass_url or self.inputs.files.extract
+        return self.study.roads.overpass_url or self._extract
+
+    @cached_property
+    def _extract(self) -> Path | None:
+        files = self.inputs.files
+        if files.extract and files.is_national:
+            return reduced_extract(self.cache, files.extract, (*files.boundaries, *files.other_boundaries))
+        return files.extract
 
     @cached_property
     def _read(self) -> dict[str, RegionalWaste]:
         """Each fraction that the study reads. ISTAT's lists are downloaded only when the codes do not suffice."""
         inputs, settings = self.inputs, self.study.waste
-        if (boundaries := inputs.files.boundaries) is None:
+        if not (boundaries := inputs.files.boundaries):
             return {settings.fraction: RegionalWaste(towns=list(map(TownWaste.of, inputs.own_clients)))}
         fractions = self.study.read_fractions
         own = settings.options if settings.file else None
@@ -99,12 +111,13 @@ class Territory[I: Inputs]:
         """
         files = self.inputs.files
         roads = [files.extract, files.surroundings] if files.surroundings else files.extract
-        return digest(self.inputs.fingerprint, self.waste.frame().to_csv(), files.boundaries, roads, *own_inputs)
+        boundaries = files.boundaries or [None]
+        return digest(self.inputs.fingerprint, self.waste.frame().to_csv(), *boundaries, roads, *own_inputs)
 
     @cached_property
     def _places_folder(self) -> Path | None:
         boundaries = self.inputs.files.boundaries
-        if boundaries is None:
+        if not boundaries:
             return None
         outlines = self.waste.outlines
         names = {code: self.waste.names[code] for code in outlines}
@@ -115,6 +128,16 @@ class Territory[I: Inputs]:
     def places(self) -> gpd.GeoDataFrame | None:
         """The municipalities' polygons and town centres, or None for a study with its own client table."""
         return gpd.read_file(self._places_folder / "places.gpkg") if self._places_folder else None
+
+    @cached_property
+    def other_places(self) -> gpd.GeoDataFrame | None:
+        """The same for the other regions whose plants the study uses, if there are any."""
+        if not (boundaries := self.inputs.files.other_boundaries):
+            return None
+        folder = self.cache.run(
+            tasks.places_stage, boundaries, {}, {}, self._osm, depends_on=(boundaries, _key(self._osm))
+        )
+        return gpd.read_file(folder / "places.gpkg")
 
     @cached_property
     def candidates(self) -> list[ClientSite]:
@@ -149,14 +172,14 @@ class Territory[I: Inputs]:
                 raise BadFileError(f"{table}: {fault}, or set accept_implausible = true under [waste]")
 
     @cached_property
-    def _chosen(self) -> list[ClientSite]:
+    def chosen(self) -> list[ClientSite]:
         return choose(self.study, self.candidates)
 
     @cached_property
     def _splits(self) -> dict[str, Split]:
         """The districts of each municipality that is split: the user's, or else estimated ones."""
         givers = self.study.hand_overs
-        clients = {client.id: client for client in self._chosen if client.id not in givers}
+        clients = {client.id: client for client in self.chosen if client.id not in givers}
         given = by_municipality(self.study, self.inputs.districts, self.candidates, self.places)
         counts = districts_needed(self.study, [client for client in clients.values() if client.id not in given])
         estimated: dict[str, list[DistrictSite]] = {}
@@ -177,20 +200,40 @@ class Territory[I: Inputs]:
         roads = self.study.roads
         files = self.inputs.files
         return roads.osrm_url or self.cache.run(
-            tasks.graph_stage, files.extract, roads.truck, files.surroundings, code=graph_recipe()
+            tasks.graph_stage, self._extract, roads.truck, files.surroundings, code=graph_recipe()
         )
 
     @property
     def roads_key(self) -> Path | str | None:
         return _key(self._roads)
 
-    def link(self, sites: Sequence[Point], dispensable_sites: Collection[str] = ()) -> Links:
-        """Measure the roads between the clients and some sites, of which only the dispensable ones may lack a link."""
+    @cached_property
+    def client_points(self) -> list[ClientSite | DistrictSite]:
+        """The chosen towns and the districts, before it is known which of them the roads reach."""
+        towns = [client for client in self.chosen if client.id not in self._splits]
+        return [*towns, *(district for split in self._splits.values() for district in split.districts)]
+
+    def tonnes_at(self, point: ClientSite | DistrictSite) -> float:
+        """Return the tonnes of one of the `client_points`."""
+        if isinstance(point, ClientSite):
+            return point.tonnes or 0
+        city = point.id.partition("-")[0]
+        share = point.weight / sum(district.weight for district in self._splits[city].districts)
+        return share * next(town.tonnes or 0 for town in self.chosen if town.id == city)
+
+    def link(
+        self,
+        sites: Sequence[Point],
+        dispensable_sites: Collection[str] = (),
+        anchors: Collection[str] = (),
+        blocks: Callable[[Sequence[Point]], Sequence[Block] | None] = lambda points: None,
+    ) -> Links:
+        """Measure the roads between the clients and some sites, of which only the dispensable ones may lack a link.
+
+        `blocks` returns the legs that are needed between the points, and `anchors` is as in a `Scope`.
+        """
         inputs = self.inputs
-        roads = self.study.roads
-        towns = [client for client in self._chosen if client.id not in self._splits]
-        districts = [district for split in self._splits.values() for district in split.districts]
-        points: list[Point] = [*towns, *districts, *sites]
+        points: list[Point] = [*self.client_points, *sites]
         if len(points) > MAX_NODES:
             raise BadFileError(f"{inputs.path}: {len(points):,} places are over the limit of {MAX_NODES:,}")
         check_points(points)
@@ -199,12 +242,43 @@ class Territory[I: Inputs]:
         if inputs.own_clients:  # A user's point with no road link is probably a mistake, unless it is handed over.
             dispensable = sorted(self.study.hand_overs)
         else:  # A municipality may be on an island.
-            dispensable = sorted([*(client.id for client in (*towns, *districts)), *dispensable_sites])
-        positions = [(point.id, point.lon, point.lat) for point in points]
-        key = positions, dispensable, self.roads_key, roads.max_snap, roads.energy
-        folder = self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, depends_on=key)
-        matrices = Matrices.read(folder)
+            dispensable = sorted([*(client.id for client in self.client_points), *dispensable_sites])
+        matrices = self.measure(points, dispensable, anchors, blocks(points))
         return Links(self._select(matrices), matrices, names)
+
+    def measure(
+        self,
+        points: Sequence[Point],
+        dispensable: Sequence[str],
+        anchors: Collection[str],
+        blocks: Sequence[Block] | None,
+    ) -> Matrices:
+        """Return the legs of some blocks, or all legs between the points."""
+        roads, scope = self.study.roads, Scope(blocks, sorted(anchors), self._by_minor_roads(points))
+        positions = [(point.id, point.lon, point.lat) for point in points]
+        key = positions, dispensable, self.roads_key, roads.max_snap, roads.energy, repr(scope)
+        return Matrices.read(
+            self.cache.run(tasks.matrices_stage, self._roads, points, dispensable, roads, scope, depends_on=key)
+        )
+
+    @property
+    def lacks_minor_roads(self) -> bool:
+        return self.inputs.files.is_national and not self.study.roads.osrm_url
+
+    @cached_property
+    def all_places(self) -> gpd.GeoDataFrame:
+        return pd.concat([self.places, self.other_places], ignore_index=True)
+
+    def _by_minor_roads(self, points: Sequence[Point]) -> list[str]:
+        """Return the points that are reached by roads which the graph lacks. From a small island, that is no road."""
+        if not self.lacks_minor_roads or self.places is None:
+            return []
+        towns = containing(self.all_places, [(point.lon, point.lat) for point in points])
+        return [point.id for point, town in zip(points, towns, strict=True) if town in self._mainland]
+
+    @cached_property
+    def _mainland(self) -> set[str]:
+        return on_large_land_masses(self.all_places)
 
     def _select(self, matrices: Matrices) -> Selection:
         """Return the clients after hand-overs, the removal of those with no road link, and the split of cities."""
@@ -213,7 +287,9 @@ class Territory[I: Inputs]:
         cities = unlinked_cities(self._splits, unlinked)
         selection = finalise(self.study, self.candidates, {**unlinked, **cities}, without_row)
         split_clients(selection, self._splits, unlinked)
-        if self._lacks_surroundings():
+        if self.lacks_minor_roads:
+            selection.notes.append(_NO_MINOR_ROADS)
+        elif self._lacks_surroundings():
             selection.notes.append(_NO_SURROUNDINGS)
         return selection
 
@@ -227,7 +303,7 @@ class Territory[I: Inputs]:
 
     @cached_property
     def _main_roads(self) -> gpd.GeoDataFrame | None:
-        extract = self.inputs.files.extract
+        extract = self._extract
         return gpd.read_file(self.cache.run(tasks.main_roads_stage, extract) / "main_roads.gpkg") if extract else None
 
     def backdrop(self, links: Links, tours: Sequence[Sequence[LonLat]]) -> Backdrop:

@@ -6,6 +6,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ValidationError, model_validator
 
+from geo.errors import BadFileError
+from geo.regions import Region, find_region
 from geo.translation.phrases import Phrase, Text, Wording
 from optim.instance import Instance, Size
 from optim.messages import FormatNumber, Translate
@@ -145,6 +147,13 @@ class Provenance(BaseModel):
             return cls.model_validate(instance.provenance or {})
         except ValidationError:
             return cls()
+
+    @property
+    def region(self) -> Region | None:
+        try:
+            return find_region(str(self.settings.get("waste.region")))
+        except BadFileError:
+            return None
 
     def municipality(self, client: str) -> str:
         """Return the id of a client's municipality, which is the client's own id unless it is a district."""

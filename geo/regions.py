@@ -1,6 +1,7 @@
 """Lists Italy's regions and their provinces, and finds a municipality's region from its ISTAT code."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from geo.errors import BadFileError
@@ -8,15 +9,30 @@ from geo.text import folded
 
 
 class Region(NamedTuple):
-    """A region's ISTAT number, its name as written in file names, and its provinces' past and present numbers."""
+    """A region's ISTAT number, its name as written in file names, and its provinces' past and present numbers.
+
+    Several regions that are planned together are one too. It has the number 0, and those regions as its `members`.
+    """
 
     number: int
     name: str
     provinces: tuple[int, ...]
+    members: tuple["Region", ...] = ()
+
+    @property
+    def parts(self) -> tuple["Region", ...]:
+        """The single regions that it consists of."""
+        return self.members or (self,)
+
+    @property
+    def numbers(self) -> set[int]:
+        return {part.number for part in self.parts}
 
     @property
     def title(self) -> str:
         """The name as it is printed."""
+        if self.members and self.name != _ITALY:
+            return " + ".join(part.title for part in self.members)
         return _TITLES.get(self.name, self.name.title())
 
 
@@ -43,6 +59,7 @@ REGIONS = (
     Region(20, "sardegna", (90, 91, 92, 95, *range(104, 108), *range(111, 120))),
 )
 ISLANDS = ("sicilia", "sardegna")
+_ITALY = "italy"
 
 _TITLES = {
     "valle-d-aosta": "Valle d'Aosta",
@@ -56,7 +73,29 @@ _OTHER_NAMES = {
 _REGION_OF_PROVINCE = {province: region for region in REGIONS for province in region.provinces}
 
 
-def find_region(name: str) -> Region:
+def _together(regions: Collection[Region]) -> Region:
+    members = tuple(region for region in REGIONS if region in regions)
+    name = _ITALY if members == REGIONS else ",".join(sorted(region.name for region in members))
+    provinces = tuple(province for region in members for province in region.provinces)
+    return Region(0, name, provinces, members) if len(members) > 1 else members[0]
+
+
+ITALY = _together(REGIONS)
+
+
+def find_region(names: str) -> Region:
+    """Return the region that a name stands for, or several with commas between their names, or all of Italy."""
+    if folded(names) in (_ITALY, "italia"):
+        return ITALY
+    return _together([_single_region(name) for name in names.strip(", ").split(",")])
+
+
+def region_of(code: str) -> Region:
+    """Return the region of a municipality's six-digit code."""
+    return _REGION_OF_PROVINCE[int(code[:3])]
+
+
+def _single_region(name: str) -> Region:
     """Return the region with this ISTAT number, or with this Italian or English name in any case or punctuation."""
     wanted = folded(name.split("/")[0])
     number = int(wanted) if wanted.isdecimal() else _OTHER_NAMES.get(wanted)

@@ -17,7 +17,7 @@ from urllib.parse import quote, urljoin
 
 from geo import source_checks
 from geo.checksums import checksum
-from geo.errors import BadFileError, NoDataError, NotPublishedError, SourceError
+from geo.errors import BadFileError, NoDataError, NotPublishedError, SourceError, UnreachableError
 from geo.plants import plant_list
 from geo.provenance import SourceRecord
 from geo.regions import ISLANDS, Region
@@ -68,8 +68,12 @@ REGISTER = {
         "ODbL 1.0",
         "© OpenStreetMap contributors",
     ),
+    "osm_italy": Source(
+        "https://download.geofabrik.de/europe/italy-latest.osm.pbf", "ODbL 1.0", "© OpenStreetMap contributors"
+    ),
     "surroundings": Source("https://overpass-api.de/api/interpreter", "ODbL 1.0", "© OpenStreetMap contributors"),
 }
+NATIONAL_EXTRACT = "osm/italy.osm.pbf"
 _YEARS_COMPARED = 4  # A new table is compared with one of its own year, or else of the three years before.
 _YEARS_OF_DELAY = 3  # A year's data may take this long to be published.
 _FIRST_YEAR_OF_PLANTS = 2015
@@ -184,7 +188,7 @@ class RawData:
         def find(raw: RawData, year: int) -> int | None:
             if is_offline() and not self._on_disk(_waste_names(year, region)):
                 return None
-            return year if region.number in regions_in(raw._find_waste(year, region, fraction, max_change)) else None
+            return year if region.numbers <= regions_in(raw._find_waste(year, region, fraction, max_change)) else None
 
         return self._newest(range(until, after, -1), find)
 
@@ -196,7 +200,7 @@ class RawData:
         With `max_change` None, or without an earlier table, plausibility is not checked.
         """
         check_download(new, year)
-        if region and region.number not in regions_in(new):
+        if region and not region.numbers <= regions_in(new):
             raise NotPublishedError(f"ISPRA's table for {year} has no rows for {region.name}")
         if max_change is None:
             return
@@ -240,8 +244,11 @@ class RawData:
         except NotPublishedError as error:
             raise NotPublishedError(f"ISPRA has published no list of plants for {years[-1]} or later") from error
 
-    def boundaries(self, region: Region) -> Path:
-        """Return the file of the region's municipal boundaries."""
+    def boundaries(self, region: Region) -> tuple[Path, ...]:
+        """Return the file of each region's municipal boundaries."""
+        return tuple(map(self._boundaries, region.parts))
+
+    def _boundaries(self, region: Region) -> Path:
         names = [f"boundaries/limits_R_{region.number}_municipalities.{kind}" for kind in ("geojson", "topo.json")]
         return self._find(names, self._url("boundaries", number=region.number), source_checks.validate_boundaries)
 
@@ -271,9 +278,19 @@ class RawData:
         return found
 
     def extract(self, region: Region) -> Path:
-        """Return the region's OpenStreetMap extract."""
+        """Return a region's OpenStreetMap extract, or else the national one.
+
+        That is for several regions, and for one whose own cannot be reached if the national one is on disk.
+        """
+        if region.members:
+            return self._find([NATIONAL_EXTRACT], self._url("osm_italy"), source_checks.validate_extract)
         url = self._url("osm", region=region.name.replace("-d-", "-").replace("-", "_"))
-        return self._find([f"osm/{region.name}.osm.pbf"], url, source_checks.validate_extract)
+        try:
+            return self._find([f"osm/{region.name}.osm.pbf"], url, source_checks.validate_extract)
+        except UnreachableError:
+            if not (national := self._on_disk([NATIONAL_EXTRACT])):
+                raise
+            return national
 
     def surroundings(self, region: Region, extract: Path) -> Path | None:
         """Return the main roads around a region, which its downloaded extract lacks, or None if there are none.
@@ -292,7 +309,7 @@ class RawData:
         try:
             return self._download(self._surroundings_url(region), name, source_checks.pack_roads)
         except SourceError as error:
-            if reaches_beyond(extract, self.boundaries(region)):
+            if reaches_beyond(extract, self._boundaries(region)):
                 return None
             raise type(error)(
                 f"the roads around {region.title} are missing, because {error}. Try again later, or name another "
@@ -303,7 +320,7 @@ class RawData:
         from geo.locations.boundaries import read_boundaries
         from geo.roads.surroundings import overpass_query
 
-        return f"{self._url('surroundings')}?data={quote(overpass_query(read_boundaries(self.boundaries(region))))}"
+        return f"{self._url('surroundings')}?data={quote(overpass_query(read_boundaries(self._boundaries(region))))}"
 
     def describe(self, path: Path, source: str | None) -> SourceRecord:
         """Return a file's origin, checksum and licence, without any local path. `source` is None for a user's file."""

@@ -14,7 +14,7 @@ from geo.locations.sites import ClientSite
 from geo.provenance import SourceRecord
 from geo.servers.http import Retrying
 from geo.servers.urls import service_of
-from geo.sources import RawData
+from geo.sources import NATIONAL_EXTRACT, RawData
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,18 @@ class SourceFiles:
 
     `surroundings` has the main roads around the region, if the extract lacks them and they could be downloaded.
     `plants` and `residual_plants` are ISPRA's latest lists of the plants for organic and for residual waste.
+    `other_boundaries` are those of the other regions whose plants the study uses. An extract that `is_national` is
+    reduced before its use.
     """
 
     waste: dict[int, Path]
-    boundaries: Path | None
+    boundaries: tuple[Path, ...]
     extract: Path | None
     surroundings: Path | None = None
     plants: Path | None = None
     residual_plants: Path | None = None
+    other_boundaries: tuple[Path, ...] = ()
+    is_national: bool = False
 
 
 class Inputs(ABC):
@@ -68,11 +72,16 @@ class Inputs(ABC):
         years = sorted(study.waste.years) if has_municipalities else []
         needs_extract = not roads.osrm_url or (has_municipalities and not roads.overpass_url)
         waste = {year: study.waste.file or self.raw.waste(year, study.region) for year in years}
-        boundaries = self.raw.boundaries(study.region) if has_municipalities else None
-        extract = (roads.extract or self.raw.extract(study.region)) if needs_extract else None
-        needs_surroundings = not roads.extract and not roads.osrm_url
+        boundaries = self.raw.boundaries(study.region) if has_municipalities else ()
+        extract = (roads.extract or self.raw.extract(study.reach)) if needs_extract else None
+        is_national = bool(extract and study.waste.region and (study.reach.members or extract.match(NATIONAL_EXTRACT)))
+        needs_surroundings = not (roads.extract or roads.osrm_url or is_national)
         surroundings = self.raw.surroundings(study.region, extract) if extract and needs_surroundings else None
-        return SourceFiles(waste, boundaries, extract, surroundings, *self._plant_lists())
+        more = *self._plant_lists(), self._other_boundaries(), is_national
+        return SourceFiles(waste, boundaries, extract, surroundings, *more)
+
+    def _other_boundaries(self) -> tuple[Path, ...]:
+        return ()
 
     def _plant_lists(self) -> tuple[Path | None, Path | None]:
         """Return both of ISPRA's lists of plants, with None for one that the study does not use."""
@@ -126,7 +135,7 @@ class Inputs(ABC):
         used: list[tuple[str | None, Path | None]] = [
             *(("waste", path) for path in files.waste.values() if self.study.uses_ispra),
             *(("plants", path) for path in dict.fromkeys([files.plants, files.residual_plants])),
-            ("boundaries", files.boundaries),
+            *(("boundaries", path) for path in (*files.boundaries, *files.other_boundaries)),
             *self.change_lists.items(),
             ("osm", files.extract),
             ("surroundings", files.surroundings),

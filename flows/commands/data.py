@@ -19,7 +19,9 @@ _AcceptGaps = Annotated[bool, typer.Option("--accept-gaps", help="Continue even 
 
 
 def init(
-    region: Annotated[str, typer.Argument(help="One of Italy's 20 regions.")],
+    region: Annotated[
+        str, typer.Argument(help="A region. With --network, also several, as in abruzzo,molise, or italy.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the study's files.")],
     year: Annotated[int | None, typer.Option(min=1990, max=2200, show_default="ISPRA's latest")] = None,
     fraction: Annotated[
@@ -33,7 +35,7 @@ def init(
     accept_gaps: _AcceptGaps = False,
     network: Annotated[bool, typer.Option("--network", help="Plan what to add to today's plants, and when.")] = False,
 ) -> None:
-    """Write a study for a region, with proposed sites, sizes, trucks and prices."""
+    """Write a study, with proposed sites, sizes, trucks and prices."""
     from flows.init import network_scaffold, scaffold
     from flows.init.survey import Survey
     from geo.regions import find_region

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from datetime import date
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from flows.init import defaults
-from flows.init.network_defaults import fraction_settings
+from flows.init.network_defaults import ferries_within, fraction_settings
 from flows.init.survey import Survey, pickup_points
 from flows.init.writing import require_absent, site_table, table_text
 from flows.network.existing import existing_plants, plant_lists
 from flows.network.technologies import LANDFILL, Chains, catalogue_technologies
 from geo.locations.boundaries import province_names
-from geo.locations.site_proposals import industrial_zones, kilometres, well_spread
-from geo.plants.listed import GROUPS, ListedId, RegionalList
+from geo.locations.site_proposals import industrial_zones, kilometres, read_zones, well_spread
+from geo.plants.listed import GROUPS, ListedId
+from geo.regions import ITALY, Region
 from geo.waste_data.fractions import overlap
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import stated_fractions
@@ -33,6 +35,8 @@ _COLUMNS = (
 _TOWNS_A_SITE = 18
 _TOWNS_A_STATION = 40
 _LARGE_REGION = 800  # towns, from which the solve gets more time
+_COUNTRY = 2500  # towns, from which a study has one forecast, and only the nearest sites
+_LONGEST_NAME = 45  # characters
 _YEARS_TO_BUILD = 3
 _YEARS_A_PHASE = 4
 _LANDFILL_YEAR = 2035  # from which the law limits landfill
@@ -57,15 +61,14 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
         parts = stated_fractions(raw.waste(survey.data_year, region), None, None, ["food", "green"])
         fractions = [*(parts if len(parts) > 1 else ["organic"]), "paper"]
     places, towns = survey.read(fractions)
-    settings = {fraction: fraction_settings(fraction, towns[fraction]) for fraction in fractions}
+    settings = {fraction: fraction_settings(fraction, region == ITALY) for fraction in fractions}
     chains = Chains(fractions, catalogue_technologies())
-    existing = _existing_plants(survey, chains, places)
-    payload = max(own.payload for own in settings.values())
-    proposed = _proposed_sites(places, towns, payload, raw.extract(region), chains)
-    proposed["name"] += np.where(proposed["name"].isin(existing["name"]), " Z.I.", "")  # for "zona industriale"
-    outlet = {"id": "outlet", "name": "Fuori regione", "kind": "outlet", "status": "existing"}
-    outlet["note"] = "assumed: contracts with plants elsewhere, without a limit"
-    table = pd.concat([existing, proposed, _new_landfills(existing), pd.DataFrame([outlet])])
+    pickups = pickup_points(towns, max(own.payload for own in settings.values()), survey.extract)
+    existing, zones = _existing_plants(survey, chains, places), read_zones(places, survey.extract)
+    tables = [_sites_of(part, places, pickups, existing, zones, chains, bool(region.members)) for part in region.parts]
+    outlet = {"id": "outlet", "name": "Estero" if region == ITALY else "Fuori regione", "kind": "outlet"}
+    outlet |= {"status": "existing", "note": "assumed: contracts with plants elsewhere, without a limit"}
+    table = pd.concat([*tables, pd.DataFrame([outlet])])
     write_whole(folder / "facilities.csv", table_text(table.reindex(columns=_COLUMNS.split())))
 
     start = date.today().year + 1
@@ -82,9 +85,36 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
         horizon=build_years[-1] + _YEARS_AFTER,
         technologies=chains.technologies,
         gap=0.01,
+        name=region.name.replace(",", "-") if len(region.name) < _LONGEST_NAME else f"{len(region.parts)}-regions",
+        is_single=not region.members,
+        is_country=len(towns) > _COUNTRY,
+        ferries=ferries_within(region),
         time_limit=300 if is_large else 120,
     )
     return _FILES
+
+
+def _sites_of(
+    region: Region,
+    places: gpd.GeoDataFrame,
+    pickups: pd.DataFrame,
+    existing: pd.DataFrame,
+    zones: gpd.GeoDataFrame,
+    chains: Chains,
+    has_others: bool,
+) -> pd.DataFrame:
+    """Return one region's rows. They are those of its own study, but if it `has_others` its name begins their ids."""
+
+    def own(table: Any, column: str = "id") -> Any:
+        return table[table[column].str[:3].astype(int).isin(region.provinces)]
+
+    existing, places, pickups = own(existing, "town"), own(places), own(pickups)
+    new = _new_landfills(existing)
+    if len(pickups):
+        proposed = _proposed_sites(places, pickups, industrial_zones(places, zones), chains)
+        proposed["name"] += np.where(proposed["name"].isin(existing["name"]), " Z.I.", "")  # for "zona industriale"
+        new = pd.concat([proposed, new])
+    return pd.concat([existing, new.assign(id=f"{region.name}-" * has_others + new["id"])])
 
 
 def _existing_plants(survey: Survey, chains: Chains, places: gpd.GeoDataFrame) -> pd.DataFrame:
@@ -92,32 +122,32 @@ def _existing_plants(survey: Survey, chains: Chains, places: gpd.GeoDataFrame) -
     raw, region = survey.raw, survey.region
     by_code = {town.id: town for town in places.itertuples()}
     names = {code: town.name for code, town in by_code.items()}
-    towns = Towns(names, province_names(raw.boundaries(region)), lambda: read_changes(raw.lists_of_changes().values()))
-    reader = RegionalList(region, towns, None if survey.accept_gaps else "give --accept-gaps")
+    towns = Towns(names, province_names(*raw.boundaries(region)), lambda: read_changes(raw.lists_of_changes().values()))
+    remedy = None if survey.accept_gaps else "give --accept-gaps"
     rows = []
-    for site, plant in existing_plants(reader, plant_lists(raw, chains), chains).plants.items():
+    for site, plant in existing_plants(towns, remedy, plant_lists(raw, chains), chains, {}).plants.items():
         if plant.capacities and (key := ListedId.of(site)):
             town = by_code[key.code]
             note = f"{plant.kind}: ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"
-            rows.append((site, town.name + GROUPS[key.group].suffix, town.lon, town.lat, "plant", "existing", note))
-    return pd.DataFrame(rows, columns=["id", "name", "lon", "lat", "kind", "status", "note"])
+            rows.append((site, town.name + GROUPS[key.group].suffix, town.lon, town.lat, note, town.id))
+    table = pd.DataFrame(rows, columns=["id", "name", "lon", "lat", "note", "town"], dtype=object)
+    return table.assign(kind="plant", status="existing")
 
 
 def _new_landfills(existing: pd.DataFrame) -> pd.DataFrame:
     """Return a candidate beside each landfill. An industrial zone is no place for one, and no data shows another."""
     old = existing[existing["id"].str.contains(LANDFILL)]
-    ids = [f"l{number + 1}" for number in range(len(old))]
+    ids = np.array([f"l{number + 1}" for number in range(len(old))], object)
     note = "proposal: a new lot beside the landfill"
     return old.assign(id=ids, name=old["name"] + " (nuovo lotto)", status="candidate", technology=LANDFILL, note=note)
 
 
 def _proposed_sites(
-    places: gpd.GeoDataFrame, towns: gpd.GeoDataFrame, payload: float, extract: Path, chains: Chains
+    places: gpd.GeoDataFrame, pickups: pd.DataFrame, zones: gpd.GeoDataFrame, chains: Chains
 ) -> pd.DataFrame:
     """Return sites for plants near the waste, with one in each province, and others for stations among the towns."""
-    zones = industrial_zones(places, extract).rename_axis("zone").reset_index()
-    zones["province"] = zones["name"].map(dict(zip(places["name"], places["id"].str[:3], strict=True)))
-    pickups = pickup_points(towns, payload, extract)
+    zones = zones.assign(province=zones["id"].str[:3]).rename_axis("zone").reset_index()
+    towns = places[places["id"].isin(pickups["id"])]
     plants = well_spread(zones, pickups, pickups["demand"], int(np.clip(len(towns) // _TOWNS_A_SITE, 6, 20)))
     unserved = zones[~zones["province"].isin(plants["province"])].drop_duplicates("province")
     sites = pd.concat([plants, unserved], ignore_index=True)

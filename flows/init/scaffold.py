@@ -10,7 +10,8 @@ import pandas as pd
 from flows.init.defaults import StudyDefaults
 from flows.init.survey import Survey, pickup_points
 from flows.init.writing import require_absent, site_table, table_text
-from geo.locations.site_proposals import industrial_zones, kilometres, well_spread
+from geo.locations.site_proposals import industrial_zones, kilometres, read_zones, well_spread
+from optim.errors import InputError
 from optim.files import write_whole
 
 _FILES = ("study.toml", "facilities.csv", "depots.csv")
@@ -34,14 +35,16 @@ def _depots(
 def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Sequence[str]:
     """Write a study of the last of the fractions, or of paper, and return the names of its files."""
     require_absent(folder, _FILES)
+    if survey.region.members:
+        raise InputError("only a network study plans several regions; give --network")
     fraction = fractions[-1] if fractions else "paper"
     places, towns = survey.read([fraction])
-    extract = survey.raw.extract(survey.region)
+    extract = survey.extract
     demand = float(towns["demand"].sum())
 
     proposal = StudyDefaults.for_region(towns["demand"], fraction)
     plant_count = proposal.plants_needed(demand)
-    zones = industrial_zones(places, extract)
+    zones = industrial_zones(places, read_zones(places, extract))
     pickups = pickup_points(towns, proposal.payload, extract)
     site_count = max(int(np.clip(len(towns) // _TOWNS_A_SITE, 8, 30)), 2 * plant_count)
     sites = well_spread(zones, pickups, pickups["demand"], site_count)

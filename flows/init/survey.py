@@ -10,15 +10,18 @@ import geopandas as gpd
 import jinja2
 import pandas as pd
 
+from flows.assembly.national import reduced_extract
+from flows.caching.cache import Cache
 from flows.init import defaults
 from flows.init.defaults import DAYS_PER_YEAR
+from flows.runtime.server import cache_folder
 from geo.errors import SourceError
 from geo.locations.boundaries import with_outlines
 from geo.locations.district_estimates import estimate_districts
 from geo.locations.districts import district_counts
 from geo.locations.town_centres import with_town_centres
 from geo.regions import Region
-from geo.sources import RawData
+from geo.sources import NATIONAL_EXTRACT, RawData
 from geo.waste_data.boundary_join import WasteTables
 from geo.waste_data.demand import by_fraction, combined, require_plannable
 from geo.waste_data.mergers import NO_CHANGES, read_changes
@@ -49,6 +52,14 @@ class Survey:
         name = self.region.name
         raise SourceError(f"no ISPRA table for {name} is in data/raw or $CERNITA_RAW, or could be downloaded")
 
+    @cached_property
+    def extract(self) -> Path:
+        """The region's extract, or its part of the national one."""
+        extract = self.raw.extract(self.region)
+        if extract.match(NATIONAL_EXTRACT):
+            return reduced_extract(Cache(cache_folder(Path.cwd())), extract, self.raw.boundaries(self.region))
+        return extract
+
     def read(self, fractions: Sequence[str]) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
         """Return every municipality, and the clients with the largest first.
 
@@ -58,9 +69,9 @@ class Survey:
         tables = WasteTables({year: raw.waste(year, region)}, Wanted(fractions), region, raw.boundaries(region))
         wastes = tables.placed(NO_CHANGES, None)
         if not all(waste.is_matched_by_code for waste in wastes.values()):
-            wastes = tables.placed(read_changes(raw.lists_of_changes().values()), raw.extract(region))
+            wastes = tables.placed(read_changes(raw.lists_of_changes().values()), self.extract)
         total = combined(list(wastes.values()))
-        places = with_town_centres(with_outlines(tables.areas, total.outlines, total.names), raw.extract(region))
+        places = with_town_centres(with_outlines(tables.areas, total.outlines, total.names), self.extract)
         for fraction, waste in wastes.items():
             gaps = [] if self.accept_gaps else waste.gaps(cities=set(places["id"][places["is_city"]]))
             require_plannable(waste, f"{fraction} in {region.name} ({tables.paths[year]})", gaps, "give --accept-gaps")
@@ -81,11 +92,11 @@ class Survey:
 
 
 def pickup_points(towns: gpd.GeoDataFrame, payload: float, extract: Path) -> pd.DataFrame:
-    """Return the points at which waste is collected, with their `demand`. Large cities are split as in a run."""
+    """Return the points at which waste is collected, with their town's `id` and their `demand`, as in a run."""
     demands = dict(zip(towns["id"], towns["demand"], strict=True))
     counts = district_counts({town: demand / payload for town, demand in demands.items()})
     districts = estimate_districts(towns[towns["id"].isin(list(counts))], counts, extract) if counts else []
     split = {district.municipality for district in districts}
-    rows = [(town.lon, town.lat, town.demand) for town in towns.itertuples() if town.id not in split]
-    rows += [(district.lon, district.lat, district.weight * demands[district.municipality]) for district in districts]
-    return pd.DataFrame(rows, columns=["lon", "lat", "demand"])
+    rows = [(town.id, town.lon, town.lat, town.demand) for town in towns.itertuples() if town.id not in split]
+    rows += [(own.municipality, own.lon, own.lat, own.weight * demands[own.municipality]) for own in districts]
+    return pd.DataFrame(rows, columns=["id", "lon", "lat", "demand"])

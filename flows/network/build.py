@@ -21,12 +21,14 @@ from flows.network.today import Today
 from flows.network.units import Units
 from geo.errors import BadFileError
 from geo.provenance import NetworkProvenance, TownRecord
+from geo.regions import region_of
 from geo.text import listed
 from geo.waste_data.fractions import TOTALS
 from geo.waste_data.towns import Towns
 from optim.files import describe
 from optim.network.model import Network, NetworkSite
 
+_DENSE = 0.1  # of all pairs
 _DECIMALS = 4  # of a tonne
 
 
@@ -52,7 +54,7 @@ class _Builder:
         self.served = [self.selection.municipality(client.id) for client in self.selection.clients]
         self.areas = town_areas(study.areas, parts.towns, dict.fromkeys(self.served))
         self.years = modelled_years(study, self.rows)
-        self.haulage = Haulage(study, matrices, self.selection, self.rows)
+        self.haulage = Haulage(study, matrices, self.selection, self.rows, parts.ferries)
         outlook, yearly = parts.outlook, cache(parts.outlook.yearly)
         states = list(periods_of(study, self.years, lambda year: yearly(year)[list(study.fractions)]))
         self.periods = [period for period, _, _ in states]
@@ -60,8 +62,9 @@ class _Builder:
         self.tonnes = [by_client(table, self.selection).round(_DECIMALS) for table in by_town]
         self.routed = by_client(outlook.in_state(yearly(study.routed_year), routed_state(study)), self.selection)
         self.by_area = [table.groupby([self.areas[town] for town in self.served]).sum() for table in self.tonnes]
-        least = {name: min(table[name].sum() for table in self.tonnes) for name in study.fractions}
-        self.units = Units(study, self.rows, self.years, least)
+        regions = [region_of(town).number for town in self.served]
+        least = pd.concat([table.groupby(regions).sum() for table in self.tonnes]).groupby(level=0).min()
+        self.units = Units(study, self.rows, self.years, least[list(study.fractions)].to_dict())
 
     def network(self) -> Network:
         study, rules = self.study, self.study.rules
@@ -80,7 +83,7 @@ class _Builder:
             "rules": {"budget": rules.budget, "carbon_price": carbon_price, "split_above": rules.split_above or None},
             "limits": list(limits_of(study, self.periods, self.by_area)),
             "provenance": self._record().model_dump(mode="json"),
-            "haul": {name: self._haul(name)._asdict() for name in study.shipping},
+            "haul": {name: self._haul(name) for name in study.shipping},
         }
         return Network.model_validate(fields)
 
@@ -102,13 +105,19 @@ class _Builder:
     def _town_rules(self) -> "_TownRules":
         return _TownRules(self.parts.inputs, self.parts.towns, self.served, self.parts.sites)
 
-    def _haul(self, fraction: str) -> HaulRates:
+    def _haul(self, fraction: str) -> dict[str, np.ndarray]:
+        """Return a fraction's hauls, as a list of legs if the matrices would be mostly empty."""
         rates = self._rates[fraction]
-        cost = np.where(self.haulage.is_too_long, np.inf, rates.cost)
+        cost = np.where(self.haulage.is_too_long | self.haulage.is_out_of_reach(fraction), np.inf, rates.cost)
         cost[: len(self.served)][self._town_rules.forbidden(fraction)] = np.inf
         sites = zip(self.rows, self.sites, strict=True)
         further = [self.units.further_emissions(row, site.units, fraction) for row, site in sites]
-        return HaulRates(cost, (rates.emissions + further).round(3))
+        is_allowed = np.isfinite(cost)
+        figures = {"cost": cost, "emissions": (rates.emissions + further).round(3), "km": rates.km.round(1)}
+        if is_allowed.mean() > _DENSE or not is_allowed.any():
+            return {name: np.where(is_allowed, matrix, np.inf) for name, matrix in figures.items()}
+        rows, columns = np.nonzero(is_allowed)
+        return {"from": rows, "to": columns} | {name: matrix[is_allowed] for name, matrix in figures.items()}
 
     def _record(self) -> NetworkProvenance:
         """Return the study's record, with what the results need besides the network."""

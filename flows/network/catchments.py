@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from flows.network.study import NetworkStudy
@@ -18,6 +18,7 @@ from optim.plan import Plan, truck_days
 
 _LEAST_TONNES = 1e-3  # a year; anything less is a rounding error of the solver
 _MAX_FOLDER_NAME = 60
+_MOST_CLIENTS = 3500  # in all catchments. More would add minutes, and little to the check.
 
 
 class Catchment(NamedTuple):
@@ -31,22 +32,34 @@ class Catchment(NamedTuple):
 
 
 def catchments(
-    study: NetworkStudy, network: Network, plan: NetworkPlan, period: int, matrices: Matrices
+    study: NetworkStudy, network: Network, plan: NetworkPlan, period: int, within: Callable[[list[list[str]]], Matrices]
 ) -> Iterator[Catchment]:
-    """Yield the catchment of each plant and station that gets any waste from towns in a period."""
+    """Yield the catchment of each plant and station that gets any waste from towns in a period, or an even sample.
+
+    `within` returns matrices that have all the legs within each of some groups of places.
+    """
     rows = {client.id: row for row, client in enumerate(network.clients)}
     sent: dict[tuple[str, str], dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for flow in plan.flows:
         if flow.period == period and flow.from_ in rows and flow.tonnes > _LEAST_TONNES:
             sent[flow.fraction, flow.to][rows[flow.from_]] += flow.tonnes
     labels = distinct([re.sub(r"[^a-z0-9]+", "-", folded(site.id))[:_MAX_FOLDER_NAME] for site in network.sites])
-    for fraction, haul in network.haul.items():
-        for column, (site, label) in enumerate(zip(network.sites, labels, strict=True)):
-            if site.kind != "outlet" and (tonnes := sent.get((fraction, site.id))):
-                folder = f"{fraction}-{label.replace(' ', '_')}"
-                instance = _instance(study, network, fraction, site, dict(sorted(tonnes.items())), matrices)
-                estimate = sum(amount * haul.leg(row, column)[0] for row, amount in tonnes.items())
-                yield Catchment(folder, site.id, fraction, instance, estimate)
+    used = [
+        (fraction, column, dict(sorted(tonnes.items())))
+        for fraction in network.haul
+        for column, site in enumerate(network.sites)
+        if site.kind != "outlet" and (tonnes := sent.get((fraction, site.id)))
+    ]
+    used = used[:: max(1, math.ceil(sum(len(tonnes) for *_, tonnes in used) / _MOST_CLIENTS))]
+    matrices = within(
+        [[*(network.clients[row].id for row in own), network.sites[column].id] for _, column, own in used]
+    )
+    for fraction, column, tonnes in used:
+        site, folder = network.sites[column], f"{fraction}-{labels[column].replace(' ', '_')}"
+        estimate = sum(amount * network.haul[fraction].leg(row, column)[0] for row, amount in tonnes.items())
+        yield Catchment(
+            folder, site.id, fraction, _instance(study, network, fraction, site, tonnes, matrices), estimate
+        )
 
 
 def _instance(

@@ -2,13 +2,16 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 
 from flows.network.technologies import Chains
 from geo.errors import BadFileError
 from geo.plants.listed import GROUPS, ListedPlants, RegionalList
 from geo.plants.plant_list import LISTED_FRACTIONS
+from geo.regions import region_of
 from geo.sources import RawData
+from geo.waste_data.towns import Towns
 
 log = logging.getLogger("cernita")
 
@@ -37,12 +40,21 @@ def plant_lists(raw: RawData, chains: Chains, year: int | None = None) -> tuple[
 
 
 def existing_plants(
-    reader: RegionalList, lists: tuple[Path | None, Path | None], chains: Chains, food_share: float | None = None
+    towns: Towns,
+    remedy: str | None,
+    lists: tuple[Path | None, Path | None],
+    chains: Chains,
+    food_shares: Mapping[int, float],
 ) -> ListedPlants:
-    """Return a region's plants in those lists."""
-    organic, residual = lists
-    if organic:
-        reader.add_organic(organic, chains.sources, food_share)
-    if residual:
-        reader.add_residual(residual, _taken_by_kind(chains))
-    return reader.listed
+    """Return the plants in those lists for the towns' regions. `food_shares` has any region's by its number.
+
+    Each region is read apart, because names repeat between regions.
+    """
+    (organic, residual), listed = lists, ListedPlants()
+    for region in dict.fromkeys(map(region_of, towns.names)):
+        reader = RegionalList(region, towns.within(region), remedy, listed)
+        if organic:
+            reader.add_organic(organic, chains.sources, food_shares.get(region.number))
+        if residual:
+            reader.add_residual(residual, _taken_by_kind(chains))
+    return ListedPlants(listed.plants, list(dict.fromkeys(listed.cautions)))

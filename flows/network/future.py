@@ -12,6 +12,7 @@ from flows.assembly.selection import Selection
 from flows.network.periods import PEAK, DemandState
 from flows.network.study import NetworkStudy, Seasons
 from geo.errors import BadFileError
+from geo.regions import region_of
 from geo.waste_data.fractions import TOTALS, is_collected_separately, overlap
 from geo.waste_data.town_table import TownTable
 from geo.waste_data.towns import Towns
@@ -50,7 +51,7 @@ class Outlook:
         """Return the measured tonnes, after each town that is below the target for separate collection has met it.
 
         A town moves towards each target in equal yearly steps. What it then collects in addition has the composition
-        of the whole region's separate collection, since a town that sorts little says little about its own.
+        of its whole region's separate collection, since a town that sorts little says little about its own.
         """
         measured = self.measured
         tonnes = measured.filter(dict.fromkeys([*self.study.fractions, *TOTALS])).copy()
@@ -62,9 +63,10 @@ class Outlook:
         weights = [np.interp(year, years, row) for row in np.eye(len(years))[1:]]
         shortfalls = ((targets[by] * measured["total"] - measured["sorted"]).clip(lower=0) for by in sorted(targets))
         extra = sum(weight * shortfall for weight, shortfall in zip(weights, shortfalls, strict=True))
+        regional = measured.groupby(lambda code: region_of(code).number).transform("sum")
         for fraction in tonnes:
             if is_collected_separately(fraction):
-                tonnes[fraction] += extra * measured[fraction].sum() / (measured["sorted"].sum() or 1)
+                tonnes[fraction] += extra * regional[fraction] / regional["sorted"].replace(0, 1)
             elif fraction == "residual":
                 tonnes[fraction] = (tonnes[fraction] - extra).clip(lower=0)
         return tonnes

@@ -14,7 +14,7 @@ from geo.servers.urls import is_offline
 
 _PLAIN_SECTIONS = (
     "name", "title", "caution", "future", "fractions", "technologies", "outputs", "transfer", "trucks", "plants",
-    "self_sufficiency", "proposals", "rules", "money",
+    "self_sufficiency", "ferries", "proposals", "rules", "money",
 )  # fmt: skip
 _SECTIONS_WITH_FILES = ("waste", "clients", "districts", "forecast", "seasons", "facilities", "areas", "today", "roads")
 
@@ -49,6 +49,12 @@ class NetworkInputs(Inputs):
     def _plant_lists(self) -> tuple[Path | None, Path | None]:
         plants = self.study.plants
         return plant_lists(self.raw, self.study.chains, plants.year) if plants.use_ispra else (None, None)
+
+    def _other_boundaries(self) -> tuple[Path, ...]:
+        study = self.study
+        return tuple(
+            path for part in study.reach.parts if part not in study.region.parts for path in self.raw.boundaries(part)
+        )
 
     def look_for_new_plants(self, max_change: float | None) -> None:
         """Download a later year's list if the study follows new years and there is one, or else its own again."""

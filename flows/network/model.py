@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 from flows.caching.cache import stage
 from flows.network.areas import town_areas
@@ -21,8 +22,10 @@ from flows.runtime.solver_job import SolverJob
 from flows.settings.solver import SolverSettings
 from geo.results.network.checks import CatchmentCheck, NetworkChecks
 from geo.results.network.tables import NetworkTables
+from geo.roads.matrices import Matrices
 from optim import progress
 from optim.effort import Effort
+from optim.errors import InputError
 from optim.network.check import write_network_plan
 from optim.network.model import Network, write_network
 from optim.network.plan import NetworkPlan, read_network_plan
@@ -35,6 +38,7 @@ log = logging.getLogger("cernita")
 type _Run = Run[NetworkInputs, Network, NetworkPlan]
 
 _ROUTING_STEPS = 400  # for each client of a catchment. A limit on steps makes the routes the same on every run.
+_MOST_BUNDLED = 2500  # places, between all of which a bundle has the legs
 _LEAST_CLIENTS = 10  # Fewer get as many steps as these would.
 
 
@@ -88,7 +92,10 @@ def checks_stage(
 
 
 def _write_bundle(run: _Run) -> None:
-    write_network_bundle(run.inputs, run.problem, run.assembly.links.matrices)
+    parts = cast(NetworkParts, run.assembly)
+    if len(places := parts.links.matrices.ids) > _MOST_BUNDLED:
+        raise InputError(f"--bundle: {len(places):,} places are over the limit of {_MOST_BUNDLED:,} for a bundle")
+    write_network_bundle(run.inputs, run.problem, parts.matrices_within([places]))
 
 
 def _solve(run: _Run, start: NetworkPlan | None) -> NetworkPlan:
@@ -105,8 +112,11 @@ def _describe(network: Network, plan: NetworkPlan) -> str:
 def _tabulate(run: _Run, plan: NetworkPlan) -> NetworkTables:
     study, network = run.inputs.study, run.problem
     period = routed_period(study, network.periods)
-    matrices = bundled_matrices(run.bundle) if run.bundle else run.assembly.links.matrices
-    parts = list(catchments(study, network, plan, period, matrices))
+
+    def matrices_within(groups: list[list[str]]) -> Matrices:
+        return bundled_matrices(run.bundle) if run.bundle else cast(NetworkParts, run.assembly).matrices_within(groups)
+
+    parts = list(catchments(study, network, plan, period, matrices_within))
     routes = list(zip(parts, _route(run, parts), strict=True))
     compared = [compare_with_routes(study, part, routing) for part, routing in routes]
     checks = NetworkChecks.read(run.cache.run(checks_stage, network, plan, period, compared) / CHECKS_FILE)

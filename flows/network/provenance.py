@@ -17,7 +17,7 @@ from geo.translation.phrases import Phrase
 from geo.waste_data.demand import RegionalWaste
 from geo.waste_data.fractions import FRACTION_NAMES
 
-_UNRECORDED_SETTINGS = {"caution", "land", "proposals"}
+_UNRECORDED_SETTINGS = {"caution", "ferries", "land", "proposals"}
 _SCENARIO_NAMES: dict[str, str] = {str(name): name for name in (Phrase("low"), Phrase("central"), Phrase("high"))}
 
 
@@ -109,7 +109,22 @@ def _of_sites(study: NetworkStudy, sites: Sites) -> Iterator[Phrase]:
             "municipal waste that it treated, including any from other regions, and it stands at its town's centre."
         )
         yield Phrase("ISPRA's plants take no more food waste, and no more green waste, than they treated.")
-    yield Phrase("Existing plants and outlets are paid by the tonne, and all of their capacity is open to the region.")
+    if share := study.plants.reserved_share:
+        yield Phrase(
+            "Existing plants and outlets are paid by the tonne. The plants keep {share:.0%} of their capacity for "
+            "waste from other regions.",
+            share=share,
+        )
+    else:
+        yield Phrase(
+            "Existing plants and outlets are paid by the tonne, and all of their capacity is open to the region."
+        )
+    if share := study.plants.share_elsewhere:
+        yield Phrase(
+            "ISPRA's plants in other regions are outlets, at their distances by road and at the outlets' fee. Each has "
+            "room for {share:.0%} of the tonnes that it treated.",
+            share=share,
+        )
     if any(site.fixed_cost for site in sites.usable if site.is_existing):
         yield Phrase("Those with a fixed cost of their own are also paid that, for each year in which they are open.")
     if study.plants.may_close and study.plants.least_share:
@@ -248,6 +263,17 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
         yield Phrase("No truck drives over {minutes:g} minutes from a town to its site.", minutes=rules.max_haul)
     if rules.max_trailer_haul:
         yield Phrase("No trailer drives over {minutes:g} minutes to a plant.", minutes=rules.max_trailer_haul)
+    if rules.nearest_sites:
+        yield Phrase(
+            "A town or a site may use its {count} nearest existing plants, and as many new plants and stations.",
+            count=rules.nearest_sites,
+        )
+    for ferry in study.ferries:
+        first, second = ferry.between
+        yield Phrase(
+            "A ferry between {first} and {second} carries trailers for EUR {price:,.2f} and {kg:g} kg of CO2e a tonne.",
+            first=first, second=second, price=ferry.price, kg=ferry.emissions_per_tonne,
+        )  # fmt: skip
     if rules.tied or rules.barred:
         yield Phrase(
             "Towns that are tied to sites: {tied}. Towns that are barred from sites: {barred}.",
@@ -257,7 +283,13 @@ def _of_hauls(study: NetworkStudy) -> Iterator[Phrase]:
 
 
 def _of_loading(study: NetworkStudy, selection: Selection, sites: Sites) -> Iterator[Phrase]:
-    if any(site.kind == "outlet" for site in sites.usable):
+    if any(site.is_loading for site in sites.usable):
+        yield Phrase(
+            "Waste for another region's plant is loaded onto full trailers for EUR {fee:,.2f} a tonne, in a port or in "
+            "a province's town with the most waste, unless it passes through a transfer station.",
+            fee=study.transfer.loading_price,
+        )
+    if any(not site.is_on_roads for site in sites.usable):
         yield Phrase(
             "Waste for an outlet that passes through no transfer station is loaded onto trailers for EUR {fee:,.2f} a "
             "tonne, which counts as haulage. That is done where a province has most waste: {places}.",

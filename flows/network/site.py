@@ -24,6 +24,9 @@ class Site(SiteRow):
         choices: The technologies that a new plant may have, by name and each with what it takes here.
         plant_kind: That of an existing plant, if it is known.
         successors: The candidates that may replace it.
+        region: The number of the region that it lies in, or 0 if it is in none that the study knows.
+        is_loading: Whether it is a place at which trailers are loaded for other regions, or for a ferry.
+        is_real_outlet: Whether it is one of ISPRA's plants in another region, with its own road link.
     """
 
     name: str
@@ -33,6 +36,14 @@ class Site(SiteRow):
     choices: Mapping[str, Technology] = field(default_factory=dict)
     plant_kind: str | None = None
     successors: tuple["Site", ...] = ()
+    region: int = 0
+    is_loading: bool = False
+    is_real_outlet: bool = False
+
+    @property
+    def is_on_roads(self) -> bool:
+        """Whether its hauls are measured on the roads. Those of an ordinary outlet are assumed."""
+        return self.kind != "outlet" or self.is_real_outlet
 
     @property
     def is_existing(self) -> bool:

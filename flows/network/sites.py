@@ -67,10 +67,20 @@ def join_sites(
         if reason := _why_unusable(study, row, site):
             sites.ruled_out.append(_ruled_out(row, [reason]))
         else:
-            sites.usable.append(site)
+            sites.usable.append(_less_reserved(site, study.plants.reserved_share))
             sites.treated += [name] if plant and (name not in own or own[name].capacity is None) else []
     sites.cautions = [*listed.cautions, *_cautions(study, plants, own, unlisted if plants else [])]
     return _with_successors(sites.rule_out(_land_reasons(study.land, sites.usable)))
+
+
+def _less_reserved(site: Site, share: float) -> Site:
+    """Return an existing plant without the share of its capacity that is kept for other regions' waste."""
+    if not (share and site.is_existing and site.kind == "plant"):
+        return site
+    capacities = {fraction: (1 - share) * tonnes for fraction, tonnes in site.capacities.items()}
+    capacity, volume = (amount and (1 - share) * amount for amount in (site.capacity, site.volume))
+    least = site.min_intake and max(0.0, site.min_intake - share * (site.capacity or 0))
+    return replace(site, capacity=capacity, capacities=capacities, volume=volume, min_intake=least)
 
 
 def _rows_by_id(rows: Sequence[SiteRow], towns: Towns) -> dict[str, SiteRow]:

@@ -25,6 +25,7 @@ from flows.network.technologies import (
 from flows.settings.sections import LARGE, Amount, File, Fraction, Id, Positive, Section, TableSection, Year
 from flows.settings.solver import Limits
 from flows.settings.study import Study
+from geo.regions import ITALY, Region
 from geo.waste_data.fractions import TOTALS, overlap
 from geo.waste_data.reader import Wanted
 from optim.defaults import NETWORK_GAP, NETWORK_SECONDS
@@ -123,6 +124,8 @@ class Plants(Section):
     may_close: bool = True
     least_share: Share = 0.25
     landfill_years: float = Field(8, gt=0, le=100)
+    reserved_share: float = Field(0, ge=0, lt=1)
+    share_elsewhere: Share = 0
 
 
 class NetworkFacilities(TableSection):
@@ -139,8 +142,9 @@ def share_in(year: int, shares: Mapping[int, float]) -> float | None:
 
 
 class Areas(TableSection):
-    """The section `[areas]`: the provinces or the user's areas, and the share that may leave each from a year on."""
+    """The section `[areas]`: the areas, and the share that may leave each from a year on."""
 
+    by: Literal["province", "region"] | None = None
     max_leaving: dict[Year, Share] = Field(default_factory=dict)
 
 
@@ -151,6 +155,14 @@ class SelfSufficiency(Section):
     areas: tuple[str, ...] = ()
     together: bool = False
     max_leaving: dict[Year, Share] = Field(min_length=1)
+
+
+class Ferry(Section):
+    """An entry of `[[ferries]]`: a crossing for trailers between two towns, with its euros and kg CO2e for a tonne."""
+
+    between: tuple[Id, Id]
+    price: Amount
+    emissions_per_tonne: Amount = 0.0
 
 
 class ProposedChange(Section):
@@ -187,6 +199,7 @@ class AuthorityRules(Section):
     split_above: Annotated[Amount, LARGE] = 5000
     max_haul: Positive | None = None
     max_trailer_haul: Positive | None = None
+    nearest_sites: int | None = Field(None, ge=1)
     tied: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
     barred: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
 
@@ -233,6 +246,7 @@ class NetworkStudy(Study):
     facilities: NetworkFacilities = Field(default_factory=dict, validate_default=True)
     areas: Areas = Areas()
     self_sufficiency: tuple[SelfSufficiency, ...] = ()
+    ferries: tuple[Ferry, ...] = Field((), max_length=50)
     land: tuple[Land, ...] = ()
     today: TableSection = TableSection()
     proposals: tuple[Proposal, ...] = Field((), max_length=20)
@@ -253,6 +267,10 @@ class NetworkStudy(Study):
             raise ValueError("clients.file: a network study plans for municipalities; give their tonnes as waste.file")
         if "fraction" in self.waste.model_fields_set:
             raise ValueError("waste.fraction: a network study has a section [fractions.NAME] for each fraction")
+        if self.plants.share_elsewhere and (self.region == ITALY or not self.plants.use_ispra):
+            raise ValueError("plants.share_elsewhere: that needs ISPRA's plants, and regions outside the study")
+        if self.areas.by and self.areas.file:
+            raise ValueError("areas: give `by` or a `file`, and not both")
         if self.waste.variation:
             raise ValueError("waste.variation: a network study has [seasons] and future.scenarios in its place")
         for first, second in combinations(self.fractions, 2):
@@ -326,6 +344,10 @@ class NetworkStudy(Study):
         required |= dict.fromkeys(["total"] if self.max_landfill else ())
         has_mix = "organic" in self.fractions and self.plants.use_ispra
         return Wanted(list(required), [name for name in (*TOTALS, *["food"] * has_mix) if name not in required])
+
+    @property
+    def reach(self) -> Region:
+        return ITALY if self.plants.share_elsewhere else self.region
 
     @property
     def largest_payload(self) -> float:

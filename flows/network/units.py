@@ -11,7 +11,7 @@ from flows.network.site import Site
 from flows.network.study import Finance, NetworkStudy
 from flows.network.technologies import LANDFILL, OUTLET, Technology, UnitSize
 from geo.errors import BadFileError
-from geo.plants.kinds import SMALL_PLANT
+from geo.plants.kinds import LOADING_PLACE, SMALL_PLANT
 from geo.provenance import capital_recovery_factor
 from optim.network.model import NetworkSite, NetworkUnit
 
@@ -20,12 +20,12 @@ _OWN_SIZE = "custom"
 
 @dataclass
 class Units:
-    """The units of a study's `sites` in its modelled `years`. `least_tonnes` has each fraction's lowest."""
+    """The units of a study's `sites` in its modelled `years`. `least_tonnes` has each region's lowest, by fraction."""
 
     study: NetworkStudy
     sites: Sequence[Site]
     years: Sequence[int]
-    least_tonnes: Mapping[str, float]
+    least_tonnes: Mapping[str, Mapping[int, float]]
 
     def network_site(self, site: Site, area: str | None) -> NetworkSite:
         """Return a site with its units. A new plant may get as many as it has technologies."""
@@ -67,9 +67,11 @@ class Units:
         return self.emissions(site, fraction) - unit.emissions_per_tonne if unit else 0.0
 
     def _existing_units(self, site: Site) -> Iterator[NetworkUnit]:
-        if site.kind == "outlet":
+        if site.kind == "outlet" and len(site.capacities) < 2:
             contract = self._existing_unit(site, "contract", site.accepts, site.capacity)
             yield contract.replace(type=OUTLET) if set(site.accepts) & set(self.study.landfilled) else contract
+        elif site.is_loading:
+            yield self._existing_unit(site, "loading", site.accepts, None).replace(type=LOADING_PLACE)
         elif len(site.capacities) > 1:
             for name, tonnes in site.capacities.items():
                 yield self._existing_unit(
@@ -124,8 +126,15 @@ class Units:
             fields["volume"] = plants.landfill_years * (capacity or 0)
         collected = [fraction for fraction in technologies if fraction in self.least_tonnes]
         if fields["may_close"] and collected and capacity and capacity >= SMALL_PLANT and site.volume is None:
-            waste = sum(self.least_tonnes[fraction] for fraction in collected)
-            room = max(sum(other.room_for(fraction) for other in self.sites) for fraction in collected)
+            # A plant outside the study's regions competes with all the others.
+            regions = self.study.region.numbers & {site.region} or self.study.region.numbers
+            rivals = [
+                other
+                for other in self.sites
+                if other.region in regions or other.region not in self.study.region.numbers
+            ]
+            waste = sum(self.least_tonnes[fraction].get(region, 0) for fraction in collected for region in regions)
+            room = max(sum(other.room_for(fraction) for other in rivals) for fraction in collected)
             fields["min_intake"] = float(math.floor(plants.least_share * capacity * min(1, waste / room)))
         return fields
 

@@ -50,6 +50,8 @@ class PaperStudy(Study):
             raise ValueError("give waste.region and waste.years, or your own table as clients.file")
         if self.clients.file and self.waste.file:
             raise ValueError("give waste.file or clients.file, not both")
+        if self.waste.region and self.region.members:
+            raise ValueError('waste.region: only a study with model = "network" plans several regions')
         if not (self.waste.region or self.roads.extract or self.roads.osrm_url):
             raise ValueError("without waste.region, give roads.extract or roads.osrm_url")
         for place, parts in (("facilities.sizes", self.facilities.sizes), ("depots.trucks", self.depots.trucks)):

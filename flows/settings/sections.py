@@ -28,6 +28,10 @@ def _beside_the_study(path: Path, info: ValidationInfo) -> Path:
     return Path(info.context["folder"], path.expanduser()) if info.context else path
 
 
+def _joined(names: object) -> object:
+    return ",".join(map(str, names)) if isinstance(names, list) else names
+
+
 def _region_name(name: str) -> str:
     try:
         return find_region(name).name
@@ -106,7 +110,7 @@ class TableSection(Section):
 class Waste(TableSection):
     """The section `[waste]`: which waste is planned for, and how its amount varies."""
 
-    region: Annotated[str, AfterValidator(_region_name)] | None = None
+    region: Annotated[str, BeforeValidator(_joined), AfterValidator(_region_name)] | None = None
     years: tuple[Year, ...] = ()
     fraction: Fraction = "paper"
     days_per_year: float = Field(365, gt=0, le=366)

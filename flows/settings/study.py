@@ -10,7 +10,7 @@ from flows.settings.solver import Limits
 from geo.regions import Region, find_region, parse_code
 from geo.waste_data.reader import Wanted
 
-_SourceName = Literal["waste", "plants", "boundaries", "mergers", "changes", "osm", "surroundings"]
+_SourceName = Literal["waste", "plants", "boundaries", "mergers", "changes", "osm", "osm_italy", "surroundings"]
 
 
 class Study(Section):
@@ -54,6 +54,11 @@ class Study(Section):
     @property
     def region(self) -> Region:
         return find_region(self.waste.region or "")
+
+    @property
+    def reach(self) -> Region:
+        """The regions whose roads the study needs."""
+        return self.region
 
     @property
     def subject(self) -> str:

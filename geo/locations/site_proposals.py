@@ -20,17 +20,22 @@ _BOUNDARY_GAP_DEGREES = 0.002  # A buffer of this width closes the gaps between 
 _INTERCHANGE_ROUNDS = 3
 
 
-def industrial_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
+def read_zones(places: gpd.GeoDataFrame, osm: Path | str) -> gpd.GeoDataFrame:
+    """Return the outlines of the industrial zones in and around some municipalities."""
+    zones = read_features(osm, {"landuse": ("industrial",)}, shapely.box(*places.total_bounds))
+    return zones[zones.geom_type.isin(["Polygon", "MultiPolygon"])]
+
+
+def industrial_zones(places: gpd.GeoDataFrame, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Return a point in each large zone of the region's main land mass, with its `hectares`, largest first.
 
-    Each has the `name` of its municipality. Small zones are returned only if there is no large one.
+    Each has the `id` and the `name` of its municipality. Small zones are returned only if there is no large one.
     """
     mainland = max(shapely.get_parts(places.union_all().buffer(_BOUNDARY_GAP_DEGREES)), key=lambda part: part.area)
-    zones = read_features(osm, {"landuse": ("industrial",)}, mainland)
-    zones = zones[zones.geom_type.isin(["Polygon", "MultiPolygon"])]
+    zones = zones.iloc[sorted(zones.sindex.query(mainland, predicate="intersects"))]
     hectares = zones.to_crs(places.estimate_utm_crs()).area / 1e4
     points = gpd.GeoDataFrame({"hectares": hectares}, geometry=zones.representative_point())
-    points = points.sjoin(places[["name", "geometry"]], predicate="within")
+    points = points.sjoin(places[["id", "name", "geometry"]], predicate="within")
     if points.empty:
         raise BadFileError("OpenStreetMap shows no industrial zone in this region, so there is no site to propose")
     large = points[points["hectares"] >= _MIN_HECTARES]

@@ -1,5 +1,6 @@
 """Lists the kinds of plant that have a translation, and says which plants are too small to matter."""
 
+from geo.translation.language import N_
 from geo.translation.phrases import Phrase
 
 SMALL_PLANT = 1000
@@ -11,3 +12,5 @@ KIND_NAMES: dict[str, str] = {
         Phrase("TMB plant"), Phrase("incinerator"), Phrase("landfill"), Phrase("transfer station"), Phrase("outlet"),
     )
 }  # fmt: skip
+LOADING_PLACE = N_("loading place")
+"""The type of a station at which trailers are loaded for another region."""

@@ -3,7 +3,7 @@
 import math
 
 from geo.provenance import Provenance
-from geo.regions import REGIONS
+from geo.regions import ITALY
 from geo.translation.language import Language
 from geo.waste_data.fractions import FRACTION_NAMES
 
@@ -30,9 +30,11 @@ def title(provenance: Provenance, name: str, _: Language, waste: str | None = No
     """Return the study's own title, or else its region and its waste, or else its `name`."""
     if own := provenance.settings.get("title"):
         return capitalised(str(own))
-    region = next((region for region in REGIONS if region.name == provenance.settings.get("waste.region")), None)
+    region = provenance.region
     fraction = waste or fraction_name(provenance, _)
-    return f"{region.title}, {fraction}" if region and fraction else capitalised(name)
+    return (
+        f"{_('Italy') if region == ITALY else region.title}, {fraction}" if region and fraction else capitalised(name)
+    )
 
 
 def what_is_left_out(provenance: Provenance, _: Language) -> str | None:

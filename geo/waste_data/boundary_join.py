@@ -30,13 +30,13 @@ class WasteTables:
     paths: Mapping[int, Path]
     fractions: Wanted
     region: Region
-    boundaries: Path
+    boundaries: tuple[Path, ...]
     layer: str | None = None
     own: TableOptions | None = None
 
     @cached_property
     def areas(self) -> gpd.GeoDataFrame:
-        return read_boundaries(self.boundaries)
+        return read_boundaries(*self.boundaries)
 
     @cached_property
     def _years(self) -> list[dict[str, list[Municipality]]]:

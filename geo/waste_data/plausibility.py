@@ -150,7 +150,7 @@ def require_plausible(
     except BadFileError:
         return  # The old table is unreadable, so there is nothing to compare with.
     is_new_year = new_year != old_year
-    counted_regions = [region] if region and is_new_year else REGIONS
+    counted_regions = region.parts if region and is_new_year else REGIONS
     before = _summarise(old_rows, counted_regions, region)
     after = _summarise(new_rows, counted_regions, region)
     if fault := implausible_change(before, after, fraction, max_change, allow_mergers=is_new_year):
@@ -160,5 +160,5 @@ def require_plausible(
 def _summarise(rows: Sequence[Municipality], counted_regions: Sequence[Region], region: Region | None) -> TableSummary:
     """Return the rows with figures in each of `counted_regions`, and the tonnes of `region` or else of all rows."""
     counts = Counter(row.region for row in rows if not row.is_empty)
-    tonnes = sum(row.tonnes or 0 for row in rows if region is None or row.region == region.number)
+    tonnes = sum(row.tonnes or 0 for row in rows if region is None or row.region in region.numbers)
     return TableSummary({counted.name: counts[counted.number] for counted in counted_regions}, tonnes)

@@ -155,8 +155,9 @@ def read_fractions(
 
 def _rows_of_region(table: Table, entries: list[_Entry], region: Region, names: Mapping[str, str]) -> list[_Entry]:
     """Return the region's rows. Raise BadFileError for another region's row that seems to be one of the `names`."""
-    inside = [entry for entry in entries if not entry.code or entry.region == region.number]
-    outside = [entry for entry in entries if entry.code and entry.region != region.number]
+    numbers = region.numbers
+    inside = [entry for entry in entries if not entry.code or entry.region in numbers]
+    outside = [entry for entry in entries if entry.code and entry.region not in numbers]
     present = {entry.code for entry in inside}
     without_row = NameIndex({code: name for code, name in names.items() if code not in present})
     is_stray = len({entry.code for entry in outside}) < _FEWEST_OF_OTHER_REGIONS

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 
 from geo.names import NameIndex
-from geo.regions import parse_code
+from geo.regions import Region, parse_code
 from geo.text import folded
 from geo.waste_data.matching import Matcher
 from geo.waste_data.mergers import NO_CHANGES, Changes
@@ -35,6 +35,12 @@ class Towns:
     @cached_property
     def _full_matcher(self) -> Matcher:
         return Matcher(self.names, self.changes)
+
+    def within(self, region: Region) -> "Towns":
+        """Return the municipalities of one region."""
+        names = {code: name for code, name in self.names.items() if int(code[:3]) in region.provinces}
+        provinces = {number: name for number, name in self.provinces.items() if int(number) in region.provinces}
+        return Towns(names, provinces, lambda: self.changes)
 
     def match(self, code: str, name: str) -> tuple[str, ...]:
         """Return the codes that a row stands for. There are several for a merger that is newer than the boundaries."""

@@ -47,6 +47,7 @@ class Haul(Record):
 
     They are matrices, or else lists with an item for each allowed leg, whose row and column are in `from_` and `to`.
     A cost that is null in a file is infinite here, and nothing moves there. Null emissions count as zero.
+    `km` is the loaded distance, which only the results use.
     """
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
@@ -55,6 +56,7 @@ class Haul(Record):
     to: _Indices | None = None
     cost: _Figures
     emissions: _Figures | None = None
+    km: _Figures | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -64,7 +66,8 @@ class Haul(Record):
         if self.from_ is None and self.to is None:
             return self
         lists = {"from": self.from_, "to": self.to, "cost": self.cost}
-        for name, values in (lists if self.emissions is None else lists | {"emissions": self.emissions}).items():
+        optional = {"emissions": self.emissions, "km": self.km}
+        for name, values in (lists | {name: own for name, own in optional.items() if own is not None}).items():
             if values is None or values.shape != (len(self.cost),):
                 raise ValueError(f"{name} must be a list with one number for each of the {len(self.cost)} legs")
         legs, times = np.unique(np.array([self.from_, self.to]).T.copy().view("i8,i8"), return_counts=True)
@@ -77,7 +80,7 @@ class Haul(Record):
         for name, indices, count in (("from", self.from_, rows), ("to", self.to, columns)):
             if indices is not None and indices.max(initial=0) >= count:
                 raise ValueError(f"{field}.{name}: {indices.max()} is too high; they count from 0 to {count - 1}")
-        for name, figures in (("cost", self.cost), ("emissions", self.emissions)):
+        for name, figures in (("cost", self.cost), ("emissions", self.emissions), ("km", self.km)):
             if figures is not None and self.to is None and figures.shape != (rows, columns):
                 raise ValueError(
                     "{}.{}: {} rows of {} columns, ".format(field, name, *np.atleast_2d(figures).shape)
@@ -115,8 +118,15 @@ class Haul(Record):
         return {}
 
     def _leg(self, row: int, column: int) -> tuple[float, float]:
-        cell = (row, column) if self.to is None else self._positions.get((row, column))
-        if cell is None:
+        if (cell := self._cell(row, column)) is None:
             return math.inf, 0.0
         kg = 0.0 if self.emissions is None else float(self.emissions[cell])
         return float(self.cost[cell]), kg if kg < math.inf else 0.0
+
+    def _cell(self, row: int, column: int) -> tuple[int, int] | int | None:
+        return (row, column) if self.to is None else self._positions.get((row, column))
+
+    def distance(self, row: int, column: int) -> float:
+        """Return the km of an allowed leg, which are NaN if they are not given."""
+        km = math.nan if self.km is None else float(self.km[self._cell(row, column)])
+        return km if km < math.inf else math.nan

@@ -303,8 +303,10 @@ class Network(Record):
 
     @cached_property
     def digest(self) -> str:
-        """A checksum of every field except `provenance`."""
-        return hashlib.sha256(self.model_dump_json(exclude={"provenance"}).encode()).hexdigest()
+        """A checksum of every field that affects a plan."""
+        return hashlib.sha256(
+            self.model_dump_json(exclude={"provenance": True, "haul": {"__all__": {"km"}}}).encode()
+        ).hexdigest()
 
     def without_new_units(self, *sites: str) -> Self:
         """Return a copy in which nothing may be built at the sites with these ids.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from itertools import batched, pairwise, product
+from itertools import pairwise, product
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
@@ -19,6 +19,8 @@ from optim import progress
 
 type Floats = NDArray[np.float64]
 type LonLat = tuple[float, float]
+type Block = tuple[Sequence[int], Sequence[int]]
+"""The numbers of some origins and of some destinations."""
 type Line = Sequence[LonLat] | Floats
 
 _WAYPOINTS_PER_REQUEST = 100
@@ -117,43 +119,55 @@ class OsrmClient:
         return f"{self.names.get(point, 'the point')} at {point[0]}, {point[1]}"
 
     def table(self, points: Sequence[LonLat]) -> tuple[Floats, Floats, Floats]:
-        """Return the minutes and the km between all points, and each point's metres from a road.
+        """Return the minutes and the km between all points, and each point's metres from a road."""
+        everything = range(len(points))
+        (table,) = self.tables(points, [(everything, everything)])
+        return table
 
-        A pair without a route is NaN. The blocks are halved for as long as the server refuses them as too big.
+    def tables(self, points: Sequence[LonLat], blocks: Sequence[Block]) -> list[tuple[Floats, Floats, Floats]]:
+        """Return the minutes and the km in each block of the table between points, and its origins' metres from a road.
+
+        A pair without a route is NaN. The requests are halved for as long as the server refuses them as too big.
         """
         while True:
             try:
-                return self._table_in_blocks(points)
+                return self._tables_in_parts(points, blocks)
             except _TooBigError:
                 if self._block == 1:
                     raise
                 self._block //= 2
 
-    def _table_in_blocks(self, points: Sequence[LonLat]) -> tuple[Floats, Floats, Floats]:
-        count = len(points)
-        seconds, metres = np.empty((2, count, count))
-        snap_metres = np.empty(count)
+    def _tables_in_parts(
+        self, points: Sequence[LonLat], blocks: Sequence[Block]
+    ) -> list[tuple[Floats, Floats, Floats]]:
+        cells = [np.empty((2, len(origins), len(targets))) for origins, targets in blocks]
+        snap_metres = [np.empty(len(origins)) for origins, _ in blocks]
 
-        def fill(block: tuple[tuple[int, ...], ...]) -> None:
-            sources, targets = block
+        def fill(part: tuple[int, slice, slice]) -> None:
+            block, rows, columns = part
+            sources, targets = list(blocks[block][0][rows]), list(blocks[block][1][columns])
             indices = [str(i) for i in range(len(sources) + len(targets))]
             options = f"sources={';'.join(indices[: len(sources)])}&destinations={';'.join(indices[len(sources) :])}"
-            block_points = [points[i] for i in sources + targets]
-            answer = self._ask("table", block_points, f"annotations=duration,distance&{options}")
+            answer = self._ask(
+                "table", [points[i] for i in sources + targets], f"annotations=duration,distance&{options}"
+            )
             try:
-                seconds[np.ix_(sources, targets)] = np.array(answer["durations"], float).reshape(len(sources), -1)
-                metres[np.ix_(sources, targets)] = np.array(answer["distances"], float).reshape(len(sources), -1)
-                snap_metres[list(sources)] = [waypoint["distance"] for waypoint in answer["sources"]]
+                figures = np.array([answer["durations"], answer["distances"]], float).reshape(2, len(sources), -1)
+                cells[block][:, rows, columns] = np.where(np.equal.outer(sources, targets), 0, figures)
+                snap_metres[block][rows] = [waypoint["distance"] for waypoint in answer["sources"]]
             except (KeyError, TypeError, ValueError) as error:
                 raise RoutingServerError(f"{self._server} sent an incomplete table") from error
 
-        self._for_each(fill, list(product(batched(range(count), self._block), repeat=2)))
-        for matrix in (seconds, metres):
-            np.fill_diagonal(matrix, 0)
+        def cuts(indices: Sequence[int]) -> list[slice]:
+            return [slice(first, first + self._block) for first in range(0, len(indices), self._block)]
+
+        parts = [(n, rows, columns) for n, block in enumerate(blocks) for rows, columns in product(*map(cuts, block))]
+        self._for_each(fill, parts)
+        for figures in cells:
             # Two points on one road segment can give a value just below zero. A lower value counts as no route.
-            matrix[(matrix < 0) & (matrix > -1)] = 0
-        has_route = (seconds >= 0) & (metres >= 0)
-        return np.where(has_route, seconds / 60, np.nan), np.where(has_route, metres / 1000, np.nan), snap_metres
+            figures[(figures < 0) & (figures > -1)] = 0
+            figures[:, ~(figures >= 0).all(axis=0)] = np.nan
+        return [(seconds / 60, metres / 1000, snap) for (seconds, metres), snap in zip(cells, snap_metres, strict=True)]
 
     def _for_each[T, R](self, request: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Return the result of a request for each item. After a failure or an interruption, no other is begun."""
