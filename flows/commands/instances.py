@@ -169,18 +169,28 @@ def sweep(
 
 
 def compare(
-    before: Annotated[Path, typer.Argument(metavar="A", help="A results folder, or its plan file.")],
+    before: Annotated[
+        list[Path], typer.Argument(metavar="A...", help="A results folder or its plan file, or one for each region.")
+    ],
     after: Annotated[Path, typer.Argument(metavar="B", help="The result to compare it with.")],
 ) -> None:
-    """Show what changes from one result to another."""
+    """Show what changes from one result to another, or from several regions' own plans to their joint one."""
     from flows.models import format_in
+    from geo.results.comparison import added_up
     from geo.results.comparison import compare as changes
     from geo.translation.language import ENGLISH
 
-    stored = format_in(before)
-    if format_in(after) is not stored:
-        raise InputError(f"only one of {before} and {after} has the results of a network")
-    print(changes(*(stored.presenter().outline(stored.tables(path), ENGLISH) for path in (before, after))), end="")
+    stored = format_in(after)
+    if other := next((path for path in before if format_in(path) is not stored), None):
+        raise InputError(f"only one of {other} and {after} has the results of a network")
+    tables = [stored.tables(path) for path in (*before, after)]
+    regions = [
+        part for own in tables[:-1] for part in (own.provenance.region.parts if own.provenance.region else [None])
+    ]
+    if len(before) > 1 and (None in regions or len(set(regions)) < len(regions)):
+        raise InputError("several results can be added up only if they are of different regions")
+    *old, new = (stored.presenter().outline(own, ENGLISH) for own in tables)
+    print(changes(added_up(old), new), end="")
 
 
 def report(

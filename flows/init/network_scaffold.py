@@ -20,7 +20,7 @@ from geo.locations.boundaries import province_names
 from geo.locations.site_proposals import industrial_zones, kilometres, read_zones, well_spread
 from geo.plants.listed import GROUPS, ListedId
 from geo.regions import ITALY, Region
-from geo.waste_data.fractions import overlap
+from geo.waste_data.fractions import OUTPUTS, overlap
 from geo.waste_data.mergers import read_changes
 from geo.waste_data.reader import stated_fractions
 from geo.waste_data.towns import Towns
@@ -64,11 +64,18 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
     settings = {fraction: fraction_settings(fraction, region == ITALY) for fraction in fractions}
     chains = Chains(fractions, catalogue_technologies())
     pickups = pickup_points(towns, max(own.payload for own in settings.values()), survey.extract)
-    existing, zones = _existing_plants(survey, chains, places), read_zones(places, survey.extract)
+    use_landfills = len(towns) <= _COUNTRY or "residual" in fractions
+    existing = _existing_plants(survey, chains, places, plant_lists(raw, chains, use_landfills=use_landfills))
+    zones = read_zones(places, survey.extract)
     tables = [_sites_of(part, places, pickups, existing, zones, chains, bool(region.members)) for part in region.parts]
-    outlet = {"id": "outlet", "name": "Estero" if region == ITALY else "Fuori regione", "kind": "outlet"}
-    outlet |= {"status": "existing", "note": "assumed: contracts with plants elsewhere, without a limit"}
-    table = pd.concat([*tables, pd.DataFrame([outlet])])
+    outlets = [{"id": "outlet", "name": "Estero" if region == ITALY else "Fuori regione"}]
+    if not use_landfills:
+        outlets[0]["accepts"] = " ".join(fractions)
+        outlets.append(
+            {"id": "disposal", "name": "Smaltimento", "accepts": " ".join(sorted(OUTPUTS.keys() & chains.sources))}
+        )
+    note = "assumed: contracts with plants elsewhere, without a limit"
+    table = pd.concat([*tables, pd.DataFrame(outlets).assign(kind="outlet", status="existing", note=note)])
     write_whole(folder / "facilities.csv", table_text(table.reindex(columns=_COLUMNS.split())))
 
     start = date.today().year + 1
@@ -88,8 +95,9 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
         name=region.name.replace(",", "-") if len(region.name) < _LONGEST_NAME else f"{len(region.parts)}-regions",
         is_single=not region.members,
         is_country=len(towns) > _COUNTRY,
+        use_landfills=use_landfills,
         ferries=ferries_within(region),
-        time_limit=300 if is_large else 120,
+        time_limit=200 if len(towns) > _COUNTRY else 300 if is_large else 120,
     )
     return _FILES
 
@@ -117,7 +125,9 @@ def _sites_of(
     return pd.concat([existing, new.assign(id=f"{region.name}-" * has_others + new["id"])])
 
 
-def _existing_plants(survey: Survey, chains: Chains, places: gpd.GeoDataFrame) -> pd.DataFrame:
+def _existing_plants(
+    survey: Survey, chains: Chains, places: gpd.GeoDataFrame, lists: tuple[Path | None, Path | None]
+) -> pd.DataFrame:
     """Return a row for each of ISPRA's plants. Its figures are left empty, so that they follow ISPRA's list."""
     raw, region = survey.raw, survey.region
     by_code = {town.id: town for town in places.itertuples()}
@@ -125,7 +135,7 @@ def _existing_plants(survey: Survey, chains: Chains, places: gpd.GeoDataFrame) -
     towns = Towns(names, province_names(*raw.boundaries(region)), lambda: read_changes(raw.lists_of_changes().values()))
     remedy = None if survey.accept_gaps else "give --accept-gaps"
     rows = []
-    for site, plant in existing_plants(towns, remedy, plant_lists(raw, chains), chains, {}).plants.items():
+    for site, plant in existing_plants(towns, remedy, lists, chains, {}).plants.items():
         if plant.capacities and (key := ListedId.of(site)):
             town = by_code[key.code]
             note = f"{plant.kind}: ISPRA lists {plant.treated:,.0f} t treated here; the place is the town centre"

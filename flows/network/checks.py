@@ -129,7 +129,10 @@ def nothing_built(network: Network, plan: NetworkPlan) -> NothingBuilt | None:
             continue
         audit = PlanAudit(network, nothing)
         period_costs = tuple(audit.totals(period).cost for period in range(len(network.periods)))
-        return NothingBuilt(objective=nothing.objective, costs=period_costs, breaks_area_limits=breaks_area_limits)
+        tonne_km = PlanFlows(network, nothing).tonne_km
+        return NothingBuilt(
+            objective=nothing.objective, costs=period_costs, tonne_km=tonne_km, breaks_area_limits=breaks_area_limits
+        )
     return None
 
 

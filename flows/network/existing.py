@@ -25,10 +25,12 @@ def _taken_by_kind(chains: Chains) -> dict[str, list[str]]:
     return dict(taken)
 
 
-def plant_lists(raw: RawData, chains: Chains, year: int | None = None) -> tuple[Path | None, Path | None]:
+def plant_lists(
+    raw: RawData, chains: Chains, year: int | None = None, use_landfills: bool = True
+) -> tuple[Path | None, Path | None]:
     """Return the lists of the plants for organic and for residual waste, with None for one that is not needed."""
     organic = raw.plants(year) if chains.sources.keys() & LISTED_FRACTIONS else None
-    if not (_taken_by_kind(chains) and (organic or "residual" in chains.sources)):
+    if not (use_landfills and _taken_by_kind(chains) and (organic or "residual" in chains.sources)):
         return organic, None
     try:
         return organic, raw.residual_plants(year)

@@ -48,7 +48,11 @@ class NetworkInputs(Inputs):
 
     def _plant_lists(self) -> tuple[Path | None, Path | None]:
         plants = self.study.plants
-        return plant_lists(self.raw, self.study.chains, plants.year) if plants.use_ispra else (None, None)
+        return (
+            plant_lists(self.raw, self.study.chains, plants.year, plants.use_landfills)
+            if plants.use_ispra
+            else (None, None)
+        )
 
     def _other_boundaries(self) -> tuple[Path, ...]:
         study = self.study

@@ -120,6 +120,7 @@ class Plants(Section):
     """The section `[plants]`: whether ISPRA's list is used, and what holds for a plant whose row says nothing else."""
 
     use_ispra: bool = True
+    use_landfills: bool = True
     year: Year | None = None
     may_close: bool = True
     least_share: Share = 0.25
@@ -269,6 +270,8 @@ class NetworkStudy(Study):
             raise ValueError("waste.fraction: a network study has a section [fractions.NAME] for each fraction")
         if self.plants.share_elsewhere and (self.region == ITALY or not self.plants.use_ispra):
             raise ValueError("plants.share_elsewhere: that needs ISPRA's plants, and regions outside the study")
+        if not self.plants.use_landfills and "residual" in self.fractions:
+            raise ValueError("plants.use_landfills: a study of residual waste needs them")
         if self.areas.by and self.areas.file:
             raise ValueError("areas: give `by` or a `file`, and not both")
         if self.waste.variation:

@@ -1,7 +1,7 @@
 """Describes what changes from one result to another of the same model."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from geo.translation.language import ENGLISH, Language
@@ -54,6 +54,25 @@ class Changes(NamedTuple):
 
     lines: list[str]
     subjects: int
+
+
+def added_up(outlines: Sequence[Outline]) -> Outline:
+    """Return the plans of different regions as one. It has the figures that all of them have."""
+    first = outlines[0]
+    sections = {
+        title: States(
+            {key: state for own in outlines for key, state in own.sections[title].by_key.items()}, states.absent
+        )
+        for title, states in first.sections.items()
+    }
+    figures = {
+        name: figure._replace(value=sum(own.figures[name].value for own in outlines))
+        for name, figure in first.figures.items()
+        if all(name in own.figures for own in outlines)
+    }
+    return Outline(
+        sections, figures, first.basis if all(own.basis == first.basis for own in outlines) else None, first.caveat
+    )
 
 
 def compare(old: Outline, new: Outline) -> str:

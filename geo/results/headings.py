@@ -175,6 +175,8 @@ COLUMNS = {
     "left_t": (N_("Left (t)"), 0),
     "years_at_capacity": (N_("Years that it would last at capacity"), 1),
     "basis": (N_("Basis"), 0),
+    "tonne_km_year": (N_("Haulage (t km/year)"), 0),
+    "nothing_tonne_km_year": (N_("Haulage if nothing is built (t km/year)"), 0),
     "onward": (N_("And from there"), 0),
     "otherwise": (N_("At other times"), 0),
     "incoming_t_year": (N_("Comes in (t/year)"), 0),

@@ -27,5 +27,6 @@ def read_main_roads(extract: Path) -> gpd.GeoDataFrame:
                 ways[way.tags["highway"]].append(shapely.LineString(points))
     except RuntimeError as error:
         raise BadFileError(f"{extract}: not a whole OpenStreetMap extract ({error})") from error
-    joined = [shapely.line_merge(shapely.MultiLineString(lines)).simplify(_TOLERANCE) for lines in ways.values()]
-    return gpd.GeoDataFrame({"road_class": ROAD_CLASSES}, geometry=joined, crs=WGS84).explode(ignore_index=True)
+    joined = [shapely.line_merge(shapely.MultiLineString(lines)) for lines in ways.values()]
+    roads = gpd.GeoDataFrame({"road_class": ROAD_CLASSES}, geometry=joined, crs=WGS84).explode(ignore_index=True)
+    return roads.set_geometry(roads.simplify(_TOLERANCE))  # Simplifying them as one line would take far longer.

@@ -20,6 +20,7 @@ from optim.network._benders.lane import LANES, Goal
 from optim.network._benders.search import Search
 from optim.network._benders.shortfall import explain_shortfall
 from optim.network._benders.warm_up import load_kernels
+from optim.network._free_ends import FreeEnds
 from optim.network.check import PlanAudit, check_network_plan
 from optim.network.model import Network
 from optim.network.plan import NetworkPlan
@@ -40,6 +41,13 @@ class Memory:
     def __init__(self) -> None:
         self.plans: list[NetworkPlan] = []
         self._search: Search | None = None
+        self._ends: FreeEnds | None = None
+
+    def ends_of(self, network: Network) -> FreeEnds:
+        """Return the same for the same network, so that its search can go on."""
+        if self._ends is None or self._ends.network is not network:
+            self._ends = FreeEnds(network)
+        return self._ends
 
     def search_of(self, network: Network, gap: float, parameters: NetworkParameters) -> tuple[Search, list[Duals]]:
         """Return the last search if it can go on, and otherwise a new one with the duals that suit it."""
@@ -122,15 +130,16 @@ def solve_with(
         raise InputError(f"the network does not allow these builds and closures: {'; '.join(faults)}")
     effort.extend(load_kernels())
     progress.expect(effort.seconds_left)
+    ends = memory.ends_of(network)
 
     def work() -> NetworkPlan:
         with ThreadPoolExecutor(min(LANES, workers or available_cores())) as threads:
             try:
-                return _solve(memory, network, effort, gap, builds, (parameters or Parameters()).network, threads)
+                return _solve(memory, ends.reduced, effort, gap, builds, (parameters or Parameters()).network, threads)
             except OutOfTimeError:
                 raise NoPlanFoundError(Message.of("no_network_plan_found")) from None
 
-    plan = on_own_thread(work, effort)
+    plan = ends.restored(on_own_thread(work, effort))
     raise_for_faults(check_network_plan(network, plan))
     memory.remember(plan)
     return plan

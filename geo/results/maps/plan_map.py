@@ -27,6 +27,7 @@ class Town(NamedTuple):
     about: str
     tonnes: float
     municipality: str
+    area: str | None = None
 
 
 class Route(NamedTuple):

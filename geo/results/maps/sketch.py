@@ -21,6 +21,7 @@ type Position = tuple[float, float]
 ROAD_WIDTHS = {"primary": 0.5, "trunk": 1.1, "motorway": 1.7}  # pixels
 _LONGER_SIDE = 10_000  # map units
 _TOLERANCE = 2.5  # map units
+_COUNTRY_KM = 600
 _LANDMARK_COUNT = 10
 
 
@@ -94,7 +95,8 @@ class Sketch:
         """The main roads by class, the least important first. A class without roads is left out."""
         if (roads := self.map.geography.main_roads) is None:
             return {}
-        classes = {name: roads.geometry[roads["road_class"] == name] for name in ROAD_WIDTHS}
+        names = list(ROAD_WIDTHS)[self.units_per_km < _LONGER_SIDE / _COUNTRY_KM :]  # The least would hide a country.
+        classes = {name: roads.geometry[roads["road_class"] == name] for name in names}
         return {name: self._lines(geometries) for name, geometries in classes.items() if len(geometries)}
 
     @cached_property

@@ -42,10 +42,11 @@ class FreeCarriers(Record):
 
 
 class NothingBuilt(Record):
-    """The objective without any new unit, and a year's cost in each period."""
+    """The objective without any new unit, and a year's cost and tonne-km in each period."""
 
     objective: float
     costs: tuple[float, ...]
+    tonne_km: tuple[float, ...] | None = None
     breaks_area_limits: bool
 
 

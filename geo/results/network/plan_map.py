@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, cycle
 
+from geo.plants.kinds import LOADING_PLACE
 from geo.results.headings import heading
 from geo.results.maps.colours import COLOURS, EXPORT, colours_of
 from geo.results.maps.geometry import Geography
@@ -38,8 +39,12 @@ def plan_map(results: NetworkTables, geography: Geography, plan: PlanFlows | Non
     for client in network.clients:
         tonnes = sum(amounts[results.checks.period] for amounts in client.tonnes.values())
         municipality = results.town_names[geography.municipality[client.id]]
-        towns[client.id] = Town(results.names[client.id], client.area or "", tonnes, municipality)
-    names = {site: results.names[site] for site in results.sites if site in geography.points}
+        towns[client.id] = Town(results.names[client.id], client.area or "", tonnes, municipality, client.area)
+    names = {
+        site: results.names[site]
+        for (site, _name), unit in results.units.items()
+        if site in geography.points and unit.type != LOADING_PLACE
+    }
     choices = {
         "year": Choice(_("Years"), {str(year): results.span(year) for year in network.years}),
         "fraction": Choice(_("Waste"), {name: _.translate(name) for name in network.haul}),
@@ -131,8 +136,9 @@ class _Views:
         """Return the symbols of the sites that are open in a year, or will be built later."""
         results, _ = self._results, self._words
         units_at = defaultdict(list)
-        for (site, _name), unit in results.open_units[year].items():
-            units_at[site].append(unit)
+        for (site, name), unit in results.open_units[year].items():
+            if unit.type != LOADING_PLACE or (year, site, name, fraction) in results.loads:
+                units_at[site].append(unit)
         symbols = {}
         for build in reversed(results.plan.builds):
             if build.year > year and build.site not in units_at:

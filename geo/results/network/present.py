@@ -27,7 +27,7 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
         headline=wording.headline(results, _),
         served=wording.what_is_served(results, _),
         assumed=wording.what_is_assumed(results, _),
-        to_build=[*to_build, *wording.what_else_changes(results, _)],
+        to_build=[*to_build, *wording.what_else_changes(results, _), *wording.where_capacity_lacks(results, _)],
         costs=[*wording.what_it_costs(results, _), *todays_cost(results, _)],
         certainty=" ".join([wording.certainty(results, _), *how_many_hold(results, _)]),
         next_best=" ".join([wording.next_best(results, _), *against_proposals(results, _)]),

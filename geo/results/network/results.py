@@ -12,6 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
+from geo.plants.kinds import LOADING_PLACE
 from geo.provenance import NetworkProvenance
 from geo.results.frames import Row
 from geo.results.names import unique_names
@@ -69,6 +70,8 @@ class PlanFlows:
     def kind(self, site: str, unit: str) -> str:
         """Return what a unit is called, such as "digester" or "transfer station"."""
         if self.sites[site].kind != "plant":
+            if self.units[site, unit].type == LOADING_PLACE:
+                return LOADING_PLACE
             return {"transfer": "transfer station", "outlet": "outlet"}[self.sites[site].kind]
         if stated := self.units[site, unit].type:
             return stated
@@ -180,6 +183,19 @@ class PlanFlows:
         flows = self.period_flows.copy()
         flows[FLOW_AMOUNTS] = flows[FLOW_AMOUNTS].mul(self.period_shares[flows["period"]], axis=0)
         return flows.groupby(["year", "fraction", "from", "to", "unit"], as_index=False)[FLOW_AMOUNTS].sum()
+
+    @cached_property
+    def tonne_km(self) -> tuple[float, ...] | None:
+        """A year's tonnes times their loaded km in each period, or None if the network lacks the distances."""
+        network = self.network
+        if any(haul.km is None for haul in network.haul.values()):
+            return None
+        rows = {place.id: row for row, place in enumerate(network.places)}
+        sums = [0.0] * len(network.periods)
+        for flow in self.plan.flows:
+            km = network.haul[flow.fraction].distance(rows[flow.from_], rows[flow.to] - len(network.clients))
+            sums[flow.period] += flow.tonnes * km
+        return tuple(sums) if np.isfinite(sums).all() else None
 
     def is_committed(self, site: str) -> bool:
         """Return whether a site's one new unit is required, and so is not the plan's choice."""

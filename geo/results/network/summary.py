@@ -33,6 +33,8 @@ def summary(results: NetworkTables) -> list[Block]:
         "",
         f"All years cost EUR {results.plan.objective:,.0f}, discounted and with CO2e priced.",
         nothing_built if results.plan.builds else None,
+        *wording.haulage_saved(results, _),
+        *wording.where_capacity_lacks(results, _),
         *todays_cost(results, _),
         *against_proposals(results, _),
         wording.certainty(results, _),

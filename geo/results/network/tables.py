@@ -8,6 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from geo.plants.kinds import LOADING_PLACE
 from geo.results.frames import Row, frame
 from geo.results.network import balance, comparisons
 from geo.results.network.checks import NetworkChecks
@@ -78,6 +79,8 @@ class NetworkTables(PlanFlows, Tables):
         for year, units in self.open_units.items():
             for (site, name), unit in units.items():
                 load, processing = intake.get((year, site, name), (0.0, 0.0))
+                if not load and unit.type == LOADING_PLACE:  # It is no facility unless it is used.
+                    continue
                 figures = {
                     "year": year,
                     "load_t_year": load,
@@ -97,6 +100,7 @@ class NetworkTables(PlanFlows, Tables):
         flows = self.period_flows
         outlets = [site.id for site in self.network.sites if site.kind == "outlet"]
         nothing = self.checks.nothing_built
+        tonne_km = {"tonne_km_year": self.tonne_km, "nothing_tonne_km_year": nothing and nothing.tonne_km}
         rows = []
         for number, period in enumerate(self.network.periods):
             own = flows[flows["period"] == number]
@@ -118,10 +122,10 @@ class NetworkTables(PlanFlows, Tables):
                 "carbon_eur_year": carbon,
                 "total_eur": period.weight * (cost + carbon),
             }
-            rows.append(row)
+            rows.append(row | {column: own[number] for column, own in tonne_km.items() if own})
         numbers = (
             f"period year weight waste_t_year outlets_t_year {' '.join(COST_PARTS)} cost_eur_year nothing_eur_year "
-            "co2e_t_year carbon_eur_year total_eur"
+            "co2e_t_year carbon_eur_year total_eur tonne_km_year nothing_tonne_km_year"
         )
         return frame(rows, "state", numbers)
 
@@ -240,6 +244,14 @@ class NetworkTables(PlanFlows, Tables):
         ]
         numbers = "clients waste_t_year trucks_needed km_year estimated_eur_year routed_eur_year error_pct"
         return frame(rows, "id name fraction folder", numbers)
+
+    @property
+    def routed_share(self) -> float:
+        """The routed catchments' share of the tonnes that trucks bring to plants and stations in their period."""
+        flows = self.period_flows[self.period_flows["period"] == self.checks.period]
+        outlets = [site.id for site in self.network.sites if site.kind == "outlet"]
+        tonnes = flows["waste_t_year"][self.is_collection(flows) & ~flows["to"].isin(outlets)].sum()
+        return float(self.haulage["waste_t_year"].sum() / tonnes) if tonnes else 1.0
 
     @cached_property
     def overflows(self) -> pd.DataFrame:

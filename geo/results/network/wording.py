@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from geo.plants.kinds import SMALL_PLANT
+from geo.plants.kinds import LOADING_PLACE, SMALL_PLANT
 from geo.results import scope
 from geo.results.frames import Row, frame
 from geo.results.names import letters
+from geo.results.network.balance import ALL_AREAS
 from geo.results.network.comparisons import build_names
 from geo.results.network.tables import NetworkTables
 from geo.results.scope import MAX_NAMES, percent_rounded_up
@@ -20,6 +21,7 @@ from optim.network.plan import NetworkAlternative
 _MAX_HAULAGE_ERROR = 0.1  # A larger error of the estimate gets a warning.
 _WEAK_SAVING = 0.01  # A smaller saving against building nothing is within the error of any forecast.
 _SELF_SUFFICIENT = 0.005  # An area from which at most this share leaves is called so.
+_MOST_DRAWN_FLOWS = 1_000_000  # in all of the alternatives on the map, which take time and room
 _MAX_KINDS = 3  # in a headline
 _IDLE_SHARE = 25  # per cent; an existing plant that is used less than this gets a warning
 
@@ -78,7 +80,7 @@ def what_is_served(results: NetworkTables, _: Language) -> str:
             tonnes=results.of_year(last)["waste_t_year"],
             year=last,
         )
-    return _(
+    served = _(
         "Waste planned: {fractions}, from {count:,} municipalities until {horizon}. It is forecast at {first:,.0f} t a "
         "year in {first_year} and {last:,.0f} t in {last_year}.",
         fractions=_.listed(map(_.translate, results.fractions)),
@@ -89,6 +91,8 @@ def what_is_served(results: NetworkTables, _: Language) -> str:
         last=results.of_year(last)["waste_t_year"],
         last_year=results.span(last),
     )
+    year = results.provenance.data_year
+    return f"{served} {_('The forecast starts from the tonnes of {year}.', year=year)}" if year else served
 
 
 def what_is_assumed(results: NetworkTables, _: Language) -> str:
@@ -167,7 +171,30 @@ def what_it_costs(results: NetworkTables, _: Language) -> list[str]:
     if not results.has_study:
         return [total, against_nothing(results, _), _("{amount} to build", amount=building) + ".", yearly]
     build = _("Building takes {amount}, whose instalments are in the yearly cost.", amount=building)
-    return [total, against_nothing(results, _), " ".join([build, *_renewals(results, _)]), yearly]
+    saving = " ".join([against_nothing(results, _), *haulage_saved(results, _)])
+    return [total, saving, " ".join([build, *_renewals(results, _)]), yearly]
+
+
+def haulage_saved(results: NetworkTables, _: Language) -> Iterator[str]:
+    """Yield a sentence on the last year's tonne-km against those without the plan's builds, if both are known."""
+    year = results.network.years[-1]
+    figures = results.of_year(year)
+    if results.plan.builds and (without := figures["nothing_tonne_km_year"]) > 0:
+        yield _(
+            "From {year}, the waste travels {planned:,.1f} million tonne-km a year, and else {without:,.1f} million.",
+            year=year,
+            planned=figures["tonne_km_year"] / 1e6,
+            without=without / 1e6,
+        )
+
+
+def where_capacity_lacks(results: NetworkTables, _: Language) -> Iterator[str]:
+    """Yield a sentence on the regions that lack most capacity without new plants, if the plan has several."""
+    rows = results.indicators[results.indicators["year"] == results.network.years[-1]]
+    rows = rows[(rows["area"] != ALL_AREAS) & (rows["need_t_year"] >= 1)].sort_values("need_t_year", ascending=False)
+    if len(rows) and (region := results.provenance.region) and region.members:
+        areas = (f"{row.area} ({_.number(row.need_t_year, ',.0f')} t)" for row in rows.itertuples())
+        yield _("Without new plants, these lack capacity each year: {areas}.", areas=_.listed(areas, MAX_NAMES + 1))
 
 
 def _renewals(results: NetworkTables, _: Language) -> Iterator[str]:
@@ -292,8 +319,9 @@ def _found_rows(results: NetworkTables, _: Language) -> Iterator[tuple[Row, Netw
 
 
 def drawn_alternatives(results: NetworkTables, _: Language) -> list[tuple[Row, NetworkAlternative]]:
-    """Return each alternative that has its flows, with its row of `alternatives`."""
-    return [(row, other) for row, other in _found_rows(results, _) if other.changed_flows is not None]
+    """Return the best alternatives that have their flows, each with its row of `alternatives`."""
+    drawn = [(row, other) for row, other in _found_rows(results, _) if other.changed_flows is not None]
+    return drawn[: max(1, _MOST_DRAWN_FLOWS // len(results.plan.flows or [0]))]
 
 
 def alternatives(results: NetworkTables, _: Language) -> pd.DataFrame:
@@ -353,7 +381,7 @@ def warnings(results: NetworkTables, _: Language) -> Iterator[str]:
     if provenance.own_caution:
         yield provenance.own_caution.get(_.code) or next(iter(provenance.own_caution.values()))
     last = results.facilities[results.facilities["year"] == results.network.years[-1]]
-    plants = last[~last["kind"].isin(["outlet", "transfer station", "landfill"])]
+    plants = last[~last["kind"].isin(["outlet", "transfer station", "landfill", LOADING_PLACE])]
     idle = plants[(plants["work"] == "existing") & (plants["used_pct"] < _IDLE_SHARE)]
     idle = idle[idle["capacity_t_year"] >= SMALL_PLANT]
     if len(idle):

@@ -76,7 +76,7 @@ class PlanMap extends L.Evented {
     map.options.maxZoom = Infinity;
     const whole = map.getBoundsZoom(this.bounds);
     Object.assign(map.options, { minZoom: whole, maxZoom: whole + 6.5 });
-    const bounds = positions ? L.latLngBounds(positions.map(latLng)).pad(0.25) : this.bounds;
+    const bounds = positions ? L.latLngBounds(positions.map(latLng)).pad(positions.length > 20 ? 0.08 : 0.25) : this.bounds;
     map.fitBounds(bounds, { animate: false, maxZoom: whole + (this.dots.length ? 2.5 : 5) });
     this.followZoom();
   }
@@ -86,6 +86,11 @@ class PlanMap extends L.Evented {
     const isZoomed = this.map.getZoom() > this.map.getMinZoom() + 0.01;
     this.element.classList.toggle("zoomed", isZoomed);
     for (const handler of [this.map.dragging, this.map.scrollWheelZoom]) handler[isZoomed ? "enable" : "disable"]();
+  }
+
+  pointOut(towns) {
+    this.fit(towns.map((town) => town.at));
+    this.tip.setContent(asText(this.areas[this.region.towns.indexOf(towns[0])].tip)).setLatLng(latLng(towns[0].at)).openOn(this.map);
   }
 
   point({ type, latlng, originalEvent: { target } }) {

@@ -20,8 +20,11 @@ class MapSection {
   // Shows another plan for the same region. The towns whose destination differs from that in `before` are marked.
   setPlan(plan, before) {
     Object.assign(this, { plan, before });
-    const trucks = [["0", byId("choices").dataset.all], ...plan.days.map((day, i) => [String(i + 1), day.title])];
-    for (const [name, [label, values]] of Object.entries({ ...plan.choices, truck: [byId("choices").dataset.truck, trucks] })) {
+    const words = byId("choices").dataset;
+    const trucks = [["0", words.all], ...plan.days.map((day, i) => [String(i + 1), day.title])];
+    const areas = [...new Set(this.region.towns.map((town) => town.area))].filter(Boolean).sort().map((area) => [area, area]);
+    const own = { area: [words.area, areas.length > 1 ? [["", words.all], ...areas] : []], truck: [words.truck, trucks] };
+    for (const [name, [label, values]] of Object.entries({ ...plan.choices, ...own })) {
       const select = byId(name) ?? add(add(byId("choices"), "label", {}, `${label} `), "select", { id: name, autocomplete: "off" });
       select.replaceChildren(...values.map(([value, text]) => new Option(text, value)));
       select.parentNode.hidden = values.length < 2;
@@ -50,13 +53,20 @@ class MapSection {
   }
 
   choose(changes) {
-    location.hash = new URLSearchParams({ ...this.view.chosen, truck: 0, ...changes });
+    location.hash = new URLSearchParams({ ...this.view.chosen, area: this.area ?? "", truck: 0, ...changes });
     this.showAddress();
   }
 
   scrollTo({ option = "", truck = 0 }) {
     this.choose({ option, truck });
     byId("map-section").scrollIntoView();
+  }
+
+  // Zooms to a municipality, whose districts' ids begin with its own.
+  showTown(id) {
+    const parts = this.region.towns.filter((town) => town.id === id || town.id.startsWith(`${id}-`));
+    byId("map-section").scrollIntoView();
+    this.map.pointOut(parts);
   }
 
   showAddress() {
@@ -68,8 +78,10 @@ class MapSection {
     byId("truck").value = truck;
     byId("truck").disabled = "base" in view;
     for (const row of document.querySelectorAll("tr[data-option]")) row.classList.toggle("shown", row.dataset.option === view.chosen.option);
-    if (truck !== (this.truck ?? 0)) this.map.fit(plan.days[truck - 1]?.places);
-    this.truck = truck;
+    const inArea = this.region.towns.filter((town) => town.area === address.area).map((town) => town.at);
+    const area = byId("area").value = inArea.length ? address.area : "";
+    if (truck !== (this.truck ?? 0) || area !== (this.area ?? "")) this.map.fit(plan.days[truck - 1]?.places ?? (area ? inArea : undefined));
+    Object.assign(this, { truck, area, places: truck ? plan.days[truck - 1].places : area ? inArea : undefined });
     this.map.show(plan, view, truck, before && !view.chosen.colours ? MapSection.viewOf(before, view.chosen) : view);
     for (const key of document.querySelectorAll(".legend [data-kind]")) key.hidden = !this.map.symbols.some(({ kind }) => kind === key.dataset.kind);
     this.showPanel(view, plan.days[truck - 1]);
@@ -108,7 +120,7 @@ class MapSection {
       const figure = add(byId("printed"), "figure");
       const map = new PlanMap(add(figure, "div", { class: "map" }), this.region);
       MapSection.describe(add(figure, "figcaption"), view);
-      if (!number && this.truck) map.fit(this.map.day.places);
+      if (!number) map.fit(this.places);
       map.show(this.plan, view, number ? 0 : this.truck);
       return map;
     });

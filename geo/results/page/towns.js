@@ -47,6 +47,13 @@ function showTowns({ columns, towns }) {
     }
     const found = towns.filter((town) => typed.length && town.rank < Infinity).sort((a, b) => a.rank - b.rank);
     fill(byId("found").querySelector("table"), found.slice(0, MOST_FOUND));
+    const mapped = new Set(section.region.towns.flatMap(({ id }) => [id, id.split("-")[0]]));
+    [...byId("found").querySelector("table").tBodies].forEach((body, i) => {
+      if (!mapped.has(found[i].id)) return;
+      const cell = body.rows[0].cells[0], name = cell.textContent;
+      cell.replaceChildren();
+      add(cell, "button", { title: byId("found").dataset.onMap }, name).onclick = () => section.showTown(found[i].id);
+    });
     byId("found").hidden = !typed.length;
     byId("not-found").hidden = found.length > 0;
   }

@@ -68,7 +68,7 @@ def towns_data(
     return {
         "columns": [(own["heading"], _REMARKS.get(name, own["css_class"])) for name, own in columns.items()],
         "towns": [
-            {"rows": rows[town], "isListed": town in listed}
+            {"id": town, "rows": rows[town], "isListed": town in listed}
             for town in sorted(rows, key=lambda town: folded(rows[town][0][0]))
         ],
     }

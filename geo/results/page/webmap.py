@@ -20,7 +20,7 @@ def region_data(sketch: Sketch) -> Json:
         "roads": [{"path": svg_path(lines), "width": ROAD_WIDTHS[name]} for name, lines in sketch.main_roads.items()],
         "landmarks": [{"name": name, "at": place} for name, place in sketch.landmarks],
         "towns": [
-            {"id": client, "name": town.name, "about": town.about, "at": sketch.at[client]}
+            {"id": client, "name": town.name, "about": town.about, "area": town.area, "at": sketch.at[client]}
             | {"size": sketch.town_sizes[client], "path": svg_path(sketch.client_areas.get(client, []))}
             for client, town in sketch.map.towns.items()
         ],
