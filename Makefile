@@ -4,13 +4,13 @@ UV := $(shell command -v uv || echo .bootstrap/bin/uv)
 # Python compiles each module once, at its first import, and must be allowed to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: packages install lazio lazio-all lazio-organic lazio-plan test test-quick test-kernels lint bench lock uv
+.PHONY: packages install lazio lazio-all lazio-organic lazio-plan italy test test-quick test-kernels lint bench lock uv
 
 packages: .venv/.packages
 
 install: .venv/.installed
 
-lazio lazio-all lazio-organic lazio-plan: install
+lazio lazio-all lazio-organic lazio-plan italy: install
 	$(BIN)/cernita run $@
 
 test: install

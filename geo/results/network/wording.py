@@ -181,7 +181,8 @@ def haulage_saved(results: NetworkTables, _: Language) -> Iterator[str]:
     figures = results.of_year(year)
     if results.plan.builds and (without := figures["nothing_tonne_km_year"]) > 0:
         yield _(
-            "From {year}, the waste travels {planned:,.1f} million tonne-km a year, and else {without:,.1f} million.",
+            "From {year}, haulage is {planned:,.1f} million tonne-km a year, against {without:,.1f} million without "
+            "the plan's choices.",
             year=year,
             planned=figures["tonne_km_year"] / 1e6,
             without=without / 1e6,
