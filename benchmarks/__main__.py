@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import exploring, layouts, networks, pipeline, routing
+from benchmarks import back_test, exploring, layouts, national, networks, pipeline, routing
 from benchmarks.harness import Bench, MissingReferenceError
 from optim.errors import InputError
 from optim.parameters import Parameters
@@ -41,6 +41,10 @@ SUITES = {
     "network-changes": networks.changes,
     "network-studies": pipeline.network_studies,
     "explore": exploring.what_ifs,
+    "italy": national.italy,
+    "pairs": national.pairs,
+    "reduced-roads": national.reduced_roads,
+    "back-test": back_test.exports,
     "pipeline": pipeline.beside_release,
     "padded-extract": pipeline.padded_extract,
     "regions": pipeline.regions,

@@ -18,6 +18,7 @@ from optim.effort import Effort
 from optim.network.plan import NetworkPlan
 from optim.network.solve import solve_network
 
+HEADINGS = "Study", "To the map", "Ruled out", "Exact cost", "First answer", "Within 0.3%", "Last answer"
 _SITES = 3  # of each plan, which are ruled out in turn
 _PAUSE_SECONDS = 3  # The user looks at the map before the first click.
 _FULL_SECONDS, _FULL_GAP = 40, 0.002
@@ -74,8 +75,8 @@ def rule_out(page: Page, site: str, mode: str) -> list[tuple[float, float]]:
     return answers
 
 
-def time_what_ifs(bench: Bench, page: Page, results: Path, name: str) -> None:
-    """Print a row for each of the largest sites that a plan chooses."""
+def time_what_ifs(bench: Bench, page: Page, results: Path, count: int, is_compared: bool) -> None:
+    """Print a row for each of the largest sites that a plan chooses, if asked against a full solve."""
     problem, plan = format_in(results).read(results)
     if isinstance(plan, NetworkPlan):
         units = {(s.id, unit.name): unit.cost for s in problem.sites if not s.build_by for unit in s.units}
@@ -84,20 +85,20 @@ def time_what_ifs(bench: Bench, page: Page, results: Path, name: str) -> None:
         sites = sorted(plan.layout, key=lambda site: -plan.loads[site])
     with exploring(page, results, bench.new_path("")) as opening:
         time.sleep(_PAUSE_SECONDS)
-        answers = {site: (rule_out(page, site, "exact"), rule_out(page, site, "best")) for site in sites[:_SITES]}
+        answers = {site: (rule_out(page, site, "exact"), rule_out(page, site, "best")) for site in sites[:count]}
     for site, (exact, best) in answers.items():
         near = "not compared"
-        if best and isinstance(plan, NetworkPlan):
+        if best and is_compared and isinstance(plan, NetworkPlan):
             effort = Effort(_FULL_SECONDS * bench.scale)
             full = solve_network(problem.without_new_units(site), effort=effort, gap=_FULL_GAP).objective
             near = next((f"{s:.1f} ({total / full - 1:+.2%})" for s, total in best if total <= 1.003 * full), "never")
         first = (f"{own[0][0]:.2f}" if own else "impossible" for own in (exact, best))
-        row(name, f"{opening:.1f}", site, *first, near, f"{best[-1][0]:.1f}" if best else "")
+        row(results.name, f"{opening:.1f}", site, *first, near, f"{best[-1][0]:.1f}" if best else "")
 
 
 def what_ifs(bench: Bench) -> None:
     """Print the seconds that the explorer takes with the bundled studies, each run from its sources."""
-    header("Study", "To the map", "Ruled out", "Exact cost", "First answer", "Within 0.3%", "Last answer")
+    header(*HEADINGS)
     for results in results_of(bench, "lazio", "lazio-organic", "lazio-plan"):
         with browser_page() as page:
-            time_what_ifs(bench, page, results, results.name)
+            time_what_ifs(bench, page, results, _SITES, is_compared=True)

@@ -1,94 +1,20 @@
 """Defines the suites for whole runs, from the real sources to the report."""
 
-import contextlib
-import os
-import shutil
-import subprocess
-import sys
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
-from benchmarks.harness import Bench, MissingReferenceError, Usage, header, row
+from benchmarks.folders import Folder, empty_folder, fresh_clone
+from benchmarks.harness import Bench, Usage, header, row
 from benchmarks.padding import pad_with_buildings
 from flows.network.folder import FORMAT
 from optim.plan import read_plan
 
-_ROOT = Path(__file__).parents[1]
 _PEER_COMMIT = "500cfeb"
-_SAMPLING_SECONDS = 0.5
 _EDIT_SECONDS = 20
 _CARBON_PRICES = (250, 400, 100, 600)  # The study has the first.
 _BUILDINGS = 2_200_000  # With these, Lazio's extract has about two thirds of the size of a real one.
-_YEAR = 2017  # The reference folder has this year's waste for every region.
+YEAR = 2017  # The reference folder has this year's waste for every region.
 _LARGE_CATCHMENT_TONNES = 10_000
-
-
-@dataclass(frozen=True)
-class _Folder:
-    """A working folder with a cache of its own, whose commands find the sources in `raw`."""
-
-    path: Path
-    raw: Path
-    command: Sequence[str] = (sys.executable, "-m", "flows")
-
-    def launch(self, *command: object) -> Usage:
-        """Run a command, and return its wall time and the peak memory of all its processes together."""
-        environment = {name: value for name, value in os.environ.items() if name not in ("CERNITA_CACHE", "PYTHONPATH")}
-        environment |= {"CERNITA_RAW": str(self.raw), "CERNITA_OFFLINE": "1"}
-        log = self.path / "benchmark.log"
-        megabytes = 0.0
-        began = time.monotonic()
-        with log.open("w") as output:
-            child = psutil.Popen(list(map(str, command)), cwd=self.path, env=environment, stdout=output, stderr=output)
-        while child.returncode is None:
-            megabytes = max(megabytes, _megabytes(child))
-            with contextlib.suppress(psutil.TimeoutExpired):
-                child.wait(_SAMPLING_SECONDS)
-        if child.returncode:
-            raise RuntimeError(f"{command} failed:\n{log.read_text()}")
-        return Usage(time.monotonic() - began, megabytes)
-
-    def cernita(self, *arguments: object) -> Usage:
-        return self.launch(*self.command, *arguments)
-
-
-def _megabytes(parent: psutil.Process) -> float:
-    """Return the resident memory of a process and its descendants."""
-    total = 0
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for process in (parent, *parent.children(recursive=True)):
-            total += process.memory_info().rss
-    return total / 2**20
-
-
-def _raw(bench: Bench) -> Path:
-    return bench.reference_file("data").absolute()
-
-
-def _empty_folder(bench: Bench) -> _Folder:
-    path = bench.new_path("")
-    path.mkdir()
-    return _Folder(path, _raw(bench))
-
-
-def _clone(bench: Bench, commit: str | None = None) -> _Folder:
-    """Return a fresh clone of a commit, or else a copy of the working tree without its ignored files."""
-    path = _empty_folder(bench).path
-    if commit:
-        archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, capture_output=True)
-        if archive.returncode:
-            raise MissingReferenceError(f"commit {commit}")
-        subprocess.run(["tar", "-x"], cwd=path, input=archive.stdout, check=True)
-    else:
-        listing = ["git", "ls-files", "--cached", "--others", "--exclude-standard"]
-        for name in subprocess.check_output(listing, cwd=_ROOT, text=True).splitlines():
-            (path / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(_ROOT / name, path / name)
-    return _Folder(path, _raw(bench), [str(path / ".venv/bin/cernita")])
 
 
 def _checked_plan(bench: Bench, results: Path) -> str:
@@ -103,7 +29,7 @@ def _checked_plan(bench: Bench, results: Path) -> str:
 def beside_release(bench: Bench) -> None:
     """Time a first run, an unchanged run and some edits, in turn on an earlier release and on the working tree."""
     header("Case", f"At {_PEER_COMMIT}", "Now", "Ratio of the times")
-    clones = _clone(bench, _PEER_COMMIT), _clone(bench)
+    clones = fresh_clone(bench, _PEER_COMMIT), fresh_clone(bench)
 
     def compare(case: str, usages: Sequence[Usage], limit: float = 0) -> None:
         before, now = (Usage(usage.seconds - limit, usage.megabytes) for usage in usages)
@@ -118,23 +44,17 @@ def beside_release(bench: Bench) -> None:
     limit = _EDIT_SECONDS * bench.scale
     for price in _CARBON_PRICES:
         for clone in clones:
-            _set_carbon_price(clone.path / "studies/lazio-all/study.toml", price)
+            clone.edit("studies/lazio-all/study.toml", carbon_price=price)
         usages = [clone.cernita("run", "lazio-all", "--time-limit", limit) for clone in clones]
         case = "with its road graph built" if price == _CARBON_PRICES[0] else f"with a carbon price of {price}"
         compare(f"`lazio-all` {case}, beyond its limit of {limit:g} s", usages, limit)
         plans("lazio-all")
 
 
-def _set_carbon_price(study: Path, price: int) -> None:
-    lines = study.read_text(encoding="utf-8").splitlines()
-    edited = [f"carbon_price = {price}" if line.startswith("carbon_price") else line for line in lines]
-    study.write_text("\n".join(edited) + "\n", encoding="utf-8")
-
-
 def padded_extract(bench: Bench) -> None:
     """Time a first run on Lazio's roads with made-up buildings, which stand in for the rest of a real extract."""
     header("Case", "Extract", "Used", "Plan")
-    clone = _clone(bench)
+    clone = fresh_clone(bench)
     extract = clone.path / "data/raw/osm/lazio.osm.pbf"
     pad_with_buildings(bench.reference_file("data/osm/lazio.osm.pbf"), _BUILDINGS, bench.seed, extract)
     usage = clone.launch("make", "lazio")
@@ -144,25 +64,25 @@ def padded_extract(bench: Bench) -> None:
 
 def regions(bench: Bench) -> None:
     """Run studies of the paper's model for whole regions."""
-    folder = _empty_folder(bench)
+    folder = empty_folder(bench)
     header("Study, with an empty cache", "Limit", "Used", "Plan")
     _run_study(bench, folder, "lazio-all", 300)
     for region, seconds in (("molise", 30), ("umbria", 30), ("lombardia", 90)):
-        folder.cernita("init", region, region, "--year", _YEAR)
+        folder.cernita("init", region, region, "--year", YEAR)
         _run_study(bench, folder, region, seconds)
 
 
 def network_studies(bench: Bench) -> None:
     """Run network studies for whole regions, each after a small study of the paper's model has built the road graph."""
-    folder = _empty_folder(bench)
+    folder = empty_folder(bench)
     studies = ["lazio-organic", "lazio-plan"]
     for region in ("lazio", "molise", "umbria", "lombardia"):
-        folder.cernita("init", region, f"{region}-roads", "--year", _YEAR, "--clients", 10)
+        folder.cernita("init", region, f"{region}-roads", "--year", YEAR, "--clients", 10)
         folder.cernita("run", f"{region}-roads", "--iterations", 100)
         for other in ("residual", "paper") if region != "lazio" else ():
             studies.append(f"{region}-{other}")
             fractions = "--fraction", other, "--fraction", "organic"
-            folder.cernita("init", region, studies[-1], "--year", _YEAR, "--network", *fractions)
+            folder.cernita("init", region, studies[-1], "--year", YEAR, "--network", *fractions)
     header("Network study", "Clients", "Used", "Objective", "Gap", "Stopped by", "Error", "Errors")
     for study in studies:
         _run_network_study(bench, folder, study)
@@ -170,19 +90,19 @@ def network_studies(bench: Bench) -> None:
 
 def results_of(bench: Bench, *studies: str) -> list[Path]:
     """Run bundled studies from their sources, and return their results folders."""
-    folder = _empty_folder(bench)
+    folder = empty_folder(bench)
     for study in studies:
         folder.cernita("run", study)
     return [folder.path / "data" / "processed" / study for study in studies]
 
 
-def _run_study(bench: Bench, folder: _Folder, study: str, seconds: float) -> None:
+def _run_study(bench: Bench, folder: Folder, study: str, seconds: float) -> None:
     out = folder.path / "results" / study
     usage = folder.cernita("run", study, "--out", out, "--time-limit", seconds * bench.scale)
     row(study, f"{seconds * bench.scale:g} s", usage, _checked_plan(bench, out))
 
 
-def _run_network_study(bench: Bench, folder: _Folder, study: str) -> None:
+def _run_network_study(bench: Bench, folder: Folder, study: str) -> None:
     """Print a row with the error of the estimated haulage in all, and the range of the large catchments' errors."""
     out = folder.path / "results" / study
     usage = folder.cernita("run", study, "--out", out)

@@ -2,7 +2,8 @@
 
 1. `study` and `technologies` define the settings. `inputs` reads the table of sites, and `existing` ISPRA's plants.
 2. `sites` joins those two, and rules out the new sites that are too near to protected land. `site` interprets one row.
-3. `areas` gives each town and site its province or the user's area.
+   `long_distance` adds the loading places, the ports and other regions' plants, and `reach` says which legs to measure.
+3. `areas` gives each town and site its province, its region or the user's area.
 4. `periods` lists the modelled years and their periods, and `future` forecasts each town's tonnes in them.
 5. `units` gives each site its existing units, and the sizes that can be built.
 6. `haulage` estimates the cost of moving a tonne, and `limits` states the rules on landfill and on self-sufficiency.

@@ -8,5 +8,6 @@ docs/network-model.md gives the mathematics. The names in an `__all__` are publi
     solve       the entry point, and the memory of a session
     sweep       the what-if cases
     _haul       the legs of one fraction
+    _free_ends  folds into the prices the outputs whose way is known beforehand
     _benders/   the solver, which works on arrays
 """

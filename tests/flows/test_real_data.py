@@ -121,7 +121,7 @@ def test_every_listed_plant_of_every_region_matches_its_municipality(raw, year):
     sources = RawData(raw)
     found = set()
     for region in REGIONS:
-        path = sources.boundaries(region)
+        (path,) = sources.boundaries(region)
         areas = pyogrio.read_dataframe(path, read_geometry=False)
         names = dict(zip(areas["com_istat_code"], areas["name"], strict=True))
         provinces = dict(zip(areas["com_istat_code"].str[:3], areas["prov_name"], strict=True))

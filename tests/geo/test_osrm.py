@@ -41,7 +41,7 @@ def points(*cells):
 
 
 def test_minutes_km_and_emissions(url):
-    found = measure(OsrmClient(url), points((0, 0), (10, 0)), (), 100, CURVE).values
+    found = measure(OsrmClient(url), points((0, 0), (10, 0)), (), 100, CURVE).between(["p0", "p1"])
     assert found["distance"][0, 1] == pytest.approx(16.7, abs=0.05)
     assert found["duration"][0, 1] == pytest.approx(16.7 / 50 * 60, abs=0.2)
     assert found["emissions"][0, 1] == pytest.approx(16.7 * 9.30 / 3.6 * 0.26808, abs=0.06)

@@ -53,8 +53,7 @@ def test_the_plan_is_the_optimum_and_no_bound_exceeds_it(seed):
     plan = solve_network(network, effort=Effort(60), gap=0, parameters=TREE_ALONE if seed % 2 else None)
     assert (plan.objective, plan.bound, plan.stopped_by) == (close_to(optimum), close_to(optimum), "gap")
 
-    stations = {site.id for site in network.sites if site.kind == "transfer"}
-    assert {other.without for other in plan.alternatives} == {None} | {build.site for build in plan.builds} - stations
+    assert {other.without for other in plan.alternatives} == {None} | {build.site for build in plan.builds}
     for other in (*plan.alternatives, *loose.alternatives):
         allowed = [cost for cost, sites in plans if (other.without not in sites if other.without else not sites)]
         assert not (allowed and other.is_infeasible)
