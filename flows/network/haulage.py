@@ -118,6 +118,8 @@ class Haulage:
             fill = self._trailer_fill(name, tonnes, np.isfinite(rates[0, :n]) & ~self.is_too_long[:n])
             for column in outlets:
                 rates[:, :n, column] = self._by_loading_place(fraction, tonnes, onward[column][:, :n], fill)
+            for column in (column for column in inland if self.sites[column].is_loading):
+                rates[:2, :n, column] += np.outer(self._shortest_onward(name, rates[:2, n + column]), 1 / fill - 1)
         sender = "plant" if tonnes is None else "transfer"
         rates[0, n:][[site.kind != sender for site in self.sites]] = np.inf
         rates[0, n:][:, [site.kind == "transfer" for site in self.sites]] = np.inf
@@ -145,6 +147,12 @@ class Haulage:
         rates[0][is_local] = np.inf
         return rates
 
+    def _shortest_onward(self, name: str, onward: Floats) -> Floats:
+        """Return the least of a loading place's `onward` rates to an existing site, which prices a part load there."""
+        takes = [site.is_existing and site.kind != "transfer" and name in site.accepts for site in self.sites]
+        ways = onward[:, takes & np.isfinite(onward[0])]
+        return np.asarray(ways[:, ways[0].argmin()] if ways.size else np.zeros(len(onward)))
+
     @cached_property
     def is_too_long(self) -> np.ndarray:
         """Whether each haul by road is beyond the study's longest."""
@@ -162,7 +170,7 @@ class Haulage:
         return cells
 
     def _trailer_fill(self, name: str, tonnes: Floats, reaches: np.ndarray) -> Floats:
-        """Return the share of a trailer that each client's waste for an outlet is taken to fill.
+        """Return the share of a trailer that each client's waste for a distant site is taken to fill.
 
         A small town pays for a whole trailer each fortnight, since no other may have anything to send with it. That
         does not hold if the region's small towns must export together, because its plants in the town's reach cannot

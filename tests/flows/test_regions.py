@@ -106,6 +106,15 @@ def test_one_region_may_use_a_share_of_other_regions_plants_at_their_real_distan
     assert intakes(network)[ABRUZZO_PLANT] == pytest.approx(3000)
 
 
+def test_a_village_pays_for_the_empty_room_in_a_trailer_to_another_region(world, cache, build):
+    part_loads = build("abruzzo,molise")
+    world.edit("[trucks]", "[trucks]\nprices_part_loads = false")
+    full_loads, hub = problem_of(world.study, world.home, cache), "loading-070003"
+    village, town = (leg(part_loads, own, hub)[0] - leg(full_loads, own, hub)[0] for own in ("070006", "070001"))
+    fill = 14 / 24  # Monte has a tonne a day.
+    assert (village, town) == pytest.approx((leg(part_loads, hub, ABRUZZO_PLANT)[0] * (1 / fill - 1), 0), abs=0.002)
+
+
 def test_a_share_of_the_regions_plants_is_kept_for_waste_that_comes_in(build):
     whole, reserved = (intakes(build("molise", f"[plants]\nreserved_share = {share}"))[PLANT] for share in (0, 0.25))
     assert reserved == pytest.approx(0.75 * whole, rel=0.05)
