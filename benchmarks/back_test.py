@@ -16,6 +16,7 @@ from geo.regions import REGIONS
 from geo.waste_data.reader import Wanted, read_fractions
 
 _YEAR = 2024
+_LEAST_CAPACITY = 100  # A table of sites refuses a smaller plant.
 
 
 def exports(bench: Bench) -> None:
@@ -37,7 +38,7 @@ def exports(bench: Bench) -> None:
     whole = pd.DataFrame({"id": "ispra-" + treated.index, "capacity_t_year": treated, "accepts": "organic"})
     real = pd.read_csv(bench.reference_file(f"data/checks/organic_sent_out_{_YEAR}.csv"), index_col="region")["tonnes"]
     modelled = {
-        "All tonnes treated": _sent_out(bench, folder, pd.concat([outlets, whole[treated > 0]])),
+        "All tonnes treated": _sent_out(bench, folder, pd.concat([outlets, whole[treated >= _LEAST_CAPACITY]])),
         "The default capacities": _sent_out(bench, folder, outlets),
     }
     table = pd.DataFrame({"ISPRA": real, **modelled}).sort_values("ISPRA", ascending=False) / 1000

@@ -132,7 +132,11 @@ class Haulage:
         n, sites = len(self.clients), [self.sites[column] for column in self._inland]
         rates = self._by_trailer(fraction, *self._site_trips[1:, n:])
         region = np.array([site.region for site in sites])
-        is_local = np.isfinite(rates[0]) & np.equal.outer(region, region) & np.array([site.is_loading for site in sites], bool)[:, None]
+        is_local = (
+            np.isfinite(rates[0])
+            & np.equal.outer(region, region)
+            & np.array([site.is_loading for site in sites], bool)[:, None]
+        )
         row = {site.id: number for number, site in enumerate(sites)}
         for ends, ferry in self.ferries:
             first, second = (row[port] for port in ends)

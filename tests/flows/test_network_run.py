@@ -237,6 +237,15 @@ def test_a_study_with_only_an_outlet_is_costed(world, cernita):
     assert list(years["outlets_t_year"]) == list(years["waste_t_year"])
 
 
+def test_a_study_that_must_build_has_results_without_the_figures_of_building_nothing(world, cernita):
+    world.write(world.study, STUDY.replace("start = 2027", "start = 2030"))
+    world.write(world.study.with_name("facilities.csv"), HEADER + SITES.partition("away")[0])
+    assert "tonne-km" not in cernita("run", world.study).said
+    years = package.read_results(world.out).years
+    assert years["tonne_km_year"].gt(0).all()
+    assert years["nothing_tonne_km_year"].isna().all()
+
+
 def test_the_report_says_that_a_plant_is_renewed(world, cernita):
     assert "renewal" not in (world.out / "report.html").read_text()
     world.edit("carbon_price = 100", "carbon_price = 100\nlifetime = 4")

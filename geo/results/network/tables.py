@@ -142,7 +142,7 @@ class NetworkTables(PlanFlows, Tables):
 
     def of_year(self, year: int) -> Row:
         """Return one row of `years`."""
-        return dict(self.years.set_index("year").loc[year])
+        return dict(self.years.set_index("year").to_dict("index")[year])
 
     @cached_property
     def shares(self) -> pd.DataFrame:
