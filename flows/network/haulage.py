@@ -128,15 +128,18 @@ class Haulage:
         return HaulRates(*rates.round(3))
 
     def _between_sites(self, fraction: Shipping) -> Floats:
-        """Return the trailers' rates, by road and ferry. A loading place serves no plant of its own region and land."""
+        """Return the trailers' rates, by road and ferry.
+
+        A loading place is no free transfer station, so it serves no plant of its own region that a road leads to. With
+        `nearest_sites` it does serve the existing ones, since its towns could otherwise reach only other regions'.
+        """
         n, sites = len(self.clients), [self.sites[column] for column in self._inland]
         rates = self._by_trailer(fraction, *self._site_trips[1:, n:])
         region = np.array([site.region for site in sites])
-        is_local = (
-            np.isfinite(rates[0])
-            & np.equal.outer(region, region)
-            & np.array([site.is_loading for site in sites], bool)[:, None]
-        )
+        is_local = np.isfinite(rates[0]) & np.equal.outer(region, region)
+        is_loading = np.array([site.is_loading for site in sites], bool)
+        is_exempt = np.array([site.is_existing and bool(self.study.rules.nearest_sites) for site in sites], bool)
+        is_barred = is_local & np.outer(is_loading, ~is_exempt)
         row = {site.id: number for number, site in enumerate(sites)}
         for ends, ferry in self.ferries:
             first, second = (row[port] for port in ends)
@@ -148,7 +151,7 @@ class Haulage:
         for port in sorted(row[port] for port in ports(self.ferries)):  # This is Floyd and Warshall's algorithm.
             through = rates[:, :, port, None] + rates[:, None, port]
             rates = np.where(through[0] < rates[0], through, rates)
-        rates[0][is_local] = np.inf
+        rates[0][is_barred] = np.inf
         return rates
 
     def _shortest_onward(self, name: str, onward: Floats) -> Floats:

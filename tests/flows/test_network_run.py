@@ -23,6 +23,7 @@ from tests.conftest import need
 from tests.network_world import (
     HEADER,
     PLANT,
+    SITES,
     STATION,
     STUDY,
     furnished,
