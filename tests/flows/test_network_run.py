@@ -157,7 +157,7 @@ def test_a_higher_gate_fee_moves_the_waste_and_the_routes_that_are_gone_are_remo
     world.write_sites(STATION + f"{PLANT},,,,,,,,500,\n")
     said = cernita("run", world.study).said
     assert tonnes_to(world.out, PLANT) == 0 < tonnes_to(first.out, PLANT)
-    assert "less than a quarter of their capacity from the region in 2030: Ripa" in " ".join(said.split())
+    assert "less than a quarter of their capacity from these towns in 2030: Ripa" in " ".join(said.split())
     assert not (world.out / "routes" / f"organic-{PLANT}").exists()
     assert (world.out / "routes" / "mine.txt").read_text() == "my own"
     assert not any(path.is_symlink() for path in world.out.rglob("*"))

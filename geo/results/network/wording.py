@@ -387,7 +387,7 @@ def warnings(results: NetworkTables, _: Language) -> Iterator[str]:
     idle = idle[idle["capacity_t_year"] >= SMALL_PLANT]
     if len(idle):
         yield _(
-            "Existing plants that get less than a quarter of their capacity from the region in {year}: {sites}.",
+            "Existing plants that get less than a quarter of their capacity from these towns in {year}: {sites}.",
             year=results.network.years[-1],
             sites=_sites(idle, _),
         )

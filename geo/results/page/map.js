@@ -66,6 +66,7 @@ class PlanMap extends L.Evented {
     // A town's dot is a very short line with round ends, because a stroke can keep its width at every zoom.
     this.dots = towns.length > PlanMap.MOST_DOTS ? []
       : towns.map((town) => add(layers.town, "path", { d: `M${town.at}h.01`, style: `--size: ${town.size}` }));
+    svg.classList.toggle("dense", !this.dots.length);
     L.svgOverlay(svg, this.bounds, { className: "region" }).addTo(this.map);
   }
 

@@ -97,7 +97,9 @@ class MapSection {
       [number, ...call].forEach((cell, i) => add(row, "td", i % 4 === 0 ? { class: "number" } : {}, cell));
     });
     byId("groups").replaceChildren();
-    for (const [name, colour] of Object.values(view.legend)) {
+    const used = new Set(this.region.towns.filter((town) => town.area === this.area).map((town) => view.groups[town.id]));
+    for (const [group, [name, colour]] of Object.entries(view.legend)) {
+      if (this.area && !used.has(group)) continue;
       const entry = add(byId("groups"), "span");
       add(entry, "i", { style: `background: ${colour}` });
       entry.append(name);
