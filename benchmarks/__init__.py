@@ -7,6 +7,7 @@ networks    the suites for the network model
 pipeline    the suites for whole runs, from the sources to the report
 national    the suites for several regions, and for all Italy
 back_test   compares the regions' modelled exports with ISPRA's
+waits       the suites that time each command outside the solver
 exploring   the suite for the explorer
 folders     gives a suite a working folder or a clone, and measures its commands
 harness     runs a solver in a process of its own, measures it and prints the tables

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import back_test, exploring, layouts, national, networks, pipeline, routing
+from benchmarks import back_test, exploring, layouts, national, networks, pipeline, routing, waits
 from benchmarks.harness import Bench, MissingReferenceError
 from optim.errors import InputError
 from optim.parameters import Parameters
@@ -48,6 +48,8 @@ SUITES = {
     "pipeline": pipeline.beside_release,
     "padded-extract": pipeline.padded_extract,
     "regions": pipeline.regions,
+    "commands": waits.commands,
+    "three-fractions": waits.three_fractions,
 }
 
 

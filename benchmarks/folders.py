@@ -27,21 +27,25 @@ class Folder:
     raw: Path
     command: Sequence[str] = (sys.executable, "-m", "flows")
 
+    @property
+    def log(self) -> Path:
+        """The output of the last command."""
+        return self.path / "benchmark.log"
+
     def launch(self, *command: object) -> Usage:
         """Run a command, and return its wall time and the peak memory of all its processes together."""
         environment = {name: value for name, value in os.environ.items() if name not in ("CERNITA_CACHE", "PYTHONPATH")}
         environment |= {"CERNITA_RAW": str(self.raw), "CERNITA_OFFLINE": "1"}
-        log = self.path / "benchmark.log"
         megabytes = 0.0
         began = time.monotonic()
-        with log.open("w") as output:
+        with self.log.open("w") as output:
             child = psutil.Popen(list(map(str, command)), cwd=self.path, env=environment, stdout=output, stderr=output)
         while child.returncode is None:
             megabytes = max(megabytes, _megabytes(child))
             with contextlib.suppress(psutil.TimeoutExpired):
                 child.wait(_SAMPLING_SECONDS)
         if child.returncode:
-            raise RuntimeError(f"{command} failed:\n{log.read_text()}")
+            raise RuntimeError(f"{command} failed:\n{self.log.read_text()}")
         return Usage(time.monotonic() - began, megabytes)
 
     def cernita(self, *arguments: object) -> Usage:

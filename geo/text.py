@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(maxsize=2**16)  # A row that matches no code is compared with every town's name.
 def folded(text: str) -> str:
     """Return the text in lower case, without accents, and with a single space for each run of punctuation."""
     letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))

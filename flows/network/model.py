@@ -37,7 +37,8 @@ log = logging.getLogger("cernita")
 
 type _Run = Run[NetworkInputs, Network, NetworkPlan]
 
-_ROUTING_STEPS = 400  # for each client of a catchment. A limit on steps makes the routes the same on every run.
+# A limit on steps makes the routes the same on every run. Twice as many lower their cost by only about 0.2%.
+_ROUTING_STEPS = 200  # for each client of a catchment
 _MOST_BUNDLED = 2500  # places, between all of which a bundle has the legs
 _LEAST_CLIENTS = 10  # Fewer get as many steps as these would.
 
