@@ -83,10 +83,10 @@ def time_what_ifs(bench: Bench, page: Page, results: Path, count: int, is_compar
         sites = list(dict.fromkeys(b.site for b in sorted(plan.builds, key=lambda b: -units.get((b.site, b.unit), 0))))
     else:
         sites = sorted(plan.layout, key=lambda site: -plan.loads[site])
-    with exploring(page, results, bench.new_path("")) as opening:
-        time.sleep(_PAUSE_SECONDS)
-        answers = {site: (rule_out(page, site, "exact"), rule_out(page, site, "best")) for site in sites[:count]}
-    for site, (exact, best) in answers.items():
+    for site in sites[:count]:
+        with exploring(page, results, bench.new_path("")) as opening:
+            time.sleep(_PAUSE_SECONDS)
+            exact, best = rule_out(page, site, "exact"), rule_out(page, site, "best")
         near = "not compared"
         if best and is_compared and isinstance(plan, NetworkPlan):
             effort = Effort(_FULL_SECONDS * bench.scale)

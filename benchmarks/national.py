@@ -48,7 +48,7 @@ def italy(bench: Bench) -> None:
 
 
 def pairs(bench: Bench) -> None:
-    """Plan pairs of regions together and apart, on the same roads. The last run of each has its road graph built."""
+    """Plan pairs of regions together and apart. Each run also builds its road graph."""
     folder = empty_folder(bench)
     header("Residual and organic waste", "Used", "Objective", "Gap", "Against the two apart")
     for pair in _PAIRS:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
 from typing import NamedTuple
 
 from geo.errors import BadFileError
@@ -83,6 +84,7 @@ def _together(regions: Collection[Region]) -> Region:
 ITALY = _together(REGIONS)
 
 
+@cache
 def find_region(names: str) -> Region:
     """Return the region that a name stands for, or several with commas between their names, or all of Italy."""
     if folded(names) in (_ITALY, "italia"):

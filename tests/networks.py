@@ -141,6 +141,27 @@ def tiny_chain(seed):
     return network
 
 
+def with_free_outlets(seed):
+    """Return a tiny chain whose plants also make rejects, which two outlets take without any limit."""
+    network, draw = tiny_chain(seed), random.Random(f"free {seed}")
+    sites, places = network["sites"], len(network["clients"]) + len(network["sites"])
+    for limit in network["limits"]:
+        limit.setdefault("fractions", list(network["haul"]))
+    for unit in (unit for site in sites for unit in site["units"]):
+        for shares in unit.get("yields", {}).values():
+            shares["rejects"] = draw.choice([0, 0.05, 0.1])
+    for haul in (haul for haul in network["haul"].values() if "from" not in haul):
+        for key, matrix in haul.items():
+            haul[key] = [[*row, None, None] for row in matrix] + [[None] * (len(sites) + 2)] * 2
+    legs = [(row, len(sites) + outlet) for row in range(places - len(sites), places) for outlet in (0, 1)]
+    network["haul"]["rejects"] = {key: [draw.randrange(20) for _ in legs] for key in ("cost", "emissions")}
+    network["haul"]["rejects"] |= {"from": [row for row, _ in legs], "to": [column for _, column in legs]}
+    for name in ("near", "far"):
+        unit = {"name": "contract", "existing": True, "accepts": {"rejects": draw.randint(-5, 40)}}
+        sites.append({"id": name, "kind": "outlet", "units": [unit | {"emissions_per_tonne": draw.randrange(90)}]})
+    return network
+
+
 def with_whole_clients(seed):
     network = tiny_chain(seed)
     tonnes = [t for client in network["clients"] for row in client["tonnes"].values() for t in row]

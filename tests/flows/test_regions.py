@@ -135,6 +135,11 @@ def test_a_town_may_use_only_its_nearest_plants(build):
         assert (leg(network, "069001", PLANT)[0] < np.inf) == can_reach
 
 
+@pytest.mark.parametrize(("rule", "can_reach"), [("", False), ("[rules]\nnearest_sites = 1", True)])
+def test_a_loading_place_serves_its_own_region_only_if_towns_have_just_the_nearest_sites(build, rule, can_reach):
+    assert (leg(build("abruzzo,molise", rule), "loading-070003", PLANT)[0] < np.inf) == can_reach
+
+
 def test_init_proposes_a_study_of_two_regions_that_runs(world, prefect, cernita):
     cernita("init", "molise,abruzzo", "joint", "--network", "--fraction", "organic")
     assert re.search(r"(?m)^molise-f1,", (world.home / "joint" / "facilities.csv").read_text())

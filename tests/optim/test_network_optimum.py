@@ -24,6 +24,7 @@ from tests.networks import (
     open_in,
     tiny_chain,
     tiny_network,
+    with_free_outlets,
     with_one_huge_price,
     with_whole_clients,
     yearly_cost,
@@ -91,8 +92,9 @@ def test_no_bound_is_false_at_any_scale_of_prices(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_chain_has_the_optimum_of_the_plain_program(seed):
-    document = tiny_chain(seed)
+@pytest.mark.parametrize("chain", [tiny_chain, with_free_outlets])
+def test_a_chain_has_the_optimum_of_the_plain_program(chain, seed):
+    document = chain(seed)
     network, optimum = Network(**document), optimum_of(document)
     if optimum == math.inf:
         with pytest.raises(InfeasibleError, match=r"because .* t a year of .* in 20\d\d|build_by"):
