@@ -362,9 +362,8 @@ def test_the_manual_names_every_setting():
                 yield name
                 yield from settings(field.annotation)
 
-    text = "".join(
-        (DOCS / f"{page}.md").read_text() for page in ("network-study", "network-technologies", "paper-study")
-    )
+    pages = "network-study", "network-technologies", "network-regions", "paper-study"
+    text = "".join((DOCS / f"{page}.md").read_text() for page in pages)
     assert set(settings(NetworkStudy)) <= set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", text))))
 
 
