@@ -28,7 +28,7 @@ def init(
         list[str] | None,
         typer.Option(
             help="A waste fraction, such as paper, plastic, glass or organic. With --network it may be repeated.",
-            show_default="paper, or with --network food, green and paper",
+            show_default="paper, or with --network food, green and paper, or organic for italy",
         ),
     ] = None,
     clients: Annotated[int | None, typer.Option(min=1, help="Keep only this many towns, the most populous.")] = None,

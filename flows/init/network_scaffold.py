@@ -50,6 +50,7 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
     """Write a network study, and return the names of its files.
 
     Without `fractions`, it plans paper and organic waste, which is food and green waste apart if ISPRA gives those.
+    For all Italy it plans organic waste alone, since more would not be solved within minutes.
     """
     require_absent(folder, _FILES)
     raw, region = survey.raw, survey.region
@@ -57,7 +58,9 @@ def write_study(survey: Survey, folder: Path, fractions: Sequence[str]) -> Seque
     for first, second in combinations(fractions, 2):
         if overlap(first, second):
             raise InputError(f"--fraction: {first} and {second} would count the same waste twice")
-    if not fractions:
+    if not fractions and region == ITALY:
+        fractions = ["organic"]
+    elif not fractions:
         parts = stated_fractions(raw.waste(survey.data_year, region), None, None, ["food", "green"])
         fractions = [*(parts if len(parts) > 1 else ["organic"]), "paper"]
     places, towns = survey.read(fractions)

@@ -125,6 +125,16 @@ def test_the_leg_without_a_route_is_named(stand_in):
         osrm.path([(1, 1), (2, 2), (3, 3), (1, 1)])
 
 
+def test_neighbours_on_a_dead_end_are_routed_from_where_the_table_snaps_them(stand_in):
+    snapped = [[2.5, 2.0], [2.5, 2.1]]
+    line = {"code": "Ok", "routes": [{"geometry": {"coordinates": snapped}}]}
+    table = {"code": "Ok", "sources": [{"location": place} for place in (*snapped, [9, 9])]}
+    stand_in.replies["/route"] = lambda path: json.dumps(line if "2.5" in path else {"code": "NoRoute"}).encode()
+    stand_in.replies["/table"] = lambda path: json.dumps(table if "9.0" in path else {"code": "NoTable"}).encode()
+    osrm = OsrmClient(stand_in.url, names={(2, 2): "Ripa", (2, 2.1): "Zona", (9, 9): "Lontano"})
+    assert osrm.path([(2, 2), (2, 2.1)]) == [(2.5, 2.0), (2.5, 2.1)]
+
+
 def test_a_server_that_dies_mid_table_is_an_error(graph, stand_in):
     with serving(graph) as address:
         server = next(p for p in psutil.Process().children() if address.rpartition(":")[2] in p.cmdline())

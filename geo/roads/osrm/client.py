@@ -1,5 +1,7 @@
 """Queries an OSRM server, in requests that are small enough for its default limits."""
 
+import contextlib
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -39,6 +41,10 @@ class _RefusedError(RoutingServerError):
         super().__init__(code, message)
         self.code = code
         self.message = message
+
+
+class _NoRouteError(RoutingServerError):
+    """The server finds no route between the points as it has snapped them."""
 
 
 class NoRoadError(RoutingServerError):
@@ -113,7 +119,8 @@ class OsrmClient:
             return error
         places = [self._place(point) for point in dict.fromkeys(points)]
         others = f" and {len(places) - 2} other places" if len(places) > 2 else ""
-        return RoutingServerError(f"{self._server} refused {' and '.join(places[:2])}{others}: {cause}")
+        kind = _NoRouteError if refusal.code == "NoRoute" else RoutingServerError
+        return kind(f"{self._server} refused {' and '.join(places[:2])}{others}: {cause}")
 
     def _place(self, point: LonLat) -> str:
         return f"{self.names.get(point, 'the point')} at {point[0]}, {point[1]}"
@@ -188,10 +195,25 @@ class OsrmClient:
         """Return the line that a truck follows to visit the points in order."""
         path: list[LonLat] = []
         for first in range(0, len(points) - 1, _WAYPOINTS_PER_REQUEST - 1):
-            options = "overview=full&geometries=geojson&continue_straight=false"
-            answer = self._ask("route", points[first : first + _WAYPOINTS_PER_REQUEST], options)
+            answer = self._route(points[first : first + _WAYPOINTS_PER_REQUEST])
             try:
                 path += map(tuple, answer["routes"][0]["geometry"]["coordinates"])
             except (LookupError, TypeError) as error:
                 raise RoutingServerError(f"{self._server} sent no line from {self._place(points[first])}") from error
         return path
+
+    def _route(self, points: Sequence[LonLat]) -> Any:
+        """Return the answer for a route, if need be from where a table with a distant place snaps its points.
+
+        OSRM snaps to a small part of the graph, such as a one-way dead end, only if all points of a request lie on it.
+        Two neighbours may therefore have a leg in the matrices, and yet no route when they are asked for alone.
+        """
+        options = "overview=full&geometries=geojson&continue_straight=false"
+        try:
+            return self._ask("route", points, options)
+        except _NoRouteError:
+            distant = max(self.names, key=lambda place: math.dist(place, points[0]), default=points[0])
+            with contextlib.suppress(RoutingServerError, LookupError, TypeError):
+                snapped = self._ask("table", [*points, distant], "")["sources"][:-1]
+                return self._ask("route", [tuple(source["location"]) for source in snapped], options)
+            raise
