@@ -15,6 +15,7 @@ from flows import launch
 from flows.network.folder import FORMAT
 from flows.runtime.server import cache_folder
 from geo.results.network import wording
+from geo.results.network.alternatives import alternatives
 from geo.results.network.checks import NetworkChecks
 from geo.translation.language import ENGLISH
 from optim.check import check_plan
@@ -324,7 +325,7 @@ def test_the_report_has_a_choice_of_year_and_fraction_and_fits_a_phone(first, br
     page.wait_for_selector("#panel :text('2030-2034: paper')")
     assert (page.input_value("#year"), page.input_value("#fraction")) == ("2030", "paper")
 
-    best = wording.alternatives(FORMAT.tables(first.out), ENGLISH).iloc[0]
+    best = alternatives(FORMAT.tables(first.out), ENGLISH).iloc[0]
     page.click("tr[data-option=B] button")
     assert page.locator(f"#map [data-site={best['id']}]").get_attribute("class").split()[2] == "closed"
     assert best["changes"] in page.inner_text("#panel")

@@ -7,7 +7,7 @@ import shapely
 
 from geo.results.frames import frame
 from geo.results.maps.geometry import Backdrop, Geography, as_layer
-from geo.results.network import wording
+from geo.results.network.alternatives import alternatives
 from geo.results.network.styles import layer_styles
 from geo.results.network.tables import NetworkTables
 from geo.results.presentation import Layer, layers_of
@@ -58,7 +58,7 @@ def layers(results: NetworkTables, geography: Geography) -> dict[str, Layer]:
         "facilities": ("Point", as_layer(_dated(results, units), map(points.get, units["id"]))),
         **{name: (None, getattr(results, name)) for name in _TABLES},
         **{name: (None, table) for name, table in results.occasional_tables(ENGLISH).items()},
-        "alternatives": (None, wording.alternatives(results, ENGLISH)),
+        "alternatives": (None, alternatives(results, ENGLISH)),
     }
     return layers_of(tables, _DESCRIPTIONS, layer_styles(results))
 

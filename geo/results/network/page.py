@@ -7,6 +7,7 @@ import pandas as pd
 
 from geo.results.maps.geometry import Backdrop
 from geo.results.network import comparison_wording, comparisons, wording
+from geo.results.network.alternatives import alternatives
 from geo.results.network.charts import capacity_chart, frontier_chart, sankey_chart
 from geo.results.network.tables import NetworkTables
 from geo.results.network.town_rows import town_rows
@@ -33,6 +34,7 @@ def page(results: NetworkTables, backdrop: Backdrop) -> Page:
         "columns": columns,
         "ruled_out": format_columns(results.ruled_out, _),
         "areas": results.areas.assign(verdict=[wording.verdict(area, _) for area in results.areas.itertuples()]),
+        "alternatives": alternatives(results, _),
         "wording": wording,
         "compared": comparison_wording,
         "proposals": comparisons.proposals(results, results.checks, results.years, _),

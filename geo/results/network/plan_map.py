@@ -12,7 +12,7 @@ from geo.results.maps.geometry import Geography
 from geo.results.maps.plan_map import ELSEWHERE, Choice, PlanMap, Town, View, legend_of
 from geo.results.maps.symbols import KINDS, Symbol, plant_size
 from geo.results.names import destinations
-from geo.results.network import wording
+from geo.results.network.alternatives import drawn_alternatives
 from geo.results.network.results import PlanFlows
 from geo.results.network.tables import NetworkTables
 from geo.translation.language import Language
@@ -59,7 +59,7 @@ def report_map(results: NetworkTables, geography: Geography) -> PlanMap:
     _, own = results.words, plan_map(results, geography)
     views = [_with_costs(results, view) for view in own.views]
     options = {"A": f"A: {_('the plan')}"}
-    for row, other in wording.drawn_alternatives(results, _):
+    for row, other in drawn_alternatives(results, _):
         options[row["option"]] = f"{row['option']}: {_('best found without {sites}', sites=row['site'])}"
         text = f"{row['changes']} {_('That costs {amount} more in all.', amount=_.euros(row['extra_eur']))}"
         views += [

@@ -2,6 +2,7 @@
 
 from geo.results.maps.geometry import Backdrop, Geography
 from geo.results.network import wording
+from geo.results.network.alternatives import next_best
 from geo.results.network.comparison_wording import against_proposals, how_many_hold, todays_cost
 from geo.results.network.layers import layers
 from geo.results.network.outline import outline
@@ -30,7 +31,7 @@ def present(results: NetworkTables, backdrop: Backdrop) -> Presentation:
         to_build=[*to_build, *wording.what_else_changes(results, _), *wording.where_capacity_lacks(results, _)],
         costs=[*wording.what_it_costs(results, _), *todays_cost(results, _)],
         certainty=" ".join([wording.certainty(results, _), *how_many_hold(results, _)]),
-        next_best=" ".join([wording.next_best(results, _), *against_proposals(results, _)]),
+        next_best=" ".join([next_best(results, _), *against_proposals(results, _)]),
         warnings=list(wording.warnings(results, _)),
         sharing=wording.sharing_method(_),
     )

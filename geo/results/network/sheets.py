@@ -7,6 +7,7 @@ from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
 from geo.results.headings import heading
 from geo.results.network import wording
+from geo.results.network.alternatives import alternatives
 from geo.results.network.tables import COST_PARTS, NetworkTables
 from geo.results.presentation import Sheet
 from geo.results.workbook import Formula
@@ -90,7 +91,7 @@ def sheets_and_totals(results: NetworkTables) -> tuple[list[Sheet], list[tuple[s
         sheet(_("Indicators"), results.indicators),
         sheet(_("Mass balance"), results.mass_balance),
         *(sheet(_.translate(_TITLES[name]), table) for name, table in results.occasional_tables(_).items()),
-        sheet(_("Alternatives"), wording.alternatives(results, _)),
+        sheet(_("Alternatives"), alternatives(results, _)),
         sheet(_("Haulage"), results.haulage),
         sheet(_("Free carriers"), results.overflows),
         _Sheet(_("Ruled out"), results.ruled_out),

@@ -2,6 +2,7 @@
 
 from geo.results import scope
 from geo.results.network import wording
+from geo.results.network.alternatives import next_best
 from geo.results.network.comparison_wording import against_proposals, todays_cost
 from geo.results.network.tables import NetworkTables
 from geo.results.terminal import Block, Table
@@ -22,7 +23,7 @@ def summary(results: NetworkTables) -> list[Block]:
     changes = list(wording.what_else_changes(results, _, most=None))
     ruled_out = results.provenance.ruled_out
     nothing_built = wording.against_nothing(results, _)
-    next_best = wording.next_best(results, _)
+    runner_up = next_best(results, _)
     return [
         f"{results.network.name}: {wording.headline(results, _)}",
         Table(builds, 3) if results.plan.builds else None,
@@ -38,7 +39,7 @@ def summary(results: NetworkTables) -> list[Block]:
         *todays_cost(results, _),
         *against_proposals(results, _),
         wording.certainty(results, _),
-        f"Next best: {next_best}" if results.plan.builds and next_best != nothing_built else None,
+        f"Next best: {runner_up}" if results.plan.builds and runner_up != nothing_built else None,
         f"If carriers went where they like in {results.main_year}: {' '.join(wording.free_carriers(results, _))}",
         *(f"Warning: {warning}" for warning in wording.warnings(results, _)),
         scope.what_is_left_out(results.provenance, _),
