@@ -72,13 +72,18 @@ def regions(bench: Bench) -> None:
         _run_study(bench, folder, region, seconds)
 
 
+def build_road_graph(folder: Folder, region: str) -> None:
+    """Put a region's road graph into the folder's cache, by running a small study of the paper's model."""
+    folder.cernita("init", region, f"{region}-roads", "--year", YEAR, "--clients", 10)
+    folder.cernita("run", f"{region}-roads", "--iterations", 100)
+
+
 def network_studies(bench: Bench) -> None:
-    """Run network studies for whole regions, each after a small study of the paper's model has built the road graph."""
+    """Run network studies for whole regions, each with its road graph built."""
     folder = empty_folder(bench)
     studies = ["lazio-organic", "lazio-plan"]
     for region in ("lazio", "molise", "umbria", "lombardia"):
-        folder.cernita("init", region, f"{region}-roads", "--year", YEAR, "--clients", 10)
-        folder.cernita("run", f"{region}-roads", "--iterations", 100)
+        build_road_graph(folder, region)
         for other in ("residual", "paper") if region != "lazio" else ():
             studies.append(f"{region}-{other}")
             fractions = "--fraction", other, "--fraction", "organic"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from benchmarks.folders import Folder, empty_folder
 from benchmarks.harness import Bench, header, row
-from benchmarks.pipeline import YEAR
+from benchmarks.pipeline import YEAR, build_road_graph
 
 _REGIONS = "basilicata", "piemonte"
 _LIMIT = 20
@@ -23,8 +23,7 @@ def commands(bench: Bench) -> None:
 def three_fractions(bench: Bench) -> None:
     """Print what a study of Lazio with three fractions takes, first and after an edit."""
     folder = empty_folder(bench)
-    folder.cernita("init", "lazio", "roads", "--year", YEAR, "--clients", 10)
-    folder.cernita("run", "roads", "--iterations", 100)
+    build_road_graph(folder, "lazio")
     fractions = "--fraction", "residual", "--fraction", "organic", "--fraction", "paper"
     folder.cernita("init", "lazio", "study", "--year", YEAR, "--network", *fractions)
     header("Lazio's residual, organic and paper", f"Seconds, with a limit of {_LIMIT}", "Of which outside the solve")
